@@ -1,0 +1,1 @@
+"""Run identity, the stores of finished runs, their index, and queries. Knows no physics."""

@@ -1,0 +1,75 @@
+"""Totals of a field, all per volume."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.solver.jit import jit
+from tgpe.solver.model import Model
+from tgpe.solver.state import State
+
+
+@dataclass(frozen=True)
+class Totals:
+    """With G = 2α²Σk²|A_k|² and Q = (c²/2)⟨(Pρ)²⟩: `energy` = G + Q − c²/2,
+    `pressure` = ⅔G + Q, `momentum` = 2αΣk_z|A_k|² and `condensate` = |A₀|².
+
+    `excitation_energy` is G + (c²/2)⟨(Pρ − 1)²⟩, which equals `energy` at density 1.
+    """
+
+    density: float
+    condensate: float
+    momentum: float
+    gradient_energy: float
+    quartic_energy: float
+    energy: float
+    excitation_energy: float
+    pressure: float
+
+    @property
+    def condensate_fraction(self) -> float:
+        return self.condensate / self.density if self.density else 0.0
+
+
+def measure(state: State) -> Totals:
+    """The state's density, energy, pressure, momentum and condensate."""
+    return totals_of(state.model, state.amplitudes, state.model.nonlinear(state.amplitudes))
+
+
+def totals_of(model: Model, amplitudes: NDArray, nonlinear: NDArray) -> Totals:
+    """The totals of amplitudes whose nonlinear term is known: ⟨(Pρ)²⟩ = Re ΣA*·NL."""
+    modes, c2 = model.modes, model.sound_speed**2
+    density, k2_sum, kz_sum, overlap = _moments(amplitudes, nonlinear, modes.k2, modes.kz)
+    gradient = 2 * model.alpha**2 * k2_sum
+    quartic = c2 / 2 * overlap
+    zero = complex(amplitudes[modes.zero])
+    return Totals(
+        density=density,
+        condensate=zero.real * zero.real + zero.imag * zero.imag,
+        momentum=2 * model.alpha * kz_sum,
+        gradient_energy=gradient,
+        quartic_energy=quartic,
+        energy=gradient + quartic - c2 / 2,
+        excitation_energy=gradient + quartic + c2 * (0.5 - density),
+        pressure=2 / 3 * gradient + quartic,
+    )
+
+
+def occupations(amplitudes: NDArray) -> NDArray:
+    return amplitudes.real**2 + amplitudes.imag**2
+
+
+@jit
+def _moments(
+    amplitudes: NDArray, nonlinear: NDArray, k2: NDArray, kz: NDArray
+) -> tuple[float, ...]:
+    density = k2_sum = kz_sum = overlap = 0.0
+    for j in range(amplitudes.size):
+        real, imag = np.float64(amplitudes[j].real), np.float64(amplitudes[j].imag)
+        occupation = real * real + imag * imag
+        density += occupation
+        k2_sum += k2[j] * occupation
+        kz_sum += kz[j] * occupation
+        overlap += real * nonlinear[j].real + imag * nonlinear[j].imag
+    return density, k2_sum, kz_sum, overlap

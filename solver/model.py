@@ -1,0 +1,146 @@
+"""The truncated model: its grid, its constants and its one nonlinear term."""
+
+import math
+import numbers
+import threading
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.kernels import Kernel, make_kernel
+from tgpe.solver.modes import Modes
+
+VOLUME = (2 * math.pi) ** 3
+# The grid must be this many times finer than kmax, or the nonlinear term aliases.
+_OVERSAMPLING = {"double": 3, "single": 4}
+
+_shared_modes = lru_cache(maxsize=2)(Modes)
+
+
+def largest_kmax(resolution: int, projector: str) -> float:
+    return resolution / _OVERSAMPLING[projector]
+
+
+def default_coherence_length(resolution: int, projector: str) -> float:
+    """The paper's ξ, which keeps ξ·kmax the same on every grid and for both projectors."""
+    return 3.2 * math.sqrt(2) / resolution * (_OVERSAMPLING[projector] / 3)
+
+
+def require_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise ParameterError(f"{name} = {value!r} is not one of: {', '.join(choices)}.")
+
+
+def require_positive(name: str, value: float, *, or_zero: bool = False) -> float:
+    if not (math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
+        raise ParameterError(f"{name} = {value} must be {'0 or more' if or_zero else 'above 0'}.")
+    return float(value)
+
+
+class Model:
+    """A superfluid in a periodic cube of side 2π, truncated to the modes |k| < kmax.
+
+    With ψ = Σ A_k exp(ik·x) and P the projector on those modes, the nonlinear term is
+    P[P[|ψ|²]ψ] for `projector="double"` and P[|ψ|²ψ] for `"single"`. `kernel` is `"vector"`,
+    `"fftw"`, or `"auto"` for the vector kernel wherever it serves. Treat a model as read-only;
+    threads may share one.
+    """
+
+    def __init__(
+        self,
+        resolution: int,
+        *,
+        coherence_length: float | None = None,
+        sound_speed: float = 2.0,
+        kmax: float | None = None,
+        projector: str = "double",
+        precision: str = "float64",
+        kernel: str = "auto",
+    ) -> None:
+        require_choice("projector", projector, tuple(_OVERSAMPLING))
+        require_choice("precision", precision, ("float64", "float32"))
+        require_choice("kernel", kernel, ("auto", "vector", "fftw"))
+        if not isinstance(resolution, numbers.Real) or resolution not in range(8, 1025, 2):
+            raise ParameterError(
+                f"resolution = {resolution} must be an even number from 8 to 1024, such as 32."
+            )
+        self.resolution = int(resolution)
+        self.projector = projector
+        self.precision = precision
+        self.kmax = self._checked_kmax(kmax)
+        if coherence_length is None:
+            coherence_length = default_coherence_length(self.resolution, projector)
+        self.coherence_length = require_positive("coherence_length", coherence_length)
+        self.sound_speed = require_positive("sound_speed", sound_speed)
+        self.alpha = self.sound_speed * self.coherence_length / math.sqrt(2)
+        self.beta = self.sound_speed / (math.sqrt(2) * self.coherence_length)
+        self.real_type = np.dtype(precision)
+        self.complex_type = np.result_type(self.real_type, np.complex64)
+        self.modes = _shared_modes(self.kmax)
+        self._requested_kernel = kernel
+        self._per_thread = threading.local()
+
+    def _checked_kmax(self, kmax: float | None) -> float:
+        limit = largest_kmax(self.resolution, self.projector)
+        if kmax is None:
+            return limit
+        if kmax > limit * (1 + 1e-11):
+            raise ParameterError(
+                f"kmax = {kmax} aliases: with the {self.projector} projector it can be at most "
+                f"resolution/{_OVERSAMPLING[self.projector]} = {limit:.12g}. "
+                "Leave kmax out to get that, or raise the resolution."
+            )
+        if not kmax > 1 + 1e-9:
+            raise ParameterError(f"kmax = {kmax} must be above 1, or only k = 0 is kept.")
+        return min(float(kmax), limit)
+
+    @property
+    def mode_count(self) -> int:
+        """𝒩, the number of kept modes."""
+        return self.modes.count
+
+    @property
+    def wave_vectors(self) -> NDArray[np.int32]:
+        """(kx, ky, kz) of each amplitude of a state, with shape (𝒩, 3)."""
+        return np.stack([self.modes.kx, self.modes.ky, self.modes.kz], axis=1)
+
+    @property
+    def kernel(self) -> str:
+        """What computes the nonlinear term: `"vector"` or `"fftw"`."""
+        return self._kernel().name
+
+    def _kernel(self) -> Kernel:
+        try:
+            return self._per_thread.kernel
+        except AttributeError:
+            self._per_thread.kernel = make_kernel(
+                self._requested_kernel, self.resolution, self.modes, self.projector, self.real_type
+            )
+            return self._per_thread.kernel
+
+    def nonlinear(self, amplitudes: NDArray, out: NDArray | None = None) -> NDArray:
+        """The nonlinear term of a state's amplitudes, on the same modes."""
+        amplitudes = np.ascontiguousarray(amplitudes, self.complex_type)
+        if out is None:
+            out = np.empty_like(amplitudes)
+        shape = (self.modes.count,)
+        if amplitudes.shape != shape or out.shape != shape or out.dtype != self.complex_type:
+            raise ParameterError(f"This model takes {shape[0]} amplitudes of {self.complex_type}.")
+        self._kernel()(amplitudes, out)
+        return out
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("modes", "_per_thread")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, modes=_shared_modes(state["kmax"]), _per_thread=threading.local())
+
+    def __repr__(self) -> str:
+        return (
+            f"Model({self.resolution}, coherence_length={self.coherence_length:.6g}, "
+            f"sound_speed={self.sound_speed:.6g}, kmax={self.kmax:.6g}, "
+            f"projector={self.projector!r}, precision={self.precision!r})"
+        )

@@ -1,0 +1,49 @@
+"""One field of a model."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.model import Model, require_positive
+from tgpe.solver.transforms import Grid
+
+
+class State:
+    """ψ = Σ A_k exp(ik·x), as a copy of `amplitudes` in the order of `model.wave_vectors`."""
+
+    def __init__(self, model: Model, amplitudes: ArrayLike) -> None:
+        self.model = model
+        self.amplitudes = np.array(amplitudes, dtype=model.complex_type)
+        if self.amplitudes.shape != (model.mode_count,):
+            raise ParameterError(
+                f"The model keeps {model.mode_count} modes, but the amplitudes have shape "
+                f"{self.amplitudes.shape}. For values on the grid use State.from_field."
+            )
+
+    @classmethod
+    def uniform(cls, model: Model, density: float = 1.0) -> "State":
+        """The fluid at rest, ψ = √density."""
+        amplitudes = np.zeros(model.mode_count, model.complex_type)
+        amplitudes[model.modes.zero] = math.sqrt(require_positive("density", density))
+        return cls(model, amplitudes)
+
+    @classmethod
+    def from_field(cls, model: Model, field: ArrayLike) -> "State":
+        """The projection of ψ[x, y, z], given at the points 2πj/N, on the kept modes."""
+        values = np.asarray(field)
+        if values.shape != (model.resolution,) * 3:
+            raise ParameterError(
+                f"The field has shape {values.shape}, but the model's grid is {model.resolution}³."
+            )
+        if not np.isfinite(values).all():
+            raise ParameterError("The field holds NaN or infinite values.")
+        grid = Grid(model.resolution, model.modes, model.complex_type)
+        grid.field[...] = values
+        return cls(model, grid.analyze())
+
+    def to_field(self) -> NDArray:
+        """ψ[x, y, z] at the points 2πj/N."""
+        model = self.model
+        return Grid(model.resolution, model.modes, model.complex_type).synthesize(self.amplitudes)

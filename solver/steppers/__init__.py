@@ -1,0 +1,1 @@
+"""Steppers and samplers. Each advances its own copy of a state."""

@@ -1,0 +1,126 @@
+"""The truncated Gross–Pitaevskii equation."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.solver.jit import jit
+from tgpe.solver.measurements import measure
+from tgpe.solver.model import Model, require_choice
+from tgpe.solver.state import State
+from tgpe.solver.steppers.base import Stepper, as_reals, even_step
+
+
+class _Tableau(NamedTuple):
+    """Row i gives the input of stage i + 1; the last row gives the step's result."""
+
+    weights: NDArray
+    nodes: NDArray
+
+
+def _tableau(method: str) -> _Tableau:
+    if method == "rk4":
+        weights = np.vstack([np.diag([0.5, 0.5, 1, 0])[:3], np.array([1, 2, 2, 1]) / 6])
+        return _Tableau(weights, np.array([0.5, 0.5, 1, 1]))
+    from scipy.integrate import DOP853  # slow to import
+
+    return _Tableau(np.vstack([DOP853.A[1:], DOP853.B]), np.append(DOP853.C[1:], 1))
+
+
+def default_tgpe_step(model: Model, density: float, quartic_energy: float, method: str) -> float:
+    """A step that keeps the energy drift of thermal states below 1e-4 per 10 time units at 32³."""
+    # β₀⟨ρ²⟩/⟨ρ⟩ is the frequency shift where most of the fluid is.
+    shift = quartic_energy / (model.alpha * density) if density else 0.0
+    fastest = model.alpha * model.kmax**2 + 2 * shift
+    return even_step((1.7 if method == "dop853" else 0.1) / fastest)
+
+
+class TGPE(Stepper):
+    """dA/dt = −i(αk²A + β₀·NL), which conserves energy, density and momentum.
+
+    `method="dop853"` is Dormand and Prince's eighth-order scheme behind an integrating factor
+    that turns mode k exactly at the rate αk² + β₀·density. `"rk4"` is classical Runge–Kutta on
+    the whole equation, as in the paper. Nothing is projected or rescaled, so the drift of the
+    conserved quantities is an honest measure of the error.
+    """
+
+    def __init__(
+        self, state: State, *, method: str = "dop853", time_step: float | None = None
+    ) -> None:
+        require_choice("method", method, ("dop853", "rk4"))
+        model, start = state.model, measure(state)
+        default = default_tgpe_step(model, start.density, start.quartic_energy, method)
+        super().__init__(state, time_step, default)
+        self._density = start.density
+        self._tableau = _tableau(method)
+        # Both are tables over k²: the rate in the integrating factor, and the rate left over.
+        dispersion = model.alpha * np.arange(model.modes.largest_k2 + 1)
+        self._exact_rate = (dispersion + model.beta * start.density) * (method == "dop853")
+        self._other_rate = ((dispersion - self._exact_rate) / model.beta).astype(model.real_type)
+        self._origin = np.empty_like(self._amplitudes)
+        self._slopes = np.zeros((len(self._tableau.nodes), model.mode_count), model.complex_type)
+        self._whole_step = self._coefficients(self.time_step)
+
+    def _coefficients(self, step: float) -> tuple[NDArray, NDArray]:
+        times = step * np.append(0, self._tableau.nodes)
+        phases = np.exp(-1j * np.outer(times, self._exact_rate))
+        weights = step * self.model.beta * self._tableau.weights
+        return phases.astype(self.model.complex_type), weights.astype(self.model.real_type)
+
+    def step(self) -> None:
+        self._step(self.time_step, *self._whole_step)
+
+    def step_toward(self, end: float) -> bool:
+        """Take a step unless the time `end` is reached. The last step is cut to land on it."""
+        left = end - self.time
+        if not 1e-6 < left / self.time_step < 1 - 1e-6:
+            return super().step_toward(end)
+        self._step(left, *self._coefficients(left))
+        return True
+
+    def _step(self, step: float, phases: NDArray, weights: NDArray) -> None:
+        amplitudes, k2 = self._amplitudes, self.model.modes.k2
+        reals = as_reals(self._origin), as_reals(self._slopes), as_reals(amplitudes)
+        self._origin[:] = amplitudes
+        for stage, slope in enumerate(self._slopes):
+            _slope(amplitudes, self._nonlinear, self._other_rate, phases[stage], k2, slope)
+            _combine(*reals, weights[stage, : stage + 1])
+            _turn(amplitudes, phases[stage + 1], k2)
+            self._evaluate()
+        self._tick(step)
+        if not abs(self.totals.density - self._density) <= 0.5 * self._density:
+            raise self.divergence()
+
+
+@jit
+def _slope(
+    values: NDArray, nonlinear: NDArray, rate: NDArray, phases: NDArray, k2: NDArray, out: NDArray
+) -> None:
+    """−i(NL + rate·A), turned back to the start of the step."""
+    for j in range(values.size):
+        shell = np.uint32(k2[j])
+        real = nonlinear[j].imag + rate[shell] * values[j].imag
+        imag = -nonlinear[j].real - rate[shell] * values[j].real
+        cosine, sine = phases[shell].real, phases[shell].imag
+        out[j] = complex(cosine * real + sine * imag, cosine * imag - sine * real)
+
+
+@jit
+def _combine(origin: NDArray, slopes: NDArray, out: NDArray, weights: NDArray) -> None:
+    """origin + Σ weight·slope, in blocks that stay in the first-level cache."""
+    for start in range(0, out.size, 1024):
+        block, first = out[start : start + 1024], origin[start : start + 1024]
+        for j in range(block.size):
+            block[j] = first[j]
+        for stage, weight in enumerate(weights):
+            if weight != 0:
+                slope = slopes[stage, start : start + 1024]
+                for j in range(block.size):
+                    block[j] += weight * slope[j]
+
+
+@jit
+def _turn(values: NDArray, phases: NDArray, k2: NDArray) -> None:
+    for j in range(values.size):
+        values[j] *= phases[np.uint32(k2[j])]
