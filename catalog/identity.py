@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 
@@ -35,6 +35,9 @@ class Identity:
     off_stream: frozenset[str]
     seed: int
     realization: int
+
+    def of_realization(self, realization: int) -> "Identity":
+        return replace(self, realization=realization)
 
     def _digest(self, purpose: str, parameters: Mapping[str, Any], *rest: int) -> str:
         return digest(purpose, self.experiment, parameters, self.seed, self.realization, *rest)

@@ -20,6 +20,13 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+# These columns come last, after the results of all experiments.
+_PROVENANCE = (
+    *("warnings", "automatic_time_step", "mode_count", "kernel", "evaluations", "wall_time"),
+    *("finished_at", "cpu", "tgpe_version", "versions"),
+    *("method_version", "lineage_id", "stream_id", "path"),
+)
+
 
 class Catalog:
     """A folder of finished runs. Each search sees it as it is then; nothing here writes to it."""
@@ -131,6 +138,7 @@ class Runs:
         front = ["run_id", "experiment", "realization", "seed", *self._parameter_names]
         sortable = [n for n in self._parameter_names if not pa.types.is_nested(table[n].type)]
         order = ["experiment", *sortable, "seed", "realization", "method_version"]
+        kept.sort(key=lambda name: name in _PROVENANCE)
         table = table.select([n for n in dict.fromkeys(front + kept) if n != "parameter_names"])
         table = table.sort_by([(name, "ascending") for name in order])
         return table.add_column(1, "study", self._study_names(table["run_id"]))

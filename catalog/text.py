@@ -1,10 +1,14 @@
 """Reading what people type and save, and helping them when it is slightly off."""
 
 import codecs
+import contextlib
 import difflib
+import math
 import re
+import tomllib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": None})
+_TEXT_KEYS = ("name", "description", "initial_state")  # 1e5 may be a name, or the start of an id
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
@@ -54,3 +59,27 @@ def suggestion(name: str, valid: Iterable[str]) -> str:
 def printable(text: str) -> str:
     """The text on one line, with nothing in it that a terminal would act on."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def parse_settings(texts: Iterable[str], error: type[Exception]) -> dict[str, Any]:
+    """KEY=VALUE pairs from the command line. A value is TOML, or else plain text."""
+    settings: dict[str, Any] = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise error(f"--set {text!r} must read KEY=VALUE, with no space around the =.")
+        key = as_key(name).removeprefix("parameters.")
+        settings[key] = value
+        if key not in _TEXT_KEYS or value[0] in "\"'[":
+            with contextlib.suppress(tomllib.TOMLDecodeError):
+                settings[key] = tomllib.loads(f"value = {value}")["value"]
+    return settings
+
+
+def with_error(value: float, error: float) -> str:
+    """The error to two digits, and the value to the same place."""
+    if not 1e-7 < error < 1e6:
+        digits = max(1, math.floor(math.log10(max(abs(value), error) / error)) + 2)
+        return f"{value:.{digits}e} ± {error:.1e}"
+    places = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:.{places}f} ± {error:.{places}f}"

@@ -1,0 +1,1 @@
+"""Study files, experiments, and their fan-out on Dask."""

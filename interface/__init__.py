@@ -1,0 +1,51 @@
+"""Ensembles of finite-temperature superfluid simulations: `run`, `open_catalog` and `fit`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tgpe.analysis.errors import FitError
+    from tgpe.analysis.result import Fit
+    from tgpe.api import fit, open_catalog, run
+    from tgpe.catalog.errors import CatalogError
+    from tgpe.catalog.runs import Catalog, Runs
+    from tgpe.ensembles.errors import StudyError
+
+__all__ = [
+    "Catalog",
+    "CatalogError",
+    "Fit",
+    "FitError",
+    "Runs",
+    "StudyError",
+    "fit",
+    "open_catalog",
+    "run",
+]
+
+# Imported on first use, so that `tgpe --help` and the solver alone start quickly.
+_HOMES = {
+    "Catalog": "catalog.runs",
+    "CatalogError": "catalog.errors",
+    "Fit": "analysis.result",
+    "FitError": "analysis.errors",
+    "Runs": "catalog.runs",
+    "StudyError": "ensembles.errors",
+    "fit": "api",
+    "open_catalog": "api",
+    "run": "api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("tgpe")
+    if name == "solver":
+        return import_module("tgpe.solver")
+    if name in _HOMES:
+        return getattr(import_module(f"tgpe.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'tgpe' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__", "solver"]

@@ -79,6 +79,7 @@ class Model:
         self.beta = self.sound_speed / (math.sqrt(2) * self.coherence_length)
         self.real_type = np.dtype(precision)
         self.complex_type = np.result_type(self.real_type, np.complex64)
+        self.field_bytes = self.complex_type.itemsize * self.resolution**3
         self.modes = _shared_modes(self.kmax)
         self._requested_kernel = kernel
         self._per_thread = threading.local()

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model, require_positive
+from tgpe.solver.modes import Modes
 from tgpe.solver.transforms import Grid
 
 
@@ -31,17 +32,21 @@ class State:
 
     @classmethod
     def from_field(cls, model: Model, field: ArrayLike) -> "State":
-        """The projection of ψ[x, y, z], given at the points 2πj/N, on the kept modes."""
+        """The projection of ψ[x, y, z], given at the points 2πj/N, on the kept modes.
+
+        A field on another grid than the model's is interpolated through its Fourier series.
+        """
         values = np.asarray(field)
-        if values.shape != (model.resolution,) * 3:
-            raise ParameterError(
-                f"The field has shape {values.shape}, but the model's grid is {model.resolution}³."
-            )
+        if values.ndim != 3 or len(set(values.shape)) != 1 or len(values) < 3:
+            raise ParameterError(f"The field has shape {values.shape}, but must be a cube.")
         if not np.isfinite(values).all():
             raise ParameterError("The field holds NaN or infinite values.")
-        grid = Grid(model.resolution, model.modes, model.complex_type)
+        modes = model.modes if 2 * model.kmax <= len(values) else Modes(len(values) / 2)
+        grid = Grid(len(values), modes, model.complex_type)
         grid.field[...] = values
-        return cls(model, grid.analyze())
+        amplitudes = np.zeros(model.mode_count, model.complex_type)
+        amplitudes[model.modes.k2 <= modes.largest_k2] = grid.analyze()
+        return cls(model, amplitudes)
 
     def to_field(self) -> NDArray:
         """ψ[x, y, z] at the points 2πj/N."""

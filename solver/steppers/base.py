@@ -53,6 +53,11 @@ class Stepper(ABC):
     def totals(self) -> Totals:
         return totals_of(self.model, self._amplitudes, self._nonlinear)
 
+    @property
+    def integration_step(self) -> float:
+        """The step that sets the accuracy."""
+        return self.time_step
+
     @abstractmethod
     def step(self) -> None:
         """Advance by `time_step`."""

@@ -61,6 +61,10 @@ class SGLE(Stepper):
         self._reals = as_reals(self._amplitudes), as_reals(self._nonlinear)
         self._draw()
 
+    def freeze(self, chemical_potential: float) -> None:
+        """Stop the feedback and keep this μ from now on. Variances need that."""
+        self.chemical_potential, self._gain = float(chemical_potential), 0.0
+
     def _draw(self) -> None:
         self._noise, self._last_noise = self._last_noise, self._noise
         if self._bath.temperature:
@@ -86,6 +90,23 @@ class SGLE(Stepper):
             self.chemical_potential -= self._gain * self.time_step * (held - bath.hold_at)
             if not math.fabs(self.chemical_potential) < 1e20:
                 raise self.divergence()
+
+    def require_stable(self) -> None:
+        """Raise if a step overshoots at this state, which can saturate instead of overflowing.
+
+        The drift must not reverse over one noiseless step. It keeps about half of its size in
+        a healthy thermal state, and comes back with the opposite sign in an unstable one.
+        """
+        model, (steps, rates, _) = self.model, self._coefficients[:, ::2]
+        rates = rates - self.chemical_potential / (2 * model.alpha)
+        drift = rates * self._amplitudes + model.beta * self._nonlinear
+        ahead = self._amplitudes - steps * drift
+        next_drift = rates * ahead + model.beta * model.nonlinear(ahead)
+        size = float((steps * abs(drift) ** 2).sum())
+        kept = float((steps * (drift.conj() * next_drift).real).sum())
+        rounding = 1e-9 * model.beta * self._density
+        if not kept >= -0.3 * size - rounding:
+            raise self.divergence()
 
     def condensate_is_fullest(self) -> bool:
         # With over half of the density at k = 0 there is no need to look at the other modes.

@@ -36,6 +36,12 @@ def default_tgpe_step(model: Model, density: float, quartic_energy: float, metho
     return even_step((1.7 if method == "dop853" else 0.1) / fastest)
 
 
+def typical_evaluations(model: Model, time_step: float | None) -> float:
+    """Per unit of time, for a warm fluid of density 1."""
+    default = default_tgpe_step(model, 1.0, 0.6 * model.sound_speed**2, "dop853")
+    return 12 / (time_step or default)
+
+
 class TGPE(Stepper):
     """dA/dt = −i(αk²A + β₀·NL), which conserves energy, density and momentum.
 

@@ -1,0 +1,1 @@
+"""Closed forms to set beside the measurements."""

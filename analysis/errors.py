@@ -1,0 +1,2 @@
+class FitError(ValueError):
+    pass

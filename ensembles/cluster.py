@@ -1,0 +1,46 @@
+"""The default cluster: worker processes on this machine."""
+
+import contextlib
+import logging
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import dask
+from distributed import Client, LocalCluster
+
+
+@contextlib.contextmanager
+def local_client(workers: int) -> Iterator[Client]:
+    # The plan has already fitted the workers to the memory. Sampling their stacks costs speed.
+    settings = {"distributed.worker.profile.enabled": False}
+    with (
+        _main_module_hidden(),
+        dask.config.set(settings),
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            memory_limit=None,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextlib.contextmanager
+def _main_module_hidden() -> Iterator[None]:
+    """A new process runs its parent's script again, unless it cannot tell which that is.
+
+    So a script can call `tgpe.run` without an `if __name__ == "__main__"` guard.
+    """
+    main: dict[str, Any] = vars(sys.modules["__main__"])
+    saved = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    main.update(dict.fromkeys(saved))
+    try:
+        yield
+    finally:
+        main.update(saved)

@@ -1,0 +1,122 @@
+"""Thermal equilibrium, sampled by the SGLE or by hybrid Monte Carlo."""
+
+import math
+from typing import Annotated, Any, ClassVar, Literal
+
+import xarray as xr
+from pydantic import Field
+
+from tgpe.ensembles.experiment import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
+from tgpe.ensembles.loop import Run, Tracker
+from tgpe.ensembles.recorders.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
+from tgpe.ensembles.recorders.structure import snapshot_count, snapshot_memory
+from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.solver.bath import Bath, default_hold_at
+from tgpe.solver.model import Model
+from tgpe.solver.state import State
+from tgpe.solver.steppers.hmc import FEWEST_TUNING_TRAJECTORIES, HMC, typical_evaluations
+from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
+
+
+class Equilibrium(Experiment):
+    """Averages in the Gibbs ensemble at one temperature, with errors.
+
+    The burn-in steers μ toward the held value. Then μ is frozen, so that fluctuations are those
+    of the ensemble, and the samples are reweighted to the μ that meets the held value exactly.
+    """
+
+    name = "equilibrium"
+    results: ClassVar = {
+        **GIBBS_RESULTS,
+        "acceptance": "HMC: the mean probability that a trajectory is accepted.",
+        **FIELD_RESULTS,
+    }
+
+    temperature: Temperature
+    counterflow: Counterflow = 0.0
+    hold: Hold = "density"
+    hold_at: HoldAt = None
+    sampler: Literal["sgle", "hmc"] = Field(
+        "sgle", description="The SGLE, or hybrid Monte Carlo, which has no step bias."
+    )
+    duration: Annotated[float | None, OFF_STREAM] = Field(
+        None, gt=0, description="SGLE: the time sampled after the burn-in. Default: 40/α."
+    )
+    samples: Annotated[int | None, OFF_STREAM] = Field(
+        None, gt=0, description="HMC: the trajectories after the burn-in. Default: 1000."
+    )
+    burn_in: Annotated[float | None, OFF_STREAM] = Field(
+        None, gt=0, description="SGLE: a time, by default 4/α. HMC: trajectories, by default 200."
+    )
+    store_field: StoreField = False
+
+    def derived_defaults(self) -> dict[str, Any]:
+        defaults = super().derived_defaults()
+        defaults["hold_at"] = default_hold_at(self.hold, self.sound_speed)
+        if self.sampler == "hmc":
+            return defaults | {"samples": 1000, "burn_in": 200.0}
+        # The longest sound wave relaxes in a time 1/α.
+        slowest = float(f"{1 / self.model().alpha:.3g}")
+        return defaults | {"duration": 40 * slowest, "burn_in": 4 * slowest}
+
+    def check(self, model: Model) -> None:
+        self._bath(model)
+        used, unused = ("samples", "duration") if self.sampler == "hmc" else ("duration", "samples")
+        if getattr(self, unused) is not None and getattr(self, used) is None:
+            raise ValueError(f'sampler = "{self.sampler}" takes {used}, not {unused}.')
+        vars(self)[unused] = None  # a study over both samplers gives both
+        if self.sampler != "hmc":
+            return
+        if self.time_step is not None:
+            raise ValueError('sampler = "hmc" tunes its own step: leave time_step out.')
+        if self.temperature == 0:
+            raise ValueError('sampler = "hmc" needs a temperature above 0. Use "sgle" at 0.')
+        if self.burn_in is not None and self.burn_in < FEWEST_TUNING_TRAJECTORIES:
+            raise ValueError(
+                f'sampler = "hmc" needs a burn_in of {FEWEST_TUNING_TRAJECTORIES} or more to tune.'
+            )
+
+    def _bath(self, model: Model) -> Bath:
+        return Bath.checked(model, self.temperature, self.counterflow, self.hold, self.hold_at)
+
+    def _lengths(self) -> tuple[float, float]:
+        """Of the burn-in and of the sampling, in the sampler's own time."""
+        values = self.parameters()
+        return values["burn_in"], values["samples"] or values["duration"]
+
+    def _evaluations_per_time(self, model: Model) -> float:
+        if self.sampler == "hmc":
+            return typical_evaluations(model)
+        return 1 / (self.time_step or default_sgle_step(self._bath(model)))
+
+    def evaluations(self, model: Model) -> float:
+        return sum(self._lengths()) * self._evaluations_per_time(model)
+
+    def memory(self, model: Model) -> float:
+        return super().memory(model) + snapshot_memory(model) + 5e3 * MOST_SAMPLES
+
+    def disk(self, model: Model) -> float:
+        records = min(MOST_SAMPLES, self.samples or self.evaluations(model) / 5)
+        return 45e3 + 40 * records + self.store_field * model.field_bytes
+
+    def simulate(self, run: Run) -> xr.Dataset:
+        bath, (burn_in, length) = self._bath(run.model), self._lengths()
+        start = State.uniform(run.model, bath.cold_density)
+        settings = self.model_dump(include={"temperature", "counterflow", "hold", "hold_at"})
+        sampler: SGLE | HMC
+        if self.sampler == "hmc":
+            sampler = HMC(start, **settings, tuning=math.ceil(burn_in), rng=run.rng)
+            run.advance(sampler, burn_in)
+        else:
+            sampler = SGLE(start, **settings, time_step=self.time_step, rng=run.rng)
+            run.advance(sampler, burn_in / 2)
+            steering = Tracker(lambda: {"mu": sampler.chemical_potential}, every=sampler.time_step)
+            run.advance(sampler, burn_in / 2, steering)
+            if self.hold != "chemical_potential":
+                sampler.freeze(steering.series()["mu"].mean())
+        snapshots = snapshot_count(length * self._evaluations_per_time(run.model))
+        variables = sample_gibbs(run, sampler, bath, length, snapshots)
+        if isinstance(sampler, HMC):
+            variables["acceptance"] = sampler.acceptance
+        return xr.Dataset(variables | (field_variables(sampler.state) if self.store_field else {}))

@@ -1,0 +1,117 @@
+"""A given field under either equation."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from tgpe.ensembles.experiment import INPUT_FIELD, OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
+from tgpe.ensembles.loop import Run, Tracker
+from tgpe.ensembles.recorders import checks
+from tgpe.ensembles.recorders.low_modes import LOW_MODE_RESULTS, LowModes
+from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.solver.bath import Bath, default_hold_at
+from tgpe.solver.measurements import occupations
+from tgpe.solver.model import Model
+from tgpe.solver.state import State
+from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
+from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
+
+_TOTALS = ("energy", "density", "pressure", "momentum", "condensate_fraction")
+_BATH = {"temperature", "counterflow", "hold", "hold_at"}
+
+
+class Evolve(Experiment):
+    """Continue from a stored field or your own array, under the TGPE or the SGLE.
+
+    The results are those of the final state, not averages. A stored run also lends its grid and
+    constants, and an array its resolution, unless the study sets them.
+    """
+
+    name = "evolve"
+    results: ClassVar = {
+        **{name: f"The final {name.replace('_', ' ')}." for name in _TOTALS},
+        **checks.DRIFT_RESULTS,
+        **checks.EQUIPARTITION_RESULTS,
+        **LOW_MODE_RESULTS,
+        **{f"{name}_series": f"`{name}` over `time`." for name in _TOTALS},
+        **FIELD_RESULTS,
+    }
+
+    initial_state: Annotated[str, INPUT_FIELD] = Field(
+        description="A `.npy` file of ψ[x, y, z], or the id of a run that stored its field."
+    )
+    equation: Literal["tgpe", "sgle"] = Field(
+        "tgpe", description="Only the SGLE takes a temperature, a counterflow and a hold."
+    )
+    duration: Annotated[float, OFF_STREAM] = Field(gt=0, description="The time to run for.")
+    temperature: Temperature = 0.0
+    counterflow: Counterflow = 0.0
+    hold: Hold = "density"
+    hold_at: HoldAt = None
+    record_interval: Annotated[float, OFF_STREAM] = Field(
+        0.5, gt=0, description="Time between the points of the stored series."
+    )
+    store_field: StoreField = False
+
+    def derived_defaults(self) -> dict[str, Any]:
+        return super().derived_defaults() | {"hold_at": default_hold_at(self.hold, self.sound_speed)}
+
+    def _bath(self, model: Model) -> Bath:
+        return Bath.checked(model, **self.model_dump(include=_BATH))
+
+    def check(self, model: Model) -> None:
+        if self._bath(model) != Bath.checked(model, 0.0) and self.equation == "tgpe":
+            raise ValueError(
+                'The TGPE has no temperature, counterflow or hold: set equation = "sgle", or '
+                "leave them out."
+            )
+
+    def evaluations(self, model: Model) -> float:
+        if self.equation == "tgpe":
+            return self.duration * typical_evaluations(model, self.time_step)
+        return self.duration / (self.time_step or default_sgle_step(self._bath(model)))
+
+    def memory(self, model: Model) -> float:
+        return super().memory(model) + 3 * model.field_bytes
+
+    def disk(self, model: Model) -> float:
+        series = 45 * self.duration / self.record_interval
+        return 15e3 + series + self.store_field * model.field_bytes
+
+    def simulate(self, run: Run) -> xr.Dataset:
+        model, bath, low_modes = run.model, self._bath(run.model), LowModes(run.model)
+        field = run.input_field(self.initial_state)
+        start = State.from_field(model, field)
+        if occupations(start.amplitudes).sum() < 0.999 * np.mean(occupations(field)):
+            run.warn("Over 0.1% of the initial density lies beyond kmax, and was dropped.")
+        stepper: TGPE | SGLE
+        if self.equation == "tgpe":
+            stepper = TGPE(start, time_step=self.time_step)
+        else:
+            settings = self.model_dump(include=_BATH)
+            stepper = SGLE(start, **settings, time_step=self.time_step, rng=run.rng)
+
+        def sample() -> dict:
+            totals = stepper.totals
+            record = {name: getattr(totals, name) for name in _TOTALS}
+            if isinstance(stepper, SGLE):
+                record["equipartition"] = bath.equipartition(totals, stepper.chemical_potential)
+            return record | {"low_modes": low_modes.of(stepper.amplitudes)}
+
+        tracker, initial = Tracker(sample, every=self.record_interval), stepper.totals
+        run.advance(stepper, self.duration, tracker)
+        series, final = tracker.series(), stepper.totals
+        late = slice(len(tracker.times) // 2, None)
+        variables = {name: getattr(final, name) for name in _TOTALS}
+        if isinstance(stepper, TGPE):
+            variables |= checks.energy_drift(run, initial, final)
+        else:
+            stepper.require_stable()
+            variables |= checks.equipartition(run, series["equipartition"][late], self.temperature)
+        variables |= low_modes.variables(series["low_modes"][late])
+        variables |= {f"{name}_series": ("time", series[name]) for name in _TOTALS}
+        variables |= field_variables(stepper.state) if self.store_field else {}
+        return xr.Dataset(variables, {"time": tracker.times})

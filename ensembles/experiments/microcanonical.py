@@ -1,0 +1,116 @@
+"""The TGPE at a given energy, and the temperature that it settles at."""
+
+from typing import Annotated, ClassVar
+
+import xarray as xr
+from pydantic import Field
+
+from tgpe.ensembles.experiment import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.parameters import StoreField
+from tgpe.ensembles.loop import Run, Tracker
+from tgpe.ensembles.recorders import checks
+from tgpe.ensembles.recorders.gibbs import FEWEST_INDEPENDENT_SAMPLES
+from tgpe.ensembles.recorders.low_modes import LEFT_ZERO_WARNING, LOW_MODE_RESULTS, LowModes
+from tgpe.ensembles.recorders.structure import (
+    STRUCTURE_RESULTS,
+    Structure,
+    snapshot_count,
+    snapshot_memory,
+)
+from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables, with_errors
+from tgpe.solver.model import Model
+from tgpe.solver.random_phases import highest_energy, random_phase_state
+from tgpe.solver.statistics import Estimate, correlation_time, transient_length
+from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
+from tgpe.solver.thermometer import measured_temperature, thermometer_sums
+
+
+class Microcanonical(Experiment):
+    """The TGPE from random phases at a given energy and density 1.
+
+    Averages leave out the first quarter of the run, or more if a transient lasts longer.
+    """
+
+    name = "microcanonical"
+    results: ClassVar = {
+        "energy": "G + Q − c²/2.",
+        "pressure": "⅔G + Q.",
+        "condensate_fraction": "|A₀|² over the density.",
+        "measured_temperature": "T from the equipartition of the modes.",
+        "chemical_potential": "μ from the same identity.",
+        **checks.DRIFT_RESULTS,
+        "equilibrated": "False if the run was too short for its errors to be trusted.",
+        **LOW_MODE_RESULTS,
+        **STRUCTURE_RESULTS,
+        "energy_series": "The energy over `time`.",
+        "condensate_series": "|A₀|² over `time`.",
+        **FIELD_RESULTS,
+    }
+
+    initial_energy: float = Field(gt=0, description="The energy per volume, G + Q − c²/2.")
+    duration: Annotated[float, OFF_STREAM] = Field(200.0, gt=0, description="The time to run for.")
+    store_field: StoreField = False
+
+    def check(self, model: Model) -> None:
+        if self.initial_energy > (limit := 0.97 * highest_energy(model)):
+            raise ValueError(
+                f"initial_energy = {self.initial_energy:g} is beyond any finite temperature on "
+                f"this grid. Keep it below {limit:.3g}."
+            )
+
+    def evaluations(self, model: Model) -> float:
+        return self.duration * typical_evaluations(model, self.time_step)
+
+    def memory(self, model: Model) -> float:
+        return super().memory(model) + snapshot_memory(model)
+
+    def disk(self, model: Model) -> float:
+        return 80e3 + self.store_field * model.field_bytes
+
+    def simulate(self, run: Run) -> xr.Dataset:
+        model = run.model
+        start = random_phase_state(model, self.initial_energy, run.rng)
+        tgpe = TGPE(start, time_step=self.time_step)
+        low_modes, structure = LowModes(model), Structure(model, 1.0, self.initial_energy)
+
+        def sample() -> dict:
+            sums = thermometer_sums(tgpe.state)
+            return vars(tgpe.totals) | {"sums": sums, "low_modes": low_modes.of(tgpe.amplitudes)}
+
+        samples = Tracker(sample, every=self.duration / 2000)
+        every = self.duration / snapshot_count(self.evaluations(model))
+        snapshots = Tracker(lambda: structure.of(tgpe.amplitudes), every=every)
+        initial = tgpe.totals
+        run.advance(tgpe, self.duration, samples, snapshots)
+
+        whole, count = samples.series(), len(samples.times)
+        watched = ("condensate", "gradient_energy")
+        cut = max(count // 4, *(transient_length(whole[name]) for name in watched))
+        series = {name: values[cut:] for name, values in whole.items()}
+        slowest = max(correlation_time(series[name]) for name in watched)
+        enough = count - cut >= max(100, 2 * slowest * FEWEST_INDEPENDENT_SAMPLES)
+        equilibrated = bool(enough and cut < 0.45 * count and self.duration * model.alpha >= 4)
+        if not equilibrated:
+            run.warn("Too short to have equilibrated: raise duration.")
+        temperature, chemical_potential = measured_temperature(series["sums"])
+        averages = {
+            "energy": Estimate.mean(series["energy"]),
+            "pressure": Estimate.mean(series["pressure"]),
+            "condensate_fraction": Estimate.mean(series["condensate"] / series["density"]),
+            "measured_temperature": temperature,
+            "chemical_potential": chemical_potential,
+        }
+        late = snapshots.times >= samples.times[cut]
+        variables = {
+            **with_errors(averages, slowest),
+            **checks.energy_drift(run, initial, tgpe.totals),
+            "equilibrated": equilibrated,
+            **low_modes.variables(series["low_modes"]),
+            **structure.variables({name: x[late] for name, x in snapshots.series().items()}),
+            "time": ("time", samples.times),
+            "energy_series": ("time", whole["energy"]),
+            "condensate_series": ("time", whole["condensate"]),
+        }
+        if variables["condensate_left_zero"]:
+            run.warn(LEFT_ZERO_WARNING)
+        return xr.Dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))

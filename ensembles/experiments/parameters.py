@@ -1,0 +1,22 @@
+"""Parameters that several experiments declare alike."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from tgpe.ensembles.experiment import OFF_STREAM
+
+Temperature = Annotated[
+    float, Field(ge=0, description="T, an energy per volume: k_B·T = T·V/𝒩 for each mode.")
+]
+Counterflow = Annotated[float, Field(description="w, the normal fluid's velocity along z.")]
+Hold = Annotated[
+    Literal["density", "pressure", "chemical_potential"],
+    Field(description="What is held at `hold_at`."),
+]
+HoldAt = Annotated[
+    float | None, Field(description="Default: 1, c²/2 or c², as in the fluid of density 1 at T = 0.")
+]
+StoreField = Annotated[
+    bool, OFF_STREAM, Field(description="Store the final field, for `evolve` to continue from.")
+]

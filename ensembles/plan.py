@@ -1,0 +1,102 @@
+"""What a set of studies asks for, what of it is missing, and what that will cost."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tgpe.catalog.index import read_index
+from tgpe.catalog.layout import is_catalog
+from tgpe.catalog.storage import Storage
+from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.experiment import Experiment
+from tgpe.ensembles.study import MOST_RUNS, Study, Task
+from tgpe.solver.kernels.vector import serves
+from tgpe.solver.model import Model
+from tgpe.solver.state import State
+from tgpe.solver.steppers.sgle import SGLE
+
+_WORKER_BYTES = 350e6  # Python and its libraries
+_SECONDS_TO_STORE = 0.1
+
+
+class Cost(NamedTuple):
+    evaluations: float
+    work: float  # evaluations, weighted by the size of the grid
+    memory: float
+    disk: float
+
+
+def cost_of(point: Experiment) -> Cost:
+    model = point.model()
+    evaluations = point.evaluations(model)
+    work = evaluations * _grid_work(model.resolution)
+    return Cost(evaluations, work, _WORKER_BYTES + point.memory(model), point.disk(model))
+
+
+def _grid_work(resolution: int) -> float:
+    return resolution**3 * math.log(resolution)
+
+
+@dataclass(frozen=True)
+class Plan:
+    run_ids: list[list[str]]  # of each study
+    total: int
+    missing: list[Task]
+    costs: dict[Experiment, Cost]  # of the points with missing runs
+
+    @property
+    def memory(self) -> float:
+        return max((cost.memory for cost in self.costs.values()), default=0.0)
+
+    @property
+    def disk(self) -> float:
+        return sum(self.costs[task.experiment].disk for task in self.missing)
+
+    def core_hours(self) -> float:
+        """From a few steps timed on this machine, on a grid no larger than 64³."""
+        seconds = {point: cost.work * _seconds_per_work(point) for point, cost in self.costs.items()}
+        return sum(seconds[task.experiment] + _SECONDS_TO_STORE for task in self.missing) / 3600
+
+    def require_memory(self, available: float, where: str) -> None:
+        if self.memory > available:
+            point = max(self.costs, key=lambda point: self.costs[point].memory)
+            raise StudyError(
+                f"A run at resolution = {point.resolution} needs about {self.memory / 1e9:.3g} GB "
+                f"of memory, and {where} has {available / 1e9:.3g} GB. Lower the resolution"
+                + (' or set precision = "float32".' if point.precision == "float64" else ".")
+            )
+
+
+def make_plan(studies: Sequence[Study], storage: Storage) -> Plan:
+    """Reads the catalog, if there is one, and writes nothing."""
+    if (count := sum(map(len, studies))) > MOST_RUNS:
+        raise StudyError(f"These studies have {count:,} runs, and the limit is {MOST_RUNS:,}.")
+    tasks = [list(study.tasks()) for study in studies]
+    distinct = {task.run_id: task for some in tasks for task in some}
+    stored = set(read_index(storage)["run_id"].to_pylist()) if is_catalog(storage) else set()
+    missing = [task for run_id, task in distinct.items() if run_id not in stored]
+    costs = {point: cost_of(point) for point in {task.experiment for task in missing}}
+    return Plan([[task.run_id for task in some] for some in tasks], len(distinct), missing, costs)
+
+
+def _seconds_per_work(point: Experiment) -> float:
+    n = point.resolution
+    probe = n if n <= 64 else 64 if serves(n) else 60
+    out_of_cache = 1.0 if n <= 64 else 1.5
+    return out_of_cache * _time_step(probe, point.projector, point.precision) / _grid_work(probe)
+
+
+@cache
+def _time_step(resolution: int, projector: str, precision: str) -> float:
+    model = Model(resolution, projector=projector, precision=precision)
+    stepper = SGLE(State.uniform(model), temperature=1.0, rng=0)
+    ticks = []
+    for _ in range(16):
+        stepper.step()
+        ticks.append(time.perf_counter())
+    return float(np.median(np.diff(ticks)))

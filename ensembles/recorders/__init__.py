@@ -1,0 +1,1 @@
+"""Measurements that several experiments share, each from a stepper to dataset variables."""

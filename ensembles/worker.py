@@ -1,0 +1,120 @@
+"""One run on a worker: compute it, publish it, and send back only its row."""
+
+import datetime
+import math
+import platform
+import time
+from collections.abc import Callable
+from functools import cache, partial
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tgpe.catalog.inputs import read_input
+from tgpe.catalog.storage import Storage
+from tgpe.catalog.stores import Row, publish, read_row, store_path
+from tgpe.ensembles.loop import Run
+from tgpe.ensembles.study import Task
+from tgpe.solver.errors import DivergenceError, ParameterError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pyfftw", "xarray", "zarr", "dask")
+
+
+class Stopped(BaseException):
+    """Nobody is waiting for this run any more."""
+
+
+def execute(task: Task, url: str, heartbeat: Callable[[int], None] = lambda _: None) -> Row:
+    """The run's row; for a run that failed, its parameters and a `reason`."""
+    storage = Storage(url)
+    if row := read_row(storage, task.run_id):  # another driver, or a lost worker, got there first
+        return row
+    experiment = task.experiment
+    identity = experiment.identity(task.seed, task.realization)
+    if identity.run_id != task.run_id:
+        return failure(task, "This worker has another version of the method: install the same tgpe.")
+    started = time.perf_counter()
+    rng = np.random.Generator(np.random.SFC64(int(identity.stream_id, 16)))
+    try:
+        run = Run(experiment.model(), rng, partial(read_input, storage), heartbeat)
+        dataset = experiment.simulate(run)
+        results = _scalar_results(dataset)
+    except (DivergenceError, ParameterError) as error:
+        return failure(task, str(error))
+    except Exception as error:
+        return failure(task, f"{type(error).__name__}: {error}")
+    # zarr 3 has no stable type for NumPy's text, and the row holds it anyway.
+    dataset = dataset.drop_vars(name for name, value in results.items() if isinstance(value, str))
+    for name, variable in dataset.variables.items():
+        variable.attrs.setdefault("description", experiment.describe(str(name)))
+    row = _heading(task) | results
+    row |= {
+        "warnings": " ".join(run.warnings),
+        "time_step": run.time_step,
+        "automatic_time_step": experiment.time_step is None,
+        "mode_count": run.model.mode_count,
+        "kernel": run.model.kernel,
+        "evaluations": run.evaluations,
+        "wall_time": time.perf_counter() - started,
+        "finished_at": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        **_machine(),
+        "method_version": experiment.version,
+        "lineage_id": identity.lineage_id,
+        "stream_id": identity.stream_id,
+        "parameter_names": ",".join(experiment.parameters()),
+        "path": store_path(task.run_id),
+    }
+    if existing := read_row(storage, task.run_id):
+        return existing
+    publish(storage, dataset, row)
+    return row
+
+
+def failure(task: Task, reason: str) -> Row:
+    return _heading(task) | {"reason": reason}
+
+
+def _heading(task: Task) -> Row:
+    parameters = task.experiment.parameters()
+    return {
+        "run_id": task.run_id,
+        "experiment": task.experiment.name,
+        "realization": task.realization,
+        "seed": task.seed,
+        **{k: list(v) if isinstance(v, tuple) else v for k, v in parameters.items()},
+    }
+
+
+def _scalar_results(dataset: "xr.Dataset") -> Row:
+    """An error that cannot be estimated is null. Any other value that is not finite is a failure."""
+    results: Row = {}
+    for name, variable in dataset.data_vars.items():
+        if variable.ndim == 0:
+            value = variable.item()
+            if isinstance(value, float) and not math.isfinite(value):
+                if not str(name).endswith("_error"):
+                    raise DivergenceError(f"{name} came out as {value}: try a smaller time_step.")
+                value = None
+            results[str(name)] = value
+    return results
+
+
+@cache
+def _machine() -> dict[str, Any]:
+    from tgpe.solver.kernels.loader import host_cpu
+
+    cpu = platform.processor() or platform.machine()
+    if (cpuinfo := Path("/proc/cpuinfo")).exists():
+        lines = [line for line in cpuinfo.read_text().splitlines() if line.startswith("model name")]
+        cpu = lines[0].partition(":")[2].strip() if lines else cpu
+    versions = [f"{name} {metadata.version(name)}" for name in _LIBRARIES]
+    return {
+        "cpu": f"{cpu} ({host_cpu()[0]})",
+        "tgpe_version": metadata.version("tgpe"),
+        "versions": ", ".join([f"python {platform.python_version()}", *versions]),
+    }

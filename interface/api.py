@@ -1,0 +1,62 @@
+"""The three functions of the Python API."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from tgpe.catalog.runs import Catalog, Runs
+from tgpe.catalog.storage import Storage
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from distributed import Client
+
+    from tgpe.analysis.result import Fit
+    from tgpe.ensembles.study import StudySource
+
+
+def run(
+    study: "StudySource | Sequence[StudySource]",
+    catalog: str | os.PathLike[str] | Catalog = "results",
+    *,
+    client: "Client | None" = None,
+    workers: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    progress: bool = True,
+) -> Catalog:
+    """Compute the runs of a study that the catalog lacks, and return the catalog.
+
+    `study` is a file, the name of a shipped study, a dict with a file's keys, or a list of these.
+    `settings` replace keys or parameters, as `--set` does. Without a `client`, up to `workers`
+    local processes do the work. Failed runs bring a warning and stand in `catalog.failures()`.
+    """
+    from tgpe.ensembles.driver import run_plan
+    from tgpe.ensembles.plan import make_plan
+    from tgpe.ensembles.study import load_study
+
+    storage = Storage(catalog.url if isinstance(catalog, Catalog) else catalog)
+    sources = study if isinstance(study, Sequence) and not isinstance(study, str) else [study]
+    studies = [load_study(source, storage, settings) for source in sources]
+    plan = make_plan(studies, storage)
+    outcome = run_plan(studies, plan, storage, client=client, workers=workers, progress=progress)
+    for message in outcome.messages():
+        warnings.warn(message, stacklevel=2)
+    return Catalog(storage.url)
+
+
+def open_catalog(location: str | os.PathLike[str] = "results") -> Catalog:
+    """The catalog in that folder."""
+    return Catalog(location)
+
+
+def fit(
+    model: str, runs: "Runs | Catalog | pd.DataFrame | str | os.PathLike[str]", **options: Any
+) -> "Fit":
+    """Fit a model to runs, or to your own table (a DataFrame or a CSV file) of the same columns.
+
+    `options` are the model's own, as `tgpe fit MODEL --set` takes them.
+    """
+    from tgpe.analysis.models import fit_model
+
+    return fit_model(model, runs.search() if isinstance(runs, Catalog) else runs, options)

@@ -1,0 +1,106 @@
+"""The command line's grammar. It imports nothing heavy, so that `--help` answers at once."""
+
+import argparse
+from collections.abc import Sequence
+from typing import NoReturn
+
+from tgpe.catalog.text import printable, suggestion
+
+_TERMS = "such as study=escape-times, resolution=16,32 or 'temperature<0.5'; all must hold"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str, *, add_help: bool = True) -> None:
+        # Abbreviations would break as soon as a release adds a similar flag.
+        super().__init__(prog, description=description, add_help=add_help, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {printable(message)} (see `{self.prog} --help`)\n")
+
+    def add_catalog(self, default: str | None = "results") -> None:
+        self.add_argument("--catalog", default=default, metavar="PATH", help="default: ./results")
+
+    def add_settings(self, what: str) -> None:
+        self.add_argument(
+            "--set", action="append", default=[], dest="settings", metavar="KEY=VALUE", help=what
+        )
+
+
+def _run(parser: _Parser) -> None:
+    parser.add_argument(
+        "studies", nargs="*", metavar="STUDY", help="a TOML file, or a name from `tgpe studies`"
+    )
+    parser.add_catalog()
+    parser.add_argument("--workers", type=int, metavar="N", help="default: one per core")
+    parser.add_settings("replace a key or parameter, such as 'temperature=[0.4, 0.5]'")
+    parser.add_argument("--dry-run", action="store_true", help="only say what it would cost")
+
+
+def _studies(parser: _Parser) -> None:
+    parser.add_argument(
+        "name", nargs="?", metavar="NAME", help="print this study, or this experiment's parameters"
+    )
+
+
+def _query(parser: _Parser) -> None:
+    parser.add_argument("terms", nargs="*", metavar="TERM", help=_TERMS)
+    parser.add_catalog()
+    parser.add_argument("--format", choices=("table", "csv", "json"), default="table")
+    parser.add_argument("--columns", metavar="A,B,…", help="show these columns")
+
+
+def _fit(parser: _Parser) -> None:
+    parser.add_argument("model", nargs="?", metavar="MODEL", help="one of the models below")
+    parser.add_argument("terms", nargs="*", metavar="TERM", help=_TERMS)
+    parser.add_catalog(default=None)
+    parser.add_argument("--table", metavar="FILE", help="fit your own CSV instead of a catalog")
+    parser.add_settings("an option of the model")
+    parser.add_argument("--format", choices=("table", "json"), default="table")
+    parser.add_argument("--plot", metavar="FILE", help="write the figure: .png, .pdf, .svg, .html")
+
+
+_COMMANDS = {
+    "run": (_run, "Compute the runs of a study that the catalog lacks."),
+    "studies": (_studies, "List the shipped studies and the experiments."),
+    "query": (_query, "List the runs of a catalog."),
+    "fit": (_fit, "Fit a model to runs, with errors."),
+}
+# Their help ends with what the experiments and models declare, which takes a moment to import.
+_OWN_HELP = ("run", "fit")
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    if not argv or argv[0] not in _COMMANDS:
+        _answer_without_command(argv)
+    name = argv[0]
+    declare, description = _COMMANDS[name]
+    parser = _Parser(f"tgpe {name}", description, add_help=name not in _OWN_HELP)
+    declare(parser)
+    if name in _OWN_HELP:
+        subject = "STUDY's parameters" if name == "run" else "MODEL's options"
+        parser.add_argument("-h", "--help", action="store_true", help=f"show this, and {subject}")
+    parser.set_defaults(command=name, parser=parser)
+    return parser.parse_intermixed_args(argv[1:])
+
+
+def _answer_without_command(argv: Sequence[str]) -> NoReturn:
+    commands = "\n".join(f"  {name:9}{text}" for name, (_, text) in _COMMANDS.items())
+    parser = _Parser(
+        "tgpe",
+        "Ensembles of finite-temperature superfluid simulations.\n\n"
+        f"commands:\n{commands}\n\n"
+        "To begin: tgpe run escape-times && tgpe fit arrhenius --plot arrhenius.png\n"
+        "Exit status: 0 for success, 1 if runs failed, 2 for bad input.",
+    )
+    parser.usage = "tgpe COMMAND [--help] …"
+    parser.formatter_class = argparse.RawDescriptionHelpFormatter
+    parser.add_argument("--version", action="store_true", help="show the version")
+    if argv and not argv[0].startswith("-"):
+        parser.error(f"There is no command {argv[0]!r}. {suggestion(argv[0], _COMMANDS)}")
+    if parser.parse_args(argv).version:
+        from importlib.metadata import version
+
+        print("tgpe", version("tgpe"))
+    else:
+        parser.print_help()
+    parser.exit()

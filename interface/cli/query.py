@@ -1,0 +1,92 @@
+"""`tgpe query`"""
+
+import argparse
+import csv
+import sys
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.runs import Catalog, Runs
+from tgpe.catalog.text import as_key, suggestion, with_error
+from tgpe.cli.output import count, print_columns, print_json, tell
+
+# The rest of a row is too wide for a terminal.
+_HEADLINE_RESULTS = (
+    "escape_time",
+    "escaped",
+    "energy",
+    "measured_temperature",
+    "condensate_fraction",
+    "energy_drift",
+    "equilibrated",
+)
+
+
+def main(arguments: argparse.Namespace) -> int:
+    runs = Catalog(arguments.catalog).search(*arguments.terms)
+    table = runs._table
+    if arguments.columns and len(table):
+        table = table.select(_chosen(table, arguments.columns))
+    if arguments.format == "json":
+        print_json(table.to_pylist())
+    elif arguments.format == "csv":
+        _print_csv(table)
+    elif len(table):
+        _print_table(runs._table, table.column_names if arguments.columns else _telling(runs))
+        tell(f"{count(len(table), 'run')}. For other columns use --columns, or --format csv or json.")
+    if not len(table):
+        tell("No run matches.")
+    return 0
+
+
+def _chosen(table: pa.Table, listed: str) -> list[str]:
+    names = list(dict.fromkeys(as_key(name) for name in listed.split(",") if name.strip()))
+    for name in names:
+        if name not in table.column_names:
+            hint = suggestion(name, table.column_names)
+            raise CatalogError(f"These runs have no column {name!r}. {hint}")
+    return names
+
+
+def _telling(runs: Runs) -> list[str]:
+    """The parameters that tell these runs apart, and their main results."""
+    table = runs._table
+    following = {"kmax", "coherence_length", "hold_at", "time_step", "burn_in"}
+    varying = [
+        name
+        for name in (*runs._parameter_names, "seed", "method_version")
+        if name not in following
+        and (pa.types.is_nested(table[name].type) or len(pc.unique(table[name]).drop_null()) > 1)
+    ]
+    shown = ["run_id", "experiment", "resolution", "temperature", *varying, "realization"]
+    return [name for name in dict.fromkeys([*shown, *_HEADLINE_RESULTS]) if name in table.schema.names]
+
+
+def _print_table(table: pa.Table, names: list[str]) -> None:
+    def cell(row: dict[str, Any], name: str) -> str:
+        value = row[name]
+        if name == "run_id":
+            return value[:12]
+        if isinstance(value, float):
+            error = row.get(f"{name}_error")
+            return with_error(value, error) if error else f"{value:.6g}"
+        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+    needed = [name for name in table.column_names if name.removesuffix("_error") in names]
+    rows = table.select(list(dict.fromkeys(names + needed))).to_pylist()
+    print_columns([names, *([cell(row, name) for name in names] for row in rows)])
+
+
+def _print_csv(table: pa.Table) -> None:
+    def cell(value: Any) -> Any:
+        # A spreadsheet would run text that starts like a formula.
+        risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{value}" if risky else value
+
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(table.column_names)
+    for batch in table.to_batches(10_000):
+        writer.writerows(map(cell, row.values()) for row in batch.to_pylist())
