@@ -1,0 +1,1 @@
+"""Fits with lmfit, and their figures. Reads runs, and never starts one."""

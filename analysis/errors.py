@@ -1,2 +1,5 @@
+"""The named error of fits."""
+
+
 class FitError(ValueError):
-    pass
+    """Data or options with which a fit cannot be made."""

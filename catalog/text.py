@@ -6,7 +6,7 @@ import difflib
 import math
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -49,11 +49,16 @@ def as_truth(text: str) -> bool | None:
     return _TRUTH.get(text.strip().lower())
 
 
-def suggestion(name: str, valid: Iterable[str]) -> str:
-    """A sentence that names the nearest valid word, or all of them if none is near."""
+def nearest(name: str, valid: Iterable[str]) -> str | None:
     words = list(valid)
     near = difflib.get_close_matches(name, words, n=1) or [w for w in words if w.startswith(name)]
-    return f"Did you mean {near[0]!r}?" if near else f"Choose from: {', '.join(words)}."
+    return near[0] if near else None
+
+
+def suggestion(name: str, valid: Collection[str]) -> str:
+    """A sentence that names the nearest valid word, or all of them if none is near."""
+    near = nearest(name, valid)
+    return f"Did you mean {near!r}?" if near else f"Choose from: {', '.join(valid)}."
 
 
 def printable(text: str) -> str:
@@ -83,3 +88,10 @@ def with_error(value: float, error: float) -> str:
         return f"{value:.{digits}e} ± {error:.1e}"
     places = max(0, 1 - math.floor(math.log10(error)))
     return f"{value:.{places}f} ± {error:.{places}f}"
+
+
+def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
+    """Lines with the cells in columns."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]

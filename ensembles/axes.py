@@ -95,7 +95,9 @@ def _explain(kind: type[Experiment], error: Any) -> str:
         return str(error["ctx"]["error"])
     name, value = error["loc"][0], error["input"]
     if error["type"] == "missing":
-        return f"{name} is missing: add it under [parameters]. {kind.model_fields[name].description}"
+        return (
+            f"{name} is missing: add it under [parameters]. {kind.model_fields[name].description}"
+        )
     problem = error["msg"].replace("Input should", "it must").partition(", unable")[0]
     if isinstance(value, str) and "," in value:
         problem += " (write 0.5, or [0.4, 0.5] for several)"

@@ -12,8 +12,12 @@ from distributed import Client, LocalCluster
 
 @contextlib.contextmanager
 def local_client(workers: int) -> Iterator[Client]:
-    # The plan has already fitted the workers to the memory. Sampling their stacks costs speed.
-    settings = {"distributed.worker.profile.enabled": False}
+    # Dask's watch over itself takes a few percent of a core from the runs.
+    settings = {
+        "distributed.worker.profile.enabled": False,
+        "distributed.admin.tick.interval": "500ms",
+        "distributed.admin.system-monitor.interval": "5s",
+    }
     with (
         _main_module_hidden(),
         dask.config.set(settings),
@@ -23,7 +27,7 @@ def local_client(workers: int) -> Iterator[Client]:
             host="127.0.0.1",
             dashboard_address=None,
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-            memory_limit=None,
+            memory_limit=None,  # the plan has already fitted the workers to the memory
             silence_logs=logging.CRITICAL,
         ) as cluster,
         Client(cluster, set_as_default=False) as client,

@@ -111,7 +111,9 @@ class Experiment(BaseModel):
     def parameters(self) -> dict[str, Any]:
         """Every parameter with its default filled in; those that others follow come first."""
         values, derived = vars(self), self.derived_defaults()
-        shared = [name for name in Experiment.model_fields if name not in ("resolution", "projector")]
+        shared = [
+            name for name in Experiment.model_fields if name not in ("resolution", "projector")
+        ]
         order = [name for name in values if name not in shared] + shared
         return {name: derived.get(name) if values[name] is None else values[name] for name in order}
 

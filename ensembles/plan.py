@@ -59,7 +59,9 @@ class Plan:
 
     def core_hours(self) -> float:
         """From a few steps timed on this machine, on a grid no larger than 64³."""
-        seconds = {point: cost.work * _seconds_per_work(point) for point, cost in self.costs.items()}
+        seconds = {
+            point: cost.work * _seconds_per_work(point) for point, cost in self.costs.items()
+        }
         return sum(seconds[task.experiment] + _SECONDS_TO_STORE for task in self.missing) / 3600
 
     def require_memory(self, available: float, where: str) -> None:

@@ -43,7 +43,10 @@ class Progress:
             if run_id in self._under_way:
                 task = self._under_way[run_id][0]
                 cost = self._costs[task.experiment]
-                self._under_way[run_id] = task, cost.work * min(0.99, evaluations / cost.evaluations)
+                self._under_way[run_id] = (
+                    task,
+                    cost.work * min(0.99, evaluations / cost.evaluations),
+                )
                 self._draw()
 
     def finished(self, task: Task, *, failed: bool) -> None:

@@ -16,8 +16,8 @@ from tgpe.catalog.text import as_key, suggestion
 from tgpe.ensembles.axes import axes_of, size, validated
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiment import INPUT_FIELD, Experiment
-from tgpe.ensembles.input_fields import InputFields
 from tgpe.ensembles.experiments import EXPERIMENTS
+from tgpe.ensembles.input_fields import InputFields
 from tgpe.ensembles.study_file import find_study, read_study
 
 MOST_RUNS = 1_000_000
@@ -76,7 +76,9 @@ def _python_values(value: Any) -> Any:
         return {key: _python_values(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [_python_values(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) and value.ndim < 2 else value
+    return (
+        value.tolist() if isinstance(value, np.ndarray | np.generic) and value.ndim < 2 else value
+    )
 
 
 def _study(

@@ -37,7 +37,9 @@ def execute(task: Task, url: str, heartbeat: Callable[[int], None] = lambda _: N
     experiment = task.experiment
     identity = experiment.identity(task.seed, task.realization)
     if identity.run_id != task.run_id:
-        return failure(task, "This worker has another version of the method: install the same tgpe.")
+        return failure(
+            task, "This worker has another version of the method: install the same tgpe."
+        )
     started = time.perf_counter()
     rng = np.random.Generator(np.random.SFC64(int(identity.stream_id, 16)))
     try:

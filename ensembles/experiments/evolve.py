@@ -57,7 +57,9 @@ class Evolve(Experiment):
     store_field: StoreField = False
 
     def derived_defaults(self) -> dict[str, Any]:
-        return super().derived_defaults() | {"hold_at": default_hold_at(self.hold, self.sound_speed)}
+        return super().derived_defaults() | {
+            "hold_at": default_hold_at(self.hold, self.sound_speed)
+        }
 
     def _bath(self, model: Model) -> Bath:
         return Bath.checked(model, **self.model_dump(include=_BATH))

@@ -15,7 +15,8 @@ Hold = Annotated[
     Field(description="What is held at `hold_at`."),
 ]
 HoldAt = Annotated[
-    float | None, Field(description="Default: 1, c²/2 or c², as in the fluid of density 1 at T = 0.")
+    float | None,
+    Field(description="Default: 1, c²/2 or c², as in the fluid of density 1 at T = 0."),
 ]
 StoreField = Annotated[
     bool, OFF_STREAM, Field(description="Store the final field, for `evolve` to continue from.")

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from tgpe.catalog.text import printable
+from tgpe.catalog.text import aligned, printable
 
 
 def tell(message: str) -> None:
@@ -26,10 +26,7 @@ def _strict(value: Any) -> Any:
 
 
 def print_columns(rows: Sequence[Sequence[str]], indent: str = "") -> None:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    for row in cells:
-        print(indent + "  ".join(map(str.ljust, row, widths)).rstrip())
+    print("\n".join(aligned(rows, indent)))
 
 
 def count(number: int, noun: str) -> str:

@@ -36,7 +36,9 @@ def main(arguments: argparse.Namespace) -> int:
         _print_csv(table)
     elif len(table):
         _print_table(runs._table, table.column_names if arguments.columns else _telling(runs))
-        tell(f"{count(len(table), 'run')}. For other columns use --columns, or --format csv or json.")
+        tell(
+            f"{count(len(table), 'run')}. For other columns use --columns, or --format csv or json."
+        )
     if not len(table):
         tell("No run matches.")
     return 0
@@ -62,7 +64,9 @@ def _telling(runs: Runs) -> list[str]:
         and (pa.types.is_nested(table[name].type) or len(pc.unique(table[name]).drop_null()) > 1)
     ]
     shown = ["run_id", "experiment", "resolution", "temperature", *varying, "realization"]
-    return [name for name in dict.fromkeys([*shown, *_HEADLINE_RESULTS]) if name in table.schema.names]
+    return [
+        name for name in dict.fromkeys([*shown, *_HEADLINE_RESULTS]) if name in table.schema.names
+    ]
 
 
 def _print_table(table: pa.Table, names: list[str]) -> None:
@@ -73,7 +77,9 @@ def _print_table(table: pa.Table, names: list[str]) -> None:
         if isinstance(value, float):
             error = row.get(f"{name}_error")
             return with_error(value, error) if error else f"{value:.6g}"
-        return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        return (
+            "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+        )
 
     needed = [name for name in table.column_names if name.removesuffix("_error") in names]
     rows = table.select(list(dict.fromkeys(names + needed))).to_pylist()

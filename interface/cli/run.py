@@ -60,7 +60,9 @@ def _print_estimate(plan: "Plan", workers: int) -> None:
 
 
 def _bytes(size: float) -> str:
-    unit, name = next(u for u in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (0, "kB")) if size >= u[0])
+    unit, name = next(
+        u for u in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (0, "kB")) if size >= u[0]
+    )
     return f"{float(f'{size / (unit or 1e3):.2g}'):g} {name}"
 
 

@@ -35,7 +35,9 @@ class VectorKernel:
         vector_bits: int | None = None,
     ) -> None:
         n, reach = resolution, modes.reach
-        lanes = min((vector_bits or widest_vector_bits()) // (8 * real_type.itemsize), _even_part(n))
+        lanes = min(
+            (vector_bits or widest_vector_bits()) // (8 * real_type.itemsize), _even_part(n)
+        )
         # Empty columns fill up the last group.
         self._columns = np.tile([0, -1], (-(-len(modes.column_kx) // lanes) * lanes, 1))
         self._columns[: len(modes.column_kx)] = np.c_[modes.column_start, modes.column_extent]

@@ -1,0 +1,157 @@
+"""The normal density, from momentum against counterflow."""
+
+import contextlib
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from tgpe.analysis.data import MODEL_COLUMNS, Data
+from tgpe.analysis.equilibria import choose_runs, drop_without_error, points
+from tgpe.analysis.figures import GREY, Layer, Panel, around
+from tgpe.analysis.least_squares import Solution, Values, solve_linear
+from tgpe.analysis.models.base import FitModel
+from tgpe.analysis.result import Fit
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.theory import low_temperature
+
+
+class NormalDensity(FitModel):
+    """ρ_n = ∂P/∂w at w = 0, from P = ρ_n·w + b·w³ at each temperature.
+
+    b is fitted where there are three speeds or more. Several temperatures also give
+    ρ_n = temperature_slope·T + curvature·T². A table needs `temperature`, `counterflow` and
+    `momentum`, and should have `momentum_error`.
+    """
+
+    name = "normal-density"
+    experiment = "equilibrium"
+    columns = ("temperature", "counterflow", "momentum", "momentum_error")
+
+    def fit(self, data: Data) -> Fit:
+        data.drop(data.numbers("counterflow") == 0, "have no counterflow")
+        conditions = choose_runs(data, *MODEL_COLUMNS, "hold", "hold_at")
+        data.drop(data.flagged("condensate_left_zero", True), "have a condensate off k = 0")
+        drop_without_error(data, "momentum")
+        data.numbers("temperature", above=0)
+        measured = dict(
+            list(points(data, ["temperature", "counterflow"], "momentum").groupby("temperature"))
+        )
+        lines = {temperature: _line(table) for temperature, table in measured.items()}
+        theory = _Theory(data, conditions)
+        rows: list[dict[str, Any]] = [
+            {
+                "temperature": temperature,
+                "speeds": len(measured[temperature]),
+                "normal_density": line.parameter("normal_density"),
+                "theory": theory.normal_density(temperature),
+            }
+            for temperature, line in lines.items()
+        ]
+        panels = [_momentum_panel(measured, lines, theory)]
+        if len(rows) == 1:
+            (solution,) = lines.values()
+            conditions["temperature"] = rows[0]["temperature"]
+            comparison = {"theory_normal_density": rows[0]["theory"]}
+        else:
+            solution = _trend(rows)
+            comparison = {"theory_temperature_slope": theory.normal_density(1.0)}
+            panels.append(_density_panel(rows, solution, theory))
+        return Fit(
+            self.name,
+            len(data.rows),
+            {name: solution.parameter(name) for name in solution.free},
+            conditions,
+            solution.goodness(),
+            comparison,
+            {"temperatures": rows},
+            data.notes + solution.notes() + _speed_notes(measured, conditions),
+            panels,
+        )
+
+
+class _Theory:
+    """First order in T, where the runs name their model."""
+
+    def __init__(self, data: Data, conditions: dict[str, Any]) -> None:
+        self._model = data.model()
+        self._hold = {key: conditions[key] for key in ("hold", "hold_at") if key in conditions}
+
+    def momentum(self, temperature: float, counterflow: float) -> float | None:
+        if self._model is not None:
+            with contextlib.suppress(ParameterError):
+                settings = {"counterflow": counterflow, **self._hold}
+                return low_temperature(self._model, temperature, **settings).momentum
+        return None
+
+    def normal_density(self, temperature: float) -> float | None:
+        momentum = self.momentum(temperature, 1e-4)
+        return None if momentum is None else momentum / 1e-4
+
+
+def _line(table: pd.DataFrame) -> Solution:
+    speeds = table["counterflow"].to_numpy()
+    columns = {"normal_density": speeds}
+    if len(set(np.abs(speeds))) >= 3:
+        columns["cubic_coefficient"] = speeds**3
+    return solve_linear(columns, table["value"].to_numpy(), table["error"].to_numpy())
+
+
+def _densities(rows: list[dict[str, Any]]) -> NDArray:
+    found = [(row["temperature"], *vars(row["normal_density"]).values()) for row in rows]
+    return np.array(found, float).T
+
+
+def _trend(rows: list[dict[str, Any]]) -> Solution:
+    temperatures, values, errors = _densities(rows)
+    columns = {"temperature_slope": temperatures}
+    if len(rows) >= 3:
+        columns["curvature"] = temperatures**2
+    return solve_linear(columns, values, errors)
+
+
+def _speed_notes(measured: dict[float, pd.DataFrame], conditions: dict[str, Any]) -> list[str]:
+    speeds = [set(table["counterflow"].abs()) for table in measured.values()]
+    fastest = max((max(some) for some in speeds if len(some) < 3), default=0)
+    if fastest <= 0.15 * conditions.get("sound_speed", 2):
+        return []
+    return [f"At w = {fastest:g}, P/w overstates ρ_n. Give that temperature three speeds."]
+
+
+def _fitted(
+    solution: Solution, x: NDArray, powers: tuple[int, int], label: str, colour: int
+) -> Layer:
+    def curve(values: Values) -> NDArray:
+        terms = zip(solution.free, powers, strict=False)
+        return np.sum([values[name] * x**power for name, power in terms], axis=0)
+
+    band = around(curve(solution.values), solution.errors_of(curve))
+    return Layer("line", x, curve(solution.values), label, colour, band)
+
+
+def _momentum_panel(
+    measured: dict[float, pd.DataFrame], lines: dict[float, Solution], theory: _Theory
+) -> Panel:
+    layers = []
+    for colour, (temperature, table) in enumerate(measured.items()):
+        speeds, bars = table["counterflow"], around(table["value"], table["error"])
+        span = np.linspace(min(0, speeds.min()), max(0, speeds.max()), 25)
+        layers.append(_fitted(lines[temperature], span, (1, 3), f"T = {temperature:g}", colour))
+        layers.append(Layer("points", speeds, table["value"], "", colour, bars))
+        if len(set(speeds)) > 1 and theory.normal_density(temperature):
+            curve = np.array([theory.momentum(temperature, speed) for speed in span], float)
+            layers.append(Layer("dashes", span, curve, "first order in T", GREY))
+    return Panel("counterflow w", "momentum", layers)
+
+
+def _density_panel(rows: list[dict[str, Any]], solution: Solution, theory: _Theory) -> Panel:
+    temperatures, values, errors = _densities(rows)
+    span = np.linspace(0, temperatures.max(), 40)
+    layers = [
+        _fitted(solution, span, (1, 2), "fit", 0),
+        Layer("points", temperatures, values, "measured", 1, around(values, errors)),
+    ]
+    if slope := theory.normal_density(1.0):
+        layers.append(Layer("dashes", span, slope * span, "first order in T", GREY))
+    return Panel("T", "normal density", layers)
