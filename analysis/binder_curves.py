@@ -17,13 +17,12 @@ _CURVE_POINTS = 13
 
 @dataclass(frozen=True)
 class BinderCurve:
-    """`covariance` is that of (`crossing`, ln `slope`)."""
+    """`crossing` is (T, ln ∂U/∂T at fixed μ, ln dU/dT along the held path), with `covariance`."""
 
     temperatures: NDArray
     values: NDArray
     errors: NDArray
-    crossing: float
-    slope: float
+    crossing: NDArray
     covariance: NDArray
 
 
@@ -47,21 +46,23 @@ def reweighted_curve(data: Data, level: float) -> BinderCurve:
             )
         )
     whole = Mixture(chains, int(first["mode_count"]), first["hold_at"])
-    crossing, slope = whole.crossing(level)
+    crossing = whole.crossing(level)
     temperatures = np.linspace(*whole.reach(), _CURVE_POINTS)
     replicas = []
     for part in range(_JACKKNIFE_PARTS):
         mixture = whole.without_part(part, _JACKKNIFE_PARTS)
-        where, steepness = mixture.crossing(level, crossing)
-        replicas.append([where, steepness / slope, *map(mixture.binder, temperatures)])
+        replicas.append([*mixture.crossing(level, crossing[0]), *map(mixture.binder, temperatures)])
     covariance = (_JACKKNIFE_PARTS - 1) * np.cov(np.transpose(replicas), bias=True)
     values = np.array([whole.binder(temperature) for temperature in temperatures])
-    errors = np.sqrt(np.diag(covariance)[2:])
-    return BinderCurve(temperatures, values, errors, crossing, slope, covariance[:2, :2])
+    errors = np.sqrt(np.diag(covariance)[3:])
+    return BinderCurve(temperatures, values, errors, crossing, covariance[:3, :3])
 
 
 def interpolated_curve(points: pd.DataFrame, level: float) -> BinderCurve:
-    """From a table's points, by a polynomial through those around the crossing."""
+    """From a table's points, by a polynomial through those around the crossing.
+
+    A table shows one path only, so its two slopes are the same.
+    """
     near = points[(points["value"] > 1.08) & (points["value"] < 1.55)]
     if len(near) < 3:
         near = points.loc[(points["value"] - level).abs().nsmallest(3).index].sort_index()
@@ -80,14 +81,12 @@ def interpolated_curve(points: pd.DataFrame, level: float) -> BinderCurve:
     def summary(trial: Values) -> NDArray:
         roots = (curve(trial) - level).roots()
         root = roots[np.abs(roots - middle).argmin()].real
-        return np.array([root, np.log(max(curve(trial).deriv()(root), 1e-300))])
+        log_slope = np.log(max(curve(trial).deriv()(root), 1e-300))
+        return np.array([root, log_slope, log_slope])
 
-    crossing, log_slope = summary(solution.values)
-    covariance = solution.covariance_of(summary)
-    if covariance is None or log_slope < -100:
+    crossing, covariance = summary(solution.values), solution.covariance_of(summary)
+    if covariance is None or crossing[1] < -100:
         raise FitError("its points do not fix a rising curve")
     grid = np.linspace(temperatures[0], temperatures[-1], _CURVE_POINTS)
     band = solution.errors_of(lambda trial: curve(trial)(grid))
-    return BinderCurve(
-        grid, curve(solution.values)(grid), band, crossing, np.exp(log_slope), covariance
-    )
+    return BinderCurve(grid, curve(solution.values)(grid), band, crossing, covariance)

@@ -64,10 +64,10 @@ def _split(path: Path, text: str, delimiter: str) -> Lines:
         )
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     try:
-        lines = {reader.line_num: [cell.strip() for cell in cells] for cells in reader}
+        lines = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise FitError(f"{path}, line {reader.line_num}: {error}. Is a quote left open?") from None
-    return {number: cells for number, cells in lines.items() if any(cells)}
+    return {number: cells for number, cells in lines if any(cells)}
 
 
 def _column_name(cell: str) -> str:

@@ -112,8 +112,8 @@ class Data:
             if len(values) > 1:
                 shown = [f"{v:.10g}" if isinstance(v, float) else str(v) for v in values]
                 raise FitError(
-                    f"These runs differ in {column} ({', '.join(shown[:6])}), and cannot be pooled. "
-                    f"Choose one with a term such as {column}={shown[0]}."
+                    f"These runs differ in {column} ({', '.join(shown[:6])}), and cannot be "
+                    f"pooled. Choose one with a term such as {column}={shown[0]}."
                 )
             found[column] = (
                 int(values[0]) if column == "resolution" and _is_whole(values[0]) else values[0]

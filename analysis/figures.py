@@ -83,6 +83,11 @@ def _save_picture(panels: Sequence[Panel], target: Path) -> None:
     for place, axes in enumerate(figure.axes):
         axes.set_aspect("auto")
         axes.set_position(grid[place].get_position(figure))
+        for axis in (axes.xaxis, axes.yaxis):
+            low, high = axis.get_view_interval()
+            if axis.get_scale() == "log" and high < 10 * low:  # 0.6 reads better than 6×10⁻¹
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter("{x:g}")
     figure.savefig(target, dpi=150, bbox_inches="tight")
     plt.close(figure)
 

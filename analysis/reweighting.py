@@ -86,26 +86,32 @@ class Mixture:
         chains = [chain.without_part(part, parts) for chain in self._chains]
         return Mixture(chains, self._modes, self._hold_at, self._free_energies)
 
-    def weights(self, temperature: float) -> NDArray:
-        """At this temperature, and the μ that keeps the held quantity."""
+    def _weights(self, temperature: float, chemical_potential: float) -> NDArray:
+        return softmax(-self._action(temperature, chemical_potential) - self._log_mixture)
+
+    def chemical_potential(self, temperature: float) -> float:
+        """The μ that keeps the held quantity at this temperature."""
         if self._held is None:
-            return softmax(-self._action(temperature, self._hold_at) - self._log_mixture)
+            return self._hold_at
         sampled = [chain.chemical_potential for chain in self._chains]
         mu = float(np.interp(temperature, self.temperatures, sampled))
         for _ in range(50):
-            weights = softmax(-self._action(temperature, mu) - self._log_mixture)
+            weights = self._weights(temperature, mu)
             miss = weights @ self._held - self._hold_at
             centred = self._density - weights @ self._density
             response = self._modes / temperature * weights @ (centred * self._held)
             if weights @ weights > 1 / _FEWEST_EFFECTIVE_SAMPLES or response <= 0:
                 break
             mu -= miss / response
-            if abs(miss) < 1e-9 * abs(self._hold_at):
-                return weights
+            if abs(miss) < 1e-6 * abs(self._hold_at):
+                return mu
         raise FitError(f"T = {temperature:.4g} lies too far from the runs to reweight to")
 
-    def binder(self, temperature: float) -> float:
-        weights = self.weights(temperature)
+    def binder(self, temperature: float, chemical_potential: float | None = None) -> float:
+        """On the held path, unless a μ is given."""
+        if chemical_potential is None:
+            chemical_potential = self.chemical_potential(temperature)
+        weights = self._weights(temperature, chemical_potential)
         return float(weights @ self._condensate**2 / (weights @ self._condensate) ** 2)
 
     def reach(self) -> tuple[float, float]:
@@ -113,18 +119,21 @@ class Mixture:
         margin = 0.7 / np.sqrt(self._modes)
         return self.temperatures[0] * (1 - margin), self.temperatures[-1] * (1 + margin)
 
-    def crossing(self, level: float, near: float | None = None) -> tuple[float, float]:
-        """The temperature at which the Binder ratio reaches `level`, and its slope there."""
+    def crossing(self, level: float, near: float | None = None) -> NDArray:
+        """Where the Binder ratio U reaches `level`; and there, ln ∂U/∂T at fixed μ and along the
+        held path."""
         low, high = self.reach()
         if near is None:
             if not self.binder(low) < level < self.binder(high):
                 raise FitError(f"binder does not cross {level:g} from T = {low:.4g} to {high:.4g}")
-            near = brentq(
-                lambda temperature: self.binder(temperature) - level, low, high, rtol=1e-5
-            )
-        step = 1e-3 * near / np.sqrt(self._modes)
+            near = brentq(lambda trial: self.binder(trial) - level, low, high, rtol=1e-5)
+        steps = np.array([-1, 1]) * 1e-2 * near / np.sqrt(self._modes)
         for _ in range(2):
-            below, above = self.binder(near - step), self.binder(near + step)
-            slope = (above - below) / (2 * step)
-            near += (level - (above + below) / 2) / slope
-        return near, slope
+            on_path = [self.binder(near + step) for step in steps]
+            near += float((level - np.mean(on_path)) * np.ptp(steps) / np.diff(on_path)[0])
+        mu = self.chemical_potential(near)
+        at_fixed_mu = [self.binder(near + step, mu) for step in steps]
+        slopes = np.diff([at_fixed_mu, on_path]).ravel() / np.ptp(steps)
+        if not (slopes > 0).all():
+            raise FitError(f"binder does not rise through {level:g}")
+        return np.append(near, np.log(slopes))

@@ -101,8 +101,9 @@ def _study(
     grids = [axes_of(kind, table) for table in tables]
     count = realizations * sum(math.prod(map(size, grid.values())) for grid in grids)
     if count > MOST_RUNS:
+        shown = f"{count:,}" if count < 1e15 else "over 10¹⁵"
         raise StudyError(
-            f"This study has {count:,} runs, and the limit is {MOST_RUNS:,}. "
+            f"This study has {shown} runs, and the limit is {MOST_RUNS:,}. "
             "Take fewer realizations or coarser axes."
         )
     points: dict[Experiment, None] = {}

@@ -93,7 +93,7 @@ def _heading(task: Task) -> Row:
 
 
 def _scalar_results(dataset: "xr.Dataset") -> Row:
-    """An error that cannot be estimated is null. Any other value that is not finite is a failure."""
+    """An error that cannot be estimated is null. Any other NaN or infinity is a failure."""
     results: Row = {}
     for name, variable in dataset.data_vars.items():
         if variable.ndim == 0:

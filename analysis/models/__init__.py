@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from tgpe.analysis.data import Data, Source
@@ -47,4 +48,5 @@ def fit_model(
         raise FitError(
             f"{first['loc'][0]} = {first['input']!r} is not allowed: {problem}."
         ) from None
-    return model.fit(Data(source, kind.experiment, kind.columns, terms))
+    with np.errstate(all="ignore"):  # too few data can overflow a curve; the notes say so
+        return model.fit(Data(source, kind.experiment, kind.columns, terms))

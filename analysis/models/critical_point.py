@@ -1,214 +1,163 @@
 """T_λ and ν from the finite-size scaling of the Binder ratio."""
 
 import math
-from typing import Any, Literal, NamedTuple
+from dataclasses import replace
+from typing import Any
 
-import lmfit
 import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 from pydantic import Field
 
-from tgpe.analysis.binder_curves import BinderCurve, interpolated_curve, reweighted_curve
+from tgpe.analysis.binder_curves import interpolated_curve, reweighted_curve
 from tgpe.analysis.data import Data
 from tgpe.analysis.equilibria import choose_runs, drop_without_error, points
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.figures import GREY, Layer, Panel, around
-from tgpe.analysis.least_squares import Solution, Values, solve
+from tgpe.analysis.finite_size import Grid, Scaling
+from tgpe.analysis.least_squares import Solution
 from tgpe.analysis.models.base import FitModel
 from tgpe.analysis.result import Fit, Parameter
 from tgpe.analysis.universal import CRITICAL_BINDER, NU, OMEGA
 
 
-class _Grid(NamedTuple):
-    resolution: int
-    size: float  # L = 𝒩^⅓
-    curve: BinderCurve
-    measured: Any  # the table of single points
-
-
 class CriticalPoint(FitModel):
     """T_λ and ν by finite-size scaling of the Binder ratio U over several resolutions.
 
-    Each grid of size L = 𝒩^⅓ gives the temperature at which U crosses a level, and the slope
-    there. The slope grows as L^(1/ν), and U(T_λ) = U* + b·L^(−ω). Runs are reweighted into
-    continuous curves. A table needs `resolution`, `temperature`, `binder` and `binder_error`.
+    Runs are reweighted into a continuous curve for each grid. The temperature at which U crosses
+    a level drifts toward T_λ with the size L, and the slope there grows as L^(1/ν).
+    A table needs `resolution`, `temperature`, `binder` and `binder_error`.
     """
 
     name = "critical-point"
     experiment = "equilibrium"
     columns = ("resolution", "temperature", "binder", "binder_error")
 
-    critical_binder: float | Literal["free"] = Field(
-        CRITICAL_BINDER, description='U*: that of the 3D XY class, another value, or "free".'
+    level: float = Field(CRITICAL_BINDER, gt=1, lt=2, description="The U whose crossing is traced.")
+    drift_correction: bool | None = Field(
+        None, description="Fit a correction to the drift. Default: with four grids or more."
     )
-    slope_correction: bool = Field(False, description="Give the slope a factor 1 + c·L^(−ω).")
+    slope_correction: bool = Field(False, description="Fit a correction to the slope.")
     omega: float = Field(OMEGA, gt=0, description="ω, the exponent of the corrections.")
 
     def fit(self, data: Data) -> Fit:
-        shared = ("projector", "hold", "hold_at", "counterflow", "sound_speed")
-        conditions = choose_runs(data, *shared) | self.model_dump()
-        if (left := data.flagged("condensate_left_zero", True)).any():
-            first = data.rows[left].iloc[0]
-            raise FitError(
-                f"The condensate has left k = 0 in {left.sum()} of these runs (one at resolution "
-                f"{first['resolution']}, T = {first['temperature']:g}), so their Binder ratio "
-                "does not mark the transition. Use smaller grids, or the single projector."
-            )
+        conditions = choose_runs(data, "projector", "hold", "hold_at", "counterflow", "sound_speed")
+        _require_condensate_at_zero(data)
         drop_without_error(data, "binder")
         resolutions = np.unique(data.numbers("resolution", above=0))
         if len(resolutions) < 2:
             raise FitError("Finite-size scaling needs two resolutions or more; four are better.")
+        notes = _scale_notes(data)
         grids = sorted((self._grid(data, n) for n in resolutions), key=lambda grid: grid.size)
-        solution = self._solve(grids)
+        constrained = conditions.get("hold") in ("density", "pressure")
+        if constrained and data.runs is None:
+            notes.append("A table has only the slope along its held path, which overstates ν.")
+        drift = len(grids) >= 4 if self.drift_correction is None else self.drift_correction
+        scaling = Scaling(constrained, self.omega, drift, self.slope_correction)
+        solution = scaling.fit(grids)
         if solution is None:
-            raise FitError(f"{len(grids)} resolutions are too few for these options: add more.")
-        names = {"critical_temperature", "nu", "critical_binder", "correction", "slope_correction"}
-        variants = self._variants(grids)
+            raise FitError("A correction to scaling needs three resolutions or more.")
+        variants = _variants(scaling, grids, with_path=constrained and data.runs is not None)
         return Fit(
             self.name,
             len(data.rows),
-            {name: solution.parameter(name) for name in solution.free if name in names},
-            conditions,
+            {name: solution.parameter(name) for name in solution.free if name != "log_slope"},
+            conditions | self.model_dump() | {"drift_correction": drift},
             solution.goodness(),
-            {"xy_nu": NU, "xy_critical_binder": CRITICAL_BINDER},
+            {"xy_nu": NU},
             {"grids": [_row(grid) for grid in grids], "variants": variants},
-            [*data.notes, *solution.notes(), *_scale_notes(data), *_cautions(grids, variants)],
-            self._panels(grids, solution),
+            [*data.notes, *notes, *solution.notes(), *_cautions(grids, variants)],
+            [_curves_panel(grids), *self._scaling_panels(scaling, grids, solution)],
         )
 
-    @property
-    def _level(self) -> float:
-        return CRITICAL_BINDER if self.critical_binder == "free" else self.critical_binder
-
-    def _grid(self, data: Data, resolution: float) -> _Grid:
+    def _grid(self, data: Data, resolution: float) -> Grid:
         part = data.where(data.numbers("resolution") == resolution)
         part.shared("kmax", "coherence_length")
         measured = points(part, ["temperature"], "binder")
         size = part.numbers("mode_count")[0] ** (1 / 3) if part.has("mode_count") else resolution
         try:
             if part.runs is None:
-                curve = interpolated_curve(measured, self._level)
+                curve = interpolated_curve(measured, self.level)
             else:
-                curve = reweighted_curve(_near_crossing(part, measured, self._level), self._level)
+                curve = reweighted_curve(_near_crossing(part, measured, self.level), self.level)
         except FitError as error:
+            spacing = f", about {150 / size**1.5:.2g}% apart in T" if part.runs else ""
             raise FitError(
-                f"At resolution {resolution:g}, {error}. Add runs near the transition, about "
-                f"{150 / size**1.5:.2g}% apart in T, or leave it out: resolution!={resolution:g}."
+                f"At resolution {resolution:g}, {error}. Add runs near the transition{spacing}, "
+                f"or leave it out with the term 'resolution!={resolution:g}'."
             ) from None
-        return _Grid(int(resolution), size, curve, measured)
+        return Grid(int(resolution), float(size), curve, measured)
 
-    def _predict(self, values: Values, sizes: NDArray) -> NDArray:
-        """The crossing and ln slope of each size."""
-        fading = sizes**-self.omega
-        log_slope = values["log_slope"] + np.log(sizes) / values["nu"]
-        log_slope = log_slope + values["slope_correction"] * fading
-        gap = self._level - values["critical_binder"] - values["correction"] * fading
-        return np.stack([values["critical_temperature"] + gap * np.exp(-log_slope), log_slope], -1)
-
-    def _solve(self, grids: list[_Grid]) -> Solution | None:
-        free_binder = self.critical_binder == "free"
-        if len(grids) < 2 + (free_binder or self.slope_correction):
-            return None
+    def _scaling_panels(self, scaling: Scaling, grids: list[Grid], fit: Solution) -> list[Panel]:
         sizes = np.array([grid.size for grid in grids])
-        measured = np.array([(grid.curve.crossing, math.log(grid.curve.slope)) for grid in grids])
-        whitening = np.linalg.inv(np.linalg.cholesky([grid.curve.covariance for grid in grids]))
-        start = lmfit.create_params(
-            critical_temperature=measured[-1, 0],
-            nu=0.7,
-            critical_binder={"value": self._level, "vary": free_binder},
-            correction=0.0,
-            slope_correction={"value": 0.0, "vary": self.slope_correction},
-            log_slope=measured[-1, 1] - math.log(sizes[-1]) / 0.7,
-        )
-
-        def residuals(values: Values) -> NDArray:
-            return np.einsum(
-                "gij,gj->gi", whitening, self._predict(values, sizes) - measured
-            ).ravel()
-
-        return solve(residuals, start)
-
-    def _variants(self, grids: list[_Grid]) -> list[dict[str, Any]]:
-        trials = {
-            "as above": self._solve(grids),
-            "without the smallest grid": self._solve(grids[1:]),
-            "slope_correction = true": self.changed(slope_correction=True)._solve(grids),
-        }
-        if self._level == CRITICAL_BINDER:
-            trials['critical_binder = "free"'] = self.changed(critical_binder="free")._solve(grids)
-        names = ("critical_temperature", "nu", "critical_binder")
-        return [
-            {"variant": label}
-            | {n: trial.parameter(n) if n in trial.free else trial.values[n] for n in names}
-            | {"p_value": trial.p_value}
-            for label, trial in trials.items()
-            if trial is not None
-        ]
-
-    def _panels(self, grids: list[_Grid], solution: Solution) -> list[Panel]:
-        critical, nu = solution.values["critical_temperature"], solution.values["nu"]
-        curves, collapse = [], []
-        for colour, (resolution, size, curve, measured) in enumerate(grids):
-            label, band = f"{resolution}³", around(curve.values, curve.errors)
-            near = measured[measured["temperature"].between(*curve.temperatures[[0, -1]])]
-            bars = around(near["value"], near["error"])
-            scaled = (curve.temperatures / critical - 1) * size ** (1 / nu)
-            curves.append(Layer("line", curve.temperatures, curve.values, label, colour, band))
-            curves.append(Layer("points", near["temperature"], near["value"], "", colour, bars))
-            collapse.append(Layer("line", scaled, curve.values, label, colour, band))
-
-        sizes = np.array([grid.size for grid in grids])
-        crossings, slopes = np.array([(g.curve.crossing, g.curve.slope) for g in grids]).T
-        errors = np.sqrt([np.diag(grid.curve.covariance) for grid in grids])
-        power = -1 / nu - self.omega
-        far = np.geomspace(sizes[0], 20 * sizes[-1], 60)
-        drift = self._predict(solution.values, far)[:, 0]
-        width = solution.errors_of(lambda values: self._predict(values, far)[:, 0])
+        measured, covariances = scaling.measured(grids)
+        crossings, log_slopes = measured.T
+        errors = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)).T
+        power, far = -scaling.drift_power(fit.values), np.geomspace(sizes[0], 30 * sizes[-1], 60)
+        drift = scaling.predict(fit.values, far)[:, 0]
+        band = around(drift, fit.errors_of(lambda values: scaling.predict(values, far)[:, 0]))
+        label = f"Tλ = {fit.parameter('critical_temperature')}"
         drifting = [
-            Layer(
-                "line",
-                far**power,
-                drift,
-                f"T_λ = {solution.parameter('critical_temperature')}",
-                0,
-                around(drift, width),
-            ),
-            Layer("points", sizes**power, crossings, "", 1, around(crossings, errors[:, 0])),
+            Layer("line", far**power, drift, label, 0, band),
+            Layer("points", sizes**power, crossings, "", 1, around(crossings, errors[0])),
         ]
-        fitted = np.exp(self._predict(solution.values, sizes)[:, 1])
+        slopes, fitted = np.exp(log_slopes), np.exp(scaling.predict(fit.values, sizes)[:, 1])
         xy = fitted[-1] * (sizes / sizes[-1]) ** (1 / NU)
         growing = [
-            Layer("line", sizes, fitted, f"ν = {solution.parameter('nu')}"),
+            Layer("line", sizes, fitted, f"ν = {fit.parameter('nu')}"),
             Layer("dashes", sizes, xy, f"3D XY, ν = {NU}", GREY),
-            Layer("points", sizes, slopes, "", 1, around(slopes, slopes * errors[:, 1])),
+            Layer("points", sizes, slopes, "", 1, around(slopes, slopes * errors[1])),
         ]
         return [
-            Panel("T", "Binder ratio U", curves),
-            Panel("(T/T_λ − 1) · L^(1/ν)", "Binder ratio U", collapse),
-            Panel("L^(−1/ν − ω)", f"T at U = {self._level:g}", drifting, legend="top_right"),
-            Panel("L = (number of modes)^(1/3)", "dU/dT there", growing, log_x=True, log_y=True),
+            Panel(f"L^({power:.2f})", f"T at U = {self.level:g}", drifting, legend="top_right"),
+            Panel("L, the cube root of the mode count", "∂U/∂T", growing, log_x=True, log_y=True),
         ]
 
 
-def _near_crossing(data: Data, measured: Any, level: float) -> Data:
-    """Without the runs of a wide scan, which lie beyond the reach of reweighting."""
-    best = measured["temperature"][(measured["value"] - level).abs().idxmin()]
+def _require_condensate_at_zero(data: Data) -> None:
+    if (left := data.flagged("condensate_left_zero", True)).any():
+        resolution, temperature = (data.numbers(c)[left][0] for c in ("resolution", "temperature"))
+        raise FitError(
+            f"The condensate has left k = 0 in {left.sum()} of these runs (one at resolution "
+            f"{resolution:g}, T = {temperature:g}), so their Binder ratio does not mark the "
+            "transition. Use smaller grids, or the single projector."
+        )
+
+
+def _near_crossing(data: Data, measured: pd.DataFrame, level: float) -> Data:
+    """Without the far runs of a wide scan, which lie beyond the reach of reweighting."""
     ladder = measured["temperature"].to_numpy()
     gaps = np.diff(np.log(ladder)) * math.sqrt(data.numbers("mode_count")[0])
-    clusters = np.append(0, np.cumsum(gaps > 4))
-    return data.where(
-        np.isin(data.numbers("temperature"), ladder[clusters == clusters[ladder == best]])
-    )
+    clusters = np.append(0, np.cumsum(gaps > 3))
+    nearest = np.abs(measured["value"].to_numpy() - level).argmin()
+    return data.where(np.isin(data.numbers("temperature"), ladder[clusters == clusters[nearest]]))
 
 
-def _row(grid: _Grid) -> dict[str, Any]:
-    curve, errors = grid.curve, np.sqrt(np.diag(grid.curve.covariance))
+def _row(grid: Grid) -> dict[str, Any]:
+    crossing, errors = grid.curve.crossing, np.sqrt(np.diag(grid.curve.covariance))
+    slope = math.exp(crossing[1])
     return {
         "resolution": grid.resolution,
-        "size": float(grid.size),
-        "crossing": Parameter.of(curve.crossing, errors[0]),
-        "slope": Parameter.of(curve.slope, curve.slope * errors[1]),
+        "size": grid.size,
+        "crossing": Parameter.of(crossing[0], errors[0]),
+        "slope": Parameter.of(slope, slope * errors[1]),
     }
+
+
+def _variants(scaling: Scaling, grids: list[Grid], *, with_path: bool) -> list[dict[str, Any]]:
+    trials = {"as above": scaling.fit(grids), "without the smallest grid": scaling.fit(grids[1:])}
+    for option in ("drift_correction", "slope_correction"):
+        flipped: dict[str, Any] = {option: not getattr(scaling, option)}
+        trials[f"{option}={flipped[option]}".lower()] = replace(scaling, **flipped).fit(grids)
+    if with_path:  # only to show the bias, so it is no part of the cautions
+        biased = replace(scaling, along_path=True, constrained=False)
+        trials["slope along the held path (biased)"] = biased.fit(grids)
+    return [
+        {"variant": label}
+        | {name: trial.parameter(name) for name in ("critical_temperature", "nu")}
+        | {"p_value": trial.p_value}
+        for label, trial in trials.items()
+        if trial is not None
+    ]
 
 
 def _scale_notes(data: Data) -> list[str]:
@@ -225,13 +174,23 @@ def _scale_notes(data: Data) -> list[str]:
     return [text] if spread > 1e-3 else []
 
 
-def _cautions(grids: list[_Grid], variants: list[dict[str, Any]]) -> list[str]:
+def _cautions(grids: list[Grid], variants: list[dict[str, Any]]) -> list[str]:
     notes = ["With fewer than four grids the scaling form is barely tested."] * (len(grids) < 4)
-    main = variants[0]["nu"]
-    shift = max(abs(row["nu"].value - main.value) for row in variants)
-    if shift > (main.error or 0):
-        notes.append(
-            f"ν moves by {shift:.2g} between the variants, more than its error: that error leaves "
-            "out the corrections to scaling."
-        )
+    for name in ("critical_temperature", "nu"):
+        main, *others = (row[name] for row in variants if "biased" not in row["variant"])
+        shift = max((abs(other.value - main.value) for other in others), default=0)
+        if shift > (main.error or 0):
+            notes.append(f"{name} moves by {shift:.2g} between the variants, more than its error.")
     return notes
+
+
+def _curves_panel(grids: list[Grid]) -> Panel:
+    layers = []
+    for colour, (resolution, _, curve, measured) in enumerate(grids):
+        near = measured[measured["temperature"].between(*curve.temperatures[[0, -1]])]
+        band, bars = around(curve.values, curve.errors), around(near["value"], near["error"])
+        layers += [
+            Layer("line", curve.temperatures, curve.values, f"{resolution}³", colour, band),
+            Layer("points", near["temperature"], near["value"], "", colour, bars),
+        ]
+    return Panel("T", "Binder ratio U", layers)

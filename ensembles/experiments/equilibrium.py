@@ -41,7 +41,7 @@ class Equilibrium(Experiment):
         "sgle", description="The SGLE, or hybrid Monte Carlo, which has no step bias."
     )
     duration: Annotated[float | None, OFF_STREAM] = Field(
-        None, gt=0, description="SGLE: the time sampled after the burn-in. Default: 40/α."
+        None, gt=0, description="SGLE: the time sampled after the burn-in. Default: 100/α."
     )
     samples: Annotated[int | None, OFF_STREAM] = Field(
         None, gt=0, description="HMC: the trajectories after the burn-in. Default: 1000."
@@ -58,7 +58,7 @@ class Equilibrium(Experiment):
             return defaults | {"samples": 1000, "burn_in": 200.0}
         # The longest sound wave relaxes in a time 1/α.
         slowest = float(f"{1 / self.model().alpha:.3g}")
-        return defaults | {"duration": 40 * slowest, "burn_in": 4 * slowest}
+        return defaults | {"duration": 100 * slowest, "burn_in": 4 * slowest}
 
     def check(self, model: Model) -> None:
         self._bath(model)

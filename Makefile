@@ -1,0 +1,40 @@
+# Every target builds its own environment in .venv, from Python 3.11 or newer alone.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark docs install
+
+demo: install
+	$(BIN)/tgpe run escape-times
+	$(BIN)/tgpe fit arrhenius study=escape-times --plot arrhenius.png
+
+test: install
+	$(BIN)/pytest -n 2 --dist loadfile
+
+# mypy and the import rules need the packages nested as in a wheel, not as in this tree.
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf build
+	$(BIN)/python -m pip install --quiet --no-deps --no-compile --target build/site .
+	MYPYPATH=build/site $(BIN)/mypy
+	PYTHONPATH=build/site $(BIN)/lint-imports --no-cache
+	rm -rf build
+
+benchmark: install
+	$(BIN)/python benchmarks/speed.py
+
+docs: install
+	$(BIN)/python docs/make_reference.py
+
+install: .venv/installed
+
+# uv is several times faster; pip takes over where only it knows the way to the packages.
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "tgpe needs Python 3.11 or newer: try make PYTHON=python3.11" >&2; exit 2; }
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test,lint]' || \
+		$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	touch $@

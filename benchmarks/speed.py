@@ -1,0 +1,109 @@
+"""The solver's speed, as ratios to the floor: the nonlinear term's four bare 3D transforms in
+pyFFTW (FFTW_MEASURE, same precision, one thread), which any ordinary spectral code must pay.
+
+Run it on an idle machine: python benchmarks/speed.py [RESOLUTION ...]
+"""
+
+import sys
+import time
+from collections.abc import Callable
+
+import numpy as np
+import pyfftw
+
+from tgpe.ensembles.experiments import Escape
+from tgpe.ensembles.loop import Run
+from tgpe.solver import SGLE, TGPE, Model, State
+from tgpe.solver.kernels.loader import host_cpu
+
+ROUNDS = 15
+TARGETS = {
+    ("nonlinear term", "float64"): {32: 0.40, 64: 0.40, 128: 0.50},
+    ("nonlinear term", "float32"): {32: 0.35, 64: 0.35, 128: 0.35},
+    ("escape step", "float64"): {32: 0.55, 64: 0.55},
+}
+
+# Does some work, and returns the seconds that it took per evaluation.
+Timer = Callable[[], float]
+
+
+def repeated(work: Callable[[], object], count: int, evaluations: int = 1) -> Timer:
+    def timer() -> float:
+        start = time.perf_counter()
+        for _ in range(count):
+            work()
+        return (time.perf_counter() - start) / (count * evaluations)
+
+    return timer
+
+
+def floor(model: Model, count: int) -> Timer:
+    n, axes = model.resolution, (0, 1, 2)
+    modes, field = (pyfftw.empty_aligned((n, n, n), model.complex_type) for _ in range(2))
+    density = pyfftw.empty_aligned((n, n, n), model.real_type)
+    half = pyfftw.empty_aligned((n, n, n // 2 + 1), model.complex_type)
+    plans = [
+        pyfftw.FFTW(modes, field, axes, "FFTW_BACKWARD"),
+        pyfftw.FFTW(density, half, axes),
+        pyfftw.FFTW(half, density, axes, "FFTW_BACKWARD"),
+        pyfftw.FFTW(field, modes, axes),
+    ]
+    modes[:] = density[:] = 0
+    return repeated(lambda: [plan.execute() for plan in plans], count)
+
+
+class TimedRun(Run):
+    def advance(self, *arguments: object, **options: object) -> bool:
+        start = time.perf_counter()
+        stopped = super().advance(*arguments, **options)
+        self.seconds = time.perf_counter() - start
+        return stopped
+
+
+def escape_step(model: Model, count: int) -> Timer:
+    """The experiment's own loop: noise, feedback, the escape test and its records."""
+    settings = {"resolution": model.resolution, "precision": model.precision}
+    duration = 3 * count * SGLE(State.uniform(model), temperature=0.4).time_step
+    escape = Escape(**settings, temperature=0.4, counterflow=0.8, max_time=duration)
+
+    def timer() -> float:
+        run = TimedRun(model, np.random.Generator(np.random.SFC64(0)), np.load, lambda _: None)
+        escape.simulate(run)
+        return run.seconds / (run.evaluations - 1)
+
+    return timer
+
+
+def measure(model: Model) -> dict[str, float]:
+    count = max(2, 4_000_000 // model.resolution**3)
+    state = SGLE(State.uniform(model), temperature=1, rng=0).advance(0.1)
+    out = np.empty_like(state.amplitudes)
+    timers = {
+        "floor": floor(model, count),
+        "nonlinear term": repeated(lambda: model.nonlinear(state.amplitudes, out), 3 * count),
+        "escape step": escape_step(model, count),
+        "TGPE step": repeated(TGPE(state).step, max(1, count // 4), evaluations=12),
+    }
+    # Interleaved, so that a busy moment cannot fall on one contestant alone.
+    rounds = [[timer() for timer in timers.values()] for _ in range(ROUNDS)]
+    return dict(zip(timers, np.min(rounds, axis=0), strict=True))
+
+
+def main() -> None:
+    print(f"CPU: {host_cpu()[0]}. Best of {ROUNDS}, per evaluation, over the floor (target).\n")
+    print("| grid | precision | floor, ms | nonlinear term | escape step | TGPE step |")
+    print("|---|---|---|---|---|---|")
+    for precision in ("float64", "float32"):
+        for resolution in map(int, sys.argv[1:] or (32, 64, 128)):
+            seconds = measure(Model(resolution, precision=precision))
+            bare = seconds.pop("floor")
+            cells = [f"{resolution}³", precision, f"{1e3 * bare:.3g}"]
+            for name, value in seconds.items():
+                target = TARGETS.get((name, precision), {}).get(resolution)
+                verdict = f" ({target:.2f}{', missed' * bool(value > target * bare)})" if target else ""
+                cells.append(f"{value / bare:.2f}{verdict}")
+            print(f"| {' | '.join(cells)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,127 @@
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import tgpe
+from tgpe.catalog import index
+from tgpe.catalog.layout import create_catalog
+from tgpe.catalog.records import record_study
+from tgpe.catalog.storage import Storage
+
+WITHOUT_TGPE = """
+import sys
+sys.modules["tgpe"] = None
+import intake, xarray
+catalog = intake.open_catalog("moved/catalog.yaml")
+rows = catalog["index"].read().sort_values("experiment")
+print(sorted(catalog), list(rows["experiment"]), rows["depth"].max(), rows["height"].max())
+print(list(catalog["studies"].read()["study"]))
+print(xarray.open_zarr("zip://::moved/" + rows["path"].iloc[1])["wave"].values)
+"""
+
+
+def test_plain_intake_and_xarray_open_a_moved_catalog(storage, add_run, python, tmp_path):
+    first = add_run("toy", size=8)
+    add_run("other", results={"depth": 7.0})
+    index.append_rows(storage, [first])
+    record_study(storage, "mine", [first["run_id"]], {})
+    Path(storage.url).rename(tmp_path / "moved")
+    result = python("-c", WITHOUT_TGPE)
+    assert result.stdout.splitlines() == [
+        "['index', 'studies'] ['other', 'toy'] 7.0 1.5",
+        "['mine']",
+        "[0.+0.j 0.+1.j 0.+2.j]",
+    ], result.stderr
+
+
+@pytest.mark.parametrize("damage", ["deleted", "garbled", "behind"])
+def test_the_index_is_a_cache(storage, add_run, damage):
+    rows = [add_run(size=size, indexed=damage != "behind" or size == 8) for size in (8, 16)]
+    folder = Path(storage.url, "index")
+    if damage == "deleted":
+        shutil.rmtree(folder)
+    elif damage == "garbled":
+        for path in folder.iterdir():
+            path.write_bytes(path.read_bytes()[:-20])
+    assert index.read_index(storage).sort_by("size").to_pylist() == rows
+    index.read_index(storage, repair=True)
+    assert sorted(pd.read_parquet(folder)["size"]) == [8, 16]
+
+
+def test_a_deleted_run_leaves_the_index(storage, add_run):
+    kept, gone = add_run(size=8), add_run(size=16)
+    storage.remove(gone["path"])
+    assert index.read_index(storage).to_pylist() == [kept]
+
+
+WRITER = """
+import sys
+from tgpe.catalog import index, storage
+index._MOST_FRAGMENTS = 4
+_, folder, name = sys.argv
+print(flush=True), input()
+for n in range(60):
+    index.append_rows(storage.Storage(folder), [{"run_id": f"{name}{n}", f"{name}{n // 10}": n}])
+"""
+
+
+def test_writers_that_compact_at_once_lose_no_rows_and_no_columns(storage):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    writers = [
+        subprocess.Popen([sys.executable, "-c", WRITER, storage.url, n], **pipes) for n in "abc"
+    ]
+    for writer in writers:
+        writer.stdout.readline()
+    for writer in writers:
+        writer.stdin.write(b"\n"), writer.stdin.flush()
+    assert [writer.communicate(timeout=100) and writer.returncode for writer in writers] == [0] * 3
+    folder = Path(storage.url, "index")
+    table = pd.read_parquet(folder).drop_duplicates("run_id")
+    assert table.shape == (180, 1 + 18)
+    assert table.notna().sum().sum() == 2 * 180
+    assert len(list(folder.iterdir())) < 12
+
+
+def test_columns_of_clashing_types_lose_nothing(storage, add_run):
+    add_run("first", size=8), add_run("second", size=8.5), add_run("third", size="large")
+    assert sorted(pd.read_parquet(Path(storage.url, "index"))["size"]) == ["8", "8.5", "large"]
+
+
+def test_a_missing_chunk_is_an_error_and_not_nan(storage, add_run):
+    row = add_run(size=8)
+    path = Path(storage.url, row["path"])
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist() if name != "wave/c/0"}
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    with pytest.raises(tgpe.CatalogError, match="damaged"):
+        tgpe.open_catalog(storage.url).open(row["run_id"])
+
+
+def test_a_failed_write_leaves_no_run_and_no_litter(storage, add_run, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(tgpe.CatalogError, match="No space left"):
+        add_run(size=8)
+    assert not [path for path in Path(storage.url, "runs").rglob("*") if path.is_file()]
+
+
+def test_a_newer_format_is_refused(storage):
+    storage.write("format.json", b'{"tgpe_catalog_format": 99}')
+    with pytest.raises(tgpe.CatalogError, match="Upgrade tgpe"):
+        tgpe.open_catalog(storage.url)
+
+
+def test_another_programs_catalog_is_left_alone(tmp_path):
+    (tmp_path / "catalog.yaml").write_text("mine")
+    with pytest.raises(tgpe.CatalogError, match="another program"):
+        create_catalog(Storage(tmp_path))
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]

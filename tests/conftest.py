@@ -1,0 +1,64 @@
+import subprocess
+import sys
+
+import pytest
+
+from tgpe.catalog.index import append_rows
+from tgpe.catalog.layout import create_catalog
+from tgpe.catalog.storage import Storage
+from tgpe.cli import main
+from tgpe.ensembles.study import load_study
+from tgpe.ensembles.worker import execute
+
+
+@pytest.fixture(scope="session")
+def client():
+    """Two real worker processes."""
+    from tgpe.ensembles.cluster import local_client
+
+    with local_client(2) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def compute():
+    """Run a study's tasks in this process, into the catalog at `folder`, and return the rows."""
+
+    def compute(folder, experiment, *, realizations=1, seed=0, **parameters):
+        storage = Storage(folder)
+        create_catalog(storage)
+        study = {"experiment": experiment, "realizations": realizations, "seed": seed}
+        tasks = load_study(study | {"parameters": parameters}, storage).tasks()
+        rows = [execute(task, storage.url) for task in tasks]
+        append_rows(storage, [row for row in rows if "reason" not in row])
+        return rows
+
+    return compute
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Call `tgpe` in this process, from an empty folder: (status, output, messages)."""
+    monkeypatch.chdir(tmp_path)
+
+    def cli(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return cli
+
+
+@pytest.fixture
+def python(tmp_path):
+    """Run a fresh interpreter from an empty folder."""
+
+    def python(*arguments, **options):
+        command = [sys.executable, *map(str, arguments)]
+        return subprocess.run(
+            command, cwd=tmp_path, capture_output=True, text=True, timeout=240, **options
+        )
+
+    return python

@@ -1,0 +1,78 @@
+import numpy as np
+import pyfftw
+import pytest
+
+from tgpe.solver import Model
+from tgpe.solver.kernels import loader
+from tgpe.solver.kernels.codelets import Shape
+from tgpe.solver.kernels.vector import VectorKernel
+
+TOLERANCE = {"float64": 1e-14, "float32": 1e-5}
+
+
+@pytest.mark.parametrize(
+    ("resolution", "kmax", "projector", "precision", "bits"),
+    [
+        (16, None, "double", "float64", 128),
+        (16, None, "double", "float64", 256),
+        (16, None, "double", "float64", 512),
+        (16, None, "double", "float32", 128),
+        (16, None, "double", "float32", 256),
+        (16, None, "single", "float32", 512),
+        (24, None, "double", "float32", None),
+        (32, None, "double", "float64", None),
+        (32, 7.3, "single", "float64", None),
+        (128, 40.0, "double", "float64", None),
+    ],
+)
+def test_vector_kernel_matches_fftw(rough_state, resolution, kmax, projector, precision, bits):
+    model = Model(resolution, kmax=kmax, projector=projector, precision=precision, kernel="fftw")
+    kernel = VectorKernel(resolution, model.modes, projector, model.real_type, bits)
+    for seed in range(2):  # the second call meets the first one's leftovers
+        amplitudes = rough_state(model, seed=seed).amplitudes
+        found = np.empty_like(amplitudes)
+        kernel(amplitudes, found)
+        np.testing.assert_allclose(found, model.nonlinear(amplitudes), 0, TOLERANCE[precision])
+
+
+def test_the_default_kernel_depends_on_the_size():
+    assert [Model(n).kernel for n in (16, 12, 10)] == ["vector", "vector", "fftw"]
+
+
+def test_measured_fftw_plans_of_other_code_do_not_change_the_bits(rough_state):
+    amplitudes = rough_state(Model(20)).amplitudes
+    before = Model(20).nonlinear(amplitudes)
+    field = pyfftw.empty_aligned((20,) * 3, complex)
+    for direction in ("FFTW_FORWARD", "FFTW_BACKWARD"):
+        pyfftw.FFTW(field, field, (0,), direction, ("FFTW_PATIENT",))
+    np.testing.assert_array_equal(Model(20).nonlinear(amplitudes), before)
+
+
+SHAPE = Shape(8, 1, 2, 11, "float64", "single")
+
+
+def test_the_cache_is_used_mended_and_kept_apart_by_cpu(tmp_path, monkeypatch):
+    monkeypatch.setenv("TGPE_CACHE_DIR", str(tmp_path))
+    code = loader._object_code(SHAPE)
+    (cached,) = tmp_path.iterdir()
+    compiled = []
+    monkeypatch.setattr(loader, "_compile", lambda shape: compiled.append(shape) or code)
+    assert (loader._object_code(SHAPE), len(compiled)) == (code, 0)
+    cached.write_bytes(cached.read_bytes()[:-9])
+    assert (loader._object_code(SHAPE), len(compiled)) == (code, 1)
+    monkeypatch.setattr(loader, "host_cpu", lambda: ("another", ""))
+    loader._object_code(SHAPE)
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_cache_that_cannot_be_written_is_no_obstacle(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("TGPE_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    assert all(loader.load_codelets(SHAPE).values())
+
+
+def test_without_a_compiler_fftw_takes_over_with_a_notice(tmp_path, monkeypatch):
+    monkeypatch.setenv("TGPE_CACHE_DIR", str(tmp_path))
+    monkeypatch.setattr("sys.executable", str(tmp_path / "no-python"))
+    with pytest.warns(UserWarning, match="Using pyFFTW"):
+        assert Model(64, kmax=2.1).kernel == "fftw"

@@ -1,0 +1,62 @@
+import pytest
+
+from tgpe.solver import Model, ParameterError
+from tgpe.solver.model import VOLUME
+from tgpe.solver.theory import low_temperature, rings
+
+
+def test_a_ring_moves_at_the_derivative_of_its_energy_by_its_momentum():
+    model = Model(64)
+    energy, momentum = (
+        f(model, 1.0001) - f(model, 0.9999) for f in (rings.ring_energy, rings.ring_momentum)
+    )
+    assert energy / momentum == pytest.approx(rings.ring_speed(model, 1), rel=1e-6)
+    assert rings.ring_radius(model, -rings.ring_speed(model, 1)) == pytest.approx(1)
+
+
+def test_the_thin_ring_slope():
+    assert rings.thin_ring_slope(Model(32), 1.4) == pytest.approx(3.32, abs=0.005)
+    assert rings.thin_ring_slope(Model(32), 0) is None
+    assert rings.thin_ring_slope(Model(32), 5) is None
+
+
+@pytest.mark.parametrize("hold", ["density", "pressure", "chemical_potential"])
+def test_closed_forms_are_the_limit_of_the_lattice_sums(hold):
+    model = Model(192)
+
+    def changes(method):
+        """What T brings, and what the counterflow adds to that."""
+        cold, warm, flowing = (
+            vars(low_temperature(model, t, counterflow=w, hold=hold, method=method))
+            for t, w in ((0, 0), (0.2, 0), (0.2, 0.1))
+        )
+        cold["entropy"] = 0
+        del flowing["number_variance"], flowing["condensate"], flowing["condensate_fraction"]
+        heat = {name: warm[name] - cold[name] for name in warm}
+        return heat, {name: flowing[name] - warm[name] for name in flowing}
+
+    for closed, summed in zip(changes("continuum"), changes("lattice"), strict=True):
+        assert closed == pytest.approx(summed, rel=0.015, abs=1e-12)
+
+
+@pytest.mark.parametrize("method", ["lattice", "continuum"])
+def test_maxwell_relations(method):
+    model = Model(32)
+
+    def state(temperature=0.3, mu=4.0, w=0.0):
+        bath = {"hold": "chemical_potential", "hold_at": mu, "counterflow": w}
+        return low_temperature(model, temperature, **bath, method=method)
+
+    def slope(quantity, name, at):
+        above, below = (getattr(state(**{name: at + d}), quantity) for d in (1e-4, -1e-4))
+        return (above - below) / 2e-4
+
+    theta = 0.3 * VOLUME / model.mode_count
+    assert slope("entropy", "mu", 4) == pytest.approx(slope("density", "temperature", 0.3))
+    assert slope("entropy", "w", 0.05) == pytest.approx(state(w=0.05).momentum / 0.3, rel=1e-3)
+    assert state().number_variance == pytest.approx(theta * VOLUME * slope("density", "mu", 4))
+
+
+def test_no_theory_beyond_the_landau_speed():
+    with pytest.raises(ParameterError, match="Landau"):
+        low_temperature(Model(32), 0.1, counterflow=2.1)
