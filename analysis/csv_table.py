@@ -16,6 +16,7 @@ _DELIMITERS = (",", ";", "\t", "|", " ")
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"}
 _NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-ZÄÖÜ¡¿/0]+[!?]|NV|#+)")
 _OTHER_MARK = {".": ",", ",": "."}
 
 Lines = dict[int, list[str]]
@@ -42,8 +43,10 @@ def read_table(path: Path, expected: Collection[str]) -> pd.DataFrame:
 
     rows: Lines = {}
     for number, cells in splits[choice].items():
-        is_comment = cells[0].startswith("#") and cells[0].lower() not in _BLANKS
-        if number <= header_line or is_comment or list(map(_column_name, cells)) == names:
+        is_comment = cells[0].startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cells[0])
+        is_units = number == header_line + 1 and not any(_NUMBER.match(_bare(c)) for c in cells)
+        is_header = number <= header_line or list(map(_column_name, cells)) == names
+        if is_comment or is_units or is_header:
             continue
         if any(cells[len(names) :]):
             raise FitError(

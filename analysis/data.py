@@ -4,7 +4,7 @@ import copy
 import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,7 @@ from tgpe.solver.model import Model
 if TYPE_CHECKING:
     import xarray as xr
 
-Source = Runs | pd.DataFrame | str | os.PathLike[str]
+Source: TypeAlias = Runs | pd.DataFrame | str | os.PathLike[str]
 MODEL_COLUMNS = ("resolution", "projector", "kmax", "coherence_length", "sound_speed")
 
 

@@ -30,9 +30,9 @@ class Chain:
 
     def without_part(self, part: int, parts: int) -> "Chain":
         kept = np.arange(self.energy.size) * parts // self.energy.size != part
-        series = (self.energy, self.density, self.condensate)
         held = None if self.held is None else self.held[kept]
-        return Chain(self.temperature, self.chemical_potential, *(x[kept] for x in series), held)
+        series = self.energy[kept], self.density[kept], self.condensate[kept]
+        return Chain(self.temperature, self.chemical_potential, *series, held)
 
 
 class Mixture:

@@ -100,7 +100,9 @@ def main() -> None:
             cells = [f"{resolution}³", precision, f"{1e3 * bare:.3g}"]
             for name, value in seconds.items():
                 target = TARGETS.get((name, precision), {}).get(resolution)
-                verdict = f" ({target:.2f}{', missed' * bool(value > target * bare)})" if target else ""
+                verdict = (
+                    f" ({target:.2f}{', missed' * bool(value > target * bare)})" if target else ""
+                )
                 cells.append(f"{value / bare:.2f}{verdict}")
             print(f"| {' | '.join(cells)} |", flush=True)
 

@@ -76,7 +76,7 @@ class Term:
         values = column.to_numpy().astype(float)
         # Stored defaults such as kmax = 32/3 carry more digits than anyone types.
         tolerance = 1e-9 if pa.types.is_floating(column.type) else 0
-        equal = np.isclose(values[:, None], targets, rtol=tolerance, atol=0).any(axis=1)
+        equal: Any = np.isclose(values[:, None], targets, rtol=tolerance, atol=0).any(axis=1)
         if self.relation not in _ORDER:
             return equal
         return np.where(equal, "=" in self.relation, _ORDER[self.relation](values, targets[0]))

@@ -37,7 +37,8 @@ def read_text(path: Path, error: type[Exception]) -> str:
     if "\0" in text:
         raise error(f"{path} is not a text file. Save it as plain text (TOML or CSV).")
     text = text.replace("\ufeff", "").rstrip("\x1a").translate(_LOOKALIKES)
-    return re.sub(r"\r+\n|\r", "\n", text)
+    text = re.sub(r"\r+\n|\r", "\n", text)
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # pasted from a web page
 
 
 def as_key(name: str) -> str:

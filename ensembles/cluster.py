@@ -56,7 +56,7 @@ def _main_module_hidden() -> Iterator[None]:
     So a script can call `tgpe.run` without an `if __name__ == "__main__"` guard.
     """
     main: dict[str, Any] = vars(sys.modules["__main__"])
-    saved = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    saved: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
     main.update(dict.fromkeys(saved))
     try:
         yield

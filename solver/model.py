@@ -1,7 +1,6 @@
 """The truncated model: its grid, its constants and its one nonlinear term."""
 
 import math
-import numbers
 import threading
 from functools import lru_cache
 from typing import Any
@@ -63,7 +62,7 @@ class Model:
         require_choice("projector", projector, tuple(_OVERSAMPLING))
         require_choice("precision", precision, ("float64", "float32"))
         require_choice("kernel", kernel, ("auto", "vector", "fftw"))
-        if not isinstance(resolution, numbers.Real) or resolution not in range(8, 1025, 2):
+        if resolution not in range(8, 1025, 2):
             raise ParameterError(
                 f"resolution = {resolution} must be an even number from 8 to 1024, such as 32."
             )

@@ -45,8 +45,9 @@ class Arrhenius(FitModel):
         groups, goodness = law.by_temperature()
         goodness["shape_p_value"] = law.shape_p_value()
         model, counterflow = data.model(), conditions.get("counterflow")
-        known = model is not None and isinstance(counterflow, float)
-        theory = thin_ring_slope(model, counterflow) if model and known else None
+        theory = None
+        if model is not None and isinstance(counterflow, float):
+            theory = thin_ring_slope(model, counterflow)
         return Fit(
             self.name,
             len(temperatures),

@@ -76,12 +76,14 @@ class _Theory:
 
     def __init__(self, data: Data, conditions: dict[str, Any]) -> None:
         self._model = data.model()
-        self._hold = {key: conditions[key] for key in ("hold", "hold_at") if key in conditions}
+        self._hold: dict[str, Any] = {
+            key: conditions[key] for key in ("hold", "hold_at") if key in conditions
+        }
 
     def momentum(self, temperature: float, counterflow: float) -> float | None:
         if self._model is not None:
             with contextlib.suppress(ParameterError):
-                settings = {"counterflow": counterflow, **self._hold}
+                settings: dict[str, Any] = {"counterflow": counterflow, **self._hold}
                 return low_temperature(self._model, temperature, **settings).momentum
         return None
 

@@ -14,6 +14,7 @@ COLUMNS = ("temperature", "escape_time", "escaped")
         CLEAN.encode("utf-8-sig"),
         CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
         GERMAN.encode(),
+        ("```csv\n" + CLEAN.replace("escaped\n", "escaped\n,s,\n") + "```").encode(),
         ("sep=;\n" + GERMAN.replace("1234", "1.234")).encode(),
         ("My temperature runs,,\n,,\n" + CLEAN.replace("True\n", "True\n\n,,\n")).encode(),
         CLEAN.replace("1234.5", '"1,234.5"').replace("600", "6E+02").encode(),
@@ -38,6 +39,7 @@ def test_a_table_as_people_save_it(tmp_path, saved):
     ("text", "words"),
     [
         (CLEAN.replace("600", "soon"), "line 3: escape_time is 'soon'"),
+        (CLEAN.replace("0.45", "#DIV/0!"), "line 3: temperature is '#DIV/0!'"),
         (CLEAN.replace("600", ""), "line 3: escape_time is empty"),
         (CLEAN.replace("600", "-1"), "line 3: escape_time is -1.0, but must be above 0"),
         (CLEAN.replace("False", "maybe"), "line 3: escaped is 'maybe'"),

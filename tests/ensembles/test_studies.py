@@ -115,7 +115,13 @@ def test_axes_multiply_and_tables_add():
     assert len(set(ids(parameters=tables, realizations=3))) == 15
 
 
-CLEAN = 'experiment = "escape"\nrealizations = 2\n[parameters]\nresolution = 32\ntemperature = 0.3\ncounterflow = 1\n'
+CLEAN = """experiment = "escape"
+realizations = 2
+[parameters]
+resolution = 32
+temperature = 0.3
+counterflow = 1
+"""
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,6 @@ from pathlib import Path
 
 import pytest
 
-import tgpe
-
 STUDY = """
 name = "=cmd|'x' <b>"
 experiment = "escape"
