@@ -16,12 +16,15 @@ from tgpe.analysis.result import Fit
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.theory import low_temperature
 
+_SPEED_POWERS = {"normal_density": 1, "cubic_coefficient": 3, "quintic_coefficient": 5}
+_TEMPERATURE_POWERS = {"temperature_slope": 1, "curvature": 2, "third_order": 3}
+
 
 class NormalDensity(FitModel):
-    """ρ_n = ∂P/∂w at w = 0, from P = ρ_n·w + b·w³ at each temperature.
+    """ρ_n = ∂P/∂w at w = 0, from P = ρ_n·w + … in odd powers of w at each temperature.
 
-    b is fitted where there are three speeds or more. Several temperatures also give
-    ρ_n = temperature_slope·T + curvature·T². A table needs `temperature`, `counterflow` and
+    Several temperatures also give ρ_n = temperature_slope·T + …. Each series gets a second term
+    with three points, and a third with five. A table needs `temperature`, `counterflow` and
     `momentum`, and should have `momentum_error`.
     """
 
@@ -92,11 +95,15 @@ class _Theory:
         return None if momentum is None else momentum / 1e-4
 
 
+def _terms(powers: dict[str, int], x: NDArray) -> dict[str, NDArray]:
+    """One term, a second for three distinct points, and a third for five."""
+    count = (len(set(np.abs(x))) + 1) // 2
+    return {name: x**power for name, power in list(powers.items())[:count]}
+
+
 def _line(table: pd.DataFrame) -> Solution:
     speeds = table["counterflow"].to_numpy()
-    columns = {"normal_density": speeds}
-    if len(set(np.abs(speeds))) >= 3:
-        columns["cubic_coefficient"] = speeds**3
+    columns = _terms(_SPEED_POWERS, speeds)
     return solve_linear(columns, table["value"].to_numpy(), table["error"].to_numpy())
 
 
@@ -107,10 +114,7 @@ def _densities(rows: list[dict[str, Any]]) -> NDArray:
 
 def _trend(rows: list[dict[str, Any]]) -> Solution:
     temperatures, values, errors = _densities(rows)
-    columns = {"temperature_slope": temperatures}
-    if len(rows) >= 3:
-        columns["curvature"] = temperatures**2
-    return solve_linear(columns, values, errors)
+    return solve_linear(_terms(_TEMPERATURE_POWERS, temperatures), values, errors)
 
 
 def _speed_notes(measured: dict[float, pd.DataFrame], conditions: dict[str, Any]) -> list[str]:
@@ -122,11 +126,10 @@ def _speed_notes(measured: dict[float, pd.DataFrame], conditions: dict[str, Any]
 
 
 def _fitted(
-    solution: Solution, x: NDArray, powers: tuple[int, int], label: str, colour: int
+    solution: Solution, x: NDArray, powers: dict[str, int], label: str, colour: int
 ) -> Layer:
     def curve(values: Values) -> NDArray:
-        terms = zip(solution.free, powers, strict=False)
-        return np.sum([values[name] * x**power for name, power in terms], axis=0)
+        return np.sum([values[name] * x ** powers[name] for name in solution.free], axis=0)
 
     band = around(curve(solution.values), solution.errors_of(curve))
     return Layer("line", x, curve(solution.values), label, colour, band)
@@ -139,7 +142,7 @@ def _momentum_panel(
     for colour, (temperature, table) in enumerate(measured.items()):
         speeds, bars = table["counterflow"], around(table["value"], table["error"])
         span = np.linspace(min(0, speeds.min()), max(0, speeds.max()), 25)
-        layers.append(_fitted(lines[temperature], span, (1, 3), f"T = {temperature:g}", colour))
+        layers.append(_fitted(lines[temperature], span, _SPEED_POWERS, f"T = {temperature:g}", colour))
         layers.append(Layer("points", speeds, table["value"], "", colour, bars))
         if len(set(speeds)) > 1 and theory.normal_density(temperature):
             curve = np.array([theory.momentum(temperature, speed) for speed in span], float)
@@ -151,7 +154,7 @@ def _density_panel(rows: list[dict[str, Any]], solution: Solution, theory: _Theo
     temperatures, values, errors = _densities(rows)
     span = np.linspace(0, temperatures.max(), 40)
     layers = [
-        _fitted(solution, span, (1, 2), "fit", 0),
+        _fitted(solution, span, _TEMPERATURE_POWERS, "fit", 0),
         Layer("points", temperatures, values, "measured", 1, around(values, errors)),
     ]
     if slope := theory.normal_density(1.0):

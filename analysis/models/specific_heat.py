@@ -146,9 +146,13 @@ class SpecificHeat(FitModel):
         critical = solution.parameter("critical_temperature")
         if self.critical_temperature == "paper" and scan.paper_temperature:
             critical = scan.paper_temperature
+        ratio = solution.derived(lambda v: v["A_above"] / v["A_below"])
+        below = solution.parameter("A_below")
+        # If A⁻ may well be zero, no finite interval holds the ratio.
+        bounded = below.error is not None and abs(below.value) > 2 * below.error
         return {
             "critical_temperature": Parameter(critical.value, None) if attempt.pinned else critical,
-            "amplitude_ratio": solution.derived(lambda v: v["A_above"] / v["A_below"]),
+            "amplitude_ratio": ratio if bounded else Parameter(ratio.value, None),
         }
 
     def _parameters(self, attempt: _Attempt, scan: _Scan) -> dict[str, Parameter]:
@@ -287,8 +291,6 @@ def _cautions(
 
     held = "critical_temperature" not in attempt.solution.free
     loose = [n for n in parameters if is_loose(n) and not (held and n == "critical_temperature")]
-    if "amplitude_below" in loose and "amplitude_ratio" not in loose:
-        loose.insert(0, "amplitude_ratio")
     notes = [f"The data do not determine {', '.join(loose)}."] if loose else []
     if held:
         notes.append("T_λ was held, so the other errors leave its uncertainty out.")
