@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test lint benchmark docs install
 
 demo: install
-	$(BIN)/tgpe run escape-times
+	$(BIN)/tgpe run escape-times escape-saddle
 	$(BIN)/tgpe fit arrhenius study=escape-times --plot arrhenius.png
 
 test: install

@@ -52,7 +52,7 @@ class Data:
                 rows, [*terms, *(["experiment=" + experiment] * ("experiment" in rows))]
             )
         if not len(rows):
-            raise FitError(f"{self._name} has no {experiment} runs to fit.")
+            raise FitError(f"{self._name} has no {experiment.replace(',', ' or ')} runs to fit.")
         self.rows = rows
 
     def has(self, column: str) -> bool:
@@ -137,7 +137,7 @@ class Data:
                 self.notes.append(f"Runs of different {column} are pooled.")
 
     def model(self) -> Model | None:
-        """The model of these rows, if they name its resolution."""
+        """The one model of these rows, if they name its resolution."""
         settings = self.shared(*MODEL_COLUMNS)
         if "resolution" not in settings:
             return None
@@ -149,8 +149,21 @@ class Data:
                 return model
             return Model(**settings, kmax=kmax)
         except (ParameterError, TypeError) as error:
-            self.notes.append(f"No theory is shown: {error}")
-            return None
+            raise FitError(f"{self._name} does not describe a model: {error}") from None
+
+    def models(self) -> list[Model]:
+        """The model of each row."""
+        self.numbers("resolution")
+        settings = self.rows[[column for column in MODEL_COLUMNS if self.has(column)]]
+        kinds = settings.groupby(list(settings), dropna=False).ngroup().to_numpy()
+        models: dict[int, Any] = {kind: self.where(kinds == kind).model() for kind in set(kinds)}
+        return [models[kind] for kind in kinds]
+
+    def related(self, experiment: str, **values: Any) -> pd.DataFrame:
+        """Runs of another experiment with these values, from anywhere in the same catalog."""
+        if self.runs is None:
+            return pd.DataFrame()
+        return self.runs._everything().search(experiment=experiment, **values).to_dataframe()
 
     def datasets(self) -> "list[xr.Dataset]":
         assert self.runs is not None

@@ -11,6 +11,7 @@ from collections.abc import Callable
 import numpy as np
 import pyfftw
 
+from tgpe.catalog.storage import Storage
 from tgpe.ensembles.experiments import Escape
 from tgpe.ensembles.loop import Run
 from tgpe.solver import SGLE, TGPE, Model, State
@@ -67,7 +68,9 @@ def escape_step(model: Model, count: int) -> Timer:
     escape = Escape(**settings, temperature=0.4, counterflow=0.8, max_time=duration)
 
     def timer() -> float:
-        run = TimedRun(model, np.random.Generator(np.random.SFC64(0)), np.load, lambda _: None)
+        run = TimedRun(
+            model, np.random.Generator(np.random.SFC64(0)), Storage("unused"), lambda _: None
+        )
         escape.simulate(run)
         return run.seconds / (run.evaluations - 1)
 

@@ -118,6 +118,9 @@ class Runs:
 
         return stack_runs(self._storage, self.to_dataframe(), self._parameter_names)
 
+    def _everything(self) -> "Runs":
+        return Runs(self._storage, self._index, self._membership)
+
     def _open(self, run_id: str) -> "xr.Dataset":
         return open_store(self._storage, run_id, lazy=False)
 

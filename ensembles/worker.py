@@ -5,19 +5,19 @@ import math
 import platform
 import time
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tgpe.catalog.inputs import read_input
 from tgpe.catalog.storage import Storage
 from tgpe.catalog.stores import Row, publish, read_row, store_path
 from tgpe.ensembles.loop import Run
 from tgpe.ensembles.study import Task
-from tgpe.solver.errors import DivergenceError, ParameterError
+from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
+from tgpe.solver.kernels.loader import host_cpu
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,10 +43,10 @@ def execute(task: Task, url: str, heartbeat: Callable[[int], None] = lambda _: N
     started = time.perf_counter()
     rng = np.random.Generator(np.random.SFC64(int(identity.stream_id, 16)))
     try:
-        run = Run(experiment.model(), rng, partial(read_input, storage), heartbeat)
+        run = Run(experiment.model(), rng, storage, heartbeat)
         dataset = experiment.simulate(run)
         results = _scalar_results(dataset)
-    except (DivergenceError, ParameterError) as error:
+    except (ConvergenceError, DivergenceError, ParameterError) as error:
         return failure(task, str(error))
     except Exception as error:
         return failure(task, f"{type(error).__name__}: {error}")
@@ -108,8 +108,6 @@ def _scalar_results(dataset: "xr.Dataset") -> Row:
 
 @cache
 def _machine() -> dict[str, Any]:
-    from tgpe.solver.kernels.loader import host_cpu
-
     cpu = platform.processor() or platform.machine()
     if (cpuinfo := Path("/proc/cpuinfo")).exists():
         lines = [line for line in cpuinfo.read_text().splitlines() if line.startswith("model name")]

@@ -1,24 +1,33 @@
 """One field: its model, states, steppers, samplers and measurements. Usable alone."""
 
-from tgpe.solver.errors import DivergenceError, ParameterError
+from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
 from tgpe.solver.hydrodynamics import EnergySpectra, energy_spectra
 from tgpe.solver.measurements import Totals, measure
 from tgpe.solver.model import Model
+from tgpe.solver.newton import SteadyState
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import HMC
 from tgpe.solver.steppers.sgle import SGLE
 from tgpe.solver.steppers.tgpe import TGPE
+from tgpe.solver.vortices.lines import VortexLine, vortex_lines
+from tgpe.solver.vortices.steady import steady_lattice, steady_ring
 
 __all__ = [
     "HMC",
     "SGLE",
     "TGPE",
+    "ConvergenceError",
     "DivergenceError",
     "EnergySpectra",
     "Model",
     "ParameterError",
     "State",
+    "SteadyState",
     "Totals",
+    "VortexLine",
     "energy_spectra",
     "measure",
+    "steady_lattice",
+    "steady_ring",
+    "vortex_lines",
 ]

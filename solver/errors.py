@@ -7,3 +7,7 @@ class ParameterError(ValueError):
 
 class DivergenceError(ArithmeticError):
     """The field grew without bound. The message gives the likely cause."""
+
+
+class ConvergenceError(ArithmeticError):
+    """No steady state was found. The message gives the likely cause."""

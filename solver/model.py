@@ -97,6 +97,12 @@ class Model:
             raise ParameterError(f"kmax = {kmax} must be above 1, or only k = 0 is kept.")
         return min(float(kmax), limit)
 
+    def in_float64(self) -> "Model":
+        """The same model in double precision."""
+        names = ("coherence_length", "sound_speed", "kmax", "projector")
+        settings = {name: getattr(self, name) for name in names}
+        return Model(self.resolution, **settings, kernel=self._requested_kernel)
+
     @property
     def mode_count(self) -> int:
         """𝒩, the number of kept modes."""

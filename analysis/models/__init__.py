@@ -11,7 +11,10 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.models.arrhenius import Arrhenius
 from tgpe.analysis.models.base import FitModel
 from tgpe.analysis.models.critical_point import CriticalPoint
+from tgpe.analysis.models.kelvin import Kelvin
+from tgpe.analysis.models.kelvin_spectrum import KelvinSpectrum
 from tgpe.analysis.models.low_temperature import LowTemperature
+from tgpe.analysis.models.mutual_friction import MutualFriction
 from tgpe.analysis.models.normal_density import NormalDensity
 from tgpe.analysis.models.specific_heat import SpecificHeat
 from tgpe.analysis.result import Fit
@@ -23,6 +26,9 @@ MODELS: dict[str, type[FitModel]] = {
     CriticalPoint.name: CriticalPoint,
     NormalDensity.name: NormalDensity,
     LowTemperature.name: LowTemperature,
+    Kelvin.name: Kelvin,
+    KelvinSpectrum.name: KelvinSpectrum,
+    MutualFriction.name: MutualFriction,
 }
 
 

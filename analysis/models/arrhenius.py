@@ -44,17 +44,14 @@ class Arrhenius(FitModel):
         law = _Law(temperatures, escapes)
         groups, goodness = law.by_temperature()
         goodness["shape_p_value"] = law.shape_p_value()
-        model, counterflow = data.model(), conditions.get("counterflow")
-        theory = None
-        if model is not None and isinstance(counterflow, float):
-            theory = thin_ring_slope(model, counterflow)
+        theory = _predictions(data, conditions)
         return Fit(
             self.name,
             len(temperatures),
             law.parameters(),
             conditions,
             goodness,
-            {"thin_ring_slope": theory},
+            theory,
             {"temperatures": groups},
             data.notes + _cautions(law, goodness),
             [law.law_panel(groups, theory), law.survival_panel()],
@@ -69,6 +66,21 @@ def _escapes(data: Data) -> Escapes:
         return Escapes(times, times < data.numbers("max_time"))
     data.notes.append("There is no column escaped or max_time, so every run counts as escaped.")
     return Escapes(times, np.ones(times.size, bool))
+
+
+def _predictions(data: Data, conditions: dict[str, Any]) -> dict[str, float | None]:
+    """The slope by the thin-ring formulae, and that of a `saddle` run in the same catalog."""
+    model, counterflow = data.model(), conditions.get("counterflow")
+    if model is None or not isinstance(counterflow, float):
+        return {"thin_ring_slope": None, "saddle_slope": None}
+    same = conditions | {"counterflow": [counterflow, -counterflow]}
+    saddles = data.related("saddle", **same)
+    if data.runs and not len(saddles):
+        data.notes.append("For saddle_slope, run the experiment saddle with the same parameters.")
+    return {
+        "thin_ring_slope": thin_ring_slope(model, counterflow),
+        "saddle_slope": float(saddles["arrhenius_slope"].iloc[0]) if len(saddles) else None,
+    }
 
 
 def _cautions(law: "_Law", goodness: dict[str, Any]) -> list[str]:
@@ -165,7 +177,7 @@ class _Law:
         expected = exposure[-1] / bins
         return float(chi2.sf(((observed - expected) ** 2).sum() / expected, bins - 2))
 
-    def law_panel(self, groups: list[dict[str, Any]], theory: float | None) -> Panel:
+    def law_panel(self, groups: list[dict[str, Any]], theory: dict[str, float | None]) -> Panel:
         coldness = np.linspace(1 / self.temperatures.max(), 1 / self.temperatures.min(), 50)
         curve = [self._combination(weights) for weights in self._design(coldness)]
         middle, width = np.array([(point.value, point.error) for point in curve], float).T
@@ -178,9 +190,10 @@ class _Law:
             Layer("line", coldness, np.exp(middle), label, span=band),
             Layer("points", x, waits, "measured", colour=1, span=bars),
         ]
-        if theory is not None:
-            line = np.exp(middle.mean() + theory * (coldness - coldness.mean()))
-            layers.append(Layer("dashes", coldness, line, f"thin ring, slope {theory:.3g}", GREY))
+        for name, colour in (("thin ring", GREY), ("saddle", 2)):
+            if (slope := theory[f"{name.replace(' ', '_')}_slope"]) is not None:
+                line = np.exp(middle.mean() + slope * (coldness - coldness.mean()))
+                layers.append(Layer("dashes", coldness, line, f"{name}, slope {slope:.3g}", colour))
         return Panel("1 / T", "mean wait after the lag", layers, log_y=True)
 
     def survival_panel(self) -> Panel:

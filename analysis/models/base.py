@@ -15,7 +15,7 @@ class FitModel(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: ClassVar[str]
-    experiment: ClassVar[str]
+    experiment: ClassVar[str]  # or several, with commas
     columns: ClassVar[tuple[str, ...]]  # by which the header of a user's table is found
 
     def changed(self, **options: Any) -> Self:

@@ -36,7 +36,6 @@ class LowTemperature(FitModel):
     def fit(self, data: Data) -> Fit:
         conditions = choose_runs(data, *MODEL_COLUMNS, "hold", "hold_at", "counterflow")
         drop_without_error(data, "energy")
-        data.numbers("resolution")
         theory = self._theory(data, conditions)
         hold = conditions.get("hold", "density")
         scans = {
@@ -73,9 +72,7 @@ class LowTemperature(FitModel):
 
     def _theory(self, data: Data, conditions: dict[str, Any]) -> dict[str, dict[str, float]]:
         """Each quantity's value at T = 0, and its slope by either method."""
-        model = data.model()
-        if model is None:
-            raise FitError(data.notes[-1])
+        model = data.models()[0]
         bath = {k: conditions[k] for k in ("hold", "hold_at", "counterflow") if k in conditions}
         try:
             found = {"cold": vars(low_temperature(model, 0, **bath))}

@@ -142,7 +142,9 @@ def _momentum_panel(
     for colour, (temperature, table) in enumerate(measured.items()):
         speeds, bars = table["counterflow"], around(table["value"], table["error"])
         span = np.linspace(min(0, speeds.min()), max(0, speeds.max()), 25)
-        layers.append(_fitted(lines[temperature], span, _SPEED_POWERS, f"T = {temperature:g}", colour))
+        layers.append(
+            _fitted(lines[temperature], span, _SPEED_POWERS, f"T = {temperature:g}", colour)
+        )
         layers.append(Layer("points", speeds, table["value"], "", colour, bars))
         if len(set(speeds)) > 1 and theory.normal_density(temperature):
             curve = np.array([theory.momentum(temperature, speed) for speed in span], float)

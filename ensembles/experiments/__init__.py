@@ -4,11 +4,17 @@ from tgpe.ensembles.experiment import Experiment
 from tgpe.ensembles.experiments.equilibrium import Equilibrium
 from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.experiments.evolve import Evolve
+from tgpe.ensembles.experiments.lattice import Lattice
 from tgpe.ensembles.experiments.microcanonical import Microcanonical
+from tgpe.ensembles.experiments.ring import Ring
+from tgpe.ensembles.experiments.saddle import Saddle
 
 EXPERIMENTS: dict[str, type[Experiment]] = {
     Equilibrium.name: Equilibrium,
     Escape.name: Escape,
     Microcanonical.name: Microcanonical,
     Evolve.name: Evolve,
+    Saddle.name: Saddle,
+    Ring.name: Ring,
+    Lattice.name: Lattice,
 }

@@ -9,7 +9,9 @@ from tgpe.ensembles.experiment import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField, Temperature
 from tgpe.ensembles.loop import Run, Tracker
 from tgpe.ensembles.recorders import checks
+from tgpe.ensembles.recorders.jump import JUMP_RESULTS, Jump, jump_memory
 from tgpe.ensembles.recorders.low_modes import LOW_MODE_RESULTS, LowModes
+from tgpe.ensembles.recorders.structure import snapshot_memory
 from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
 from tgpe.solver.bath import Bath
 from tgpe.solver.model import Model
@@ -21,7 +23,7 @@ class Escape(Experiment):
     """The time until counterflow nucleates a vortex ring that takes the condensate from k = 0.
 
     The SGLE starts from ψ = 1 and holds the density at 1. The run stops at the first step at
-    which another mode holds more than k = 0.
+    which another mode holds more than k = 0, or goes on for `after_escape` to record the jump.
     """
 
     name = "escape"
@@ -32,13 +34,18 @@ class Escape(Experiment):
         **checks.EQUIPARTITION_RESULTS,
         **LOW_MODE_RESULTS,
         "condensate_series": "|A₀|² over `time`.",
+        "first_mode_series": "|A_k|² at k = 1 along the counterflow, over `time`.",
         "momentum_series": "The momentum over `time`.",
+        **JUMP_RESULTS,
         **FIELD_RESULTS,
     }
 
     temperature: Temperature
     counterflow: Counterflow
     max_time: Annotated[float, OFF_STREAM] = Field(600.0, gt=0, description="When to give up.")
+    after_escape: Annotated[float, OFF_STREAM] = Field(
+        0.0, ge=0, description="Go on for this long, and store the nucleating ring and both states."
+    )
     record_interval: Annotated[float, OFF_STREAM] = Field(
         0.5, gt=0, description="Time between the points of the stored series."
     )
@@ -48,10 +55,15 @@ class Escape(Experiment):
         return Bath.checked(model, self.temperature, self.counterflow)
 
     def evaluations(self, model: Model) -> float:
-        return self.max_time / (self.time_step or default_sgle_step(self._bath(model)))
+        step = self.time_step or default_sgle_step(self._bath(model))
+        return (self.max_time + self.after_escape) / step
+
+    def memory(self, model: Model) -> float:
+        recording = jump_memory(model) + snapshot_memory(model)
+        return super().memory(model) + bool(self.after_escape) * recording
 
     def disk(self, model: Model) -> float:
-        series = 20 * self.max_time / self.record_interval
+        series = 28 * self.max_time / self.record_interval + 2e5 * bool(self.after_escape)
         return 10e3 + series + self.store_field * model.field_bytes
 
     def simulate(self, run: Run) -> xr.Dataset:
@@ -63,19 +75,23 @@ class Escape(Experiment):
             time_step=self.time_step,
             rng=run.rng,
         )
+        first_mode = model.modes.zero + (1 if self.counterflow >= 0 else -1)
 
         def sample() -> dict:
             totals = sgle.totals
             return {
                 "condensate": totals.condensate,
+                "first_mode": abs(complex(sgle.amplitudes[first_mode])) ** 2,
                 "momentum": totals.momentum,
                 "equipartition": bath.equipartition(totals, sgle.chemical_potential),
                 "low_modes": low_modes.of(sgle.amplitudes),
             }
 
         tracker = Tracker(sample, every=self.record_interval)
+        jump = Jump(sgle, self.temperature, self.after_escape)
+        trackers = [tracker, jump.before] if self.after_escape else [tracker]
         escaped = run.advance(
-            sgle, self.max_time, tracker, until=lambda: not sgle.condensate_is_fullest()
+            sgle, self.max_time, *trackers, until=lambda: not sgle.condensate_is_fullest()
         )
         # An unstable step also empties k = 0, long before it overflows.
         sgle.require_stable()
@@ -86,8 +102,11 @@ class Escape(Experiment):
             "escaped": escaped,
             **checks.equipartition(run, series["equipartition"][warmed], self.temperature),
             **low_modes.variables(series["low_modes"][warmed]),
-            "time": ("time", tracker.times),
-            "condensate_series": ("time", series["condensate"]),
-            "momentum_series": ("time", series["momentum"]),
         }
-        return xr.Dataset(variables | (field_variables(sgle.state) if self.store_field else {}))
+        if escaped and self.after_escape:
+            run.advance(sgle, self.after_escape, tracker, jump.after)
+            series, variables = tracker.series(), variables | jump.variables()
+        for name in ("condensate", "first_mode", "momentum"):
+            variables[f"{name}_series"] = ("time", series[name])
+        variables |= field_variables(sgle.state) if self.store_field else {}
+        return xr.Dataset(variables, {"time": tracker.times})

@@ -59,6 +59,10 @@ class Structure:
         record["density_variance"] = fluid.density.var(dtype=float)
         return record
 
+    def bin_centres(self, name: str) -> NDArray:
+        low, high = self._ranges[name]
+        return low + (np.arange(_BINS) + 0.5) * (high - low) / _BINS
+
     def variables(self, series: Mapping[str, NDArray], weights: NDArray | None = None) -> Variables:
         """The averages of a series of what `of` returns."""
         totals = {f"{part}_energy": series[part].sum(axis=1) for part in _PARTS}
@@ -68,9 +72,9 @@ class Structure:
         variables["k"] = ("k", np.arange(series["quantum"].shape[1]))
         for part in _PARTS:
             variables[f"{part}_spectrum"] = ("k", np.average(series[part], axis=0, weights=weights))
-        for name, (low, high) in self._ranges.items():
+        for name in self._ranges:
             axis, bins = f"local_{name}", series[f"{name}_histogram"]
-            variables[axis] = (axis, low + (np.arange(_BINS) + 0.5) * (high - low) / _BINS)
+            variables[axis] = (axis, self.bin_centres(name))
             variables[f"{name}_histogram"] = (axis, np.average(bins, axis=0, weights=weights))
             errors = np.array([error_of_mean(counts) for counts in bins.T], float)
             variables[f"{name}_histogram_error"] = (axis, errors)

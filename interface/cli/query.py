@@ -20,6 +20,11 @@ _HEADLINE_RESULTS = (
     "energy",
     "measured_temperature",
     "condensate_fraction",
+    "barrier",
+    "velocity",
+    "slowdown",
+    "parallel_velocity",
+    "fate",
     "energy_drift",
     "equilibrated",
 )

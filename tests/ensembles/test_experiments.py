@@ -201,7 +201,11 @@ def test_evolve_refuses_bad_starts(tmp_path, parameters, words):
 
 
 def test_every_stored_variable_is_declared(compute, tmp_path):
-    compute(tmp_path, "escape", **ESCAPE, store_field=True)
+    compute(tmp_path, "escape", **ESCAPE, after_escape=3, store_field=True)
+    compute(tmp_path, "saddle", resolution=16, counterflow=1.2, store_field=True)
+    warm = {"resolution": 16, "temperature": 0.1, "duration": 5, "store_field": True}
+    compute(tmp_path, "ring", **warm, initial_radius=6)
+    compute(tmp_path, "lattice", **warm)
     compute(
         tmp_path,
         "equilibrium",
@@ -216,5 +220,6 @@ def test_every_stored_variable_is_declared(compute, tmp_path):
     )
     catalog = tgpe.open_catalog(tmp_path)
     for run in map(catalog.open, catalog.search().run_ids):
-        stored = {name.removesuffix("_error") for name in run.data_vars} | {"field_id"}
-        assert stored == set(EXPERIMENTS[run.attrs["experiment"]].results)
+        stored = {name.removesuffix("_error") for name in run.data_vars}
+        text = {"field_id", "fate"}.intersection(run.attrs)
+        assert stored | text == set(EXPERIMENTS[run.attrs["experiment"]].results)

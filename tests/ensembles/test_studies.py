@@ -41,8 +41,16 @@ def test_defaults_never_change():
     shared = {"projector": "double", "kmax": 32 / 3, "coherence_length": 2**0.5 / 10}
     shared |= {"sound_speed": 2, "time_step": None, "precision": "float64", "store_field": False}
     held = {"counterflow": 0, "hold": "density", "hold_at": 1}
+    vortices = {"temperature": 0, "counterflow": 0, "duration": 20, "settling_time": 3}
     cases = [
-        ("escape", {"temperature": 1, "counterflow": 1}, {"max_time": 600, "record_interval": 0.5}),
+        ("ring", {"initial_radius": 5}, vortices),
+        ("lattice", {}, vortices),
+        ("saddle", {"counterflow": 1}, {}),
+        (
+            "escape",
+            {"temperature": 1, "counterflow": 1},
+            {"max_time": 600, "record_interval": 0.5, "after_escape": 0},
+        ),
         ("microcanonical", {"initial_energy": 1}, {"duration": 200}),
         (
             "equilibrium",

@@ -1,8 +1,11 @@
+import math
+
 import pytest
+from scipy.constants import Boltzmann, hbar, pi
 
 from tgpe.solver import Model, ParameterError
 from tgpe.solver.model import VOLUME
-from tgpe.solver.theory import low_temperature, rings
+from tgpe.solver.theory import BoseGas, low_temperature, rings
 
 
 def test_a_ring_moves_at_the_derivative_of_its_energy_by_its_momentum():
@@ -60,3 +63,40 @@ def test_maxwell_relations(method):
 def test_no_theory_beyond_the_landau_speed():
     with pytest.raises(ParameterError, match="Landau"):
         low_temperature(Model(32), 0.1, counterflow=2.1)
+
+
+RUBIDIUM = BoseGas(mass=1.443e-25, number_density=1e20, scattering_length=5.3e-9)
+RADIUS = 5e-6
+
+
+def test_equipartition_wavenumbers_solve_their_definition():
+    gas, temperature = RUBIDIUM, 5e-8
+    mu = 4 * pi * hbar**2 * gas.scattering_length * gas.number_density / gas.mass
+    assert gas.coherence_length == pytest.approx(hbar / (2 * gas.mass * mu) ** 0.5)
+    free = (hbar * gas.phonon_equipartition_wavenumber(temperature)) ** 2 / (2 * gas.mass)
+    assert (free * (free + 2 * mu)) ** 0.5 / Boltzmann == pytest.approx(
+        temperature, rel=1e-8, abs=0
+    )
+    free = (hbar * gas.kelvin_equipartition_wavenumber(temperature, RADIUS)) ** 2 / (2 * gas.mass)
+    logarithm = math.log(8 * RADIUS / gas.coherence_length) - 0.615
+    assert free * logarithm / Boltzmann == pytest.approx(temperature, rel=1e-8, abs=0)
+    at_crossover = (
+        gas.phonon_equipartition_wavenumber(gas.phonon_crossover_temperature()),
+        gas.kelvin_equipartition_wavenumber(gas.kelvin_crossover_temperature(RADIUS), RADIUS),
+    )
+    assert at_crossover == pytest.approx([2 * pi / gas.coherence_length] * 2)
+
+
+def test_slowdowns_are_the_papers_closed_forms():
+    gas, zeta = RUBIDIUM, 2.6123753
+    diluteness = gas.scattering_length * gas.number_density ** (1 / 3)
+    logarithm = math.log(8 * RADIUS / gas.coherence_length) - 0.615
+    cool, hot = 0.1, 2 * gas.kelvin_crossover_temperature(RADIUS) / gas.critical_temperature
+    found = [gas.thermal_slowdown(t * gas.critical_temperature, RADIUS) for t in (cool, hot)]
+    below = 4 / pi**0.5 / zeta * (cool / logarithm) ** 1.5
+    above = 8 * (2 * pi * diluteness) ** 0.5 / zeta ** (2 / 3) / logarithm * hot
+    assert found == pytest.approx([below, above])
+    assert gas.quantum_slowdown(0, RADIUS) == pytest.approx(
+        64 * pi**2.5 / 18**0.5 * diluteness**1.5
+    )
+    assert gas.quantum_slowdown(hot * gas.critical_temperature, RADIUS) == 0

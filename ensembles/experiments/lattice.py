@@ -1,0 +1,47 @@
+"""The lattice of straight vortices in a warm fluid with counterflow."""
+
+from typing import ClassVar
+
+import xarray as xr
+
+from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
+from tgpe.ensembles.loop import Run
+from tgpe.ensembles.recorders.motion import rates
+from tgpe.solver.theory.rings import lattice_self_velocity
+from tgpe.solver.vortices.following import LatticeFollower
+from tgpe.solver.vortices.steady import steady_lattice
+
+
+class Lattice(WarmVortices):
+    """Four straight lines of alternating sign times a thermal state, under the TGPE.
+
+    Mutual friction drags the lines along the counterflow and pushes the two signs apart across
+    it. Velocities are fitted from `settling_time` to the end, or until lines reconnect.
+    """
+
+    name = "lattice"
+    results: ClassVar = {
+        "parallel_velocity": "Mean velocity of the lines along z: α′w in the usual theory.",
+        "perpendicular_velocity": "Mean of sign × velocity along y: −αw in the usual theory.",
+        "self_induced_velocity": "The part of `parallel_velocity` that the sheared lattice causes.",
+        "parallel_series": "The mean shift along z over `time`.",
+        "perpendicular_series": "The mean of sign × shift along y over `time`.",
+        **FOLLOWING_RESULTS,
+    }
+
+    def simulate(self, run: Run) -> xr.Dataset:
+        lattice = LatticeFollower(run.model)
+        origin = lattice.positions
+
+        def shifts() -> dict:
+            across, along = (lattice.positions - origin).T
+            return {"parallel": along.mean(), "perpendicular": (lattice.signs * across).mean()}
+
+        cold = shared_steady(run, steady_lattice)
+        times, series, part, variables = self.follow(run, cold.state, lattice, shifts)
+        variables |= {f"{name}_series": ("time", values) for name, values in series.items()}
+        if part:
+            variables |= rates(times[part], {f"{n}_velocity": x[part] for n, x in series.items()})
+            shear = float(series["perpendicular"][part].mean())
+            variables["self_induced_velocity"] = lattice_self_velocity(run.model, shear)
+        return xr.Dataset(variables)

@@ -1,0 +1,127 @@
+"""A vortex ring in a warm fluid."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+from pydantic import Field
+
+from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
+from tgpe.ensembles.loop import Run
+from tgpe.ensembles.recorders import motion
+from tgpe.ensembles.recorders.variables import Variables
+from tgpe.solver.model import VOLUME, Model
+from tgpe.solver.theory.rings import ring_momentum, ring_speed
+from tgpe.solver.vortices import steady
+from tgpe.solver.vortices.following import RingFollower, kelvin_amplitudes
+from tgpe.solver.vortices.lines import vortex_lines
+
+_RUNG = 0.9  # between the radii of the steady rings that give the speed at T = 0
+
+
+class Ring(WarmVortices):
+    """A steady ring times a thermal state, under the TGPE, followed below the grid spacing.
+
+    The run stops if the ring collapses or reconnects. Velocities are fitted from `settling_time`
+    to the end. Their errors come from the run's own noise; the fits use the scatter of runs.
+    """
+
+    name = "ring"
+    results: ClassVar = {
+        "velocity": "Of the ring along z.",
+        "mean_radius": "In ξ, from the area that the ring encloses.",
+        "radius_rate": "dR/dt, in box units (not in ξ).",
+        "cold_speed": "u_i: the speed of the T = 0 ring of the mean radius, in this box.",
+        "slowdown": "1 − velocity/cold_speed.",
+        "thin_ring_speed": "αL/R at the mean radius.",
+        "speed_through_normal_fluid": "What friction acts on: `velocity` less the normal fluid's.",
+        "position_series": "z over `time`.",
+        "radius_series": "The radius in ξ over `time`.",
+        "length_series": "The length of the line over `time`.",
+        "radial_waves": "r_n over `time` and `mode` n, where r(φ) = Σ r_n exp(inφ) over ±n.",
+        "axial_waves": "z_n likewise.",
+        "kelvin_amplitude": "A_n = √(2⟨|r_n|² + |z_n|²⟩) of each `mode`, after `settling_time`.",
+        **FOLLOWING_RESULTS,
+    }
+
+    initial_radius: float = Field(description="In ξ: that of the thin ring of equal momentum.")
+
+    def check(self, model: Model) -> None:
+        super().check(model)
+        steady.check_radius(model, self.initial_radius * model.coherence_length)
+
+    def simulate(self, run: Run) -> xr.Dataset:
+        model, xi = run.model, run.model.coherence_length
+        radius, modes = self.initial_radius * xi, math.ceil(1.5 * self.initial_radius)
+        ring = RingFollower(model, radius)
+
+        def shape() -> dict:
+            radial, axial = kelvin_amplitudes(ring.lines[0], modes)
+            size = {"radius": ring.radius, "length": ring.lines[0].length}
+            position = ring.position[2] + axial[0].real
+            return {"position": position, **size, "radial": radial[1:], "axial": axial[1:]}
+
+        cold = shared_steady(run, steady.steady_ring, radius=radius)
+        times, series, part, variables = self.follow(run, cold.state, ring, shape)
+        if part:
+            late = {name: values[part] for name, values in series.items()}
+            variables |= _averages(run, radius, times[part], late)
+            normal = _normal_velocity(model, self.counterflow, times[part].mean(), variables)
+            variables["speed_through_normal_fluid"] = variables["velocity"] - normal
+        if series:
+            variables |= {
+                "mode": ("mode", np.arange(1, modes + 1)),
+                "position_series": ("time", series["position"]),
+                "radius_series": ("time", series["radius"] / xi),
+                "length_series": ("time", series["length"]),
+                "radial_waves": (("time", "mode"), series["radial"].astype(np.complex64)),
+                "axial_waves": (("time", "mode"), series["axial"].astype(np.complex64)),
+            }
+        return xr.Dataset(variables)
+
+
+def _averages(run: Run, initial_radius: float, times: np.ndarray, series: dict) -> Variables:
+    radius = float(series["radius"].mean())
+    found = motion.rates(times, {"velocity": series["position"], "radius_rate": series["radius"]})
+    cold_speed = _cold_speed(run, initial_radius, radius)
+    power = abs(series["radial"]) ** 2 + abs(series["axial"]) ** 2
+    return found | {
+        "mean_radius": radius / run.model.coherence_length,
+        "cold_speed": cold_speed,
+        "slowdown": 1 - found["velocity"] / cold_speed,
+        "slowdown_error": found["velocity_error"] / cold_speed,
+        "thin_ring_speed": ring_speed(run.model, radius),
+        "kelvin_amplitude": ("mode", np.sqrt(2 * power.mean(axis=0))),
+    }
+
+
+def _normal_velocity(model: Model, counterflow: float, time: float, found: Variables) -> float:
+    """w is relative to the mean flow that the ring itself carries in a periodic box. And the
+    momentum that the ring has lost by `time` has gone to the normal fluid."""
+    radius = found["mean_radius"] * model.coherence_length
+    radii = radius, radius - found["radius_rate"] * time
+    now, at_first = (ring_momentum(model, one) / VOLUME for one in radii)
+    gained = (at_first - now) / found["normal_density"] if found["normal_density"] > 0 else 0.0
+    return now + counterflow + gained
+
+
+def _cold_speed(run: Run, initial_radius: float, radius: float) -> float:
+    """From the two nearest steady rings on a ladder of radii, which realizations share.
+
+    What is interpolated is their speed over the thin ring's, which varies by a few percent.
+    """
+    model = run.model
+    rungs = initial_radius * _RUNG ** np.arange(-60, 60)
+    smallest = steady.SMALLEST_RADIUS_IN_CORES * model.coherence_length
+    rungs = rungs[
+        (rungs >= min(smallest, initial_radius))
+        & (rungs <= max(steady.LARGEST_RADIUS, initial_radius))
+    ]
+    radii, ratios = [], []
+    for rung in rungs[np.argsort(abs(np.log(rungs / radius)))[:2]]:
+        ring = shared_steady(run, steady.steady_ring, radius=float(rung))
+        radii.append(vortex_lines(ring.state)[0].radius or rung)
+        ratios.append(ring.speed / ring_speed(model, radii[-1]))
+    line = np.polynomial.Polynomial.fit(radii, ratios, len(radii) - 1, domain=[0, 1])
+    return float(line(radius)) * ring_speed(model, radius)

@@ -1,0 +1,121 @@
+"""Steady states: the solutions of ∂(h − μ·density − w·momentum)/∂A* = 0 at density 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from tgpe.solver.errors import ConvergenceError
+from tgpe.solver.model import Model
+from tgpe.solver.state import State
+
+TOLERANCE = 1e-10
+_MOST_STEPS = 25
+
+
+def newton_memory(model: Model) -> float:
+    """Bytes: a few fields and some forty vectors, all in float64."""
+    return 16 * (5 * model.resolution**3 + 40 * model.mode_count)
+
+
+@dataclass(frozen=True)
+class SteadyState:
+    """A state that moves along z at `speed` and keeps its shape.
+
+    `residual` is the root mean square, over the box, of the steady equation and its constraints.
+    """
+
+    state: State
+    speed: float
+    chemical_potential: float
+    residual: float
+
+
+class SteadyProblem:
+    """With a `momentum` the speed is an unknown; without, it stays as given.
+
+    The unknowns are one real vector: the amplitudes' real and imaginary parts, then μ and w.
+    """
+
+    def __init__(self, start: State, *, momentum: float | None = None, speed: float = 0.0) -> None:
+        self._model = model = start.model
+        self._coupling = model.sound_speed**2
+        self._energies = np.repeat(2 * model.alpha**2 * model.modes.k2, 2)
+        # What each unit of occupation adds to the constrained density and momentum.
+        self._charges = np.stack([np.ones(2 * model.mode_count), np.repeat(model.modes.kz, 2)])
+        self._charges[1] *= 2 * model.alpha
+        self._targets = np.array([1.0, momentum or 0.0])
+        self._free = np.array([1.0, momentum is not None])
+        self._mobility = 1 / (self._energies + self._coupling)
+        self._unknowns = np.append(start.amplitudes.view(float), [self._coupling, speed])
+
+    @property
+    def speed(self) -> float:
+        return float(self._unknowns[-1])
+
+    @property
+    def state(self) -> State:
+        return State(self._model, self._unknowns[:-2].view(complex))
+
+    def _residual(self, unknowns: NDArray) -> NDArray:
+        values, multipliers = unknowns[:-2], unknowns[-2:]
+        nonlinear = self._model.nonlinear(values.view(complex)).view(float)
+        field = (self._energies - multipliers @ self._charges) * values + self._coupling * nonlinear
+        return np.append(field, self._free * (self._targets - self._charges @ values**2) / 2)
+
+    def descend(self, steps: int) -> None:
+        """Lower the energy along the constraints, which brings Newton's method within reach."""
+        free, step = self._free > 0, 0.3 * self._mobility
+        last = np.zeros_like(step)
+        with threadpool_limits(1):  # sums then have one order
+            for _ in range(steps):
+                residual = self._residual(self._unknowns)
+                normals = self._charges[free] * self._unknowns[:-2]
+                move = 0.8 * last - step * residual[:-2]
+                missing = residual[-2:][free] - normals @ move
+                pull = np.linalg.solve(normals @ (step * normals).T, missing)
+                last = move + step * (pull @ normals)
+                self._unknowns[:-2] += last
+                self._unknowns[-2:][free] += pull
+
+    def solve(self, what: str) -> SteadyState:
+        """Newton's method with MINRES: the Jacobian is symmetric, and is never formed."""
+        with threadpool_limits(1):
+            residual = self._residual(self._unknowns)
+            for _ in range(_MOST_STEPS):
+                size = float(np.linalg.norm(residual))
+                if size < TOLERANCE:
+                    return SteadyState(self.state, self.speed, float(self._unknowns[-2]), size)
+                if not np.isfinite(size):
+                    break
+                step = self._newton_step(residual / size, max(1e-4, 0.1 * TOLERANCE / size)) * size
+                for fraction in 0.5 ** np.arange(8):
+                    trial = self._residual(self._unknowns + fraction * step)
+                    if np.linalg.norm(trial) < size:
+                        self._unknowns += fraction * step
+                        residual = trial
+                        break
+                else:
+                    break
+        raise ConvergenceError(
+            f"Newton's method found no {what}: its residual stalls at {size:.1e}. There may be "
+            "none in this box, or ξ·kmax may be too small to resolve a vortex core."
+        )
+
+    def _newton_step(self, residual: NDArray, tolerance: float) -> NDArray:
+        from scipy.sparse.linalg import LinearOperator, minres  # slow to import
+
+        here, shape = self._residual(self._unknowns), (residual.size,) * 2
+        mask = np.append(np.ones(residual.size - 2), self._free)
+
+        def jacobian(direction: NDArray) -> NDArray:
+            step = 1e-8 / np.linalg.norm(direction)
+            return (self._residual(self._unknowns + step * mask * direction) - here) / step
+
+        normals = self._charges * self._unknowns[:-2]
+        scales = np.append(self._mobility, 1 / (normals**2 @ self._mobility))
+        operator = LinearOperator(shape, jacobian, dtype=float)
+        preconditioner = LinearOperator(shape, lambda vector: scales * vector, dtype=float)
+        step = minres(operator, -residual, M=preconditioner, rtol=1e-2 * tolerance, maxiter=1500)[0]
+        return mask * step

@@ -1,0 +1,1 @@
+"""Steady vortex states, and vortex lines from any field."""
