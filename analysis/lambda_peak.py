@@ -38,17 +38,22 @@ def _scatter(value: float, draws: NDArray) -> Parameter:
 
 
 def peak(energy: Measured) -> tuple[Parameter, Parameter] | None:
-    """The temperature and height of the largest slope of the energy, from a local parabola."""
+    """The temperature and height of the largest slope of the energy.
+
+    From a parabola through the slopes within 15% of the top, as the top alone is partly luck.
+    """
 
     def locate(energy: Measured) -> tuple[float, float]:
         heat = slopes(energy)
         top = int(heat.values.argmax())
         if top in (0, heat.values.size - 1):
             return np.nan, np.nan
-        near = heat.where(np.arange(top - 1, top + 2))
+        high = np.flatnonzero(heat.values > 0.85 * heat.values[top])
+        near = heat.where(np.arange(min([top - 1, *high]), max([top + 1, *high]) + 1))
         parabola = np.polynomial.Polynomial.fit(near.temperatures, near.values, 2)
         where = float(parabola.deriv().roots()[0])
-        return where, float(parabola(where))
+        inside = parabola.coef[2] < 0 and near.temperatures[0] < where < near.temperatures[-1]
+        return (where, float(parabola(where))) if inside else (np.nan, np.nan)
 
     if energy.values.size < 4 or np.isnan((found := locate(energy))[0]):
         return None
@@ -72,15 +77,13 @@ def paper_critical_temperature(energy: Measured, condensate: Measured) -> Parame
     )
     inner = energy.temperatures[1:-1]
     discarded = np.argsort(np.abs(inner - vanishing))[:3]
-    ends = np.array([discarded.min() - 1, discarded.max() + 1])
-    if ends[0] < 0 or ends[1] >= inner.size:
-        return None
+    below, above = np.arange(discarded.min()), np.arange(discarded.max() + 1, inner.size)
 
     def locate(energy: Measured) -> float:
-        rising, falling = slopes(slopes(energy)).values[ends]
-        if not rising > 0 > falling:
-            return np.nan
-        return float(np.interp(0, [falling, rising], inner[ends[::-1]]))
+        second = slopes(slopes(energy)).values
+        # Where noise has given a neighbour the wrong sign, the next one out stands in.
+        ends = np.append(above[second[above] < 0][:1], below[second[below] > 0][-1:])
+        return float(np.interp(0, second[ends], inner[ends])) if ends.size == 2 else np.nan
 
     if np.isnan(found := locate(energy)):
         return None

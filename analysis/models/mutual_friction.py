@@ -122,7 +122,8 @@ def _rings(data: Data, found: _Findings) -> None:
     )
     found.goodness |= {f"rings_{name}": value for name, value in overall.goodness().items()}
     data.notes += overall.notes()
-    rows, layers, stalls = [], [], []
+    rows: list[dict[str, Any]] = []
+    layers, stalls = [], []
     keys = [key for key in ("temperature", "initial_radius") if key in means]
     for colour, (setting, part) in enumerate(means.groupby(keys)):
         alpha = _proportion("alpha", part, part["lag"], "radius_rate").parameter("alpha")

@@ -14,21 +14,17 @@ FOLLOWED, COLLAPSED, RECONNECTED = "followed", "collapsed", "reconnected"
 _SMALLEST_RING = 2.0  # in ξ: thermal loops reach this size
 
 
-def _around_axis(ring: VortexLine) -> tuple[NDArray, NDArray]:
-    """The points relative to the centre, and the angle from each to the next about z."""
-    offsets = ring.points - ring.centre
-    offsets -= 2 * np.pi * np.rint(offsets.mean(axis=0) / (2 * np.pi))
-    angles = np.arctan2(offsets[:, 1], offsets[:, 0])
-    return offsets, nearest_image(np.roll(angles, -1) - angles)
-
-
 def kelvin_amplitudes(ring: VortexLine, count: int) -> tuple[NDArray, NDArray]:
     """∮(r, z)·exp(−inφ)dφ/2π for n = 0 … count, around the ring's axis along z.
 
     So r(φ) = Σ r_n exp(inφ) over both signs of n, and a wave of amplitude A has |r_n| = A/2.
     """
-    offsets, turns = _around_axis(ring)
+    offsets = ring.points - ring.centre
+    offsets -= 2 * np.pi * np.rint(offsets.mean(axis=0) / (2 * np.pi))
     across = offsets[:, 0] + 1j * offsets[:, 1]
+    turns = np.angle(np.roll(across, -1) * across.conj())
+    if turns.sum() < np.pi:  # a small, crumpled ring can miss its own centre for a moment
+        turns = abs(turns)
     shares = (turns + np.roll(turns, 1)) / (2 * turns.sum())
     shape = np.stack([abs(across), offsets[:, 2]])
     # The mean goes first: the points are uneven, and it would leak into every mode.
@@ -57,8 +53,7 @@ class RingFollower:
             shift = nearest_image(line.centre - self.position)
             similar = abs(radius - self.radius) < 0.15 * self.radius + self._core
             if not any(line.winding) and similar and np.hypot(*shift[:2]) < self.radius:
-                crumpled = _around_axis(line)[1].sum() < np.pi  # it no longer encloses its centre
-                if crumpled or radius < _SMALLEST_RING * self._core:
+                if radius < _SMALLEST_RING * self._core:
                     break
                 self.lines, self.radius, self.position = [line], radius, self.position + shift
                 return True

@@ -65,7 +65,7 @@ def steady_ring(
     return found
 
 
-def _positions(model: Model) -> list[NDArray]:
+def _positions(model: Model) -> tuple[NDArray, ...]:
     axis = np.linspace(0, 2 * np.pi, model.resolution, endpoint=False)
     return np.meshgrid(axis, axis, axis, indexing="ij")
 
