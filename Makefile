@@ -35,6 +35,6 @@ install: .venv/installed
 		{ echo "tgpe needs Python 3.11 or newer: try make PYTHON=python3.11" >&2; exit 2; }
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test,lint]' || \
-		$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '.[test,lint]' || \
+		$(BIN)/python -m pip install --quiet -e '.[test,lint]'
 	touch $@

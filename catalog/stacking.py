@@ -1,7 +1,13 @@
 """Many runs as one xarray Dataset."""
 
+from functools import partial
+from typing import Any
+
+import dask.array
+import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.storage import Storage
@@ -17,16 +23,26 @@ def stack_runs(storage: Storage, rows: pd.DataFrame, parameters: list[str]) -> x
         raise CatalogError(f"These runs are of several experiments ({names}): search for one.")
     labels = rows[[*parameters, "seed", "method_version", "realization"]].map(_label)
     swept = _swept(labels, automatic_step=bool(rows["automatic_time_step"].all()))
-    runs = [_open(storage, row) for row in rows.to_dict("records")]
-    stacked = xr.concat(
-        runs, "run", data_vars="all", coords="different", compat="equals", join="outer"
-    )
-    stacked.attrs = {"experiment": rows["experiment"].iloc[0]}
-    stacked["run_id"] = ("run", rows["run_id"].to_numpy(object))
-    index = pd.MultiIndex.from_frame(labels[[*swept, "realization"]])
-    stacked = stacked.assign_coords(xr.Coordinates.from_pandas_multiindex(index, "run"))
-    stacked = stacked.unstack("run").transpose(*swept, "realization", ...)
-    for name in labels.columns.difference([*swept, "realization", *stacked.variables]):
+    axes = [*swept, "realization"]
+    # Which run lies at each point of the sweep, or −1.
+    places = labels.assign(_place=range(len(labels))).set_index(axes)["_place"].to_xarray()
+    places = places.sortby(axes).fillna(-1).astype(int)
+    runs = [open_store(storage, run_id, lazy=True) for run_id in rows["run_id"]]
+    coordinates = {
+        name: np.unique(np.concatenate([run.indexes[name] for run in runs if name in run.indexes]))
+        for name in {name for run in runs for name in run.indexes}
+    }
+    stacked = xr.Dataset(coords={**places.coords, **coordinates})
+    stacked.attrs["experiment"] = rows["experiment"].iloc[0]
+    examples = {name: run[name] for run in runs for name in run.data_vars}
+    for name, example in examples.items():
+        if example.ndim == 0 and name in rows:
+            values = rows[name].reindex(places.values.ravel()).to_numpy().reshape(places.shape)
+        else:
+            values = _lazy([run.get(name) for run in runs], places.values, example, coordinates)
+        stacked[name] = ((*axes, *example.dims), values, example.attrs)
+    stacked["run_id"] = (axes, np.append(rows["run_id"].to_numpy(object), None)[places.values])
+    for name in labels.columns.difference(list(stacked.variables)):
         stacked.coords[name] = _coordinate(labels, name, swept)
     return stacked
 
@@ -35,11 +51,26 @@ def _label(value: object) -> object:
     return value if pd.api.types.is_scalar(value) else str(value)
 
 
-def _open(storage: Storage, row: dict) -> xr.Dataset:
-    """Scalars come from the row: the graph stays small, and they need no computing."""
-    run = open_store(storage, row["run_id"], lazy=True)
-    scalars = [name for name in run.data_vars if run[name].ndim == 0 and name in row]
-    return run.assign({name: ((), row[name], run[name].attrs) for name in scalars})
+def _lazy(
+    parts: list[xr.DataArray | None], places: NDArray, example: xr.DataArray, coordinates: dict
+) -> Any:
+    """One chunk per run. xarray's own outer join would cut each short series into many."""
+    own = {name: coordinates[name] for name in example.dims if name in coordinates}
+    shape = tuple(len(own[name]) if name in own else example.sizes[name] for name in example.dims)
+    whole = (places >= 0).all() and all(part is not None and part.shape == shape for part in parts)
+    dtype = example.dtype if whole else np.result_type(example.dtype, np.float32)
+
+    def chunk(place: int) -> Any:
+        if place < 0 or (part := parts[place]) is None:
+            return dask.array.full(shape, np.nan, dtype=dtype, chunks=-1)
+        read = partial(_padded, part, own, dtype)
+        return dask.array.from_delayed(dask.delayed(read, pure=False)(), shape, dtype)
+
+    return dask.array.stack([chunk(place) for place in places.flat]).reshape(places.shape + shape)
+
+
+def _padded(part: xr.DataArray, coordinates: dict, dtype: np.dtype) -> NDArray:
+    return part.compute().reindex(coordinates).to_numpy().astype(dtype)
 
 
 def _distinct(labels: pd.DataFrame, names: list[str]) -> int:

@@ -34,10 +34,10 @@ def publish(storage: Storage, dataset: "xr.Dataset", row: Row) -> None:
     dataset = dataset.copy()
     dataset.attrs = row
     members: dict[str, Any] = {}
+    # Not in a `catch_warnings` block, which the threads of a worker would undo for each other.
+    warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
     # Built in memory first, because writing straight to a zip leaves duplicate members.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message="Consolidated metadata")
-        dataset.to_zarr(zarr.storage.MemoryStore(members), zarr_format=3, write_empty_chunks=True)
+    dataset.to_zarr(zarr.storage.MemoryStore(members), zarr_format=3, write_empty_chunks=True)
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for name in sorted(members):
@@ -55,14 +55,13 @@ def read_row(storage: Storage, run_id: str) -> Row | None:
     return None
 
 
-def open_store(storage: Storage, run_id: str, *, lazy: bool, **options: Any) -> "xr.Dataset":
+def open_store(storage: Storage, run_id: str, *, lazy: bool) -> "xr.Dataset":
     import xarray as xr
     import zarr
 
     members: Any = _Members(storage, run_id)
     store = zarr.storage.MemoryStore(members, read_only=True)
-    chunks = -1 if lazy else None
-    dataset = xr.open_zarr(store, chunks=chunks, zarr_format=3, consolidated=True, **options)
+    dataset = xr.open_zarr(store, chunks=None, zarr_format=3, consolidated=True)
     return dataset if lazy else dataset.load()
 
 

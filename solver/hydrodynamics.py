@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyfftw
 from numpy.typing import NDArray
 
 from tgpe.solver.measurements import occupations
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.transforms import Grid, plan
+from tgpe.solver.transforms import Grid, aligned_zeros, plan
 
 
 @dataclass(frozen=True)
@@ -39,8 +38,8 @@ class Fluid:
         n = model.resolution
         self._model = model
         self._grid = Grid(n, model.modes, model.complex_type)
-        self._real = pyfftw.empty_aligned((n, n, n), model.real_type)
-        self._half = pyfftw.empty_aligned((n, n, n // 2 + 1), model.complex_type)
+        self._real = aligned_zeros((n, n, n), model.real_type)
+        self._half = aligned_zeros((n, n, n // 2 + 1), model.complex_type)
         self._plan = plan(self._real, self._half, (0, 1, 2), "FORWARD")
         axis = np.fft.fftfreq(n, 1 / n).astype(model.real_type)
         self._k = axis[:, None, None], axis[None, :, None], abs(axis[None, None, : n // 2 + 1])

@@ -1,15 +1,23 @@
 """FFTW plans that give the same bits every time, and the move between modes and the grid."""
 
+import math
 import threading
 from typing import Any
 
 import numpy as np
-import pyfftw
 from numpy.typing import NDArray
 
 from tgpe.solver.modes import Modes
 
 _PLANNING = threading.Lock()
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> NDArray:
+    """Starts on a cache line, as vector loads need."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def plan(source: NDArray, target: NDArray, axes: tuple[int, ...], direction: str) -> Any:
@@ -18,6 +26,8 @@ def plan(source: NDArray, target: NDArray, axes: tuple[int, ...], direction: str
     A measured plan depends on the timings of the moment, and its rounding with it. FFTW would
     reuse one that other code in this process has made, so its wisdom is put aside meanwhile.
     """
+    import pyfftw  # slow to import, and many runs never need it
+
     with _PLANNING:
         wisdom = pyfftw.export_wisdom()
         pyfftw.forget_wisdom()
@@ -31,7 +41,7 @@ class Grid:
     """One complex field on the grid, to and from the kept modes. Not for sharing among threads."""
 
     def __init__(self, resolution: int, modes: Modes, complex_type: np.dtype) -> None:
-        self.field = pyfftw.empty_aligned((resolution,) * 3, complex_type)
+        self.field = aligned_zeros((resolution,) * 3, complex_type)
         self._flat = self.field.reshape(-1)
         self._index = modes.grid_index(resolution)
         # Lines that hold no kept mode are skipped.

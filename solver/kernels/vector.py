@@ -6,13 +6,13 @@ shuffles except for a transpose in the z passes, on the 35% of the grid under th
 """
 
 import numpy as np
-import pyfftw
 from numpy.typing import NDArray
 
 from tgpe.solver.kernels import passes
 from tgpe.solver.kernels.codelets import Shape
 from tgpe.solver.kernels.loader import load_codelets, widest_vector_bits
 from tgpe.solver.modes import Modes
+from tgpe.solver.transforms import aligned_zeros
 
 
 def serves(resolution: int) -> bool:
@@ -46,7 +46,7 @@ class VectorKernel:
         self._first_density_column = int(np.searchsorted(modes.column_kx, 0))
 
         def lines(*shape: int) -> NDArray:
-            return pyfftw.zeros_aligned((*shape, 2, lanes), real_type, n=64)
+            return aligned_zeros((*shape, 2, lanes), real_type)
 
         plane_stride = len(self._columns) | 1  # odd, to spread the slabs over the cache's sets
         self._strip = lines(2 * reach + 1)

@@ -90,5 +90,13 @@ def test_to_xarray_is_lazy_with_the_swept_parameters_as_dimensions(catalog):
         catalog.search().to_xarray()
 
 
+def test_to_xarray_fills_the_gaps_of_a_sweep(storage, add_run):
+    for size, heat in ((8, 1.0), (8, 2.0), (16, 2.0)):
+        add_run(size=size, heat=heat, results={"height": size * heat})
+    data = tgpe.open_catalog(storage.url).search().to_xarray().sel(realization=0)
+    np.testing.assert_array_equal(data["height"], [[8, 16], [np.nan, 32]])
+    np.testing.assert_array_equal(data["wave"].sel(time=1), [[1j, 1j], [np.nan, 1j]])
+
+
 def test_an_empty_catalog_answers_any_query(storage):
     assert tgpe.open_catalog(storage.url).search("heat<1", study="x").to_dataframe().empty

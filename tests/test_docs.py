@@ -1,0 +1,50 @@
+import os
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pytest
+
+import tgpe.solver.theory
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def test_the_examples_run(cli):
+    Path("first.toml").write_text(blocks(DOCS / "studies.md", "toml")[0])
+    pages = [DOCS / f"{name}.md" for name in ("studies", "catalog", "fits", "solver")]
+    for page in pages:
+        for line in "".join(blocks(page, "sh")).splitlines():
+            command, _, target = line.partition(" > ")
+            status, output, messages = cli(*shlex.split(command)[1:])
+            assert status == 0, (line, messages)
+            Path(target or os.devnull).write_text(output)
+    for page in pages:
+        for code in blocks(page, "python"):
+            exec(code, {})
+    assert Path("arrhenius.png").exists()
+
+
+def test_the_reference_is_current():
+    reference = runpy.run_path(str(DOCS / "make_reference.py"))["reference"]
+    assert (DOCS / "reference.md").read_text() == reference(), "run `make docs`"
+
+
+def test_the_public_names_are_those_in_the_docs():
+    for module in (tgpe, tgpe.solver, tgpe.solver.theory):
+        row = re.search(rf"^\| `{module.__name__}` \|(.*)", (DOCS / "solver.md").read_text(), re.M)
+        assert set(re.findall(r"`(\w+)`", row[1])) == set(module.__all__)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda p: p.name
+)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
