@@ -6,6 +6,8 @@ import textwrap
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from tgpe.analysis.figures import Panel, draw, save
 from tgpe.catalog.text import aligned, with_error
 
@@ -63,7 +65,9 @@ class Fit:
                 return asdict(value)
             if isinstance(value, dict):
                 return {key: plain(item) for key, item in value.items()}
-            return [plain(item) for item in value] if isinstance(value, list) else value
+            if isinstance(value, list):
+                return [plain(item) for item in value]
+            return value.item() if isinstance(value, np.generic) else value
 
         return {name: plain(value) for name, value in vars(self).items() if name[0] != "_"}
 

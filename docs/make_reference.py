@@ -26,7 +26,7 @@ def reference() -> str:
         "## Shipped studies",
         table(("study", "what it is"), studies),
         "## Experiments",
-        "A statistical result `x` comes with `x_error`, one standard error. Every experiment takes:",
+        "A statistical result `x` comes with its standard error, `x_error`. All experiments take:",
         table(header, shared),
     ]
     for name, kind in EXPERIMENTS.items():
