@@ -85,7 +85,7 @@ def _save_picture(panels: Sequence[Panel], target: Path) -> None:
         axes.set_position(grid[place].get_position(figure))
         for axis in (axes.xaxis, axes.yaxis):
             low, high = axis.get_view_interval()
-            if axis.get_scale() == "log" and high < 10 * low:  # 0.6 reads better than 6×10⁻¹
+            if axis.get_scale() == "log" and high < 20 * low:  # 0.6 reads better than 6×10⁻¹
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter("{x:g}")
     figure.savefig(target, dpi=150, bbox_inches="tight")

@@ -13,7 +13,7 @@ import pyfftw
 
 from tgpe.catalog.storage import Storage
 from tgpe.ensembles.experiments import Escape
-from tgpe.ensembles.loop import Run
+from tgpe.ensembles.loop import Run, Supervision
 from tgpe.solver import SGLE, TGPE, Model, State
 from tgpe.solver.kernels.loader import host_cpu
 
@@ -69,7 +69,7 @@ def escape_step(model: Model, count: int) -> Timer:
 
     def timer() -> float:
         run = TimedRun(
-            model, np.random.Generator(np.random.SFC64(0)), Storage("unused"), lambda _: None
+            model, np.random.Generator(np.random.SFC64(0)), Storage("unused"), Supervision()
         )
         escape.simulate(run)
         return run.seconds / (run.evaluations - 1)

@@ -33,7 +33,7 @@ def read_index(storage: Storage, *, repair: bool = False) -> pa.Table:
         if row := read_row(storage, run_id):
             recovered.append(row)
         else:
-            warnings.warn(f"{store_path(run_id)} is unreadable, and is left out.", stacklevel=2)
+            warnings.warn(f"{store_path(run_id)} is unreadable: see `tgpe verify`.", stacklevel=2)
     stale = len(table) < len(listed) or any(part is None for part in fragments.values())
     if recovered:
         table = tables.stack([table, tables.from_rows(recovered)])
@@ -54,6 +54,13 @@ def append_rows(storage: Storage, rows: Sequence[Row]) -> None:
         readable = {k: part for k, part in _read_fragments(storage).items() if part is not None}
         merged = tables.first_of_each(tables.stack(list(readable.values())), "run_id")
         _replace(storage, list(readable), merged)
+
+
+def listed_ids(storage: Storage) -> tuple[set[str], list[str]]:
+    """The run ids in the fragments, and the paths of the fragments that cannot be read."""
+    fragments = _read_fragments(storage)
+    ids = {i for part in fragments.values() if part is not None for i in part["run_id"].to_pylist()}
+    return ids, [f"index/{name}" for name, part in fragments.items() if part is None]
 
 
 def _fragment_names(storage: Storage) -> list[str]:

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _PROVENANCE = (
     *("warnings", "automatic_time_step", "mode_count", "kernel", "evaluations", "wall_time"),
     *("finished_at", "cpu", "tgpe_version", "versions"),
-    *("method_version", "lineage_id", "stream_id", "path"),
+    *("method_version", "lineage_id", "stream_id", "source_id", "path"),
 )
 
 

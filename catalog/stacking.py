@@ -41,7 +41,7 @@ def stack_runs(storage: Storage, rows: pd.DataFrame, parameters: list[str]) -> x
         else:
             values = _lazy([run.get(name) for run in runs], places.values, example, coordinates)
         stacked[name] = ((*axes, *example.dims), values, example.attrs)
-    stacked["run_id"] = (axes, np.append(rows["run_id"].to_numpy(object), None)[places.values])
+    stacked["run_id"] = (axes, np.array([*rows["run_id"], None], object)[places.values])
     for name in labels.columns.difference(list(stacked.variables)):
         stacked.coords[name] = _coordinate(labels, name, swept)
     return stacked

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import warnings
 import zipfile
@@ -55,6 +56,24 @@ def read_row(storage: Storage, run_id: str) -> Row | None:
     return None
 
 
+def store_damage(storage: Storage, run_id: str) -> str | None:
+    """What is wrong with the store, by each member's CRC and the chunks that it should have."""
+    try:
+        with storage.open(store_path(run_id)) as file, zipfile.ZipFile(file) as archive:
+            if broken := archive.testzip():
+                return f"wrong checksum in {broken}"
+            root, names = json.loads(archive.read("zarr.json")), set(archive.namelist())
+        for name, array in root["consolidated_metadata"]["metadata"].items():
+            sizes = array["chunk_grid"]["configuration"]["chunk_shape"]
+            counts = [-(-n // max(1, size)) for n, size in zip(array["shape"], sizes, strict=True)]
+            for chunk in itertools.product(*map(range, counts)):
+                if "/".join([name, "c", *map(str, chunk)]) not in names:
+                    return f"a chunk of {name} is missing"
+        return None if root["attributes"]["run_id"] == run_id else "it holds another run"
+    except Exception:  # a damaged zip can raise nearly anything
+        return "truncated or unreadable"
+
+
 def open_store(storage: Storage, run_id: str, *, lazy: bool) -> "xr.Dataset":
     import xarray as xr
     import zarr
@@ -82,7 +101,7 @@ class _Members(Mapping[str, Any]):
         except Exception as error:  # a damaged zip can raise nearly anything
             raise CatalogError(
                 f"Cannot read {self._storage.url}/{self._path}: {error}. "
-                "If it is damaged, delete it and run its study again."
+                "If it is damaged, `tgpe verify --repair` sets it aside."
             ) from None
 
     def read(self, name: str) -> bytes:

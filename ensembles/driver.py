@@ -49,7 +49,10 @@ def run_plan(
     client: "Client | None" = None,
     workers: int | None = None,
     progress: bool = True,
+    checkpoint_interval: float = 60.0,
 ) -> Outcome:
+    if not checkpoint_interval > 0:
+        raise StudyError(f"The checkpoint interval must be above 0 s, not {checkpoint_interval}.")
     if client is None:
         workers = local_workers(plan, workers)
     else:
@@ -67,10 +70,12 @@ def run_plan(
     from tgpe.ensembles.cluster import local_client
 
     with local_client(workers or 1) if client is None else contextlib.nullcontext(client) as active:
-        return _collect(active, plan, storage, progress)
+        return _collect(active, plan, storage, progress, checkpoint_interval)
 
 
-def _collect(client: "Client", plan: Plan, storage: Storage, show_progress: bool) -> Outcome:
+def _collect(
+    client: "Client", plan: Plan, storage: Storage, show_progress: bool, checkpoint_interval: float
+) -> Outcome:
     from tgpe.ensembles.dispatch import dispatch
     from tgpe.ensembles.progress import Progress
 
@@ -84,7 +89,8 @@ def _collect(client: "Client", plan: Plan, storage: Storage, show_progress: bool
     with contextlib.ExitStack() as stack:
         stack.callback(index)
         progress = stack.enter_context(contextlib.closing(Progress(plan, visible=show_progress)))
-        rows = dispatch(client, plan.missing, storage.url, progress)
+        stack.enter_context(records.announcing(storage, progress.running))
+        rows = dispatch(client, plan.missing, storage, progress, checkpoint_interval)
         for row in stack.enter_context(contextlib.closing(rows)):
             outcome.add(row)
             if "reason" in row:

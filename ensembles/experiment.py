@@ -29,10 +29,12 @@ class Experiment(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    OFF_STREAM: ClassVar[str] = OFF_STREAM
+
     name: ClassVar[str]
     version: ClassVar[int] = 1
     may_stop_early: ClassVar[bool] = False
-    results: ClassVar[dict[str, str]]  # what each variable of the dataset means
+    results: ClassVar[dict[str, str]] = {}  # what each variable of the dataset means
 
     resolution: int = Field(description="Grid points N along each axis: even, 8 to 1024.")
     projector: Literal["double", "single"] = Field(
@@ -59,9 +61,9 @@ class Experiment(BaseModel):
         The dataset's scalars become columns of the run's row.
         """
 
-    @abstractmethod
     def evaluations(self, model: Model) -> float:
         """The run's cost, or its upper bound, in evaluations of the nonlinear term."""
+        return 100.0 * model.resolution
 
     def memory(self, model: Model) -> float:
         """Bytes at the peak: the kernel's grid and a half, and the stepper's arrays."""

@@ -19,7 +19,7 @@ class InputFields:
     """Collects in `fields` the arrays that the driver must put where the workers can read them."""
 
     def __init__(self, folder: Path, storage: Storage) -> None:
-        self._folder, self._storage = folder, storage
+        self.folder, self._storage = folder, storage
         self._resolved: dict[str | int, tuple[str, dict[str, Any]]] = {}
         self.fields: dict[str, NDArray] = {}
 
@@ -40,7 +40,7 @@ class InputFields:
 
     def _load(self, name: str, source: str) -> tuple[NDArray, dict[str, Any]]:
         path = Path(source).expanduser()
-        for candidate in (self._folder / path, path):
+        for candidate in (self.folder / path, path):
             if candidate.is_file():
                 return _read_npy(name, candidate), {}
         if not re.fullmatch("[0-9a-f]{4,32}", source):

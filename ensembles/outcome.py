@@ -32,7 +32,7 @@ class Outcome:
             lines.append(f"Run {row['run_id'][:12]} ({where}) failed: {row['reason']}")
         if self.failures:
             lines.append(
-                f"{len(self.failures)} of {len(self.failures) + self.computed} runs failed; the "
-                "catalog's failures/ has the reasons. Running the study again retries them."
+                f"{len(self.failures)} of {len(self.failures) + self.computed} runs failed; "
+                "`tgpe status` has the reasons. Running the study again retries them."
             )
         return lines

@@ -1,7 +1,9 @@
 """What a set of studies asks for, what of it is missing, and what that will cost."""
 
+import itertools
 import math
 import time
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -80,10 +82,26 @@ def make_plan(studies: Sequence[Study], storage: Storage) -> Plan:
         raise StudyError(f"These studies have {count:,} runs, and the limit is {MOST_RUNS:,}.")
     tasks = [list(study.tasks()) for study in studies]
     distinct = {task.run_id: task for some in tasks for task in some}
-    stored = set(read_index(storage)["run_id"].to_pylist()) if is_catalog(storage) else set()
+    stored = _stored_sources(storage)
+    edited = [t for t in distinct.values() if stored.get(t.run_id, t.source_id) != t.source_id]
+    if edited:
+        warnings.warn(
+            f"{len(edited)} stored runs of {edited[0].experiment.name} were made by other code "
+            "than it has now, and are kept. If the change alters its results, raise its `version`.",
+            stacklevel=3,
+        )
     missing = [task for run_id, task in distinct.items() if run_id not in stored]
     costs = {point: cost_of(point) for point in {task.experiment for task in missing}}
     return Plan([[task.run_id for task in some] for some in tasks], len(distinct), missing, costs)
+
+
+def _stored_sources(storage: Storage) -> dict[str, str | None]:
+    """The id of each stored run, with the hash of its code if that was a user's."""
+    if not is_catalog(storage):
+        return {}
+    table = read_index(storage)
+    sources = table["source_id"].to_pylist() if "source_id" in table.column_names else []
+    return dict(itertools.zip_longest(table["run_id"].to_pylist(), sources))
 
 
 def _seconds_per_work(point: Experiment) -> float:

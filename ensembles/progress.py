@@ -20,6 +20,7 @@ class Progress:
         self._finished = self._failed = 0
         self._finished_work = 0.0
         self._under_way: dict[str, tuple[Task, float]] = {}
+        self._started: set[str] = set()
         self._lock = threading.Lock()  # heartbeats arrive on the client's thread
         redraws = sys.stderr.isatty() or "ipykernel" in sys.modules
         self._interval = 0.2 if redraws else _SECONDS_BETWEEN_LOG_LINES
@@ -41,6 +42,7 @@ class Progress:
     def advanced(self, run_id: str, evaluations: int) -> None:
         with self._lock:
             if run_id in self._under_way:
+                self._started.add(run_id)
                 task = self._under_way[run_id][0]
                 cost = self._costs[task.experiment]
                 self._under_way[run_id] = (
@@ -52,10 +54,15 @@ class Progress:
     def finished(self, task: Task, *, failed: bool) -> None:
         with self._lock:
             del self._under_way[task.run_id]
+            self._started.discard(task.run_id)
             self._finished += 1
             self._failed += failed
             self._finished_work += self._costs[task.experiment].work
             self._draw()
+
+    def running(self) -> list[str]:
+        with self._lock:
+            return sorted(self._started)
 
     def close(self) -> None:
         self._bar.close()

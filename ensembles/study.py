@@ -19,6 +19,7 @@ from tgpe.ensembles.experiment import INPUT_FIELD, Experiment
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.input_fields import InputFields
 from tgpe.ensembles.study_file import find_study, read_study
+from tgpe.ensembles.user_experiments import source_id, user_experiment
 
 MOST_RUNS = 1_000_000
 _KEYS = ("name", "description", "experiment", "realizations", "seed", "parameters")
@@ -33,6 +34,7 @@ class Task(NamedTuple):
     experiment: Experiment
     seed: int
     realization: int
+    source_id: str | None  # of a user's experiment
 
 
 @dataclass(frozen=True)
@@ -50,9 +52,11 @@ class Study:
     def tasks(self) -> Iterator[Task]:
         """All points in turn, so that a part of the study is a fair sample of the whole."""
         firsts = [point.identity(self.seed, 0) for point in self.points]
+        source = source_id(type(self.points[0]))
         for realization in range(self.realizations):
             for point, first in zip(self.points, firsts, strict=True):
-                yield Task(first.of_realization(realization).run_id, point, self.seed, realization)
+                run_id = first.of_realization(realization).run_id
+                yield Task(run_id, point, self.seed, realization, source)
 
 
 def load_study(
@@ -85,7 +89,7 @@ def _study(
     default_name: str, definition: dict[str, Any], settings: dict[str, Any], inputs: InputFields
 ) -> Study:
     definition = definition | {key: settings.pop(key) for key in _KEYS if key in settings}
-    kind = experiment_of(definition)
+    kind = experiment_of(definition, inputs.folder)
     tables = definition.get("parameters", {})
     tables = tables if isinstance(tables, list) else [tables]
     if not tables or not all(isinstance(table, dict) for table in tables):
@@ -120,9 +124,15 @@ def _study(
     return Study(str(name).strip(), tuple(points), realizations, seed, definition, inputs.fields)
 
 
-def experiment_of(definition: dict[str, Any]) -> type[Experiment]:
-    name = as_key(str(definition.get("experiment", "")))
-    kind = EXPERIMENTS.get(name)
+def experiment_of(definition: dict[str, Any], folder: Path) -> type[Experiment]:
+    given = definition.get("experiment", "")
+    name = as_key(str(given))
+    is_own = isinstance(given, type) or ":" in name
+    kind = (
+        user_experiment(given if isinstance(given, type) else str(given), folder)
+        if is_own
+        else EXPERIMENTS.get(name)
+    )
     for key in definition.keys() - _KEYS:
         if kind and key in kind.model_fields:
             raise StudyError(f"{key} is a parameter: move it below the line [parameters].")

@@ -3,8 +3,6 @@
 import datetime
 import math
 import platform
-import time
-from collections.abc import Callable
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -12,9 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from tgpe.catalog.checkpoints import Checkpoints
+from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.storage import Storage
 from tgpe.catalog.stores import Row, publish, read_row, store_path
-from tgpe.ensembles.loop import Run
+from tgpe.ensembles.loop import Run, Supervision
 from tgpe.ensembles.study import Task
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
 from tgpe.solver.kernels.loader import host_cpu
@@ -25,13 +25,20 @@ if TYPE_CHECKING:
 _LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pyfftw", "xarray", "zarr", "dask")
 
 
-class Stopped(BaseException):
-    """Nobody is waiting for this run any more."""
+def checkpoints_of(task: Task, storage: Storage) -> Checkpoints:
+    return Checkpoints(storage, task.run_id, f"{metadata.version('tgpe')} {task.source_id}")
 
 
-def execute(task: Task, url: str, heartbeat: Callable[[int], None] = lambda _: None) -> Row:
+def execute(task: Task, url: str, supervision: Supervision | None = None) -> Row:
     """The run's row; for a run that failed, its parameters and a `reason`."""
-    storage = Storage(url)
+    supervision = supervision or Supervision()
+    row = _row_of(task, Storage(url), supervision)
+    if supervision.checkpoints:
+        supervision.checkpoints.remove()
+    return row
+
+
+def _row_of(task: Task, storage: Storage, supervision: Supervision) -> Row:
     if row := read_row(storage, task.run_id):  # another driver, or a lost worker, got there first
         return row
     experiment = task.experiment
@@ -40,29 +47,29 @@ def execute(task: Task, url: str, heartbeat: Callable[[int], None] = lambda _: N
         return failure(
             task, "This worker has another version of the method: install the same tgpe."
         )
-    started = time.perf_counter()
     rng = np.random.Generator(np.random.SFC64(int(identity.stream_id, 16)))
     try:
-        run = Run(experiment.model(), rng, storage, heartbeat)
+        run = Run(experiment.model(), rng, storage, supervision)
         dataset = experiment.simulate(run)
         results = _scalar_results(dataset)
     except (ConvergenceError, DivergenceError, ParameterError) as error:
         return failure(task, str(error))
+    except CatalogError:  # such as a full disk: no fault of the run, whose checkpoints stay
+        raise
     except Exception as error:
         return failure(task, f"{type(error).__name__}: {error}")
     # zarr 3 has no stable type for NumPy's text, and the row holds it anyway.
     dataset = dataset.drop_vars(name for name, value in results.items() if isinstance(value, str))
     for name, variable in dataset.variables.items():
         variable.attrs.setdefault("description", experiment.describe(str(name)))
-    row = _heading(task) | results
-    row |= {
+    provenance = {
         "warnings": " ".join(run.warnings),
         "time_step": run.time_step,
         "automatic_time_step": experiment.time_step is None,
         "mode_count": run.model.mode_count,
         "kernel": run.model.kernel,
         "evaluations": run.evaluations,
-        "wall_time": time.perf_counter() - started,
+        "wall_time": run.seconds,
         "finished_at": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         **_machine(),
         "method_version": experiment.version,
@@ -71,6 +78,11 @@ def execute(task: Task, url: str, heartbeat: Callable[[int], None] = lambda _: N
         "parameter_names": ",".join(experiment.parameters()),
         "path": store_path(task.run_id),
     }
+    if task.source_id:
+        provenance["source_id"] = task.source_id
+    for name in results.keys() & {*_heading(task), *provenance, "study"}:
+        return failure(task, f"Its result {name} has the name of a parameter or column: rename it.")
+    row = _heading(task) | results | provenance
     if existing := read_row(storage, task.run_id):
         return existing
     publish(storage, dataset, row)
@@ -94,6 +106,8 @@ def _heading(task: Task) -> Row:
 
 def _scalar_results(dataset: "xr.Dataset") -> Row:
     """An error that cannot be estimated is null. Any other NaN or infinity is a failure."""
+    if not hasattr(dataset, "data_vars"):
+        raise ParameterError("simulate must return an xarray Dataset.")
     results: Row = {}
     for name, variable in dataset.data_vars.items():
         if variable.ndim == 0:

@@ -10,14 +10,18 @@ if TYPE_CHECKING:
     from tgpe.catalog.errors import CatalogError
     from tgpe.catalog.runs import Catalog, Runs
     from tgpe.ensembles.errors import StudyError
+    from tgpe.ensembles.experiment import Experiment
+    from tgpe.ensembles.loop import Tracker
 
 __all__ = [
     "Catalog",
     "CatalogError",
+    "Experiment",
     "Fit",
     "FitError",
     "Runs",
     "StudyError",
+    "Tracker",
     "fit",
     "open_catalog",
     "run",
@@ -27,10 +31,12 @@ __all__ = [
 _HOMES = {
     "Catalog": "catalog.runs",
     "CatalogError": "catalog.errors",
+    "Experiment": "ensembles.experiment",
     "Fit": "analysis.result",
     "FitError": "analysis.errors",
     "Runs": "catalog.runs",
     "StudyError": "ensembles.errors",
+    "Tracker": "ensembles.loop",
     "fit": "api",
     "open_catalog": "api",
     "run": "api",

@@ -24,12 +24,14 @@ def run(
     workers: int | None = None,
     settings: Mapping[str, Any] | None = None,
     progress: bool = True,
+    checkpoint_interval: float = 60.0,
 ) -> Catalog:
     """Compute the runs of a study that the catalog lacks, and return the catalog.
 
     `study` is a file, the name of a shipped study, a dict with a file's keys, or a list of these.
     `settings` replace keys or parameters, as `--set` does. Without a `client`, up to `workers`
     local processes do the work. Failed runs bring a warning and stand in `catalog.failures()`.
+    A run saves its progress every `checkpoint_interval` seconds.
     """
     from tgpe.ensembles.driver import run_plan
     from tgpe.ensembles.plan import make_plan
@@ -39,7 +41,15 @@ def run(
     sources = study if isinstance(study, Sequence) and not isinstance(study, str) else [study]
     studies = [load_study(source, storage, settings) for source in sources]
     plan = make_plan(studies, storage)
-    outcome = run_plan(studies, plan, storage, client=client, workers=workers, progress=progress)
+    outcome = run_plan(
+        studies,
+        plan,
+        storage,
+        client=client,
+        workers=workers,
+        progress=progress,
+        checkpoint_interval=checkpoint_interval,
+    )
     for message in outcome.messages():
         warnings.warn(message, stacklevel=2)
     return Catalog(storage.url)

@@ -61,7 +61,7 @@ class Saddle(Experiment):
             / model.coherence_length,
             "momentum": totals.momentum,
             "residual": ring.residual,
-            **motion.line_variables({0.0: lines}),
+            **motion.line_variables({0.0: [line.points for line in lines]}),
         }
         if (thin := thin_ring_slope(model, self.counterflow)) is not None:
             variables["thin_ring_slope"] = thin

@@ -102,25 +102,36 @@ class WarmVortices(Experiment):
     ) -> Followed:
         """Warm the vortices, and record `measure` for as long as the follower keeps them."""
         start, variables = self._warmed(run, vortices)
-        tgpe, lines = TGPE(start, time_step=self.time_step), []
+        tgpe = TGPE(start, time_step=self.time_step)
 
         def sample() -> dict[str, Any] | None:
-            if not follower.follow(tgpe.amplitudes):
-                return None
-            lines.append(follower.lines)
-            return measure()
+            return measure() if follower.follow(tgpe.amplitudes) else None
 
-        tracker, initial = Tracker(sample, STEPS_BETWEEN_RECORDS * tgpe.time_step), tgpe.totals
-        run.advance(tgpe, self.duration, tracker, until=lambda: follower.fate != FOLLOWED)
+        def curves() -> dict[str, Any] | None:
+            found = {str(number): line.points for number, line in enumerate(follower.lines)}
+            return found if follower.fate == FOLLOWED else None
+
+        every, initial = STEPS_BETWEEN_RECORDS * tgpe.time_step, tgpe.totals
+        tracker = Tracker(sample, every)
+        pictures = Tracker(curves, every * math.ceil(self.duration / every / _STORED_TIMES))
+        run.advance(
+            tgpe,
+            self.duration,
+            tracker,
+            pictures,
+            until=lambda: follower.fate != FOLLOWED,
+            followers=[follower],
+        )
         times, fate = tracker.times, follower.fate
-        some = slice(None, None, math.ceil((1 + len(times)) / _STORED_TIMES))
         variables |= {
             "fate": fate,
             "followed_until": times.max(initial=0.0),
             "time": ("time", times),
         }
         variables |= checks.energy_drift(run, initial, tgpe.totals)
-        variables |= motion.line_variables(dict(zip(times[some], lines[some], strict=True)))
+        variables |= motion.line_variables(
+            {time: record.values() for time, record in pictures._records}
+        )
         variables |= field_variables(tgpe.state) if self.store_field else {}
 
         first = int(np.searchsorted(times, self.parameters()["settling_time"]))

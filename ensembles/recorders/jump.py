@@ -45,7 +45,7 @@ class Jump:
         before, after = (tracker.series()["amplitudes"] for tracker in (self.before, self.after))
         times = np.append(self.before.times, self.after.times)
         shortest = _SHORTEST_LINE * model.coherence_length
-        lines = [finder.find(amplitudes, shortest) for amplitudes in (*before, *after)]
+        lines = [[x.points for x in finder.find(one, shortest)] for one in (*before, *after)]
         variables = motion.line_variables(dict(zip(times, lines, strict=True)))
         structure = Structure(model, 1.0, self._temperature)
         warm = before[1:] if self.before.times[0] == 0 and len(before) > 1 else before

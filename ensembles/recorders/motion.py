@@ -1,13 +1,12 @@
 """Velocities and lines of the vortices that a run follows."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.ensembles.recorders.variables import Variables
-from tgpe.solver.vortices.lines import VortexLine
 
 _STRETCHES = 10
 
@@ -43,8 +42,9 @@ def rates(times: NDArray, positions: Mapping[str, NDArray]) -> Variables:
     return variables
 
 
-def line_variables(snapshots: Mapping[float, Sequence[VortexLine]]) -> Variables:
-    lines = [(time, line.points) for time, found in snapshots.items() for line in found]
+def line_variables(snapshots: Mapping[float, Iterable[NDArray]]) -> Variables:
+    """From the points of each line at each time."""
+    lines = [(time, points) for time, found in snapshots.items() for points in found]
     sizes = [len(points) for _, points in lines]
     points = np.concatenate([np.empty((0, 3)), *(points for _, points in lines)])
     return {

@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = import_module(f"tgpe.cli.{arguments.command}").main(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
-        tell("Stopped. Finished runs are kept, and the same command carries on.")
+        tell("Stopped. Finished runs and checkpoints are kept, and the same command carries on.")
         return INTERRUPTED
     except BrokenPipeError:  # as in `tgpe query | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

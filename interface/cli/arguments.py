@@ -33,6 +33,9 @@ def _run(parser: _Parser) -> None:
     parser.add_catalog()
     parser.add_argument("--workers", type=int, metavar="N", help="default: one per core")
     parser.add_settings("replace a key or parameter, such as 'temperature=[0.4, 0.5]'")
+    parser.add_argument(
+        "--checkpoint-interval", type=float, default=60.0, metavar="SECONDS", help="default: 60"
+    )
     parser.add_argument("--dry-run", action="store_true", help="only say what it would cost")
 
 
@@ -59,11 +62,44 @@ def _fit(parser: _Parser) -> None:
     parser.add_argument("--plot", metavar="FILE", help="write the figure: .png, .pdf, .svg, .html")
 
 
+def _status(parser: _Parser) -> None:
+    parser.add_catalog()
+    parser.add_argument("--format", choices=("table", "json"), default="table")
+
+
+def _verify(parser: _Parser) -> None:
+    parser.add_catalog()
+    parser.add_argument("--repair", action="store_true", help="set damage aside; rebuild the index")
+
+
+def _merge(parser: _Parser) -> None:
+    parser.add_argument("sources", nargs="+", metavar="SOURCE", help="a catalog to copy from")
+    parser.add_catalog()
+
+
+def _remove(parser: _Parser) -> None:
+    parser.add_argument("terms", nargs="+", metavar="TERM", help=_TERMS)
+    parser.add_catalog()
+    parser.add_argument("--yes", action="store_true", help="do not ask")
+
+
+def _export(parser: _Parser) -> None:
+    parser.add_argument("terms", nargs="*", metavar="TERM", help=_TERMS)
+    parser.add_catalog()
+    formats = "rows: .csv, .parquet; all data: .nc; one run's field: .vti; its vortex lines: .vtp"
+    parser.add_argument("--output", required=True, metavar="FILE", help=formats)
+
+
 _COMMANDS = {
     "run": (_run, "Compute the runs of a study that the catalog lacks."),
     "studies": (_studies, "List the shipped studies and the experiments."),
     "query": (_query, "List the runs of a catalog."),
     "fit": (_fit, "Fit a model to runs, with errors."),
+    "status": (_status, "Count each study's done, running, failed and missing runs."),
+    "verify": (_verify, "Find truncated, corrupt or missing data."),
+    "merge": (_merge, "Copy the runs of other catalogs into this one."),
+    "remove": (_remove, "Delete runs, after showing them and asking."),
+    "export": (_export, "Write runs as CSV, parquet, netCDF or VTK."),
 }
 # Their help ends with what the experiments and models declare, which takes a moment to import.
 _OWN_HELP = ("run", "fit")
@@ -90,7 +126,7 @@ def _answer_without_command(argv: Sequence[str]) -> NoReturn:
         "Ensembles of finite-temperature superfluid simulations.\n\n"
         f"commands:\n{commands}\n\n"
         "To begin: tgpe run escape-times && tgpe fit arrhenius --plot arrhenius.png\n"
-        "Exit status: 0 for success, 1 if runs failed, 2 for bad input.",
+        "Exit status: 0 for success, 1 if runs failed or damage was found, 2 for bad input.",
     )
     parser.usage = "tgpe COMMAND [--help] …"
     parser.formatter_class = argparse.RawDescriptionHelpFormatter

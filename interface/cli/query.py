@@ -1,7 +1,6 @@
 """`tgpe query`"""
 
 import argparse
-import csv
 import sys
 from typing import Any
 
@@ -9,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.export import write_csv
 from tgpe.catalog.runs import Catalog, Runs
 from tgpe.catalog.text import as_key, suggestion, with_error
 from tgpe.cli.output import count, print_columns, print_json, tell
@@ -38,9 +38,9 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.format == "json":
         print_json(table.to_pylist())
     elif arguments.format == "csv":
-        _print_csv(table)
+        write_csv(table, sys.stdout)
     elif len(table):
-        _print_table(runs._table, table.column_names if arguments.columns else _telling(runs))
+        print_runs(runs, table.column_names if arguments.columns else None)
         tell(
             f"{count(len(table), 'run')}. For other columns use --columns, or --format csv or json."
         )
@@ -74,7 +74,9 @@ def _telling(runs: Runs) -> list[str]:
     ]
 
 
-def _print_table(table: pa.Table, names: list[str]) -> None:
+def print_runs(runs: Runs, columns: list[str] | None = None) -> None:
+    table, names = runs._table, columns or _telling(runs)
+
     def cell(row: dict[str, Any], name: str) -> str:
         value = row[name]
         if name == "run_id":
@@ -89,15 +91,3 @@ def _print_table(table: pa.Table, names: list[str]) -> None:
     needed = [name for name in table.column_names if name.removesuffix("_error") in names]
     rows = table.select(list(dict.fromkeys(names + needed))).to_pylist()
     print_columns([names, *([cell(row, name) for name in names] for row in rows)])
-
-
-def _print_csv(table: pa.Table) -> None:
-    def cell(value: Any) -> Any:
-        # A spreadsheet would run text that starts like a formula.
-        risky = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-        return f"'{value}" if risky else value
-
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(table.column_names)
-    for batch in table.to_batches(10_000):
-        writer.writerows(map(cell, row.values()) for row in batch.to_pylist())

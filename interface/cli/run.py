@@ -36,7 +36,13 @@ def main(arguments: argparse.Namespace) -> int:
     work = f"computing {missing:,} on {count(workers, 'worker')}" if missing else "nothing to do"
     tell(f"{count(plan.total, 'run')}, of which {plan.total - missing:,} already exist: {work}.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # shut the workers down too
-    outcome = run_plan(studies, plan, storage, workers=arguments.workers)
+    outcome = run_plan(
+        studies,
+        plan,
+        storage,
+        workers=arguments.workers,
+        checkpoint_interval=arguments.checkpoint_interval,
+    )
     for message in outcome.messages():
         tell(message)
     if missing:
@@ -74,6 +80,10 @@ def _help(arguments: argparse.Namespace) -> int:
         from tgpe.ensembles.study import experiment_of
         from tgpe.ensembles.study_file import find_study, read_study
 
+        kind = EXPERIMENTS.get(source)
+        if kind is None:
+            path = find_study(source)
+            kind = experiment_of(read_study(path), path.parent)
         print()
-        print_experiment(EXPERIMENTS.get(source) or experiment_of(read_study(find_study(source))))
+        print_experiment(kind)
     return 0

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from tgpe.solver.errors import DivergenceError
 from tgpe.solver.measurements import Totals, occupations, totals_of
 from tgpe.solver.model import require_positive
+from tgpe.solver.snapshots import Resumable
 from tgpe.solver.state import State
 
 
@@ -22,8 +24,10 @@ def as_reals(amplitudes: NDArray) -> NDArray:
     return amplitudes.view(amplitudes.real.dtype)
 
 
-class Stepper(ABC):
+class Stepper(Resumable, ABC):
     """Holds the amplitudes and, between steps, their nonlinear term: so `totals` is cheap."""
+
+    _changing: ClassVar[tuple[str, ...]] = ("time", "evaluations", "_amplitudes")
 
     def __init__(self, state: State, time_step: float | None, default_step: float) -> None:
         self.model = state.model
@@ -80,6 +84,11 @@ class Stepper(ABC):
         """Whether no other mode holds more than k = 0."""
         occupation = occupations(self._amplitudes)
         return bool(occupation[self.model.modes.zero] >= occupation.max())
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        self._amplitudes[:] = snapshot["_amplitudes"]  # in place, as there are views of it
+        self._evaluate()
+        super().restore({name: value for name, value in snapshot.items() if name != "_amplitudes"})
 
     def _evaluate(self) -> None:
         self.model.nonlinear(self._amplitudes, self._nonlinear)

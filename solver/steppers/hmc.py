@@ -49,6 +49,8 @@ class HMC(Stepper):
     After that both are frozen, and the chain samples the weight at `chemical_potential` exactly.
     """
 
+    _changing = (*Stepper._changing, "chemical_potential", "_step", "_tried", "_accepted")
+
     def __init__(
         self,
         state: State,

@@ -31,6 +31,8 @@ class SGLE(Stepper):
     μ. `rng` is a NumPy generator or a seed. At T = 0 this is the ARGLE.
     """
 
+    _changing = (*Stepper._changing, "chemical_potential", "_gain", "_density", "_noise")
+
     def __init__(
         self,
         state: State,

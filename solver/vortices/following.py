@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.model import Model
+from tgpe.solver.snapshots import Resumable
 from tgpe.solver.vortices.lines import LineFinder, VortexLine, nearest_image
 
 FOLLOWED, COLLAPSED, RECONNECTED = "followed", "collapsed", "reconnected"
@@ -35,9 +36,11 @@ def kelvin_amplitudes(ring: VortexLine, count: int) -> tuple[NDArray, NDArray]:
     return radial, axial
 
 
-class RingFollower:
+class RingFollower(Resumable):
     """`position` starts at the box's centre, and goes on through its faces. `radius` is that of
     the area across z."""
+
+    _changing = ("position", "radius", "fate")
 
     def __init__(self, model: Model, radius: float) -> None:
         self._finder, self._core = LineFinder(model), model.coherence_length
@@ -61,8 +64,10 @@ class RingFollower:
         return False
 
 
-class LatticeFollower:
+class LatticeFollower(Resumable):
     """`positions` are the (y, z) of each line, averaged over x, and `signs` their windings."""
+
+    _changing = ("positions", "fate")
 
     def __init__(self, model: Model) -> None:
         self._finder = LineFinder(model)

@@ -1,0 +1,15 @@
+"""`tgpe export`"""
+
+import argparse
+from pathlib import Path
+
+from tgpe.catalog.export import export
+from tgpe.catalog.runs import Catalog
+from tgpe.cli.output import count, tell
+
+
+def main(arguments: argparse.Namespace) -> int:
+    runs = Catalog(arguments.catalog).search(*arguments.terms)
+    export(runs, Path(arguments.output).expanduser())
+    tell(f"Wrote {count(len(runs), 'run')} to {arguments.output}.")
+    return 0
