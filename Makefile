@@ -23,6 +23,7 @@ lint: install
 
 benchmark: install
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/tracking.py
 
 docs: install
 	$(BIN)/python docs/make_reference.py

@@ -97,7 +97,7 @@ def main() -> None:
     print("| grid | precision | floor, ms | nonlinear term | escape step | TGPE step |")
     print("|---|---|---|---|---|---|")
     for precision in ("float64", "float32"):
-        for resolution in map(int, sys.argv[1:] or (32, 64, 128)):
+        for resolution in map(int, sys.argv[1:] or (32, 48, 60, 64, 128)):
             seconds = measure(Model(resolution, precision=precision))
             bare = seconds.pop("floor")
             cells = [f"{resolution}³", precision, f"{1e3 * bare:.3g}"]

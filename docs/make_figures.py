@@ -87,12 +87,12 @@ def low_modes(catalog: tgpe.Catalog) -> None:
     axes[0].legend()
 
 
-def draw_lines(panel: Any, run: xr.Dataset, time: float, colour: Any, *, wrap: bool) -> None:
+def draw_lines(panel: Any, run: xr.Dataset, time: float, colour: Any, shift: Any = 0) -> None:
     now = run["line_time"].values == time
     for number in np.unique(run["line_number"].values[now]):
         points = run["line_points"].values[run["line_number"].values == number].astype(float)
         points = np.vstack([points, points[:1]])
-        points = points % (2 * np.pi) if wrap else points
+        points = (points + shift) % (2 * np.pi)
         jumps = np.flatnonzero(abs(np.diff(points, axis=0)).max(axis=1) > 1) + 1
         panel.plot(*np.insert(points, jumps, np.nan, axis=0).T, color=colour, linewidth=1.2)
     panel.set(xlim=(0, 2 * np.pi), ylim=(0, 2 * np.pi), zlim=(0, 2 * np.pi), box_aspect=(1, 1, 1))
@@ -104,7 +104,7 @@ def tracked_ring(catalog: tgpe.Catalog) -> None:
     (run,) = opened(catalog, study="ring-kelvin-waves", realization=0)
     panel = figure.add_subplot(1, 3, 1, projection="3d")
     for shade, time in enumerate(times := np.unique(run["line_time"])[:6]):
-        draw_lines(panel, run, time, plt.cm.viridis(shade / 6), wrap=True)
+        draw_lines(panel, run, time, plt.cm.viridis(shade / 6))
     panel.set_title(f"a ring of 20ξ at T = 1, t = 0 to {times[-1]:.0f}")
     radius, length = (figure.add_subplot(1, 3, place) for place in (2, 3))
     for colour, counterflow in enumerate((0, 0.2, 0.4)):
@@ -125,10 +125,14 @@ def nucleation(catalog: tgpe.Catalog) -> None:
     runs = opened(catalog, study="nucleation", escaped=True)
     run = min(runs, key=lambda run: (run.attrs["temperature"], run.attrs["escape_time"]))
     times, escape = np.unique(run["line_time"]), run.attrs["escape_time"]
-    for place, lead in enumerate((14, 11, 7, 3, -3), start=1):
+    # The box is periodic, so put the young ring in its middle.
+    young = times[abs(times - escape + 9).argmin()]
+    longest = run["line_number"].values[run["line_time"].values == young][0]
+    centre = run["line_points"].values[run["line_number"].values == longest].mean(axis=0)
+    for place, lead in enumerate((12, 9, 7, 5, 2), start=1):
         time = times[abs(times - escape + lead).argmin()]
         panel = top.add_subplot(1, 5, place, projection="3d", title=f"t = {time:.1f}")
-        draw_lines(panel, run, time, "C3", wrap=True)
+        draw_lines(panel, run, time, "C3", np.pi - centre)
     series, shapes = bottom.subplots(1, 2)
     for name, label in (("condensate", "k = 0"), ("first_mode", "k = 1"), ("momentum", "momentum")):
         series.plot(run["time"], run[f"{name}_series"], label=label)

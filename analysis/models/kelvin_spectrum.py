@@ -147,6 +147,11 @@ def _panels(
         measured("frequency"),
     ]
     return [
-        Panel("azimuthal mode n", "energy per oscillator, in units of kT", energy),
+        Panel(
+            "azimuthal mode n",
+            "energy per oscillator, in units of kT",
+            energy,
+            legend="bottom_left",
+        ),
         Panel("azimuthal mode n", "frequency ω", frequency, log_x=True, log_y=True),
     ]
