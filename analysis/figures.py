@@ -88,7 +88,7 @@ def _save_picture(panels: Sequence[Panel], target: Path) -> None:
             if axis.get_scale() == "log" and high < 20 * low:  # 0.6 reads better than 6×10⁻¹
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter("{x:g}")
-    figure.savefig(target, dpi=150, bbox_inches="tight")
+    figure.savefig(target, dpi=130, bbox_inches="tight")
     plt.close(figure)
 
 

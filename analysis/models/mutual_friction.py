@@ -94,9 +94,9 @@ def _lattices(data: Data, found: _Findings) -> None:
     if "self_induced_velocity" in means:
         own = _proportion("share", means, drag, "self_induced_velocity").values["share"]
         data.notes.append(
-            f"b_prime is the paper's measure, but {own:.2g} of it is the motion that the sheared "
-            "lattice induces on itself. Once the lattice has taken all the momentum of the normal "
-            "fluid, that alone gives 1, whatever the transverse force."
+            "b_prime is the paper's measure. The motion that the sheared lattice induces on itself "
+            f"would alone give {own:.2g}, and 1 once the lattice has taken all the momentum of the "
+            "normal fluid, whatever the transverse force."
         )
     x = np.array([row["normal_density"] / 2 for row in rows])
     y, errors = np.array([(r["alpha_prime"].value, r["alpha_prime"].error) for r in rows], float).T

@@ -97,6 +97,8 @@ def sample_gibbs(
         "sample": ("sample", np.arange(count)),
         **{f"{name}_series": ("sample", series[name]) for name in _JOINT},
     }
+    if not ensemble.overlap:  # the μ of the held value was not found, and has no known error
+        variables["chemical_potential_error"] = math.nan
     if variables["condensate_left_zero"]:
         run.warn(LEFT_ZERO_WARNING)
     return variables

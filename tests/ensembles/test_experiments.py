@@ -107,7 +107,7 @@ def test_a_short_run_says_so_and_claims_no_zero_error(compute, tmp_path, length)
     (row,) = compute(tmp_path, "equilibrium", resolution=16, temperature=1, **length)
     assert not row["equilibrated"]
     assert "Too short" in row["warnings"]
-    assert row["energy_error"] != 0
+    assert row["energy_error"] != 0 != row["chemical_potential_error"]
 
 
 def test_a_condensate_that_left_zero_is_flagged(compute, tmp_path):
