@@ -7,6 +7,7 @@ BIN := .venv/bin
 demo: install
 	$(BIN)/tgpe run escape-times escape-saddle
 	$(BIN)/tgpe fit arrhenius study=escape-times --plot arrhenius.png
+	$(BIN)/tgpe report
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile

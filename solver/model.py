@@ -44,8 +44,9 @@ class Model:
 
     With ψ = Σ A_k exp(ik·x) and P the projector on those modes, the nonlinear term is
     P[P[|ψ|²]ψ] for `projector="double"` and P[|ψ|²ψ] for `"single"`. `kernel` is `"vector"`,
-    `"fftw"`, or `"auto"` for the vector kernel wherever it serves. Treat a model as read-only;
-    threads may share one.
+    `"fftw"`, or `"auto"` for the vector kernel wherever it serves. One evaluation uses up to
+    `threads` cores, and gives the same bits for any number. That attribute may change at any time;
+    treat the others as read-only. Threads may share a model.
     """
 
     def __init__(
@@ -58,6 +59,7 @@ class Model:
         projector: str = "double",
         precision: str = "float64",
         kernel: str = "auto",
+        threads: int = 1,
     ) -> None:
         require_choice("projector", projector, tuple(_OVERSAMPLING))
         require_choice("precision", precision, ("float64", "float32"))
@@ -66,7 +68,9 @@ class Model:
             raise ParameterError(
                 f"resolution = {resolution} must be an even number from 8 to 1024, such as 32."
             )
-        self.resolution = int(resolution)
+        if threads not in range(1, 4097):
+            raise ParameterError(f"threads = {threads} must be a whole number, 1 or more.")
+        self.resolution, self.threads = int(resolution), int(threads)
         self.projector = projector
         self.precision = precision
         self.kmax = self._checked_kmax(kmax)
@@ -99,7 +103,7 @@ class Model:
 
     def in_float64(self) -> "Model":
         """The same model in double precision."""
-        names = ("coherence_length", "sound_speed", "kmax", "projector")
+        names = ("coherence_length", "sound_speed", "kmax", "projector", "threads")
         settings = {name: getattr(self, name) for name in names}
         return Model(self.resolution, **settings, kernel=self._requested_kernel)
 

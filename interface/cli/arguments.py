@@ -90,11 +90,37 @@ def _export(parser: _Parser) -> None:
     parser.add_argument("--output", required=True, metavar="FILE", help=formats)
 
 
+def _report(parser: _Parser) -> None:
+    parser.add_argument("terms", nargs="*", metavar="TERM", help=_TERMS)
+    parser.add_catalog()
+    parser.add_argument(
+        "--output", default="report.html", metavar="FILE", help="default: report.html"
+    )
+    parser.add_argument("--figures", metavar="FOLDER", help="also write each figure there")
+    parser.add_argument("--figure-format", choices=("pdf", "png"), default="pdf")
+
+
+def _dashboard(parser: _Parser) -> None:
+    parser.add_catalog()
+    parser.add_argument("--port", type=int, default=5006, help="default: 5006; 0 takes a free one")
+    parser.add_argument("--address", default="127.0.0.1", help="default: 127.0.0.1")
+    parser.add_argument("--prefix", default="", metavar="PATH", help="the path that a proxy sends")
+    parser.add_argument(
+        "--allow-origin",
+        action="append",
+        default=[],
+        metavar="HOST[:PORT]",
+        help="a proxy's host name, as the browser shows it",
+    )
+
+
 _COMMANDS = {
     "run": (_run, "Compute the runs of a study that the catalog lacks."),
     "studies": (_studies, "List the shipped studies and the experiments."),
     "query": (_query, "List the runs of a catalog."),
     "fit": (_fit, "Fit a model to runs, with errors."),
+    "report": (_report, "Write the figures and fits as one HTML file."),
+    "dashboard": (_dashboard, "Watch and explore a catalog in the browser."),
     "status": (_status, "Count each study's done, running, failed and missing runs."),
     "verify": (_verify, "Find truncated, corrupt or missing data."),
     "merge": (_merge, "Copy the runs of other catalogs into this one."),
