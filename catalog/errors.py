@@ -1,5 +1,9 @@
-"""The catalog's named error."""
+"""The catalog's named errors."""
 
 
 class CatalogError(ValueError):
     """A catalog that cannot be opened, read or written, or a query that makes no sense."""
+
+
+class OutageError(CatalogError):
+    """An object store that does not answer, or refuses. It says nothing about the data."""

@@ -1,6 +1,5 @@
 """Runs in the formats of other programs."""
 
-import base64
 import csv
 from collections.abc import Callable
 from pathlib import Path
@@ -9,8 +8,9 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 import pyarrow as pa
 
-from tgpe.catalog import tables
+from tgpe.catalog import tables, vtk
 from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.fields import AXES, SNAPSHOTS
 from tgpe.catalog.runs import Runs
 
 if TYPE_CHECKING:
@@ -53,56 +53,26 @@ def _netcdf(runs: Runs, path: Path) -> None:
     data.to_netcdf(path, engine="h5netcdf")
 
 
-def _only_run(runs: Runs, variable: str, lack: str) -> "xr.Dataset":
+def _only_run(runs: Runs) -> "xr.Dataset":
     if len(runs) != 1:
         raise CatalogError(f"A VTK file holds one run, and {len(runs)} match: add run_id=….")
-    run = runs._open(runs.run_ids[0])
-    if variable not in run:
-        raise CatalogError(lack)
-    return run
-
-
-def _array(name: str, values: np.ndarray, kind: str = "Float64", components: int = 1) -> str:
-    data = np.ascontiguousarray(values, {"Float64": "<f8", "Int64": "<i8"}[kind]).tobytes()
-    encoded = base64.b64encode(len(data).to_bytes(8, "little") + data).decode()
-    heading = f'type="{kind}" Name="{name}" NumberOfComponents="{components}" format="binary"'
-    return f"<DataArray {heading}>{encoded}</DataArray>"
-
-
-def _write_vtk(path: Path, kind: str, attributes: str, piece: str, content: str) -> None:
-    path.write_text(
-        f'<VTKFile type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64">'
-        f"<{kind} {attributes}><Piece {piece}>{content}</Piece></{kind}></VTKFile>\n"
-    )
+    return runs._open(runs.run_ids[0])
 
 
 def _field(runs: Runs, path: Path) -> None:
-    run = _only_run(runs, "psi", "That run stored no field: run it with store_field = true.")
-    psi = run["psi"].transpose("z", "y", "x").to_numpy()
-    extent, spacing = f"0 {len(psi) - 1} " * 3, f"{float(run['x'][1])!r} " * 3
-    arrays = _array("density", abs(psi) ** 2) + _array("phase", np.angle(psi))
-    attributes = f'WholeExtent="{extent}" Origin="0 0 0" Spacing="{spacing}"'
-    content = f'<PointData Scalars="density">{arrays}</PointData>'
-    _write_vtk(path, "ImageData", attributes, f'Extent="{extent}"', content)
+    run = _only_run(runs)
+    if "psi" not in run and SNAPSHOTS not in run:
+        raise CatalogError("That run stored no field: run it with store_field = true.")
+    field = run["psi"] if "psi" in run else run[SNAPSHOTS][-1]
+    vtk.write_field(path, field.transpose(*AXES).to_numpy(), spacing=float(run["x"][1]))
 
 
 def _lines(runs: Runs, path: Path) -> None:
-    run = _only_run(runs, "line_points", "That run stored no vortex lines.")
-    points, numbers = run["line_points"].to_numpy(), run["line_number"].to_numpy()
-    lines = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
-    # A loop is closed; a line that winds around the box ends a box length from its start.
-    lines = [
-        np.append(x, x[0]) if abs(points[x[0]] - points[x[-1]]).max() < np.pi else x for x in lines
-    ]
-    connectivity = _array("connectivity", np.concatenate([[], *lines]), "Int64")
-    offsets = _array("offsets", np.cumsum([len(line) for line in lines]), "Int64")
-    content = (
-        f"<PointData>{_array('time', run['line_time'].to_numpy())}</PointData>"
-        f"<Points>{_array('points', points, components=3)}</Points>"
-        f"<Lines>{connectivity}{offsets}</Lines>"
+    if "line_points" not in (run := _only_run(runs)):
+        raise CatalogError("That run stored no vortex lines.")
+    vtk.write_lines(
+        path, *(run[f"line_{name}"].to_numpy() for name in ("points", "number", "time"))
     )
-    piece = f'NumberOfPoints="{len(points)}" NumberOfLines="{len(lines)}"'
-    _write_vtk(path, "PolyData", "", piece, content)
 
 
 _WRITERS: dict[str, Callable[[Runs, Path], None]] = {

@@ -62,7 +62,9 @@ def _lazy(
 
     def chunk(place: int) -> Any:
         if place < 0 or (part := parts[place]) is None:
-            return dask.array.full(shape, np.nan, dtype=dtype, chunks=-1)
+            return dask.array.full(shape, np.nan, dtype=dtype, chunks="auto")
+        if part.chunks:  # a large field keeps its own chunks
+            return part.reindex(own).data.astype(dtype)
         read = partial(_padded, part, own, dtype)
         return dask.array.from_delayed(dask.delayed(read, pure=False)(), shape, dtype)
 

@@ -2,13 +2,13 @@
 
 import contextlib
 import os
+import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-import fsspec
-
+from tgpe.catalog.bucket import Bucket
 from tgpe.catalog.errors import CatalogError
 
 
@@ -17,60 +17,40 @@ class Storage:
 
     def __init__(self, location: str | os.PathLike[str]) -> None:
         location = os.fspath(location).removeprefix("file://")
-        self._local = "://" not in location
-        if self._local:
-            # Workers have another working folder.
-            self.url = self._root = str(Path(location).expanduser().resolve())
-            self._fs = fsspec.filesystem("file")
-            return
-        self.url = location.rstrip("/")
-        try:
-            self._fs, self._root = fsspec.url_to_fs(self.url)
-        except (ImportError, ValueError) as error:
-            raise CatalogError(f"Cannot open {self.url}: {error}.") from None
-
-    def _full(self, path: str) -> str:
-        return f"{self._root}/{path}"
+        self._files = Bucket(location) if "://" in location else _Folder(location)
+        self.url: str = self._files.url
 
     def exists(self, path: str) -> bool:
-        return bool(self._fs.exists(self._full(path)))
+        return self._files.exists(path)
 
     def open(self, path: str) -> IO[bytes]:
-        return self._fs.open(self._full(path), "rb")
+        return self._files.open(path)
 
     def read(self, path: str) -> bytes:
-        return self._fs.cat_file(self._full(path))
+        return self._files.read(path)
 
     def names(self, folder: str, suffix: str) -> list[str]:
         """The sorted names of the files in a folder and below it."""
-        if self._local:  # fsspec would look up the size of every file
-            found = [name for _, _, names in os.walk(self._full(folder)) for name in names]
-        else:
-            self._fs.invalidate_cache()
-            found = [path.rpartition("/")[2] for path in self._fs.find(self._full(folder))]
+        found = self._files.names(folder)
         return sorted(name for name in found if name.endswith(suffix) and name[0] != ".")
 
+    @contextlib.contextmanager
+    def creating(self, path: str) -> Iterator[IO[bytes]]:
+        """Readers see the whole file once the block has ended well, and else none of it."""
+        with self._writing(), self._files.creating(path) as file:
+            yield file
+
     def write(self, path: str, data: bytes) -> None:
-        """Readers see the whole file or none of it."""
-        with self._writing():
-            if not self._local:  # an object appears only once its upload is complete
-                self._fs.pipe_file(self._full(path), data)
-                return
-            target = Path(self._full(path))
-            target.parent.mkdir(parents=True, exist_ok=True)
-            draft = target.with_name(f".{uuid.uuid4().hex}.draft")
-            try:
-                with draft.open("wb") as file:
-                    file.write(data)
-                    file.flush()
-                    os.fsync(file.fileno())
-                draft.replace(target)
-            finally:
-                draft.unlink(missing_ok=True)
+        with self.creating(path) as file:
+            file.write(data)
+
+    def copy_from(self, source: "Storage", path: str, new_path: str | None = None) -> None:
+        with source.open(path) as old, self.creating(new_path or path) as new:
+            shutil.copyfileobj(old, new, 2**24)
 
     def remove(self, path: str) -> None:
         with self._writing(), contextlib.suppress(FileNotFoundError):
-            self._fs.rm_file(self._full(path))
+            self._files.remove(path)
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:
@@ -81,3 +61,38 @@ class Storage:
                 f"Cannot write to the catalog {self.url}: {error.strerror or error}. "
                 "Mend that or choose another --catalog; finished runs are kept."
             ) from None
+
+
+class _Folder:
+    def __init__(self, location: str) -> None:
+        self._root = Path(location).expanduser().resolve()  # workers have another working folder
+        self.url = str(self._root)
+
+    def exists(self, path: str) -> bool:
+        return os.path.exists(self._root / path)  # noqa: PTH110 (it raises nothing)
+
+    def open(self, path: str) -> IO[bytes]:
+        return (self._root / path).open("rb")
+
+    def read(self, path: str) -> bytes:
+        return (self._root / path).read_bytes()
+
+    def names(self, folder: str) -> list[str]:
+        return [name for _, _, names in os.walk(self._root / folder) for name in names]
+
+    @contextlib.contextmanager
+    def creating(self, path: str) -> Iterator[IO[bytes]]:
+        target = self._root / path
+        target.parent.mkdir(parents=True, exist_ok=True)
+        draft = target.with_name(f".{uuid.uuid4().hex}.draft")
+        try:
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def remove(self, path: str) -> None:
+        (self._root / path).unlink()

@@ -1,122 +1,99 @@
-"""One run as one zipped zarr store: a single file, so it is published atomically."""
+"""One run as one zipped zarr store, which lists the stores of its large fields."""
 
-import contextlib
-import io
-import itertools
 import json
-import warnings
-import zipfile
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tgpe.catalog.errors import CatalogError
+from tgpe.catalog import fields
+from tgpe.catalog.archives import SUFFIX, Members, archive_damage, members_of, write_archive
+from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.fields import FieldStore
 from tgpe.catalog.storage import Storage
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Row = dict[str, Any]
-_SUFFIX = ".zarr.zip"
+_FIELD_LIST = "field_stores"
+_LARGE_FIELD_BYTES = 64e6
+
+
+class Damage(NamedTuple):
+    path: str
+    problem: str
 
 
 def store_path(run_id: str) -> str:
-    return f"runs/{run_id[:2]}/{run_id}{_SUFFIX}"
+    return f"runs/{run_id[:2]}/{run_id}{SUFFIX}"
 
 
 def stored_ids(storage: Storage) -> list[str]:
-    return [name.removesuffix(_SUFFIX) for name in storage.names("runs", _SUFFIX)]
+    return [name.removesuffix(SUFFIX) for name in storage.names("runs", SUFFIX)]
 
 
-def publish(storage: Storage, dataset: "xr.Dataset", row: Row) -> None:
+def publish(
+    storage: Storage, dataset: "xr.Dataset", row: Row, snapshots: Sequence[FieldStore] = ()
+) -> None:
     """Store the dataset with the row as its attributes, from which the index can be rebuilt."""
-    import zarr
-
     json.dumps(row, allow_nan=False)  # zarr would write NaN as invalid JSON
-    dataset = dataset.copy()
-    dataset.attrs = row
-    members: dict[str, Any] = {}
-    # Not in a `catch_warnings` block, which the threads of a worker would undo for each other.
-    warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
-    # Built in memory first, because writing straight to a zip leaves duplicate members.
-    dataset.to_zarr(zarr.storage.MemoryStore(members), zarr_format=3, write_empty_chunks=True)
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for name in sorted(members):
-            packing = zipfile.ZIP_DEFLATED if name.endswith(".json") else zipfile.ZIP_STORED
-            archive.writestr(name, members[name].to_bytes(), packing)
-    storage.write(store_path(row["run_id"]), buffer.getvalue())
+    large = {
+        str(name): variable.to_numpy()
+        for name, variable in dataset.data_vars.items()
+        if variable.dims == fields.AXES
+        and len(set(variable.shape)) == 1
+        and variable.nbytes > _LARGE_FIELD_BYTES
+    }
+    entries = [fields.write_field(storage, row["run_id"], *item) for item in large.items()]
+    entries += snapshots
+    dataset = dataset.drop_vars(large)
+    dataset.attrs = row | ({_FIELD_LIST: entries} if entries else {})
+    write_archive(storage, store_path(row["run_id"]), members_of(dataset).items())
+
+
+def _attributes(storage: Storage, run_id: str) -> Row:
+    try:
+        attributes = Members(storage, store_path(run_id)).attributes()
+    except OutageError:
+        raise
+    except CatalogError:
+        return {}
+    return attributes if attributes.get("run_id") == run_id else {}
 
 
 def read_row(storage: Storage, run_id: str) -> Row | None:
     """The stored run's row, or None if there is no readable store."""
-    with contextlib.suppress(CatalogError, KeyError, ValueError):
-        row = json.loads(_Members(storage, run_id).read("zarr.json"))["attributes"]
-        if row["run_id"] == run_id:
-            return row
-    return None
+    attributes = _attributes(storage, run_id)
+    return {name: value for name, value in attributes.items() if name != _FIELD_LIST} or None
 
 
-def store_damage(storage: Storage, run_id: str) -> str | None:
-    """What is wrong with the store, by each member's CRC and the chunks that it should have."""
-    try:
-        with storage.open(store_path(run_id)) as file, zipfile.ZipFile(file) as archive:
-            if broken := archive.testzip():
-                return f"wrong checksum in {broken}"
-            root, names = json.loads(archive.read("zarr.json")), set(archive.namelist())
-        for name, array in root["consolidated_metadata"]["metadata"].items():
-            sizes = array["chunk_grid"]["configuration"]["chunk_shape"]
-            counts = [-(-n // max(1, size)) for n, size in zip(array["shape"], sizes, strict=True)]
-            for chunk in itertools.product(*map(range, counts)):
-                if "/".join([name, "c", *map(str, chunk)]) not in names:
-                    return f"a chunk of {name} is missing"
-        return None if root["attributes"]["run_id"] == run_id else "it holds another run"
-    except Exception:  # a damaged zip can raise nearly anything
-        return "truncated or unreadable"
+def listed_fields(storage: Storage, run_id: str) -> list[FieldStore]:
+    return _attributes(storage, run_id).get(_FIELD_LIST, [])
+
+
+def run_damage(storage: Storage, run_id: str) -> list[Damage]:
+    """What is wrong with the run's store and its fields. It reads every byte of them."""
+    path = store_path(run_id)
+    if problem := archive_damage(storage, path):
+        return [Damage(path, problem)]
+    if not (attributes := _attributes(storage, run_id)):
+        return [Damage(path, "it holds another run")]
+    found = {
+        entry["path"]: fields.field_damage(storage, entry)
+        for entry in attributes.get(_FIELD_LIST, [])
+    }
+    damage = [Damage(field, problem) for field, problem in found.items() if problem]
+    return damage and [*damage, Damage(path, "a field of it is damaged or missing")]
 
 
 def open_store(storage: Storage, run_id: str, *, lazy: bool) -> "xr.Dataset":
+    """Fields in stores of their own are always lazy."""
     import xarray as xr
     import zarr
 
-    members: Any = _Members(storage, run_id)
+    members: Any = Members(storage, store_path(run_id))
     store = zarr.storage.MemoryStore(members, read_only=True)
-    dataset = xr.open_zarr(store, chunks=None, zarr_format=3, consolidated=True)
-    return dataset if lazy else dataset.load()
-
-
-class _Members(Mapping[str, Any]):
-    """The zip as a mapping. It holds no file open, so that thousands can wait to be read.
-
-    Every read is checked against the member's CRC.
-    """
-
-    def __init__(self, storage: Storage, run_id: str) -> None:
-        self._storage, self._path = storage, store_path(run_id)
-
-    @contextlib.contextmanager
-    def _archive(self) -> Iterator[zipfile.ZipFile]:
-        try:
-            with self._storage.open(self._path) as file, zipfile.ZipFile(file) as archive:
-                yield archive
-        except Exception as error:  # a damaged zip can raise nearly anything
-            raise CatalogError(
-                f"Cannot read {self._storage.url}/{self._path}: {error}. "
-                "If it is damaged, `tgpe verify --repair` sets it aside."
-            ) from None
-
-    def read(self, name: str) -> bytes:
-        # Every chunk is written, so a missing member is damage: zarr would read it as NaN.
-        with self._archive() as archive:
-            return archive.read(name)
-
-    def __getitem__(self, name: str) -> Any:
-        from zarr.core.buffer import default_buffer_prototype
-
-        return default_buffer_prototype().buffer.from_bytes(self.read(name))
-
-    def __iter__(self) -> Iterator[str]:
-        with self._archive() as archive:
-            return iter(archive.namelist())
-
-    def __len__(self) -> int:
-        return sum(1 for _ in self)
+    with members.held_open():
+        dataset = xr.open_zarr(store, chunks=None, zarr_format=3, consolidated=True)
+        dataset = dataset if lazy else dataset.load()
+    entries = dataset.attrs.pop(_FIELD_LIST, [])
+    return fields.with_fields(dataset, storage, entries) if entries else dataset

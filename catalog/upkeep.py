@@ -1,25 +1,20 @@
 """Checking, joining and pruning catalogs."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 from tgpe.catalog import index, records
-from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.fields import field_paths
 from tgpe.catalog.inputs import input_path, read_input
 from tgpe.catalog.layout import create_catalog
 from tgpe.catalog.storage import Storage
-from tgpe.catalog.stores import read_row, store_damage, store_path, stored_ids
-
-
-class Damage(NamedTuple):
-    path: str
-    problem: str
+from tgpe.catalog.stores import Damage, listed_fields, read_row, run_damage, store_path, stored_ids
 
 
 def find_damage(storage: Storage) -> list[Damage]:
     """Reads every stored byte."""
     stored = stored_ids(storage)
-    found = [Damage(store_path(r), why) for r in stored if (why := store_damage(storage, r))]
+    found = [damage for run_id in stored for damage in run_damage(storage, run_id)]
     listed, unreadable = index.listed_ids(storage)
     found += [Damage(store_path(run_id), "missing") for run_id in sorted(listed - set(stored))]
     unreadable += records.unreadable_plans(storage)
@@ -27,6 +22,8 @@ def find_damage(storage: Storage) -> list[Damage]:
     for name in storage.names("inputs", ".npy"):
         try:
             read_input(storage, name.removesuffix(".npy"))
+        except OutageError:
+            raise
         except CatalogError:
             found.append(Damage(input_path(name.removesuffix(".npy")), "wrong checksum"))
     return found
@@ -36,7 +33,7 @@ def set_aside(storage: Storage, damage: Iterable[Damage]) -> None:
     """Move the damaged files to damaged/, and rebuild the index. Their runs count as missing."""
     for path, _ in damage:
         if storage.exists(path):
-            storage.write(f"damaged/{path}", storage.read(path))
+            storage.copy_from(storage, path, f"damaged/{path}")
             storage.remove(path)
     create_catalog(storage)
     index.read_index(storage, repair=True)
@@ -47,13 +44,15 @@ def merge(source: Storage, target: Storage) -> tuple[int, list[Damage]]:
     create_catalog(target)
     for folder, suffix in (("studies", ".parquet"), ("inputs", ".npy")):
         for name in set(source.names(folder, suffix)) - set(target.names(folder, suffix)):
-            target.write(f"{folder}/{name}", source.read(f"{folder}/{name}"))
+            target.copy_from(source, f"{folder}/{name}")
     rows, damage = [], []
     for run_id in sorted(set(stored_ids(source)) - set(stored_ids(target))):
-        if problem := store_damage(source, run_id):
-            damage.append(Damage(store_path(run_id), problem))
+        if found := run_damage(source, run_id):
+            damage += found
         elif row := read_row(source, run_id):
-            target.write(store_path(run_id), source.read(store_path(run_id)))
+            for entry in listed_fields(source, run_id):  # first, so that the run appears whole
+                target.copy_from(source, entry["path"])
+            target.copy_from(source, store_path(run_id))
             rows.append(row)
     index.append_rows(target, rows)
     index.read_index(target, repair=True)
@@ -63,5 +62,6 @@ def merge(source: Storage, target: Storage) -> tuple[int, list[Damage]]:
 
 def remove_runs(storage: Storage, run_ids: Iterable[str]) -> None:
     for run_id in run_ids:
-        storage.remove(store_path(run_id))
+        for path in (store_path(run_id), *field_paths(storage, run_id)):
+            storage.remove(path)
     index.read_index(storage, repair=True)

@@ -14,6 +14,7 @@ from tgpe.catalog.checkpoints import Checkpoints
 from tgpe.catalog.inputs import read_input
 from tgpe.catalog.shared import Arrays, shared_arrays
 from tgpe.catalog.storage import Storage
+from tgpe.ensembles.streamed_fields import StreamedFields
 from tgpe.solver.kernels.loader import host_cpu
 from tgpe.solver.model import Model
 from tgpe.solver.snapshots import Resumable
@@ -85,7 +86,12 @@ class Run:
     """
 
     def __init__(
-        self, model: Model, rng: np.random.Generator, storage: Storage, supervision: Supervision
+        self,
+        model: Model,
+        rng: np.random.Generator,
+        storage: Storage,
+        supervision: Supervision,
+        run_id: str = "unnamed",
     ) -> None:
         self.model, self.rng = model, rng
         self.warnings: list[str] = []
@@ -95,6 +101,7 @@ class Run:
         saved = supervision.checkpoints.load() if supervision.checkpoints else None
         self._earlier_seconds: float = saved[0] if saved else 0.0
         self._saved_phases: list[dict[str, Any]] = saved[1] if saved else []
+        self._streamed = StreamedFields(storage, run_id, saved[2] if saved else [])
         self._phases: list[dict[str, Any]] = []
         self._started = self._checkpointed = self._heard = time.monotonic()
 
@@ -112,6 +119,13 @@ class Run:
         Another CPU or release could round differently, so each has its own entry.
         """
         return shared_arrays(self._storage, [key, host_cpu(), version("tgpe")], compute)
+
+    def stream_field(self, time: float, field: NDArray) -> None:
+        """Store the cube `field[x, y, z]` now, as the run's variable `snapshots` at that time.
+
+        Call it from a tracker or between advances. It keeps no copy.
+        """
+        self._streamed.add(time, field)
 
     def warn(self, message: str) -> None:
         """Tell the user, now and in the run's row, why a result may not be trusted."""
@@ -161,7 +175,8 @@ class Run:
             must_stop, self._heard = not supervision.heartbeat(evaluations), now
         is_due = must_stop or now - self._checkpointed > supervision.checkpoint_interval
         if is_due and supervision.checkpoints:
-            supervision.checkpoints.save((self.seconds, [*self._phases, phase()]))
+            phases = [*self._phases, phase()]
+            supervision.checkpoints.save((self.seconds, phases, self._streamed.entries))
             self._checkpointed = time.monotonic()
         if must_stop:
             raise Stopped

@@ -12,6 +12,7 @@ import numpy as np
 
 from tgpe.catalog.checkpoints import Checkpoints
 from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.fields import field_paths
 from tgpe.catalog.storage import Storage
 from tgpe.catalog.stores import Row, publish, read_row, store_path
 from tgpe.ensembles.loop import Run, Supervision
@@ -32,7 +33,10 @@ def checkpoints_of(task: Task, storage: Storage) -> Checkpoints:
 def execute(task: Task, url: str, supervision: Supervision | None = None) -> Row:
     """The run's row; for a run that failed, its parameters and a `reason`."""
     supervision = supervision or Supervision()
-    row = _row_of(task, Storage(url), supervision)
+    row = _row_of(task, storage := Storage(url), supervision)
+    if "reason" in row and not storage.exists(store_path(task.run_id)):
+        for path in field_paths(storage, task.run_id):
+            storage.remove(path)
     if supervision.checkpoints:
         supervision.checkpoints.remove()
     return row
@@ -49,9 +53,10 @@ def _row_of(task: Task, storage: Storage, supervision: Supervision) -> Row:
         )
     rng = np.random.Generator(np.random.SFC64(int(identity.stream_id, 16)))
     try:
-        run = Run(experiment.model(), rng, storage, supervision)
+        run = Run(experiment.model(), rng, storage, supervision, task.run_id)
         dataset = experiment.simulate(run)
         results = _scalar_results(dataset)
+        dataset = run._streamed.labelled(dataset)
     except (ConvergenceError, DivergenceError, ParameterError) as error:
         return failure(task, str(error))
     except CatalogError:  # such as a full disk: no fault of the run, whose checkpoints stay
@@ -85,7 +90,7 @@ def _row_of(task: Task, storage: Storage, supervision: Supervision) -> Row:
     row = _heading(task) | results | provenance
     if existing := read_row(storage, task.run_id):
         return existing
-    publish(storage, dataset, row)
+    publish(storage, dataset, row, run._streamed.entries)
     return row
 
 
