@@ -10,7 +10,7 @@ from scipy.stats import chi2
 
 from tgpe.analysis.data import MODEL_COLUMNS, Data
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.figures import GREY, Layer, Panel
+from tgpe.analysis.figures import GREY, Layer, Misses, Panel, residual_panel
 from tgpe.analysis.models.base import FitModel
 from tgpe.analysis.result import Fit, Parameter
 from tgpe.analysis.survival import Escapes, Estimates, log_survival
@@ -54,7 +54,7 @@ class Arrhenius(FitModel):
             theory,
             {"temperatures": groups},
             data.notes + _cautions(law, goodness),
-            [law.law_panel(groups, theory), law.survival_panel()],
+            [*law.law_panels(groups, theory), law.survival_panel()],
         )
 
 
@@ -177,7 +177,7 @@ class _Law:
         expected = exposure[-1] / bins
         return float(chi2.sf(((observed - expected) ** 2).sum() / expected, bins - 2))
 
-    def law_panel(self, groups: list[dict[str, Any]], theory: dict[str, float | None]) -> Panel:
+    def law_panels(self, groups: list[dict], theory: dict[str, float | None]) -> list[Panel]:
         coldness = np.linspace(1 / self.temperatures.max(), 1 / self.temperatures.min(), 50)
         curve = [self._combination(weights) for weights in self._design(coldness)]
         middle, width = np.array([(point.value, point.error) for point in curve], float).T
@@ -194,7 +194,11 @@ class _Law:
             if (slope := theory[f"{name.replace(' ', '_')}_slope"]) is not None:
                 line = np.exp(middle.mean() + slope * (coldness - coldness.mean()))
                 layers.append(Layer("dashes", coldness, line, f"{name}, slope {slope:.3g}", colour))
-        return Panel("1 / T", "mean wait after the lag", layers, log_y=True)
+        misses = Misses(x, np.log(waits) - self._design(x) @ self.best.coefficients, errors / waits)
+        return [
+            Panel("1 / T", "mean wait after the lag", layers, log_y=True),
+            residual_panel("1 / T", [misses]),
+        ]
 
     def survival_panel(self) -> Panel:
         """Kaplan–Meier steps, with the fitted law in dashes."""
@@ -210,4 +214,4 @@ class _Law:
             wait = np.exp(self.log_waits[members].mean(keepdims=True))
             law = np.exp(log_survival(span, wait, best.lag, best.spread))
             layers += [Layer("line", x, y, label, colour), Layer("dashes", span, law, "", colour)]
-        return Panel("time", "share not yet escaped", layers, log_x=True, legend="bottom_left")
+        return Panel("time t", "share not yet escaped", layers, log_x=True, legend="bottom_left")

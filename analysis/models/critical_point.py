@@ -12,7 +12,7 @@ from tgpe.analysis.binder_curves import interpolated_curve, reweighted_curve
 from tgpe.analysis.data import Data
 from tgpe.analysis.equilibria import choose_runs, drop_without_error, points
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.figures import GREY, Layer, Panel, around
+from tgpe.analysis.figures import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.analysis.finite_size import Grid, Scaling
 from tgpe.analysis.least_squares import Solution
 from tgpe.analysis.models.base import FitModel
@@ -95,21 +95,29 @@ class CriticalPoint(FitModel):
         power, far = -scaling.drift_power(fit.values), np.geomspace(sizes[0], 30 * sizes[-1], 60)
         drift = scaling.predict(fit.values, far)[:, 0]
         band = around(drift, fit.errors_of(lambda values: scaling.predict(values, far)[:, 0]))
-        label = f"Tλ = {fit.parameter('critical_temperature')}"
+        label = f"T_λ = {fit.parameter('critical_temperature')}"
         drifting = [
             Layer("line", far**power, drift, label, 0, band),
             Layer("points", sizes**power, crossings, "", 1, around(crossings, errors[0])),
         ]
-        slopes, fitted = np.exp(log_slopes), np.exp(scaling.predict(fit.values, sizes)[:, 1])
+        predicted = scaling.predict(fit.values, sizes)
+        slopes, fitted = np.exp(log_slopes), np.exp(predicted[:, 1])
+        width = fitted * fit.errors_of(lambda values: scaling.predict(values, sizes)[:, 1])
         xy = fitted[-1] * (sizes / sizes[-1]) ** (1 / NU)
         growing = [
-            Layer("line", sizes, fitted, f"ν = {fit.parameter('nu')}"),
+            Layer("line", sizes, fitted, f"ν = {fit.parameter('nu')}", 0, around(fitted, width)),
             Layer("dashes", sizes, xy, f"3D XY, ν = {NU}", GREY),
             Layer("points", sizes, slopes, "", 1, around(slopes, slopes * errors[1])),
         ]
+        misses = [
+            Misses(sizes, (measured - predicted)[:, column], errors[column], label, column + 1)
+            for column, label in enumerate(("crossing", "slope"))
+        ]
+        size = "size L, the cube root of the mode count"
         return [
-            Panel(f"L^({power:.2f})", f"T at U = {self.level:g}", drifting, legend="top_right"),
-            Panel("L, the cube root of the mode count", "∂U/∂T", growing, log_x=True, log_y=True),
+            Panel(f"L^{{−{-power:.2f}}}", f"T at U = {self.level:g}", drifting, legend="top_right"),
+            Panel(size, "slope ∂U/∂T", growing, log_x=True, log_y=True),
+            residual_panel(size, misses, log_x=True),
         ]
 
 
@@ -193,4 +201,4 @@ def _curves_panel(grids: list[Grid]) -> Panel:
             Layer("line", curve.temperatures, curve.values, f"{resolution}³", colour, band),
             Layer("points", near["temperature"], near["value"], "", colour, bars),
         ]
-    return Panel("T", "Binder ratio U", layers)
+    return Panel("temperature T", "Binder ratio U", layers)

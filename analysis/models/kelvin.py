@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from tgpe.analysis.data import Data
-from tgpe.analysis.figures import GREY, Layer, Panel, around
+from tgpe.analysis.figures import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.analysis.least_squares import Solution, solve_linear
 from tgpe.analysis.models.base import FitModel
 from tgpe.analysis.realizations import columns_of, drop_unmeasured, scatter_means
@@ -93,16 +93,19 @@ def _panels(rings: list[pd.DataFrame], means: pd.DataFrame, solution: Solution) 
         Layer("line", span, prefactor.value * span, f"prefactor {prefactor}", GREY, band),
         Layer("dashes", span, span, "the paper's law", GREY),
     ]
-    by_temperature = []
+    by_temperature, misses = [], []
     for colour, ring in enumerate(rings):
         bars, label = around(ring["slowdown"], ring["error"]), _label(ring)
         by_law.append(Layer("points", ring["law"], ring["slowdown"], "", colour, bars))
+        excess = ring["slowdown"] - prefactor.value * ring["law"]
+        misses.append(Misses(ring["law"], excess, ring["error"], "", colour))
         law = np.append(0, ring["temperature"]), np.append(0, ring["law"])
         by_temperature += [
             Layer("points", ring["temperature"], ring["slowdown"], label, colour, bars),
             Layer("dashes", *law, "", colour),
         ]
     return [
-        Panel("T (dashes: the paper's law)", "slowdown Δv/u", by_temperature),
+        Panel("temperature T (dashes: the paper's law)", "slowdown Δv/u", by_temperature),
         Panel("slowdown by the law", "slowdown Δv/u", by_law),
+        residual_panel("slowdown by the law", misses),
     ]

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from tgpe.analysis import kelvin_modes
 from tgpe.analysis.data import MODEL_COLUMNS, Data
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.figures import GREY, Layer, Panel, around
+from tgpe.analysis.figures import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.analysis.least_squares import solve_linear
 from tgpe.analysis.models.base import FitModel
 from tgpe.analysis.realizations import drop_unmeasured
@@ -124,13 +124,17 @@ def _level(whole: float, replicas: NDArray) -> Parameter:
     return solve_linear({"level": np.ones(len(values))}, values, unknown).parameter("level")
 
 
+def _measured(rows: list[dict], name: str) -> NDArray:
+    return np.array([(row[name].value, row[name].error) for row in rows], float).T
+
+
 def _panels(
     rows: list[dict], constant_l: NDArray, level: Parameter, fitted: NDArray
 ) -> list[Panel]:
     numbers = np.array([row["mode"] for row in rows])
 
     def measured(name: str, label: str = "measured", colour: int = 1) -> Layer:
-        values, errors = np.array([(row[name].value, row[name].error) for row in rows], float).T
+        values, errors = _measured(rows, name)
         return Layer("points", numbers, values, label, colour, around(values, errors))
 
     flat = np.full(2, level.value)
@@ -146,12 +150,9 @@ def _panels(
         Layer("dashes", numbers, constant_l, "the paper's αk²L", GREY),
         measured("frequency"),
     ]
+    values, errors = _measured(rows[: len(fitted)], "energy")
     return [
-        Panel(
-            "azimuthal mode n",
-            "energy per oscillator, in units of kT",
-            energy,
-            legend="bottom_left",
-        ),
+        Panel("azimuthal mode n", "energy per oscillator / k_{B}T", energy, legend="bottom_left"),
+        residual_panel("azimuthal mode n", [Misses(fitted, values - level.value, errors)]),
         Panel("azimuthal mode n", "frequency ω", frequency, log_x=True, log_y=True),
     ]

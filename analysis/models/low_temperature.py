@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pydantic import Field
 
 from tgpe.analysis.data import MODEL_COLUMNS, Data
 from tgpe.analysis.equilibria import choose_runs, drop_without_error, points
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.figures import GREY, Layer, Panel, around
-from tgpe.analysis.least_squares import solve_linear
+from tgpe.analysis.figures import GREY, Layer, Misses, Panel, around, residual_panel
+from tgpe.analysis.labels import axis_label
+from tgpe.analysis.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.models.base import FitModel
 from tgpe.analysis.result import Fit
 from tgpe.solver.errors import ParameterError
@@ -45,8 +47,8 @@ class LowTemperature(FitModel):
         }
         if not scans:
             raise FitError(f"There is nothing to fit: add a column of {', '.join(_QUANTITIES)}.")
-        parameters, rows, notes = {}, [], []
-        for name, scan in scans.items():
+        parameters, rows, notes, panels, misses = {}, [], [], [], []
+        for colour, (name, scan) in enumerate(scans.items()):
             cold = scan[(scan["temperature"] > 0) & (scan["temperature"] <= self.max_temperature)]
             if len(cold) < 2:
                 raise FitError(f"A slope needs two temperatures up to {self.max_temperature:g}.")
@@ -57,7 +59,9 @@ class LowTemperature(FitModel):
             expected = {method: theory[method][name] for method in ("lattice", "continuum")}
             rows.append({"quantity": name, "slope": slope, **expected, "p_value": solution.p_value})
             notes += [f"{name}: {note}" for note in solution.notes()]
-        panels = [_panel(name, scan, theory) for name, scan in scans.items()]
+            excess = values - theory["cold"][name] - _rise(solution.values, temperatures)
+            misses.append(Misses(temperatures, excess, errors, name.replace("_", " "), colour))
+            panels.append(_panel(name, scan, theory, solution, temperatures.max()))
         return Fit(
             self.name,
             len(data.rows),
@@ -67,7 +71,7 @@ class LowTemperature(FitModel):
             {},
             {"slopes": rows},
             data.notes + notes,
-            panels + _split_panels(data),
+            [*panels, residual_panel("temperature T", misses), *_split_panels(data)],
         )
 
     def _theory(self, data: Data, conditions: dict[str, Any]) -> dict[str, dict[str, float]]:
@@ -89,18 +93,28 @@ def _measured(scan: pd.DataFrame, label: str, colour: int) -> Layer:
     return Layer("points", scan["temperature"], scan["value"], label, colour, bars)
 
 
-def _panel(name: str, scan: pd.DataFrame, theory: dict[str, dict[str, float]]) -> Panel:
+def _rise(coefficients: Values, temperatures: NDArray) -> NDArray:
+    return np.polynomial.polynomial.polyval(temperatures, [0, *coefficients.values()])
+
+
+def _panel(
+    name: str, scan: pd.DataFrame, theory: dict[str, Values], solution: Solution, warmest: float
+) -> Panel:
+    window = np.linspace(0, warmest, 30)
+    fitted = theory["cold"][name] + _rise(solution.values, window)
+    band = around(fitted, solution.errors_of(lambda values: _rise(values, window)))
     span = np.array([0, scan["temperature"].max()])
     lattice, continuum = (
         theory["cold"][name] + theory[m][name] * span for m in ("lattice", "continuum")
     )
     layers = [
-        Layer("line", span, lattice, "phonons, lattice sum"),
+        Layer("line", window, fitted, "fit", 0, band),
+        Layer("dashes", span, lattice, "phonons, lattice sum", 2),
         Layer("dashes", span, continuum, "phonons, closed form", GREY),
         _measured(scan, "measured", 1),
     ]
     legend = "top_left" if lattice[1] > lattice[0] else "top_right"
-    return Panel("T", name.replace("_", " "), layers, legend=legend)
+    return Panel("temperature T", axis_label(name), layers, legend=legend)
 
 
 def _split_panels(data: Data) -> list[Panel]:
@@ -112,4 +126,4 @@ def _split_panels(data: Data) -> list[Panel]:
         value=quantum["value"] + internal["value"], error=np.nan
     )
     layers = [_measured(scan, part, colour) for colour, (part, scan) in enumerate(parts.items())]
-    return [Panel("T", "energy", layers)]
+    return [Panel("temperature T", "energy", layers)]

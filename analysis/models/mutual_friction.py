@@ -1,15 +1,16 @@
 """The coefficients of mutual friction, from lattices and rings."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tgpe.analysis.data import MODEL_COLUMNS, Data
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.figures import GREY, Layer, Panel, around
-from tgpe.analysis.least_squares import Solution, solve_linear
+from tgpe.analysis.figures import GREY, Layer, Misses, Panel, around, residual_panel
+from tgpe.analysis.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.models.base import FitModel
 from tgpe.analysis.realizations import columns_of, drop_unmeasured, scatter_means
 from tgpe.analysis.result import Fit, Parameter
@@ -108,6 +109,9 @@ def _lattices(data: Data, found: _Findings) -> None:
         Layer("points", x, y, "lattices", 1, around(y, errors)),
     ]
     found.panels.append(Panel("ρₙ / 2ρ", "α′ = parallel velocity / w", layers))
+    excess = means["parallel_velocity"] - b_prime.value * drag
+    misses = Misses(means["normal_density"] / 2, excess, means["error"])
+    found.panels.append(residual_panel("ρₙ / 2ρ", [misses]))
 
 
 def _rings(data: Data, found: _Findings) -> None:
@@ -123,7 +127,7 @@ def _rings(data: Data, found: _Findings) -> None:
     found.goodness |= {f"rings_{name}": value for name, value in overall.goodness().items()}
     data.notes += overall.notes()
     rows: list[dict[str, Any]] = []
-    layers, stalls = [], []
+    layers, stalls, misses = [], [], []
     keys = [key for key in ("temperature", "initial_radius") if key in means]
     for colour, (setting, part) in enumerate(means.groupby(keys)):
         alpha = _proportion("alpha", part, part["lag"], "radius_rate").parameter("alpha")
@@ -135,12 +139,13 @@ def _rings(data: Data, found: _Findings) -> None:
         speeds, rates, errors = part[["counterflow", "radius_rate", "error"]].to_numpy().T
         label = ", ".join(f"{n} = {x:g}" for n, x in zip(("T", "R/ξ"), setting, strict=False))
         layers.append(Layer("points", speeds, rates, label, colour, around(rates, errors)))
+        expected = overall.values["alpha_per_temperature"] * part["temperature"] * part["lag"]
+        misses.append(Misses(speeds, rates - expected.to_numpy(), errors, "", colour))
         if len(part) > 1:
             line = solve_linear({"rest": np.ones(len(part)), "slope": speeds}, rates, errors)
             stalls.append(line.derived(lambda v: -v["rest"] / v["slope"]))
             rows[-1]["stalling_counterflow"] = stalls[-1]
-            fitted = line.values["rest"] + line.values["slope"] * speeds
-            layers.append(Layer("line", speeds, fitted, "", colour))
+            layers.append(_straight(line, speeds, colour))
     found.tables["rings"] = rows
     if len(rows) == 1:
         found.parameters["alpha"] = rows[0]["alpha"]
@@ -149,3 +154,14 @@ def _rings(data: Data, found: _Findings) -> None:
         found.parameters["stalling_counterflow"] = stalls[0]
     layers.append(Layer("dashes", means["counterflow"].agg(["min", "max"]), [0, 0], colour=GREY))
     found.panels.append(Panel("counterflow w", "dR/dt", layers, legend="bottom_right"))
+    found.panels.append(replace(residual_panel("counterflow w", misses), title="against α ∝ T"))
+
+
+def _straight(line: Solution, speeds: NDArray, colour: int) -> Layer:
+    span = np.linspace(speeds.min(), speeds.max(), 25)
+
+    def rates(values: Values) -> NDArray:
+        return values["rest"] + values["slope"] * span
+
+    fitted = rates(line.values)
+    return Layer("line", span, fitted, "", colour, around(fitted, line.errors_of(rates)))

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tgpe.analysis.data import MODEL_COLUMNS, Data
 from tgpe.analysis.equilibria import choose_runs, drop_without_error, points
-from tgpe.analysis.figures import GREY, Layer, Panel, around
+from tgpe.analysis.figures import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.analysis.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.models.base import FitModel
 from tgpe.analysis.result import Fit
@@ -57,10 +57,15 @@ class NormalDensity(FitModel):
             (solution,) = lines.values()
             conditions["temperature"] = rows[0]["temperature"]
             comparison = {"theory_normal_density": rows[0]["theory"]}
+            (table,) = measured.values()
+            fitted = table[["counterflow", "value", "error"]].to_numpy().T
+            panels.append(_residuals("counterflow w", solution, _SPEED_POWERS, fitted))
         else:
             solution = _trend(rows)
             comparison = {"theory_temperature_slope": theory.normal_density(1.0)}
             panels.append(_density_panel(rows, solution, theory))
+            fitted = _densities(rows)
+            panels.append(_residuals("temperature T", solution, _TEMPERATURE_POWERS, fitted))
         return Fit(
             self.name,
             len(data.rows),
@@ -125,11 +130,21 @@ def _speed_notes(measured: dict[float, pd.DataFrame], conditions: dict[str, Any]
     return [f"At w = {fastest:g}, P/w overstates ρ_n. Give that temperature three speeds."]
 
 
+def _series(solution: Solution, values: Values, powers: dict[str, int], x: NDArray) -> NDArray:
+    return np.sum([values[name] * x ** powers[name] for name in solution.free], axis=0)
+
+
+def _residuals(label: str, solution: Solution, powers: dict[str, int], fitted: NDArray) -> Panel:
+    x, values, errors = fitted
+    excess = values - _series(solution, solution.values, powers, x)
+    return residual_panel(label, [Misses(x, excess, errors)])
+
+
 def _fitted(
     solution: Solution, x: NDArray, powers: dict[str, int], label: str, colour: int
 ) -> Layer:
     def curve(values: Values) -> NDArray:
-        return np.sum([values[name] * x ** powers[name] for name in solution.free], axis=0)
+        return _series(solution, values, powers, x)
 
     band = around(curve(solution.values), solution.errors_of(curve))
     return Layer("line", x, curve(solution.values), label, colour, band)
@@ -149,7 +164,7 @@ def _momentum_panel(
         if len(set(speeds)) > 1 and theory.normal_density(temperature):
             curve = np.array([theory.momentum(temperature, speed) for speed in span], float)
             layers.append(Layer("dashes", span, curve, "first order in T", GREY))
-    return Panel("counterflow w", "momentum", layers)
+    return Panel("counterflow w", "momentum P_z", layers)
 
 
 def _density_panel(rows: list[dict[str, Any]], solution: Solution, theory: _Theory) -> Panel:
@@ -161,4 +176,4 @@ def _density_panel(rows: list[dict[str, Any]], solution: Solution, theory: _Theo
     ]
     if slope := theory.normal_density(1.0):
         layers.append(Layer("dashes", span, slope * span, "first order in T", GREY))
-    return Panel("T", "normal density", layers)
+    return Panel("temperature T", "normal density ρ_n", layers)

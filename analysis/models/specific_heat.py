@@ -10,7 +10,7 @@ from tgpe.analysis import lambda_peak, universal
 from tgpe.analysis.data import MODEL_COLUMNS, Data
 from tgpe.analysis.equilibria import choose_runs, drop_without_error, points
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.figures import GREY, Layer, Panel, around
+from tgpe.analysis.figures import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.analysis.least_squares import Solution, Values
 from tgpe.analysis.models.base import FitModel
 from tgpe.analysis.result import Fit, Parameter
@@ -230,16 +230,13 @@ class SpecificHeat(FitModel):
         if "energy" in solution.free:
             energies = scan.energy.where(attempt.used)
             misses.append((energies, self._form.energy(solution.values, used), "energy", 2))
-        residuals = [Layer("dashes", used[[0, -1]], [0, 0], colour=GREY)]
-        for measured, predicted, label, colour in misses:
-            scale = measured.errors if solution.weighted else 1
-            residuals.append(
-                Layer("points", used, (measured.values - predicted) / scale, label, colour)
-            )
-        unit = "residual / error" if solution.weighted else "residual"
+        residuals = [
+            Misses(used, measured.values - predicted, measured.errors, label, colour)
+            for measured, predicted, label, colour in misses
+        ]
         return [
-            Panel("T", "specific heat", layers, legend="top_right"),
-            Panel("T", unit, residuals),
+            Panel("temperature T", "specific heat", layers, legend="top_right"),
+            residual_panel("temperature T", residuals),
         ]
 
 

@@ -3,8 +3,8 @@
 import argparse
 import inspect
 
+from tgpe.analysis.drawing.files import check_figure_path
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.figures import check_figure_path
 from tgpe.analysis.models import MODELS, fit_model, model_named
 from tgpe.catalog.runs import Catalog
 from tgpe.catalog.text import parse_settings

@@ -43,7 +43,7 @@ def test_normal_density_of_real_runs_is_that_of_phonons(cold_runs):
     for row in fit.tables["temperatures"]:
         found = row["normal_density"]
         assert abs(found.value - row["theory"]) < 3.5 * found.error < 0.5 * row["theory"]
-    assert len(fit.plot()) == 2
+    assert len(fit.plot()) == 3
 
 
 def test_slopes_of_a_real_scan_are_those_of_phonons(cold_runs):
@@ -55,4 +55,4 @@ def test_slopes_of_a_real_scan_are_those_of_phonons(cold_runs):
             < 3.5 * row["slope"].error
             < 0.2 * abs(row["lattice"])
         )
-    assert len(fit.plot()) == 5
+    assert len(fit.plot()) == 6

@@ -86,4 +86,4 @@ def test_reweighted_curves_pass_through_a_run_that_they_did_not_use(compute, tmp
         < 3.5 * np.hypot(direct["binder_error"], 0.5 * crossing.error)
         < 0.08
     )
-    assert len(fit.plot()) == 3
+    assert len(fit.plot()) == 4

@@ -41,7 +41,7 @@ def test_mutual_friction_intervals_cover_the_truth(assert_covers):
         fits.append(tgpe.fit("mutual-friction", pd.concat([lattices, rings])))
     for name, truth in {"b_prime": 0.7, "alpha": 0.03, "stalling_counterflow": 0.3}.items():
         assert_covers([fit.parameters[name] for fit in fits], truth)
-    assert len(fits[0].plot()) == 2
+    assert len(fits[0].plot()) == 4
 
 
 def test_a_known_oscillator_is_told_from_jitter():
@@ -83,7 +83,7 @@ def test_the_fits_run_on_real_rings(compute, tmp_path):
         fit = tgpe.fit(name, catalog)
         assert fit.parameters[parameter].value > 2 * fit.parameters[parameter].error
         assert len(fit.plot()) >= 1
-    assert len(spectrum.plot()) == 2
+    assert len(spectrum.plot()) == 3
 
 
 def test_arrhenius_shows_the_saddle_of_the_same_box(compute, tmp_path):

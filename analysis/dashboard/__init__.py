@@ -1,0 +1,1 @@
+"""`tgpe dashboard`: a Panel app that only reads its catalog."""

@@ -1,0 +1,140 @@
+"""Filter the runs, plot one column against another, download them, and open one."""
+
+import io
+import shlex
+from typing import Any
+
+import panel as pn
+
+from tgpe.analysis.dashboard.parts import WIDE, Slot, flow, on_change, plot, problem_text, text
+from tgpe.analysis.dashboard.run_view import load_run, run_view
+from tgpe.analysis.gallery.comparison import Columns, compare
+from tgpe.analysis.gallery.survey import Survey
+from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.export import write_csv
+from tgpe.catalog.runs import Runs
+
+_FAVOURITES = ("escape_time", "condensate_fraction", "slowdown", "parallel_velocity")
+_TABLE_STYLE = ".tabulator { font-size: 12.5px; } .tabulator-row { cursor: pointer; }"
+
+
+def parse_terms(line: str) -> list[str]:
+    try:
+        return shlex.split(line)
+    except ValueError:
+        raise CatalogError("A quotation mark is not closed.") from None
+
+
+def terms_input(label: str, **options: Any) -> Any:
+    hint = "such as temperature<0.5 resolution=32,64, then Enter"
+    return pn.widgets.TextInput(label=label, placeholder=hint, **options)
+
+
+class Explorer:
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self._runs, self._is_updating = survey, survey.runs, False
+        select = pn.widgets.Select
+        experiments = list(survey.rows["experiment"].value_counts().index)
+        # Numbers stand for the studies, one of which may be called "all".
+        studies = {f"{name} ": place for place, name in enumerate(survey.studies)}
+        self._study = select(label="Study", options={"all": -1} | studies, width=210)
+        self._experiment = select(label="Experiment", options=["all", *experiments], width=150)
+        self._terms = terms_input("Filter", width=400)
+        self._y, self._x, self._group = (
+            select(label=label, width=width)
+            for label, width in (("Result", 210), ("Against", 150), ("Group by", 150))
+        )
+        self._logs = [pn.widgets.Checkbox(label=f"log {axis}", align="end") for axis in "xy"]
+        self._table = pn.widgets.Tabulator(
+            disabled=True,
+            show_index=False,
+            pagination="remote",
+            page_size=10,
+            selectable=1,
+            theme="simple",
+            layout="fit_data_stretch",
+            stylesheets=[_TABLE_STYLE],
+            width=560,
+        )
+        download = pn.widgets.FileDownload(
+            callback=self._csv, filename="runs.csv", label="Download CSV", align="end"
+        )
+        self._plot, self._notes, self._run = pn.Column(), pn.Column(**WIDE), Slot()
+        self.view = pn.Column(
+            text("heading", "Explorer"),
+            flow(self._study, self._experiment, self._terms, download),
+            flow(self._y, self._x, self._group, *self._logs),
+            self._notes,
+            flow(self._plot, self._table),
+            self._run.view,
+            **WIDE,
+        )
+        self._update()
+        on_change([self._study, self._experiment, self._terms], self._update)
+        on_change([self._y, self._x, self._group, *self._logs], self._update)
+        self._table.on_click(lambda event: self._open(event.row))
+
+    def _selected(self) -> Runs:
+        values = {}
+        if self._study.value >= 0:
+            values["study"] = list(self._survey.studies)[self._study.value]
+        if self._experiment.value != "all":
+            values["experiment"] = self._experiment.value
+        terms = parse_terms(self._terms.value)
+        return self._survey.runs.search(*terms, **values) if terms or values else self._survey.runs
+
+    def _update(self) -> None:
+        if self._is_updating:  # as it sets the choices of its own widgets
+            return
+        self._is_updating = True
+        with pn.io.hold():
+            try:
+                self._show(self._selected())
+            except Exception as error:
+                self._notes.objects = [text("refusal", problem_text(error))]
+            finally:
+                self._is_updating = False
+
+    def _show(self, runs: Runs) -> None:
+        self._runs, self._table.visible = runs, bool(runs)
+        if not runs:
+            self._notes.objects, self._plot.objects = [text("note", "No run matches.")], []
+            return
+        columns = Columns.of(runs)
+        favourites = [name for name in _FAVOURITES if name in columns.results]
+        fullest = min(favourites, key=lambda name: runs._table[name].null_count, default=None)
+        _offer(self._y, columns.results, fullest)
+        _offer(
+            self._x, columns.parameters, "temperature" if "temperature" in columns.varying else None
+        )
+        _offer(self._group, ["nothing", *columns.varying], None)
+        x, y, group = self._x.value, self._y.value, self._group.value
+        log_x, log_y = (box.value for box in self._logs)
+        panel, notes = compare(
+            runs, x, y, None if group == "nothing" else group, log_x=log_x, log_y=log_y
+        )
+        summary = f"{len(runs):,} of {len(self._survey.runs):,} runs. Click a row to see its run."
+        self._notes.objects = [text("selection", summary, notes)]
+        self._plot.objects = [plot(panel)]
+        names = dict.fromkeys(["run_id", x, *columns.varying[:2], "realization", y, "study"])
+        rows = runs._table.select(list(names)).to_pandas()
+        self._table.param.update(value=_shortened(rows), selection=[], page=1)
+
+    def _open(self, position: int) -> None:
+        start = self._table.value["run"].iloc[position]
+        self._run.fill(lambda: load_run(self._survey, start), run_view)
+
+    def _csv(self) -> io.BytesIO:
+        file = io.StringIO()
+        write_csv(self._runs._table, file)
+        return io.BytesIO(file.getvalue().encode())
+
+
+def _offer(select: Any, options: list[str], default: str | None) -> None:
+    """Keep the user's choice if it is still there."""
+    kept = select.value if select.value in options else default or options[0]
+    select.param.update(options=options, value=kept)
+
+
+def _shortened(rows: Any) -> Any:
+    return rows.assign(run_id=rows["run_id"].str[:12]).rename(columns={"run_id": "run"})

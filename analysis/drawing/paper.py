@@ -1,0 +1,114 @@
+"""Figures for print. matplotlib is used without pyplot, so a notebook's back end stays as it is."""
+
+import io
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from tgpe.analysis.drawing.style import COLOUR_MAP, LINE_WIDTHS, as_mathtext, colour_of, drawable
+from tgpe.analysis.figures import Layer, Panel
+
+_MARKERS = "osD^vP"  # so that the sets differ in black and white too
+_LONGEST_LEGEND_INSIDE = 6
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "legend.fontsize": 7.5,
+    "legend.framealpha": 0.85,
+    "legend.edgecolor": "none",
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "axes.formatter.use_mathtext": True,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-4, 5),
+    "pdf.fonttype": 42,  # journals refuse Type 3
+    "svg.hashsalt": "tgpe",
+    "text.usetex": False,
+}
+
+
+def picture(panels: Sequence[Panel], kind: str) -> bytes:
+    """A "pdf", "png" or "svg" file. One panel fills a journal's column, and two its page."""
+    small = all(panel.is_square for panel in panels)
+    columns = _columns(len(panels), small)
+    rows = math.ceil(len(panels) / columns)
+    width, height = (2.6, 2.4) if small else (3.6, 2.9)
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # in a user's own names
+        figure = Figure((width * columns, height * rows), layout="constrained")
+        for place, panel in enumerate(panels, start=1):
+            _draw_panel(figure.add_subplot(rows, columns, place), panel)
+        file = io.BytesIO()
+        figure.savefig(file, format=kind, dpi=300 if columns == 1 else 200)
+    return file.getvalue()
+
+
+def _columns(count: int, small: bool) -> int:
+    if count == 4:
+        return 4 if small else 2
+    return 4 if small and count % 4 == 0 else min(count, 3)
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> None:
+    if (image := panel.image) is not None:
+        extent = (0, image.side, 0, image.side)
+        shown = axes.imshow(
+            image.values.T, COLOUR_MAP, vmin=0, vmax=image.top, origin="lower", extent=extent
+        )
+        bar = axes.inset_axes((1.03, 0, 0.05, 1))
+        axes.figure.colorbar(shown, bar, label=as_mathtext(image.label))
+    axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
+    drawn = [(_draw_layer(axes, layer, panel), layer.label) for layer in panel.layers]
+    axes.set(xlabel=as_mathtext(panel.x_label), ylabel=as_mathtext(panel.y_label))
+    axes.set_title(as_mathtext(panel.title))
+    if panel.x_names:
+        axes.set_xticks(range(len(panel.x_names)), map(as_mathtext, panel.x_names))
+    if panel.x_range:
+        axes.set_xlim(panel.x_range)
+    if panel.y_range:
+        axes.set_ylim(panel.y_range)
+    if panel.frameless:
+        axes.set_aspect("equal")
+        axes.set_axis_off()
+    _plain_logarithms(axes)
+    if named := [(handle, as_mathtext(label)) for handle, label in drawn if label and handle]:
+        below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2}
+        outside = len(named) > _LONGEST_LEGEND_INSIDE
+        axes.legend(*zip(*named, strict=True), **(below if outside else {"loc": "best"}))
+
+
+def _draw_layer(axes: Axes, layer: Layer, panel: Panel) -> Any:
+    table, colour = drawable(layer, panel), colour_of(layer)
+    x, y = table["x"], table["y"]
+    if np.isnan(x).all():
+        return None
+    if layer.kind == "points":
+        if "low" in table:
+            axes.vlines(x, table["low"], table["high"], colour, linewidth=0.9, zorder=3)
+        marker = _MARKERS[(layer.colour - 1) % len(_MARKERS)]
+        size = 3.5 if len(x) < 60 else 2
+        return axes.plot(x, y, marker, color=colour, markersize=size, zorder=3)[0]
+    if "low" in table:
+        axes.fill_between(x, table["low"], table["high"], color=colour, alpha=0.2, linewidth=0)
+    style = "--" if layer.kind == "dashes" else "-"
+    return axes.plot(x, y, style, color=colour, linewidth=0.85 * LINE_WIDTHS[layer.kind])[0]
+
+
+def _plain_logarithms(axes: Axes) -> None:
+    """Over a short range, 0.5, 1, 2 reads better than powers of ten."""
+    for axis in (axes.xaxis, axes.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 60 * low:
+            steps = (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 4, 6, 8)
+            axis.set_major_locator(LogLocator(subs=steps))
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(NullFormatter())

@@ -1,0 +1,62 @@
+"""What the screen and print share: colours, labels, and which points can be drawn."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.analysis.figures import GREY, Layer, Panel
+
+# Okabe and Ito's palette, then five of Tol's: colour-blind readers can tell them apart.
+COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
+    *("#332288", "#999933", "#882255", "#44AA99", "#AA4499"),
+)
+COLOUR_MAP = "cividis"
+LINE_WIDTHS = {"line": 1.5, "dashes": 1.3, "thin": 0.7}
+
+# A mark with braces, or one letter's subscript of one letter: `escape_time` is left alone.
+SCRIPT = re.compile(r"([_^])\{([\w−+./ ]+)\}|(?<=[^\W\d_])(?<![A-Za-z_]{2})_([^\W_])(?![^\W_]|_)")
+_RAISED = dict(zip("0123456789−+.ci", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺·ᶜⁱ", strict=True))
+_LOWERED = dict(zip("0123456789aehiklmnpstx", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢₖₗₘₙₚₛₜₓ", strict=True))
+
+
+def colour_of(layer: Layer) -> str:
+    return "#888888" if layer.colour == GREY else COLOURS[layer.colour % len(COLOURS)]
+
+
+def as_unicode(label: str) -> str:
+    """With the subscripts and superscripts that Unicode has."""
+
+    def script(match: re.Match[str]) -> str:
+        mark, text = match[1] or "_", match[2] or match[3]
+        letters = _RAISED if mark == "^" else _LOWERED
+        return "".join(map(letters.__getitem__, text)) if {*text} <= {*letters} else mark + text
+
+    # Bokeh would hand text between $$ to MathJax.
+    return SCRIPT.sub(script, label).replace("$$", "$\u200b$")
+
+
+def as_mathtext(label: str) -> str:
+    def script(match: re.Match[str]) -> str:
+        text = (match[2] or match[3]).replace("_", r"\_")
+        return rf"${match[1] or '_'}\mathregular{{{text}}}$"
+
+    printable = "".join(char if char.isprintable() else " " for char in label)
+    plain = printable.replace("\\", "∖").replace("$", r"\$")
+    return SCRIPT.sub(script, plain).replace("$$", "")
+
+
+def drawable(layer: Layer, panel: Panel) -> dict[str, NDArray]:
+    """The columns x, y and perhaps low and high, with NaN for what the axes cannot show."""
+    x, y = np.array(layer.x, float), np.array(layer.y, float)
+    hidden = ~np.isfinite(x + y) | (panel.log_x & (x <= 0)) | (panel.log_y & (y <= 0))
+    x[hidden] = y[hidden] = np.nan
+    if layer.span is None:
+        return {"x": x, "y": y}
+    low, high = (np.broadcast_to(np.asarray(edge, float), y.shape) for edge in layer.span)
+    if panel.log_y:
+        low = np.where(low <= 0, y / 10, low)
+    unknown = hidden | ~np.isfinite(low + high)
+    low, high = (np.where(unknown, np.nan, edge) for edge in (low, high))
+    return {"x": x, "y": y, "low": np.minimum(low, y), "high": np.maximum(high, y)}

@@ -1,0 +1,85 @@
+"""Columns and settings as a physicist writes them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_SYMBOLS = {
+    "temperature": "T",
+    "counterflow": "w",
+    "coherence_length": "ξ",
+    "sound_speed": "c",
+    "kmax": "k_{max}",
+    "time": "t",
+    "energy": "H",
+    "density": "ρ",
+    "pressure": "p",
+    "chemical_potential": "μ",
+    "momentum": "P_z",
+    "condensate_fraction": "|A₀|²/ρ",
+    "condensate": "|A₀|²",
+    "first_mode": "|A₁|²",
+    "normal_density": "ρ_n",
+    "slowdown": "Δv/u",
+    "barrier": "ΔF",
+    "position": "z",
+    "resolution": "N",
+    "local_density": "ρ(x)",
+    "local_momentum": "p_z(x)",
+}
+_NAMES = {
+    "binder": "Binder ratio U",
+    "k": "wavenumber k",
+    "k2": "k²",
+    "mode": "azimuthal mode n",
+    "occupation": "mean |A_k|² of one mode",
+    "kelvin_amplitude": "Kelvin amplitude A_n",
+    "radius": "radius R/ξ",
+    "mean_radius": "mean radius R/ξ",
+    "initial_radius": "initial radius R/ξ",
+    "radius_rate": "dR/dt",
+    "length": "line length",
+    "parallel": "shift along the counterflow",
+    "perpendicular": "shift across the counterflow",
+    "wall_time": "wall time (s)",
+}
+_SETTINGS = {
+    "resolution": "{}³",
+    "projector": "{} projector",
+    "hold": "{} held",
+    "hold_at": "at {}",
+    "initial_radius": "R = {}ξ",
+    "study": "{}",
+    "experiment": "{}",
+}
+
+
+def axis_label(column: str) -> str:
+    name = column.removesuffix("_series")
+    return _NAMES.get(name) or f"{name.replace('_', ' ')} {_SYMBOLS.get(name, '')}".strip()
+
+
+def value_text(value: Any, digits: int = 4) -> str:
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if isinstance(value, float):
+        return "n/a" if np.isnan(value) else f"{value:.{digits}g}"
+    return "n/a" if value is None else str(value)
+
+
+def settings_text(settings: Mapping[str, Any]) -> str:
+    """Such as "64³, T = 1, density held"."""
+    parts = []
+    for name, value in settings.items():
+        form = _SETTINGS.get(name) or f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {{}}"
+        text = value_text(value)
+        parts.append(form.format(text.replace("_", " ") if name == "hold" else text))
+    return ", ".join(parts)
+
+
+def run_title(row: Mapping[Any, Any], *columns: str) -> str:
+    """The grid, these columns, and the projector if it is not the paper's."""
+    names = ["resolution", *columns, *["projector"] * (row.get("projector") == "single")]
+    return settings_text({name: row[name] for name in names if pd.notna(row.get(name))})

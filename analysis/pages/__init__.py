@@ -1,0 +1,59 @@
+"""The HTML that the report and the dashboard share. Templates escape all that they are given."""
+
+import inspect
+import re
+from importlib import resources
+from typing import Any
+
+import jinja2
+from markupsafe import Markup, escape
+
+from tgpe.analysis.drawing.style import SCRIPT
+from tgpe.analysis.labels import value_text
+from tgpe.analysis.models import MODELS
+
+STYLE = resources.files(__name__).joinpath("style.css").read_text(encoding="utf-8")
+
+
+def _prose(text: str) -> Markup:
+    """Our own sentences, with their `code` and their subscripts set."""
+
+    def script(match: re.Match[str]) -> str:
+        tag = "sup" if match[1] == "^" else "sub"
+        return f"<{tag}>{match[2] or match[3]}</{tag}>"
+
+    parts = str(escape(text)).split("`")
+    return Markup("").join(
+        Markup(f"<code>{part}</code>" if place % 2 else SCRIPT.sub(script, part))
+        for place, part in enumerate(parts)
+    )
+
+
+def _method(model: str) -> str:
+    """The model's own description, without what it asks of a user's table."""
+    text = " ".join(inspect.cleandoc(MODELS[model].__doc__ or "").split())
+    return re.split(r" A table needs| It needs runs", text)[0]
+
+
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader(__name__, "."),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_TEMPLATES.filters |= {
+    "cell": lambda value: "–" if value is None else value_text(value, 5),
+    "count": "{:,}".format,
+    "method": _method,
+    "prose": _prose,
+}
+
+
+def page(name: str, **values: Any) -> str:
+    return _TEMPLATES.get_template(name).render(style=Markup(STYLE), **values)
+
+
+def part(name: str, *values: Any) -> str:
+    """One macro of parts.html."""
+    return str(getattr(_TEMPLATES.get_template("parts.html").module, name)(*values))

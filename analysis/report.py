@@ -1,0 +1,167 @@
+"""One HTML file with a catalog's figures, fits, studies and versions. It has no scripts."""
+
+import base64
+import datetime
+import json
+import re
+import shlex
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from tgpe.analysis.drawing.files import save_figure, writing
+from tgpe.analysis.drawing.paper import picture
+from tgpe.analysis.errors import FitError
+from tgpe.analysis.figures import Panel
+from tgpe.analysis.gallery.figure import MOST_FITS, Counterpart
+from tgpe.analysis.gallery.paper import COUNTERPARTS
+from tgpe.analysis.gallery.progress import study_definitions, study_progress
+from tgpe.analysis.gallery.selections import Selection, selections
+from tgpe.analysis.gallery.survey import Survey
+from tgpe.analysis.models import MODELS
+from tgpe.analysis.pages import page
+from tgpe.catalog import tables
+from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.export import write_csv
+from tgpe.catalog.runs import Catalog
+
+_PROVENANCE = ("experiment", "method_version", "tgpe_version", "versions", "cpu")
+_LIBRARIES = ("tgpe", "numpy", "scipy", "lmfit", "matplotlib")
+
+
+@dataclass(frozen=True)
+class FigureFolder:
+    path: Path
+    suffix: str
+
+
+class Report:
+    """`warnings` tell of runs that could not be read, and `files` are the figures written."""
+
+    def __init__(self, catalog: Catalog, terms: Sequence[str], folder: FigureFolder | None) -> None:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            self._survey = Survey(catalog.search(*terms))
+        if terms and not self._survey.runs:
+            raise CatalogError(f"No run matches {shlex.join(terms)}: see `tgpe query`.")
+        self._catalog, self._terms, self._folder = catalog, terms, folder
+        self.warnings = [str(warning.message) for warning in caught]
+        self.files: list[Path] = []
+
+    def html(self) -> str:
+        survey, storage = self._survey, self._catalog._storage
+        found = {name: some for name in MODELS if (some := selections(survey, name))}
+        stored = survey.runs._index["run_id"].to_pylist()
+        shown = [
+            one
+            for one in study_progress(storage, stored)
+            if one.study in survey.studies or not self._terms
+        ]
+        definitions = study_definitions(storage)
+        return page(
+            "report.html",
+            url=storage.url,
+            terms=shlex.join(self._terms),
+            run_count=len(survey.runs),
+            written=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
+            version=metadata.version("tgpe"),
+            warnings=self.warnings,
+            figures=[self._figure(counterpart) for counterpart in COUNTERPARTS.values()],
+            fits={
+                name: [self._fit(one, n) for n, one in enumerate(some[:MOST_FITS], start=1)]
+                for name, some in found.items()
+            },
+            more_fits={
+                name: [one.command(self._terms) for one in some[MOST_FITS:]]
+                for name, some in found.items()
+            },
+            progress=shown,
+            definitions={one.study: list(map(_as_toml, definitions[one.study])) for one in shown},
+            run_warnings=_run_warnings(survey.rows),
+            versions=_versions(survey.rows),
+            libraries=", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES),
+        )
+
+    def _figure(self, counterpart: Counterpart) -> dict[str, Any]:
+        survey, name, problem = self._survey, counterpart.name, ""
+        try:
+            figure = counterpart.figure(survey)
+        except FitError as refusal:
+            figure, problem = None, str(refusal)
+        used = figure.run_ids if figure else []
+        if figure and figure.table:
+            self._write_table(name, figure.table)
+        return {
+            "name": name,
+            "counterpart": counterpart,
+            "figure": figure,
+            "problem": problem,
+            "missing": counterpart.command(survey),
+            "studies": [n for n, rows in survey.studies.items() if rows["run_id"].isin(used).any()],
+            "image": figure and self._image(name, figure._panels),
+        }
+
+    def _fit(self, selection: Selection, number: int) -> dict[str, Any]:
+        # A study's name may be anything, so the number keeps file names apart.
+        words = re.findall(r"[a-z0-9]+", selection.label.lower())
+        name = "-".join([selection.model, str(number), *words])[:80]
+        fit = selection.fit(self._survey)
+        return {
+            "name": name,
+            "selection": selection,
+            "fit": fit,
+            "command": selection.command(self._terms),
+            "image": None if isinstance(fit, str) else self._image(name, fit._panels),
+        }
+
+    def _image(self, name: str, panels: Sequence[Panel]) -> str | None:
+        if not panels:
+            return None
+        if self._folder:
+            self.files.append(self._folder.path / f"{name}.{self._folder.suffix}")
+            save_figure(panels, self.files[-1])
+        return "data:image/svg+xml;base64," + base64.b64encode(picture(panels, "svg")).decode()
+
+    def _write_table(self, name: str, rows: list[dict[str, Any]]) -> None:
+        if self._folder:
+            self.files.append(target := self._folder.path / f"{name}.csv")
+            cells = [{key: None if x is None else str(x) for key, x in row.items()} for row in rows]
+            with writing(target), target.open("w", encoding="utf-8", newline="") as file:
+                write_csv(tables.from_rows(cells), file)
+
+
+def _as_toml(definition: dict[str, Any]) -> str:
+    """A study file again. Its numbers, texts and lists are written as in JSON."""
+
+    def value(item: Any) -> str:
+        if isinstance(item, dict):
+            return "{ " + ", ".join(lines(item)) + " }"
+        return json.dumps(item, ensure_ascii=False)
+
+    def lines(table: dict[str, Any]) -> list[str]:
+        return [f"{key} = {value(item)}" for key, item in table.items() if item is not None]
+
+    text = lines(definition | {"parameters": None})
+    for table in definition.get("parameters", []):
+        text += ["", "[[parameters]]", *lines(table)]
+    return "\n".join(text)
+
+
+def _run_warnings(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    if "warnings" not in rows:
+        return []
+    counts = rows[rows["warnings"].fillna("") != ""].value_counts(["study", "warnings"])
+    return [{"study": key[0], "runs": n, "warning": key[1]} for key, n in counts[:20].items()]
+
+
+def _versions(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    if rows.empty:
+        return []
+    groups = rows.groupby([name for name in _PROVENANCE if name in rows], dropna=False)
+    counts = groups.size().rename("runs").reset_index()
+    return counts.rename(columns=lambda name: name.replace("_", " ")).to_dict("records")

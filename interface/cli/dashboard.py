@@ -1,0 +1,73 @@
+"""`tgpe dashboard`"""
+
+import argparse
+import errno
+import re
+import socket
+import warnings
+from typing import NoReturn
+
+from tgpe.catalog.runs import Catalog
+from tgpe.cli.output import tell
+
+
+def main(arguments: argparse.Namespace) -> int:
+    address, port = arguments.address, arguments.port
+    if not 0 <= port < 2**16:
+        arguments.parser.error(f"--port {port} must lie between 0 and 65535")
+    prefix, origins = _prefix(arguments), _origins(arguments)
+    catalog = Catalog(arguments.catalog)
+    try:
+        # Loading Panel takes seconds, so try the port first.
+        family = socket.AF_INET6 if ":" in address else socket.AF_INET
+        socket.create_server((address, port), family=family).close()
+    except OSError as error:
+        _cannot_listen(arguments, error)
+    from tgpe.analysis.dashboard.server import make_server, serve
+    from tgpe.analysis.dashboard.watch import Watch
+
+    warnings.filterwarnings("ignore", ".* is unreadable")  # the overview says so
+    watch = Watch(catalog)
+    try:
+        server = make_server(watch, address, port, prefix, origins)
+    except OSError as error:
+        _cannot_listen(arguments, error)
+
+    def announce() -> None:
+        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
+        print(f"http://{f'[{host}]' if ':' in host else host}:{server.port}{prefix}/", flush=True)
+        tell(f"Showing {catalog.url}. Ctrl-C stops it.")
+        if host != address or not (host.startswith("127.") or host in ("localhost", "::1")):
+            tell("warning: There is no login: whoever reaches this port can read the catalog.")
+
+    serve(server, watch, announce)
+    return 0
+
+
+def _prefix(arguments: argparse.Namespace) -> str:
+    path = arguments.prefix.strip("/")
+    if not re.fullmatch(r"[\w.~@%/-]*", path, re.ASCII):
+        arguments.parser.error(
+            f"--prefix {arguments.prefix!r} must be a path, such as /user/me/tgpe"
+        )
+    return path and f"/{path}"
+
+
+def _origins(arguments: argparse.Namespace) -> list[str]:
+    """A whole address, as pasted from the browser, will do."""
+    hosts = [re.sub(r"^https?://|/.*", "", text.lower()) for text in arguments.allow_origin]
+    for host in hosts:
+        if not re.fullmatch(r"[\w.*-]+(:\d+)?", host):
+            arguments.parser.error(f"--allow-origin {host!r} must read HOST or HOST:PORT")
+    # A browser leaves the usual ports out.
+    return [re.sub(r":(80|443)$", "", host) for host in hosts]
+
+
+def _cannot_listen(arguments: argparse.Namespace, error: OSError) -> NoReturn:
+    if error.errno in (errno.EADDRINUSE, errno.EACCES):
+        state = "in use" if error.errno == errno.EADDRINUSE else "reserved"
+        problem = f"Port {arguments.port} is {state}. Choose another --port; 0 takes a free one"
+    else:
+        problem = f"--address {arguments.address} is not one of this machine. Try 127.0.0.1"
+    parser: argparse.ArgumentParser = arguments.parser
+    parser.error(problem)
