@@ -30,6 +30,7 @@ class Watch:
         self._catalog, self.url = catalog, catalog.url
         self._listing: tuple[list[str], list[str]] | None = None
         self._wanted = threading.Event()
+        self._snapshot: Snapshot
         self._look()
 
     def latest(self) -> Snapshot:

@@ -1,6 +1,6 @@
 """Vortex lines in their box, projected from any direction."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -65,11 +65,13 @@ class Lines:
         points = np.vstack([_GAP, *(_wrapped(line - centre) for line in lines)])
         shadow = points * [1, 1, 0] - [0, 0, np.pi]
         view = _view(azimuth, elevation)
-        layers = [
-            Layer("thin", *view @ _edges().T, colour=GREY),
-            Layer("thin", *view @ shadow.T, colour=5),
-            Layer("line" if len(lines) < 30 else "thin", *view @ points.T, colour=1),
-        ]
+
+        def seen(kind: Any, points: NDArray, colour: int) -> Layer:
+            right, up = view @ points.T
+            return Layer(kind, right, up, colour=colour)
+
+        own = seen("line" if len(lines) < 30 else "thin", points, 1)
+        layers = [seen("thin", _edges(), GREY), seen("thin", shadow, 5), own]
         title = time_title(time) + ("" if lines else ": no lines")
         return Panel("", "", layers, title=title, x_range=_REACH, y_range=_REACH, frameless=True)
 
@@ -105,5 +107,5 @@ def _view(azimuth: float, elevation: float) -> NDArray:
 
 
 def _edges() -> NDArray:
-    along_x = [[[-1, a, b], [1, a, b], [np.nan] * 3] for a in (-1, 1) for b in (-1, 1)]
+    along_x = [np.vstack([[-1, a, b], [1, a, b], _GAP]) for a in (-1, 1) for b in (-1, 1)]
     return np.pi * np.vstack([np.roll(np.vstack(along_x), axis, axis=1) for axis in range(3)])

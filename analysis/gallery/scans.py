@@ -66,7 +66,7 @@ def _cautions(scans: Sequence[tuple[str, Data]]) -> str:
 
 
 def _state_functions(survey: Survey, studies: Sequence[str]) -> Figure | None:
-    scans, panels = _scans(survey, studies), []
+    scans, panels = _scans(survey, studies), list[Panel]()
     for column in ("density", "pressure", "chemical_potential", "condensate_fraction"):
         layers = [
             layer

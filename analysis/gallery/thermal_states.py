@@ -50,7 +50,7 @@ def _twin(dynamics: pd.DataFrame, energy: float | None) -> pd.Series | None:
 
 def _model(row: pd.Series) -> Model:
     settings: dict[str, Any] = {name: row[name] for name in MODEL_COLUMNS}
-    return Model(**settings | {"resolution": int(row["resolution"])})
+    return Model(int(settings.pop("resolution")), **settings)
 
 
 def _measured(row: pd.Series | None, column: str) -> Parameter | None:
