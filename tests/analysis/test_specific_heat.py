@@ -50,7 +50,8 @@ def test_equal_backgrounds_tighten_the_ratio_and_loose_data_are_called_loose():
         tgpe.fit("specific-heat", scan(1, 0.01), equal_backgrounds=b) for b in (False, True)
     )
     assert any("do not determine" in note and "amplitude_ratio" in note for note in free.notes)
-    assert tied.parameters["amplitude_ratio"].error < 0.2 * free.parameters["amplitude_ratio"].error
+    assert free.parameters["amplitude_ratio"].error is None
+    assert_near(tied.parameters["amplitude_ratio"], 1.06, 0.5)
     assert tied.parameters["background_above"].value == pytest.approx(
         tied.parameters["background_below"].value
     )
