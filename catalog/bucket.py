@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.text import one_line
 
 _WHOLE_BYTES = 2**20  # up to this size, one request for the file beats several for its parts
 _PART_BYTES = 2**24
@@ -30,7 +31,7 @@ class Bucket:
         except FileNotFoundError:
             raise
         except Exception as error:  # the client's own errors share no base class
-            cause = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+            cause = one_line(error)
             raise OutageError(
                 f"Cannot use the catalog {self.url}: {cause}. Check the service, its endpoint and "
                 "your credentials; finished runs are kept, and the same command carries on."

@@ -82,7 +82,8 @@ def announcing(storage: Storage, running: Callable[[], list[str]]) -> Iterator[N
     finally:
         done.set()
         thread.join()
-        storage.remove(path)
+        with contextlib.suppress(CatalogError):
+            storage.remove(path)
 
 
 def read_running(storage: Storage) -> list[str]:

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 # These columns come last, after the results of all experiments.
 _PROVENANCE = (
-    *("warnings", "automatic_time_step", "mode_count", "kernel", "evaluations", "wall_time"),
-    *("finished_at", "cpu", "tgpe_version", "versions"),
+    *("warnings", "automatic_time_step", "mode_count", "kernel", "threads", "evaluations"),
+    *("wall_time", "finished_at", "cpu", "tgpe_version", "versions"),
     *("method_version", "lineage_id", "stream_id", "source_id", "path"),
 )
 

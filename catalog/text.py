@@ -67,6 +67,11 @@ def printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
+def one_line(error: object) -> str:
+    """Another library's message, to go inside a sentence of ours."""
+    return " ".join(str(error).split()).rstrip(".") or type(error).__name__
+
+
 def parse_settings(texts: Iterable[str], error: type[Exception]) -> dict[str, Any]:
     """KEY=VALUE pairs from the command line. A value is TOML, or else plain text."""
     settings: dict[str, Any] = {}
@@ -80,6 +85,20 @@ def parse_settings(texts: Iterable[str], error: type[Exception]) -> dict[str, An
             with contextlib.suppress(tomllib.TOMLDecodeError):
                 settings[key] = tomllib.loads(f"value = {value}")["value"]
     return settings
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def in_bytes(size: float) -> str:
+    units = ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (0, "kB"))
+    unit, name = next(unit for unit in units if size >= unit[0])
+    return f"{two_digits(size / (unit or 1e3))} {name}"
+
+
+def two_digits(value: float) -> str:
+    return f"{float(f'{value:.2g}'):g}"
 
 
 def with_error(value: float, error: float) -> str:

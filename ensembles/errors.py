@@ -2,4 +2,4 @@
 
 
 class StudyError(ValueError):
-    """A study that cannot be run as written. Nothing has been computed."""
+    """A study that cannot be run as written, or on that cluster. Finished runs are kept."""

@@ -1,59 +1,106 @@
 """A run as a Dask task: it reports progress, hears of cancellation, and saves itself on SIGTERM."""
 
+import asyncio
 import contextlib
 import os
 import signal
 import threading
 import time
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import cloudpickle
-from distributed import WorkerPlugin, get_worker
+from distributed import Reschedule, WorkerPlugin, get_worker
+from distributed.core import Status
 
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.layout import is_catalog
 from tgpe.catalog.storage import Storage
 from tgpe.catalog.stores import Row
 from tgpe.ensembles.loop import Stopped, Supervision
+from tgpe.ensembles.plan import Cost
+from tgpe.ensembles.room import Room
 from tgpe.ensembles.study import Task
-from tgpe.ensembles.worker import checkpoints_of, execute, failure
+from tgpe.ensembles.versions import release, require_same
+from tgpe.ensembles.worker import checkpoints_of, execute
 
 _SECONDS_TO_SAVE = 25
+_SECONDS_TO_ANSWER = 10
 _UNSAVED: set["Job"] = set()
+
+
+class Orders(NamedTuple):
+    """What all the jobs of one driver have in common."""
+
+    url: str
+    topic: str  # of their events, and the key of the driver's count of idle cores
+    checkpoint_interval: float
+    threads: int | None
+    release: dict[str, Any]
 
 
 class Job(Supervision):
     """The task travels as bytes: Dask would close a worker that fails to unpickle a message."""
 
-    def __init__(self, task: Task, url: str, topic: str, checkpoint_interval: float) -> None:
+    def __init__(self, task: Task, cost: Cost, orders: Orders) -> None:
         self._run_id, self._pickled = task.run_id, cloudpickle.dumps(task)
-        self._url, self._topic, self.checkpoint_interval = url, topic, checkpoint_interval
+        self._cost, self._orders = cost, orders
+        self.checkpoint_interval = orders.checkpoint_interval
 
     def __call__(self) -> Row:
-        task, storage = cloudpickle.loads(self._pickled), Storage(self._url)
+        worker, orders = get_worker(), self._orders
+        require_same(orders.release, release(), f"The worker {worker.name}")
+        slots = (orders.threads or 1) if self._cost.is_large else 1
+        with Room.of(worker).place(self._cost, slots), contextlib.suppress(Stopped):
+            # Not batched like the later ones: the driver must know who ran if the worker dies.
+            _ask(worker.scheduler.log_event, topic=orders.topic, msg=(self._run_id, 0))
+            self._take_threads()
+            return self._execute()
+        if self.ending.is_set():  # die with the worker, or it would be given the next run
+            time.sleep(10 * _SECONDS_TO_SAVE)
+        raise Reschedule
+
+    def _execute(self) -> Row:
+        task, storage = cloudpickle.loads(self._pickled), Storage(self._orders.url)
         if not is_catalog(storage):
             raise CatalogError(
-                f"A worker cannot see the catalog {self._url}. Put it where all workers can."
+                f"A worker cannot see the catalog {storage.url}. Put it where all workers can."
             )
         self.checkpoints = checkpoints_of(task, storage)
         _UNSAVED.add(self)
         try:
-            with contextlib.suppress(Stopped):
-                self.heartbeat(0)
-                return execute(task, self._url, self)
+            return execute(task, storage.url, self)
         finally:
             _UNSAVED.discard(self)
-        if self.ending.is_set():  # die with the worker, and Dask gives the run to another
-            time.sleep(10 * _SECONDS_TO_SAVE)
-        return failure(task, "It was stopped.")
 
     def heartbeat(self, evaluations: int) -> bool:
         worker = get_worker()
         state = worker.state.tasks.get(worker.get_current_task())
         if state is None or state.state == "cancelled":  # Dask cannot interrupt a thread
             return False
-        worker.log_event(self._topic, (self._run_id, evaluations))
+        if worker.status in (Status.closing, Status.closed):  # told to, or its scheduler is gone
+            return False
+        worker.log_event(self._orders.topic, (self._run_id, evaluations))
+        self._take_threads()
         return True
+
+    def _take_threads(self) -> None:
+        if self._cost.is_large:
+            worker, orders = get_worker(), self._orders
+            self.threads = (
+                orders.threads
+                or _ask(worker.scheduler.get_metadata, keys=[orders.topic], default=0)
+                or Room.of(worker).idle_slots()
+            )
+
+
+def _ask(request: Callable[..., Any], **arguments: Any) -> Any:
+    """The scheduler's answer, or None: a run goes on without one."""
+    worker: Any = get_worker()
+    with contextlib.suppress(Exception):
+        answer = asyncio.run_coroutine_threadsafe(request(**arguments), worker.loop.asyncio_loop)
+        return answer.result(_SECONDS_TO_ANSWER)
+    return None
 
 
 class SaveOnTermination(WorkerPlugin):

@@ -71,6 +71,7 @@ class Supervision:
 
     checkpoints: Checkpoints | None = None
     checkpoint_interval = math.inf
+    threads = 1  # it may change with each heartbeat
     ending = threading.Event()  # set when the process is about to be killed
 
     def heartbeat(self, evaluations: int) -> bool:
@@ -103,6 +104,7 @@ class Run:
         self._saved_phases: list[dict[str, Any]] = saved[1] if saved else []
         self._streamed = StreamedFields(storage, run_id, saved[2] if saved else [])
         self._phases: list[dict[str, Any]] = []
+        self.threads = model.threads = supervision.threads  # the most that it has had
         self._started = self._checkpointed = self._heard = time.monotonic()
 
     @property
@@ -173,6 +175,8 @@ class Run:
         must_stop = supervision.ending.is_set()
         if not must_stop and now - self._heard > _SECONDS_BETWEEN_HEARTBEATS:
             must_stop, self._heard = not supervision.heartbeat(evaluations), now
+            self.model.threads = supervision.threads
+            self.threads = max(self.threads, supervision.threads)
         is_due = must_stop or now - self._checkpointed > supervision.checkpoint_interval
         if is_due and supervision.checkpoints:
             phases = [*self._phases, phase()]

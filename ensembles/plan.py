@@ -14,6 +14,7 @@ import numpy as np
 from tgpe.catalog.index import read_index
 from tgpe.catalog.layout import is_catalog
 from tgpe.catalog.storage import Storage
+from tgpe.catalog.text import in_bytes, two_digits
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiment import Experiment
 from tgpe.ensembles.study import MOST_RUNS, Study, Task
@@ -22,7 +23,9 @@ from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE
 
-_WORKER_BYTES = 350e6  # Python and its libraries
+WORKER_BYTES = 350e6  # Python and its libraries
+USABLE_MEMORY = 0.8  # of its limit; beyond that, Dask pauses a worker
+_POINTS_FOR_THREADS = 96**3  # on a smaller grid, threads cost more than they gain
 _SECONDS_TO_STORE = 0.1
 
 
@@ -31,13 +34,16 @@ class Cost(NamedTuple):
     work: float  # evaluations, weighted by the size of the grid
     memory: float
     disk: float
+    is_large: bool  # whether threads pay
 
 
 def cost_of(point: Experiment) -> Cost:
     model = point.model()
     evaluations = point.evaluations(model)
-    work = evaluations * _grid_work(model.resolution)
-    return Cost(evaluations, work, _WORKER_BYTES + point.memory(model), point.disk(model))
+    points = model.field_bytes / model.complex_type.itemsize  # a symmetric model has fewer
+    work = evaluations * points * math.log(model.resolution)
+    memory = WORKER_BYTES + point.memory(model)
+    return Cost(evaluations, work, memory, point.disk(model), points >= _POINTS_FOR_THREADS)
 
 
 def _grid_work(resolution: int) -> float:
@@ -66,6 +72,17 @@ class Plan:
         }
         return sum(seconds[task.experiment] + _SECONDS_TO_STORE for task in self.missing) / 3600
 
+    def estimate(self) -> dict[str, str]:
+        """The core-hours, the memory of the largest run and the disk, in words."""
+        if not self.missing:
+            return dict.fromkeys(("core-hours", "memory", "disk"), "0")
+        bound = "at most about" if any(point.may_stop_early for point in self.costs) else "about"
+        return {
+            "core-hours": f"{bound} {two_digits(self.core_hours())}",
+            "memory": f"about {in_bytes(self.memory)}",
+            "disk": f"{bound} {in_bytes(self.disk)}",
+        }
+
     def require_memory(self, available: float, where: str) -> None:
         if self.memory > available:
             point = max(self.costs, key=lambda point: self.costs[point].memory)
@@ -76,13 +93,13 @@ class Plan:
             )
 
 
-def make_plan(studies: Sequence[Study], storage: Storage) -> Plan:
+def make_plan(studies: Sequence[Study], storage: Storage | None) -> Plan:
     """Reads the catalog, if there is one, and writes nothing."""
     if (count := sum(map(len, studies))) > MOST_RUNS:
         raise StudyError(f"These studies have {count:,} runs, and the limit is {MOST_RUNS:,}.")
     tasks = [list(study.tasks()) for study in studies]
     distinct = {task.run_id: task for some in tasks for task in some}
-    stored = _stored_sources(storage)
+    stored = _stored_sources(storage) if storage else {}
     edited = [t for t in distinct.values() if stored.get(t.run_id, t.source_id) != t.source_id]
     if edited:
         warnings.warn(

@@ -37,7 +37,8 @@ class Progress:
 
     def submitted(self, task: Task) -> None:
         with self._lock:
-            self._under_way[task.run_id] = task, 0.0
+            self._under_way.setdefault(task.run_id, (task, 0.0))
+            self._started.discard(task.run_id)
 
     def advanced(self, run_id: str, evaluations: int) -> None:
         with self._lock:

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 from tgpe.catalog.text import as_key, read_text, suggestion
 from tgpe.ensembles.errors import StudyError
 
+PAPER = "paper"  # stands for many of the shipped studies
 _CURLY_QUOTES = str.maketrans({"“": '"', "”": '"', "„": '"', "‘": "'", "’": "'"})
 
 
@@ -25,11 +27,15 @@ def find_study(source: str | os.PathLike[str]) -> Path:
         return path
     if str(source) in shipped:
         return shipped[str(source)]
-    hint = suggestion(str(source), shipped)
+    hint = suggestion(str(source), [*shipped, PAPER])
     raise StudyError(f"{str(source)!r} is neither a file nor a shipped study. {hint}")
 
 
 def read_study(path: Path) -> dict[str, Any]:
+    return _with_plain_keys(read_toml(path, "`tgpe studies escape-times` prints an example."))
+
+
+def read_toml(path: Path, last_advice: str) -> dict[str, Any]:
     text = read_text(path, StudyError)
     try:
         try:
@@ -37,11 +43,11 @@ def read_study(path: Path) -> dict[str, Any]:
         except tomllib.TOMLDecodeError:  # a word processor may have curled the quotes
             table = tomllib.loads(text.translate(_CURLY_QUOTES))
     except tomllib.TOMLDecodeError as error:
-        raise StudyError(_explain(path, text, error)) from None
-    return _with_plain_keys(table)
+        raise StudyError(_explain(path, text, error, last_advice)) from None
+    return table
 
 
-def _explain(path: Path, text: str, error: Exception) -> str:
+def _explain(path: Path, text: str, error: Exception, advice: str) -> str:
     number = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(number[1]) - 1].strip() if number else ""
     if re.search(r"=\s*-?\d+,\d", line):
@@ -50,8 +56,8 @@ def _explain(path: Path, text: str, error: Exception) -> str:
         advice = "Write a digit on each side of the point: 0.5, 2.0."
     elif re.search(r"=\s*[A-Za-z]", line):
         advice = 'Put text in quotes, like "escape"; true and false go in lower case.'
-    else:
-        advice = "`tgpe studies escape-times` prints an example."
+    elif re.search(r"=\s*\d[\d.]*(:|-|\s*[A-Za-z]+$)", line):
+        advice = 'Put a time or a size in quotes, like "48:00:00" or "16GB".'
     return f"{path} is not valid TOML: {error}{f' in `{line[:80]}`' if line else ''}. {advice}"
 
 
@@ -60,9 +66,13 @@ def _with_plain_keys(value: Any) -> Any:
         return [_with_plain_keys(item) for item in value]
     if not isinstance(value, dict):
         return value
-    table: dict[str, Any] = {}
-    for key, item in value.items():
-        if as_key(key) in table:
+    return {key: _with_plain_keys(item) for key, item in plain_keys(value).items()}
+
+
+def plain_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    plain: dict[str, Any] = {}
+    for key, item in table.items():
+        if as_key(key) in plain:
             raise StudyError(f"{as_key(key)} is given twice, once as {key!r}. Remove one.")
-        table[as_key(key)] = _with_plain_keys(item)
-    return table
+        plain[as_key(key)] = item
+    return plain

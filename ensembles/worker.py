@@ -15,6 +15,7 @@ from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.fields import field_paths
 from tgpe.catalog.storage import Storage
 from tgpe.catalog.stores import Row, publish, read_row, store_path
+from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.loop import Run, Supervision
 from tgpe.ensembles.study import Task
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
@@ -48,8 +49,9 @@ def _row_of(task: Task, storage: Storage, supervision: Supervision) -> Row:
     experiment = task.experiment
     identity = experiment.identity(task.seed, task.realization)
     if identity.run_id != task.run_id:
-        return failure(
-            task, "This worker has another version of the method: install the same tgpe."
+        raise StudyError(
+            f"A worker has another version of the method {experiment.name} than this machine. "
+            "Install the same code on both."
         )
     rng = np.random.Generator(np.random.SFC64(int(identity.stream_id, 16)))
     try:
@@ -73,6 +75,7 @@ def _row_of(task: Task, storage: Storage, supervision: Supervision) -> Row:
         "automatic_time_step": experiment.time_step is None,
         "mode_count": run.model.mode_count,
         "kernel": run.model.kernel,
+        "threads": run.threads,
         "evaluations": run.evaluations,
         "wall_time": run.seconds,
         "finished_at": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),

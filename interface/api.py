@@ -1,6 +1,7 @@
 """The three functions of the Python API."""
 
 import os
+import sys
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from tgpe.analysis.result import Fit
+    from tgpe.ensembles.clusters import ClusterSource
     from tgpe.ensembles.study import StudySource
 
 
@@ -21,7 +23,9 @@ def run(
     catalog: str | os.PathLike[str] | Catalog = "results",
     *,
     client: "Client | None" = None,
+    cluster: "ClusterSource | None" = None,
     workers: int | None = None,
+    threads: int | None = None,
     settings: Mapping[str, Any] | None = None,
     progress: bool = True,
     checkpoint_interval: float = 60.0,
@@ -29,26 +33,24 @@ def run(
     """Compute the runs of a study that the catalog lacks, and return the catalog.
 
     `study` is a file, the name of a shipped study, a dict with a file's keys, or a list of these.
-    `settings` replace keys or parameters, as `--set` does. Without a `client`, up to `workers`
-    local processes do the work. Failed runs bring a warning and stand in `catalog.failures()`.
-    A run saves its progress every `checkpoint_interval` seconds.
+    `settings` replace keys or parameters, as `--set` does. The work is done by a Dask `client`, by
+    a `cluster` (a file, a dict with its keys, or a scheduler's address), or else by up to `workers`
+    local processes. A large run takes `threads` cores, by default the idle ones. Failed runs bring
+    a warning and stand in `catalog.failures()`. A run saves its progress every
+    `checkpoint_interval` seconds.
     """
+    from tgpe.ensembles.clusters import choose_cluster
     from tgpe.ensembles.driver import run_plan
-    from tgpe.ensembles.plan import make_plan
-    from tgpe.ensembles.study import load_study
+    from tgpe.ensembles.paper import plan_studies
 
     storage = Storage(catalog.url if isinstance(catalog, Catalog) else catalog)
     sources = study if isinstance(study, Sequence) and not isinstance(study, str) else [study]
-    studies = [load_study(source, storage, settings) for source in sources]
-    plan = make_plan(studies, storage)
+    studies, plan, notes = plan_studies(sources, storage, settings)
+    chosen = choose_cluster(plan, cluster, client=client, workers=workers, threads=threads)
+    for note in notes:
+        print(note, file=sys.stderr)
     outcome = run_plan(
-        studies,
-        plan,
-        storage,
-        client=client,
-        workers=workers,
-        progress=progress,
-        checkpoint_interval=checkpoint_interval,
+        studies, chosen, storage, progress=progress, checkpoint_interval=checkpoint_interval
     )
     for message in outcome.messages():
         warnings.warn(message, stacklevel=2)
@@ -56,7 +58,7 @@ def run(
 
 
 def open_catalog(location: str | os.PathLike[str] = "results") -> Catalog:
-    """The catalog in that folder."""
+    """The catalog in that folder, or at that `s3://` address."""
     return Catalog(location)
 
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -14,7 +15,7 @@ from tgpe.ensembles.worker import execute
 @pytest.fixture(scope="session")
 def client():
     """Two real worker processes."""
-    from tgpe.ensembles.cluster import local_client
+    from tgpe.ensembles.clusters.local import local_client
 
     with local_client(2) as client:
         yield client
@@ -34,6 +35,18 @@ def compute():
         return rows
 
     return compute
+
+
+@pytest.fixture(scope="session")
+def wait_until():
+    def wait_until(condition, seconds=120):
+        deadline = time.monotonic() + seconds
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "waited in vain"
+            time.sleep(0.05)
+        return result
+
+    return wait_until
 
 
 @pytest.fixture

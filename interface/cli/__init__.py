@@ -32,6 +32,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not _is_bad_input(error):
             raise
         tell(f"error: {error}")
+        for note in getattr(error, "__notes__", ()):  # such as a job's log
+            for line in note.splitlines():
+                tell(f"  {line}")
         return BAD_INPUT
     return status
 

@@ -18,7 +18,12 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"error: {printable(message)} (see `{self.prog} --help`)\n")
 
     def add_catalog(self, default: str | None = "results") -> None:
-        self.add_argument("--catalog", default=default, metavar="PATH", help="default: ./results")
+        self.add_argument(
+            "--catalog",
+            default=default,
+            metavar="PATH",
+            help="a folder or s3://…; default: ./results",
+        )
 
     def add_settings(self, what: str) -> None:
         self.add_argument(
@@ -32,11 +37,19 @@ def _run(parser: _Parser) -> None:
     )
     parser.add_catalog()
     parser.add_argument("--workers", type=int, metavar="N", help="default: one per core")
+    parser.add_argument(
+        "--threads", type=int, metavar="N", help="for each large run; default: the idle cores"
+    )
+    parser.add_argument(
+        "--cluster", metavar="FILE_OR_ADDRESS", help="a cluster file, or a Dask scheduler"
+    )
     parser.add_settings("replace a key or parameter, such as 'temperature=[0.4, 0.5]'")
     parser.add_argument(
         "--checkpoint-interval", type=float, default=60.0, metavar="SECONDS", help="default: 60"
     )
-    parser.add_argument("--dry-run", action="store_true", help="only say what it would cost")
+    parser.add_argument(
+        "--dry-run", action="store_true", help="only show the cost and any job script"
+    )
 
 
 def _studies(parser: _Parser) -> None:

@@ -6,7 +6,9 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from tgpe.catalog.text import aligned, printable
+from tgpe.catalog.text import aligned, count, printable
+
+__all__ = ["count", "print_columns", "print_json", "tell"]
 
 
 def tell(message: str) -> None:
@@ -27,7 +29,3 @@ def _strict(value: Any) -> Any:
 
 def print_columns(rows: Sequence[Sequence[str]], indent: str = "") -> None:
     print("\n".join(aligned(rows, indent)))
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from tgpe.cli.output import count, print_columns, tell
 
 if TYPE_CHECKING:
-    from tgpe.ensembles.plan import Plan
+    from tgpe.ensembles.clusters.base import Cluster
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -19,30 +19,29 @@ def main(arguments: argparse.Namespace) -> int:
 
     from tgpe.catalog.storage import Storage
     from tgpe.catalog.text import parse_settings
-    from tgpe.ensembles.driver import local_workers, run_plan
+    from tgpe.ensembles.clusters import choose_cluster
+    from tgpe.ensembles.driver import run_plan
     from tgpe.ensembles.errors import StudyError
-    from tgpe.ensembles.plan import make_plan
-    from tgpe.ensembles.study import load_study
+    from tgpe.ensembles.paper import plan_studies
 
     storage, settings = Storage(arguments.catalog), parse_settings(arguments.settings, StudyError)
-    studies = [load_study(source, storage, settings) for source in arguments.studies]
-    plan = make_plan(studies, storage)
-    workers = local_workers(plan, arguments.workers)
+    studies, plan, notes = plan_studies(arguments.studies, storage, settings)
+    cluster = choose_cluster(
+        plan, arguments.cluster, workers=arguments.workers, threads=arguments.threads
+    )
+    for note in notes:
+        tell(note)
     if arguments.dry_run:
-        _print_estimate(plan, workers)
+        _print_estimate(cluster)
         return 0
 
     missing, started = len(plan.missing), time.monotonic()
-    work = f"computing {missing:,} on {count(workers, 'worker')}" if missing else "nothing to do"
+    work = f"computing {missing:,} on {cluster.description}" if missing else "nothing to do"
     tell(f"{count(plan.total, 'run')}, of which {plan.total - missing:,} already exist: {work}.")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # shut the workers down too
-    outcome = run_plan(
-        studies,
-        plan,
-        storage,
-        workers=arguments.workers,
-        checkpoint_interval=arguments.checkpoint_interval,
-    )
+    for name in ("SIGTERM", "SIGHUP"):  # release the workers then too, unless under nohup
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, signal.default_int_handler)
+    outcome = run_plan(studies, cluster, storage, checkpoint_interval=arguments.checkpoint_interval)
     for message in outcome.messages():
         tell(message)
     if missing:
@@ -51,30 +50,24 @@ def main(arguments: argparse.Namespace) -> int:
     return 1 if outcome.failures else 0
 
 
-def _print_estimate(plan: "Plan", workers: int) -> None:
-    hours = plan.core_hours()
-    bound = "at most about" if any(point.may_stop_early for point in plan.costs) else "about"
-    rows = [
-        ("runs", f"{plan.total}"),
-        ("already exist", f"{plan.total - len(plan.missing)}"),
-        ("to compute", f"{len(plan.missing)}"),
-        ("core-hours", f"{bound} {float(f'{hours:.2g}'):g}"),
-        ("memory", f"about {_bytes(plan.memory)} for each of {count(workers, 'worker')}"),
-        ("disk", f"{bound} {_bytes(plan.disk)}"),
-    ]
-    print_columns(rows if plan.missing else rows[:3] + [(name, "0") for name, _ in rows[3:]])
-
-
-def _bytes(size: float) -> str:
-    unit, name = next(
-        u for u in ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (0, "kB")) if size >= u[0]
-    )
-    return f"{float(f'{size / (unit or 1e3):.2g}'):g} {name}"
+def _print_estimate(cluster: "Cluster") -> None:
+    plan = cluster.plan
+    rows = {
+        "runs": f"{plan.total}",
+        "already exist": f"{plan.total - len(plan.missing)}",
+        "to compute": f"{len(plan.missing)}",
+        **plan.estimate(),
+    }
+    if plan.missing:
+        rows["memory"] += f" for the largest run, on {cluster.description}"
+    print_columns(list(rows.items()))
+    if preview := cluster.preview():
+        print(f"\n{preview.rstrip()}")
 
 
 def _help(arguments: argparse.Namespace) -> int:
     arguments.parser.print_help()
-    for source in arguments.studies:
+    for source in (source for source in arguments.studies if source != "paper"):
         from tgpe.cli.studies import print_experiment
         from tgpe.ensembles.experiments import EXPERIMENTS
         from tgpe.ensembles.study import experiment_of

@@ -9,22 +9,26 @@ from tgpe.cli.output import print_columns
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiment import Experiment
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.study_file import read_study, shipped_studies
+from tgpe.ensembles.paper import PAPER_DESCRIPTION
+from tgpe.ensembles.study_file import PAPER, read_study, shipped_studies
 
 
 def main(arguments: argparse.Namespace) -> int:
     name, shipped = arguments.name, shipped_studies()
     if name is None:
         print("Studies (`tgpe run NAME` runs one, `tgpe studies NAME` prints its file):")
-        print_columns([(n, read_study(path)["description"]) for n, path in shipped.items()], "  ")
+        rows = [(n, read_study(path)["description"]) for n, path in shipped.items()]
+        print_columns([*rows, (PAPER, PAPER_DESCRIPTION)], "  ")
         print("\nExperiments (`tgpe studies NAME` lists the parameters and results):")
         print_columns([(n, summary(kind)) for n, kind in EXPERIMENTS.items()], "  ")
+    elif name == PAPER:
+        print(f"# {PAPER_DESCRIPTION} See `tgpe run paper --dry-run`.")
     elif name in shipped:
         print(shipped[name].read_text(encoding="utf-8"), end="")
     elif name in EXPERIMENTS:
         print_experiment(EXPERIMENTS[name])
     else:
-        hint = suggestion(name, [*shipped, *EXPERIMENTS])
+        hint = suggestion(name, [*shipped, PAPER, *EXPERIMENTS])
         raise StudyError(f"There is no study or experiment {name!r}. {hint}")
     return 0
 

@@ -105,7 +105,7 @@ def test_sigterm_saves_the_run_and_a_worker_killer_is_set_aside(tmp_path):
     import cloudpickle
     import dask
 
-    from tgpe.ensembles.cluster import local_client
+    from tgpe.ensembles.clusters.local import local_client
 
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     tables = [

@@ -3,7 +3,6 @@ import signal
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 
 import psutil
@@ -17,13 +16,6 @@ STUDY = {"name": "small", "experiment": "escape", "realizations": 3, "parameters
 
 def stores(folder):
     return {path: path.stat().st_mtime_ns for path in Path(folder).glob("runs/*/*.zip")}
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
 
 
 def test_only_missing_runs_are_computed(client, tmp_path):
@@ -66,7 +58,9 @@ def test_a_script_needs_no_main_guard(python, tmp_path):
     assert "Traceback" not in result.stderr
 
 
-def test_an_interrupt_stops_the_runs_on_the_users_own_client(client, tmp_path, monkeypatch):
+def test_an_interrupt_stops_the_runs_on_the_users_own_client(
+    client, tmp_path, monkeypatch, wait_until
+):
     def busy():
         return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
 
@@ -84,7 +78,7 @@ def test_an_interrupt_stops_the_runs_on_the_users_own_client(client, tmp_path, m
     assert not stores(tmp_path)
 
 
-def test_ctrl_c_keeps_finished_runs_and_leaves_no_worker(tmp_path):
+def test_ctrl_c_keeps_finished_runs_and_leaves_no_worker(tmp_path, wait_until):
     settings = ["resolution=16", "counterflow=1.3", "realizations=2000"]
     command = [
         sys.executable,

@@ -1,0 +1,76 @@
+"""What the driver needs of any cluster."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING
+
+from tgpe.ensembles.plan import Cost, Plan
+from tgpe.ensembles.study import Task
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+# Dask's watch over itself takes a few percent of a core from the runs.
+_QUIET_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+}
+
+
+class Cluster(ABC):
+    """`threads` is what the user asked for each large run, or None for the idle cores."""
+
+    description: str  # completes "computing 200 on …"
+
+    def __init__(self, plan: Plan, threads: int | None) -> None:
+        self.plan, self.threads = plan, threads
+
+    @abstractmethod
+    def connected(self) -> AbstractContextManager["Client"]:
+        """Leaving it releases whatever it started."""
+
+    def preview(self) -> str:
+        """What would be submitted."""
+        return ""
+
+    def tend(self, client: "Client", workers: dict[str, str], runs_left: int) -> None:  # noqa: B027
+        """Called every second or so, with each fit worker's name by its address."""
+
+    def queued_tasks(self) -> list[Task]:
+        """The missing runs, in the order in which they are handed out."""
+        return self.plan.missing
+
+    def admits(self, cost: Cost, handed_out: Collection[Cost]) -> bool:
+        """Whether another run may join these. Workers mind their own memory in any case."""
+        return True
+
+    def idle_cores(self, handed_out: int) -> int | None:
+        """Threads for each large run, where the driver knows better than the run's worker."""
+        return None
+
+
+def unless_configured(settings: dict[str, object]) -> dict[str, object]:
+    """Those of these Dask settings that the user has left at Dask's default."""
+    import dask
+    import distributed  # noqa: F401 (it registers its defaults)
+
+    defaults = dask.config.merge(*dask.config.defaults)
+    return {
+        key: value
+        for key, value in settings.items()
+        if dask.config.get(key) == dask.config.get(key, config=defaults)
+    }
+
+
+def quiet_settings() -> dict[str, object]:
+    return unless_configured(_QUIET_SETTINGS)
+
+
+def silenced() -> AbstractContextManager[object]:
+    """Dask logs each lost connection with a traceback, and the driver deals with those."""
+    from distributed.utils import silence_logging_cmgr
+
+    return silence_logging_cmgr(logging.CRITICAL)

@@ -1,0 +1,121 @@
+"""Workers from dask-kubernetes. Its operator replaces the pods that die."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import dask
+import yaml
+from dask.utils import parse_bytes
+from distributed import Client
+
+from tgpe.catalog.text import count, one_line
+from tgpe.ensembles.clusters.base import Cluster, silenced
+from tgpe.ensembles.clusters.cluster_file import ClusterFile
+from tgpe.ensembles.plan import Plan
+
+_SECONDS_BETWEEN_LOOKS = 15
+_LOOKS_BEFORE_GIVING_UP = 4
+_STUCK = ("CrashLoopBackOff", "ImagePullBackOff", "InvalidImageName", "CreateContainerConfigError")
+_SPEC_KEYS = ("image", "resources", "env", "worker_command", "scheduler_service_type")
+
+
+class KubernetesPods(Cluster):
+    def __init__(self, plan: Plan, file: ClusterFile, threads: int | None) -> None:
+        super().__init__(plan, threads)
+        try:
+            from dask_kubernetes.operator import KubeCluster
+        except ImportError:
+            raise file.error(
+                "Kubernetes needs another package: pip install dask-kubernetes"
+            ) from None
+        file.require_options_of(KubeCluster)
+        file.tidy_truths(["shutdown_on_close", "port_forward_cluster_ip", "jupyter", "quiet"])
+        file.tidy_counts(["idle_timeout", "resource_timeout", "scheduler_forward_port"])
+        self._file, self._pods = file, min(file.maximum_jobs, len(plan.missing))
+        self._class, self._arguments = KubeCluster, {"quiet": True} | file.options
+        if self._setting("idle_timeout") is None:  # so that a killed driver leaves nothing
+            self._arguments["idle_timeout"] = 300
+        if isinstance(variables := self._arguments.get("env"), dict):
+            self._arguments["env"] = {name: str(value) for name, value in variables.items()}
+        if not self._setting("custom_cluster_spec"):
+            if str(self._setting("image")).startswith("ghcr.io/dask/dask:"):
+                raise file.error('Add a line image = "…", with an image that has this tgpe.')
+            self._check_memory()
+        self.description = f"up to {count(self._pods, 'pod')}"
+        self._looked_at, self._stuck_looks = time.monotonic(), 0
+
+    def _setting(self, key: str) -> Any:
+        return self._arguments.get(key, dask.config.get(f"kubernetes.{key}", None))
+
+    def _check_memory(self) -> None:
+        try:
+            limit = parse_bytes(
+                (self._setting("resources") or {}).get("limits", {}).get("memory", 0)
+            )
+        except (AttributeError, ValueError):
+            example = '{ limits = { cpu = "1", memory = "2Gi" } }'
+            raise self._file.error(f"resources must read like {example}.") from None
+        if limit:
+            self.plan.require_memory(limit, f"a pod in {self._file.name}")
+
+    def preview(self) -> str:
+        from dask_kubernetes.operator import make_cluster_spec
+
+        if custom := self._setting("custom_cluster_spec"):
+            return yaml.safe_dump(custom) if isinstance(custom, dict) else f"As in {custom}."
+        settings = {key: self._setting(key) for key in (*_SPEC_KEYS, "idle_timeout")}
+        name = self._arguments.get("name", "NAME")
+        spec = make_cluster_spec(name, n_workers=self._pods, **settings)
+        return yaml.safe_dump(spec, sort_keys=False)
+
+    @contextlib.contextmanager
+    def connected(self) -> Iterator[Client]:
+        with silenced(), contextlib.ExitStack() as stack:
+            try:
+                self._dask = stack.enter_context(
+                    self._class(n_workers=self._pods, **self._arguments)
+                )
+                client = stack.enter_context(Client(self._dask, set_as_default=False))
+            except Exception as error:  # from the API server, the operator or the scheduler's pod
+                raise self._file.error(
+                    f"Cannot start the cluster: {one_line(error)}. It needs a kubeconfig, and "
+                    "Dask's operator on that Kubernetes."
+                ) from None
+            self._dask.scale(self._pods)  # a custom spec has its own number
+            yield client
+
+    def tend(self, client: Client, workers: dict[str, str], runs_left: int) -> None:
+        if time.monotonic() - self._looked_at < _SECONDS_BETWEEN_LOOKS:
+            return
+        self._looked_at = time.monotonic()
+        try:
+            if runs_left < self._pods:  # the operator retires idle workers first
+                self._dask.scale(runs_left)
+                self._pods = runs_left
+            stuck = None if workers else stuck_pod(self._dask.name, self._dask.namespace)
+        except Exception:  # the API server may be away for a while, and the runs do not need it
+            return
+        self._stuck_looks = 0 if workers else self._stuck_looks + bool(stuck)
+        if stuck and self._stuck_looks >= _LOOKS_BEFORE_GIVING_UP:
+            error = self._file.error(f"No worker starts. {stuck[0]}")
+            error.add_note(stuck[1])
+            raise error
+
+
+def stuck_pod(cluster_name: str, namespace: str) -> tuple[str, str] | None:
+    """Why one of the cluster's worker pods does not run, and the end of its log."""
+    import kr8s
+
+    labels = {"dask.org/cluster-name": cluster_name, "dask.org/component": "worker"}
+    for pod in kr8s.get("pods", namespace=namespace, label_selector=labels):
+        for container in pod.raw.get("status", {}).get("containerStatuses", []):
+            waiting = container["state"].get("waiting", {})
+            if waiting.get("reason") in _STUCK:
+                log = ""
+                with contextlib.suppress(Exception):  # a pod that never ran has none
+                    log = "\n".join(pod.logs(tail_lines=20))
+                why = f"{waiting['reason']}: {waiting.get('message', 'see its log')}"
+                return f"The pod {pod.name} is in {why}.", log
+    return None

@@ -1,0 +1,97 @@
+import json
+import signal
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import tgpe
+from tgpe.catalog import fields
+from tgpe.catalog.storage import Storage
+
+pytestmark = pytest.mark.live
+
+SMALL = ["resolution=16", "counterflow=1.3", "temperature=[0.7, 0.8, 0.9]", "store_field=true"]
+STUDY = ["run", "escape-times", *(f"--set={setting}" for setting in SMALL)]
+
+
+def ids(url):
+    return set(tgpe.open_catalog(url).search().run_ids)
+
+
+def test_two_drivers_fill_one_bucket_and_every_command_works(s3, driver, cli):
+    import intake
+
+    url = "s3://lab/a study"
+    at = f"--catalog={url}"
+    both = [driver(*STUDY, "--set=realizations=4", "--workers=1", at) for _ in range(2)]
+    assert [(one.communicate(timeout=200), one.returncode)[1] for one in both] == [0, 0]
+    rows = json.loads(cli("query", "--format=json", at)[1])
+    assert len(rows) == len(s3.files.find("lab/a study/runs")) == 12
+    assert "nothing to do" in cli(*STUDY, "--set=realizations=4", at)[2]
+    assert cli("status", at)[1].split()[-4:] == ["12", "0", "0", "0"]
+    assert "slope" in cli("fit", "arrhenius", at)[1]
+    assert cli("export", "--output=a.nc", at)[0] == cli("verify", at)[0] == 0
+    assert xr.load_dataset("a.nc")["psi_real"].shape == (3, 4, 16, 16, 16)
+    assert len(intake.open_catalog(f"{url}/catalog.yaml")["index"].read()) == 12
+    assert xr.open_zarr(f"zip://::{url}/{rows[0]['path']}").attrs["run_id"] == rows[0]["run_id"]
+
+    assert cli("merge", url)[0] == cli("merge", "results", "--catalog=s3://lab/copy")[0] == 0
+    assert ids(url) == ids("results") == ids("s3://lab/copy")
+    assert cli("remove", "temperature=0.9", "--yes", at)[0] == 0
+    s3.files.pipe_file(f"lab/a study/{rows[0]['path']}", b"torn")
+    assert (cli("verify", "--repair", at)[0], cli("verify", at)[0], len(ids(url))) == (1, 0, 7)
+
+    for command, status in (
+        ("query", 0),
+        ("status", 0),
+        ("verify", 0),
+        ("export --output=b.nc", 0),
+        (" ".join(STUDY[:2]), 2),
+    ):
+        reader = driver(*command.split(), at, AWS_ACCESS_KEY_ID="reader")
+        messages = reader.communicate(timeout=100)[1]
+        assert (reader.returncode, "Traceback" in messages) == (status, False), messages
+
+
+def test_a_large_field_goes_up_in_parts_or_not_at_all(s3):
+    storage, field = Storage("s3://lab/fields"), np.random.default_rng(0).random((192, 192, 192))
+    entry = fields.write_field(storage, "run", "psi", field)
+    assert fields.field_damage(storage, entry) is None
+    np.testing.assert_array_equal(fields.with_fields(xr.Dataset(), storage, [entry])["psi"], field)
+    for size in (10, 40_000_000):
+        with pytest.raises(KeyboardInterrupt), storage.creating("half") as file:
+            file.write(bytes(size))
+            raise KeyboardInterrupt
+        assert not storage.exists("half")
+    assert not s3.files.list_multipart_uploads("lab")
+
+
+@pytest.mark.parametrize(
+    ("url", "key", "words"),
+    [("s3://lab/new", "stranger", "credentials"), ("s3://", "writer", "names no bucket")],
+)
+def test_a_wrong_address_or_key_gets_one_line(s3, driver, url, key, words):
+    process = driver(*STUDY, f"--catalog={url}", AWS_ACCESS_KEY_ID=key)
+    messages = process.communicate(timeout=100)[1]
+    assert (process.returncode, messages.count("\n"), words in messages) == (2, 1, True), messages
+
+
+def test_an_outage_stops_the_study_and_loses_nothing(s3, driver, cli, wait_until):
+    command = (*STUDY, "--set=realizations=100", "--catalog=s3://lab/outage")
+    process = driver(*command, "--checkpoint-interval=0.05")
+    wait_until(lambda: len(s3.files.find("lab/outage/runs")) > 3)
+    before = ids("s3://lab/outage")
+    s3.process.send_signal(signal.SIGTERM)
+    s3.process.wait(60)
+    repair = driver("verify", "--repair", "--catalog=s3://lab/outage")
+    for stopped in (process, repair):
+        messages = stopped.communicate(timeout=240)[1]
+        assert (stopped.returncode, "Traceback" in messages) == (2, False), messages
+        assert "Cannot use the catalog s3://lab/outage" in messages
+    s3.launch()
+    assert cli("verify", "--catalog=s3://lab/outage")[0] == 0
+    assert before <= ids("s3://lab/outage") and len(ids("s3://lab/outage")) < 300
+    assert cli(*command)[0] == 0
+    catalog = tgpe.open_catalog("s3://lab/outage")
+    assert (len(catalog.search()), catalog.failures().empty) == (300, True)
