@@ -57,7 +57,7 @@ class TimedRun(Run):
     def advance(self, *arguments: object, **options: object) -> bool:
         start = time.perf_counter()
         stopped = super().advance(*arguments, **options)
-        self.seconds = time.perf_counter() - start
+        self.loop_seconds = time.perf_counter() - start
         return stopped
 
 
@@ -72,7 +72,7 @@ def escape_step(model: Model, count: int) -> Timer:
             model, np.random.Generator(np.random.SFC64(0)), Storage("unused"), Supervision()
         )
         escape.simulate(run)
-        return run.seconds / (run.evaluations - 1)
+        return run.loop_seconds / (run.evaluations - 1)
 
     return timer
 

@@ -41,6 +41,8 @@ class Bath:
         require_positive("temperature", temperature, or_zero=True)
         if not math.isfinite(counterflow + hold_at):
             raise ParameterError("counterflow and hold_at must be finite numbers.")
+        if counterflow:
+            model.require_general("A counterflow")
         if hold_at <= 0 and (hold != "chemical_potential" or temperature == 0):
             raise ParameterError(f"hold_at = {hold_at:g} leaves no fluid: hold the {hold} above 0.")
         return cls(model, float(temperature), float(counterflow), hold, float(hold_at))

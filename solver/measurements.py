@@ -47,7 +47,7 @@ def totals_of(model: Model, amplitudes: NDArray, nonlinear: NDArray) -> Totals:
     return Totals(
         density=density,
         condensate=zero.real * zero.real + zero.imag * zero.imag,
-        momentum=2 * model.alpha * kz_sum,
+        momentum=0.0 if model.symmetric else 2 * model.alpha * kz_sum,
         gradient_energy=gradient,
         quartic_energy=quartic,
         energy=gradient + quartic - c2 / 2,

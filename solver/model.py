@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels import Kernel, make_kernel
 from tgpe.solver.modes import Modes
+from tgpe.solver.symmetric.modes import SymmetricModes
 
 VOLUME = (2 * math.pi) ** 3
 # The grid must be this many times finer than kmax, or the nonlinear term aliases.
 _OVERSAMPLING = {"double": 3, "single": 4}
 
-_shared_modes = lru_cache(maxsize=2)(Modes)
+
+@lru_cache(maxsize=2)
+def _shared_modes(kmax: float, symmetric: bool) -> Any:
+    return SymmetricModes(kmax) if symmetric else Modes(kmax)
 
 
 def largest_kmax(resolution: int, projector: str) -> float:
@@ -47,6 +51,10 @@ class Model:
     `"fftw"`, or `"auto"` for the vector kernel wherever it serves. One evaluation uses up to
     `threads` cores, and gives the same bits for any number. That attribute may change at any time;
     treat the others as read-only. Threads may share a model.
+
+    A `symmetric` model holds only fields with the symmetries of the Taylor–Green flow, in 1/32 of
+    the space and time. Its amplitudes belong to orthonormal products of cosines, and
+    `mode_count` counts those.
     """
 
     def __init__(
@@ -59,6 +67,7 @@ class Model:
         projector: str = "double",
         precision: str = "float64",
         kernel: str = "auto",
+        symmetric: bool = False,
         threads: int = 1,
     ) -> None:
         require_choice("projector", projector, tuple(_OVERSAMPLING))
@@ -68,11 +77,16 @@ class Model:
             raise ParameterError(
                 f"resolution = {resolution} must be an even number from 8 to 1024, such as 32."
             )
+        if symmetric and resolution % 4:
+            raise ParameterError(
+                f"resolution = {resolution} must be a multiple of 4 for a symmetric field."
+            )
         if threads not in range(1, 4097):
             raise ParameterError(f"threads = {threads} must be a whole number, 1 or more.")
         self.resolution, self.threads = int(resolution), int(threads)
         self.projector = projector
         self.precision = precision
+        self.symmetric = bool(symmetric)
         self.kmax = self._checked_kmax(kmax)
         if coherence_length is None:
             coherence_length = default_coherence_length(self.resolution, projector)
@@ -82,8 +96,10 @@ class Model:
         self.beta = self.sound_speed / (math.sqrt(2) * self.coherence_length)
         self.real_type = np.dtype(precision)
         self.complex_type = np.result_type(self.real_type, np.complex64)
-        self.field_bytes = self.complex_type.itemsize * self.resolution**3
-        self.modes = _shared_modes(self.kmax)
+        self.field_bytes = (
+            self.complex_type.itemsize * self.resolution**3 // (32 if symmetric else 1)
+        )
+        self.modes = _shared_modes(self.kmax, self.symmetric)
         self._requested_kernel = kernel
         self._per_thread = threading.local()
 
@@ -101,11 +117,22 @@ class Model:
             raise ParameterError(f"kmax = {kmax} must be above 1, or only k = 0 is kept.")
         return min(float(kmax), limit)
 
-    def in_float64(self) -> "Model":
-        """The same model in double precision."""
-        names = ("coherence_length", "sound_speed", "kmax", "projector", "threads")
-        settings = {name: getattr(self, name) for name in names}
-        return Model(self.resolution, **settings, kernel=self._requested_kernel)
+    def changed(self, **changes: Any) -> "Model":
+        """A model with these arguments changed, and the same kmax and ξ unless they are among them."""
+        names = ("resolution", "coherence_length", "sound_speed", "kmax", "projector", "precision")
+        settings = {name: getattr(self, name) for name in (*names, "symmetric", "threads")}
+        return Model(**settings | {"kernel": self._requested_kernel} | changes)
+
+    def require_general(self, what: str) -> None:
+        if self.symmetric:
+            raise ParameterError(
+                f"{what} breaks the symmetries: use a model that is not symmetric."
+            )
+
+    @property
+    def useful_threads(self) -> int:
+        """On smaller grids, waking a thread costs more than it saves."""
+        return self.threads if self.resolution >= (192 if self.symmetric else 96) else 1
 
     @property
     def mode_count(self) -> int:
@@ -119,7 +146,7 @@ class Model:
 
     @property
     def kernel(self) -> str:
-        """What computes the nonlinear term: `"vector"` or `"fftw"`."""
+        """What computes the nonlinear term: `"vector"`, `"fftw"` or, if symmetric, `"matrix"`."""
         return self._kernel().name
 
     def _kernel(self) -> Kernel:
@@ -139,18 +166,20 @@ class Model:
         shape = (self.modes.count,)
         if amplitudes.shape != shape or out.shape != shape or out.dtype != self.complex_type:
             raise ParameterError(f"This model takes {shape[0]} amplitudes of {self.complex_type}.")
-        self._kernel()(amplitudes, out)
+        self._kernel()(amplitudes, out, self.useful_threads)
         return out
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("modes", "_per_thread")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, modes=_shared_modes(state["kmax"]), _per_thread=threading.local())
+        modes = _shared_modes(state["kmax"], state["symmetric"])
+        vars(self).update(state, modes=modes, _per_thread=threading.local())
 
     def __repr__(self) -> str:
         return (
             f"Model({self.resolution}, coherence_length={self.coherence_length:.6g}, "
             f"sound_speed={self.sound_speed:.6g}, kmax={self.kmax:.6g}, "
-            f"projector={self.projector!r}, precision={self.precision!r})"
+            f"projector={self.projector!r}, precision={self.precision!r}"
+            f"{', symmetric=True' * self.symmetric})"
         )

@@ -7,6 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+def largest_kept_k2(kmax: float) -> int:
+    # The margin keeps |k| = kmax out when kmax is a square root typed in decimals.
+    return math.ceil(kmax**2 * (1 - 1e-11)) - 1
+
+
 class Modes:
     """The wave vectors with |k| < kmax, sorted by kx, then ky, then kz.
 
@@ -16,8 +21,7 @@ class Modes:
     """
 
     def __init__(self, kmax: float) -> None:
-        # The margin keeps |k| = kmax out when kmax is a square root typed in decimals.
-        self.largest_k2 = math.ceil(kmax**2 * (1 - 1e-11)) - 1
+        self.largest_k2 = largest_kept_k2(kmax)
         self.reach = math.isqrt(self.largest_k2)
         axis = np.arange(-self.reach, self.reach + 1)
         room = self.largest_k2 - axis[:, None] ** 2 - axis[None, :] ** 2

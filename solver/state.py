@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model, require_positive
 from tgpe.solver.modes import Modes
+from tgpe.solver.symmetric.basis import whole_field
 from tgpe.solver.transforms import Grid
 
 
@@ -34,8 +35,12 @@ class State:
     def from_field(cls, model: Model, field: ArrayLike) -> "State":
         """The projection of ψ[x, y, z], given at the points 2πj/N, on the kept modes.
 
-        A field on another grid than the model's is interpolated through its Fourier series.
+        A field on another grid than the model's is interpolated through its Fourier series. A
+        symmetric model keeps only the field's symmetric part.
         """
+        if model.symmetric:
+            whole = cls.from_field(model.changed(symmetric=False), field)
+            return cls(model, model.modes.folded(whole.amplitudes, whole.model.modes))
         values = np.asarray(field)
         if values.ndim != 3 or len(set(values.shape)) != 1 or len(values) < 3:
             raise ParameterError(f"The field has shape {values.shape}, but must be a cube.")
@@ -51,4 +56,13 @@ class State:
     def to_field(self) -> NDArray:
         """ψ[x, y, z] at the points 2πj/N."""
         model = self.model
+        if model.symmetric:
+            return whole_field(model.modes.to_cube(self.amplitudes), model.resolution)
         return Grid(model.resolution, model.modes, model.complex_type).synthesize(self.amplitudes)
+
+    def unfolded(self) -> "State":
+        """The same field in the general model."""
+        if not self.model.symmetric:
+            return self
+        general = self.model.changed(symmetric=False)
+        return State(general, self.model.modes.unfolded(self.amplitudes, general.modes))

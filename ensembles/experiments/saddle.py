@@ -48,7 +48,7 @@ class Saddle(Experiment):
         return newton_memory(model)
 
     def disk(self, model: Model) -> float:
-        return 10e3 + self.store_field * model.in_float64().field_bytes
+        return 10e3 + self.store_field * model.changed(precision="float64").field_bytes
 
     def simulate(self, run: Run) -> xr.Dataset:
         model, ring = run.model, steady_ring(run.model, speed=self.counterflow)

@@ -57,7 +57,7 @@ def shared_steady(run: Run, find: Callable[..., SteadyState], **settings: float)
         found = vars(find(run.model, **settings)).copy()
         return {"amplitudes": found.pop("state").amplitudes, **found}
 
-    model = run.model.in_float64()
+    model = run.model.changed(precision="float64")
     names = ("resolution", "kmax", "coherence_length", "sound_speed", "projector")
     arrays = run.shared([find.__name__, settings, [getattr(model, n) for n in names]], compute)
     numbers = {name: float(value) for name, value in arrays.items() if name != "amplitudes"}

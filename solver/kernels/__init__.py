@@ -1,4 +1,4 @@
-"""Two ways to compute the nonlinear term, behind one call."""
+"""The ways to compute the nonlinear term, behind one call."""
 
 import warnings
 from typing import Protocol
@@ -7,22 +7,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.errors import ParameterError
+from tgpe.solver.kernels.cosine import CosineKernel
 from tgpe.solver.kernels.fftw import FftwKernel
 from tgpe.solver.kernels.loader import CompileError
+from tgpe.solver.kernels.matrices import MatrixKernel
 from tgpe.solver.kernels.vector import VectorKernel, serves
 from tgpe.solver.modes import Modes
+from tgpe.solver.symmetric.modes import SymmetricModes
 
 
 class Kernel(Protocol):
-    """Writes the nonlinear term to `out`. It owns work arrays, so it belongs to one thread."""
+    """Writes the nonlinear term to `out`. It owns work arrays, so only one thread may call it."""
 
     name: str
 
-    def __call__(self, amplitudes: NDArray, out: NDArray) -> None: ...
+    def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None: ...
 
 
 def make_kernel(
-    choice: str, resolution: int, modes: Modes, projector: str, real_type: np.dtype
+    choice: str, resolution: int, modes: Modes | SymmetricModes, projector: str, real_type: np.dtype
 ) -> Kernel:
     if choice == "vector" and not serves(resolution):
         raise ParameterError(
@@ -31,9 +34,14 @@ def make_kernel(
         )
     if choice != "fftw" and serves(resolution):
         try:
+            if isinstance(modes, SymmetricModes):
+                return CosineKernel(resolution, modes, projector, real_type)
             return VectorKernel(resolution, modes, projector, real_type)
         except CompileError as error:
             if choice == "vector":
                 raise
-            warnings.warn(f"{error} Using pyFFTW, which is slower.", stacklevel=2)
+            other = "matrix products" if isinstance(modes, SymmetricModes) else "pyFFTW"
+            warnings.warn(f"{error} Using {other}, which is slower.", stacklevel=2)
+    if isinstance(modes, SymmetricModes):
+        return MatrixKernel(resolution, modes, projector)
     return FftwKernel(resolution, modes, projector, real_type)

@@ -24,7 +24,7 @@ class Shape(NamedTuple):
     lanes: int
     plane_stride: int  # lines from one slab of `planes` to the next
     precision: str
-    projector: str
+    family: str  # the projector, or "cosine" for a symmetric field
 
 
 class Codelet:
@@ -190,16 +190,7 @@ def x_product(
 
 
 _COMMON: list[Callable[..., None]] = [z_inverse, z_forward, y_inverse, y_forward]
-CODELETS: dict[str, list[Callable[..., None]]] = {
+FOURIER_CODELETS: dict[str, list[Callable[..., None]]] = {
     "single": [*_COMMON, x_cube],
     "double": [*_COMMON, x_square, x_density_forward, x_density_inverse, x_product],
 }
-
-
-def build_module(shape: Shape) -> ir.Module:
-    module = ir.Module("tgpe")
-    for write in CODELETS[shape.projector]:
-        code = Codelet(module, write.__name__, shape)
-        write(code, *code.function.args)
-        code.builder.ret_void()
-    return module

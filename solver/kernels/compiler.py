@@ -8,7 +8,8 @@ import sys
 
 from llvmlite import binding as llvm
 
-from tgpe.solver.kernels.codelets import Shape, build_module
+from tgpe.solver.kernels.codelets import Shape
+from tgpe.solver.kernels.library import build_module
 from tgpe.solver.kernels.loader import target_machine
 
 

@@ -17,7 +17,7 @@ class FftwKernel:
         self._psi = Grid(resolution, modes, complex_type)
         self._density = Grid(resolution, modes, complex_type)
 
-    def __call__(self, amplitudes: NDArray, out: NDArray) -> None:
+    def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
         psi = self._psi.synthesize(amplitudes).reshape(-1)
         density = self._density.field.reshape(-1)
         _square(psi, density)

@@ -15,9 +15,10 @@ import llvmlite
 import platformdirs
 from llvmlite import binding as llvm
 
-from tgpe.solver.kernels.codelets import CODELETS, Shape
+from tgpe.solver.kernels.codelets import Shape
+from tgpe.solver.kernels.library import CODELETS
 
-_GENERATOR_FILES = ("arithmetic.py", "butterflies.py", "codelets.py", "compiler.py")
+_GENERATORS = ("arithmetic", "butterflies", "codelets", "cosine_codelets", "library", "compiler")
 _LOADING = threading.Lock()
 
 
@@ -52,8 +53,7 @@ def load_codelets(shape: Shape) -> dict[str, int]:
     """The address of each codelet, valid until the process ends."""
     with _LOADING:
         engine = _engine(shape)
-        names = [write.__name__ for write in CODELETS[shape.projector]]
-        return {name: engine.get_function_address(name) for name in names}
+        return {name: engine.get_function_address(name) for name in CODELETS[shape.family]}
 
 
 @cache
@@ -66,7 +66,7 @@ def _engine(shape: Shape) -> llvm.ExecutionEngine:
 
 def _cache_file(shape: Shape) -> Path:
     """Named after all that the code depends on: unlike nodes may share a home folder."""
-    sources = [Path(__file__).with_name(name).read_bytes() for name in _GENERATOR_FILES]
+    sources = [Path(__file__).with_stem(name).read_bytes() for name in _GENERATORS]
     key = repr((shape, host_cpu(), llvm.get_process_triple(), llvmlite.__version__, sources))
     folder = os.environ.get("TGPE_CACHE_DIR") or platformdirs.user_cache_dir("tgpe")
     return Path(folder, f"kernel-{hashlib.sha256(key.encode()).hexdigest()[:32]}.bin")

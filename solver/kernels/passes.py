@@ -9,6 +9,7 @@ Each array ends in the two axes of a line, (real or imaginary part, lane):
     scratch[3, n]         a row in x; zeros to read and waste to write beyond the disc's edge
 
 `columns[c]` is (first mode, extent in kz) and `rows[kx]` is (middle column, extent in ky).
+A pass covers the groups or the slabs from `start` to `stop`, so that threads can share it.
 """
 
 from typing import Any
@@ -22,7 +23,7 @@ from tgpe.solver.jit import inline, jit
 
 
 @intrinsic
-def _call(_context: Any, address: Any, first: Any, second: Any, third: Any, extent: Any) -> Any:
+def call(_context: Any, address: Any, first: Any, second: Any, third: Any, extent: Any) -> Any:
     """Call a codelet by its address. Unlike a ctypes function, that can be cached on disk."""
 
     def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> None:
@@ -33,58 +34,75 @@ def _call(_context: Any, address: Any, first: Any, second: Any, third: Any, exte
 
 
 @inline
-def _at(array: NDArray, first: int, second: int) -> int:
+def address(array: NDArray, first: int, second: int) -> int:
     """The address of array[first, second]."""
     return types.int64(array.ctypes.data) + first * array.strides[0] + second * array.strides[1]
 
 
 @jit
 def spread(
-    amplitudes: NDArray, planes: NDArray, strip: NDArray, columns: NDArray, z_inverse: int
+    amplitudes: NDArray,
+    planes: NDArray,
+    strip: NDArray,
+    columns: NDArray,
+    z_inverse: int,
+    start: int,
+    stop: int,
 ) -> None:
     """From the kept modes to `planes`."""
     reach, lanes = len(strip) // 2, strip.shape[2]
-    for group in range(0, len(columns), lanes):
+    for group in range(start * lanes, stop * lanes, lanes):
         strip[:] = 0
         for lane in range(lanes):
-            start, extent = columns[group + lane, 0], columns[group + lane, 1]
+            first, extent = columns[group + lane, 0], columns[group + lane, 1]
             for j in range(2 * extent + 1):
-                amplitude = amplitudes[types.uint64(start + j)]
+                amplitude = amplitudes[types.uint64(first + j)]
                 strip[types.uint64(reach - extent + j), 0, lane] = amplitude.real
                 strip[types.uint64(reach - extent + j), 1, lane] = amplitude.imag
-        _call(z_inverse, _at(strip, reach, 0), _at(planes, 0, group), 0, 0)
+        call(z_inverse, address(strip, reach, 0), address(planes, 0, group), 0, 0)
 
 
 @jit
 def collect(
-    out: NDArray, planes: NDArray, strip: NDArray, columns: NDArray, z_forward: int
+    out: NDArray,
+    planes: NDArray,
+    strip: NDArray,
+    columns: NDArray,
+    z_forward: int,
+    start: int,
+    stop: int,
 ) -> None:
     """From `planes` to the kept modes, which are written as (real, imaginary) pairs."""
     reach, lanes = len(strip) // 2, strip.shape[2]
-    for group in range(0, len(columns), lanes):
-        _call(z_forward, _at(planes, 0, group), _at(strip, reach, 0), 0, 0)
+    for group in range(start * lanes, stop * lanes, lanes):
+        call(z_forward, address(planes, 0, group), address(strip, reach, 0), 0, 0)
         for lane in range(lanes):
-            start, extent = columns[group + lane, 0], columns[group + lane, 1]
+            first, extent = columns[group + lane, 0], columns[group + lane, 1]
             for j in range(2 * extent + 1):
                 kz = types.uint64(reach - extent + j)
-                out[types.uint64(start + j)] = complex(strip[kz, 0, lane], strip[kz, 1, lane])
+                out[types.uint64(first + j)] = complex(strip[kz, 0, lane], strip[kz, 1, lane])
 
 
 @jit
 def project_density(
-    planes: NDArray, strip: NDArray, columns: NDArray, first: int, codelets: tuple[int, int]
+    planes: NDArray,
+    strip: NDArray,
+    columns: NDArray,
+    codelets: tuple[int, int],
+    start: int,
+    stop: int,
 ) -> None:
-    """Drop |k| ≥ kmax from the columns from `first` on. A real field needs only kx ≥ 0."""
+    """Drop |k| ≥ kmax from the columns."""
     z_forward, z_inverse = codelets
     reach, lanes = len(strip) // 2, strip.shape[2]
-    for group in range(first - first % lanes, len(columns), lanes):
-        _call(z_forward, _at(planes, 0, group), _at(strip, reach, 0), 0, 0)
+    for group in range(start * lanes, stop * lanes, lanes):
+        call(z_forward, address(planes, 0, group), address(strip, reach, 0), 0, 0)
         for lane in range(lanes):
             for kz in range(columns[group + lane, 1] + 1, reach + 1):
                 for part in range(2):
                     strip[types.uint64(reach + kz), part, lane] = 0
                     strip[types.uint64(reach - kz), part, lane] = 0
-        _call(z_inverse, _at(strip, reach, 0), _at(planes, 0, group), 0, 0)
+        call(z_inverse, address(strip, reach, 0), address(planes, 0, group), 0, 0)
 
 
 @inline
@@ -92,21 +110,27 @@ def _y_pass(
     codelet: int, planes: NDArray, slab: int, sheet: NDArray, rows: NDArray, first: int, edge: int
 ) -> None:
     for kx in range(first, len(rows)):
-        _call(codelet, _at(planes, slab, rows[kx, 0]), _at(sheet, 0, kx), edge, rows[kx, 1])
+        call(codelet, address(planes, slab, rows[kx, 0]), address(sheet, 0, kx), edge, rows[kx, 1])
 
 
 @jit
 def cube(
-    planes: NDArray, sheet: NDArray, scratch: NDArray, rows: NDArray, codelets: tuple[int, ...]
+    planes: NDArray,
+    sheet: NDArray,
+    scratch: NDArray,
+    rows: NDArray,
+    codelets: tuple[int, ...],
+    start: int,
+    stop: int,
 ) -> None:
     """Replace ψ by |ψ|²ψ in `planes`."""
     y_inverse, x_cube, y_forward = codelets
     reach = len(rows) // 2
-    for slab in range(len(planes)):
-        _y_pass(y_inverse, planes, slab, sheet, rows, 0, _at(scratch, 1, reach))
+    for slab in range(start, stop):
+        _y_pass(y_inverse, planes, slab, sheet, rows, 0, address(scratch, 1, reach))
         for y in range(len(sheet)):
-            _call(x_cube, _at(sheet, y, reach), _at(scratch, 0, 0), 0, 0)
-        _y_pass(y_forward, planes, slab, sheet, rows, 0, _at(scratch, 2, reach))
+            call(x_cube, address(sheet, y, reach), address(scratch, 0, 0), 0, 0)
+        _y_pass(y_forward, planes, slab, sheet, rows, 0, address(scratch, 2, reach))
 
 
 @jit
@@ -117,18 +141,22 @@ def square(
     scratch: NDArray,
     rows: NDArray,
     codelets: tuple[int, ...],
+    start: int,
+    stop: int,
 ) -> None:
     """Move ψ from `planes` to `psi`, and leave |ψ|² in its place."""
     y_inverse, x_square, x_density_forward, y_forward = codelets
-    reach, density = len(rows) // 2, _at(scratch, 0, 0)
-    for slab in range(len(planes)):
-        _y_pass(y_inverse, planes, slab, sheet, rows, 0, _at(scratch, 1, reach))
+    reach, density = len(rows) // 2, address(scratch, 0, 0)
+    for slab in range(start, stop):
+        _y_pass(y_inverse, planes, slab, sheet, rows, 0, address(scratch, 1, reach))
         for y in range(0, len(sheet), 2):
             for part in range(2):
                 half = density + part * scratch.strides[2]
-                _call(x_square, _at(sheet, y + part, reach), _at(psi, slab, y + part), half, 0)
-            _call(x_density_forward, _at(sheet, y, reach), density, 0, 0)
-        _y_pass(y_forward, planes, slab, sheet, rows, reach, _at(scratch, 2, reach))
+                call(
+                    x_square, address(sheet, y + part, reach), address(psi, slab, y + part), half, 0
+                )
+            call(x_density_forward, address(sheet, y, reach), density, 0, 0)
+        _y_pass(y_forward, planes, slab, sheet, rows, reach, address(scratch, 2, reach))
 
 
 @jit
@@ -139,15 +167,23 @@ def multiply(
     scratch: NDArray,
     rows: NDArray,
     codelets: tuple[int, ...],
+    start: int,
+    stop: int,
 ) -> None:
     """Replace the density in `planes` by its product with `psi`."""
     y_inverse, x_density_inverse, x_product, y_forward = codelets
-    reach, density = len(rows) // 2, _at(scratch, 0, 0)
-    for slab in range(len(planes) - 1, -1, -1):  # the slabs written last are still in cache
-        _y_pass(y_inverse, planes, slab, sheet, rows, reach, _at(scratch, 1, reach))
+    reach, density = len(rows) // 2, address(scratch, 0, 0)
+    for slab in range(stop - 1, start - 1, -1):  # the slabs written last are still in cache
+        _y_pass(y_inverse, planes, slab, sheet, rows, reach, address(scratch, 1, reach))
         for y in range(0, len(sheet), 2):
-            _call(x_density_inverse, _at(sheet, y, reach), density, 0, 0)
+            call(x_density_inverse, address(sheet, y, reach), density, 0, 0)
             for part in range(2):
                 half = density + part * scratch.strides[2]
-                _call(x_product, _at(sheet, y + part, reach), _at(psi, slab, y + part), half, 0)
-        _y_pass(y_forward, planes, slab, sheet, rows, 0, _at(scratch, 2, reach))
+                call(
+                    x_product,
+                    address(sheet, y + part, reach),
+                    address(psi, slab, y + part),
+                    half,
+                    0,
+                )
+        _y_pass(y_forward, planes, slab, sheet, rows, 0, address(scratch, 2, reach))

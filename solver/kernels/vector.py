@@ -5,6 +5,9 @@ outputs on the way out. Every lane of a vector runs a transform of its own, whic
 shuffles except for a transpose in the z passes, on the 35% of the grid under the kept disc.
 """
 
+from collections.abc import Callable
+from functools import cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +15,7 @@ from tgpe.solver.kernels import passes
 from tgpe.solver.kernels.codelets import Shape
 from tgpe.solver.kernels.loader import load_codelets, widest_vector_bits
 from tgpe.solver.modes import Modes
+from tgpe.solver.threads import share_out
 from tgpe.solver.transforms import aligned_zeros
 
 
@@ -21,6 +25,16 @@ def serves(resolution: int) -> bool:
 
 def _even_part(number: int) -> int:
     return number & -number
+
+
+def lane_count(points: int, real_type: np.dtype, vector_bits: int | None) -> int:
+    return min(
+        (vector_bits or widest_vector_bits()) // (8 * real_type.itemsize), _even_part(points)
+    )
+
+
+def lines(lanes: int, real_type: np.dtype, *shape: int) -> NDArray:
+    return aligned_zeros((*shape, 2, lanes), real_type)
 
 
 class VectorKernel:
@@ -35,24 +49,22 @@ class VectorKernel:
         vector_bits: int | None = None,
     ) -> None:
         n, reach = resolution, modes.reach
-        lanes = min(
-            (vector_bits or widest_vector_bits()) // (8 * real_type.itemsize), _even_part(n)
-        )
+        lanes = lane_count(n, real_type, vector_bits)
         # Empty columns fill up the last group.
         self._columns = np.tile([0, -1], (-(-len(modes.column_kx) // lanes) * lanes, 1))
         self._columns[: len(modes.column_kx)] = np.c_[modes.column_start, modes.column_extent]
         middles = np.flatnonzero(modes.column_ky == 0)
         self._rows = np.c_[middles, np.bincount(modes.column_kx + reach) // 2]
-        self._first_density_column = int(np.searchsorted(modes.column_kx, 0))
-
-        def lines(*shape: int) -> NDArray:
-            return aligned_zeros((*shape, 2, lanes), real_type)
+        self._groups = len(self._columns) // lanes
+        # The density is real, and needs only the groups with kx ≥ 0.
+        self._first_density_group = int(np.searchsorted(modes.column_kx, 0)) // lanes
 
         plane_stride = len(self._columns) | 1  # odd, to spread the slabs over the cache's sets
-        self._strip = lines(2 * reach + 1)
-        self._planes = lines(n // lanes, plane_stride)
-        self._slab_arrays = (lines(n, 2 * reach + 1), lines(3, n), self._rows)
-        self._psi = lines(n // lanes, n, n) if projector == "double" else None
+        self._planes = lines(lanes, real_type, n // lanes, plane_stride)
+        self._psi = lines(lanes, real_type, n // lanes, n, n) if projector == "double" else None
+        # Each thread's own strip, sheet and scratch.
+        shapes = (2 * reach + 1,), (n, 2 * reach + 1), (3, n)
+        self._own = cache(lambda _share: [lines(lanes, real_type, *shape) for shape in shapes])
 
         code = load_codelets(Shape(n, reach, lanes, plane_stride, real_type.name, projector))
 
@@ -64,16 +76,39 @@ class VectorKernel:
         self._square = between_y_passes("x_square", "x_density_forward")
         self._multiply = between_y_passes("x_density_inverse", "x_product")
 
-    def __call__(self, amplitudes: NDArray, out: NDArray) -> None:
-        planes, strip, columns = self._planes, self._strip, self._columns
+    def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
+        planes, psi, columns, rows, own = (
+            self._planes,
+            self._psi,
+            self._columns,
+            self._rows,
+            self._own,
+        )
         z_forward, z_inverse = self._z_codelets
-        passes.spread(amplitudes, planes, strip, columns, z_inverse)
-        if self._psi is None:
-            passes.cube(planes, *self._slab_arrays, self._cube)
-        else:
-            passes.square(planes, self._psi, *self._slab_arrays, self._square)
-            passes.project_density(
-                planes, strip, columns, self._first_density_column, self._z_codelets
+
+        def along_z(
+            step: Callable[..., None], code: object, *modes: NDArray, first: int = 0
+        ) -> None:
+            share_out(
+                lambda share, start, stop: step(
+                    *modes, planes, own(share)[0], columns, code, first + start, first + stop
+                ),
+                self._groups - first,
+                threads,
             )
-            passes.multiply(planes, self._psi, *self._slab_arrays, self._multiply)
-        passes.collect(out, planes, strip, columns, z_forward)
+
+        def through_slabs(step: Callable[..., None], code: object, *field: NDArray) -> None:
+            share_out(
+                lambda share, *span: step(planes, *field, *own(share)[1:], rows, code, *span),
+                len(planes),
+                threads,
+            )
+
+        along_z(passes.spread, z_inverse, amplitudes)
+        if psi is None:
+            through_slabs(passes.cube, self._cube)
+        else:
+            through_slabs(passes.square, self._square, psi)
+            along_z(passes.project_density, self._z_codelets, first=self._first_density_group)
+            through_slabs(passes.multiply, self._multiply, psi)
+        along_z(passes.collect, z_forward, out)

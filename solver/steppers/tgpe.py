@@ -10,6 +10,9 @@ from tgpe.solver.measurements import measure
 from tgpe.solver.model import Model, require_choice
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals, even_step
+from tgpe.solver.threads import share_out
+
+_BLOCK = 1024  # modes that pass through a whole stage while they are in the first-level cache
 
 
 class _Tableau(NamedTuple):
@@ -86,17 +89,71 @@ class TGPE(Stepper):
         return True
 
     def _step(self, step: float, phases: NDArray, weights: NDArray) -> None:
-        amplitudes, k2 = self._amplitudes, self.model.modes.k2
-        reals = as_reals(self._origin), as_reals(self._slopes), as_reals(amplitudes)
-        self._origin[:] = amplitudes
-        for stage, slope in enumerate(self._slopes):
-            _slope(amplitudes, self._nonlinear, self._other_rate, phases[stage], k2, slope)
-            _combine(*reals, weights[stage, : stage + 1])
-            _turn(amplitudes, phases[stage + 1], k2)
+        reals = as_reals(self._origin), as_reals(self._slopes), as_reals(self._amplitudes)
+        fixed = (
+            self._amplitudes,
+            self._nonlinear,
+            self._slopes,
+            reals,
+            self._other_rate,
+            self.model.modes.k2,
+        )
+        blocks = -(-self.model.mode_count // _BLOCK)
+        for stage in range(len(self._slopes)):
+            share_out(
+                lambda _, *span, stage=stage: _stage(*fixed, phases, weights, stage, *span),
+                blocks,
+                self.model.useful_threads,
+            )
             self._evaluate()
         self._tick(step)
         if not abs(self.totals.density - self._density) <= 0.5 * self._density:
             raise self.divergence()
+
+
+@jit
+def _stage(
+    values: NDArray,
+    nonlinear: NDArray,
+    slopes: NDArray,
+    reals: tuple[NDArray, NDArray, NDArray],
+    rate: NDArray,
+    k2: NDArray,
+    phases: NDArray,
+    weights: NDArray,
+    stage: int,
+    start: int,
+    stop: int,
+) -> None:
+    """Store this stage's slope, and replace `values` by the input of the next stage."""
+    for first in range(start * _BLOCK, stop * _BLOCK, _BLOCK):
+        last = first + _BLOCK
+        block, shells = values[first:last], k2[first:last]
+        _slope(block, nonlinear[first:last], rate, phases[stage], shells, slopes[stage, first:last])
+        _combine(reals[0], reals[1], reals[2], weights[stage, : stage + 1], 2 * first, 2 * last)
+        _turn(block, phases[stage + 1], shells)
+
+
+@jit
+def _combine(
+    origin: NDArray, slopes: NDArray, out: NDArray, weights: NDArray, first: int, last: int
+) -> None:
+    """origin + Σ weight·slope. The first stage finds the origin in `out`."""
+    block, start = out[first:last], origin[first:last]
+    source, target = (block, start) if len(weights) == 1 else (start, block)
+    for j in range(block.size):
+        target[j] = source[j]
+    for stage, weight in enumerate(weights):
+        if weight != 0:
+            slope = slopes[stage, first:last]
+            for j in range(block.size):
+                block[j] += weight * slope[j]
+
+
+@jit
+def _turn(values: NDArray, phases: NDArray, k2: NDArray) -> None:
+    for j in range(values.size):
+        values[j] *= phases[np.uint32(k2[j])]
 
 
 @jit
@@ -110,23 +167,3 @@ def _slope(
         imag = -nonlinear[j].real - rate[shell] * values[j].real
         cosine, sine = phases[shell].real, phases[shell].imag
         out[j] = complex(cosine * real + sine * imag, cosine * imag - sine * real)
-
-
-@jit
-def _combine(origin: NDArray, slopes: NDArray, out: NDArray, weights: NDArray) -> None:
-    """origin + Σ weight·slope, in blocks that stay in the first-level cache."""
-    for start in range(0, out.size, 1024):
-        block, first = out[start : start + 1024], origin[start : start + 1024]
-        for j in range(block.size):
-            block[j] = first[j]
-        for stage, weight in enumerate(weights):
-            if weight != 0:
-                slope = slopes[stage, start : start + 1024]
-                for j in range(block.size):
-                    block[j] += weight * slope[j]
-
-
-@jit
-def _turn(values: NDArray, phases: NDArray, k2: NDArray) -> None:
-    for j in range(values.size):
-        values[j] *= phases[np.uint32(k2[j])]

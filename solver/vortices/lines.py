@@ -85,4 +85,5 @@ class LineFinder:
 
 def vortex_lines(state: State, shortest: float = 0.0) -> list[VortexLine]:
     """The state's vortex lines of at least that length, longest first."""
+    state = state.unfolded()
     return LineFinder(state.model).find(state.amplitudes, shortest)

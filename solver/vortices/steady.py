@@ -72,7 +72,8 @@ def _positions(model: Model) -> tuple[NDArray, ...]:
 
 def _with_cores(model: Model, zeros: NDArray, slope: float) -> State:
     """A field of density 1 with the zeros and phase of `zeros`, whose gradient there is `slope`."""
-    exact = model.in_float64()
+    model.require_general("This steady state")
+    exact = model.changed(precision="float64")
     field = zeros / np.sqrt(abs(zeros) ** 2 + 2 * (slope * model.coherence_length) ** 2)
     amplitudes = State.from_field(exact, field).amplitudes
     return State(exact, amplitudes / math.sqrt((abs(amplitudes) ** 2).sum()))
