@@ -66,8 +66,8 @@ class Experiment(BaseModel):
         return 100.0 * model.resolution
 
     def memory(self, model: Model) -> float:
-        """Bytes at the peak: the kernel's grid and a half, and the stepper's arrays."""
-        return 2.2 * model.field_bytes + 16 * model.complex_type.itemsize * model.mode_count
+        """Bytes at the peak: the kernel's grid and a half, the stepper, and its checkpoint."""
+        return 1.6 * model.field_bytes + 20 * model.complex_type.itemsize * model.mode_count
 
     def disk(self, model: Model) -> float:
         """Bytes of the stored run."""

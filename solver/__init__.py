@@ -1,7 +1,8 @@
 """One field: its model, states, steppers, samplers and measurements. Usable alone."""
 
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
-from tgpe.solver.hydrodynamics import EnergySpectra, energy_spectra
+from tgpe.solver.hydrodynamics import energy_spectra
+from tgpe.solver.spectra import EnergySpectra
 from tgpe.solver.measurements import Totals, measure
 from tgpe.solver.model import Model
 from tgpe.solver.newton import SteadyState

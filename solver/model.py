@@ -118,7 +118,7 @@ class Model:
         return min(float(kmax), limit)
 
     def changed(self, **changes: Any) -> "Model":
-        """A model with these arguments changed, and the same kmax and ξ unless they are among them."""
+        """A model with these arguments changed. kmax and ξ do not follow the resolution."""
         names = ("resolution", "coherence_length", "sound_speed", "kmax", "projector", "precision")
         settings = {name: getattr(self, name) for name in (*names, "symmetric", "threads")}
         return Model(**settings | {"kernel": self._requested_kernel} | changes)

@@ -8,6 +8,8 @@ from tgpe.ensembles.experiments.lattice import Lattice
 from tgpe.ensembles.experiments.microcanonical import Microcanonical
 from tgpe.ensembles.experiments.ring import Ring
 from tgpe.ensembles.experiments.saddle import Saddle
+from tgpe.ensembles.experiments.self_truncation import SelfTruncation
+from tgpe.ensembles.experiments.taylor_green import TaylorGreen
 
 EXPERIMENTS: dict[str, type[Experiment]] = {
     Equilibrium.name: Equilibrium,
@@ -17,4 +19,6 @@ EXPERIMENTS: dict[str, type[Experiment]] = {
     Saddle.name: Saddle,
     Ring.name: Ring,
     Lattice.name: Lattice,
+    TaylorGreen.name: TaylorGreen,
+    SelfTruncation.name: SelfTruncation,
 }

@@ -68,7 +68,7 @@ class CosineKernel:
 
 
 def _tables(modes: SymmetricModes, lanes: int) -> tuple[NDArray, NDArray]:
-    """The `columns` and `rows` of `cosine_passes.py`. Empty columns fill up each parity's groups."""
+    """The `columns` and `rows` of `cosine_passes.py`. Empty columns fill up the groups."""
     columns, rows = np.empty((0, 3), np.int64), np.empty((2, modes.side, 2), np.int64)
     for parity in (0, 1):
         chosen = modes.column_kx % 2 == parity

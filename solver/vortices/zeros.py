@@ -148,6 +148,24 @@ def locate(psi: NDArray, faces: NDArray) -> NDArray:
     return points
 
 
+def lengths(psi: NDArray, faces: NDArray) -> NDArray:
+    """The length of line that each face stands for, without joining any.
+
+    A line of unit tangent t pierces |tx| + |ty| + |tz| faces per spacing.
+    """
+    gradients = _gradients(psi, locate(psi, faces))
+    tangents = abs(np.cross(gradients.real, gradients.imag)) + 1e-150
+    return np.linalg.norm(tangents, axis=1) / tangents.sum(axis=1)
+
+
+@jit
+def _gradients(psi: NDArray, points: NDArray) -> NDArray:
+    gradients, work = np.empty((len(points), 3), np.complex128), np.empty((3, 3, _STENCIL))
+    for index, point in enumerate(points):
+        _, gradients[index, 0], gradients[index, 1], gradients[index, 2] = _interpolate(psi, point, work)
+    return gradients
+
+
 def successors(faces: NDArray, points: NDArray, size: int) -> NDArray:
     """For each point, the next one along the vorticity."""
     ahead = faces[:, :3]

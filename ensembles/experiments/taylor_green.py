@@ -1,0 +1,81 @@
+"""The decay of the Taylor–Green vortex."""
+
+from typing import Annotated, ClassVar
+
+import xarray as xr
+from pydantic import Field
+
+from tgpe.ensembles.experiment import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.parameters import StoreField
+from tgpe.ensembles.loop import Run
+from tgpe.ensembles.recorders import cascade
+from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.solver.model import Model
+from tgpe.solver.state import State
+from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
+from tgpe.solver.symmetric.taylor_green import AdvectedRelaxation, clebsch_state, line_charge
+
+_SETTLED = 1e-6
+_LONGEST_RELAXATION = 300.0
+
+
+class TaylorGreen(Experiment):
+    """The TGPE from the Taylor–Green vortex, prepared by the ARGLE. It draws no random numbers.
+
+    The general solver breaks the flow's symmetries by its rounding, which grows; `symmetric` keeps
+    them for ever, as the paper did.
+    """
+
+    name = "taylor_green"
+    results: ClassVar = {
+        "relaxation_residual": f"The ARGLE's last rate over β₀. It stops at {_SETTLED:g}.",
+        **cascade.CASCADE_RESULTS,
+        **FIELD_RESULTS,
+    }
+
+    duration: Annotated[float, OFF_STREAM] = Field(20.0, gt=0, description="The time to run for.")
+    symmetric: bool = Field(
+        False, description="Compute 1/32 of the box. The resolution must be a multiple of 4."
+    )
+    record_interval: cascade.RecordInterval = 0.5
+    snapshot_times: cascade.SnapshotTimes = ()
+    store_field: StoreField = False
+
+    def model(self) -> Model:
+        return super().model().changed(symmetric=self.symmetric)
+
+    def check(self, model: Model) -> None:
+        line_charge(model)
+        cascade.check_times(self.duration, self.record_interval, self.snapshot_times)
+
+    def evaluations(self, model: Model) -> float:
+        relaxation = 250 * model.beta**0.5 / (1 if self.symmetric else 32)
+        records = 60 * self.duration / self.record_interval
+        return relaxation + records + self.duration * typical_evaluations(model, self.time_step)
+
+    def memory(self, model: Model) -> float:
+        stores_fields = self.store_field or bool(self.snapshot_times)
+        return super().memory(model) + cascade.cascade_memory(model, stores_fields)
+
+    def disk(self, model: Model) -> float:
+        fields = self.store_field + len(self.snapshot_times)
+        return cascade.cascade_disk(model, self.duration / self.record_interval, fields)
+
+    def _prepared(self, run: Run) -> tuple[State, float]:
+        """Every variant relaxes the same symmetric field in float64, and so starts alike."""
+        resolution = self.resolution + self.resolution % 4
+        model = run.model.changed(resolution=resolution, symmetric=True, precision="float64")
+        argle = AdvectedRelaxation(clebsch_state(model))
+        if not run.advance(argle, _LONGEST_RELAXATION, until=lambda: argle.residual < _SETTLED):
+            run.warn("The ARGLE had not settled, so the flow starts with some sound.")
+        state = argle.state if self.symmetric else argle.state.unfolded()
+        return State(run.model, state.amplitudes), argle.residual
+
+    def simulate(self, run: Run) -> xr.Dataset:
+        start, residual = self._prepared(run)
+        tgpe = TGPE(start, time_step=self.time_step)
+        del start  # a third of a gigabyte at 512³
+        variables = {"relaxation_residual": residual} | cascade.follow_cascade(
+            run, tgpe, self.duration, self.record_interval, self.snapshot_times
+        )
+        return xr.Dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
