@@ -2,10 +2,10 @@
 
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
 from tgpe.solver.hydrodynamics import energy_spectra
-from tgpe.solver.spectra import EnergySpectra
 from tgpe.solver.measurements import Totals, measure
 from tgpe.solver.model import Model
 from tgpe.solver.newton import SteadyState
+from tgpe.solver.spectra import EnergySpectra
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import HMC
 from tgpe.solver.steppers.sgle import SGLE

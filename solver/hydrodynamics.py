@@ -123,7 +123,11 @@ def _add_scalars(density: NDArray, divergence: NDArray, largest_k2: int, sums: N
             across = min(x, n - x) ** 2 + min(y, n - y) ** 2
             for z in range(n // 2 + 1):
                 k2, weight = across + z * z, 2 if 0 < 2 * z < n else 1
-                shell, flow, excess = int(math.sqrt(k2) + 0.5), divergence[x, y, z], density[x, y, z]
+                shell, flow, excess = (
+                    int(math.sqrt(k2) + 0.5),
+                    divergence[x, y, z],
+                    density[x, y, z],
+                )
                 sums[2, shell] += weight * (flow.real**2 + flow.imag**2) / max(k2, 1)
                 if k2 <= largest_k2:
                     sums[3, shell] += weight * (excess.real**2 + excess.imag**2)

@@ -32,7 +32,7 @@ def shell_count(resolution: int) -> int:
 def spectra_of_sums(
     model: Model, quantum: NDArray, kinetic: NDArray, compressible: NDArray, internal: NDArray
 ) -> EnergySpectra:
-    """From the shell sums of the squared amplitudes of 2α∇√ρ, √ρ·v, its curl-free part and ρ − 1."""
+    """From shell sums of the squared amplitudes of 2α∇√ρ, √ρ·v, its curl-free part and ρ − 1."""
     return EnergySpectra(
         incompressible=np.maximum(kinetic - compressible, 0) / 2,
         compressible=compressible / 2,
@@ -48,4 +48,6 @@ def integral_cutoff(kinetic: NDArray, kmax: float) -> NDArray:
     """
     kept = kinetic[..., : math.floor(kmax) + 1]
     total = kept.sum(axis=-1)
-    return np.sqrt(5 / 3 * (kept * np.arange(kept.shape[-1]) ** 2).sum(axis=-1) / (total + (total == 0)))
+    return np.sqrt(
+        5 / 3 * (kept * np.arange(kept.shape[-1]) ** 2).sum(axis=-1) / (total + (total == 0))
+    )

@@ -38,7 +38,9 @@ class SelfTruncation(Experiment):
         **FIELD_RESULTS,
     }
 
-    initial_kmax: float = Field(gt=1, description="At the start only the modes below it are filled.")
+    initial_kmax: float = Field(
+        gt=1, description="At the start only the modes below it are filled."
+    )
     initial_energy: float = Field(gt=0, description="The energy per volume, G + Q − c²/2.")
     duration: Annotated[float, OFF_STREAM] = Field(100.0, gt=0, description="The time to run for.")
     record_interval: cascade.RecordInterval = 0.5

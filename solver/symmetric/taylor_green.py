@@ -1,6 +1,6 @@
 """The superfluid Taylor–Green vortex, whose lines follow those of the classical flow
 
-    u = (sin x cos y cos z, −cos x sin y cos z, 0).
+u = (sin x cos y cos z, −cos x sin y cos z, 0).
 """
 
 import math

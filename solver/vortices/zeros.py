@@ -162,7 +162,9 @@ def lengths(psi: NDArray, faces: NDArray) -> NDArray:
 def _gradients(psi: NDArray, points: NDArray) -> NDArray:
     gradients, work = np.empty((len(points), 3), np.complex128), np.empty((3, 3, _STENCIL))
     for index, point in enumerate(points):
-        _, gradients[index, 0], gradients[index, 1], gradients[index, 2] = _interpolate(psi, point, work)
+        _, gradients[index, 0], gradients[index, 1], gradients[index, 2] = _interpolate(
+            psi, point, work
+        )
     return gradients
 
 
