@@ -16,6 +16,7 @@ from tgpe.analysis.models.kelvin_spectrum import KelvinSpectrum
 from tgpe.analysis.models.low_temperature import LowTemperature
 from tgpe.analysis.models.mutual_friction import MutualFriction
 from tgpe.analysis.models.normal_density import NormalDensity
+from tgpe.analysis.models.self_truncation import SelfTruncation
 from tgpe.analysis.models.specific_heat import SpecificHeat
 from tgpe.analysis.result import Fit
 from tgpe.catalog.text import as_key, suggestion
@@ -29,6 +30,7 @@ MODELS: dict[str, type[FitModel]] = {
     Kelvin.name: Kelvin,
     KelvinSpectrum.name: KelvinSpectrum,
     MutualFriction.name: MutualFriction,
+    SelfTruncation.name: SelfTruncation,
 }
 
 

@@ -27,8 +27,8 @@ _ROUNDS, _SAMPLES = 4, 16
 class SelfTruncation(Experiment):
     """The TGPE from an SGLE state of the modes below `initial_kmax`, at density 1.
 
-    The SGLE's temperature is adjusted until its mean energy is `initial_energy`. The spectrum of its
-    last state is then tilted, by a few percent, to meet that exactly.
+    The SGLE's temperature is adjusted until its mean energy is `initial_energy`. The spectrum of
+    its last state is then tilted, by a few percent, to meet that exactly.
     """
 
     name = "self_truncation"
