@@ -121,7 +121,8 @@ class Model:
         """A model with these arguments changed. kmax and ξ do not follow the resolution."""
         names = ("resolution", "coherence_length", "sound_speed", "kmax", "projector", "precision")
         settings = {name: getattr(self, name) for name in (*names, "symmetric", "threads")}
-        return Model(**settings | {"kernel": self._requested_kernel} | changes)
+        settings["kernel"] = self._requested_kernel
+        return Model(**settings | changes)
 
     def require_general(self, what: str) -> None:
         if self.symmetric:

@@ -57,7 +57,7 @@ class SelfTruncation(FitModel):
         fits = [f for n, curve in enumerate(curves, 1) if (f := self._fitted(n, curve, data.notes))]
         if not fits:
             raise FitError(data.notes[-1])
-        parameters = {}
+        parameters: dict[str, Parameter] = {}
         for fit in fits:
             found = {"growth_exponent": fit.exponent, "integral_cutoff": _last_cutoff(fit)}
             if cutoff := tails.fitted_cutoff(fit.forms["gaussian"]):
@@ -211,10 +211,10 @@ def _panels(fits: list[_Fitted]) -> list[Panel]:
         times, label = curve.times[later], f"{fit.number}: {curve.label}"
         x, y = curve.blocks(fit.start, fit.end)
         line = y.mean() + fit.exponent.value * (x - x.mean())
-        band = np.exp(around(line, (fit.exponent.error or np.nan) * abs(x - x.mean())))
+        low, high = map(np.exp, around(line, (fit.exponent.error or np.nan) * abs(x - x.mean())))
         integral += [
             Layer("thin", times, curve.cutoffs.mean(axis=0)[later], "", colour),
-            Layer("dashes", np.exp(x), np.exp(line), "", GREY, (band[0], band[1])),
+            Layer("dashes", np.exp(x), np.exp(line), "", GREY, (low, high)),
         ]
         bounded = np.where(fit.gaussian_cutoffs < 2 * curve.kmax, fit.gaussian_cutoffs, np.nan)
         gaussian.append(Layer("line", times, bounded[later], label, colour))

@@ -57,8 +57,10 @@ def test_the_exponent_error_covers_the_scatter_between_realizations():
     settings = {"realizations": 12, "noise": 0.05, "exponent_scatter": 0.02}
     fits = [tgpe.fit("self-truncation", table(gaussian, seed=n, **settings)) for n in range(30)]
     found = [fit.parameters["growth_exponent"] for fit in fits]
-    pulls = np.array([(one.value - 0.15) / one.error for one in found])
-    assert np.sqrt((pulls**2).mean()) == pytest.approx(np.sqrt(11 / 9), abs=3 / np.sqrt(60))
+    values, errors = np.array([(one.value, one.error) for one in found]).T
+    true_error = 0.02 / np.sqrt(12)
+    assert np.sqrt((errors**2).mean()) == pytest.approx(true_error, rel=3 / np.sqrt(2 * 30 * 11))
+    assert values.mean() == pytest.approx(0.15, abs=3 * true_error / np.sqrt(30))
 
 
 def test_a_spectrum_that_reaches_kmax_has_no_gaussian_cutoff():

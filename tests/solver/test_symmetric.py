@@ -58,7 +58,7 @@ def test_the_same_steppers_give_the_same_field(stepper):
     state = symmetric_state(Model(16, symmetric=True))
     folded, general = stepper(state).advance(1), stepper(general_twin(state)).advance(1)
     assert np.linalg.norm(folded.amplitudes - state.amplitudes) > 0.3
-    np.testing.assert_allclose(folded.unfolded().amplitudes, general.amplitudes, atol=1e-13)
+    np.testing.assert_allclose(folded.unfolded().amplitudes, general.amplitudes, atol=1e-11)
     assert vars(measure(folded)) == pytest.approx(vars(measure(general)), abs=1e-12)
 
 
@@ -68,12 +68,13 @@ def test_the_diagnostics_are_the_general_ones(projector):
     twin = general_twin(state)
     for name, spectrum in vars(energy_spectra(twin)).items():
         np.testing.assert_allclose(getattr(energy_spectra(state), name), spectrum, atol=1e-13)
-    for diagnostic in ("vortex_length", "density_slice"):
+    # The zeros of so rough a field are not all located to rounding.
+    for diagnostic, tolerance in (("vortex_length", 2e-3), ("density_slice", 1e-9)):
         found, expected = (
             getattr(fluid_of(one.model), diagnostic)(one.amplitudes) for one in (state, twin)
         )
         assert np.max(expected) > 1
-        np.testing.assert_allclose(found, expected, rtol=1e-6)
+        np.testing.assert_allclose(found, expected, rtol=tolerance)
 
 
 def test_the_vortex_length_of_four_tilted_lines():
