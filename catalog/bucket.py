@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import logging
 from collections.abc import Callable, Iterator
 from typing import IO, Any
 
@@ -16,6 +17,7 @@ class Bucket:
     def __init__(self, location: str) -> None:
         import fsspec
 
+        logging.getLogger("asyncio").addFilter(_is_no_dropped_request)
         scheme, _, rest = location.partition("://")
         self.url = f"{scheme.lower()}://{rest.rstrip('/')}"
         try:  # others write here too, so no listing may be remembered
@@ -61,22 +63,44 @@ class Bucket:
 
     @contextlib.contextmanager
     def creating(self, path: str) -> Iterator[IO[bytes]]:
-        """An object appears only when its upload is committed."""
-        options = {"autocommit": False, "block_size": _PART_BYTES}
-        upload = self._ask(self._fs.open, f"{self._root}/{path}", "wb", **options)
+        """An object appears only when its upload is committed. A small one takes one request."""
+        key, held, upload = f"{self._root}/{path}", bytearray(), None
+
+        def write(data: Any) -> int:
+            nonlocal upload
+            size = memoryview(data).nbytes
+            if upload is None and len(held) + size <= _PART_BYTES:
+                held.extend(data)
+                return size
+            if upload is None:
+                upload = self._ask(
+                    self._fs.open, key, "wb", autocommit=False, block_size=_PART_BYTES
+                )
+                self._ask(upload.write, held)
+            return self._ask(upload.write, data)
+
+        sink: Any = _Sink(write)
         try:
-            sink: Any = _Sink(lambda data: self._ask(upload.write, data))
             yield sink
-            self._ask(upload.close)
-            self._ask(upload.commit)
+            if upload is None:
+                self._ask(self._fs.pipe_file, key, bytes(held))
+            else:
+                self._ask(upload.close)
+                self._ask(upload.commit)
         except BaseException:
-            upload.closed = True  # or collecting it would send the rest
-            with contextlib.suppress(Exception):
-                upload.discard()
+            if upload is not None:
+                upload.closed = True  # or collecting it would send the rest
+                with contextlib.suppress(Exception):
+                    upload.discard()
             raise
 
     def remove(self, path: str) -> None:
         self._ask(self._fs.rm_file, f"{self._root}/{path}")
+
+
+def _is_no_dropped_request(record: logging.LogRecord) -> bool:
+    """aiohttp also logs a traceback for a request that it goes on to retry or to report."""
+    return not (record.exc_info and type(record.exc_info[1]).__module__.startswith("aiohttp."))
 
 
 class _Sink(io.RawIOBase):

@@ -4,7 +4,7 @@ import json
 import tempfile
 from pathlib import Path
 
-from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.errors import CatalogError, OutageError
 from tgpe.catalog.storage import Storage
 
 FORMAT = 1
@@ -18,6 +18,8 @@ def is_catalog(storage: Storage) -> bool:
         version = int(json.loads(storage.read(_MARKER))["tgpe_catalog_format"])
     except (FileNotFoundError, NotADirectoryError):
         return False
+    except OutageError:
+        raise
     except OSError as error:
         raise CatalogError(f"Cannot read {storage.url}: {error.strerror or error}.") from None
     except (ValueError, KeyError, TypeError):

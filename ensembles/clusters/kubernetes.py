@@ -1,7 +1,9 @@
 """Workers from dask-kubernetes. Its operator replaces the pods that die."""
 
 import contextlib
+import json
 import time
+import uuid
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,7 +20,9 @@ from tgpe.ensembles.plan import Plan
 _SECONDS_BETWEEN_LOOKS = 15
 _LOOKS_BEFORE_GIVING_UP = 4
 _STUCK = ("CrashLoopBackOff", "ImagePullBackOff", "InvalidImageName", "CreateContainerConfigError")
-_SPEC_KEYS = ("image", "resources", "env", "worker_command", "scheduler_service_type")
+_SECONDS_IDLE = 300  # then the operator deletes the cluster of a driver that was killed
+# With no nanny, a pod's SIGTERM reaches the runs. The memory is all of the pod's.
+_WORKER = "dask worker --no-nanny --nthreads {threads} --memory-limit 1.0"
 
 
 class KubernetesPods(Cluster):
@@ -35,19 +39,42 @@ class KubernetesPods(Cluster):
         file.tidy_counts(["idle_timeout", "resource_timeout", "scheduler_forward_port"])
         self._file, self._pods = file, min(file.maximum_jobs, len(plan.missing))
         self._class, self._arguments = KubeCluster, {"quiet": True} | file.options
-        if self._setting("idle_timeout") is None:  # so that a killed driver leaves nothing
-            self._arguments["idle_timeout"] = 300
-        if isinstance(variables := self._arguments.get("env"), dict):
-            self._arguments["env"] = {name: str(value) for name, value in variables.items()}
         if not self._setting("custom_cluster_spec"):
-            if str(self._setting("image")).startswith("ghcr.io/dask/dask:"):
-                raise file.error('Add a line image = "…", with an image that has this tgpe.')
-            self._check_memory()
+            self._arguments["custom_cluster_spec"] = self._spec()
         self.description = f"up to {count(self._pods, 'pod')}"
         self._looked_at, self._stuck_looks = time.monotonic(), 0
 
     def _setting(self, key: str) -> Any:
         return self._arguments.get(key, dask.config.get(f"kubernetes.{key}", None))
+
+    def _spec(self) -> dict[str, Any]:
+        """dask-kubernetes' own, but for two commands that Dask no longer has."""
+        from dask_kubernetes.operator import make_cluster_spec
+
+        if str(self._setting("image")).startswith("ghcr.io/dask/dask:"):
+            raise self._file.error('Add a line image = "…", with an image that has this tgpe.')
+        self._check_memory()
+        variables, command = self._setting("env"), self._setting("worker_command")
+        if isinstance(variables, dict):
+            variables = {name: str(value) for name, value in variables.items()}
+        if command == "dask-worker":
+            command = _WORKER.format(threads=self.threads or 1)
+        name = str(self._setting("name")).replace("{user}", "tgpe")
+        spec = make_cluster_spec(
+            name.replace("{uuid}", uuid.uuid4().hex[:8]),
+            image=self._setting("image"),
+            n_workers=self._pods,
+            resources=self._setting("resources"),
+            env=variables or [],
+            worker_command=command,
+            scheduler_service_type=self._setting("scheduler_service_type"),
+            idle_timeout=self._setting("idle_timeout") or _SECONDS_IDLE,
+            jupyter=bool(self._setting("jupyter")),
+        )
+        arguments = spec["spec"]["scheduler"]["spec"]["containers"][0]["args"]
+        if arguments[0] == "dask-scheduler":
+            arguments[:1] = ["dask", "scheduler"]
+        return json.loads(json.dumps(spec))  # or YAML would show what is shared as references
 
     def _check_memory(self) -> None:
         try:
@@ -61,14 +88,8 @@ class KubernetesPods(Cluster):
             self.plan.require_memory(limit, f"a pod in {self._file.name}")
 
     def preview(self) -> str:
-        from dask_kubernetes.operator import make_cluster_spec
-
-        if custom := self._setting("custom_cluster_spec"):
-            return yaml.safe_dump(custom) if isinstance(custom, dict) else f"As in {custom}."
-        settings = {key: self._setting(key) for key in (*_SPEC_KEYS, "idle_timeout")}
-        name = self._arguments.get("name", "NAME")
-        spec = make_cluster_spec(name, n_workers=self._pods, **settings)
-        return yaml.safe_dump(spec, sort_keys=False)
+        spec = self._setting("custom_cluster_spec")
+        return yaml.safe_dump(spec, sort_keys=False) if isinstance(spec, dict) else f"As in {spec}."
 
     @contextlib.contextmanager
     def connected(self) -> Iterator[Client]:
