@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark docs install
+.PHONY: demo test live lint benchmark docs install
 
 demo: install
 	$(BIN)/tgpe run escape-times escape-saddle
@@ -11,6 +11,10 @@ demo: install
 
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile
+
+# These skip what is not installed. .ci/run installs Slurm, seaweedfs, Kubernetes and Helm.
+live: install
+	$(BIN)/pytest -n 2 --dist loadfile -m live -rs
 
 # mypy and the import rules need the packages nested as in a wheel, not as in this tree.
 lint: install
@@ -25,6 +29,9 @@ lint: install
 benchmark: install
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/tracking.py
+	$(BIN)/python benchmarks/overhead.py
+	$(BIN)/python benchmarks/many_runs.py
+	$(BIN)/python benchmarks/kills.py
 
 docs: install
 	$(BIN)/python docs/make_reference.py

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import tgpe
+from tgpe.catalog.records import read_running
+from tgpe.catalog.storage import Storage
 
 pytestmark = pytest.mark.live
 
@@ -27,8 +29,8 @@ def folder(tmp_path):
     """With the documented experiment, which the workers have never seen."""
     (tmp_path / "quench.py").write_text(re.search("```python\n(.*?)```", PAGE, re.DOTALL)[1])
     (tmp_path / "study.toml").write_text(
-        'experiment = "quench.py:Quench"\nrealizations = 3\n'
-        "[parameters]\nresolution = 16\ncold = 1\nduration = 1500\n"
+        'experiment = "quench.py:Quench"\nrealizations = 2\n'
+        "[parameters]\nresolution = 16\ncold = 1\nduration = 10000\n"
     )
     (tmp_path / "slurm.toml").write_text(CLUSTER)
     return tmp_path
@@ -37,12 +39,7 @@ def folder(tmp_path):
 def test_a_study_outlives_a_cancelled_job(slurm, folder, driver, wait_until):
     (folder / "slurm.toml").write_text(CLUSTER + 'security = true\nshared_temp_directory = "."')
     process = driver(*RUN, "--checkpoint-interval", "1000")
-
-    def running():
-        status = driver("status").communicate()[0].split()
-        return status and status[-3] != "0"
-
-    wait_until(running)
+    wait_until(lambda: len(read_running(Storage(folder / "results"))) == 2)
     first = [job for job, _ in slurm()]
     subprocess.run(["scancel", *first], check=True)
     wait_until(lambda: list(folder.glob("results/checkpoints/*")), 30)  # saved on SIGTERM
