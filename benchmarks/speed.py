@@ -17,11 +17,16 @@ from tgpe.ensembles.loop import Run, Supervision
 from tgpe.solver import SGLE, TGPE, Model, State
 from tgpe.solver.kernels.loader import host_cpu
 
-ROUNDS = 15
+ROUNDS, LARGE_ROUNDS = 15, 4
+# These columns say how many times faster than the plain TGPE step they are.
+GAINS = ("two threads", "symmetric")
 TARGETS = {
     ("nonlinear term", "float64"): {32: 0.40, 64: 0.40, 128: 0.50},
     ("nonlinear term", "float32"): {32: 0.35, 64: 0.35, 128: 0.35},
     ("escape step", "float64"): {32: 0.55, 64: 0.55},
+    ("TGPE step", "float64"): {32: 0.45, 48: 0.50, 64: 0.45, 96: 0.50, 128: 0.60, 256: 0.60},
+    ("two threads", "float64"): {128: 1.6},
+    ("symmetric", "float64"): {256: 2.0},
 }
 
 # Does some work, and returns the seconds that it took per evaluation.
@@ -78,35 +83,45 @@ def escape_step(model: Model, count: int) -> Timer:
 
 
 def measure(model: Model) -> dict[str, float]:
-    count = max(2, 4_000_000 // model.resolution**3)
-    state = SGLE(State.uniform(model), temperature=1, rng=0).advance(0.1)
+    count = max(1, 4_000_000 // model.resolution**3)
+    state = SGLE(State.uniform(model), temperature=1, rng=0).advance(3 / model.resolution)
     out = np.empty_like(state.amplitudes)
+
+    def tgpe_step(state: State) -> Timer:
+        return repeated(TGPE(state).step, max(1, count // 4), evaluations=12)
+
     timers = {
         "floor": floor(model, count),
         "nonlinear term": repeated(lambda: model.nonlinear(state.amplitudes, out), 3 * count),
-        "escape step": escape_step(model, count),
-        "TGPE step": repeated(TGPE(state).step, max(1, count // 4), evaluations=12),
+        "escape step": escape_step(model, max(2, count)),
+        "TGPE step": tgpe_step(state),
+        "two threads": tgpe_step(State(model.changed(threads=2), state.amplitudes)),
+        "symmetric": tgpe_step(State.uniform(model.changed(symmetric=True))),
     }
     # Interleaved, so that a busy moment cannot fall on one contestant alone.
-    rounds = [[timer() for timer in timers.values()] for _ in range(ROUNDS)]
+    repeats = ROUNDS if model.resolution < 192 else LARGE_ROUNDS
+    rounds = [[timer() for timer in timers.values()] for _ in range(repeats)]
     return dict(zip(timers, np.min(rounds, axis=0), strict=True))
 
 
+def cell(name: str, model: Model, seconds: dict[str, float]) -> str:
+    gain = name in GAINS
+    value = seconds["TGPE step"] / seconds[name] if gain else seconds[name] / seconds["floor"]
+    text = f"{value:.3g}×" if gain else f"{value:.2f}"
+    if target := TARGETS.get((name, model.precision), {}).get(model.resolution):
+        text += f" ({target:.2f}{', missed' * bool(value < target if gain else value > target)})"
+    return text
+
+
 def main() -> None:
-    print(f"CPU: {host_cpu()[0]}. Best of {ROUNDS}, per evaluation, over the floor (target).\n")
-    print("| grid | precision | floor, ms | nonlinear term | escape step | TGPE step |")
-    print("|---|---|---|---|---|---|")
+    columns = ("nonlinear term", "escape step", "TGPE step", *GAINS)
+    print(f"CPU: {host_cpu()[0]}. Per evaluation, over the floor (target).\n")
+    print(f"| grid | precision | floor, ms | {' | '.join(columns)} |\n{'|---' * 8}|")
     for precision in ("float64", "float32"):
-        for resolution in map(int, sys.argv[1:] or (32, 48, 60, 64, 128)):
-            seconds = measure(Model(resolution, precision=precision))
-            bare = seconds.pop("floor")
-            cells = [f"{resolution}³", precision, f"{1e3 * bare:.3g}"]
-            for name, value in seconds.items():
-                target = TARGETS.get((name, precision), {}).get(resolution)
-                verdict = (
-                    f" ({target:.2f}{', missed' * bool(value > target * bare)})" if target else ""
-                )
-                cells.append(f"{value / bare:.2f}{verdict}")
+        for resolution in map(int, sys.argv[1:] or (32, 48, 60, 64, 96, 128, 256)):
+            seconds = measure(model := Model(resolution, precision=precision))
+            cells = [f"{resolution}³", precision, f"{1e3 * seconds['floor']:.3g}"]
+            cells += [cell(name, model, seconds) for name in columns]
             print(f"| {' | '.join(cells)} |", flush=True)
 
 

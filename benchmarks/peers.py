@@ -1,0 +1,170 @@
+"""Time to reach t = 10 at an energy drift of 1e-6: tgpe, XMDS2 and plain NumPy, on one core.
+
+All start from one state at T = 1, and nothing is projected. Each gets the longest step, or the
+loosest tolerance, that holds the drift. Debian's xmds2, libfftw3-dev and libhdf5-dev supply XMDS2.
+
+Run it on an idle machine: python benchmarks/peers.py [RESOLUTION ...]
+"""
+
+import math
+import re
+import shutil
+import string
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.solver import SGLE, TGPE, Model, State, measure
+from tgpe.solver.kernels.loader import host_cpu
+from tgpe.solver.model import VOLUME
+
+DURATION, DRIFT = 10.0, 1e-6
+
+# (start, duration, effort) → (end, seconds). More effort gives less drift.
+Solver = Callable[[State, float, float], tuple[State, float]]
+
+
+def step_count(duration: float, effort: float) -> int:
+    return math.ceil(duration * effort)
+
+
+def ours(method: str, start: State, duration: float, effort: float) -> tuple[State, float]:
+    began = time.perf_counter()
+    stepper = TGPE(start, method=method, time_step=duration / step_count(duration, effort))
+    return stepper.advance(duration), time.perf_counter() - began
+
+
+def on_grid(model: Model, values: NDArray) -> NDArray:
+    grid = np.zeros((model.resolution,) * 3, values.dtype)
+    grid[tuple(model.wave_vectors.T)] = values
+    return grid
+
+
+def tables(model: Model) -> tuple[NDArray, NDArray]:
+    """αk² and the projector."""
+    k2 = (model.wave_vectors**2).sum(axis=1)
+    return on_grid(model, model.alpha * k2), on_grid(model, np.ones(model.mode_count))
+
+
+def plain_numpy(start: State, duration: float, effort: float) -> tuple[State, float]:
+    """The paper's method: classical RK4, with numpy.fft and a mask."""
+    model, steps = start.model, step_count(duration, effort)
+    (frequency, kept), a, dt = tables(model), on_grid(model, start.amplitudes), duration / steps
+
+    def slope(a: NDArray) -> NDArray:
+        psi = np.fft.ifftn(a, norm="forward")
+        density = np.fft.irfftn(np.fft.rfftn(abs(psi) ** 2) * kept[..., : len(a) // 2 + 1])
+        return -1j * (
+            frequency * a + model.beta * kept * np.fft.fftn(density * psi, norm="forward")
+        )
+
+    began = time.perf_counter()
+    for _ in range(steps):
+        k1 = slope(a)
+        k2 = slope(a + dt / 2 * k1)
+        k3 = slope(a + dt / 2 * k2)
+        a = a + dt / 6 * (k1 + 2 * (k2 + k3) + slope(a + dt * k3))
+    return State(model, a[tuple(model.wave_vectors.T)]), time.perf_counter() - began
+
+
+def xmds(algorithm: str, start: State, duration: float, effort: float) -> tuple[State, float]:
+    """Its own clock leaves out compiling and FFTW's planning."""
+    model, adaptive = start.model, algorithm.startswith("A")
+    script = string.Template(Path(__file__).with_name("tgpe.xmds").read_text()).substitute(
+        size=model.resolution,
+        beta=model.beta,
+        volume=VOLUME,
+        algorithm=algorithm,
+        duration=duration,
+        accuracy=f'tolerance="{effort**-5}"'
+        if adaptive
+        else f'steps="{step_count(duration, effort)}"',
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "peer.xmds").write_text(script)
+        a, (frequency, kept) = on_grid(model, start.amplitudes), tables(model)
+        with h5py.File(Path(folder, "start.h5"), "w") as file:
+            file.update(aR=a.real, aI=a.imag, frequency=frequency, kept=kept)
+            file.update(dict.fromkeys("pqr", np.arange(float(model.resolution))))
+        for command in (["xmds2", "peer.xmds"], ["./peer"]):
+            done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+            if done.returncode:
+                sys.exit(f"{command[0]} failed:\n{done.stdout}{done.stderr}")
+        with h5py.File(Path(folder, "end.h5")) as file:
+            a = (file["1/aR"][:] + 1j * file["1/aI"][:]) * np.exp(-1j * model.beta * duration)
+    seconds = float(re.search(r"elapsed for simulation is: ([\d.]+)", done.stdout)[1])
+    return State(model, a[tuple(model.wave_vectors.T)]), seconds
+
+
+class Contestant(NamedTuple):
+    solver: Solver
+    effort: float  # a first guess, at 32³
+    order: float  # of the drift, in the effort
+    share: float = 1.0  # of the duration that is run; the time and the drift are scaled up
+
+
+CONTESTANTS = {
+    "tgpe": Contestant(partial(ours, "dop853"), 34, 9),
+    "XMDS2 RK4": Contestant(partial(xmds, "RK4"), 256, 5),
+    "XMDS2 RK9": Contestant(partial(xmds, "RK9"), 30, 9),
+    "XMDS2 ARK45": Contestant(partial(xmds, "ARK45"), 10, 5),
+    "XMDS2 ARK89": Contestant(partial(xmds, "ARK89"), 10, 5),
+    "NumPy RK4": Contestant(plain_numpy, 790, 5, share=0.01),
+}
+
+
+def drift(start: State, end: State) -> float:
+    return abs(measure(end).energy - measure(start).energy) / measure(start).excitation_energy
+
+
+def calibrated(one: Contestant, start: State) -> float:
+    """The drift grows steadily, so a tenth of the duration is enough to find the effort."""
+    effort, share = one.effort * start.model.resolution / 32, min(one.share, 0.1)
+    for _ in range(6):
+        excess = drift(start, one.solver(start, share * DURATION, effort)[0]) / (share * DRIFT)
+        effort = step_count(1, effort) * excess ** (1 / one.order)
+        if 0.7 < excess < 1.4:
+            break
+    return effort
+
+
+def disagreement(one: Contestant, start: State, effort: float) -> float:
+    """From tgpe's field after a short time, when both take much finer steps."""
+    duration = 0.5 / start.model.resolution
+    exact, _ = ours("dop853", start, duration, 20 / duration)
+    end, _ = one.solver(start, duration, 16 * effort)
+    return float(np.linalg.norm(end.amplitudes - exact.amplitudes))
+
+
+def main() -> None:
+    if not shutil.which("xmds2"):
+        sys.exit("This needs XMDS2: apt-get install xmds2 libfftw3-dev libhdf5-dev")
+    print(f"CPU: {host_cpu()[0]}.\n")
+    print(
+        "| grid | solver | drift | seconds | over tgpe | disagreement |\n|---|---|---|---|---|---|"
+    )
+    for resolution in map(int, sys.argv[1:] or (32, 64)):
+        start = SGLE(State.uniform(Model(resolution)), temperature=1, rng=0).advance(10)
+        times = []
+        for name, one in CONTESTANTS.items():
+            effort = calibrated(one, start)
+            if (miss := disagreement(one, start, effort)) > 1e-9:
+                sys.exit(f"{name} solves another equation: it is off by {miss:.1e}.")
+            end, seconds = one.solver(start, one.share * DURATION, effort)
+            times.append(seconds / one.share)
+            cells = f"{drift(start, end) / one.share:.1e} | {times[-1]:.3g}"
+            ratio = times[-1] / times[0]
+            print(f"| {resolution}³ | {name} | {cells} | {ratio:.1f} | {miss:.0e} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
