@@ -16,9 +16,10 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
 
 
-def test_the_examples_run(cli):
-    Path("first.toml").write_text(blocks(DOCS / "studies.md", "toml")[0])
-    pages = [DOCS / f"{name}.md" for name in ("studies", "catalog", "fits", "solver")]
+def run_examples(cli, study_file, *names):
+    """The first page's first TOML block is the study file."""
+    pages = [DOCS / f"{name}.md" for name in names]
+    Path(study_file).write_text(blocks(pages[0], "toml")[0])
     for page in pages:
         for line in "".join(blocks(page, "sh")).splitlines():
             command, _, target = line.partition(" > ")
@@ -28,6 +29,15 @@ def test_the_examples_run(cli):
     for page in pages:
         for code in blocks(page, "python"):
             exec(code, {})
+
+
+def test_the_first_study_runs(cli):
+    run_examples(cli, "warming.toml", "first-study")
+    assert Path("warming.png").exists()
+
+
+def test_the_examples_run(cli):
+    run_examples(cli, "first.toml", "studies", "catalog", "fits", "solver")
     assert Path("arrhenius.png").exists()
 
 
