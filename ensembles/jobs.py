@@ -56,8 +56,8 @@ class Job(Supervision):
             _ask(worker.scheduler.log_event, topic=orders.topic, msg=(self._run_id, 0))
             self._take_threads()
             return self._execute()
-        if self.ending.is_set():  # die with the worker, or it would be given the next run
-            time.sleep(10 * _SECONDS_TO_SAVE)
+        while self.ending.is_set() and not _is_closing(worker):  # or it would get the next run
+            time.sleep(0.1)
         raise Reschedule
 
     def _execute(self) -> Row:
@@ -78,7 +78,7 @@ class Job(Supervision):
         state = worker.state.tasks.get(worker.get_current_task())
         if state is None or state.state == "cancelled":  # Dask cannot interrupt a thread
             return False
-        if worker.status in (Status.closing, Status.closed):  # told to, or its scheduler is gone
+        if _is_closing(worker):
             return False
         worker.log_event(self._orders.topic, (self._run_id, evaluations))
         self._take_threads()
@@ -92,6 +92,11 @@ class Job(Supervision):
                 or _ask(worker.scheduler.get_metadata, keys=[orders.topic], default=0)
                 or Room.of(worker).idle_slots()
             )
+
+
+def _is_closing(worker: Any) -> bool:
+    """It was told to, or its scheduler is gone."""
+    return worker.status in (Status.closing, Status.closed)
 
 
 def _ask(request: Callable[..., Any], **arguments: Any) -> Any:

@@ -1,5 +1,6 @@
 """One progress bar for all runs, with the time left."""
 
+import io
 import sys
 import threading
 import time
@@ -10,6 +11,15 @@ from tgpe.ensembles.plan import Plan
 from tgpe.ensembles.study import Task
 
 _SECONDS_BETWEEN_LOG_LINES = 30
+
+
+class _LogLines(io.StringIO):
+    """A line for each drawing, since `kubectl logs` and `tail -f` wait for a line's end."""
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            print(text.strip(), file=sys.stderr, flush=True)
+        return len(text)
 
 
 class Progress:
@@ -31,7 +41,7 @@ class Progress:
             bar_format="{desc} |{bar}| {percentage:3.0f}%  {elapsed} spent, {remaining} left",
             smoothing=0,
             disable=not visible,
-            file=sys.stderr,
+            file=sys.stderr if redraws else _LogLines(),
             dynamic_ncols=True,
         )
 
