@@ -84,14 +84,19 @@ def residual_panel(x_label: str, sets: Sequence[Misses], *, log_x: bool = False)
     return Panel(x_label, "residual / error" if weighted else "residual", layers, log_x=log_x)
 
 
-def draw(panels: Sequence[Panel]) -> Any:
-    """A HoloViews layout."""
-    from tgpe.analysis.drawing.screen import layout
+class Plottable:
+    """The drawing libraries are imported on first use, as they take seconds."""
 
-    return layout(panels)
+    _panels: list[Panel]
 
+    def plot(self) -> Any:
+        """The figure, as a HoloViews object for a notebook."""
+        from tgpe.analysis.drawing.screen import layout
 
-def save(panels: Sequence[Panel], path: str | os.PathLike[str]) -> None:
-    from tgpe.analysis.drawing.files import save_figure
+        return layout(self._panels)
 
-    save_figure(panels, path)
+    def save_plot(self, path: str | os.PathLike[str]) -> None:
+        """Write the figure as .png, .pdf, .svg or .html."""
+        from tgpe.analysis.drawing.files import save_figure
+
+        save_figure(self._panels, path)

@@ -26,6 +26,7 @@ _SYMBOLS = {
     "barrier": "ΔF",
     "position": "z",
     "resolution": "N",
+    "cutoff": "k_c",
     "local_density": "ρ(x)",
     "local_momentum": "p_z(x)",
 }

@@ -20,11 +20,10 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.figures import Panel
 from tgpe.analysis.gallery.figure import MOST_FITS, Counterpart
 from tgpe.analysis.gallery.paper import COUNTERPARTS
-from tgpe.analysis.gallery.progress import study_definitions, study_progress
-from tgpe.analysis.gallery.selections import Selection, selections
+from tgpe.analysis.gallery.selections import Selection, analyses, describe
 from tgpe.analysis.gallery.survey import Survey
-from tgpe.analysis.models import MODELS
 from tgpe.analysis.pages import page
+from tgpe.analysis.progress import study_definitions, study_progress
 from tgpe.catalog import tables
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.export import write_csv
@@ -55,7 +54,7 @@ class Report:
 
     def html(self) -> str:
         survey, storage = self._survey, self._catalog._storage
-        found = {name: some for name in MODELS if (some := selections(survey, name))}
+        found = analyses(survey)
         stored = survey.runs._index["run_id"].to_pylist()
         shown = [
             one
@@ -71,6 +70,7 @@ class Report:
             written=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
             version=metadata.version("tgpe"),
             warnings=self.warnings,
+            describe=describe,
             figures=[self._figure(counterpart) for counterpart in COUNTERPARTS.values()],
             fits={
                 name: [self._fit(one, n) for n, one in enumerate(some[:MOST_FITS], start=1)]
@@ -93,6 +93,8 @@ class Report:
             figure = counterpart.figure(survey)
         except FitError as refusal:
             figure, problem = None, str(refusal)
+        except Exception as error:
+            figure, problem = None, self._mishap(counterpart.label, error)
         used = figure.run_ids if figure else []
         if figure and figure.table:
             self._write_table(name, figure.table)
@@ -110,7 +112,10 @@ class Report:
         # A study's name may be anything, so the number keeps file names apart.
         words = re.findall(r"[a-z0-9]+", selection.label.lower())
         name = "-".join([selection.model, str(number), *words])[:80]
-        fit = selection.fit(self._survey)
+        try:
+            fit = selection.fit(self._survey)
+        except Exception as error:
+            fit = self._mishap(f"The fit {selection.model} of {selection.label}", error)
         return {
             "name": name,
             "selection": selection,
@@ -118,6 +123,12 @@ class Report:
             "command": selection.command(self._terms),
             "image": None if isinstance(fit, str) else self._image(name, fit._panels),
         }
+
+    def _mishap(self, subject: str, error: Exception) -> str:
+        """One damaged or odd run must not cost the whole report."""
+        reason = str(error) if isinstance(error, CatalogError) else repr(error)
+        self.warnings.append(f"{subject} is left out: {reason}")
+        return reason
 
     def _image(self, name: str, panels: Sequence[Panel]) -> str | None:
         if not panels:

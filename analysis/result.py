@@ -1,14 +1,13 @@
 """What a fit returns."""
 
 import math
-import os
 import textwrap
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
-from tgpe.analysis.figures import Panel, draw, save
+from tgpe.analysis.figures import Panel, Plottable
 from tgpe.catalog.text import aligned, with_error
 
 
@@ -31,7 +30,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Fit:
+class Fit(Plottable):
     """A fitted model. `print` it, `plot()` it, or take `to_dict()`.
 
     `conditions` is what all the runs share and what the fit held fixed, `comparison` the figures
@@ -48,14 +47,6 @@ class Fit:
     tables: dict[str, list[dict[str, Any]]]
     notes: list[str]
     _panels: list[Panel] = field(repr=False)
-
-    def plot(self) -> Any:
-        """The figure, as a HoloViews object for a notebook."""
-        return draw(self._panels)
-
-    def save_plot(self, path: str | os.PathLike[str]) -> None:
-        """Write the figure as .png, .pdf, .svg or .html."""
-        save(self._panels, path)
 
     def to_dict(self) -> dict[str, Any]:
         """What `tgpe fit --format json` prints."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tgpe.analysis.errors import FitError
     from tgpe.analysis.result import Fit
-    from tgpe.api import fit, open_catalog, run
+    from tgpe.api import figure, fit, open_catalog, run
     from tgpe.catalog.errors import CatalogError
     from tgpe.catalog.runs import Catalog, Runs
     from tgpe.ensembles.errors import StudyError
@@ -22,6 +22,7 @@ __all__ = [
     "Runs",
     "StudyError",
     "Tracker",
+    "figure",
     "fit",
     "open_catalog",
     "run",
@@ -37,6 +38,7 @@ _HOMES = {
     "Runs": "catalog.runs",
     "StudyError": "ensembles.errors",
     "Tracker": "ensembles.loop",
+    "figure": "api",
     "fit": "api",
     "open_catalog": "api",
     "run": "api",

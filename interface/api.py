@@ -1,4 +1,4 @@
-"""The three functions of the Python API."""
+"""The functions of the Python API."""
 
 import os
 import sys
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
 
+    from tgpe.analysis.gallery.figure import Figure
     from tgpe.analysis.result import Fit
     from tgpe.ensembles.clusters import ClusterSource
     from tgpe.ensembles.study import StudySource
@@ -72,3 +73,10 @@ def fit(
     from tgpe.analysis.models import fit_model
 
     return fit_model(model, runs.search() if isinstance(runs, Catalog) else runs, options)
+
+
+def figure(name: str, runs: Runs | Catalog) -> "Figure":
+    """Our counterpart of one of the paper's figures, such as "fig-9d", as the report draws it."""
+    from tgpe.analysis.gallery.paper import figure
+
+    return figure(name, runs.search())

@@ -5,10 +5,10 @@ from typing import Any
 import panel as pn
 from pydantic.fields import FieldInfo
 
-from tgpe.analysis.dashboard.explorer import parse_terms, terms_input
-from tgpe.analysis.dashboard.parts import WIDE, Slot, flow, on_change, plots, text
+from tgpe.analysis.dashboard import parts
+from tgpe.analysis.dashboard.parts import WIDE, Slot, controls, on_change, plots, text
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.gallery.selections import Selection
+from tgpe.analysis.gallery.selections import Selection, describe
 from tgpe.analysis.gallery.survey import Survey
 from tgpe.analysis.models import MODELS
 from tgpe.analysis.result import Fit
@@ -22,13 +22,13 @@ class AnalysisPage:
         self._survey, self._choices, model = survey, choices, choices[0].model
         labels = {f"{one.label} ({len(one.rows):,} runs)": n for n, one in enumerate(choices)}
         self._choice = pn.widgets.Select(label="Runs", options=labels, width=380)
-        self._terms = terms_input("Filter", width=380)
+        self._terms = parts.terms_input(width=380)
         self._options = {n: _option(n, field) for n, field in MODELS[model].model_fields.items()}
         self._window: dict[str, Any] = {}
-        self._settings, self._result = flow(), Slot()
+        self._settings, self._result = controls(), Slot()
         self.view = pn.Column(
-            text("fit_heading", model),
-            flow(self._choice, self._terms),
+            text("heading", model, describe(model)),
+            controls(self._choice, self._terms),
             self._settings,
             self._result.view,
             **WIDE,
@@ -61,7 +61,7 @@ class AnalysisPage:
         typed = [f"{name}={box.value}" for name, box in self._options.items() if box.value.strip()]
 
         def compute() -> tuple[Fit | str, str]:
-            terms, options = [*window, *parse_terms(line)], parse_settings(typed, FitError)
+            terms, options = [*window, *parts.parse_terms(line)], parse_settings(typed, FitError)
             return selection.fit(self._survey, terms, options), selection.command(terms, options)
 
         self._result.fill(compute, lambda found: _shown(*found))

@@ -1,33 +1,21 @@
 """Filter the runs, plot one column against another, download them, and open one."""
 
 import io
-import shlex
 from typing import Any
 
+import pandas as pd
 import panel as pn
 
-from tgpe.analysis.dashboard.parts import WIDE, Slot, flow, on_change, plot, problem_text, text
+from tgpe.analysis.dashboard import parts
+from tgpe.analysis.dashboard.parts import WIDE, Slot, controls, flow, on_change, plot, text
 from tgpe.analysis.dashboard.run_view import load_run, run_view
 from tgpe.analysis.gallery.comparison import Columns, compare
 from tgpe.analysis.gallery.survey import Survey
-from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.export import write_csv
 from tgpe.catalog.runs import Runs
 
 _FAVOURITES = ("escape_time", "condensate_fraction", "slowdown", "parallel_velocity")
-_TABLE_STYLE = ".tabulator { font-size: 12.5px; } .tabulator-row { cursor: pointer; }"
-
-
-def parse_terms(line: str) -> list[str]:
-    try:
-        return shlex.split(line)
-    except ValueError:
-        raise CatalogError("A quotation mark is not closed.") from None
-
-
-def terms_input(label: str, **options: Any) -> Any:
-    hint = "such as temperature<0.5 resolution=32,64, then Enter"
-    return pn.widgets.TextInput(label=label, placeholder=hint, **options)
+_TABLE_STYLE = ".tabulator { font-size: 12px !important; } .tabulator-row { cursor: pointer; }"
 
 
 class Explorer:
@@ -39,12 +27,12 @@ class Explorer:
         studies = {f"{name} ": place for place, name in enumerate(survey.studies)}
         self._study = select(label="Study", options={"all": -1} | studies, width=210)
         self._experiment = select(label="Experiment", options=["all", *experiments], width=150)
-        self._terms = terms_input("Filter", width=400)
+        self._terms = parts.terms_input(width=400)
         self._y, self._x, self._group = (
             select(label=label, width=width)
             for label, width in (("Result", 210), ("Against", 150), ("Group by", 150))
         )
-        self._logs = [pn.widgets.Checkbox(label=f"log {axis}", align="end") for axis in "xy"]
+        self._logs = [pn.widgets.Checkbox(label=f"log {axis}") for axis in "xy"]
         self._table = pn.widgets.Tabulator(
             disabled=True,
             show_index=False,
@@ -54,16 +42,16 @@ class Explorer:
             theme="simple",
             layout="fit_data_stretch",
             stylesheets=[_TABLE_STYLE],
-            width=560,
+            width=640,
         )
         download = pn.widgets.FileDownload(
-            callback=self._csv, filename="runs.csv", label="Download CSV", align="end"
+            callback=self._csv, filename="runs.csv", label="Download CSV"
         )
         self._plot, self._notes, self._run = pn.Column(), pn.Column(**WIDE), Slot()
         self.view = pn.Column(
             text("heading", "Explorer"),
-            flow(self._study, self._experiment, self._terms, download),
-            flow(self._y, self._x, self._group, *self._logs),
+            controls(self._study, self._experiment, self._terms, download),
+            controls(self._y, self._x, self._group, *self._logs),
             self._notes,
             flow(self._plot, self._table),
             self._run.view,
@@ -80,7 +68,7 @@ class Explorer:
             values["study"] = list(self._survey.studies)[self._study.value]
         if self._experiment.value != "all":
             values["experiment"] = self._experiment.value
-        terms = parse_terms(self._terms.value)
+        terms = parts.parse_terms(self._terms.value)
         return self._survey.runs.search(*terms, **values) if terms or values else self._survey.runs
 
     def _update(self) -> None:
@@ -91,7 +79,7 @@ class Explorer:
             try:
                 self._show(self._selected())
             except Exception as error:
-                self._notes.objects = [text("refusal", problem_text(error))]
+                self._notes.objects = [text("refusal", parts.problem_text(error))]
             finally:
                 self._is_updating = False
 
@@ -118,6 +106,9 @@ class Explorer:
         self._plot.objects = [plot(panel)]
         names = dict.fromkeys(["run_id", x, *columns.varying[:2], "realization", y, "study"])
         rows = runs._table.select(list(names)).to_pandas()
+        rows = rows.sort_values(
+            y, key=pd.isna, kind="stable", ignore_index=True
+        )  # the plotted first
         self._table.param.update(value=_shortened(rows), selection=[], page=1)
 
     def _open(self, position: int) -> None:
@@ -136,5 +127,5 @@ def _offer(select: Any, options: list[str], default: str | None) -> None:
     select.param.update(options=options, value=kept)
 
 
-def _shortened(rows: Any) -> Any:
+def _shortened(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(run_id=rows["run_id"].str[:12]).rename(columns={"run_id": "run"})

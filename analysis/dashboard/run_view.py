@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import panel as pn
 
-from tgpe.analysis.dashboard.parts import WIDE, flow, on_change, plot, plots, problem_text, text
+from tgpe.analysis.dashboard.parts import WIDE, Slot, flow, guarded, on_change, plot, plots, text
 from tgpe.analysis.figures import Panel
 from tgpe.analysis.gallery import curves
 from tgpe.analysis.gallery.lines import (
@@ -16,7 +16,7 @@ from tgpe.analysis.gallery.lines import (
     field_times,
     time_title,
 )
-from tgpe.analysis.gallery.slices import field_slice
+from tgpe.analysis.gallery.slices import field_slice, stored_slice
 from tgpe.analysis.gallery.survey import Survey
 from tgpe.analysis.labels import run_title
 from tgpe.analysis.result import Parameter
@@ -69,30 +69,24 @@ def _tabs(makers: dict[str, Callable[[], Any]]) -> Any:
 
     def fill() -> None:
         if not len(place := tabs[tabs.active]):
-            place.append(_guarded(list(makers.values())[tabs.active]))
+            place.append(guarded(list(makers.values())[tabs.active]))
 
     fill()
     tabs.param.watch(lambda _: fill(), "active")
     return tabs
 
 
-def _guarded(make: Callable[[], Any]) -> Any:
-    try:
-        return make()
-    except Exception as error:
-        return text("refusal", problem_text(error))
-
-
 def _steered(draw: Callable[..., Panel], *widgets: Any) -> Any:
     """A plot that follows the widgets' values."""
-    place = pn.Column(min_width=400, min_height=380)
+    place = Slot(min_width=400, min_height=380)
 
     def redraw() -> None:
-        place.objects = [_guarded(lambda: plot(draw(*(widget.value for widget in widgets))))]
+        values = [widget.value for widget in widgets]
+        place.fill(lambda: draw(*values), lambda panel: [plot(panel)])
 
     redraw()
     on_change(widgets, redraw)
-    return pn.Row(place, pn.Column(*widgets))
+    return pn.Row(place.view, pn.Column(*widgets))
 
 
 def _time_slider(times: Sequence[float]) -> Any:
@@ -111,8 +105,15 @@ def _spectra(run: "xr.Dataset") -> list[Any]:
 
 
 def _density(run: "xr.Dataset") -> Any:
-    if not (times := list(field_times(run))):
-        return text("paragraph", _NO_FIELD)
+    views = [_whole_field(run)] if field_times(run).size else []
+    if "density_slices" in run:
+        times = run["slice_time"].to_numpy()
+        views.append(_steered(lambda place: stored_slice(run, place), _time_slider(list(times))))
+    return flow(*views) if views else text("paragraph", _NO_FIELD)
+
+
+def _whole_field(run: "xr.Dataset") -> Any:
+    times = list(field_times(run))
     size = run.sizes["x"]
     axis = pn.widgets.Select(label="plane across", options=list("xyz"), value="y", width=240)
     index = pn.widgets.IntSlider(label="at grid point", end=size - 1, value=size // 2, width=240)
@@ -128,23 +129,15 @@ def _lines(run: "xr.Dataset") -> Any:
     lines = Lines(run)
     if not (times := list(lines.times)):
         return text("paragraph", _why_no_lines(run, lines))
-    turn = pn.widgets.IntSlider(
-        label="turn (°)", start=0, end=360, step=5, value=AZIMUTH, width=240
-    )
-    tilt = pn.widgets.IntSlider(
-        label="tilt (°)", start=0, end=90, step=5, value=ELEVATION, width=240
+    turn, tilt = (
+        pn.widgets.IntSlider(label=label, end=end, step=5, value=angle, width=240)
+        for label, end, angle in (("turn (°)", 360, AZIMUTH), ("tilt (°)", 90, ELEVATION))
     )
     view = _steered(
         lambda place, *angles: lines.panel(times[place], *angles), _time_slider(times), turn, tilt
     )
-    view[1].append(
-        text(
-            "paragraph",
-            "z is upward, and the lines cast a shadow on the floor.",
-            width=240,
-            sizing_mode="fixed",
-        )
-    )
+    hint = "z is upward, and the lines cast a shadow on the floor."
+    view[1].append(text("paragraph", hint, width=240, sizing_mode="fixed"))
     return view
 
 
@@ -153,6 +146,8 @@ def _why_no_lines(run: "xr.Dataset", lines: Lines) -> str:
         return "This run found no vortex lines."
     if field_times(run).size:
         return f"Above {LARGEST_TRACED}³, trace the field's lines with `tgpe.solver.vortex_lines`."
+    if "snapshot_times" in run.attrs:
+        return "This run stored no field to trace. Give it `snapshot_times`, such as `[0, 5, 10]`."
     if "after_escape" in run.attrs:
         return "This run stored no lines. With `after_escape = 20` an escape stores its ring."
     return _NO_FIELD

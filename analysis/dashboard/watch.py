@@ -2,69 +2,94 @@
 
 import threading
 import time
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from importlib import import_module
+from typing import TYPE_CHECKING, NamedTuple
 
-from tgpe.analysis.gallery.progress import Progress, study_progress
-from tgpe.analysis.gallery.selections import Selection, selections
-from tgpe.analysis.gallery.survey import Survey
-from tgpe.analysis.models import MODELS
+from tgpe.analysis.dashboard.parts import problem_text
+from tgpe.analysis.progress import Progress, study_progress
 from tgpe.catalog import records
-from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.runs import Catalog
 from tgpe.catalog.stores import stored_ids
 
+if TYPE_CHECKING:
+    from tgpe.analysis.gallery.selections import Selection
+    from tgpe.analysis.gallery.survey import Survey
+
 _SECONDS_BETWEEN_LOOKS = 2
-_IDLE_PER_BUSY = 10  # a large or distant catalog is looked at less often
+_IDLE_PER_BUSY = 10  # a large catalog is looked at less often
 
 
-@dataclass(frozen=True)
-class Snapshot:
-    survey: Survey
-    analyses: dict[str, list[Selection]]
-    progress: list[Progress]
-    warnings: list[str]
+class Counts(NamedTuple):
+    """What the overview shows. It comes from file names alone, and so is quick to get."""
+
+    runs: int
+    studies: list[Progress]
+
+
+class Contents(NamedTuple):
+    survey: "Survey"
+    analyses: "dict[str, list[Selection]]"
+    unreadable: int
 
 
 class Watch:
+    """`contents` is None until the runs have been read, and the same object until they change."""
+
     def __init__(self, catalog: Catalog) -> None:
         self._catalog, self.url = catalog, catalog.url
-        self._listing: tuple[list[str], list[str]] | None = None
-        self._wanted = threading.Event()
-        self._snapshot: Snapshot
-        self._look()
-
-    def latest(self) -> Snapshot:
-        """At once. Asking is what keeps it fresh: with no tab open, nothing is read."""
-        self._wanted.set()
-        return self._snapshot
+        self._listing: tuple[list[str], list[str]] = [], []
+        self._read_listing: object = None
+        self._problems: dict[object, str] = {}
+        self._wanted = {look: threading.Event() for look in (self._count, self._read)}
+        self.contents: Contents | None = None
+        self._count()
 
     def start(self) -> None:
-        threading.Thread(target=self._keep_looking, daemon=True).start()
+        self.keep_fresh()
+        for look in self._wanted:
+            threading.Thread(target=self._repeat, args=[look], daemon=True).start()
 
-    def _keep_looking(self) -> None:
-        while self._wanted.wait():
-            started = time.thread_time()
+    def keep_fresh(self) -> None:
+        """Each tab calls this again and again. With no tab open, nothing is read."""
+        for wanted in self._wanted.values():
+            wanted.set()
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [f"This is not up to date. {text}" for text in {*self._problems.values()} if text]
+        if self.contents and (unreadable := self.contents.unreadable):
+            found.append(f"Files that cannot be read: {unreadable}. See `tgpe verify`.")
+        return found
+
+    def _repeat(self, look: Callable[[], float]) -> None:
+        while self._wanted[look].wait():
             try:
-                self._look()
-            except (CatalogError, OSError) as error:
-                self._listing = None
-                problem = f"This is no longer up to date. {error}"
-                self._snapshot = replace(self._snapshot, warnings=[problem])
-            busy = time.thread_time() - started
-            self._wanted.clear()
+                busy, self._problems[look] = look(), ""
+            except Exception as error:
+                busy, self._problems[look] = 0, problem_text(error)
+            self._wanted[look].clear()
             time.sleep(max(_SECONDS_BETWEEN_LOOKS, _IDLE_PER_BUSY * busy))
 
-    def _look(self) -> None:
-        storage = self._catalog._storage
+    def _count(self) -> float:
+        """Returns the seconds of work, as `_read` does."""
+        started, storage = time.thread_time(), self._catalog._storage
         stored = stored_ids(storage)
-        progress = study_progress(storage, stored)
-        listing = stored, storage.names("studies", ".parquet")
-        if listing == self._listing:
-            self._snapshot = replace(self._snapshot, progress=progress)
-            return
-        survey = Survey(Catalog(self.url).search())
-        analyses = {name: found for name in MODELS if (found := selections(survey, name))}
-        unread = len(set(stored) - set(survey.runs._index["run_id"].to_pylist()))
-        unread += len(records.unreadable_plans(storage))
-        warnings = [f"Files that cannot be read: {unread}. See `tgpe verify`."] * bool(unread)
-        self._snapshot, self._listing = Snapshot(survey, analyses, progress, warnings), listing
+        self.counts = Counts(len(stored), study_progress(storage, stored))
+        self._listing = stored, storage.names("studies", ".parquet")
+        return time.thread_time() - started
+
+    def _read(self) -> float:
+        # These take seconds to import, which the first page does not wait for.
+        from tgpe.analysis.gallery.selections import analyses
+        from tgpe.analysis.gallery.survey import Survey
+
+        import_module("tgpe.analysis.drawing.screen")
+        started, listing = time.thread_time(), self._listing
+        if listing != self._read_listing:
+            survey = Survey(self._catalog.search())
+            unreadable = len(set(listing[0]) - set(survey.runs._index["run_id"].to_pylist()))
+            unreadable += len(records.unreadable_plans(self._catalog._storage))
+            self.contents = Contents(survey, analyses(survey), unreadable)
+            self._read_listing = listing
+        return time.thread_time() - started

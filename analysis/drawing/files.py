@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.figures import Panel, draw
+from tgpe.analysis.figures import Panel
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".html")
 
@@ -39,11 +39,15 @@ def check_writable(target: Path) -> None:
 
 def save_figure(panels: Sequence[Panel], path: str | os.PathLike[str]) -> None:
     target = check_figure_path(path)
+    if not panels:
+        raise FitError("This is a table, with nothing to plot: see its `table`.")
     if (kind := target.suffix.lower()[1:]) == "html":
         import holoviews as hv
         from bokeh.embed import file_html
 
-        figure = hv.render(draw(panels), backend="bokeh")
+        from tgpe.analysis.drawing.screen import layout
+
+        figure = hv.render(layout(panels), backend="bokeh")
         content = file_html(figure, "inline", title=target.stem).encode()
     else:
         from tgpe.analysis.drawing.paper import picture

@@ -15,8 +15,8 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from tgpe.analysis.drawing.style import COLOUR_MAP, LINE_WIDTHS, as_mathtext, colour_of, drawable
 from tgpe.analysis.figures import Layer, Panel
 
-_MARKERS = "osD^vP"  # so that the sets differ in black and white too
-_LONGEST_LEGEND_INSIDE = 6
+_MARKERS = "soD^vP"  # so that the sets differ in black and white too
+_LONGEST_LEGEND_INSIDE, _MOST_LETTERS_INSIDE = 6, 110
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -45,8 +45,11 @@ def picture(panels: Sequence[Panel], kind: str) -> bytes:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in a user's own names
         figure = Figure((width * columns, height * rows), layout="constrained")
+        legends: dict[str, Any] = {}
         for place, panel in enumerate(panels, start=1):
-            _draw_panel(figure.add_subplot(rows, columns, place), panel)
+            legends |= _draw_panel(figure.add_subplot(rows, columns, place), panel)
+        if legends:
+            _legend_below(figure, legends)
         file = io.BytesIO()
         figure.savefig(file, format=kind, dpi=300 if columns == 1 else 200)
     return file.getvalue()
@@ -58,7 +61,15 @@ def _columns(count: int, small: bool) -> int:
     return 4 if small and count % 4 == 0 else min(count, 3)
 
 
-def _draw_panel(axes: Axes, panel: Panel) -> None:
+def _legend_below(figure: Figure, handles: dict[str, Any]) -> None:
+    width, height = figure.get_size_inches()
+    columns = max(1, int(width / (0.5 + 0.06 * max(map(len, handles)))))
+    figure.set_size_inches(width, height + 0.17 * math.ceil(len(handles) / columns))
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns)
+
+
+def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
+    """Returns the entries of a legend that is too large for the frame."""
     if (image := panel.image) is not None:
         extent = (0, image.side, 0, image.side)
         shown = axes.imshow(
@@ -80,10 +91,12 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         axes.set_aspect("equal")
         axes.set_axis_off()
     _plain_logarithms(axes)
-    if named := [(handle, as_mathtext(label)) for handle, label in drawn if label and handle]:
-        below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.2), "ncols": 2}
-        outside = len(named) > _LONGEST_LEGEND_INSIDE
-        axes.legend(*zip(*named, strict=True), **(below if outside else {"loc": "best"}))
+    named = {as_mathtext(label): handle for handle, label in drawn if label and handle}
+    if len(named) > _LONGEST_LEGEND_INSIDE or sum(len(x) for _, x in drawn) > _MOST_LETTERS_INSIDE:
+        return named
+    if named:
+        axes.legend(named.values(), named, loc="best")
+    return {}
 
 
 def _draw_layer(axes: Axes, layer: Layer, panel: Panel) -> Any:
@@ -94,7 +107,7 @@ def _draw_layer(axes: Axes, layer: Layer, panel: Panel) -> Any:
     if layer.kind == "points":
         if "low" in table:
             axes.vlines(x, table["low"], table["high"], colour, linewidth=0.9, zorder=3)
-        marker = _MARKERS[(layer.colour - 1) % len(_MARKERS)]
+        marker = _MARKERS[layer.colour % len(_MARKERS)]
         size = 3.5 if len(x) < 60 else 2
         return axes.plot(x, y, marker, color=colour, markersize=size, zorder=3)[0]
     if "low" in table:

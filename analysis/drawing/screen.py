@@ -14,7 +14,7 @@ import pandas as pd
 from tgpe.analysis.drawing.style import COLOUR_MAP, LINE_WIDTHS, as_unicode, colour_of, drawable
 from tgpe.analysis.figures import Image, Layer, Panel
 
-_MARKERS = ("circle", "square", "diamond", "triangle", "inverted_triangle", "plus")
+_MARKERS = ("square", "circle", "diamond", "triangle", "inverted_triangle", "plus")
 
 
 def layout(panels: Sequence[Panel]) -> Any:
@@ -55,15 +55,17 @@ def _legend(panel: Panel) -> dict[str, Any]:
     """Bokeh does not look for a free corner, so only a short legend goes inside the frame."""
     labels = [layer.label for layer in panel.layers if layer.label]
     look = {"border_line_alpha": 0, "background_fill_alpha": 0.7, "label_text_font_size": "9pt"}
-    look |= {"padding": 2, "spacing": 0, "margin": 6}
+    look |= {"padding": 2, "spacing": 0, "margin": 6, "label_standoff": 4}
     if len(labels) <= 1:
         return {"legend_position": panel.legend, "legend_opts": look}
     columns = max(1, min(4, 64 // (max(map(len, labels)) + 6)))
+    look["label_width"] = 12 + 6 * max(map(len, labels))  # keeps the columns apart
     return {"legend_position": "bottom", "legend_cols": columns, "legend_opts": look}
 
 
 def _finish(plot: Any, _element: Any) -> None:
     figure = plot.state
+    figure.output_backend = "canvas"  # WebGL is slow over a remote desktop
     figure.toolbar.logo, figure.toolbar.autohide = None, True
     figure.toolbar.active_scroll = None  # the wheel scrolls the page
     figure.axis.axis_label_text_font_style = "normal"
@@ -100,7 +102,7 @@ def _elements(layer: Layer, panel: Panel) -> list[Any]:
         else:
             elements.append(styled(known.hvplot.area("x", "low", "high"), alpha=0.2, line_width=0))
     if layer.kind == "points":
-        marker = _MARKERS[(layer.colour - 1) % len(_MARKERS)]
+        marker = _MARKERS[layer.colour % len(_MARKERS)]
         points = table.hvplot.scatter("x", "y")
         return [*elements, styled(points, layer.label, size=7, marker=marker, tools=["hover"])]
     dash = "dashed" if layer.kind == "dashes" else "solid"

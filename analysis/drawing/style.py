@@ -18,7 +18,8 @@ LINE_WIDTHS = {"line": 1.5, "dashes": 1.3, "thin": 0.7}
 # A mark with braces, or one letter's subscript of one letter: `escape_time` is left alone.
 SCRIPT = re.compile(r"([_^])\{([\w−+./ ]+)\}|(?<=[^\W\d_])(?<![A-Za-z_]{2})_([^\W_])(?![^\W_]|_)")
 _RAISED = dict(zip("0123456789−+.ci", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺·ᶜⁱ", strict=True))
-_LOWERED = dict(zip("0123456789aehiklmnpstx", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢₖₗₘₙₚₛₜₓ", strict=True))
+# Small capitals stand in for the subscripts that Unicode lacks.
+_LOWERED = dict(zip("0123456789aehiklmnpstxczBL", "₀₁₂₃₄₅₆₇₈₉ₐₑₕᵢₖₗₘₙₚₛₜₓᴄᴢʙʟ", strict=True))
 
 
 def colour_of(layer: Layer) -> str:

@@ -1,13 +1,12 @@
 """A finished figure or table, and the declaration of one that matches the paper's."""
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
-from tgpe.analysis.figures import Panel, draw, save
+from tgpe.analysis.figures import Panel, Plottable
 from tgpe.analysis.gallery.selections import Selection, selections
 from tgpe.analysis.gallery.survey import Survey
 from tgpe.analysis.labels import run_title, settings_text
@@ -17,21 +16,13 @@ MOST_FITS = 6
 
 
 @dataclass(frozen=True)
-class Figure:
+class Figure(Plottable):
     """`plot()` it, or `save_plot(path)`. `run_ids` are the runs that it shows."""
 
     caption: str
     run_ids: list[str] = field(repr=False)
     _panels: list[Panel] = field(repr=False)
     table: list[dict[str, Any]] = field(default_factory=list)
-
-    def plot(self) -> Any:
-        """A HoloViews object for a notebook."""
-        return draw(self._panels)
-
-    def save_plot(self, path: str | os.PathLike[str]) -> None:
-        """Write the figure as .png, .pdf, .svg or .html."""
-        save(self._panels, path)
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,31 @@
 """Our counterpart of each figure of Krstulovic and Brachet, Phys. Rev. E 83, 066311."""
 
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.gallery import counterflow, scans, thermal_states, vortices
+from tgpe.analysis.gallery import (
+    counterflow,
+    scans,
+    self_truncation,
+    taylor_green,
+    thermal_states,
+    vortices,
+)
 from tgpe.analysis.gallery.figure import Figure
 from tgpe.analysis.gallery.survey import Survey
-from tgpe.catalog.runs import Catalog, Runs
+from tgpe.catalog.runs import Runs
 from tgpe.catalog.text import suggestion
 
 COUNTERPARTS = {
     counterpart.name: counterpart
-    for section in (thermal_states, scans, counterflow, vortices)
+    for section in (thermal_states, scans, taylor_green, self_truncation, counterflow, vortices)
     for counterpart in section.COUNTERPARTS
 }
 
 
-def figure(name: str, runs: Runs | Catalog) -> Figure:
-    """Our counterpart of one of the paper's figures, such as "fig-9d", drawn from these runs."""
+def figure(name: str, runs: Runs) -> Figure:
     if name not in COUNTERPARTS:
         raise FitError(f"There is no figure {name!r}. {suggestion(name, COUNTERPARTS)}")
     counterpart = COUNTERPARTS[name]
-    found = counterpart.figure(Survey(runs.search()))
+    found = counterpart.figure(Survey(runs))
     if found is None:
         studies = " ".join(counterpart.studies)
         raise FitError(f"These runs do not suffice for {counterpart.label}: `tgpe run {studies}`.")

@@ -1,5 +1,6 @@
 """Which runs of a mixed catalog each model is fitted to."""
 
+import re
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ class _Rule(NamedTuple):
     apart: Sequence[str] = MODEL_COLUMNS  # what the model refuses to pool
     is_meant: Callable[[pd.DataFrame], Any] = len  # whether such runs were made for this fit
     studies: Sequence[str] = ()  # the shipped ones, which are shown first
+    in_paper: str = ""
 
 
 def _temperatures(rows: pd.DataFrame) -> int:
@@ -52,12 +54,24 @@ def _sweeps_counterflow(rows: pd.DataFrame) -> bool:
     return bool((rows["counterflow"] != 0).any())
 
 
+def _is_dispersive(rows: pd.DataFrame) -> bool:
+    """At the default ξ·kmax of 1.5, a Taylor–Green flow soon fills all modes."""
+    is_wide = rows["coherence_length"] * rows["kmax"] > 2.1
+    return bool((is_wide | (rows["experiment"] == "self_truncation")).any())
+
+
 _RULES = {
     "arrhenius": _Rule(
-        (*MODEL_COLUMNS, "counterflow"), lambda rows: _temperatures(rows) > 1, ("escape-times",)
+        (*MODEL_COLUMNS, "counterflow"),
+        lambda rows: _temperatures(rows) > 1,
+        ("escape-times",),
+        "Fig. 9d",
     ),
     "specific-heat": _Rule(
-        (*MODEL_COLUMNS, *_BATH), _has_peak, ("specific-heat-double", "specific-heat-single")
+        (*MODEL_COLUMNS, *_BATH),
+        _has_peak,
+        ("specific-heat-double", "specific-heat-single"),
+        "Fig. 2c",
     ),
     "critical-point": _Rule(
         ("projector", "sound_speed", *_BATH), _has_crossings, ("critical-point",)
@@ -66,24 +80,37 @@ _RULES = {
         (*MODEL_COLUMNS, "hold", "hold_at"),
         _sweeps_counterflow,
         ("counterflow-momentum", "normal-density"),
+        "Fig. 8a",
     ),
     "low-temperature": _Rule(
         (*MODEL_COLUMNS, *_BATH),
         lambda rows: _temperatures(rows[rows["temperature"] <= 0.8]) > 2,
         ("temperature-scans", "pressure-scan-128"),
+        "Fig. 2",
     ),
     "kelvin": _Rule(
-        ("projector", "counterflow"), _has_realizations, ("ring-velocities", "ring-radii")
+        ("projector", "counterflow"),
+        _has_realizations,
+        ("ring-velocities", "ring-radii"),
+        "Fig. 11b",
     ),
     "kelvin-spectrum": _Rule(
         (*MODEL_COLUMNS, "initial_radius", "temperature", "counterflow"),
         _has_realizations,
         ("ring-kelvin-waves",),
+        "Fig. 12",
     ),
     "mutual-friction": _Rule(
         MODEL_COLUMNS,
         lambda rows: _has_realizations(rows) and _sweeps_counterflow(rows),
         ("lattice-friction", "ring-counterflow"),
+        "Fig. 11",
+    ),
+    "self-truncation": _Rule(
+        (),
+        _is_dispersive,
+        ("self-truncation-sgle", "self-truncation-taylor-green"),
+        "Figs. 6 and 7",
     ),
 }
 
@@ -141,3 +168,17 @@ def selections(survey: Survey, model: str) -> list[Selection]:
     taken = frozenset().union(*found)
     pooled = [one for one in groups(rows, {}) if taken.isdisjoint(one.rows.index)]
     return sorted([*found.values(), *pooled], key=lambda one: (not one.is_shipped, -len(one.rows)))
+
+
+def analyses(survey: Survey) -> dict[str, list[Selection]]:
+    """Of each model that the survey has runs for."""
+    return {model: found for model in MODELS if (found := selections(survey, model))}
+
+
+def describe(model: str) -> str:
+    """The model's own description, without what it asks of a user's table."""
+    text = " ".join((MODELS[model].__doc__ or "").split())
+    place = _RULES.get(model, _Rule()).in_paper
+    return re.split(" A table needs| It needs runs", text)[0] + (
+        place and f" See the paper's {place}."
+    )

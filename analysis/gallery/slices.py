@@ -17,10 +17,17 @@ def field_slice(run: "xr.Dataset", time: float, axis: str, index: int) -> Panel:
     plane = field_at(run, time).isel({axis: index})
     position = 2 * np.pi * index / len(plane)
     title = f"{time_title(time)}, {axis} = {position:.2f}"
-    return density_panel(abs(plane.to_numpy()) ** 2, *map(str, plane.dims), title=title)
+    return _density_panel(abs(plane.to_numpy()) ** 2, *map(str, plane.dims), title=title)
 
 
-def density_panel(density: NDArray, x_label: str, y_label: str, *, title: str) -> Panel:
+def stored_slice(run: "xr.Dataset", place: int) -> Panel:
+    """One of the planes z = 0 that a run far from equilibrium keeps."""
+    plane = run["density_slices"][place]
+    title = f"{time_title(float(plane['slice_time']))}, z = 0"
+    return _density_panel(plane.to_numpy(), "x", "y", title=title)
+
+
+def _density_panel(density: NDArray, x_label: str, y_label: str, *, title: str) -> Panel:
     # Twice the mean at least, so that slices at different times can be compared.
     top = max(2 * round(float(density.mean()), 1), round(float(np.quantile(density, 0.999))), 0.1)
     image = Image(density, 2 * np.pi, "density ρ", top)

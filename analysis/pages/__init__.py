@@ -1,6 +1,5 @@
 """The HTML that the report and the dashboard share. Templates escape all that they are given."""
 
-import inspect
 import re
 from importlib import resources
 from typing import Any
@@ -10,7 +9,6 @@ from markupsafe import Markup, escape
 
 from tgpe.analysis.drawing.style import SCRIPT
 from tgpe.analysis.labels import value_text
-from tgpe.analysis.models import MODELS
 
 STYLE = resources.files(__name__).joinpath("style.css").read_text(encoding="utf-8")
 
@@ -29,12 +27,6 @@ def _prose(text: str) -> Markup:
     )
 
 
-def _method(model: str) -> str:
-    """The model's own description, without what it asks of a user's table."""
-    text = " ".join(inspect.cleandoc(MODELS[model].__doc__ or "").split())
-    return re.split(r" A table needs| It needs runs", text)[0]
-
-
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader(__name__, "."),
     autoescape=True,
@@ -45,7 +37,6 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.filters |= {
     "cell": lambda value: "–" if value is None else value_text(value, 5),
     "count": "{:,}".format,
-    "method": _method,
     "prose": _prose,
 }
 

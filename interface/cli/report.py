@@ -19,9 +19,9 @@ def main(arguments: argparse.Namespace) -> int:
         folder = FigureFolder(Path(arguments.figures).expanduser(), arguments.figure_format)
         check_writable(folder.path / f"figure.{folder.suffix}")
     report = Report(catalog, arguments.terms, folder)
+    html = report.html()
     for warning in report.warnings:
         tell(f"warning: {warning}")
-    html = report.html()
     with writing(target):
         target.write_text(html, encoding="utf-8")
     also = f", and {count(len(report.files), 'file')} in {folder.path}" if folder else ""
