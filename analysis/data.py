@@ -108,7 +108,7 @@ class Data:
         """The one value of each column. Rows that differ in any of them are never pooled."""
         found = {}
         for column in filter(self.has, columns):
-            values = sorted(set(self.rows[column].dropna().map(_rounded)), key=str)
+            values = sorted(set(self.rows[column].dropna().map(rounded)), key=str)
             if len(values) > 1:
                 shown = [f"{v:.10g}" if isinstance(v, float) else str(v) for v in values]
                 raise FitError(
@@ -174,8 +174,11 @@ def _is_whole(value: Any) -> bool:
     return isinstance(value, float) and value.is_integer()
 
 
-def _rounded(value: Any) -> Any:
-    return value.strip().lower() if isinstance(value, str) else float(f"{value:.10g}")
+def rounded(value: Any) -> Any:
+    """Values that are equal after this are the same setting."""
+    if isinstance(value, str):
+        return value.strip().lower()
+    return value if isinstance(value, np.integer) else float(f"{value:.10g}")
 
 
 def _matching(rows: pd.DataFrame, terms: Sequence[str]) -> pd.DataFrame:

@@ -14,8 +14,8 @@ from typing import Any
 
 import pandas as pd
 
-from tgpe.analysis.drawing.files import save_figure, writing
-from tgpe.analysis.drawing.paper import picture
+from tgpe.analysis.drawing.files import writing
+from tgpe.analysis.drawing.paper import pictures
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.figures import Panel
 from tgpe.analysis.gallery.figure import MOST_FITS, Counterpart
@@ -24,9 +24,8 @@ from tgpe.analysis.gallery.selections import Selection, analyses, describe
 from tgpe.analysis.gallery.survey import Survey
 from tgpe.analysis.pages import page
 from tgpe.analysis.progress import study_definitions, study_progress
-from tgpe.catalog import tables
+from tgpe.analysis.result import Parameter
 from tgpe.catalog.errors import CatalogError
-from tgpe.catalog.export import write_csv
 from tgpe.catalog.runs import Catalog
 
 _PROVENANCE = ("experiment", "method_version", "tgpe_version", "versions", "cpu")
@@ -55,6 +54,7 @@ class Report:
     def html(self) -> str:
         survey, storage = self._survey, self._catalog._storage
         found = analyses(survey)
+        drawn = {name: _worth_drawing(some) for name, some in found.items()}
         stored = survey.runs._index["run_id"].to_pylist()
         shown = [
             one
@@ -73,11 +73,11 @@ class Report:
             describe=describe,
             figures=[self._figure(counterpart) for counterpart in COUNTERPARTS.values()],
             fits={
-                name: [self._fit(one, n) for n, one in enumerate(some[:MOST_FITS], start=1)]
-                for name, some in found.items()
+                name: [self._fit(one, n) for n, one in enumerate(some, start=1)]
+                for name, some in drawn.items()
             },
             more_fits={
-                name: [one.command(self._terms) for one in some[MOST_FITS:]]
+                name: [one.command(self._terms) for one in some if one not in drawn[name]]
                 for name, some in found.items()
             },
             progress=shown,
@@ -97,7 +97,7 @@ class Report:
             figure, problem = None, self._mishap(counterpart.label, error)
         used = figure.run_ids if figure else []
         if figure and figure.table:
-            self._write_table(name, figure.table)
+            self._write(f"{name}.csv", _as_csv(figure.table))
         return {
             "name": name,
             "counterpart": counterpart,
@@ -133,17 +133,33 @@ class Report:
     def _image(self, name: str, panels: Sequence[Panel]) -> str | None:
         if not panels:
             return None
+        svg, *printed = pictures(panels, "svg", *([self._folder.suffix] if self._folder else []))
         if self._folder:
-            self.files.append(self._folder.path / f"{name}.{self._folder.suffix}")
-            save_figure(panels, self.files[-1])
-        return "data:image/svg+xml;base64," + base64.b64encode(picture(panels, "svg")).decode()
+            self._write(f"{name}.{self._folder.suffix}", printed[0])
+        return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
 
-    def _write_table(self, name: str, rows: list[dict[str, Any]]) -> None:
+    def _write(self, name: str, content: bytes) -> None:
         if self._folder:
-            self.files.append(target := self._folder.path / f"{name}.csv")
-            cells = [{key: None if x is None else str(x) for key, x in row.items()} for row in rows]
-            with writing(target), target.open("w", encoding="utf-8", newline="") as file:
-                write_csv(tables.from_rows(cells), file)
+            self.files.append(target := self._folder.path / name)
+            with writing(target):
+                target.write_bytes(content)
+
+
+def _as_csv(rows: list[dict[str, Any]]) -> bytes:
+    """With a column of errors beside each measured one."""
+    table = pd.DataFrame(rows)
+    for name in [n for n in table if table[n].map(lambda x: isinstance(x, Parameter)).any()]:
+        errors = table[name].map(lambda x: x and x.error)
+        table.insert(table.columns.get_loc(name) + 1, f"{name}, error", errors)
+        table[name] = table[name].map(lambda x: x and x.value)
+    return table.to_csv(index=False).encode("utf-8-sig")  # the mark tells spreadsheets of UTF-8
+
+
+def _worth_drawing(found: list[Selection]) -> list[Selection]:
+    """Not those of the shipped studies that were made for something else, unless that is all."""
+    shipped = {name for counterpart in COUNTERPARTS.values() for name in counterpart.studies}
+    meant = [one for one in found if one.is_shipped or one.settings.get("study") not in shipped]
+    return meant[:MOST_FITS] or found[:1]
 
 
 def _as_toml(definition: dict[str, Any]) -> str:

@@ -50,8 +50,8 @@ def save_figure(panels: Sequence[Panel], path: str | os.PathLike[str]) -> None:
         figure = hv.render(layout(panels), backend="bokeh")
         content = file_html(figure, "inline", title=target.stem).encode()
     else:
-        from tgpe.analysis.drawing.paper import picture
+        from tgpe.analysis.drawing.paper import pictures
 
-        content = picture(panels, kind)
+        (content,) = pictures(panels, kind)
     with writing(target):
         target.write_bytes(content)

@@ -16,7 +16,7 @@ from tgpe.analysis.drawing.style import COLOUR_MAP, LINE_WIDTHS, as_mathtext, co
 from tgpe.analysis.figures import Layer, Panel
 
 _MARKERS = "soD^vP"  # so that the sets differ in black and white too
-_LONGEST_LEGEND_INSIDE, _MOST_LETTERS_INSIDE = 6, 110
+_MOST_ENTRIES_INSIDE, _MOST_LETTERS_INSIDE = 6, 110
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -36,23 +36,23 @@ _STYLE: Any = {
 }
 
 
-def picture(panels: Sequence[Panel], kind: str) -> bytes:
-    """A "pdf", "png" or "svg" file. One panel fills a journal's column, and two its page."""
+def pictures(panels: Sequence[Panel], *kinds: str) -> list[bytes]:
+    """As "pdf", "png" or "svg" files. One panel fills a journal's column, and two its page."""
     small = all(panel.is_square for panel in panels)
     columns = _columns(len(panels), small)
     rows = math.ceil(len(panels) / columns)
-    width, height = (2.6, 2.4) if small else (3.6, 2.9)
+    width, height = (2.6, 2.3) if small else (3.6, 2.9)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in a user's own names
         figure = Figure((width * columns, height * rows), layout="constrained")
-        legends: dict[str, Any] = {}
-        for place, panel in enumerate(panels, start=1):
-            legends |= _draw_panel(figure.add_subplot(rows, columns, place), panel)
-        if legends:
-            _legend_below(figure, legends)
-        file = io.BytesIO()
-        figure.savefig(file, format=kind, dpi=300 if columns == 1 else 200)
-    return file.getvalue()
+        places = [figure.add_subplot(rows, columns, n + 1) for n in range(len(panels))]
+        _add_legends(figure, places, list(map(_draw_panel, places, panels)))
+        files = []
+        for kind in kinds:
+            figure.savefig(file := io.BytesIO(), format=kind, dpi=300 if columns == 1 else 200)
+            figure.set_layout_engine("none")  # laying out takes longer than drawing
+            files.append(file.getvalue())
+    return files
 
 
 def _columns(count: int, small: bool) -> int:
@@ -61,15 +61,26 @@ def _columns(count: int, small: bool) -> int:
     return 4 if small and count % 4 == 0 else min(count, 3)
 
 
-def _legend_below(figure: Figure, handles: dict[str, Any]) -> None:
-    width, height = figure.get_size_inches()
-    columns = max(1, int(width / (0.5 + 0.06 * max(map(len, handles)))))
-    figure.set_size_inches(width, height + 0.17 * math.ceil(len(handles) / columns))
-    figure.legend(handles.values(), handles, loc="outside lower center", ncols=columns)
+def _add_legends(figure: Figure, places: list[Axes], legends: list[dict[str, Any]]) -> None:
+    """A legend that is large, or repeated, goes below the figure, where it covers no data."""
+    below: dict[str, Any] = {}
+    for axes, handles in zip(places, legends, strict=True):
+        is_repeated = len(handles) > 3 and [*map(list, legends)].count(list(handles)) > 1
+        letters = sum(map(len, handles))
+        if is_repeated or len(handles) > _MOST_ENTRIES_INSIDE or letters > _MOST_LETTERS_INSIDE:
+            below |= handles
+        elif handles:
+            axes.legend(handles.values(), [*map(as_mathtext, handles)], loc="best")
+    if below:
+        width, height = figure.get_size_inches()
+        columns = max(1, int(width / (0.45 + 0.052 * max(map(len, below)))))
+        figure.set_size_inches(width, height + 0.17 * math.ceil(len(below) / columns))
+        labels = [*map(as_mathtext, below)]
+        figure.legend(below.values(), labels, loc="outside lower center", ncols=columns)
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
-    """Returns the entries of a legend that is too large for the frame."""
+    """Returns the entries of its legend."""
     if (image := panel.image) is not None:
         extent = (0, image.side, 0, image.side)
         shown = axes.imshow(
@@ -83,6 +94,8 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
     axes.set_title(as_mathtext(panel.title))
     if panel.x_names:
         axes.set_xticks(range(len(panel.x_names)), map(as_mathtext, panel.x_names))
+    elif not panel.log_x and not panel.is_square:
+        axes.locator_params("x", nbins=6)  # long numbers must not touch
     if panel.x_range:
         axes.set_xlim(panel.x_range)
     if panel.y_range:
@@ -91,12 +104,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
         axes.set_aspect("equal")
         axes.set_axis_off()
     _plain_logarithms(axes)
-    named = {as_mathtext(label): handle for handle, label in drawn if label and handle}
-    if len(named) > _LONGEST_LEGEND_INSIDE or sum(len(x) for _, x in drawn) > _MOST_LETTERS_INSIDE:
-        return named
-    if named:
-        axes.legend(named.values(), named, loc="best")
-    return {}
+    return {label: handle for handle, label in drawn if label and handle}
 
 
 def _draw_layer(axes: Axes, layer: Layer, panel: Panel) -> Any:

@@ -37,7 +37,9 @@ def energies_panel(run: "xr.Dataset", title: str = "") -> Panel:
         Layer("line", run["time"], sum(run[f"{p}_energy_series"] for p in parts), label, colour)
         for colour, (label, parts) in enumerate(ENERGY_SPLIT.items())
     ]
-    return Panel("time t", "energy", layers, title=title)
+    top = max(float(np.max(layer.y)) for layer in layers)
+    limits = (-0.03 * top, 1.3 * top)  # with room for the legend
+    return Panel("time t", "energy", layers, title=title, y_range=limits)
 
 
 def spectrum_times(run: "xr.Dataset") -> NDArray:
@@ -65,14 +67,16 @@ def spectra_panel(run: "xr.Dataset", time: float, title: str = "") -> Panel:
     top = max(np.max(layer.y, initial=1e-30) for layer in layers)
     low = max(1e-8 * top, min(np.min(layer.y, initial=top) for layer in layers))
     k = np.asarray(layers[0].x, float)
-    layers.append(power_law(k[len(k) // 3 :], np.asarray(layers[0].y)[len(k) // 3 :], 2))
+    shared_out = np.sum(layers[0].y) * k**2 / np.sum(k**2)
+    layers.append(Layer("dashes", k, shared_out, "equipartition, k²", GREY))
     limits = (low / 2, 3 * top)
     return Panel("wavenumber k", "energy spectrum", layers, True, True, title=title, y_range=limits)
 
 
 def power_law(k: NDArray, values: NDArray, power: int) -> Layer:
     """A guide to the eye, a little above the values."""
-    guide = 1.5 * np.max(values / k**power, initial=0) * k**power
+    shape = k ** float(power)
+    guide = 1.5 * np.max(values / shape, initial=0) * shape
     return Layer("dashes", k, guide, f"k^{{{power}}}".replace("-", "−"), GREY)
 
 

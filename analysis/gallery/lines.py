@@ -14,11 +14,12 @@ from tgpe.solver.vortices.lines import vortex_lines
 if TYPE_CHECKING:
     import xarray as xr
 
-AZIMUTH, ELEVATION = 30, 20
+AZIMUTH, ELEVATION = 30, 25
 LARGEST_TRACED = 128  # a larger field takes too long, and too much memory, to trace on a click
 _SHORTEST_LINE = 10  # in ξ: leaves most thermal loops out
+_MOST_BOLD = 20
 _SIDE, _GAP = 2 * np.pi, np.full((1, 3), np.nan)
-_REACH = (-5.6, 5.6)  # half the box's diagonal, so that the scale holds as it turns
+_REACH = (-5.5, 5.5)  # half the box's diagonal, so that the scale holds as it turns
 
 
 class Lines:
@@ -44,7 +45,7 @@ class Lines:
         if self.is_stored:
             now = self._times == time
             ends = np.flatnonzero(np.diff(self._numbers[now])) + 1
-            return np.split(self._points[now].astype(float), ends)
+            return sorted(np.split(self._points[now].astype(float), ends), key=len, reverse=True)
         key = float(np.nan_to_num(time, nan=-1))
         if key not in self._traced:
             model = Model(**{name: self._run.attrs[name] for name in MODEL_COLUMNS})
@@ -62,16 +63,22 @@ class Lines:
     ) -> Panel:
         """The periodic box around `centre`, with the lines' shadow on its floor."""
         lines = self.at(time)
-        points = np.vstack([_GAP, *(_wrapped(line - centre) for line in lines)])
-        shadow = points * [1, 1, 0] - [0, 0, np.pi]
+        # The long lines stand out from the thermal loops, unless they are a tangle.
+        long = sum(3 * len(line) > len(lines[0]) for line in lines)
+        long *= long <= _MOST_BOLD
+        bold, faint = (
+            np.vstack([_GAP, *(_wrapped(line - centre) for line in some)])
+            for some in (lines[:long], lines[long:])
+        )
+        shadow = bold * [1, 1, 0] - [0, 0, np.pi]
         view = _view(azimuth, elevation)
 
         def seen(kind: Any, points: NDArray, colour: int) -> Layer:
             right, up = view @ points.T
             return Layer(kind, right, up, colour=colour)
 
-        own = seen("line" if len(lines) < 30 else "thin", points, 1)
-        layers = [seen("thin", _edges(), GREY), seen("thin", shadow, 5), own]
+        layers = [seen("thin", _edges(), GREY), seen("thin", shadow, 5)]
+        layers += [seen("thin", faint, 1), seen("line", bold, 1)]
         title = time_title(time) + ("" if lines else ": no lines")
         return Panel("", "", layers, title=title, x_range=_REACH, y_range=_REACH, frameless=True)
 

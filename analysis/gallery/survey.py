@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from tgpe.analysis.data import Data
+from tgpe.analysis.data import Data, rounded
 from tgpe.catalog.runs import Runs
 from tgpe.catalog.stores import open_store
 
@@ -54,13 +54,15 @@ class Survey:
 
 def split(rows: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[Settings, pd.DataFrame]]:
     """Groups that agree in all columns, each with the fewest settings that single it out."""
-    varying = next((c for c in columns if c in rows and rows[c].nunique() > 1), None)
-    if varying is None:
-        yield from [({}, rows)] * bool(len(rows))
-        return
-    for value, part in rows.groupby(varying):
-        for settings, group in split(part, columns):
-            yield {varying: value} | settings, group
+    for place, column in enumerate(columns):
+        # A typed ξ and the default that it stands for differ in their last digits.
+        values = {x: rounded(x) for x in rows[column].dropna().unique()} if column in rows else {}
+        if len(set(values.values())) > 1:
+            for value, part in rows.groupby(rows[column].map(values)):
+                for settings, group in split(part, columns[place + 1 :]):
+                    yield {column: value} | settings, group
+            return
+    yield from [({}, rows)] * bool(len(rows))
 
 
 def spread_out(items: Sequence[Any], most: int) -> list[Any]:

@@ -82,7 +82,7 @@ def _spectra(survey: Survey, studies: Sequence[str]) -> Figure | None:
     shared = (max(limits.min(), 1e-6 * limits.max()), limits.max())
     caption = (
         "Energy spectra at the start, when the vortices are longest, when they last hold a tenth "
-        "of their energy, and at the end. Equipartition gives k²."
+        "of their energy, and at the end. Dashes share e_{kin} equally among the modes."
     )
     return Figure(caption, [row["run_id"]], [replace(one, y_range=shared) for one in panels])
 

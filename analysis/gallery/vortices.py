@@ -30,9 +30,12 @@ def _pictures(survey: Survey, rows: pd.DataFrame, *columns: str) -> Figure | Non
     lines = Lines(survey.open(row["run_id"]))
     caption = (
         f"The zeros of ψ at {run_title(row, 'temperature', 'counterflow', *columns)}, where the "
-        "paper draws surfaces of low density. z is upward, and the lines shade the floor."
+        "paper draws surfaces of low density. z is upward, and the floor shows their shadow."
     )
-    panels = [lines.panel(time) for time in spread_out(list(lines.times), 4)]
+    times, is_ring = spread_out(list(lines.times), 4), row["experiment"] == "ring"
+    centres = [lines.at(time)[0].mean(axis=0) if is_ring else np.pi for time in times]
+    panels = [lines.panel(time, centre=x) for time, x in zip(times, centres, strict=True)]
+    caption += " The periodic box moves with the ring." * is_ring
     return Figure(caption, [row["run_id"]], panels)
 
 

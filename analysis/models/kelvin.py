@@ -102,10 +102,10 @@ def _panels(rings: list[pd.DataFrame], means: pd.DataFrame, solution: Solution) 
         law = np.append(0, ring["temperature"]), np.append(0, ring["law"])
         by_temperature += [
             Layer("points", ring["temperature"], ring["slowdown"], label, colour, bars),
-            Layer("dashes", *law, "", colour),
+            Layer("dashes", *law, "the paper's law" * (colour == len(rings) - 1), colour),
         ]
     return [
-        Panel("temperature T (dashes: the paper's law)", "slowdown Δv/u", by_temperature),
+        Panel("temperature T", "slowdown Δv/u", by_temperature),
         Panel("slowdown by the law", "slowdown Δv/u", by_law),
         residual_panel("slowdown by the law", misses),
     ]

@@ -1,13 +1,12 @@
 """The HTML that the report and the dashboard share. Templates escape all that they are given."""
 
-import re
 from importlib import resources
 from typing import Any
 
 import jinja2
 from markupsafe import Markup, escape
 
-from tgpe.analysis.drawing.style import SCRIPT
+from tgpe.analysis.drawing.style import set_scripts
 from tgpe.analysis.labels import value_text
 
 STYLE = resources.files(__name__).joinpath("style.css").read_text(encoding="utf-8")
@@ -16,13 +15,12 @@ STYLE = resources.files(__name__).joinpath("style.css").read_text(encoding="utf-
 def _prose(text: str) -> Markup:
     """Our own sentences, with their `code` and their subscripts set."""
 
-    def script(match: re.Match[str]) -> str:
-        tag = "sup" if match[1] == "^" else "sub"
-        return f"<{tag}>{match[2] or match[3]}</{tag}>"
+    def script(mark: str, text: str) -> str:
+        return f"<sup>{text}</sup>" if mark == "^" else f"<sub>{text}</sub>"
 
     parts = str(escape(text)).split("`")
     return Markup("").join(
-        Markup(f"<code>{part}</code>" if place % 2 else SCRIPT.sub(script, part))
+        Markup(f"<code>{part}</code>" if place % 2 else set_scripts(part, script))
         for place, part in enumerate(parts)
     )
 

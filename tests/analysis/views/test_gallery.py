@@ -1,0 +1,127 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tgpe
+from tgpe.analysis.drawing.paper import pictures
+from tgpe.analysis.drawing.style import as_mathtext, as_unicode
+from tgpe.analysis.figures import Layer, Panel
+from tgpe.analysis.gallery.comparison import compare
+from tgpe.analysis.gallery.paper import COUNTERPARTS
+from tgpe.analysis.gallery.selections import _RULES
+from tgpe.analysis.models import MODELS
+from tgpe.catalog.layout import create_catalog
+from tgpe.catalog.storage import Storage
+from tgpe.ensembles.study_file import shipped_studies
+
+RING = {"resolution": 24, "initial_radius": 6, "temperature": 0.2, "duration": 3}
+FLOW = {"coherence_length": 0.11, "symmetric": True, "duration": 1, "record_interval": 0.1}
+# The shipped studies in miniature.
+STUDIES = {
+    "table-1-sgle": ("equilibrium", {"temperature": 0.09, "duration": 20}),
+    "table-1-tgpe": ("microcanonical", {"initial_energy": 0.09, "duration": 20}),
+    "temperature-scans": ("equilibrium", {"temperature": [0.2, 0.5, 1, 3], "duration": 20}),
+    "counterflow-momentum": (
+        "equilibrium",
+        {"temperature": 0.2, "counterflow": [0, 0.2, 0.4], "duration": 20},
+    ),
+    "nucleation": ("escape", {"temperature": 0.9, "counterflow": 1.3, "after_escape": 4}),
+    "lattice-friction": (
+        "lattice",
+        {"temperature": 0.2, "counterflow": 0.4, "duration": 3, "realizations": 2},
+    ),
+    "ring-counterflow": ("ring", RING | {"counterflow": [0, 0.2]}),
+    "self-truncation-taylor-green": ("taylor_green", FLOW | {"resolution": [24, 32]}),
+}
+# These need long runs. Their panels are those of fits, which have tests of their own.
+OF_FITS = {"fig-2c", "fig-9d"}
+
+
+@pytest.fixture(scope="module")
+def miniature(tmp_path_factory, add_study):
+    folder = tmp_path_factory.mktemp("miniature")
+    for name, (experiment, parameters) in STUDIES.items():
+        add_study(folder, name, experiment, **{"resolution": 16} | parameters)
+    return tgpe.open_catalog(folder)
+
+
+@pytest.mark.parametrize("name", [name for name in COUNTERPARTS if name not in OF_FITS])
+def test_each_figure_has_something_to_show(miniature, name):
+    figure = tgpe.figure(name, miniature)
+    assert figure.run_ids
+    assert figure.table or figure._panels
+    for panel in figure._panels:
+        assert panel.frameless or (panel.x_label and panel.y_label)
+        assert panel.image or any(np.isfinite(np.asarray(x.y, float)).any() for x in panel.layers)
+
+
+def test_figures_show_the_stored_numbers(miniature):
+    figure = tgpe.figure("fig-4", miniature)
+    run = miniature.open(figure.run_ids[-1])
+    curves = {layer.label: layer.y for layer in figure._panels[0].layers}
+    parts = run["incompressible_energy_series"] + run["compressible_energy_series"]
+    np.testing.assert_array_equal(curves["e_{kin}"], parts)
+    assert len(figure.plot()) == 3
+    (line,) = tgpe.figure("table-1", miniature).table
+    (state,) = miniature.search(study="table-1-sgle").to_dataframe().to_dict("records")
+    assert (line["H, sampled"].value, line["H, the paper"]) == (state["energy"], None)
+
+
+def test_every_figure_and_fit_names_shipped_studies():
+    assert _RULES.keys() == MODELS.keys()
+    named = {name for one in [*COUNTERPARTS.values(), *_RULES.values()] for name in one.studies}
+    assert named <= shipped_studies().keys()
+
+
+def test_a_figure_that_cannot_be_drawn_says_why(miniature):
+    with pytest.raises(tgpe.FitError, match="tgpe run escape-times"):
+        tgpe.figure("fig-9d", miniature)
+    with pytest.raises(tgpe.FitError, match="Did you mean 'fig-"):
+        tgpe.figure("fig9d", miniature)
+
+
+def test_the_explorer_never_pools_settings(miniature):
+    runs = miniature.search(study="counterflow-momentum,lattice-friction")
+    panel, notes = compare(runs, "temperature", "momentum", None)
+    assert len(panel.layers[0].y) == 3
+    assert "also differ in counterflow" in notes[0]
+    (layer,) = compare(runs, "temperature", "parallel_velocity", None)[0].layers
+    speeds = runs.to_dataframe()["parallel_velocity"].dropna()
+    assert np.ravel(layer.span) == pytest.approx(
+        [speeds.min(), speeds.max()]
+    )  # of two, ± the error
+
+
+def test_labels_get_their_scripts_and_names_stay_text(hostile_name):
+    assert as_unicode("e_{kin} k^{−3} escape_time") == "eₖᵢₙ k⁻³ escape_time"
+    assert as_mathtext("dk_c/dt") == r"dk$_\mathregular{c}$/dt"
+    layers = [Layer("points", [1, 2], [1, 2], hostile_name)]
+    (png,) = pictures([Panel("x", "y", layers, title=hostile_name)], "png")
+    assert png.startswith(b"\x89PNG")
+
+
+def test_the_report_outlives_a_damaged_run_and_writes_the_table(cli, miniature):
+    shutil.copytree(miniature.url, "results")
+    (path,) = miniature.search(study="table-1-tgpe").to_dataframe()["path"]
+    Path("results", path).write_bytes(b"torn")
+    status, _, message = cli("report", "study=table-1-sgle,table-1-tgpe", "--figures=print")
+    assert (status, "Fig. 1 is left out" in message, "tgpe verify" in message) == (0, True, True)
+    (line,) = tgpe.figure("table-1", miniature).table
+    saved = pd.read_csv("print/table-1.csv").iloc[0]
+    assert saved["H, sampled, error"] == pytest.approx(line["H, sampled"].error)
+
+
+def test_the_report_of_nothing_says_what_to_run(cli, miniature):
+    create_catalog(Storage("results"))
+    assert cli("report")[0] == 0
+    assert "tgpe run escape-times" in Path("report.html").read_text()
+    for arguments, cause in {
+        ("--catalog=nowhere",): "There is no catalog",
+        ("--output=report.html/inner.html",): "Cannot write",
+        (f"--catalog={miniature.url}", "temperature>99"): "No run matches",
+    }.items():
+        status, _, message = cli("report", *arguments)
+        assert (status, cause in message) == (2, True), message
