@@ -12,7 +12,7 @@ demo: install
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# These skip what is not installed. .ci/run installs Slurm, seaweedfs, Kubernetes and Helm.
+# These skip what is not installed. .ci/run installs Chromium, Slurm, seaweedfs, Kubernetes and Helm.
 live: install
 	$(BIN)/pytest -n 2 --dist loadfile -m live -rs
 
@@ -28,10 +28,13 @@ lint: install
 
 benchmark: install
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/overhead.py
 	$(BIN)/python benchmarks/many_runs.py
 	$(BIN)/python benchmarks/kills.py
+	$(BIN)/python benchmarks/dashboard.py
 
 docs: install
 	$(BIN)/python docs/make_reference.py

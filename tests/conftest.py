@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -10,6 +11,9 @@ from tgpe.catalog.storage import Storage
 from tgpe.cli import main
 from tgpe.ensembles.study import load_study
 from tgpe.ensembles.worker import execute
+
+# Started in the background, the tests and their children would ignore Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

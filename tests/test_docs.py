@@ -17,7 +17,7 @@ def blocks(page, language):
 
 
 def run_examples(cli, study_file, *names):
-    """The first page's first TOML block is the study file."""
+    """The first page's first TOML block is the study file. Returns the last command's output."""
     pages = [DOCS / f"{name}.md" for name in names]
     Path(study_file).write_text(blocks(pages[0], "toml")[0])
     for page in pages:
@@ -29,6 +29,7 @@ def run_examples(cli, study_file, *names):
     for page in pages:
         for code in blocks(page, "python"):
             exec(code, {})
+    return output
 
 
 def test_the_first_study_runs(cli):
@@ -37,8 +38,13 @@ def test_the_first_study_runs(cli):
 
 
 def test_the_examples_run(cli):
-    run_examples(cli, "first.toml", "studies", "catalog", "fits", "solver")
+    run_examples(cli, "first.toml", "studies", "catalog", "fits", "solver", "dashboard")
     assert Path("arrhenius.png").exists()
+    assert Path("for-print/fig-9d.pdf").exists()
+
+
+def test_the_cluster_file_gives_a_job_script(cli):
+    assert "#SBATCH -t 04:00:00" in run_examples(cli, "slurm.toml", "hpc")
 
 
 def test_the_reference_is_current():

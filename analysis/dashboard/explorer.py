@@ -106,10 +106,11 @@ class Explorer:
         self._plot.objects = [plot(panel)]
         names = dict.fromkeys(["run_id", x, *columns.varying[:2], "realization", y, "study"])
         rows = runs._table.select(list(names)).to_pandas()
-        rows = rows.sort_values(
-            y, key=pd.isna, kind="stable", ignore_index=True
-        )  # the plotted first
-        self._table.param.update(value=_shortened(rows), selection=[], page=1)
+        # The plotted runs come first.
+        rows = _shortened(rows.sort_values(y, key=pd.isna, kind="stable", ignore_index=True))
+        # Panel fails on a sorted column that has gone.
+        self._table.sorters = [one for one in self._table.sorters if one["field"] in rows]
+        self._table.param.update(value=rows, selection=[], page=1)
 
     def _open(self, position: int) -> None:
         start = self._table.value["run"].iloc[position]

@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -54,6 +55,10 @@ def _from_file(plan: Plan, source: ClusterSource, threads: int | None) -> Cluste
         from tgpe.ensembles.clusters.kubernetes import KubernetesPods
 
         return KubernetesPods(plan, file, threads)
+    # Importing dask-jobqueue makes Ctrl-C exit in silence, and with status 0.
+    on_interrupt = signal.getsignal(signal.SIGINT)
     from tgpe.ensembles.clusters.queue import QueueJobs
 
+    if signal.getsignal(signal.SIGINT) is not on_interrupt:
+        signal.signal(signal.SIGINT, on_interrupt)
     return QueueJobs(plan, file, threads)

@@ -78,6 +78,7 @@ def test_a_stopped_driver_leaves_no_job(slurm, folder, driver, wait_until, numbe
     wait_until(lambda: sorted(state for _, state in slurm()) == ["PENDING", "RUNNING"])
     process.send_signal(number)
     assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == (130 if number == signal.SIGINT else -number)
     wait_until(lambda: not slurm(), 30)
 
 

@@ -1,4 +1,4 @@
-"""Small catalogs of real runs, and a real Chromium that may reach nothing but the page under test."""
+"""Small catalogs of real runs, and a Chromium that may reach nothing but the page under test."""
 
 import contextlib
 import os

@@ -11,6 +11,8 @@ from tgpe.catalog import records
 from tgpe.catalog.layout import create_catalog
 from tgpe.catalog.storage import Storage
 
+pytestmark = pytest.mark.live
+
 PREFIX = "/user/me/proxy/tgpe"
 # What the plots on the page hold: the y values of each glyph, or an image's size.
 PLOTTED = """() => [...Bokeh.documents[0].all_models]
@@ -53,7 +55,7 @@ def open_only_run(page, study):
     turn_to(page, "Explorer")
     enter(page, "Filter", "")
     page.get_by_label("Study").select_option(label=study)
-    expect(page.locator(".tabulator-row")).to_have_count(1)
+    expect(page.locator(".tabulator-row [tabulator-field=study]")).to_have_text([study])
     page.locator(".tabulator-row").click()
 
 

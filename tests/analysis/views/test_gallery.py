@@ -35,6 +35,11 @@ STUDIES = {
     ),
     "ring-counterflow": ("ring", RING | {"counterflow": [0, 0.2]}),
     "self-truncation-taylor-green": ("taylor_green", FLOW | {"resolution": [24, 32]}),
+    "self-truncation-sgle": (
+        "self_truncation",
+        {"resolution": 24, "initial_kmax": 2, "initial_energy": 0.2, "record_interval": 0.1}
+        | {"duration": 5},
+    ),
 }
 # These need long runs. Their panels are those of fits, which have tests of their own.
 OF_FITS = {"fig-2c", "fig-9d"}
