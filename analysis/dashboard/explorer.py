@@ -23,10 +23,10 @@ class Explorer:
         self._survey, self._runs, self._is_updating = survey, survey.runs, False
         select = pn.widgets.Select
         experiments = list(survey.rows["experiment"].value_counts().index)
-        # Numbers stand for the studies, one of which may be called "all".
+        # The space keeps any name apart from the first choice.
         studies = {f"{name} ": place for place, name in enumerate(survey.studies)}
-        self._study = select(label="Study", options={"all": -1} | studies, width=210)
-        self._experiment = select(label="Experiment", options=["all", *experiments], width=150)
+        self._study = select(label="Study", options={"(all)": -1} | studies, width=210)
+        self._experiment = select(label="Experiment", options=["(all)", *experiments], width=150)
         self._terms = parts.terms_input(width=400)
         self._y, self._x, self._group = (
             select(label=label, width=width)
@@ -42,7 +42,7 @@ class Explorer:
             theme="simple",
             layout="fit_data_stretch",
             stylesheets=[_TABLE_STYLE],
-            width=640,
+            width=600,
         )
         download = pn.widgets.FileDownload(
             callback=self._csv, filename="runs.csv", label="Download CSV"
@@ -66,7 +66,7 @@ class Explorer:
         values = {}
         if self._study.value >= 0:
             values["study"] = list(self._survey.studies)[self._study.value]
-        if self._experiment.value != "all":
+        if self._experiment.value != "(all)":
             values["experiment"] = self._experiment.value
         terms = parts.parse_terms(self._terms.value)
         return self._survey.runs.search(*terms, **values) if terms or values else self._survey.runs

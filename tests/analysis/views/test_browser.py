@@ -14,8 +14,10 @@ from tgpe.catalog.storage import Storage
 pytestmark = pytest.mark.live
 
 PREFIX = "/user/me/proxy/tgpe"
+# Not the document's own list, which keeps a replaced plot for half a minute.
+MODELS = "Bokeh.documents[0].roots().flatMap(root => [...root.references()])"
 # What the plots on the page hold: the y values of each glyph, or an image's size.
-PLOTTED = """() => [...Bokeh.documents[0].all_models]
+PLOTTED = MODELS + """
     .filter(model => model.type == "GlyphRenderer" && model.glyph.type == "%s")
     .map(({data_source: {data}}) => data.image ? [data.image[0].length] : [...data.y])"""
 
@@ -124,14 +126,14 @@ def test_a_run_shows_its_spectra_and_histograms(page, catalog, wait_until):
 
 
 def test_a_run_shows_its_density_and_its_lines_in_time(page, wait_until):
-    open_only_run(page, "all ")
+    open_only_run(page, "all")
     expect(page.get_by_text("lattice run")).to_be_visible()
     page.locator(".bk-tab", has_text="Density").click()
     drawn(page, wait_until, "Image", lambda found: found == [[16 * 16]])
     page.locator(".bk-tab", has_text="Vortex lines").click()
     expect(page.get_by_text("z is upward")).to_be_visible()
     page.locator(".noUi-handle").first.press("ArrowRight")
-    titles = "() => [...Bokeh.documents[0].all_models].map(m => m.type == 'Title' && m.text)"
+    titles = f"{MODELS}.map(model => model.type == 'Title' && model.text)"
     wait_until(
         lambda: any(t and t.startswith("t = ") and t != "t = 0" for t in page.evaluate(titles))
     )
