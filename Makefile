@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test live lint benchmark docs install
+.PHONY: demo test test-long lint benchmark docs install
 
 demo: install
 	$(BIN)/tgpe run escape-times escape-saddle
@@ -12,9 +12,9 @@ demo: install
 test: install
 	$(BIN)/pytest -n 2 --dist loadfile
 
-# These skip what is not installed. .ci/run installs Chromium, Slurm, seaweedfs, Kubernetes and Helm.
-live: install
-	$(BIN)/pytest -n 2 --dist loadfile -m live -rs
+# The rest. They skip what is not installed: Chromium, Slurm, seaweedfs, Kubernetes and Helm.
+test-long: install
+	$(BIN)/pytest -n 2 --dist loadfile -m 'live or long' -rsfE
 
 # mypy and the import rules need the packages nested as in a wheel, not as in this tree.
 lint: install

@@ -11,6 +11,7 @@ from tgpe.ensembles.plan import Plan
 from tgpe.ensembles.study import Task
 
 _SECONDS_BETWEEN_LOG_LINES = 30
+_SECONDS_TO_SETTLE = 20
 
 
 class _LogLines(io.StringIO):
@@ -84,7 +85,9 @@ class Progress:
 
     def _draw(self) -> None:
         work = self._finished_work + sum(part for _, part in self._under_way.values())
-        self._bar.n = min(work, self._bar.total)
+        # From a mere sliver of the work, the time left would be that of starting up, magnified.
+        if work > 0.01 * self._bar.total or self._bar.format_dict["elapsed"] > _SECONDS_TO_SETTLE:
+            self._bar.n = min(work, self._bar.total)
         self._bar.set_description_str(self._caption(), refresh=False)
         if time.monotonic() - self._drawn > self._interval:
             self._drawn = time.monotonic()

@@ -32,6 +32,7 @@ def run_examples(cli, study_file, *names):
     return output
 
 
+@pytest.mark.long
 def test_the_first_study_runs(cli):
     run_examples(cli, "warming.toml", "first-study")
     assert Path("warming.png").exists()

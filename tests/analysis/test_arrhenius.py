@@ -7,6 +7,7 @@ import tgpe
 from tgpe.analysis.survival import Escapes
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("spread", "max_time"), [(0, 25), (1.5, 25)])
 def test_the_68_percent_interval_covers_under_heavy_censoring(
     escapes, assert_covers, spread, max_time

@@ -29,6 +29,7 @@ def assert_near(parameter, truth, within):
     assert abs(parameter.value - truth) < 3.5 * parameter.error < within
 
 
+@pytest.mark.long
 def test_intervals_cover_the_truth(assert_covers):
     fits = [tgpe.fit("specific-heat", scan(seed, 1e-3), corrections=1) for seed in range(40)]
     assert_covers([fit.parameters["critical_temperature"] for fit in fits], CRITICAL)

@@ -70,6 +70,7 @@ def test_a_known_oscillator_is_told_from_jitter():
     np.testing.assert_allclose(found.total_energy, 1.5 * exact, rtol=0.08)
 
 
+@pytest.mark.long
 def test_the_fits_run_on_real_rings(compute, tmp_path):
     settings = {"resolution": 32, "initial_radius": 10, "temperature": 0.5, "precision": "float32"}
     compute(tmp_path, "ring", realizations=5, **settings, duration=30)

@@ -101,6 +101,7 @@ class Fragile(tgpe.Experiment):
         return xr.Dataset({"resumed_at": steps[0]})
 
 
+@pytest.mark.long
 def test_sigterm_saves_the_run_and_a_worker_killer_is_set_aside(tmp_path):
     import cloudpickle
     import dask

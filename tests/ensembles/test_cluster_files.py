@@ -1,4 +1,5 @@
 import shlex
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -44,6 +45,11 @@ def test_the_job_script_of_each_example(dry_run, kind, lines):
     )
     assert f"{sys.executable} -m distributed.cli.dask_worker" in script
     assert "--nthreads 1 " in script and f"up to 10 {kind} jobs" in script
+
+
+def test_a_queue_leaves_ctrl_c_alone(dry_run):
+    assert dry_run(SLURM)[0] == 0
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
 def test_the_pods_of_the_kubernetes_example_run_commands_that_exist(dry_run):

@@ -50,6 +50,7 @@ def test_a_blow_up_is_reported_and_the_rest_finish(client, tmp_path):
     assert catalog.failures()["reason"].str.contains("time_step = 3").sum() == 6
 
 
+@pytest.mark.long
 def test_a_script_needs_no_main_guard(python, tmp_path):
     (tmp_path / "script.py").write_text(f"import tgpe\nprint(len(tgpe.run({STUDY}).search()))")
     result = python("script.py")

@@ -56,6 +56,7 @@ def test_hmc_and_sgle_agree(compute, tmp_path, hold):
     agree(hmc, hmc, "equipartition_temperature", "temperature")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("hold", ["density", "pressure", "chemical_potential"])
 def test_specific_heat_is_the_slope_of_the_energy(compute, tmp_path, hold):
     bath = {"temperature": [0.9, 1, 1.1], "counterflow": 0.2, "hold": hold}
@@ -66,6 +67,7 @@ def test_specific_heat_is_the_slope_of_the_energy(compute, tmp_path, hold):
     agree(middle, {"specific_heat": slope, "specific_heat_error": error}, "specific_heat")
 
 
+@pytest.mark.long
 def test_errors_match_the_scatter_over_seeds(compute, tmp_path):
     settings = {"resolution": 12, "temperature": 1.5, "duration": 150}
     rows = pd.DataFrame(compute(tmp_path, "equilibrium", realizations=30, **settings))

@@ -17,6 +17,8 @@ from tgpe.catalog.layout import create_catalog
 from tgpe.catalog.storage import Storage
 from tgpe.ensembles.study_file import shipped_studies
 
+pytestmark = pytest.mark.long
+
 RING = {"resolution": 24, "initial_radius": 6, "temperature": 0.2, "duration": 3}
 FLOW = {"coherence_length": 0.11, "symmetric": True, "duration": 1, "record_interval": 0.1}
 # The shipped studies in miniature.
