@@ -14,13 +14,20 @@ from tgpe.analysis.gallery.survey import Survey
 from tgpe.catalog.export import write_csv
 from tgpe.catalog.runs import Runs
 
-_FAVOURITES = ("escape_time", "condensate_fraction", "slowdown", "parallel_velocity")
+_FAVOURITES = (
+    "escape_time",
+    "condensate_fraction",
+    "slowdown",
+    "parallel_velocity",
+    "final_cutoff",
+)
 _TABLE_STYLE = ".tabulator { font-size: 12px !important; } .tabulator-row { cursor: pointer; }"
 
 
 class Explorer:
     def __init__(self, survey: Survey) -> None:
         self._survey, self._runs, self._is_updating = survey, survey.runs, False
+        self._defaults: dict[str, str] = {}
         select = pn.widgets.Select
         experiments = list(survey.rows["experiment"].value_counts().index)
         # The space keeps any name apart from the first choice.
@@ -91,11 +98,11 @@ class Explorer:
         columns = Columns.of(runs)
         favourites = [name for name in _FAVOURITES if name in columns.results]
         fullest = min(favourites, key=lambda name: runs._table[name].null_count, default=None)
-        _offer(self._y, columns.results, fullest)
-        _offer(
-            self._x, columns.parameters, "temperature" if "temperature" in columns.varying else None
-        )
-        _offer(self._group, ["nothing", *columns.varying], None)
+        self._offer(self._y, columns.results, fullest)
+        swept = columns.varying or columns.parameters
+        usual = next((name for name in ("temperature", "resolution") if name in swept), None)
+        self._offer(self._x, columns.parameters, usual)
+        self._offer(self._group, ["nothing", *columns.varying], None)
         x, y, group = self._x.value, self._y.value, self._group.value
         log_x, log_y = (box.value for box in self._logs)
         panel, notes = compare(
@@ -112,6 +119,12 @@ class Explorer:
         self._table.sorters = [one for one in self._table.sorters if one["field"] in rows]
         self._table.param.update(value=rows, selection=[], page=1)
 
+    def _offer(self, select: Any, options: list[str], default: str | None) -> None:
+        """A choice that the user made stays, if it is still there."""
+        is_kept = select.value in options and select.value != self._defaults.get(select.label)
+        self._defaults[select.label] = default = default or options[0]
+        select.param.update(options=options, value=select.value if is_kept else default)
+
     def _open(self, position: int) -> None:
         start = self._table.value["run"].iloc[position]
         self._run.fill(lambda: load_run(self._survey, start), run_view)
@@ -120,12 +133,6 @@ class Explorer:
         file = io.StringIO()
         write_csv(self._runs._table, file)
         return io.BytesIO(file.getvalue().encode())
-
-
-def _offer(select: Any, options: list[str], default: str | None) -> None:
-    """Keep the user's choice if it is still there."""
-    kept = select.value if select.value in options else default or options[0]
-    select.param.update(options=options, value=kept)
 
 
 def _shortened(rows: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import hvplot.pandas  # noqa: F401  (adds DataFrame.hvplot)
 import pandas as pd
+from bokeh.models import LogTicker
 
 from tgpe.analysis.drawing.style import COLOUR_MAP, LINE_WIDTHS, as_unicode, colour_of, drawable
 from tgpe.analysis.figures import Image, Layer, Panel
@@ -69,6 +70,9 @@ def _finish(plot: Any, _element: Any) -> None:
     figure.toolbar.logo, figure.toolbar.autohide = None, True
     figure.toolbar.active_scroll = None  # the wheel scrolls the page
     figure.axis.axis_label_text_font_style = "normal"
+    for axis in figure.xaxis:
+        if isinstance(axis.ticker, LogTicker):  # under two decades it turns linear, and crowds
+            axis.ticker.desired_num_ticks = 4
     figure.title.update(text_font_size="10pt", text_font_style="normal")
 
 

@@ -17,9 +17,12 @@ PREFIX = "/user/me/proxy/tgpe"
 # Not the document's own list, which keeps a replaced plot for half a minute.
 MODELS = "Bokeh.documents[0].roots().flatMap(root => [...root.references()])"
 # What the plots on the page hold: the y values of each glyph, or an image's size.
-PLOTTED = MODELS + """
+PLOTTED = (
+    MODELS
+    + """
     .filter(model => model.type == "GlyphRenderer" && model.glyph.type == "%s")
     .map(({data_source: {data}}) => data.image ? [data.image[0].length] : [...data.y])"""
+)
 
 
 @pytest.fixture(scope="module")
