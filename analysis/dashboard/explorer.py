@@ -14,13 +14,7 @@ from tgpe.analysis.gallery.survey import Survey
 from tgpe.catalog.export import write_csv
 from tgpe.catalog.runs import Runs
 
-_FAVOURITES = (
-    "escape_time",
-    "condensate_fraction",
-    "slowdown",
-    "parallel_velocity",
-    "final_cutoff",
-)
+_FAVOURITES = ("escape_time", "condensate_fraction", "slowdown", "parallel_velocity")
 _TABLE_STYLE = ".tabulator { font-size: 12px !important; } .tabulator-row { cursor: pointer; }"
 
 
@@ -98,11 +92,11 @@ class Explorer:
         columns = Columns.of(runs)
         favourites = [name for name in _FAVOURITES if name in columns.results]
         fullest = min(favourites, key=lambda name: runs._table[name].null_count, default=None)
-        self._offer(self._y, columns.results, fullest)
+        self._offer(self._y, columns.results, fullest or "energy")
         swept = columns.varying or columns.parameters
-        usual = next((name for name in ("temperature", "resolution") if name in swept), None)
+        usual = next((name for name in ("temperature", "resolution") if name in swept), "")
         self._offer(self._x, columns.parameters, usual)
-        self._offer(self._group, ["nothing", *columns.varying], None)
+        self._offer(self._group, ["nothing", *columns.varying])
         x, y, group = self._x.value, self._y.value, self._group.value
         log_x, log_y = (box.value for box in self._logs)
         panel, notes = compare(
@@ -119,10 +113,10 @@ class Explorer:
         self._table.sorters = [one for one in self._table.sorters if one["field"] in rows]
         self._table.param.update(value=rows, selection=[], page=1)
 
-    def _offer(self, select: Any, options: list[str], default: str | None) -> None:
+    def _offer(self, select: Any, options: list[str], default: str = "") -> None:
         """A choice that the user made stays, if it is still there."""
         is_kept = select.value in options and select.value != self._defaults.get(select.label)
-        self._defaults[select.label] = default = default or options[0]
+        self._defaults[select.label] = default = default if default in options else options[0]
         select.param.update(options=options, value=select.value if is_kept else default)
 
     def _open(self, position: int) -> None:
