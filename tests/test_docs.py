@@ -38,6 +38,7 @@ def test_the_first_study_runs(cli):
     assert Path("warming.png").exists()
 
 
+@pytest.mark.long
 def test_the_examples_run(cli):
     run_examples(cli, "first.toml", "studies", "catalog", "fits", "solver", "dashboard")
     assert Path("arrhenius.png").exists()
@@ -63,5 +64,5 @@ def test_the_public_names_are_those_in_the_docs():
     "page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda p: p.name
 )
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text())
+    targets = re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -58,6 +58,7 @@ def test_reweighting_finds_exact_averages_between_the_runs():
         Mixture([chains[0], toy_chain(rng, 2.0, 1.0)], MODES, hold_at=1.0)
 
 
+@pytest.mark.long
 def test_reweighted_curves_pass_through_a_run_that_they_did_not_use(compute, tmp_path):
     settings = {"projector": "single", "sampler": "hmc", "samples": 1500, "precision": "float32"}
     grids = {12: (0.536717, [3.1, 3.4]), 16: (0.385492, [3.3, 3.55])}

@@ -79,6 +79,7 @@ def test_an_interrupt_stops_the_runs_on_the_users_own_client(
     assert not stores(tmp_path)
 
 
+@pytest.mark.long
 def test_ctrl_c_keeps_finished_runs_and_leaves_no_worker(tmp_path, wait_until):
     settings = ["resolution=16", "counterflow=1.3", "realizations=2000"]
     command = [

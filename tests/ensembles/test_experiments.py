@@ -15,6 +15,7 @@ def agree(first, second, name, other_name=None, slack=0.0):
     assert abs(first[name] - second[other_name]) <= 3.5 * error + slack, name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("settings", "reference"),
     [
@@ -119,6 +120,7 @@ def test_a_condensate_that_left_zero_is_flagged(compute, tmp_path):
     assert "not k = 0" in row["warnings"]
 
 
+@pytest.mark.long
 def test_microcanonical_and_canonical_agree(compute, tmp_path):
     (thermal,) = compute(tmp_path, "equilibrium", resolution=16, temperature=1.2, duration=1000)
     (row,) = compute(
