@@ -6,7 +6,8 @@ shuffles except for a transpose in the z passes, on the 35% of the grid under th
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,6 +38,13 @@ def lines(lanes: int, real_type: np.dtype, *shape: int) -> NDArray:
     return aligned_zeros((*shape, 2, lanes), real_type)
 
 
+class _Pass(NamedTuple):
+    loop: Callable[..., None]
+    arguments: tuple
+    start: int
+    stop: int
+
+
 class VectorKernel:
     name = "vector"
 
@@ -51,64 +59,57 @@ class VectorKernel:
         n, reach = resolution, modes.reach
         lanes = lane_count(n, real_type, vector_bits)
         # Empty columns fill up the last group.
-        self._columns = np.tile([0, -1], (-(-len(modes.column_kx) // lanes) * lanes, 1))
-        self._columns[: len(modes.column_kx)] = np.c_[modes.column_start, modes.column_extent]
+        columns = np.tile([0, -1], (-(-len(modes.column_kx) // lanes) * lanes, 1))
+        columns[: len(modes.column_kx)] = np.c_[modes.column_start, modes.column_extent]
         middles = np.flatnonzero(modes.column_ky == 0)
-        self._rows = np.c_[middles, np.bincount(modes.column_kx + reach) // 2]
-        self._groups = len(self._columns) // lanes
+        rows = np.c_[middles, np.bincount(modes.column_kx + reach) // 2]
+        groups = len(columns) // lanes
         # The density is real, and needs only the groups with kx ≥ 0.
-        self._first_density_group = int(np.searchsorted(modes.column_kx, 0)) // lanes
+        density_groups = int(np.searchsorted(modes.column_kx, 0)) // lanes, groups
 
-        plane_stride = len(self._columns) | 1  # odd, to spread the slabs over the cache's sets
-        self._planes = lines(lanes, real_type, n // lanes, plane_stride)
-        self._psi = lines(lanes, real_type, n // lanes, n, n) if projector == "double" else None
-        # Each thread's own strip, sheet and scratch.
-        shapes = (2 * reach + 1,), (n, 2 * reach + 1), (3, n)
-        self._own = cache(lambda _share: [lines(lanes, real_type, *shape) for shape in shapes])
-
+        plane_stride = len(columns) | 1  # odd, to spread the slabs over the cache's sets
+        planes = lines(lanes, real_type, n // lanes, plane_stride)
+        psi = lines(lanes, real_type, n // lanes, n, n) if projector == "double" else None
         code = load_codelets(Shape(n, reach, lanes, plane_stride, real_type.name, projector))
 
-        def between_y_passes(*names: str) -> tuple[int, ...]:
-            return tuple(code.get(name, 0) for name in ("y_inverse", *names, "y_forward"))
+        @cache
+        def passes_of(_share: int) -> list[_Pass]:
+            """Each thread has its own strip, sheet and scratch."""
+            shapes = (2 * reach + 1,), (n, 2 * reach + 1), (3, n)
+            strip, sheet, scratch = (lines(lanes, real_type, *shape) for shape in shapes)
 
-        self._z_codelets = code["z_forward"], code["z_inverse"]
-        self._cube = between_y_passes("x_cube")
-        self._square = between_y_passes("x_square", "x_density_forward")
-        self._multiply = between_y_passes("x_density_inverse", "x_product")
+            def through_slabs(loop: Callable[..., None], *names: str) -> _Pass:
+                codelets = tuple(code[name] for name in ("y_inverse", *names, "y_forward"))
+                fields = (planes,) if psi is None else (planes, psi)
+                return _Pass(loop, (*fields, sheet, scratch, rows, codelets), 0, len(planes))
+
+            along_z = planes, strip, columns
+            forward, inverse = code["z_forward"], code["z_inverse"]
+            if psi is None:
+                middle = [through_slabs(passes.cube, "x_cube")]
+            else:
+                middle = [
+                    through_slabs(passes.square, "x_square", "x_density_forward"),
+                    _Pass(passes.project_density, (*along_z, (forward, inverse)), *density_groups),
+                    through_slabs(passes.multiply, "x_density_inverse", "x_product"),
+                ]
+            return [
+                _Pass(passes.spread, (*along_z, inverse), 0, groups),
+                *middle,
+                _Pass(passes.collect, (*along_z, forward), 0, groups),
+            ]
+
+        self._passes_of = passes_of
 
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
-        planes, psi, columns, rows, own = (
-            self._planes,
-            self._psi,
-            self._columns,
-            self._rows,
-            self._own,
-        )
-        z_forward, z_inverse = self._z_codelets
+        order = self._passes_of(0)
+        modes = (amplitudes,), *[()] * (len(order) - 2), (out,)
+        for place, (loop, arguments, start, stop) in enumerate(order):
+            if threads == 1:  # at 32³, sharing out would take a tenth of the time
+                loop(*modes[place], *arguments, start, stop)
+            else:
+                share_out(partial(self._run_share, place, modes[place]), stop - start, threads)
 
-        def along_z(
-            step: Callable[..., None], code: object, *modes: NDArray, first: int = 0
-        ) -> None:
-            share_out(
-                lambda share, start, stop: step(
-                    *modes, planes, own(share)[0], columns, code, first + start, first + stop
-                ),
-                self._groups - first,
-                threads,
-            )
-
-        def through_slabs(step: Callable[..., None], code: object, *field: NDArray) -> None:
-            share_out(
-                lambda share, *span: step(planes, *field, *own(share)[1:], rows, code, *span),
-                len(planes),
-                threads,
-            )
-
-        along_z(passes.spread, z_inverse, amplitudes)
-        if psi is None:
-            through_slabs(passes.cube, self._cube)
-        else:
-            through_slabs(passes.square, self._square, psi)
-            along_z(passes.project_density, self._z_codelets, first=self._first_density_group)
-            through_slabs(passes.multiply, self._multiply, psi)
-        along_z(passes.collect, z_forward, out)
+    def _run_share(self, place: int, modes: tuple, share: int, first: int, last: int) -> None:
+        loop, arguments, start, _ = self._passes_of(share)[place]
+        loop(*modes, *arguments, start + first, start + last)

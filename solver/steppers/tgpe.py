@@ -90,21 +90,12 @@ class TGPE(Stepper):
 
     def _step(self, step: float, phases: NDArray, weights: NDArray) -> None:
         reals = as_reals(self._origin), as_reals(self._slopes), as_reals(self._amplitudes)
-        fixed = (
-            self._amplitudes,
-            self._nonlinear,
-            self._slopes,
-            reals,
-            self._other_rate,
-            self.model.modes.k2,
-        )
-        blocks = -(-self.model.mode_count // _BLOCK)
+        model, threads = self.model, self.model.useful_threads
+        arrays = self._amplitudes, self._nonlinear, self._slopes, reals, self._other_rate
+        fixed = *arrays, model.modes.k2, phases, weights
+        blocks = -(-model.mode_count // _BLOCK)
         for stage in range(len(self._slopes)):
-            share_out(
-                lambda _, *span, stage=stage: _stage(*fixed, phases, weights, stage, *span),
-                blocks,
-                self.model.useful_threads,
-            )
+            share_out(lambda _, *span, stage=stage: _stage(*fixed, stage, *span), blocks, threads)
             self._evaluate()
         self._tick(step)
         if not abs(self.totals.density - self._density) <= 0.5 * self._density:
