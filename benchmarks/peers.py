@@ -1,7 +1,8 @@
 """Time to reach t = 10 at an energy drift of 1e-6: tgpe, XMDS2 and plain NumPy, on one core.
 
 All start from one state at T = 1, and nothing is projected. Each gets the longest step, or the
-loosest tolerance, that holds the drift. Debian's xmds2, libfftw3-dev and libhdf5-dev supply XMDS2.
+loosest tolerance, that holds the drift. The slow cases run a share of the duration, scaled up.
+Debian's xmds2, libfftw3-dev and libhdf5-dev supply XMDS2.
 
 Run it on an idle machine: python benchmarks/peers.py [RESOLUTION ...]
 """
@@ -159,9 +160,10 @@ def main() -> None:
             effort = calibrated(one, start)
             if (miss := disagreement(one, start, effort)) > 1e-9:
                 sys.exit(f"{name} solves another equation: it is off by {miss:.1e}.")
-            end, seconds = one.solver(start, one.share * DURATION, effort)
-            times.append(seconds / one.share)
-            cells = f"{drift(start, end) / one.share:.1e} | {times[-1]:.3g}"
+            share = min(one.share, (32 / resolution) ** 3)
+            end, seconds = one.solver(start, share * DURATION, effort)
+            times.append(seconds / share)
+            cells = f"{drift(start, end) / share:.1e} | {times[-1]:.3g}"
             ratio = times[-1] / times[0]
             print(f"| {resolution}³ | {name} | {cells} | {ratio:.1f} | {miss:.0e} |", flush=True)
 
