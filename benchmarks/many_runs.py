@@ -90,7 +90,8 @@ def query(folder: Path) -> None:
     from distributed import Client
 
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
-    with Client(processes=False, n_workers=1, **local) as client:  # so that the hook sees it too
+    # The worker is a thread, so that the hook sees it too.
+    with Client(processes=False, protocol="tcp://", n_workers=1, **local) as client:
         one = study(1, 1) | {"seed": 1}
         taken = seconds(lambda: tgpe.run(one, storage.url, client=client, progress=False))
     stores = sum(path.endswith(".zarr.zip") for path in opened)

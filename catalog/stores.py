@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tgpe.catalog import fields
-from tgpe.catalog.archives import SUFFIX, Members, archive_damage, members_of, write_archive
+from tgpe.catalog.archives import SUFFIX, Members, archive_damage, write_archive
 from tgpe.catalog.errors import CatalogError, OutageError
 from tgpe.catalog.fields import FieldStore
 from tgpe.catalog.storage import Storage
+from tgpe.catalog.twins import quick_members_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +48,7 @@ def publish(
     entries += snapshots
     dataset = dataset.drop_vars(large)
     dataset.attrs = row | ({_FIELD_LIST: entries} if entries else {})
-    write_archive(storage, store_path(row["run_id"]), members_of(dataset).items())
+    write_archive(storage, store_path(row["run_id"]), quick_members_of(dataset).items())
 
 
 def _attributes(storage: Storage, run_id: str) -> Row:
