@@ -4,6 +4,9 @@ import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
+from itertools import pairwise
+
+_PIECES_PER_THREAD = 4  # so that a core which falls behind does not hold up the others
 
 
 @cache
@@ -13,16 +16,21 @@ def _pool(_process: int) -> ThreadPoolExecutor:
 
 
 def share_out(work: Callable[[int, int, int], object], count: int, threads: int) -> None:
-    """Call `work(share, start, stop)` on up to `threads` shares of range(count), all at once."""
+    """Call `work(share, start, stop)` on pieces of range(count). `share` numbers the thread."""
     shares = min(threads, count)
     if shares <= 1:
         work(0, 0, count)
         return
-    edges = [count * share // shares for share in range(shares + 1)]
-    pool = _pool(os.getpid())
-    others = [pool.submit(work, share, *edges[share : share + 2]) for share in range(1, shares)]
+    pieces = min(count, _PIECES_PER_THREAD * shares)
+    spans = iter(list(pairwise(count * piece // pieces for piece in range(pieces + 1))))
+
+    def take_pieces(share: int) -> None:
+        for start, stop in spans:
+            work(share, start, stop)
+
+    others = [_pool(os.getpid()).submit(take_pieces, share) for share in range(1, shares)]
     try:
-        work(0, 0, edges[1])
+        take_pieces(0)
     finally:
         wait(others)
     for other in others:
