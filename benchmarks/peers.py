@@ -28,7 +28,7 @@ from tgpe.solver import SGLE, TGPE, Model, State, measure
 from tgpe.solver.kernels.loader import host_cpu
 from tgpe.solver.model import VOLUME
 
-DURATION, DRIFT, ROUNDS = 10.0, 1e-6, 3
+DURATION, DRIFT = 10.0, 1e-6
 
 # (start, duration, effort) → (end, seconds). More effort gives less drift.
 Solver = Callable[[State, float, float], tuple[State, float]]
@@ -146,32 +146,6 @@ def disagreement(one: Contestant, start: State, effort: float) -> float:
     return float(np.linalg.norm(end.amplitudes - exact.amplitudes))
 
 
-def timed(one: Contestant, start: State, effort: float) -> tuple[float, float]:
-    """The seconds and the drift, scaled up to the whole duration."""
-    share = min(one.share, (32 / start.model.resolution) ** 3)
-    end, seconds = one.solver(start, share * DURATION, effort)
-    return seconds / share, drift(start, end) / share
-
-
-def compare(resolution: int) -> None:
-    start = SGLE(State.uniform(Model(resolution)), temperature=1, rng=0).advance(10)
-    efforts, misses = {}, {}
-    for name, one in CONTESTANTS.items():
-        efforts[name] = calibrated(one, start)
-        misses[name] = disagreement(one, start, efforts[name])
-        if misses[name] > 1e-9:
-            sys.exit(f"{name} solves another equation: it is off by {misses[name]:.1e}.")
-    # Interleaved, so that a busy moment cannot fall on one contestant alone.
-    rounds = [
-        {name: timed(one, start, efforts[name]) for name, one in CONTESTANTS.items()}
-        for _ in range(ROUNDS)
-    ]
-    best = {name: min(results[name] for results in rounds) for name in CONTESTANTS}
-    for name, (seconds, drifted) in best.items():
-        cells = f"{drifted:.1e} | {seconds:.4g} | {seconds / best['tgpe'][0]:.1f}"
-        print(f"| {resolution}³ | {name} | {cells} | {misses[name]:.0e} |", flush=True)
-
-
 def main() -> None:
     if not shutil.which("xmds2"):
         sys.exit("This needs XMDS2: apt-get install xmds2 libfftw3-dev libhdf5-dev")
@@ -180,7 +154,18 @@ def main() -> None:
         "| grid | solver | drift | seconds | over tgpe | disagreement |\n|---|---|---|---|---|---|"
     )
     for resolution in map(int, sys.argv[1:] or (32, 64)):
-        compare(resolution)
+        start = SGLE(State.uniform(Model(resolution)), temperature=1, rng=0).advance(10)
+        times = []
+        for name, one in CONTESTANTS.items():
+            effort = calibrated(one, start)
+            if (miss := disagreement(one, start, effort)) > 1e-9:
+                sys.exit(f"{name} solves another equation: it is off by {miss:.1e}.")
+            share = min(one.share, (32 / resolution) ** 3)
+            end, seconds = one.solver(start, share * DURATION, effort)
+            times.append(seconds / share)
+            cells = f"{drift(start, end) / share:.1e} | {times[-1]:.3g}"
+            ratio = times[-1] / times[0]
+            print(f"| {resolution}³ | {name} | {cells} | {ratio:.1f} | {miss:.0e} |", flush=True)
 
 
 if __name__ == "__main__":
