@@ -1,0 +1,89 @@
+"""What 0.1.0 stored still opens, and what was written for it still runs."""
+
+import json
+import runpy
+import tarfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tgpe
+from tgpe.ensembles.experiments import EXPERIMENTS
+
+HERE = Path(__file__).parent
+CASES = runpy.run_path(str(HERE / "cases.py"))
+IDENTITIES, RUNS = (
+    json.loads((HERE / f"{n}.json").read_text()) for n in ("identities", "format-1")
+)
+# The methods that have been corrected since, and now give other values.
+RAISED_VERSIONS = {}
+
+
+@pytest.fixture
+def pinned(tmp_path):
+    with tarfile.open(HERE / "format-1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+@pytest.mark.parametrize("pin", IDENTITIES, ids=lambda pin: pin["experiment"])
+def test_defaults_and_ids_hold(pin):
+    point = EXPERIMENTS[pin["experiment"]](**pin["given"])
+    parameters, identity = json.loads(json.dumps(point.parameters())), point.identity(3, 2)
+    assert {name: parameters[name] for name in pin["parameters"]} == pin["parameters"]
+    assert sorted(identity.off_stream & pin["parameters"].keys()) == pin["off_stream"]
+    assert (identity.lineage_id, identity.stream_id) == (pin["lineage_id"], pin["stream_id"])
+    assert point.version == RAISED_VERSIONS.get(point.name, pin["version"])
+    assert (identity.run_id == pin["run_id"]) == (point.version == pin["version"])
+
+
+def test_a_catalog_of_format_1_opens_whole(cli, pinned):
+    catalog = tgpe.open_catalog(pinned / "whole")
+    rows = {row["run_id"]: row for row in json.loads(cli("query", *catalog_flags("whole"))[1])}
+    assert len(rows) == len(RUNS)
+    assert {row["experiment"] for row in rows.values()} > {pin["experiment"] for pin in IDENTITIES}
+    for pin in RUNS:
+        run = catalog.open(pin["row"]["run_id"])
+        assert CASES["contents"](run) == pin["contents"]
+        assert run.attrs.items() >= pin["row"].items()
+        shown = {k: v for k, v in pin["row"].items() if v is not None and k != "parameter_names"}
+        assert rows[pin["row"]["run_id"]].items() >= shown.items()
+    assert list(catalog.failures()["heat"]) == [200]
+    status = json.loads(cli("status", *catalog_flags("whole"))[1])
+    assert [sum(study[key] for study in status) for key in ("done", "failed")] == [len(RUNS), 1]
+    assert cli("verify", "--catalog", "whole")[0] == 0
+
+
+def catalog_flags(folder):
+    return "--catalog", folder, "--format", "json"
+
+
+def test_the_same_studies_give_the_same_values(client, pinned, monkeypatch):
+    """To the rounding of the noise, which is in float32 and may differ between CPUs."""
+    monkeypatch.chdir(HERE)
+    studies = [CASES["study"](*item) for item in CASES["STUDIES"].items()]
+    with warnings.catch_warnings(action="ignore"):
+        new = tgpe.run(studies, pinned / "new", client=client, progress=False)
+    old = tgpe.open_catalog(pinned / "whole")
+    for row in (pin["row"] for pin in RUNS):
+        (run_id,) = new.search(lineage_id=row["lineage_id"]).run_ids
+        if row["experiment"] in RAISED_VERSIONS:
+            continue
+        before, now = old.open(row["run_id"]), new.open(run_id)
+        assert (run_id, now.attrs.get("source_id")) == (row["run_id"], row.get("source_id"))
+        for name in before.variables:
+            if not name.endswith("_error") and not name.startswith(("line_", "point")):
+                wanted = before[name].to_numpy().astype(complex)
+                margin = 1e-6 + 2e-3 * abs(wanted).max(initial=0)
+                slack = 30 if "histogram" in name else 1  # a point may change its bin
+                np.testing.assert_allclose(
+                    now[name], wanted, atol=margin * slack, err_msg=f"{row['experiment']} {name}"
+                )
+
+
+@pytest.mark.long
+def test_a_program_for_the_release_runs(python):
+    done = python(HERE / "program.py")
+    assert done.returncode == 0, done.stderr
