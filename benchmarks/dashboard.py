@@ -16,11 +16,11 @@ from pathlib import Path
 from many_runs import real_row, seconds, stand_in, study
 from playwright.sync_api import Page, sync_playwright
 
-from tgpe.catalog.index import append_rows
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.records import record_study
-from tgpe.catalog.storage import Storage
-from tgpe.ensembles.study import load_study
+from tgpe.catalog.bookkeeping.records import record_study
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.index.fragments import append_rows
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.planning.study import load_study
 
 RUNS, TEMPERATURES = 10_000, 41
 _QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
@@ -29,7 +29,7 @@ _QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 def fill(folder: Path) -> str:
     row, storage = real_row(folder), Storage(folder / "results")
     create_catalog(storage)
-    tasks = list(load_study(study(TEMPERATURES, 2 * RUNS), storage).tasks())[:RUNS]
+    tasks = list(load_study(study(TEMPERATURES, 2 * RUNS), storage).runs())[:RUNS]
     rows = [stand_in(row, task, storage.url) for task in tasks]
     append_rows(storage, rows)
     record_study(storage, "many", [row["run_id"] for row in rows], {})

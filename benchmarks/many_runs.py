@@ -18,15 +18,15 @@ from pathlib import Path
 import numpy as np
 
 import tgpe
-from tgpe.catalog.index import append_rows
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.records import record_study
-from tgpe.catalog.storage import Storage
-from tgpe.catalog.stores import Row, store_path
+from tgpe.catalog.bookkeeping.records import record_study
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.index.fragments import append_rows
+from tgpe.catalog.run_store.stores import Row, store_path
+from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.clusters.local import local_client
-from tgpe.ensembles.paper import plan_studies
-from tgpe.ensembles.study import Task, load_study
-from tgpe.ensembles.worker import execute
+from tgpe.ensembles.execution.execute import execute
+from tgpe.ensembles.planning.study import PlannedRun, load_study
+from tgpe.ensembles.planning.study_sets import plan_studies
 
 RUNS = 100_000
 
@@ -46,10 +46,10 @@ def seconds(work: Callable[[], object]) -> float:
 def real_row(folder: Path) -> Row:
     storage = Storage(folder / "one")
     create_catalog(storage)
-    return execute(next(load_study(study(1, 1), storage).tasks()), storage.url)
+    return execute(next(load_study(study(1, 1), storage).runs()), storage.url)
 
 
-def stand_in(row: Row, task: Task, url: str) -> Row:
+def stand_in(row: Row, task: PlannedRun, url: str) -> Row:
     path = Path(url, store_path(task.run_id))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch()
@@ -72,7 +72,7 @@ def plan(folder: Path) -> None:
 def query(folder: Path) -> None:
     row, storage = real_row(folder), Storage(folder / "results")
     create_catalog(storage)
-    rows = [stand_in(row, task, storage.url) for task in load_study(study(100), storage).tasks()]
+    rows = [stand_in(row, task, storage.url) for task in load_study(study(100), storage).runs()]
     for part in range(32):  # the most fragments that an index has
         append_rows(storage, rows[part::32])
     record_study(storage, "many", [row["run_id"] for row in rows], {})

@@ -11,12 +11,12 @@ import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.experiments import taylor_green
-from tgpe.ensembles.loop import Supervision
-from tgpe.ensembles.study import load_study
-from tgpe.ensembles.worker import checkpoints_of, execute
+from tgpe.ensembles.planning.study import load_study
+from tgpe.ensembles.running.loop import Supervision
 
 # Resolution, symmetric, and the target in GB.
 CASES = [(256, False, 3), (512, True, 4), (512, False, 20)]
@@ -31,7 +31,7 @@ def peak(resolution: int, symmetric: bool) -> tuple[float, float]:
     with tempfile.TemporaryDirectory(dir=".") as folder:
         create_catalog(storage := Storage(folder))
         study = load_study({"experiment": "taylor_green", "parameters": parameters}, storage)
-        (task,) = study.tasks()
+        (task,) = study.runs()
         supervision = Supervision()
         supervision.checkpoints, supervision.checkpoint_interval = checkpoints_of(task, storage), 0
         if reason := execute(task, storage.url, supervision).get("reason"):

@@ -25,7 +25,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver import SGLE, TGPE, Model, State, measure
-from tgpe.solver.kernels.loader import host_cpu
+from tgpe.solver.kernels.simd.loader import host_cpu
 from tgpe.solver.model import VOLUME
 
 DURATION, DRIFT = 10.0, 1e-6

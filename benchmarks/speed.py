@@ -11,11 +11,11 @@ from collections.abc import Callable
 import numpy as np
 import pyfftw
 
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.experiments import Escape
-from tgpe.ensembles.loop import Run, Supervision
+from tgpe.ensembles.running.loop import Run, Supervision
 from tgpe.solver import SGLE, TGPE, Model, State
-from tgpe.solver.kernels.loader import host_cpu
+from tgpe.solver.kernels.simd.loader import host_cpu
 
 ROUNDS, LARGE_ROUNDS = 15, 4
 # These columns say how many times faster than the plain TGPE step they are.

@@ -9,8 +9,8 @@ import numpy as np
 
 from tgpe.ensembles.experiments.warm_vortices import STEPS_BETWEEN_RECORDS
 from tgpe.solver import SGLE, TGPE, Model, State, steady_ring, vortex_lines
+from tgpe.solver.initial_states.steady_vortices import product_state
 from tgpe.solver.vortices.following import RingFollower, kelvin_amplitudes
-from tgpe.solver.vortices.steady import product_state
 
 RADIUS = 15 * Model(64).coherence_length
 

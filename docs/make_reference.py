@@ -4,11 +4,11 @@ import inspect
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from tgpe.analysis.models import MODELS
+from tgpe.analysis.fits.registry import MODELS
 from tgpe.cli.declarations import field_rows
-from tgpe.ensembles.experiment import Experiment
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.study_file import read_study, shipped_studies
+from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.planning.study_file import read_study, shipped_studies
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tgpe.analysis.errors import FitError
-    from tgpe.analysis.result import Fit
+    from tgpe.analysis.fits.result import Fit
     from tgpe.api import figure, fit, open_catalog, run
     from tgpe.catalog.errors import CatalogError
-    from tgpe.catalog.runs import Catalog, Runs
+    from tgpe.catalog.query.runs import Catalog, Runs
     from tgpe.ensembles.errors import StudyError
-    from tgpe.ensembles.experiment import Experiment
-    from tgpe.ensembles.loop import Tracker
+    from tgpe.ensembles.experiments.base import Experiment
+    from tgpe.ensembles.running.loop import Tracker
 
 __all__ = [
     "Catalog",
@@ -30,14 +30,14 @@ __all__ = [
 
 # Imported on first use, so that `tgpe --help` and the solver alone start quickly.
 _HOMES = {
-    "Catalog": "catalog.runs",
+    "Catalog": "catalog.query.runs",
     "CatalogError": "catalog.errors",
-    "Experiment": "ensembles.experiment",
-    "Fit": "analysis.result",
+    "Experiment": "ensembles.experiments.base",
+    "Fit": "analysis.fits.result",
     "FitError": "analysis.errors",
-    "Runs": "catalog.runs",
+    "Runs": "catalog.query.runs",
     "StudyError": "ensembles.errors",
-    "Tracker": "ensembles.loop",
+    "Tracker": "ensembles.running.loop",
     "figure": "api",
     "fit": "api",
     "open_catalog": "api",

@@ -6,17 +6,17 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tgpe.catalog.runs import Catalog, Runs
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.query.runs import Catalog, Runs
+from tgpe.catalog.storage.storage import Storage
 
 if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
 
-    from tgpe.analysis.gallery.figure import Figure
-    from tgpe.analysis.result import Fit
+    from tgpe.analysis.fits.result import Fit
+    from tgpe.analysis.paper_figures.figure import Figure
     from tgpe.ensembles.clusters import ClusterSource
-    from tgpe.ensembles.study import StudySource
+    from tgpe.ensembles.planning.study import StudySource
 
 
 def run(
@@ -41,8 +41,8 @@ def run(
     `checkpoint_interval` seconds.
     """
     from tgpe.ensembles.clusters import choose_cluster
-    from tgpe.ensembles.driver import run_plan
-    from tgpe.ensembles.paper import plan_studies
+    from tgpe.ensembles.planning.study_sets import plan_studies
+    from tgpe.ensembles.scheduling.driver import run_plan
 
     storage = Storage(catalog.url if isinstance(catalog, Catalog) else catalog)
     sources = study if isinstance(study, Sequence) and not isinstance(study, str) else [study]
@@ -70,13 +70,13 @@ def fit(
 
     `options` are the model's own, as `tgpe fit MODEL --set` takes them.
     """
-    from tgpe.analysis.models import fit_model
+    from tgpe.analysis.fits.registry import fit_model
 
     return fit_model(model, runs.search() if isinstance(runs, Catalog) else runs, options)
 
 
 def figure(name: str, runs: Runs | Catalog) -> "Figure":
     """Our counterpart of one of the paper's figures, such as "fig-9d", as the report draws it."""
-    from tgpe.analysis.gallery.paper import figure
+    from tgpe.analysis.paper_figures.registry import figure
 
     return figure(name, runs.search())

@@ -1,17 +1,17 @@
 """One field: its model, states, steppers, samplers and measurements. Usable alone."""
 
+from tgpe.solver.diagnostics.fluid import energy_spectra
+from tgpe.solver.diagnostics.spectra import EnergySpectra
+from tgpe.solver.diagnostics.totals import Totals, measure
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
-from tgpe.solver.hydrodynamics import energy_spectra
-from tgpe.solver.measurements import Totals, measure
+from tgpe.solver.initial_states.newton import SteadyState
+from tgpe.solver.initial_states.steady_vortices import steady_lattice, steady_ring
 from tgpe.solver.model import Model
-from tgpe.solver.newton import SteadyState
-from tgpe.solver.spectra import EnergySpectra
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import HMC
 from tgpe.solver.steppers.sgle import SGLE
 from tgpe.solver.steppers.tgpe import TGPE
 from tgpe.solver.vortices.lines import VortexLine, vortex_lines
-from tgpe.solver.vortices.steady import steady_lattice, steady_ring
 
 __all__ = [
     "HMC",

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
+from tgpe.solver.diagnostics.totals import Totals
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.measurements import Totals
 from tgpe.solver.model import Model, require_choice, require_positive
 
 

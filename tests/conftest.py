@@ -5,12 +5,12 @@ import time
 
 import pytest
 
-from tgpe.catalog.index import append_rows
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.index.fragments import append_rows
+from tgpe.catalog.storage.storage import Storage
 from tgpe.cli import main
-from tgpe.ensembles.study import load_study
-from tgpe.ensembles.worker import execute
+from tgpe.ensembles.execution.execute import execute
+from tgpe.ensembles.planning.study import load_study
 
 # Started in the background, the tests and their children would ignore Ctrl-C.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -33,7 +33,7 @@ def compute():
         storage = Storage(folder)
         create_catalog(storage)
         study = {"experiment": experiment, "realizations": realizations, "seed": seed}
-        tasks = load_study(study | {"parameters": parameters}, storage).tasks()
+        tasks = load_study(study | {"parameters": parameters}, storage).runs()
         rows = [execute(task, storage.url) for task in tasks]
         append_rows(storage, [row for row in rows if "reason" not in row])
         return rows

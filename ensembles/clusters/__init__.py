@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.plan import Plan
+from tgpe.ensembles.planning.plan import Plan
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -39,9 +39,9 @@ def choose_cluster(
     if source is not None and workers is not None:
         raise StudyError("workers counts local processes. A cluster file has maximum_jobs instead.")
     if source is None or (isinstance(source, str) and _ADDRESS.fullmatch(source.strip())):
-        from tgpe.ensembles.clusters.running import RunningCluster
+        from tgpe.ensembles.clusters.existing import ExistingCluster
 
-        return RunningCluster(plan, client if source is None else source.strip(), threads)
+        return ExistingCluster(plan, client if source is None else source.strip(), threads)
     return _from_file(plan, source, threads)
 
 

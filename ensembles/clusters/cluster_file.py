@@ -8,7 +8,7 @@ from typing import Any
 
 from tgpe.catalog.text import as_key, as_truth, suggestion
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.study_file import plain_keys, read_toml
+from tgpe.ensembles.planning.study_file import plain_keys, read_toml
 
 KINDS = ("slurm", "pbs", "sge", "lsf", "htcondor", "kubernetes")
 _OWN_KEYS = ("kind", "maximum_jobs")

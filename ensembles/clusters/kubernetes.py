@@ -15,7 +15,7 @@ from distributed import Client
 from tgpe.catalog.text import count, one_line
 from tgpe.ensembles.clusters.base import Cluster, silenced
 from tgpe.ensembles.clusters.cluster_file import ClusterFile
-from tgpe.ensembles.plan import Plan
+from tgpe.ensembles.planning.plan import Plan
 
 _SECONDS_BETWEEN_LOOKS = 15
 _LOOKS_BEFORE_GIVING_UP = 4

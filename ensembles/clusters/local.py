@@ -15,8 +15,8 @@ from distributed import Client, LocalCluster
 
 from tgpe.catalog.text import count
 from tgpe.ensembles.clusters.base import Cluster, quiet_settings
-from tgpe.ensembles.plan import WORKER_BYTES, Cost, Plan
-from tgpe.ensembles.study import Task
+from tgpe.ensembles.planning.plan import WORKER_BYTES, Cost, Plan
+from tgpe.ensembles.planning.study import PlannedRun
 
 
 class LocalWorkers(Cluster):
@@ -52,7 +52,7 @@ class LocalWorkers(Cluster):
         has_cores = self._needed(cost) * self.workers <= max(self._cores, self.workers)
         return has_cores and cost.memory * self.workers <= self._memory
 
-    def queued_tasks(self) -> list[Task]:
+    def queued_tasks(self) -> list[PlannedRun]:
         """Heavy runs come last, since the light ones are handed out without counting."""
         heavy = {p: cost.memory for p, cost in self.plan.costs.items() if not self._is_light(cost)}
         missing = self.plan.missing

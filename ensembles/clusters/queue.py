@@ -28,7 +28,7 @@ from tgpe.ensembles.clusters.guardian import Guardian
 from tgpe.ensembles.clusters.queue_options import QueueOptions
 from tgpe.ensembles.clusters.queue_status import queued_jobs
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.plan import Plan
+from tgpe.ensembles.planning.plan import Plan
 
 _SECONDS_BETWEEN_ROUNDS = (2.0, 30.0)  # they grow while nothing changes, to spare the queue
 _SECONDS_WITHOUT_WORKERS = 120  # a nanny restarts a worker in much less

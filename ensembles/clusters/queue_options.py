@@ -13,8 +13,8 @@ from dask.utils import parse_bytes
 from dask_jobqueue.core import Job, JobQueueCluster
 
 from tgpe.ensembles.clusters.cluster_file import ClusterFile
-from tgpe.ensembles.plan import USABLE_MEMORY, Plan
-from tgpe.ensembles.study_file import plain_keys
+from tgpe.ensembles.planning.plan import USABLE_MEMORY, Plan
+from tgpe.ensembles.planning.study_file import plain_keys
 
 _CLASSES = {
     "slurm": dask_jobqueue.SLURMCluster,

@@ -1,6 +1,6 @@
 """The experiments that a study can name."""
 
-from tgpe.ensembles.experiment import Experiment
+from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.equilibrium import Equilibrium
 from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.experiments.evolve import Evolve

@@ -6,12 +6,12 @@ from typing import Annotated, Any, ClassVar, Literal
 import xarray as xr
 from pydantic import Field
 
-from tgpe.ensembles.experiment import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
-from tgpe.ensembles.loop import Run, Tracker
-from tgpe.ensembles.recorders.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
-from tgpe.ensembles.recorders.structure import snapshot_count, snapshot_memory
-from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.experiments.recorders.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
+from tgpe.ensembles.experiments.recorders.structure import snapshot_count, snapshot_memory
+from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.running.loop import Run, Tracker
 from tgpe.solver.bath import Bath, default_hold_at
 from tgpe.solver.model import Model
 from tgpe.solver.state import State

@@ -5,14 +5,14 @@ from typing import Annotated, ClassVar
 import xarray as xr
 from pydantic import Field
 
-from tgpe.ensembles.experiment import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField, Temperature
-from tgpe.ensembles.loop import Run, Tracker
-from tgpe.ensembles.recorders import checks
-from tgpe.ensembles.recorders.jump import JUMP_RESULTS, Jump, jump_memory
-from tgpe.ensembles.recorders.low_modes import LOW_MODE_RESULTS, LowModes
-from tgpe.ensembles.recorders.structure import snapshot_memory
-from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.experiments.recorders import checks
+from tgpe.ensembles.experiments.recorders.jump import JUMP_RESULTS, Jump, jump_memory
+from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, LowModes
+from tgpe.ensembles.experiments.recorders.structure import snapshot_memory
+from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.running.loop import Run, Tracker
 from tgpe.solver.bath import Bath
 from tgpe.solver.model import Model
 from tgpe.solver.state import State

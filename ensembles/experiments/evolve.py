@@ -6,14 +6,14 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from tgpe.ensembles.experiment import INPUT_FIELD, OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import INPUT_FIELD, OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
-from tgpe.ensembles.loop import Run, Tracker
-from tgpe.ensembles.recorders import checks
-from tgpe.ensembles.recorders.low_modes import LOW_MODE_RESULTS, LowModes
-from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.experiments.recorders import checks
+from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, LowModes
+from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.running.loop import Run, Tracker
 from tgpe.solver.bath import Bath, default_hold_at
-from tgpe.solver.measurements import occupations
+from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step

@@ -4,12 +4,12 @@ from typing import ClassVar
 
 import xarray as xr
 
+from tgpe.ensembles.experiments.recorders.motion import rates
 from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
-from tgpe.ensembles.loop import Run
-from tgpe.ensembles.recorders.motion import rates
+from tgpe.ensembles.running.loop import Run
+from tgpe.solver.initial_states.steady_vortices import steady_lattice
 from tgpe.solver.theory.rings import lattice_self_velocity
 from tgpe.solver.vortices.following import LatticeFollower
-from tgpe.solver.vortices.steady import steady_lattice
 
 
 class Lattice(WarmVortices):

@@ -5,24 +5,32 @@ from typing import Annotated, ClassVar
 import xarray as xr
 from pydantic import Field
 
-from tgpe.ensembles.experiment import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import StoreField
-from tgpe.ensembles.loop import Run, Tracker
-from tgpe.ensembles.recorders import checks
-from tgpe.ensembles.recorders.gibbs import FEWEST_INDEPENDENT_SAMPLES
-from tgpe.ensembles.recorders.low_modes import LEFT_ZERO_WARNING, LOW_MODE_RESULTS, LowModes
-from tgpe.ensembles.recorders.structure import (
+from tgpe.ensembles.experiments.recorders import checks
+from tgpe.ensembles.experiments.recorders.gibbs import FEWEST_INDEPENDENT_SAMPLES
+from tgpe.ensembles.experiments.recorders.low_modes import (
+    LEFT_ZERO_WARNING,
+    LOW_MODE_RESULTS,
+    LowModes,
+)
+from tgpe.ensembles.experiments.recorders.structure import (
     STRUCTURE_RESULTS,
     Structure,
     snapshot_count,
     snapshot_memory,
 )
-from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables, with_errors
+from tgpe.ensembles.experiments.recorders.variables import (
+    FIELD_RESULTS,
+    field_variables,
+    with_errors,
+)
+from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.solver.diagnostics.thermometer import measured_temperature, thermometer_sums
+from tgpe.solver.initial_states.random_phases import highest_energy, random_phase_state
 from tgpe.solver.model import Model
-from tgpe.solver.random_phases import highest_energy, random_phase_state
-from tgpe.solver.statistics import Estimate, correlation_time, transient_length
+from tgpe.solver.statistics.estimates import Estimate, correlation_time, transient_length
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
-from tgpe.solver.thermometer import measured_temperature, thermometer_sums
 
 
 class Microcanonical(Experiment):

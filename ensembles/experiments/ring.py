@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from tgpe.ensembles.experiments.recorders import motion
+from tgpe.ensembles.experiments.recorders.variables import Variables
 from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
-from tgpe.ensembles.loop import Run
-from tgpe.ensembles.recorders import motion
-from tgpe.ensembles.recorders.variables import Variables
+from tgpe.ensembles.running.loop import Run
+from tgpe.solver.initial_states import steady_vortices as steady
 from tgpe.solver.model import VOLUME, Model
 from tgpe.solver.theory.rings import ring_momentum, ring_speed
-from tgpe.solver.vortices import steady
 from tgpe.solver.vortices.following import RingFollower, kelvin_amplitudes
 from tgpe.solver.vortices.lines import vortex_lines
 

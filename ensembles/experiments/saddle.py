@@ -4,17 +4,17 @@ from typing import ClassVar
 
 import xarray as xr
 
-from tgpe.ensembles.experiment import Experiment
+from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField
-from tgpe.ensembles.loop import Run
-from tgpe.ensembles.recorders import motion
-from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
-from tgpe.solver.measurements import measure
+from tgpe.ensembles.experiments.recorders import motion
+from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.running.loop import Run
+from tgpe.solver.diagnostics.totals import measure
+from tgpe.solver.initial_states.newton import newton_memory
+from tgpe.solver.initial_states.steady_vortices import check_speed, steady_ring
 from tgpe.solver.model import VOLUME, Model
-from tgpe.solver.newton import newton_memory
 from tgpe.solver.theory.rings import thin_ring_slope
 from tgpe.solver.vortices.lines import vortex_lines
-from tgpe.solver.vortices.steady import check_speed, steady_ring
 
 
 class Saddle(Experiment):

@@ -7,16 +7,16 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from tgpe.ensembles.experiment import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import StoreField
-from tgpe.ensembles.loop import Run, Tracker
-from tgpe.ensembles.recorders import cascade
-from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.experiments.recorders import cascade
+from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.errors import ParameterError
+from tgpe.solver.initial_states.random_phases import highest_energy
 from tgpe.solver.kernels.vector import serves
-from tgpe.solver.measurements import measure
 from tgpe.solver.model import Model, largest_kmax
-from tgpe.solver.random_phases import highest_energy
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations

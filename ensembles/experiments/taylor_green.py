@@ -5,15 +5,15 @@ from typing import Annotated, ClassVar
 import xarray as xr
 from pydantic import Field
 
-from tgpe.ensembles.experiment import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import StoreField
-from tgpe.ensembles.loop import Run
-from tgpe.ensembles.recorders import cascade
-from tgpe.ensembles.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.experiments.recorders import cascade
+from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.running.loop import Run
+from tgpe.solver.initial_states.taylor_green import AdvectedRelaxation, clebsch_state, line_charge
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
-from tgpe.solver.symmetric.taylor_green import AdvectedRelaxation, clebsch_state, line_charge
 
 _SETTLED = 1e-6
 _LONGEST_RELAXATION = 300.0

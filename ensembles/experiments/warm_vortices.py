@@ -8,26 +8,26 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from tgpe.ensembles.experiment import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField, Temperature
-from tgpe.ensembles.loop import Run, Tracker
-from tgpe.ensembles.recorders import checks, motion
-from tgpe.ensembles.recorders.variables import (
+from tgpe.ensembles.experiments.recorders import checks, motion
+from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
     Variables,
     field_variables,
     with_errors,
 )
+from tgpe.ensembles.running.loop import Run, Tracker
 from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError
+from tgpe.solver.initial_states.newton import SteadyState, newton_memory
+from tgpe.solver.initial_states.steady_vortices import product_state
 from tgpe.solver.model import Model
-from tgpe.solver.newton import SteadyState, newton_memory
 from tgpe.solver.state import State
-from tgpe.solver.statistics import Estimate
+from tgpe.solver.statistics.estimates import Estimate
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
 from tgpe.solver.vortices.following import FOLLOWED, LatticeFollower, RingFollower
-from tgpe.solver.vortices.steady import product_state
 
 STEPS_BETWEEN_RECORDS = 6  # keeps tracking near 6% of the cost, and resolves the Kelvin waves
 _WARMING_TIME = 2.0  # in 1/α: the longest waves then lack e⁻⁴ of their energy

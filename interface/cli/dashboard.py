@@ -7,7 +7,7 @@ import socket
 import warnings
 from typing import NoReturn
 
-from tgpe.catalog.runs import Catalog
+from tgpe.catalog.query.runs import Catalog
 from tgpe.cli.output import tell
 
 
@@ -23,8 +23,8 @@ def main(arguments: argparse.Namespace) -> int:
         socket.create_server((address, port), family=family).close()
     except OSError as error:
         _cannot_listen(arguments, error)
-    from tgpe.analysis.dashboard.server import make_server, serve
-    from tgpe.analysis.dashboard.watch import Watch
+    from tgpe.analysis.web.dashboard.server import make_server, serve
+    from tgpe.analysis.web.dashboard.watch import Watch
 
     warnings.filterwarnings("ignore", ".* is unreadable")  # the overview says so
     watch = Watch(catalog)

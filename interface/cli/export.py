@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from tgpe.catalog.export import export
-from tgpe.catalog.runs import Catalog
+from tgpe.catalog.export.formats import export
+from tgpe.catalog.query.runs import Catalog
 from tgpe.cli.output import count, tell
 
 

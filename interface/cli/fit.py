@@ -3,10 +3,10 @@
 import argparse
 import inspect
 
-from tgpe.analysis.drawing.files import check_figure_path
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.models import MODELS, fit_model, model_named
-from tgpe.catalog.runs import Catalog
+from tgpe.analysis.fits.registry import MODELS, fit_model, model_named
+from tgpe.analysis.plotting.files import check_figure_path
+from tgpe.catalog.query.runs import Catalog
 from tgpe.catalog.text import parse_settings
 from tgpe.cli.declarations import field_rows, summary
 from tgpe.cli.output import print_columns, print_json, tell

@@ -2,9 +2,9 @@
 
 import argparse
 
-from tgpe.catalog.runs import Catalog
-from tgpe.catalog.storage import Storage
-from tgpe.catalog.upkeep import merge
+from tgpe.catalog.query.runs import Catalog
+from tgpe.catalog.storage.storage import Storage
+from tgpe.catalog.upkeep.verify import merge
 from tgpe.cli.output import count, tell
 
 

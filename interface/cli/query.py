@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tgpe.catalog.errors import CatalogError
-from tgpe.catalog.export import write_csv
-from tgpe.catalog.runs import Catalog, Runs
+from tgpe.catalog.export.formats import write_csv
+from tgpe.catalog.query.runs import Catalog, Runs
 from tgpe.catalog.text import as_key, suggestion, with_error
 from tgpe.cli.output import count, print_columns, print_json, tell
 

@@ -3,8 +3,8 @@
 import argparse
 import sys
 
-from tgpe.catalog.runs import Catalog
-from tgpe.catalog.upkeep import remove_runs
+from tgpe.catalog.query.runs import Catalog
+from tgpe.catalog.upkeep.verify import remove_runs
 from tgpe.cli.output import count, tell
 from tgpe.cli.query import print_runs
 

@@ -3,15 +3,15 @@
 import argparse
 from pathlib import Path
 
-from tgpe.catalog.runs import Catalog
+from tgpe.catalog.query.runs import Catalog
 from tgpe.cli.output import count, tell
 
 
 def main(arguments: argparse.Namespace) -> int:
     catalog = Catalog(arguments.catalog)
     # Only now, so that a missing catalog is reported at once.
-    from tgpe.analysis.drawing.files import check_writable, writing
-    from tgpe.analysis.report import FigureFolder, Report
+    from tgpe.analysis.plotting.files import check_writable, writing
+    from tgpe.analysis.web.report import FigureFolder, Report
 
     target, folder = Path(arguments.output).expanduser(), None
     check_writable(target)

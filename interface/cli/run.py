@@ -17,12 +17,12 @@ def main(arguments: argparse.Namespace) -> int:
     if not arguments.studies:
         arguments.parser.error("name a STUDY: a file, or one that `tgpe studies` lists")
 
-    from tgpe.catalog.storage import Storage
+    from tgpe.catalog.storage.storage import Storage
     from tgpe.catalog.text import parse_settings
     from tgpe.ensembles.clusters import choose_cluster
-    from tgpe.ensembles.driver import run_plan
     from tgpe.ensembles.errors import StudyError
-    from tgpe.ensembles.paper import plan_studies
+    from tgpe.ensembles.planning.study_sets import plan_studies
+    from tgpe.ensembles.scheduling.driver import run_plan
 
     storage, settings = Storage(arguments.catalog), parse_settings(arguments.settings, StudyError)
     studies, plan, notes = plan_studies(arguments.studies, storage, settings)
@@ -70,8 +70,8 @@ def _help(arguments: argparse.Namespace) -> int:
     for source in (source for source in arguments.studies if source != "paper"):
         from tgpe.cli.studies import print_experiment
         from tgpe.ensembles.experiments import EXPERIMENTS
-        from tgpe.ensembles.study import experiment_of
-        from tgpe.ensembles.study_file import find_study, read_study
+        from tgpe.ensembles.planning.study import experiment_of
+        from tgpe.ensembles.planning.study_file import find_study, read_study
 
         kind = EXPERIMENTS.get(source)
         if kind is None:

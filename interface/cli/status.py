@@ -4,9 +4,9 @@ import argparse
 from collections import Counter
 from typing import Any
 
-from tgpe.catalog import records
-from tgpe.catalog.runs import Catalog
-from tgpe.catalog.stores import stored_ids
+from tgpe.catalog.bookkeeping import records
+from tgpe.catalog.query.runs import Catalog
+from tgpe.catalog.run_store.stores import stored_ids
 from tgpe.cli.output import count, print_columns, print_json, tell
 
 _STATES = ("done", "running", "failed", "missing")

@@ -7,10 +7,10 @@ from tgpe.catalog.text import suggestion
 from tgpe.cli.declarations import field_rows, summary
 from tgpe.cli.output import print_columns
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.experiment import Experiment
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.paper import PAPER_DESCRIPTION
-from tgpe.ensembles.study_file import PAPER, read_study, shipped_studies
+from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.planning.study_file import PAPER, read_study, shipped_studies
+from tgpe.ensembles.planning.study_sets import PAPER_DESCRIPTION
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -2,8 +2,8 @@
 
 import argparse
 
-from tgpe.catalog.runs import Catalog
-from tgpe.catalog.upkeep import find_damage, set_aside
+from tgpe.catalog.query.runs import Catalog
+from tgpe.catalog.upkeep.verify import find_damage, set_aside
 from tgpe.cli.output import count, print_columns, tell
 
 

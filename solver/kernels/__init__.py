@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.cosine import CosineKernel
 from tgpe.solver.kernels.fftw import FftwKernel
-from tgpe.solver.kernels.loader import CompileError
 from tgpe.solver.kernels.matrices import MatrixKernel
+from tgpe.solver.kernels.simd.loader import CompileError
 from tgpe.solver.kernels.vector import VectorKernel, serves
 from tgpe.solver.modes import Modes
 from tgpe.solver.symmetric.modes import SymmetricModes

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.kernels import cosine_passes as passes
-from tgpe.solver.kernels.codelets import Shape
-from tgpe.solver.kernels.cosine_codelets import COSINE_CODELETS, sheet_width
-from tgpe.solver.kernels.loader import load_codelets
+from tgpe.solver.kernels.simd.codelets import Shape
+from tgpe.solver.kernels.simd.cosine_codelets import COSINE_CODELETS, sheet_width
+from tgpe.solver.kernels.simd.loader import load_codelets
 from tgpe.solver.kernels.vector import lane_count, lines
 from tgpe.solver.symmetric.modes import SymmetricModes
 from tgpe.solver.threads import share_out

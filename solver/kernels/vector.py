@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.kernels import passes
-from tgpe.solver.kernels.codelets import Shape
-from tgpe.solver.kernels.loader import load_codelets, widest_vector_bits
+from tgpe.solver.kernels.simd.codelets import Shape
+from tgpe.solver.kernels.simd.loader import load_codelets, widest_vector_bits
 from tgpe.solver.modes import Modes
 from tgpe.solver.threads import share_out
 from tgpe.solver.transforms import aligned_zeros

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.diagnostics.totals import Totals, occupations, totals_of
 from tgpe.solver.errors import DivergenceError
-from tgpe.solver.measurements import Totals, occupations, totals_of
 from tgpe.solver.model import require_positive
-from tgpe.solver.snapshots import Resumable
+from tgpe.solver.resumable import Resumable
 from tgpe.solver.state import State
 
 

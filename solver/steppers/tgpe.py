@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.jit import jit
-from tgpe.solver.measurements import measure
 from tgpe.solver.model import Model, require_choice
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals, even_step

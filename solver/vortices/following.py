@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.model import Model
-from tgpe.solver.snapshots import Resumable
+from tgpe.solver.resumable import Resumable
 from tgpe.solver.vortices.lines import LineFinder, VortexLine, nearest_image
 
 FOLLOWED, COLLAPSED, RECONNECTED = "followed", "collapsed", "reconnected"

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import tgpe
-from tgpe.analysis.reweighting import Chain, Mixture
+from tgpe.analysis.fits.critical_point.reweighting import Chain, Mixture
 
 
 def scaling_table(seed, correction=0.05):

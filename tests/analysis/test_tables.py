@@ -1,7 +1,7 @@
 import pytest
 
 import tgpe
-from tgpe.analysis.csv_table import read_table
+from tgpe.analysis.fits.csv_table import read_table
 
 CLEAN = "temperature,escape_time,escaped\n0.5,1234.5,True\n0.45,600,False\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")

@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import lfilter
 
 import tgpe
-from tgpe.analysis import kelvin_modes
+from tgpe.analysis.fits.kelvin_spectrum import kelvin_modes
 from tgpe.solver import Model
 
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from tgpe.catalog.format import create_catalog
 from tgpe.catalog.identity import Identity
-from tgpe.catalog.index import append_rows
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.storage import Storage
-from tgpe.catalog.stores import publish, store_path
+from tgpe.catalog.index.fragments import append_rows
+from tgpe.catalog.run_store.stores import publish, store_path
+from tgpe.catalog.storage.storage import Storage
 
 
 @pytest.fixture

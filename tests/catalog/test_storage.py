@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 import tgpe
-from tgpe.catalog import index
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.records import record_study
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.bookkeeping.records import record_study
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.index import fragments as index
+from tgpe.catalog.storage.storage import Storage
 
 WITHOUT_TGPE = """
 import sys

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tgpe.catalog import twins
-from tgpe.catalog.archives import archive_damage, members_of, write_archive
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.run_store import small_arrays as twins
+from tgpe.catalog.run_store.archives import archive_damage, members_of, write_archive
+from tgpe.catalog.storage.storage import Storage
 
 
 def mixed_dataset():

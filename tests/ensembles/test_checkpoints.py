@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 
 import tgpe
-from tgpe.catalog.checkpoints import Checkpoints
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.storage import Storage
-from tgpe.ensembles.loop import Stopped, Supervision
-from tgpe.ensembles.study import load_study
-from tgpe.ensembles.worker import checkpoints_of, execute
+from tgpe.catalog.bookkeeping.checkpoints import Checkpoints
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.execution.execute import checkpoints_of, execute
+from tgpe.ensembles.planning.study import load_study
+from tgpe.ensembles.running.loop import Stopped, Supervision
 
 CASES = [
     ("escape", {"temperature": 0.8, "counterflow": 1.3, "after_escape": 3}),
@@ -50,7 +50,7 @@ def test_a_run_resumed_many_times_equals_an_undisturbed_one(
     (plain,) = compute(tmp_path / "plain", experiment, **parameters)
     storage = Storage(tmp_path / "stopped")
     create_catalog(storage)
-    (task,) = load_study({"experiment": experiment, "parameters": parameters}, storage).tasks()
+    (task,) = load_study({"experiment": experiment, "parameters": parameters}, storage).runs()
     for attempt in range(100):
         try:
             row = execute(task, storage.url, Walltime(task, storage, steps=41))

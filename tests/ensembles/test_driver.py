@@ -71,7 +71,7 @@ def test_an_interrupt_stops_the_runs_on_the_users_own_client(
         if once:
             signal.pthread_kill(threading.main_thread().ident, once.pop())
 
-    monkeypatch.setattr("tgpe.ensembles.progress.Progress.advanced", interrupt)
+    monkeypatch.setattr("tgpe.ensembles.scheduling.progress.Progress.advanced", interrupt)
     endless = {"counterflow": 0, "max_time": 1e7}
     with pytest.raises(KeyboardInterrupt):
         tgpe.run(STUDY, tmp_path, client=client, settings=endless)

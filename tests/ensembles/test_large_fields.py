@@ -9,12 +9,12 @@ import pytest
 import xarray as xr
 
 import tgpe
-from tgpe.catalog import fields
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.storage import Storage
-from tgpe.ensembles.loop import Stopped, Supervision
-from tgpe.ensembles.study import load_study
-from tgpe.ensembles.worker import checkpoints_of, execute
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.run_store import fields
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.execution.execute import checkpoints_of, execute
+from tgpe.ensembles.planning.study import load_study
+from tgpe.ensembles.running.loop import Stopped, Supervision
 from tgpe.solver import SGLE, State
 
 
@@ -37,7 +37,7 @@ class Film(tgpe.Experiment):
 @pytest.fixture(autouse=True)
 def small_slabs(monkeypatch):
     monkeypatch.setattr(fields, "_SLAB_BYTES", 3 * 8 * 8 * 16)
-    monkeypatch.setattr("tgpe.catalog.stores._LARGE_FIELD_BYTES", 8000)
+    monkeypatch.setattr("tgpe.catalog.run_store.stores._LARGE_FIELD_BYTES", 8000)
 
 
 def stores(folder):
@@ -62,7 +62,7 @@ def test_snapshots_are_lazy_open_without_tgpe_and_survive_a_resume(compute, tmp_
             self.is_set = iter([False] * 6 + [True]).__next__
 
     create_catalog(storage := Storage(tmp_path / "stopped"))
-    (task,) = load_study({"experiment": Film, "parameters": {"resolution": 8}}, storage).tasks()
+    (task,) = load_study({"experiment": Film, "parameters": {"resolution": 8}}, storage).runs()
     for _ in range(5):
         with pytest.raises(Stopped):
             execute(task, storage.url, Walltime())
@@ -97,7 +97,7 @@ def test_a_large_final_field_has_its_own_store_and_can_be_continued(compute, tmp
         study = load_study(study, storage, settings)
         for item in study.input_fields.items():
             tgpe.catalog.inputs.write_input(storage, *item)
-        return execute(next(study.tasks()), storage.url)
+        return execute(next(study.runs()), storage.url)
 
     create_catalog(storage)
     row = run(first, store_field=True)

@@ -9,11 +9,11 @@ import cloudpickle
 import pytest
 
 import tgpe
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.clusters import choose_cluster
 from tgpe.ensembles.clusters.local import local_client
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.paper import plan_studies
+from tgpe.ensembles.planning.study_sets import plan_studies
 
 SMALL = {"resolution": 16, "temperature": 0.7, "counterflow": 1.3, "max_time": 5}
 STUDY = {"experiment": "escape", "parameters": SMALL}

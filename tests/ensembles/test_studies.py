@@ -5,10 +5,10 @@ import pytest
 from pydantic import Field
 
 import tgpe
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.experiments import EXPERIMENTS, Escape
-from tgpe.ensembles.study import load_study
-from tgpe.ensembles.study_file import shipped_studies
+from tgpe.ensembles.planning.study import load_study
+from tgpe.ensembles.planning.study_file import shipped_studies
 
 NOWHERE = Storage("no-catalog")
 BASE = {"resolution": 32, "temperature": 0.3, "counterflow": 1}
@@ -19,11 +19,11 @@ def study(experiment="escape", parameters=BASE, **changes):
 
 
 def ids(*arguments, **changes):
-    return [task.run_id for task in study(*arguments, **changes).tasks()]
+    return [task.run_id for task in study(*arguments, **changes).runs()]
 
 
 def stream(**changes):
-    (task,) = study(**changes).tasks()
+    (task,) = study(**changes).runs()
     return task.experiment.identity(task.seed, task.realization).stream_id
 
 
@@ -149,7 +149,7 @@ def test_a_file_as_people_save_it(tmp_path, saved):
     path = tmp_path / "mine.toml"
     path.write_bytes(saved)
     loaded = load_study(path, NOWHERE)
-    assert (loaded.name, [task.run_id for task in loaded.tasks()]) == ("mine", ids(realizations=2))
+    assert (loaded.name, [task.run_id for task in loaded.runs()]) == ("mine", ids(realizations=2))
 
 
 @pytest.mark.parametrize(

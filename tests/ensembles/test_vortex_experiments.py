@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import tgpe
-from tgpe.ensembles.recorders.motion import rate
+from tgpe.ensembles.experiments.recorders.motion import rate
 from tgpe.solver import Model, steady_ring
 
 
@@ -35,7 +35,7 @@ def test_a_warm_ring_is_followed_and_its_steady_state_is_solved_once(
     ).all()
 
     (tmp_path / first["path"]).unlink()
-    monkeypatch.setattr("tgpe.solver.newton.SteadyProblem.solve", None)
+    monkeypatch.setattr("tgpe.solver.initial_states.newton.SteadyProblem.solve", None)
     (again,) = compute(tmp_path, "ring", **settings)
     assert again["slowdown"] == first["slowdown"]
 

@@ -10,8 +10,8 @@ import pytest
 import xarray as xr
 
 import tgpe
-from tgpe.catalog import records
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.bookkeeping import records
+from tgpe.catalog.storage.storage import Storage
 
 ESCAPE = {"resolution": 16, "counterflow": 1.3, "temperature": [0.8, 0.9]}
 

@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 import tgpe
-from tgpe.catalog import fields
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.run_store import fields
+from tgpe.catalog.storage.storage import Storage
 
 pytestmark = pytest.mark.live
 

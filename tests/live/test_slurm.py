@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 import tgpe
-from tgpe.catalog.records import read_running
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.bookkeeping.records import read_running
+from tgpe.catalog.storage.storage import Storage
 
 pytestmark = pytest.mark.live
 

@@ -3,8 +3,8 @@ import pyfftw
 import pytest
 
 from tgpe.solver import Model
-from tgpe.solver.kernels import loader
-from tgpe.solver.kernels.codelets import Shape
+from tgpe.solver.kernels.simd import loader
+from tgpe.solver.kernels.simd.codelets import Shape
 from tgpe.solver.kernels.vector import VectorKernel
 
 TOLERANCE = {"float64": 1e-14, "float32": 1e-5}

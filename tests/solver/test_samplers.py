@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tgpe.solver import HMC, SGLE, DivergenceError, Model, ParameterError, State
-from tgpe.solver.statistics import error_of_mean
-from tgpe.solver.thermometer import measured_temperature, thermometer_sums
+from tgpe.solver.diagnostics.thermometer import measured_temperature, thermometer_sums
+from tgpe.solver.statistics.estimates import error_of_mean
 
 
 def chain(sampler, count, measure):

@@ -4,8 +4,13 @@ from scipy.signal import lfilter
 
 from tgpe.solver import Model
 from tgpe.solver.bath import Bath
-from tgpe.solver.statistics import Estimate, correlation_time, error_of_mean, transient_length
-from tgpe.solver.thermodynamics import HeldEnsemble
+from tgpe.solver.statistics.estimates import (
+    Estimate,
+    correlation_time,
+    error_of_mean,
+    transient_length,
+)
+from tgpe.solver.statistics.held_ensemble import HeldEnsemble
 
 
 def correlated(rng, memory, shape):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tgpe.solver import SGLE, TGPE, Model, ParameterError, State, energy_spectra, measure
-from tgpe.solver.hydrodynamics import fluid_of
-from tgpe.solver.symmetric.taylor_green import AdvectedRelaxation, clebsch_state, line_charge
+from tgpe.solver.diagnostics.fluid import fluid_of
+from tgpe.solver.initial_states.taylor_green import AdvectedRelaxation, clebsch_state, line_charge
 
 
 def symmetric_state(model, seed=0):

@@ -14,8 +14,8 @@ from tgpe.solver import (
     steady_ring,
     vortex_lines,
 )
+from tgpe.solver.initial_states.newton import SteadyProblem
 from tgpe.solver.model import VOLUME
-from tgpe.solver.newton import SteadyProblem
 from tgpe.solver.theory import rings
 from tgpe.solver.vortices.following import LatticeFollower, kelvin_amplitudes
 from tgpe.solver.vortices.lines import nearest_image

@@ -8,8 +8,8 @@ import sys
 
 import pytest
 
-from tgpe.catalog import records
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.bookkeeping import records
+from tgpe.catalog.storage.storage import Storage
 
 _QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 

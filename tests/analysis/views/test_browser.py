@@ -7,9 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 import tgpe
-from tgpe.catalog import records
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.storage import Storage
+from tgpe.catalog.bookkeeping import records
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.storage.storage import Storage
 
 pytestmark = pytest.mark.live
 

@@ -6,16 +6,16 @@ import pandas as pd
 import pytest
 
 import tgpe
-from tgpe.analysis.drawing.paper import pictures
-from tgpe.analysis.drawing.style import as_mathtext, as_unicode
-from tgpe.analysis.figures import Layer, Panel
-from tgpe.analysis.gallery.comparison import compare
-from tgpe.analysis.gallery.paper import COUNTERPARTS
-from tgpe.analysis.gallery.selections import _RULES
-from tgpe.analysis.models import MODELS
-from tgpe.catalog.layout import create_catalog
-from tgpe.catalog.storage import Storage
-from tgpe.ensembles.study_file import shipped_studies
+from tgpe.analysis.fits.registry import MODELS
+from tgpe.analysis.paper_figures.registry import COUNTERPARTS
+from tgpe.analysis.plotting.panels import Layer, Panel
+from tgpe.analysis.plotting.printed import pictures
+from tgpe.analysis.plotting.style import as_mathtext, as_unicode
+from tgpe.analysis.views.comparison import compare
+from tgpe.analysis.views.selections import _RULES
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.planning.study_file import shipped_studies
 
 pytestmark = pytest.mark.long
 

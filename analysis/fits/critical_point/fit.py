@@ -1,0 +1,204 @@
+"""T_λ and ν from the finite-size scaling of the Binder ratio."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from tgpe.analysis.errors import FitError
+from tgpe.analysis.fits.base import FitModel
+from tgpe.analysis.fits.critical_point.binder_curves import interpolated_curve, reweighted_curve
+from tgpe.analysis.fits.critical_point.finite_size import Grid, Scaling
+from tgpe.analysis.fits.data import Data
+from tgpe.analysis.fits.equilibria import choose_runs, drop_without_error, points
+from tgpe.analysis.fits.least_squares import Solution
+from tgpe.analysis.fits.reference_values import CRITICAL_BINDER, NU, OMEGA
+from tgpe.analysis.fits.result import Fit, Parameter
+from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
+
+
+class CriticalPoint(FitModel):
+    """T_λ and ν by finite-size scaling of the Binder ratio U over several resolutions.
+
+    Runs are reweighted into a continuous curve for each grid. The temperature at which U crosses
+    a level drifts toward T_λ with the size L, and the slope there grows as L^(1/ν).
+    A table needs `resolution`, `temperature`, `binder` and `binder_error`.
+    """
+
+    name = "critical-point"
+    experiment = "equilibrium"
+    columns = ("resolution", "temperature", "binder", "binder_error")
+
+    level: float = Field(CRITICAL_BINDER, gt=1, lt=2, description="The U whose crossing is traced.")
+    drift_correction: bool | None = Field(
+        None, description="Fit a correction to the drift. Default: with four grids or more."
+    )
+    slope_correction: bool = Field(False, description="Fit a correction to the slope.")
+    omega: float = Field(OMEGA, gt=0, description="ω, the exponent of the corrections.")
+
+    def fit(self, data: Data) -> Fit:
+        conditions = choose_runs(data, "projector", "hold", "hold_at", "counterflow", "sound_speed")
+        _require_condensate_at_zero(data)
+        drop_without_error(data, "binder")
+        resolutions = np.unique(data.numbers("resolution", above=0))
+        if len(resolutions) < 2:
+            raise FitError("Finite-size scaling needs two resolutions or more; four are better.")
+        notes = _scale_notes(data)
+        grids = sorted((self._grid(data, n) for n in resolutions), key=lambda grid: grid.size)
+        constrained = conditions.get("hold") in ("density", "pressure")
+        if constrained and data.runs is None:
+            notes.append("A table has only the slope along its held path, which overstates ν.")
+        drift = len(grids) >= 4 if self.drift_correction is None else self.drift_correction
+        scaling = Scaling(constrained, self.omega, drift, self.slope_correction)
+        solution = scaling.fit(grids)
+        if solution is None:
+            raise FitError("A correction to scaling needs three resolutions or more.")
+        variants = _variants(scaling, grids, with_path=constrained and data.runs is not None)
+        return Fit(
+            self.name,
+            len(data.rows),
+            {name: solution.parameter(name) for name in solution.free if name != "log_slope"},
+            conditions | self.model_dump() | {"drift_correction": drift},
+            solution.goodness(),
+            {"xy_nu": NU},
+            {"grids": [_row(grid) for grid in grids], "variants": variants},
+            [*data.notes, *notes, *solution.notes(), *_cautions(grids, variants)],
+            [_curves_panel(grids), *self._scaling_panels(scaling, grids, solution)],
+        )
+
+    def _grid(self, data: Data, resolution: float) -> Grid:
+        part = data.where(data.numbers("resolution") == resolution)
+        part.shared("kmax", "coherence_length")
+        measured = points(part, ["temperature"], "binder")
+        size = part.numbers("mode_count")[0] ** (1 / 3) if part.has("mode_count") else resolution
+        try:
+            if part.runs is None:
+                curve = interpolated_curve(measured, self.level)
+            else:
+                curve = reweighted_curve(_near_crossing(part, measured, self.level), self.level)
+        except FitError as error:
+            spacing = f", about {150 / size**1.5:.2g}% apart in T" if part.runs else ""
+            raise FitError(
+                f"At resolution {resolution:g}, {error}. Add runs near the transition{spacing}, "
+                f"or leave it out with the term 'resolution!={resolution:g}'."
+            ) from None
+        return Grid(int(resolution), float(size), curve, measured)
+
+    def _scaling_panels(self, scaling: Scaling, grids: list[Grid], fit: Solution) -> list[Panel]:
+        sizes = np.array([grid.size for grid in grids])
+        measured, covariances = scaling.measured(grids)
+        crossings, log_slopes = measured.T
+        errors = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2)).T
+        power, far = -scaling.drift_power(fit.values), np.geomspace(sizes[0], 30 * sizes[-1], 60)
+        drift = scaling.predict(fit.values, far)[:, 0]
+        band = around(drift, fit.errors_of(lambda values: scaling.predict(values, far)[:, 0]))
+        label = f"T_λ = {fit.parameter('critical_temperature')}"
+        drifting = [
+            Layer("line", far**power, drift, label, 0, band),
+            Layer("points", sizes**power, crossings, "", 1, around(crossings, errors[0])),
+        ]
+        predicted = scaling.predict(fit.values, sizes)
+        slopes, fitted = np.exp(log_slopes), np.exp(predicted[:, 1])
+        width = fitted * fit.errors_of(lambda values: scaling.predict(values, sizes)[:, 1])
+        xy = fitted[-1] * (sizes / sizes[-1]) ** (1 / NU)
+        growing = [
+            Layer("line", sizes, fitted, f"ν = {fit.parameter('nu')}", 0, around(fitted, width)),
+            Layer("dashes", sizes, xy, f"3D XY, ν = {NU}", GREY),
+            Layer("points", sizes, slopes, "", 1, around(slopes, slopes * errors[1])),
+        ]
+        misses = [
+            Misses(sizes, (measured - predicted)[:, column], errors[column], label, column + 1)
+            for column, label in enumerate(("crossing", "slope"))
+        ]
+        size = "size L, the cube root of the mode count"
+        return [
+            Panel(f"L^{{−{-power:.2f}}}", f"T at U = {self.level:g}", drifting, legend="top_right"),
+            Panel(size, "slope ∂U/∂T", growing, log_x=True, log_y=True),
+            residual_panel(size, misses, log_x=True),
+        ]
+
+
+def _require_condensate_at_zero(data: Data) -> None:
+    if (left := data.flagged("condensate_left_zero", True)).any():
+        resolution, temperature = (data.numbers(c)[left][0] for c in ("resolution", "temperature"))
+        raise FitError(
+            f"The condensate has left k = 0 in {left.sum()} of these runs (one at resolution "
+            f"{resolution:g}, T = {temperature:g}), so their Binder ratio does not mark the "
+            "transition. Use smaller grids, or the single projector."
+        )
+
+
+def _near_crossing(data: Data, measured: pd.DataFrame, level: float) -> Data:
+    """Without the far runs of a wide scan, which lie beyond the reach of reweighting."""
+    ladder = measured["temperature"].to_numpy()
+    gaps = np.diff(np.log(ladder)) * math.sqrt(data.numbers("mode_count")[0])
+    clusters = np.append(0, np.cumsum(gaps > 3))
+    nearest = np.abs(measured["value"].to_numpy() - level).argmin()
+    return data.where(np.isin(data.numbers("temperature"), ladder[clusters == clusters[nearest]]))
+
+
+def _row(grid: Grid) -> dict[str, Any]:
+    crossing, errors = grid.curve.crossing, np.sqrt(np.diag(grid.curve.covariance))
+    slope = math.exp(crossing[1])
+    return {
+        "resolution": grid.resolution,
+        "size": grid.size,
+        "crossing": Parameter.of(crossing[0], errors[0]),
+        "slope": Parameter.of(slope, slope * errors[1]),
+    }
+
+
+def _variants(scaling: Scaling, grids: list[Grid], *, with_path: bool) -> list[dict[str, Any]]:
+    trials = {"as above": scaling.fit(grids), "without the smallest grid": scaling.fit(grids[1:])}
+    for option in ("drift_correction", "slope_correction"):
+        flipped: dict[str, Any] = {option: not getattr(scaling, option)}
+        trials[f"{option}={flipped[option]}".lower()] = replace(scaling, **flipped).fit(grids)
+    if with_path:  # only to show the bias, so it is no part of the cautions
+        biased = replace(scaling, along_path=True, constrained=False)
+        trials["slope along the held path (biased)"] = biased.fit(grids)
+    return [
+        {"variant": label}
+        | {name: trial.parameter(name) for name in ("critical_temperature", "nu")}
+        | {"p_value": trial.p_value}
+        for label, trial in trials.items()
+        if trial is not None
+    ]
+
+
+def _scale_notes(data: Data) -> list[str]:
+    if not (data.has("coherence_length") and data.has("mode_count")):
+        return []
+    scale = data.numbers("coherence_length") * data.numbers("mode_count") ** (1 / 3)
+    spread = np.ptp(scale) / scale.mean()
+    text = (
+        f"ξ·𝒩^⅓ differs by {100 * spread:.2g}% between these grids, which shifts their T_λ by "
+        "about twice that. Hold it fixed, as the study critical-point does."
+    )
+    if spread > 0.1:
+        raise FitError(text)
+    return [text] if spread > 1e-3 else []
+
+
+def _cautions(grids: list[Grid], variants: list[dict[str, Any]]) -> list[str]:
+    notes = ["With fewer than four grids the scaling form is barely tested."] * (len(grids) < 4)
+    for name in ("critical_temperature", "nu"):
+        main, *others = (row[name] for row in variants if "biased" not in row["variant"])
+        shift = max((abs(other.value - main.value) for other in others), default=0)
+        if shift > (main.error or 0):
+            notes.append(f"{name} moves by {shift:.2g} between the variants, more than its error.")
+    return notes
+
+
+def _curves_panel(grids: list[Grid]) -> Panel:
+    layers = []
+    for colour, (resolution, _, curve, measured) in enumerate(grids):
+        near = measured[measured["temperature"].between(*curve.temperatures[[0, -1]])]
+        band, bars = around(curve.values, curve.errors), around(near["value"], near["error"])
+        layers += [
+            Layer("line", curve.temperatures, curve.values, f"{resolution}³", colour, band),
+            Layer("points", near["temperature"], near["value"], "", colour, bars),
+        ]
+    return Panel("temperature T", "Binder ratio U", layers)

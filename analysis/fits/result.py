@@ -1,0 +1,90 @@
+"""What a fit returns."""
+
+import math
+import textwrap
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tgpe.analysis.plotting.panels import Panel, Plottable
+from tgpe.catalog.text import aligned, with_error
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A value and one standard error, which is None if it cannot be estimated."""
+
+    value: float
+    error: float | None
+
+    @classmethod
+    def of(cls, value: float, error: float | None) -> "Parameter":
+        usable = error is not None and math.isfinite(error) and error > 0
+        return cls(float(value), float(error) if usable and error is not None else None)
+
+    def __str__(self) -> str:
+        if self.error is None:
+            return f"{self.value:.4g} (error cannot be estimated)"
+        return with_error(self.value, self.error)
+
+
+@dataclass(frozen=True)
+class Fit(Plottable):
+    """A fitted model. `print` it, `plot()` it, or take `to_dict()`.
+
+    `conditions` is what all the runs share and what the fit held fixed, `comparison` the figures
+    of theory and of the paper, `tables` the points and variants behind the fit, and `notes` what
+    to know before quoting it.
+    """
+
+    model: str
+    runs: int
+    parameters: dict[str, Parameter]
+    conditions: dict[str, Any]
+    goodness_of_fit: dict[str, float | None]
+    comparison: dict[str, float | None]
+    tables: dict[str, list[dict[str, Any]]]
+    notes: list[str]
+    _panels: list[Panel] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `tgpe fit --format json` prints."""
+
+        def plain(value: Any) -> Any:
+            if isinstance(value, Parameter):
+                return asdict(value)
+            if isinstance(value, dict):
+                return {key: plain(item) for key, item in value.items()}
+            if isinstance(value, list):
+                return [plain(item) for item in value]
+            return value.item() if isinstance(value, np.generic) else value
+
+        return {name: plain(value) for name, value in vars(self).items() if name[0] != "_"}
+
+    def __str__(self) -> str:
+        conditions = ", ".join(f"{name} {_text(value)}" for name, value in self.conditions.items())
+        lines = textwrap.wrap(
+            f"{self.model} fit to {self.runs} runs: {conditions}".rstrip(": "), 100
+        )
+        sections: dict[str, dict[str, Any]] = {
+            "parameters": self.parameters,
+            "comparison": self.comparison,
+            "goodness of fit": self.goodness_of_fit,
+        }
+        for title, values in sections.items():
+            rows = [(name, _text(value)) for name, value in values.items()]
+            lines += ["", title, *aligned(rows, "  ")] if rows else []
+        for title, table in self.tables.items():
+            cells = [[_text(value) for value in row.values()] for row in table]
+            lines += ["", title, *aligned([list(table[0]), *cells], "  ")] if table else []
+        lines += [""] * bool(self.notes)
+        for note in self.notes:
+            lines += textwrap.wrap(f"Note: {note}", 100, subsequent_indent="  ")
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+def _text(value: Any) -> str:
+    return "n/a" if value is None else f"{value:.5g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,73 @@
+"""A finished figure or table, and the declaration of one that matches the paper's."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from tgpe.analysis.fits.result import Fit
+from tgpe.analysis.plotting.labels import run_title, settings_text
+from tgpe.analysis.plotting.panels import Panel, Plottable
+from tgpe.analysis.views.selections import Selection, selections
+from tgpe.analysis.views.survey import Survey
+
+MOST_FITS = 6
+
+
+@dataclass(frozen=True)
+class Figure(Plottable):
+    """`plot()` it, or `save_plot(path)`. `run_ids` are the runs that it shows."""
+
+    caption: str
+    run_ids: list[str] = field(repr=False)
+    _panels: list[Panel] = field(repr=False)
+    table: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Counterpart:
+    """`make` gets the survey and the shipped `studies`, and returns None if it lacks the runs."""
+
+    name: str
+    label: str
+    title: str
+    studies: Sequence[str]
+    make: Callable[[Survey, Sequence[str]], Figure | None]
+
+    def figure(self, survey: Survey) -> Figure | None:
+        return self.make(survey, self.studies) if len(survey.rows) else None
+
+    def command(self, survey: Survey) -> str:
+        """What runs the shipped studies that the survey lacks, if there are any."""
+        missing = [name for name in self.studies if name not in survey.studies]
+        return " ".join(["tgpe run", *missing]) if missing else ""
+
+
+def ids_of(*tables: pd.DataFrame) -> list[str]:
+    return list(dict.fromkeys(run_id for rows in tables for run_id in rows["run_id"]))
+
+
+def fits_of(survey: Survey, model: str, studies: Sequence[str]) -> list[tuple[Selection, Fit]]:
+    """The fits that succeed: only those of `studies`, if the survey has runs of these."""
+    found = selections(survey, model)
+    found = [one for one in found if one.settings.get("study") in studies] or found
+    attempts = [(one, one.fit(survey)) for one in found[:MOST_FITS]]
+    return [(one, fit) for one, fit in attempts if isinstance(fit, Fit)]
+
+
+def fit_panels(fits: Sequence[tuple[Selection, Fit]], y_label: str) -> list[Panel]:
+    """From each fit, the panels whose label starts so, titled by the fit's conditions."""
+    return [
+        replace(panel, title=fit_title(selection, fit))
+        for selection, fit in fits
+        for panel in fit._panels
+        if panel.y_label.startswith(y_label)
+    ]
+
+
+def fit_title(selection: Selection, fit: Fit) -> str:
+    told = [name for name in selection.settings if name not in ("resolution", "projector")]
+    flowing = ["counterflow"] * bool(fit.conditions.get("counterflow"))
+    title = run_title(fit.conditions, *dict.fromkeys(["hold", *flowing, *told]))
+    return title or settings_text(selection.settings)

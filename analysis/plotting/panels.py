@@ -1,0 +1,102 @@
+"""Each figure is described once, and drawn by hvplot for the screen or by matplotlib for print.
+
+In a label, `k_c`, `e_{kin}` and `k^{−3}` are set as subscripts and superscripts.
+"""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+GREY = -1
+
+
+@dataclass(frozen=True)
+class Layer:
+    """`span` is (low, high): the ends of error bars, or the edges of a band around a line."""
+
+    kind: Literal["points", "line", "dashes", "thin"]
+    x: ArrayLike
+    y: ArrayLike
+    label: str = ""
+    colour: int = 0
+    span: tuple[ArrayLike, ArrayLike] | None = None
+
+
+@dataclass(frozen=True)
+class Image:
+    """`values[x, y]` on a square of this `side`, coloured from zero to `top`."""
+
+    values: NDArray
+    side: float
+    label: str
+    top: float
+
+
+@dataclass(frozen=True)
+class Panel:
+    """`legend` is a wish. A `frameless` panel has no axes, and equal scales."""
+
+    x_label: str
+    y_label: str
+    layers: Sequence[Layer]
+    log_x: bool = False
+    log_y: bool = False
+    legend: str = "top_left"
+    title: str = ""
+    x_range: tuple[float, float] | None = None
+    y_range: tuple[float, float] | None = None
+    x_names: Sequence[str] = ()  # of x = 0, 1, …
+    image: Image | None = None
+    frameless: bool = False
+
+    @property
+    def is_square(self) -> bool:
+        return self.frameless or self.image is not None
+
+
+class Misses(NamedTuple):
+    """Measured less fitted values, and the errors of the measured ones."""
+
+    x: ArrayLike
+    values: ArrayLike
+    errors: ArrayLike
+    label: str = ""
+    colour: int = 1
+
+
+def around(values: ArrayLike, errors: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
+    return np.subtract(values, errors), np.add(values, errors)
+
+
+def residual_panel(x_label: str, sets: Sequence[Misses], *, log_x: bool = False) -> Panel:
+    """In units of the errors, with a band of ±1, if all points have one."""
+    weighted = all(np.all(np.asarray(one.errors, float) > 0) for one in sets)
+    everywhere = np.concatenate([np.asarray(one.x, float) for one in sets])
+    ends, zero = [everywhere.min(), everywhere.max()], np.zeros(2)
+    layers = [Layer("dashes", ends, zero, "", GREY, around(zero, 1) if weighted else None)]
+    for one in sets:
+        scaled = np.divide(one.values, one.errors) if weighted else one.values
+        layers.append(Layer("points", one.x, scaled, one.label, one.colour))
+    return Panel(x_label, "residual / error" if weighted else "residual", layers, log_x=log_x)
+
+
+class Plottable:
+    """The drawing libraries are imported on first use, as they take seconds."""
+
+    _panels: list[Panel]
+
+    def plot(self) -> Any:
+        """The figure, as a HoloViews object for a notebook."""
+        from tgpe.analysis.plotting.screen import layout
+
+        return layout(self._panels)
+
+    def save_plot(self, path: str | os.PathLike[str]) -> None:
+        """Write the figure as .png, .pdf, .svg or .html."""
+        from tgpe.analysis.plotting.files import save_figure
+
+        save_figure(self._panels, path)

@@ -1,0 +1,118 @@
+"""Vortex lines in their box, projected from any direction."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from tgpe.analysis.fits.data import MODEL_COLUMNS
+from tgpe.analysis.plotting.panels import GREY, Layer, Panel
+from tgpe.solver.model import Model
+from tgpe.solver.state import State
+from tgpe.solver.vortices.lines import vortex_lines
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+AZIMUTH, ELEVATION = 30, 25
+LARGEST_TRACED = 128  # a larger field takes too long, and too much memory, to trace on a click
+_SHORTEST_LINE = 10  # in ξ: leaves most thermal loops out
+_MOST_BOLD = 20
+_SIDE, _GAP = 2 * np.pi, np.full((1, 3), np.nan)
+_REACH = (-5.5, 5.5)  # half the box's diagonal, so that the scale holds as it turns
+
+
+class Lines:
+    """A run's stored lines, or else those of its stored field, at `times`."""
+
+    def __init__(self, run: "xr.Dataset") -> None:
+        self._run, self._traced = run, dict[float, list[NDArray]]()
+        self.is_stored = "line_points" in run
+        self.times: NDArray = np.empty(0)
+        if self.is_stored:
+            self._points, self._numbers, self._times = (
+                run[f"line_{name}"].to_numpy() for name in ("points", "number", "time")
+            )
+            self.times = np.unique(self._times)
+        elif run.attrs.get("resolution", np.inf) <= LARGEST_TRACED:
+            self.times = field_times(run)
+
+    def nearest(self, time: float) -> float:
+        return float(self.times[abs(self.times - time).argmin()])
+
+    def at(self, time: float) -> list[NDArray]:
+        """The points of each line, longest line first."""
+        if self.is_stored:
+            now = self._times == time
+            ends = np.flatnonzero(np.diff(self._numbers[now])) + 1
+            return sorted(np.split(self._points[now].astype(float), ends), key=len, reverse=True)
+        key = float(np.nan_to_num(time, nan=-1))
+        if key not in self._traced:
+            model = Model(**{name: self._run.attrs[name] for name in MODEL_COLUMNS})
+            state = State.from_field(model, field_at(self._run, time).to_numpy())
+            found = vortex_lines(state, _SHORTEST_LINE * model.coherence_length)
+            self._traced[key] = [line.points for line in found]
+        return self._traced[key]
+
+    def panel(
+        self,
+        time: float,
+        azimuth: float = AZIMUTH,
+        elevation: float = ELEVATION,
+        centre: ArrayLike = np.pi,
+    ) -> Panel:
+        """The periodic box around `centre`, with the lines' shadow on its floor."""
+        lines = self.at(time)
+        # The long lines stand out from the thermal loops, unless they are a tangle.
+        long = sum(3 * len(line) > len(lines[0]) for line in lines)
+        long *= long <= _MOST_BOLD
+        bold, faint = (
+            np.vstack([_GAP, *(_wrapped(line - centre) for line in some)])
+            for some in (lines[:long], lines[long:])
+        )
+        shadow = bold * [1, 1, 0] - [0, 0, np.pi]
+        view = _view(azimuth, elevation)
+
+        def seen(kind: Any, points: NDArray, colour: int) -> Layer:
+            right, up = view @ points.T
+            return Layer(kind, right, up, colour=colour)
+
+        layers = [seen("thin", _edges(), GREY), seen("thin", shadow, 5)]
+        layers += [seen("thin", faint, 1), seen("line", bold, 1)]
+        title = time_title(time) + ("" if lines else ": no lines")
+        return Panel("", "", layers, title=title, x_range=_REACH, y_range=_REACH, frameless=True)
+
+
+def field_times(run: "xr.Dataset") -> NDArray:
+    """When the run stored its field. NaN stands for the end of the run."""
+    if "snapshots" in run:
+        return run["snapshot_time"].to_numpy()
+    return np.array([np.nan] * ("psi" in run))
+
+
+def field_at(run: "xr.Dataset", time: float) -> "xr.DataArray":
+    return run["psi"] if np.isnan(time) else run["snapshots"].sel(snapshot_time=time)
+
+
+def time_title(time: float) -> str:
+    return "final state" if np.isnan(time) else f"t = {round(time, 1):g}"
+
+
+def _wrapped(line: NDArray) -> NDArray:
+    """Closed, brought into the box around the origin, and cut where it crosses a face."""
+    points = (np.vstack([line, line[:1]]) + np.pi) % _SIDE - np.pi
+    crossings = np.flatnonzero(abs(np.diff(points, axis=0)).max(axis=1) > np.pi) + 1
+    return np.vstack([np.insert(points, crossings, np.nan, axis=0), _GAP])
+
+
+def _view(azimuth: float, elevation: float) -> NDArray:
+    """The screen's right and up, in the box. z stays upright."""
+    turn, tilt = np.radians([azimuth, elevation])
+    right = [-np.sin(turn), np.cos(turn), 0]
+    up = [-np.sin(tilt) * np.cos(turn), -np.sin(tilt) * np.sin(turn), np.cos(tilt)]
+    return np.array([right, up])
+
+
+def _edges() -> NDArray:
+    along_x = [np.vstack([[-1, a, b], [1, a, b], _GAP]) for a in (-1, 1) for b in (-1, 1)]
+    return np.pi * np.vstack([np.roll(np.vstack(along_x), axis, axis=1) for axis in range(3)])

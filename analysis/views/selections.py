@@ -1,0 +1,184 @@
+"""Which runs of a mixed catalog each model is fitted to."""
+
+import re
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from tgpe.analysis.errors import FitError
+from tgpe.analysis.fits.data import MODEL_COLUMNS
+from tgpe.analysis.fits.registry import MODELS, fit_model
+from tgpe.analysis.fits.result import Fit
+from tgpe.analysis.plotting.labels import settings_text, value_text
+from tgpe.analysis.views.survey import Settings, Survey, split
+
+_BATH = ("hold", "hold_at", "counterflow")
+
+
+class _Rule(NamedTuple):
+    apart: Sequence[str] = MODEL_COLUMNS  # what the model refuses to pool
+    is_meant: Callable[[pd.DataFrame], Any] = len  # whether such runs were made for this fit
+    studies: Sequence[str] = ()  # the shipped ones, which are shown first
+    in_paper: str = ""
+
+
+def _temperatures(rows: pd.DataFrame) -> int:
+    return rows["temperature"][rows["temperature"] > 0].nunique()
+
+
+def _has_peak(rows: pd.DataFrame) -> bool:
+    if _temperatures(rows) < 8 or "specific_heat" not in rows:
+        return False
+    heat = rows.groupby("temperature")["specific_heat"].mean().dropna().to_numpy()
+    return len(heat) > 2 and 0 < heat.argmax() < len(heat) - 1
+
+
+def _has_crossings(rows: pd.DataFrame) -> bool:
+    if "binder" not in rows:
+        return False
+    ratios = rows.groupby("resolution")["binder"]
+    return bool(((ratios.max() > 1.1) & (ratios.min() < 1.5) & (ratios.size() > 1)).sum() > 1)
+
+
+def _has_realizations(rows: pd.DataFrame) -> bool:
+    settings = [
+        c for c in ("resolution", "temperature", "counterflow", "initial_radius") if c in rows
+    ]
+    return bool(rows[rows["temperature"] > 0].duplicated(settings).any())
+
+
+def _sweeps_counterflow(rows: pd.DataFrame) -> bool:
+    return bool((rows["counterflow"] != 0).any())
+
+
+def _is_dispersive(rows: pd.DataFrame) -> bool:
+    """At the default ξ·kmax of 1.5, a Taylor–Green flow soon fills all modes."""
+    is_wide = rows["coherence_length"] * rows["kmax"] > 2.1
+    return bool((is_wide | (rows["experiment"] == "self_truncation")).any())
+
+
+_RULES = {
+    "arrhenius": _Rule(
+        (*MODEL_COLUMNS, "counterflow"),
+        lambda rows: _temperatures(rows) > 1,
+        ("escape-times",),
+        "Fig. 9d",
+    ),
+    "specific-heat": _Rule(
+        (*MODEL_COLUMNS, *_BATH),
+        _has_peak,
+        ("specific-heat-double", "specific-heat-single"),
+        "Fig. 2c",
+    ),
+    "critical-point": _Rule(
+        ("projector", "sound_speed", *_BATH), _has_crossings, ("critical-point",)
+    ),
+    "normal-density": _Rule(
+        (*MODEL_COLUMNS, "hold", "hold_at"),
+        _sweeps_counterflow,
+        ("counterflow-momentum", "normal-density"),
+        "Fig. 8a",
+    ),
+    "low-temperature": _Rule(
+        (*MODEL_COLUMNS, *_BATH),
+        lambda rows: _temperatures(rows[rows["temperature"] <= 0.8]) > 2,
+        ("temperature-scans", "pressure-scan-128"),
+        "Fig. 2",
+    ),
+    "kelvin": _Rule(
+        ("projector", "counterflow"),
+        _has_realizations,
+        ("ring-velocities", "ring-radii"),
+        "Fig. 11b",
+    ),
+    "kelvin-spectrum": _Rule(
+        (*MODEL_COLUMNS, "initial_radius", "temperature", "counterflow"),
+        _has_realizations,
+        ("ring-kelvin-waves",),
+        "Fig. 12",
+    ),
+    "mutual-friction": _Rule(
+        MODEL_COLUMNS,
+        lambda rows: _has_realizations(rows) and _sweeps_counterflow(rows),
+        ("lattice-friction", "ring-counterflow"),
+        "Fig. 11",
+    ),
+    "self-truncation": _Rule(
+        (),
+        _is_dispersive,
+        ("self-truncation-sgle", "self-truncation-taylor-green"),
+        "Figs. 6 and 7",
+    ),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The runs of one fit. `settings` choose them from the survey."""
+
+    model: str
+    settings: Settings
+    rows: pd.DataFrame
+
+    @property
+    def label(self) -> str:
+        return settings_text(self.settings) or "all runs"
+
+    @property
+    def is_shipped(self) -> bool:
+        return self.settings.get("study") in _RULES.get(self.model, _Rule()).studies
+
+    def command(self, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None) -> str:
+        """What makes the same fit in a shell."""
+        own = [f"{name}={value_text(value, 12)}" for name, value in self.settings.items()]
+        changes = [f"--set={name}={value_text(x, 12)}" for name, x in (options or {}).items()]
+        return shlex.join(["tgpe", "fit", self.model, *own, *terms, *changes])
+
+    def fit(
+        self, survey: Survey, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None
+    ) -> Fit | str:
+        """The fit, or the reason why there is none."""
+        key = self.command(terms, options)
+        if key not in survey.fits:
+            runs = survey.runs.search(**self.settings)
+            try:
+                survey.fits[key] = fit_model(self.model, runs, options or {}, terms)
+            except FitError as refusal:
+                survey.fits[key] = str(refusal)
+        return survey.fits[key]
+
+
+def selections(survey: Survey, model: str) -> list[Selection]:
+    """Shipped studies first, then the largest. Studies are pooled only if none suffices alone."""
+    rule, rows = _RULES.get(model, _Rule()), survey.of(MODELS[model].experiment)
+
+    def groups(rows: pd.DataFrame, settings: Settings) -> Iterator[Selection]:
+        for more, group in split(rows, rule.apart):
+            if rule.is_meant(group):
+                yield Selection(model, settings | more, group)
+
+    found: dict[frozenset, Selection] = {}
+    for name in sorted(survey.studies, key=lambda name: name not in rule.studies):
+        own = rows[rows.index.isin(survey.studies[name].index)]
+        for selection in groups(own, {"study": name}):
+            found.setdefault(frozenset(selection.rows.index), selection)
+    taken = frozenset().union(*found)
+    pooled = [one for one in groups(rows, {}) if taken.isdisjoint(one.rows.index)]
+    return sorted([*found.values(), *pooled], key=lambda one: (not one.is_shipped, -len(one.rows)))
+
+
+def analyses(survey: Survey) -> dict[str, list[Selection]]:
+    """Of each model that the survey has runs for."""
+    return {model: found for model in MODELS if (found := selections(survey, model))}
+
+
+def describe(model: str) -> str:
+    """The model's own description, without what it asks of a user's table."""
+    text = " ".join((MODELS[model].__doc__ or "").split())
+    place = _RULES.get(model, _Rule()).in_paper
+    return re.split(" A table needs| It needs runs", text)[0] + (
+        place and f" See the paper's {place}."
+    )

@@ -1,0 +1,1 @@
+"""The dashboard, the report, and their templates."""

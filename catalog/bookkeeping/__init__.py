@@ -1,0 +1,1 @@
+"""What a catalog keeps beside its runs."""

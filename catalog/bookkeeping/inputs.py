@@ -1,0 +1,39 @@
+"""Arrays that runs start from, kept in the catalog under a hash of their content."""
+
+import hashlib
+import io
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.storage.storage import Storage
+
+
+def field_id(field: NDArray) -> str:
+    """The same for equal values, whatever their type, byte order or layout in memory."""
+    content = hashlib.sha256(repr(field.shape).encode())
+    for plane in field:
+        content.update((np.asarray(plane, "<c16") + 0.0).tobytes(order="C"))
+    return content.hexdigest()[:32]
+
+
+def input_path(content_id: str) -> str:
+    return f"inputs/{content_id}.npy"
+
+
+def write_input(storage: Storage, content_id: str, field: NDArray) -> None:
+    buffer = io.BytesIO()
+    np.save(buffer, field, allow_pickle=False)
+    storage.write(input_path(content_id), buffer.getvalue())
+
+
+def read_input(storage: Storage, content_id: str) -> NDArray:
+    path = input_path(content_id)
+    try:
+        field = np.load(io.BytesIO(storage.read(path)), allow_pickle=False)
+        if field_id(field) == content_id:
+            return field
+    except (OSError, ValueError, EOFError):
+        pass
+    raise CatalogError(f"{storage.url}/{path} is missing or damaged: name its source again.")

@@ -1,0 +1,67 @@
+"""Creating a catalog, and recognising one."""
+
+import json
+import tempfile
+from pathlib import Path
+
+from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.storage.storage import Storage
+
+FORMAT = 1
+_MARKER = "format.json"
+_INTAKE_FILE = "catalog.yaml"
+
+
+def is_catalog(storage: Storage) -> bool:
+    """Whether a catalog lies there. Refuses one that this release might misread."""
+    try:
+        version = int(json.loads(storage.read(_MARKER))["tgpe_catalog_format"])
+    except (FileNotFoundError, NotADirectoryError):
+        return False
+    except OutageError:
+        raise
+    except OSError as error:
+        raise CatalogError(f"Cannot read {storage.url}: {error.strerror or error}.") from None
+    except (ValueError, KeyError, TypeError):
+        raise CatalogError(
+            f"{storage.url}/{_MARKER} is damaged or is not tgpe's. In a catalog of this release "
+            f'it reads {{"tgpe_catalog_format": {FORMAT}}}.'
+        ) from None
+    if version > FORMAT:
+        raise CatalogError(
+            f"The catalog {storage.url} has format {version}, and this tgpe reads formats up to "
+            f"{FORMAT}. Upgrade tgpe."
+        )
+    return True
+
+
+def create_catalog(storage: Storage) -> None:
+    """Make the catalog, or whatever it lacks."""
+    # In this order, because another driver may be creating it too: it writes the marker first.
+    has_intake_file = storage.exists(_INTAKE_FILE)
+    if not is_catalog(storage):
+        if has_intake_file:
+            raise CatalogError(
+                f"{storage.url} has a {_INTAKE_FILE} but no {_MARKER}, so it may belong to "
+                "another program. Choose another --catalog, or move that file away."
+            )
+        storage.write(_MARKER, json.dumps({"tgpe_catalog_format": FORMAT}).encode())
+    if not has_intake_file:
+        storage.write(_INTAKE_FILE, _intake_catalog())
+
+
+def _intake_catalog() -> bytes:
+    import intake
+    from intake.readers import datatypes, readers
+
+    def folder(name: str) -> readers.BaseReader:
+        return readers.PandasParquet(datatypes.Parquet("{CATALOG_DIR}/" + name))
+
+    catalog = intake.entry.Catalog(metadata={"description": "Runs made by tgpe"})
+    catalog["index"] = folder("index").drop_duplicates(subset="run_id", ignore_index=True)
+    catalog["studies"] = folder("studies").drop_duplicates(ignore_index=True)
+    catalog.aliases = {"index": "index", "studies": "studies"}
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch, _INTAKE_FILE)
+        catalog.to_yaml_file(str(path))
+        return path.read_bytes()

@@ -1,0 +1,1 @@
+"""One finished run on disk: its row, its arrays and its large fields."""

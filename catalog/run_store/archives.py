@@ -1,0 +1,116 @@
+"""Zipped zarr stores: one file each, so that they appear whole, and a CRC on every member."""
+
+import contextlib
+import itertools
+import json
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.storage.storage import Storage
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+SUFFIX = ".zarr.zip"
+
+
+def members_of(dataset: "xr.Dataset", **options: Any) -> dict[str, bytes]:
+    """The store's files. Writing straight to a zip would leave duplicate members."""
+    import zarr
+
+    members: dict[str, Any] = {}
+    # Not in a `catch_warnings` block, which the threads of a worker would undo for each other.
+    warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
+    store = zarr.storage.MemoryStore(members)
+    dataset.to_zarr(store, zarr_format=3, write_empty_chunks=True, **options)
+    return {name: members[name].to_bytes() for name in sorted(members)}
+
+
+def write_archive(storage: Storage, path: str, members: Iterable[tuple[str, Any]]) -> None:
+    with storage.creating(path) as file, zipfile.ZipFile(file, "w") as archive:
+        for name, data in members:
+            packing = zipfile.ZIP_DEFLATED if name.endswith(".json") else zipfile.ZIP_STORED
+            archive.writestr(name, data, packing)
+
+
+def archive_damage(storage: Storage, path: str) -> str | None:
+    """What is wrong with the store, by each member's CRC and the chunks that it should have."""
+    try:
+        with storage.open(path) as file, zipfile.ZipFile(file) as archive:
+            if broken := archive.testzip():
+                return f"wrong checksum in {broken}"
+            root, names = json.loads(archive.read("zarr.json")), set(archive.namelist())
+        for name, array in root["consolidated_metadata"]["metadata"].items():
+            sizes = array["chunk_grid"]["configuration"]["chunk_shape"]
+            counts = [-(-n // max(1, size)) for n, size in zip(array["shape"], sizes, strict=True)]
+            for chunk in itertools.product(*map(range, counts)):
+                if "/".join([name, "c", *map(str, chunk)]) not in names:
+                    return f"a chunk of {name} is missing"
+    except OutageError:
+        raise
+    except FileNotFoundError:
+        return "missing"
+    except Exception:  # a damaged zip can raise nearly anything
+        return "truncated or unreadable"
+    return None
+
+
+class Members(Mapping[str, Any]):
+    """The zip as a mapping. It holds no file open, so that thousands can wait to be read.
+
+    Every read is checked against the member's CRC.
+    """
+
+    def __init__(self, storage: Storage, path: str) -> None:
+        self._storage, self._path = storage, path
+        self._held: zipfile.ZipFile | None = None
+
+    @contextlib.contextmanager
+    def _archive(self) -> Iterator[zipfile.ZipFile]:
+        try:
+            if self._held:
+                yield self._held
+                return
+            with self._storage.open(self._path) as file, zipfile.ZipFile(file) as archive:
+                yield archive
+        except CatalogError:
+            raise
+        except Exception as error:  # a damaged zip can raise nearly anything
+            raise CatalogError(
+                f"Cannot read {self._storage.url}/{self._path}: {error}. "
+                "If it is damaged, `tgpe verify --repair` sets it aside."
+            ) from None
+
+    @contextlib.contextmanager
+    def held_open(self) -> Iterator[None]:
+        """For many reads in a row."""
+        with contextlib.ExitStack() as stack:
+            self._held = stack.enter_context(self._archive())
+            try:
+                yield
+            finally:
+                self._held = None
+
+    def read(self, name: str) -> bytes:
+        # Every chunk is written, so a missing member is damage: zarr would read it as NaN.
+        with self._archive() as archive:
+            return archive.read(name)
+
+    def attributes(self) -> dict[str, Any]:
+        with self._archive() as archive:
+            return json.loads(archive.read("zarr.json"))["attributes"]
+
+    def __getitem__(self, name: str) -> Any:
+        from zarr.core.buffer import default_buffer_prototype
+
+        return default_buffer_prototype().buffer.from_bytes(self.read(name))
+
+    def __iter__(self) -> Iterator[str]:
+        with self._archive() as archive:
+            return iter(archive.namelist())
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)

@@ -1,0 +1,142 @@
+"""Large fields, each in a store of its own that is written and read a slab at a time.
+
+A store is named by its run and its checksum. So a run that is executed twice, even on CPUs that
+round differently, never overwrites a field that the published run lists.
+"""
+
+import hashlib
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.catalog.run_store.archives import (
+    SUFFIX,
+    Members,
+    archive_damage,
+    members_of,
+    write_archive,
+)
+from tgpe.catalog.storage.storage import Storage
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+AXES = ("x", "y", "z")
+SNAPSHOTS, SNAPSHOT_TIME = "snapshots", "snapshot_time"
+_SLAB_BYTES = 2**24
+
+
+class FieldStore(TypedDict):
+    """A run's entry for one of its fields. `sha256` is that of the values, in C order."""
+
+    variable: str
+    time: float | None
+    path: str
+    sha256: str
+    dtype: str
+    size: int
+    planes: int  # in each chunk
+
+
+def positions(size: int) -> dict[str, NDArray]:
+    return dict.fromkeys(AXES, np.linspace(0, 2 * np.pi, size, endpoint=False))
+
+
+def write_field(
+    storage: Storage, run_id: str, variable: str, field: NDArray, time: float | None = None
+) -> FieldStore:
+    import dask.array
+    import xarray as xr
+
+    size, dtype = len(field), field.dtype.newbyteorder("<")
+    most = max(1, _SLAB_BYTES // field[0].nbytes)
+    planes = max(count for count in range(1, most + 1) if size % count == 0)
+
+    def slabs() -> Iterator[memoryview]:
+        for start in range(0, size, planes):
+            yield (
+                np.ascontiguousarray(field[start : start + planes], dtype).view("u1").data.cast("B")
+            )
+
+    checksum = hashlib.sha256()
+    for slab in slabs():
+        checksum.update(slab)
+    path = f"fields/{run_id[:2]}/{run_id}/{variable}-{checksum.hexdigest()[:16]}{SUFFIX}"
+    if not storage.exists(path):
+        blank = dask.array.empty(field.shape, dtype=dtype, chunks=(planes, size, size))
+        outline = xr.Dataset({variable: (AXES, blank)}, positions(size))
+        # Noise does not compress, so a chunk is just its slab's bytes.
+        metadata = members_of(outline, compute=False, encoding={variable: {"compressors": None}})
+        chunks = ((_chunk_name(variable, number), slab) for number, slab in enumerate(slabs()))
+        write_archive(storage, path, itertools.chain(metadata.items(), chunks))
+    return FieldStore(
+        variable=variable,
+        time=time,
+        path=path,
+        sha256=checksum.hexdigest(),
+        dtype=dtype.name,
+        size=size,
+        planes=planes,
+    )
+
+
+def _chunk_name(variable: str, number: int) -> str:
+    return f"{variable}/c/{number}/0/0"
+
+
+def field_paths(storage: Storage, run_id: str) -> list[str]:
+    """All that attempts at this run have written, listed or not."""
+    folder = f"fields/{run_id[:2]}/{run_id}"
+    return [f"{folder}/{name}" for name in storage.names(folder, SUFFIX)]
+
+
+def field_damage(storage: Storage, entry: FieldStore) -> str | None:
+    if problem := archive_damage(storage, entry["path"]):
+        return problem
+    members, checksum = Members(storage, entry["path"]), hashlib.sha256()
+    with members.held_open():
+        for name in sorted(
+            (n for n in members if n.startswith(f"{entry['variable']}/c/")), key=_place
+        ):
+            checksum.update(members.read(name))
+    return None if checksum.hexdigest() == entry["sha256"] else "wrong checksum"
+
+
+def _place(chunk_name: str) -> int:
+    return int(chunk_name.split("/")[-3])
+
+
+def with_fields(
+    dataset: "xr.Dataset", storage: Storage, entries: Sequence[FieldStore]
+) -> "xr.Dataset":
+    """The run's dataset with its fields as Dask arrays."""
+    import dask.array
+
+    for entry in entries:
+        if entry["time"] is None:
+            dataset[entry["variable"]] = (AXES, _lazy(storage, entry))
+    if snapshots := [_lazy(storage, entry) for entry in entries if entry["time"] is not None]:
+        dataset[SNAPSHOTS] = ((SNAPSHOT_TIME, *AXES), dask.array.stack(snapshots))
+    return dataset
+
+
+def _lazy(storage: Storage, entry: FieldStore) -> Any:
+    import dask.array
+
+    size, planes = entry["size"], entry["planes"]
+    return dask.array.map_blocks(
+        partial(_read_slab, storage.url, entry),
+        chunks=((planes,) * (size // planes), (size,), (size,)),
+        meta=np.empty((0, 0, 0), entry["dtype"]),
+        dtype=entry["dtype"],
+    )
+
+
+def _read_slab(url: str, entry: FieldStore, block_id: Any = None) -> NDArray:
+    data = Members(Storage(url), entry["path"]).read(_chunk_name(entry["variable"], block_id[0]))
+    values = np.frombuffer(data, np.dtype(entry["dtype"]).newbyteorder("<"))
+    return values.reshape(-1, entry["size"], entry["size"]).astype(entry["dtype"])

@@ -1,0 +1,1 @@
+"""Checking, joining and pruning catalogs."""

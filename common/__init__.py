@@ -1,0 +1,1 @@
+"""Text and files as people handle them. Every other package may use it."""

@@ -1,0 +1,40 @@
+"""A cluster that someone else has started, and that stays as it is."""
+
+import contextlib
+from collections.abc import Iterator
+
+import dask
+from distributed import Client
+
+from tgpe.catalog.text import one_line
+from tgpe.ensembles.clusters.base import Cluster, silenced, unless_configured
+from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.planning.plan import Plan
+
+
+class ExistingCluster(Cluster):
+    def __init__(self, plan: Plan, target: Client | str | None, threads: int | None) -> None:
+        super().__init__(plan, threads)
+        if isinstance(target, str) and target.lower().startswith(("http://", "https://")):
+            raise StudyError(
+                f"{target} is a web page, perhaps Dask's dashboard. A scheduler's address reads "
+                "tcp://HOST:8786."
+            )
+        self._target, self.description = target, f"the workers of {target}"
+
+    @contextlib.contextmanager
+    def connected(self) -> Iterator[Client]:
+        if isinstance(self._target, Client):
+            yield self._target
+            return
+        patience = unless_configured({"distributed.comm.timeouts.connect": "10s"})
+        with dask.config.set(patience), silenced():
+            try:
+                client = Client(self._target, set_as_default=False)
+            except Exception as error:  # each transport has its own
+                raise StudyError(
+                    f"Cannot reach a scheduler at {self._target}: {one_line(error)}. "
+                    "Check that it runs, and that this machine may connect to it."
+                ) from None
+            with client:
+                yield client

@@ -1,0 +1,130 @@
+"""The base of every experiment: one declaration of parameters, and one procedure."""
+
+from abc import abstractmethod
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from tgpe.catalog.identity import Identity, canonical
+from tgpe.solver.model import Model, default_coherence_length, largest_kmax
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from tgpe.ensembles.running.loop import Run
+
+# Marks a parameter that the noise does not depend on: a length, an accuracy, what is recorded.
+OFF_STREAM = "off stream"
+# Marks a parameter that names a field. The run gets it from `Run.input_field`.
+INPUT_FIELD = "input field"
+
+
+class Experiment(BaseModel):
+    """Validation, help, the reference docs and each run's id all come from the fields.
+
+    A parameter at its default is left out of the id, so a released default never changes.
+    A default of None stands for a value in `derived_defaults`. Raise `version` whenever the
+    same parameters would give another result.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    OFF_STREAM: ClassVar[str] = OFF_STREAM
+
+    name: ClassVar[str]
+    version: ClassVar[int] = 1
+    may_stop_early: ClassVar[bool] = False
+    results: ClassVar[dict[str, str]] = {}  # what each variable of the dataset means
+
+    resolution: int = Field(description="Grid points N along each axis: even, 8 to 1024.")
+    projector: Literal["double", "single"] = Field(
+        "double", description="Nonlinear term: the paper's, or the standard projected GPE."
+    )
+    kmax: float | None = Field(
+        None, description="Modes with k < kmax are kept. Default and limit: N/3 (single: N/4)."
+    )
+    coherence_length: float | None = Field(
+        None, gt=0, description="ξ. Default: 3.2√2/N (single projector: 4/3 of that)."
+    )
+    sound_speed: float = Field(2.0, gt=0, description="c at density 1.")
+    time_step: Annotated[float | None, OFF_STREAM] = Field(
+        None, gt=0, description='Default: "auto", chosen for a stated accuracy.'
+    )
+    precision: Annotated[Literal["float64", "float32"], OFF_STREAM] = Field(
+        "float64", description="Of the field. Sums are always in float64."
+    )
+
+    @abstractmethod
+    def simulate(self, run: "Run") -> "xr.Dataset":
+        """Prepare a state, advance it through `run`, and return what was measured.
+
+        The dataset's scalars become columns of the run's row.
+        """
+
+    def evaluations(self, model: Model) -> float:
+        """The run's cost, or its upper bound, in evaluations of the nonlinear term."""
+        return 100.0 * model.resolution
+
+    def memory(self, model: Model) -> float:
+        """Bytes at the peak: the kernel's grid and a half, the stepper, and its checkpoint."""
+        return 1.6 * model.field_bytes + 20 * model.complex_type.itemsize * model.mode_count
+
+    def disk(self, model: Model) -> float:
+        """Bytes of the stored run."""
+        return 30e3
+
+    def derived_defaults(self) -> dict[str, Any]:
+        """The defaults that depend on other parameters."""
+        return {
+            "kmax": largest_kmax(self.resolution, self.projector),
+            "coherence_length": default_coherence_length(self.resolution, self.projector),
+        }
+
+    def check(self, model: Model) -> None:
+        """Raise ValueError if the parameters do not go together."""
+
+    @model_validator(mode="after")
+    def _settle(self) -> Self:
+        """Bring equal runs to one form, and compute with that form."""
+        values = vars(self)
+        values.update({name: canonical(value) for name, value in values.items()})
+        self.check(self.model())
+        for name, default in self.derived_defaults().items():
+            if values[name] == canonical(default):
+                values[name] = None
+        return self
+
+    @classmethod
+    def describe(cls, variable: str) -> str:
+        if (name := variable.removesuffix("_error")) != variable:
+            return f"One standard error of {name}."
+        return cls.results.get(variable, "")
+
+    def model(self) -> Model:
+        return Model(
+            self.resolution,
+            coherence_length=self.coherence_length,
+            sound_speed=self.sound_speed,
+            kmax=self.kmax,
+            projector=self.projector,
+            precision=self.precision,
+        )
+
+    def parameters(self) -> dict[str, Any]:
+        """Every parameter with its default filled in; those that others follow come first."""
+        values, derived = vars(self), self.derived_defaults()
+        shared = [
+            name for name in Experiment.model_fields if name not in ("resolution", "projector")
+        ]
+        order = [name for name in values if name not in shared] + shared
+        return {name: derived.get(name) if values[name] is None else values[name] for name in order}
+
+    def identity(self, seed: int, realization: int) -> Identity:
+        fields = type(self).model_fields
+        given = {name: value for name, value in vars(self).items() if value != fields[name].default}
+        parameters, off_stream = {"time_step": "auto"} | given, self.marked(OFF_STREAM)
+        return Identity(self.name, self.version, parameters, off_stream, seed, realization)
+
+    @classmethod
+    def marked(cls, marker: str) -> frozenset[str]:
+        return frozenset(name for name, f in cls.model_fields.items() if marker in f.metadata)

@@ -1,0 +1,124 @@
+"""A TGPE run far from equilibrium: its energies, their spectra and its vortices, in time."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import BeforeValidator, Field, NonNegativeFloat
+
+from tgpe.ensembles.experiments.base import OFF_STREAM
+from tgpe.ensembles.experiments.recorders import checks
+from tgpe.ensembles.experiments.recorders.variables import Variables
+from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.solver.diagnostics.fluid import fluid_of
+from tgpe.solver.diagnostics.spectra import integral_cutoff, shell_count
+from tgpe.solver.model import Model
+from tgpe.solver.steppers.tgpe import TGPE
+
+_PARTS = ("incompressible", "compressible", "quantum", "internal")
+_SLICES = 10
+_MOST_RECORDS = 100_000
+
+RecordInterval = Annotated[
+    float, OFF_STREAM, Field(gt=0, description="Time between the stored energies and spectra.")
+]
+SnapshotTimes = Annotated[
+    tuple[NonNegativeFloat, ...],
+    BeforeValidator(lambda times: [times] if isinstance(times, int | float) else times),
+    OFF_STREAM,
+    Field(description="A list of times. ψ is stored at the first step that reaches each."),
+]
+
+CASCADE_RESULTS = {
+    "energy": "G + Q − c²/2 at the start.",
+    "density": "Σ|A_k|² at the start.",
+    **checks.DRIFT_RESULTS,
+    "initial_incompressible_energy": "The kinetic energy that vortices carry, at the start.",
+    "final_incompressible_energy": "The same at the end.",
+    "final_vortex_length": "The length of all vortex lines in the box, at the end.",
+    "final_cutoff": "k_c = √(5⟨k²⟩/3) of the kinetic spectrum up to kmax, at the end.",
+    **{f"{part}_energy_series": f"The {part} energy over `time`." for part in _PARTS},
+    **{f"{part}_spectrum": "The same over `time` and the shells `k`." for part in _PARTS},
+    "vortex_length_series": "The vortex length over `time`, from the lines' tangents; good to 3%.",
+    "cutoff_series": "k_c over `time`.",
+    "density_slices": f"ρ at z = 0, over {_SLICES + 1} `slice_time`s, `x` and `y`.",
+    "snapshots": "ψ over `snapshot_time`, `x`, `y` and `z`, if `snapshot_times` is set.",
+}
+
+
+def check_times(duration: float, record_interval: float, snapshot_times: Sequence[float]) -> None:
+    if max(snapshot_times, default=0) > duration:
+        raise ValueError(
+            f"snapshot_times holds {max(snapshot_times):g}, after the run's end at "
+            f"duration = {duration:g}."
+        )
+    if duration / record_interval > _MOST_RECORDS:
+        raise ValueError(
+            f"That would be over {_MOST_RECORDS:,} records: raise record_interval to "
+            f"{duration / 1000:g} or so."
+        )
+
+
+def whole_field_bytes(model: Model) -> float:
+    return model.complex_type.itemsize * model.resolution**3
+
+
+def cascade_memory(model: Model, stores_fields: bool) -> float:
+    if model.symmetric:
+        return 14 * model.field_bytes + 1.4 * stores_fields * whole_field_bytes(model)
+    return (3.6 + 1.1 * stores_fields) * model.field_bytes
+
+
+def cascade_disk(model: Model, records: float, fields: int) -> float:
+    spectra = 32 * records * shell_count(model.resolution)
+    return 30e3 + spectra + 4 * _SLICES * model.resolution**2 + fields * whole_field_bytes(model)
+
+
+def follow_cascade(
+    run: Run, tgpe: TGPE, duration: float, record_interval: float, snapshot_times: Sequence[float]
+) -> Variables:
+    model, fluid, step = tgpe.model, fluid_of(tgpe.model), tgpe.time_step
+
+    def record() -> dict:
+        length = fluid.vortex_length(tgpe.amplitudes)
+        return vars(fluid.spectra(tgpe.amplitudes)) | {"length": length}
+
+    def snapshot() -> None:
+        last = step * (np.ceil(tgpe.time / step - 1e-6) - 1)  # the final step may be shorter
+        if any(last < time - 1e-6 * step <= tgpe.time for time in snapshot_times):
+            run.stream_field(tgpe.time, tgpe.state.to_field())
+
+    records = Tracker(record, every=record_interval)
+    slices = Tracker(
+        lambda: {"density": fluid.density_slice(tgpe.amplitudes).astype(np.float32)},
+        every=duration / _SLICES,
+    )
+    start = tgpe.totals
+    snapshots = [Tracker(snapshot, every=1e-6 * step)] if snapshot_times else []
+    run.advance(tgpe, duration, records, slices, *snapshots)
+
+    series, times = records.series(), records.times
+    if times[-1] < duration - 1e-6 * step:
+        series = {name: np.array([*series[name], last]) for name, last in record().items()}
+        times = np.append(times, duration)
+    cutoffs = integral_cutoff(series["incompressible"] + series["compressible"], model.kmax)
+    energies = {part: series[part].sum(axis=1) for part in _PARTS}
+    positions = np.linspace(0, 2 * np.pi, model.resolution, endpoint=False)
+    return {
+        "energy": start.energy,
+        "density": start.density,
+        **checks.energy_drift(run, start, tgpe.totals),
+        "initial_incompressible_energy": energies["incompressible"][0],
+        "final_incompressible_energy": energies["incompressible"][-1],
+        "final_vortex_length": series["length"][-1],
+        "final_cutoff": cutoffs[-1],
+        "time": ("time", times),
+        "k": ("k", np.arange(shell_count(model.resolution))),
+        **{f"{part}_energy_series": ("time", energies[part]) for part in _PARTS},
+        **{f"{part}_spectrum": (("time", "k"), series[part]) for part in _PARTS},
+        "vortex_length_series": ("time", series["length"]),
+        "cutoff_series": ("time", cutoffs),
+        "slice_time": ("slice_time", slices.times),
+        **{axis: (axis, positions) for axis in "xy"},
+        "density_slices": (("slice_time", "x", "y"), slices.series()["density"]),
+    }

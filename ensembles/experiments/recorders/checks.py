@@ -1,0 +1,31 @@
+"""The checks that every run of an equation carries with it."""
+
+from numpy.typing import NDArray
+
+from tgpe.ensembles.experiments.recorders.variables import Variables, with_errors
+from tgpe.ensembles.running.loop import Run
+from tgpe.solver.diagnostics.totals import Totals
+from tgpe.solver.statistics.estimates import Estimate
+
+EQUIPARTITION_RESULTS = {
+    "equipartition_temperature": "Mean of G + 2Q − μ·density − w·momentum. Without bias it is T.",
+}
+DRIFT_RESULTS = {"energy_drift": "Change of the energy over the run, over e_kin + e_q + e_int."}
+
+
+def equipartition(run: Run, series: NDArray, temperature: float) -> Variables:
+    mean = Estimate.mean(series)
+    error = mean.error()
+    trusted = error is not None and series.size >= 50 and temperature > 0
+    if trusted and abs(mean.value - temperature) > 0.01 * temperature + 4 * (error or 0):
+        run.warn("The equipartition identity is off by over 1%: lower time_step.")
+    return with_errors({"equipartition_temperature": mean})
+
+
+def energy_drift(run: Run, start: Totals, end: Totals) -> Variables:
+    # The floor serves the fluid at rest, which has no excitations to compare with.
+    scale = max(start.excitation_energy, 1e-3 * start.quartic_energy)
+    drift = (end.energy - start.energy) / scale if scale else 0.0
+    if abs(drift) > 0.01:
+        run.warn("The energy drifted by over 1%: lower time_step.")
+    return {"energy_drift": drift}

@@ -1,0 +1,108 @@
+"""Everything that is measured on a sampler in equilibrium."""
+
+import math
+
+import numpy as np
+
+from tgpe.ensembles.experiments.recorders import checks
+from tgpe.ensembles.experiments.recorders.low_modes import (
+    LEFT_ZERO_WARNING,
+    LOW_MODE_RESULTS,
+    LowModes,
+)
+from tgpe.ensembles.experiments.recorders.structure import STRUCTURE_RESULTS, Structure
+from tgpe.ensembles.experiments.recorders.variables import Variables, with_errors
+from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.solver.bath import Bath
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.statistics.estimates import correlation_time, transient_length
+from tgpe.solver.statistics.held_ensemble import HeldEnsemble
+from tgpe.solver.steppers.hmc import HMC
+from tgpe.solver.steppers.sgle import SGLE
+
+MOST_SAMPLES = 20_000
+FEWEST_INDEPENDENT_SAMPLES = 15
+_JOINT = ("energy", "density", "pressure", "momentum", "condensate")
+
+GIBBS_RESULTS = {
+    "energy": "G + Q − c²/2, the paper's H.",
+    "density": "Σ|A_k|².",
+    "pressure": "⅔G + Q.",
+    "momentum": "2αΣk_z|A_k|².",
+    "chemical_potential": "μ.",
+    "condensate_fraction": "|A₀|² over the density.",
+    "binder": "⟨|A₀|⁴⟩/⟨|A₀|²⟩².",
+    "specific_heat": "d(energy)/dT along the held path, from fluctuations. Absent at T = 0.",
+    **checks.EQUIPARTITION_RESULTS,
+    "equilibrated": "False if the run was too short for its errors to be trusted.",
+    "independent_samples": "What the samples are worth for the slowest quantity.",
+    "evaluations_per_sample": "The cost of one independent sample of |A₀|², 2τ in evaluations.",
+    **LOW_MODE_RESULTS,
+    **STRUCTURE_RESULTS,
+    "sampled_chemical_potential": "The frozen μ at which the series below were drawn.",
+    **{f"{name}_series": f"Joint samples of {name}, over `sample`." for name in _JOINT[:-1]},
+    "condensate_series": "Joint samples of |A₀|², over `sample`.",
+}
+
+
+def sample_gibbs(
+    run: Run, sampler: SGLE | HMC, bath: Bath, length: float, snapshot_count: int
+) -> Variables:
+    """Advance a sampler, whose μ is frozen, by `length`, and average what it passes."""
+    model, mu = run.model, sampler.chemical_potential
+    low_modes, structure = LowModes(model), Structure(model, bath.cold_density, bath.temperature)
+
+    def sample() -> dict:
+        totals = sampler.totals
+        record = {name: getattr(totals, name) for name in _JOINT}
+        record["equipartition"] = bath.equipartition(totals, mu)
+        return record | {"low_modes": low_modes.of(sampler.amplitudes)}
+
+    steps = length / sampler.time_step
+    stride = max(math.ceil(steps / MOST_SAMPLES), 5 if isinstance(sampler, SGLE) else 1)
+    samples = Tracker(sample, every=stride * sampler.time_step)
+    snapshots = Tracker(lambda: structure.of(sampler.amplitudes), every=length / snapshot_count)
+    evaluations_before = run.evaluations
+    run.advance(sampler, length, samples, snapshots)
+    if isinstance(sampler, SGLE):
+        sampler.require_stable()
+    evaluations_per_record = (run.evaluations - evaluations_before) / len(samples.times)
+
+    series = samples.series()
+    if isinstance(sampler, HMC) and length >= 8 and np.ptp(series["energy"]) == 0:
+        raise ParameterError("No trajectory was accepted: raise burn_in, so that HMC can tune.")
+    cut = max(transient_length(series[name]) for name in ("energy", "condensate"))
+    series = {name: values[cut:] for name, values in series.items()}
+    count = len(samples.times) - cut
+    slowest = max(correlation_time(series[name]) for name in _JOINT)
+    ensemble = HeldEnsemble(bath, mu, {name: series[name] for name in _JOINT})
+    independent = count / (2 * slowest) * (ensemble.overlap or 1)
+    # A short series cannot show its slowest mode, so the known time of sound is a floor too.
+    outlasts_sound = isinstance(sampler, HMC) or length * model.alpha >= 2
+    long_enough = independent >= FEWEST_INDEPENDENT_SAMPLES and count >= 100 and outlasts_sound
+    settled = ensemble.overlap > 0.3 and cut < 0.45 * len(samples.times)
+    equilibrated = bath.temperature == 0 or (long_enough and settled)
+    if not equilibrated:
+        cure = "samples" if isinstance(sampler, HMC) else "duration"
+        run.warn(f"Too short to have equilibrated: raise {'burn_in' if long_enough else cure}.")
+
+    late = snapshots.times >= samples.times[cut]
+    shots = {name: values[late] for name, values in snapshots.series().items()}
+    tau = correlation_time(series["condensate"])
+    variables = {
+        **with_errors(ensemble.averages(), slowest),
+        **checks.equipartition(run, series["equipartition"], bath.temperature),
+        "equilibrated": bool(equilibrated),
+        "independent_samples": independent,
+        "evaluations_per_sample": 2 * tau * evaluations_per_record,
+        **low_modes.variables(series["low_modes"]),
+        **structure.variables(shots, ensemble.weights(shots["density"])),
+        "sampled_chemical_potential": mu,
+        "sample": ("sample", np.arange(count)),
+        **{f"{name}_series": ("sample", series[name]) for name in _JOINT},
+    }
+    if not ensemble.overlap:  # the μ of the held value was not found, and has no known error
+        variables["chemical_potential_error"] = math.nan
+    if variables["condensate_left_zero"]:
+        run.warn(LEFT_ZERO_WARNING)
+    return variables

@@ -1,0 +1,61 @@
+"""The nucleation of a ring, and the states on either side of the jump."""
+
+import numpy as np
+
+from tgpe.ensembles.experiments.recorders import motion
+from tgpe.ensembles.experiments.recorders.structure import Structure
+from tgpe.ensembles.experiments.recorders.variables import Variables
+from tgpe.ensembles.running.loop import Tracker
+from tgpe.solver.model import Model
+from tgpe.solver.steppers.base import Stepper
+from tgpe.solver.vortices.lines import LineFinder
+
+_LOOK_BACK = 2.5  # in 1/α: a ring takes about half of that to grow across the box
+_SNAPSHOTS = 40
+_SHORTEST_LINE = 10  # in ξ: leaves most thermal loops out
+
+JUMP_RESULTS = {
+    "momentum_before": "With `after_escape`: the mean momentum before the ring nucleates.",
+    "momentum_after": "The same in the last quarter of `after_escape`.",
+    "momentum_histogram_before": "Probability density over `local_momentum`, before.",
+    "momentum_histogram_after": "The same, after.",
+    **motion.LINE_RESULTS,
+}
+
+
+def jump_memory(model: Model) -> float:
+    return 3 * _SNAPSHOTS * 8 * model.mode_count
+
+
+class Jump:
+    """A ring is known only once it has grown, so the last snapshots are kept until the escape."""
+
+    def __init__(self, stepper: Stepper, temperature: float, after: float) -> None:
+        self._model, self._temperature = stepper.model, temperature
+        every = _LOOK_BACK / stepper.model.alpha / _SNAPSHOTS
+
+        def snapshot() -> dict:
+            return {"amplitudes": stepper.amplitudes.astype(np.complex64)}
+
+        self.before = Tracker(snapshot, every, keep=_SNAPSHOTS)
+        self.after = Tracker(snapshot, max(every, after / _SNAPSHOTS))
+
+    def variables(self) -> Variables:
+        model, finder = self._model, LineFinder(self._model)
+        before, after = (tracker.series()["amplitudes"] for tracker in (self.before, self.after))
+        times = np.append(self.before.times, self.after.times)
+        shortest = _SHORTEST_LINE * model.coherence_length
+        lines = [[x.points for x in finder.find(one, shortest)] for one in (*before, *after)]
+        variables = motion.line_variables(dict(zip(times, lines, strict=True)))
+        structure = Structure(model, 1.0, self._temperature)
+        warm = before[1:] if self.before.times[0] == 0 and len(before) > 1 else before
+        states = {"before": warm[: 1 + len(warm) // 4], "after": after[-1 - len(after) // 4 :]}
+        for name, snapshots in states.items():
+            histograms = [structure.of(one)["momentum_histogram"] for one in snapshots]
+            momenta = 2 * model.alpha * (abs(snapshots) ** 2 * model.modes.kz).sum(axis=1)
+            variables[f"momentum_{name}"] = float(momenta.mean())
+            variables[f"momentum_histogram_{name}"] = (
+                "local_momentum",
+                np.mean(histograms, axis=0),
+            )
+        return variables | {"local_momentum": ("local_momentum", structure.bin_centres("momentum"))}

@@ -1,0 +1,50 @@
+"""The occupations of the longest waves, which show where the condensate is."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.ensembles.experiments.recorders.variables import Variables
+from tgpe.solver.diagnostics.totals import occupations
+from tgpe.solver.model import Model
+from tgpe.solver.statistics.estimates import error_of_mean
+
+_LARGEST_K2 = 25
+
+LOW_MODE_RESULTS = {
+    "occupation": "Mean of |A_k|² per mode in each shell `k2` = k² ≤ 25.",
+    "fullest_mode_k2": "k² of the mode that is fullest on average.",
+    "condensate_left_zero": "Whether a mode or shell is fuller than k = 0, beyond the noise.",
+}
+LEFT_ZERO_WARNING = (
+    "The fullest mode is not k = 0, so condensate_fraction and binder mislead: see `occupation`."
+)
+
+
+class LowModes:
+    def __init__(self, model: Model) -> None:
+        self._index = np.flatnonzero(model.modes.k2 <= _LARGEST_K2)
+        self._k2 = model.modes.k2[self._index]
+
+    def of(self, amplitudes: NDArray) -> NDArray:
+        return occupations(amplitudes[self._index]).astype(np.float32)
+
+    def variables(self, series: NDArray) -> Variables:
+        """From a series of what `of` returns."""
+        shells = np.unique(self._k2)
+        by_shell = np.stack([series[:, self._k2 == k2].mean(axis=1, dtype=float) for k2 in shells])
+        means = by_shell.mean(axis=1)
+        fullest = int(series.mean(axis=0, dtype=float).argmax())
+        # Without a condensate the lowest modes are about equally full, and chance picks one.
+        rivals = ((by_shell[means.argmax()], 2), (series[:, fullest], 3.5))
+        left = any(_is_positive(rival - by_shell[0], sigmas) for rival, sigmas in rivals)
+        return {
+            "k2": ("k2", shells),
+            "occupation": ("k2", means),
+            "occupation_error": ("k2", np.array([error_of_mean(s) for s in by_shell], float)),
+            "fullest_mode_k2": int(self._k2[fullest]),
+            "condensate_left_zero": left,
+        }
+
+
+def _is_positive(series: NDArray, sigmas: float) -> bool:
+    return bool(series.mean() > sigmas * (error_of_mean(series) or 0))

@@ -1,0 +1,34 @@
+"""From estimates and states to the variables of a dataset."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tgpe.catalog.bookkeeping.inputs import field_id
+from tgpe.solver.state import State
+from tgpe.solver.statistics.estimates import Estimate
+
+Variables = dict[str, Any]
+
+FIELD_RESULTS = {
+    "psi": "The final field ψ[x, y, z], if `store_field` is set.",
+    "field_id": "A hash of `psi`. It is the `initial_state` of the runs that continue from it.",
+}
+
+
+def with_errors(estimates: Mapping[str, Estimate], slowest: float = 0.0) -> Variables:
+    """Each value `x` and its `x_error`, which is NaN if the run is too short to tell."""
+    variables: Variables = {}
+    for name, estimate in estimates.items():
+        error = estimate.error(slowest)
+        variables |= {name: estimate.value, f"{name}_error": math.nan if error is None else error}
+    return variables
+
+
+def field_variables(state: State) -> Variables:
+    field = state.to_field()
+    positions = np.linspace(0, 2 * np.pi, state.model.resolution, endpoint=False)
+    axes = {axis: (axis, positions) for axis in "xyz"}
+    return {"psi": (tuple(axes), field), "field_id": field_id(field), **axes}

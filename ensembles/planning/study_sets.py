@@ -1,0 +1,59 @@
+"""The name `paper`: every shipped study that fits a workstation."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from tgpe.catalog.storage.storage import Storage
+from tgpe.catalog.text import in_bytes, two_digits
+from tgpe.ensembles.planning.plan import Plan, make_plan
+from tgpe.ensembles.planning.study import Study, StudySource, load_study
+from tgpe.ensembles.planning.study_file import PAPER, shipped_studies
+
+MOST_CORE_HOURS = 12
+PAPER_DESCRIPTION = (
+    f"Every shipped study that fits this machine's memory and {MOST_CORE_HOURS} core-hours."
+)
+
+
+def plan_studies(
+    sources: Sequence[StudySource], storage: Storage, settings: Mapping[str, Any] | None
+) -> tuple[list[Study], Plan, list[str]]:
+    """The studies, their plan, and what the user should hear before it runs."""
+    named = [source for source in sources if not _is_paper(source)]
+    studies = [load_study(source, storage, settings) for source in named]
+    if len(named) == len(sources):
+        return studies, make_plan(studies, storage), []
+    notes, shipped = [], shipped_studies()
+    for name, path in shipped.items():
+        if name in named:
+            continue
+        study = load_study(path, storage, settings)
+        if reason := _why_too_large(study):
+            notes.append(f"Left out {name}: {reason}. `tgpe run {name}` asks for it alone.")
+        else:
+            studies.append(study)
+    plan = make_plan(studies, storage)
+    cost = plan.estimate()
+    summary = (
+        f"{PAPER} takes {len(shipped) - len(notes)} of the {len(shipped)} shipped studies. What "
+        f"is missing costs {cost['core-hours']} core-hours, and {cost['disk']} of disk."
+    )
+    return studies, plan, [summary, *notes]
+
+
+def _is_paper(source: StudySource) -> bool:
+    return isinstance(source, str) and source == PAPER and not Path(source).is_file()
+
+
+def _why_too_large(study: Study) -> str | None:
+    """By the whole study, so that the choice does not depend on what the catalog holds."""
+    from distributed.system import MEMORY_LIMIT
+
+    whole = make_plan([study], None)
+    if whole.memory > MEMORY_LIMIT:
+        needed, available = in_bytes(whole.memory), in_bytes(MEMORY_LIMIT)
+        return f"it needs {needed} of memory, and this machine has {available}"
+    if (hours := whole.core_hours()) > MOST_CORE_HOURS:
+        return f"it takes {two_digits(hours)} core-hours, and the cap is {MOST_CORE_HOURS}"
+    return None

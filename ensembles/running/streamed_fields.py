@@ -1,0 +1,62 @@
+"""The snapshots that a run has written so far."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.catalog.run_store.fields import (
+    AXES,
+    SNAPSHOT_TIME,
+    SNAPSHOTS,
+    FieldStore,
+    positions,
+    write_field,
+)
+from tgpe.catalog.storage.storage import Storage
+from tgpe.solver.errors import DivergenceError, ParameterError
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class StreamedFields:
+    def __init__(self, storage: Storage, run_id: str, saved: list[FieldStore]) -> None:
+        self._storage, self._run_id = storage, run_id
+        self._by_time = {entry["time"]: entry for entry in saved}
+        self._saved_times = set(self._by_time)
+
+    @property
+    def entries(self) -> list[FieldStore]:
+        return sorted(self._by_time.values(), key=lambda entry: entry["time"] or 0.0)
+
+    def add(self, time: float, field: NDArray) -> None:
+        time, field = round(float(time), 9), np.asarray(field)
+        if time in self._saved_times:  # a resumed run repeats the calls between its advances
+            return
+        if field.ndim != 3 or len(set(field.shape)) != 1 or field.dtype.kind not in "cf":
+            raise ParameterError(
+                f"stream_field takes a cube of real or complex numbers, not {field.dtype} of "
+                f"shape {field.shape}."
+            )
+        if not (np.isfinite(time) and all(np.isfinite(plane).all() for plane in field)):
+            raise DivergenceError(f"The field at t = {time} is not finite: lower time_step.")
+        if any(entry["size"] != len(field) for entry in self._by_time.values()):
+            raise ParameterError("All the snapshots of a run must have one shape.")
+        entry = write_field(self._storage, self._run_id, SNAPSHOTS, field, time)
+        if self._by_time.setdefault(time, entry) != entry:
+            raise ParameterError(f"stream_field got two different fields for t = {time}.")
+
+    def labelled(self, dataset: "xr.Dataset") -> "xr.Dataset":
+        """The dataset with the snapshots' coordinates, once it is sure that they will fit in."""
+        if not (entries := self.entries):
+            return dataset
+        if not all(self._storage.exists(entry["path"]) for entry in entries):
+            raise ParameterError("A snapshot was deleted while the run was under way.")
+        size, times = entries[0]["size"], [entry["time"] for entry in entries]
+        lengths = {SNAPSHOT_TIME: len(times), **dict.fromkeys(AXES, size)}
+        clashes = [name for name, n in lengths.items() if dataset.sizes.get(name, n) != n]
+        for name in clashes + [SNAPSHOTS] * (SNAPSHOTS in dataset):
+            raise ParameterError(f"Its {name} clashes with that of the streamed fields: rename it.")
+        coordinates = {SNAPSHOT_TIME: np.array(times), **positions(size)}
+        return dataset.assign_coords({k: v for k, v in coordinates.items() if k not in dataset})

@@ -1,0 +1,1 @@
+"""Many runs on Dask: the driver, its dispatch, and the workers' resources."""

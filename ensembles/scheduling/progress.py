@@ -1,0 +1,94 @@
+"""One progress bar for all runs, with the time left."""
+
+import io
+import sys
+import threading
+import time
+
+from tqdm import tqdm
+
+from tgpe.ensembles.planning.plan import Plan
+from tgpe.ensembles.planning.study import PlannedRun
+
+_SECONDS_BETWEEN_LOG_LINES = 30
+_SECONDS_TO_SETTLE = 20
+
+
+class _LogLines(io.StringIO):
+    """A line for each drawing, since `kubectl logs` and `tail -f` wait for a line's end."""
+
+    def write(self, text: str) -> int:
+        if text.strip():
+            print(text.strip(), file=sys.stderr, flush=True)
+        return len(text)
+
+
+class Progress:
+    """Runs weigh by their expected work, and count in part while they are under way."""
+
+    def __init__(self, plan: Plan, *, visible: bool) -> None:
+        self._costs, self._runs = plan.costs, len(plan.missing)
+        self._finished = self._failed = 0
+        self._finished_work = 0.0
+        self._under_way: dict[str, tuple[PlannedRun, float]] = {}
+        self._started: set[str] = set()
+        self._lock = threading.Lock()  # heartbeats arrive on the client's thread
+        redraws = sys.stderr.isatty() or "ipykernel" in sys.modules
+        self._interval = 0.2 if redraws else _SECONDS_BETWEEN_LOG_LINES
+        self._drawn = time.monotonic()
+        self._bar = tqdm(
+            total=sum(plan.costs[task.experiment].work for task in plan.missing),
+            desc=self._caption(),
+            bar_format="{desc} |{bar}| {percentage:3.0f}%  {elapsed} spent, {remaining} left",
+            smoothing=0,
+            disable=not visible,
+            file=sys.stderr if redraws else _LogLines(),
+            dynamic_ncols=True,
+        )
+
+    def submitted(self, task: PlannedRun) -> None:
+        with self._lock:
+            self._under_way.setdefault(task.run_id, (task, 0.0))
+            self._started.discard(task.run_id)
+
+    def advanced(self, run_id: str, evaluations: int) -> None:
+        with self._lock:
+            if run_id in self._under_way:
+                self._started.add(run_id)
+                task = self._under_way[run_id][0]
+                cost = self._costs[task.experiment]
+                self._under_way[run_id] = (
+                    task,
+                    cost.work * min(0.99, evaluations / cost.evaluations),
+                )
+                self._draw()
+
+    def finished(self, task: PlannedRun, *, failed: bool) -> None:
+        with self._lock:
+            del self._under_way[task.run_id]
+            self._started.discard(task.run_id)
+            self._finished += 1
+            self._failed += failed
+            self._finished_work += self._costs[task.experiment].work
+            self._draw()
+
+    def running(self) -> list[str]:
+        with self._lock:
+            return sorted(self._started)
+
+    def close(self) -> None:
+        self._bar.close()
+
+    def _caption(self) -> str:
+        failed = f", {self._failed} failed" if self._failed else ""
+        return f"{self._finished}/{self._runs} runs{failed}"
+
+    def _draw(self) -> None:
+        work = self._finished_work + sum(part for _, part in self._under_way.values())
+        # From a mere sliver of the work, the time left would be that of starting up, magnified.
+        if work > 0.01 * self._bar.total or self._bar.format_dict["elapsed"] > _SECONDS_TO_SETTLE:
+            self._bar.n = min(work, self._bar.total)
+        self._bar.set_description_str(self._caption(), refresh=False)
+        if time.monotonic() - self._drawn > self._interval:
+            self._drawn = time.monotonic()
+            self._bar.refresh()

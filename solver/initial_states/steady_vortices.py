@@ -1,0 +1,110 @@
+"""The steady vortex states. They are found in float64, whatever the model's precision."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.solver.diagnostics.totals import measure
+from tgpe.solver.errors import ConvergenceError, ParameterError
+from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
+from tgpe.solver.model import VOLUME, Model
+from tgpe.solver.state import State
+from tgpe.solver.theory.rings import ring_momentum, ring_radius
+
+# Below this a ring has lost its zeros, and above it the ring meets its images.
+SMALLEST_RADIUS_IN_CORES = 2.5
+LARGEST_RADIUS = 2.4
+
+
+def check_radius(model: Model, radius: float) -> None:
+    xi = model.coherence_length
+    if not SMALLEST_RADIUS_IN_CORES * xi <= radius * (1 + 1e-12) <= LARGEST_RADIUS * (1 + 2e-12):
+        raise ParameterError(
+            f"A ring of radius {radius / xi:.3g}ξ does not fit: with ξ = {xi:.3g} this box holds "
+            f"rings from {SMALLEST_RADIUS_IN_CORES}ξ to {LARGEST_RADIUS / xi:.3g}ξ."
+        )
+
+
+def check_speed(model: Model, speed: float) -> None:
+    if not model.alpha < abs(speed) < model.sound_speed:
+        raise ParameterError(
+            f"No ring moves at {speed:g}: in this box a ring is faster than α = {model.alpha:.3g}, "
+            f"and slower than sound, c = {model.sound_speed:g}."
+        )
+
+
+def steady_lattice(model: Model) -> SteadyState:
+    """Four straight lines along x, of alternating sign, at y and z = π/2 and 3π/2."""
+    _, y, z = _positions(model)
+    problem = SteadyProblem(_with_cores(model, np.cos(y) + 1j * np.cos(z), slope=1))
+    problem.descend(100)
+    return problem.solve("vortex lattice")
+
+
+def steady_ring(
+    model: Model, *, radius: float | None = None, speed: float | None = None
+) -> SteadyState:
+    """The ring around the box's centre that moves along z, of given `radius` or `speed`.
+
+    `radius` is that of the thin ring with the same momentum; the zeros lie within a few percent.
+    """
+    if (radius is None) == (speed is None):
+        raise ParameterError("Give the ring either a radius or a speed.")
+    if radius is not None:
+        check_radius(model, radius)
+        return _relaxed(model, radius).solve(f"ring of radius {radius:.3g}")
+    assert speed is not None
+    check_speed(model, speed)
+    start = _near_speed(model, abs(speed))
+    if speed < 0:
+        start = State(start.model, start.amplitudes[::-1].conj())
+    found = SteadyProblem(start, speed=speed).solve(f"ring of speed {speed:g}")
+    if measure(found.state).momentum * speed < 1e-3 * measure(start).momentum * speed:
+        raise ConvergenceError(f"The ring of speed {speed:g} dissolves: it is too close to sound.")
+    return found
+
+
+def _positions(model: Model) -> tuple[NDArray, ...]:
+    axis = np.linspace(0, 2 * np.pi, model.resolution, endpoint=False)
+    return np.meshgrid(axis, axis, axis, indexing="ij")
+
+
+def _with_cores(model: Model, zeros: NDArray, slope: float) -> State:
+    """A field of density 1 with the zeros and phase of `zeros`, whose gradient there is `slope`."""
+    model.require_general("This steady state")
+    exact = model.changed(precision="float64")
+    field = zeros / np.sqrt(abs(zeros) ** 2 + 2 * (slope * model.coherence_length) ** 2)
+    amplitudes = State.from_field(exact, field).amplitudes
+    return State(exact, amplitudes / math.sqrt((abs(amplitudes) ** 2).sum()))
+
+
+def _relaxed(model: Model, radius: float) -> SteadyProblem:
+    x, y, z = (position - np.pi for position in _positions(model))
+    zeros = x**2 + y**2 + z**2 - radius**2 - 2j * radius * np.sin(z)
+    momentum = ring_momentum(model, radius) / VOLUME
+    problem = SteadyProblem(_with_cores(model, zeros, 2 * radius), momentum=momentum)
+    problem.descend(150)
+    return problem
+
+
+def _near_speed(model: Model, speed: float) -> State:
+    """At fixed speed a ring is a saddle, but at fixed momentum a minimum: so search the radius."""
+    low, high = 1.5 * model.coherence_length, math.sqrt(2 * math.pi)
+    radius = min(max(ring_radius(model, speed) or 0, 2 * low), LARGEST_RADIUS)
+    for _ in range(12):
+        problem = _relaxed(model, radius)
+        if abs(problem.speed / speed - 1) < 0.02:
+            break
+        low, high = (radius, high) if problem.speed > speed else (low, radius)
+        guess = radius * (abs(problem.speed) / speed) ** 1.5
+        radius = guess if low < guess < high else math.sqrt(low * high)
+    return problem.state
+
+
+def product_state(vortices: State, thermal: State) -> State:
+    """P[ψ_vortices·ψ_thermal] at density 1, in the thermal state's model."""
+    amplitudes = State.from_field(
+        thermal.model, vortices.to_field() * thermal.to_field()
+    ).amplitudes
+    return State(thermal.model, amplitudes / math.sqrt((abs(amplitudes) ** 2).sum(dtype=float)))

@@ -1,0 +1,1 @@
+"""The generator of the vector kernel's machine code."""

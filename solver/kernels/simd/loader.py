@@ -1,0 +1,100 @@
+"""Get the codelets' machine code, from the disk cache or the compiler, into this process."""
+
+import contextlib
+import hashlib
+import json
+import os
+import subprocess
+import sys
+import threading
+import uuid
+from functools import cache
+from pathlib import Path
+
+import llvmlite
+import platformdirs
+from llvmlite import binding as llvm
+
+from tgpe.solver.kernels.simd.codelets import Shape
+from tgpe.solver.kernels.simd.library import CODELETS
+
+_GENERATORS = ("arithmetic", "butterflies", "codelets", "cosine_codelets", "library", "compiler")
+_LOADING = threading.Lock()
+
+
+class CompileError(RuntimeError):
+    """The vector kernel cannot be built on this machine."""
+
+
+@cache
+def host_cpu() -> tuple[str, str]:
+    """LLVM's name for this CPU, and its features."""
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.get_host_cpu_name(), features
+
+
+def widest_vector_bits() -> int:
+    features = host_cpu()[1].split(",")
+    return 512 if "+avx512f" in features else 256 if "+avx" in features else 128
+
+
+def target_machine() -> llvm.TargetMachine:
+    cpu, features = host_cpu()
+    target = llvm.Target.from_triple(llvm.get_process_triple())
+    return target.create_target_machine(cpu, features, reloc="pic", codemodel="small", jit=True)
+
+
+def load_codelets(shape: Shape) -> dict[str, int]:
+    """The address of each codelet, valid until the process ends."""
+    with _LOADING:
+        engine = _engine(shape)
+        return {name: engine.get_function_address(name) for name in CODELETS[shape.family]}
+
+
+@cache
+def _engine(shape: Shape) -> llvm.ExecutionEngine:
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(_object_code(shape)))
+    engine.finalize_object()
+    return engine
+
+
+def _cache_file(shape: Shape) -> Path:
+    """Named after all that the code depends on: unlike nodes may share a home folder."""
+    sources = [Path(__file__).with_stem(name).read_bytes() for name in _GENERATORS]
+    key = repr((shape, host_cpu(), llvm.get_process_triple(), llvmlite.__version__, sources))
+    folder = os.environ.get("TGPE_CACHE_DIR") or platformdirs.user_cache_dir("tgpe")
+    return Path(folder, f"kernel-{hashlib.sha256(key.encode()).hexdigest()[:32]}.bin")
+
+
+def _object_code(shape: Shape) -> bytes:
+    path = _cache_file(shape)
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        checksum, code = stored[:32], stored[32:]
+        if checksum == hashlib.sha256(code).digest():  # damaged code would crash the process
+            return code
+    code = _compile(shape)
+    with contextlib.suppress(OSError):  # with a read-only home, each process compiles
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft = path.with_suffix(f".{uuid.uuid4().hex}")
+        draft.write_bytes(hashlib.sha256(code).digest() + code)
+        draft.replace(path)
+    return code
+
+
+def _compile(shape: Shape) -> bytes:
+    command = [sys.executable, "-P", "-m", "tgpe.solver.kernels.simd.compiler", json.dumps(shape)]
+    try:
+        result = subprocess.run(command, capture_output=True, check=False)
+    except OSError as error:
+        raise CompileError(f"The vector kernel's compiler did not start: {error}.") from error
+    if result.returncode:
+        reason = result.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise CompileError(f"The vector kernel did not compile: {reason or result.returncode}.")
+    return result.stdout

@@ -1,0 +1,1 @@
+"""Averages over a chain of samples, with their errors."""
