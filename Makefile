@@ -36,7 +36,9 @@ benchmark: install
 	$(BIN)/python benchmarks/kills.py
 	$(BIN)/python benchmarks/dashboard.py
 
+# What is written from the declarations in the code.
 docs: install
+	$(BIN)/python -m tgpe.ensembles.experiments.declarations
 	$(BIN)/python docs/make_reference.py
 
 install: .venv/installed

@@ -16,7 +16,7 @@ from pathlib import Path
 from many_runs import real_row, seconds, stand_in, study
 from playwright.sync_api import Page, sync_playwright
 
-from tgpe.catalog.bookkeeping.records import record_study
+from tgpe.catalog.bookkeeping.plans import record_study
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.index.fragments import append_rows
 from tgpe.catalog.storage.storage import Storage

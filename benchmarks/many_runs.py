@@ -18,13 +18,15 @@ from pathlib import Path
 import numpy as np
 
 import tgpe
-from tgpe.catalog.bookkeeping.records import record_study
+from tgpe.catalog.bookkeeping.plans import record_study
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.index.fragments import append_rows
-from tgpe.catalog.run_store.stores import Row, store_path
+from tgpe.catalog.run_store.rows import Row
+from tgpe.catalog.run_store.stores import store_path
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.clusters.local import local_client
 from tgpe.ensembles.execution.execute import execute
+from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.planning.study import PlannedRun, load_study
 from tgpe.ensembles.planning.study_sets import plan_studies
 
@@ -46,7 +48,7 @@ def seconds(work: Callable[[], object]) -> float:
 def real_row(folder: Path) -> Row:
     storage = Storage(folder / "one")
     create_catalog(storage)
-    return execute(next(load_study(study(1, 1), storage).runs()), storage.url)
+    return execute(next(load_study(study(1, 1), storage).runs()), storage.url).row
 
 
 def stand_in(row: Row, task: PlannedRun, url: str) -> Row:
@@ -100,9 +102,9 @@ def query(folder: Path) -> None:
 
 def feed(folder: Path) -> None:
     def replace_solver(row: Row) -> None:
-        import tgpe.ensembles.jobs as jobs
+        from tgpe.ensembles.scheduling import run_task
 
-        jobs.execute = lambda task, url, _: stand_in(row, task, url)
+        run_task.execute = lambda task, url, _: Success(stand_in(row, task, url))
 
     with local_client(2) as client:
         client.run(replace_solver, real_row(folder))

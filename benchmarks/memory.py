@@ -11,12 +11,13 @@ import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 
+from tgpe.catalog.bookkeeping.failures import Failure
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.experiments import taylor_green
 from tgpe.ensembles.planning.study import load_study
-from tgpe.ensembles.running.loop import Supervision
+from tgpe.ensembles.running.supervision import Supervision
 
 # Resolution, symmetric, and the target in GB.
 CASES = [(256, False, 3), (512, True, 4), (512, False, 20)]
@@ -25,7 +26,7 @@ CASES = [(256, False, 3), (512, True, 4), (512, False, 20)]
 def peak(resolution: int, symmetric: bool) -> tuple[float, float]:
     """In bytes: the process's own, and what the plan of a study allows for."""
     step = 0.5 / resolution
-    taylor_green._LONGEST_RELAXATION = 3 * math.sqrt(step)
+    taylor_green.LONGEST_RELAXATION = 3 * math.sqrt(step)
     parameters = {"resolution": resolution, "symmetric": symmetric}
     parameters |= {"duration": step, "time_step": step, "record_interval": step}
     with tempfile.TemporaryDirectory(dir=".") as folder:
@@ -34,8 +35,8 @@ def peak(resolution: int, symmetric: bool) -> tuple[float, float]:
         (task,) = study.runs()
         supervision = Supervision()
         supervision.checkpoints, supervision.checkpoint_interval = checkpoints_of(task, storage), 0
-        if reason := execute(task, storage.url, supervision).get("reason"):
-            raise RuntimeError(reason)
+        if isinstance(outcome := execute(task, storage.url, supervision), Failure):
+            raise RuntimeError(outcome.reason)
     planned = task.experiment.memory(task.experiment.model())
     return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, planned
 

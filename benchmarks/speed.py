@@ -13,7 +13,8 @@ import pyfftw
 
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.experiments import Escape
-from tgpe.ensembles.running.loop import Run, Supervision
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.supervision import Supervision
 from tgpe.solver import SGLE, TGPE, Model, State
 from tgpe.solver.kernels.simd.loader import host_cpu
 

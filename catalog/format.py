@@ -1,6 +1,7 @@
 """Creating a catalog, and recognising one."""
 
 import json
+import os
 import tempfile
 from pathlib import Path
 
@@ -33,6 +34,15 @@ def is_catalog(storage: Storage) -> bool:
             f"{FORMAT}. Upgrade tgpe."
         )
     return True
+
+
+def existing_catalog(location: str | os.PathLike[str]) -> Storage:
+    if not is_catalog(storage := Storage(location)):
+        raise CatalogError(
+            f"There is no catalog at {storage.url}. `tgpe run STUDY` makes one, and --catalog "
+            "names one that lies elsewhere."
+        )
+    return storage
 
 
 def create_catalog(storage: Storage) -> None:

@@ -7,11 +7,12 @@ if TYPE_CHECKING:
     from tgpe.analysis.errors import FitError
     from tgpe.analysis.fits.result import Fit
     from tgpe.api import figure, fit, open_catalog, run
+    from tgpe.catalog.catalog import Catalog
     from tgpe.catalog.errors import CatalogError
-    from tgpe.catalog.query.runs import Catalog, Runs
+    from tgpe.catalog.query.runs import Runs
     from tgpe.ensembles.errors import StudyError
     from tgpe.ensembles.experiments.base import Experiment
-    from tgpe.ensembles.running.loop import Tracker
+    from tgpe.ensembles.running.tracker import Tracker
 
 __all__ = [
     "Catalog",
@@ -30,14 +31,14 @@ __all__ = [
 
 # Imported on first use, so that `tgpe --help` and the solver alone start quickly.
 _HOMES = {
-    "Catalog": "catalog.query.runs",
+    "Catalog": "catalog.catalog",
     "CatalogError": "catalog.errors",
     "Experiment": "ensembles.experiments.base",
     "Fit": "analysis.fits.result",
     "FitError": "analysis.errors",
     "Runs": "catalog.query.runs",
     "StudyError": "ensembles.errors",
-    "Tracker": "ensembles.running.loop",
+    "Tracker": "ensembles.running.tracker",
     "figure": "api",
     "fit": "api",
     "open_catalog": "api",

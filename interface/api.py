@@ -6,8 +6,8 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from tgpe.catalog.query.runs import Catalog, Runs
-from tgpe.catalog.storage.storage import Storage
+from tgpe.catalog.catalog import Catalog
+from tgpe.catalog.query.runs import Runs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,22 +40,17 @@ def run(
     a warning and stand in `catalog.failures()`. A run saves its progress every
     `checkpoint_interval` seconds.
     """
-    from tgpe.ensembles.clusters import choose_cluster
-    from tgpe.ensembles.planning.study_sets import plan_studies
-    from tgpe.ensembles.scheduling.driver import run_plan
+    from tgpe.ensembles.scheduling.driver import Driver
 
-    storage = Storage(catalog.url if isinstance(catalog, Catalog) else catalog)
     sources = study if isinstance(study, Sequence) and not isinstance(study, str) else [study]
-    studies, plan, notes = plan_studies(sources, storage, settings)
-    chosen = choose_cluster(plan, cluster, client=client, workers=workers, threads=threads)
-    for note in notes:
+    location = catalog.url if isinstance(catalog, Catalog) else catalog
+    where = {"client": client, "workers": workers, "threads": threads}
+    driver = Driver.prepare(sources, location, settings, checkpoint_interval, cluster, **where)
+    for note in driver.notes:
         print(note, file=sys.stderr)
-    outcome = run_plan(
-        studies, chosen, storage, progress=progress, checkpoint_interval=checkpoint_interval
-    )
-    for message in outcome.messages():
-        warnings.warn(message, stacklevel=2)
-    return Catalog(storage.url)
+    for message in driver.run(progress=progress).messages():
+        warnings.warn("\n".join(filter(None, message)), stacklevel=2)
+    return Catalog(driver.storage.url)
 
 
 def open_catalog(location: str | os.PathLike[str] = "results") -> Catalog:

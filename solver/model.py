@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -14,6 +15,11 @@ from tgpe.solver.modes import Modes
 from tgpe.solver.symmetric.modes import SymmetricModes
 
 VOLUME = (2 * math.pi) ** 3
+# What makes a model. Experiments, rows, caches and fits all go by this list.
+MODEL_PARAMETERS = ("resolution", "projector", "kmax", "coherence_length", "sound_speed")
+# These choose how its field is held.
+_REPRESENTATION = ("precision", "symmetric")
+_WIDEST_CONSTANT = 1e30  # its powers in the equations must not overflow
 # The grid must be this many times finer than kmax, or the nonlinear term aliases.
 _OVERSAMPLING = {"double": 3, "single": 4}
 
@@ -40,6 +46,13 @@ def require_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
 def require_positive(name: str, value: float, *, or_zero: bool = False) -> float:
     if not (math.isfinite(value) and (value > 0 or (or_zero and value == 0))):
         raise ParameterError(f"{name} = {value} must be {'0 or more' if or_zero else 'above 0'}.")
+    return float(value)
+
+
+def _constant(name: str, value: float) -> float:
+    if not 1 / _WIDEST_CONSTANT <= require_positive(name, value) <= _WIDEST_CONSTANT:
+        bounds = f"{1 / _WIDEST_CONSTANT:g} and {_WIDEST_CONSTANT:g}"
+        raise ParameterError(f"{name} = {value:g} must lie between {bounds}.")
     return float(value)
 
 
@@ -90,8 +103,8 @@ class Model:
         self.kmax = self._checked_kmax(kmax)
         if coherence_length is None:
             coherence_length = default_coherence_length(self.resolution, projector)
-        self.coherence_length = require_positive("coherence_length", coherence_length)
-        self.sound_speed = require_positive("sound_speed", sound_speed)
+        self.coherence_length = _constant("coherence_length", coherence_length)
+        self.sound_speed = _constant("sound_speed", sound_speed)
         self.alpha = self.sound_speed * self.coherence_length / math.sqrt(2)
         self.beta = self.sound_speed / (math.sqrt(2) * self.coherence_length)
         self.real_type = np.dtype(precision)
@@ -102,6 +115,16 @@ class Model:
         self.modes = _shared_modes(self.kmax, self.symmetric)
         self._requested_kernel = kernel
         self._per_thread = threading.local()
+
+    @classmethod
+    def described_by(cls, values: Mapping[str, Any], **others: Any) -> "Model":
+        """From anything that holds the model's parameters among others, such as a run's row."""
+        return cls(**{name: values[name] for name in MODEL_PARAMETERS if name in values}, **others)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that the results of a computation with it depend on."""
+        return {name: getattr(self, name) for name in (*MODEL_PARAMETERS, *_REPRESENTATION)}
 
     def _checked_kmax(self, kmax: float | None) -> float:
         limit = largest_kmax(self.resolution, self.projector)
@@ -119,10 +142,8 @@ class Model:
 
     def changed(self, **changes: Any) -> "Model":
         """A model with these arguments changed. kmax and ξ do not follow the resolution."""
-        names = ("resolution", "coherence_length", "sound_speed", "kmax", "projector", "precision")
-        settings = {name: getattr(self, name) for name in (*names, "symmetric", "threads")}
-        settings["kernel"] = self._requested_kernel
-        return Model(**settings | changes)
+        execution: dict[str, Any] = {"kernel": self._requested_kernel, "threads": self.threads}
+        return Model(**self.settings | execution | changes)
 
     def require_general(self, what: str) -> None:
         if self.symmetric:
@@ -131,9 +152,13 @@ class Model:
             )
 
     @property
-    def useful_threads(self) -> int:
+    def gains_from_threads(self) -> bool:
         """On smaller grids, waking a thread costs more than it saves."""
-        return self.threads if self.resolution >= (192 if self.symmetric else 96) else 1
+        return self.resolution >= (192 if self.symmetric else 96)
+
+    @property
+    def useful_threads(self) -> int:
+        return self.threads if self.threads > 1 and self.gains_from_threads else 1
 
     @property
     def mode_count(self) -> int:

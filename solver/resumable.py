@@ -3,15 +3,19 @@
 import copy
 from typing import Any, ClassVar
 
+Saved = dict[str, Any]
+
 
 class Resumable:
-    """An object built anew and then given a `snapshot` goes on exactly as the first would have."""
+    """An object built anew and given what was `saved` goes on exactly as the first would have."""
 
-    _changing: ClassVar[tuple[str, ...]] = ()
+    __slots__ = ()
+    changing: ClassVar[tuple[str, ...]] = ()
 
-    def snapshot(self) -> dict[str, Any]:
-        return {name: copy.copy(getattr(self, name)) for name in self._changing}
+    def saved(self) -> Saved:
+        return {name: copy.copy(getattr(self, name)) for name in self.changing}
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        for name, value in snapshot.items():
-            setattr(self, name, copy.copy(value))
+    def restore(self, saved: Saved) -> None:
+        for name in self.changing:
+            if name in saved:
+                setattr(self, name, copy.copy(saved[name]))

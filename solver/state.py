@@ -1,5 +1,6 @@
 """One field of a model."""
 
+import cmath
 import math
 
 import numpy as np
@@ -9,7 +10,7 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model, require_positive
 from tgpe.solver.modes import Modes
 from tgpe.solver.symmetric.basis import whole_field
-from tgpe.solver.transforms import Grid
+from tgpe.solver.transforms import kept_grid
 
 
 class State:
@@ -44,21 +45,27 @@ class State:
         values = np.asarray(field)
         if values.ndim != 3 or len(set(values.shape)) != 1 or len(values) < 3:
             raise ParameterError(f"The field has shape {values.shape}, but must be a cube.")
-        if not np.isfinite(values).all():
-            raise ParameterError("The field holds NaN or infinite values.")
         modes = model.modes if 2 * model.kmax <= len(values) else Modes(len(values) / 2)
-        grid = Grid(len(values), modes, model.complex_type)
+        grid = kept_grid(len(values), modes, model.complex_type)
         grid.field[...] = values
-        amplitudes = np.zeros(model.mode_count, model.complex_type)
-        amplitudes[model.modes.k2 <= modes.largest_k2] = grid.analyze()
-        return cls(model, amplitudes)
+        with np.errstate(invalid="ignore"):
+            amplitudes = grid.analyze()
+        if not cmath.isfinite(amplitudes[modes.zero]):  # the mean of all the values
+            raise ParameterError("The field holds NaN or infinite values.")
+        if modes is model.modes:
+            return cls(model, amplitudes)
+        state = cls(model, np.zeros(model.mode_count))
+        state.amplitudes[model.modes.k2 <= modes.largest_k2] = amplitudes
+        return state
 
     def to_field(self) -> NDArray:
         """ψ[x, y, z] at the points 2πj/N."""
         model = self.model
         if model.symmetric:
             return whole_field(model.modes.to_cube(self.amplitudes), model.resolution)
-        return Grid(model.resolution, model.modes, model.complex_type).synthesize(self.amplitudes)
+        grid = kept_grid(model.resolution, model.modes, model.complex_type)
+        field = grid.synthesize(self.amplitudes)
+        return field.copy() if grid.is_kept else field
 
     def unfolded(self) -> "State":
         """The same field in the general model."""

@@ -1,7 +1,10 @@
 """FFTW plans that give the same bits every time, and the move between modes and the grid."""
 
+import contextlib
 import math
 import threading
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,6 +13,8 @@ from numpy.typing import NDArray
 from tgpe.solver.modes import Modes
 
 _PLANNING = threading.Lock()
+_KEPT = threading.local()
+_LARGEST_KEPT_BYTES, _MOST_KEPT = 64e6, 2
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> NDArray:
@@ -20,21 +25,40 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> NDArray:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-def plan(source: NDArray, target: NDArray, axes: tuple[int, ...], direction: str) -> Any:
-    """An unnormalised transform; run it with `.execute()`.
-
-    A measured plan depends on the timings of the moment, and its rounding with it. FFTW would
-    reuse one that other code in this process has made, so its wisdom is put aside meanwhile.
-    """
+@contextlib.contextmanager
+def _without_wisdom() -> Iterator[Any]:
+    """A measured plan depends on the timings of the moment, and its rounding with it. FFTW would
+    reuse one that other code in this process has made, so its wisdom is put aside meanwhile."""
     import pyfftw  # slow to import, and many runs never need it
 
     with _PLANNING:
         wisdom = pyfftw.export_wisdom()
         pyfftw.forget_wisdom()
         try:
-            return pyfftw.FFTW(source, target, axes, f"FFTW_{direction}", ("FFTW_ESTIMATE",))
+            yield pyfftw
         finally:
             pyfftw.import_wisdom(wisdom)
+
+
+def plans(passes: Sequence[tuple[NDArray, tuple[int, ...]]], direction: str) -> list[Any]:
+    """An unnormalised transform in place for each array and its axes; run it with `.execute()`."""
+    with _without_wisdom() as pyfftw:
+        flags = f"FFTW_{direction}", ("FFTW_ESTIMATE",)
+        return [pyfftw.FFTW(array, array, axes, *flags) for array, axes in passes]
+
+
+def kept_grid(resolution: int, modes: Modes, complex_type: np.dtype) -> "Grid":
+    """The thread's last grid again, since planning a small one costs far more than using it."""
+    key = resolution, modes.largest_k2, complex_type
+    if complex_type.itemsize * resolution**3 > _LARGEST_KEPT_BYTES:
+        return Grid(resolution, modes, complex_type)
+    grids = vars(_KEPT).setdefault("grids", {})
+    if key not in grids:
+        if len(grids) >= _MOST_KEPT:
+            del grids[next(iter(grids))]
+        grids[key] = Grid(resolution, modes, complex_type)
+        grids[key].is_kept = True
+    return grids[key]
 
 
 class Grid:
@@ -46,10 +70,17 @@ class Grid:
         self._index = modes.grid_index(resolution)
         # Lines that hold no kept mode are skipped.
         bands = (slice(modes.reach + 1), slice(resolution - modes.reach, None))
-        passes = [(self.field[x, y], 2) for x in bands for y in bands]
-        passes += [(self.field[x], 1) for x in bands] + [(self.field, 0)]
-        self._inverse = [plan(part, part, (axis,), "BACKWARD") for part, axis in passes]
-        self._forward = [plan(part, part, (axis,), "FORWARD") for part, axis in passes[::-1]]
+        self._passes = [(self.field[x, y], (2,)) for x in bands for y in bands]
+        self._passes += [(self.field[x], (1,)) for x in bands] + [(self.field, (0,))]
+        self.is_kept = False
+
+    @cached_property
+    def _inverse(self) -> list[Any]:
+        return plans(self._passes, "BACKWARD")
+
+    @cached_property
+    def _forward(self) -> list[Any]:
+        return plans(self._passes[::-1], "FORWARD")
 
     def synthesize(self, amplitudes: NDArray) -> NDArray:
         """Fill `field` with Σ A_k exp(ik·x), and return it."""

@@ -2,7 +2,9 @@ import signal
 import subprocess
 import sys
 import time
+from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from tgpe.catalog.format import create_catalog
@@ -10,6 +12,7 @@ from tgpe.catalog.index.fragments import append_rows
 from tgpe.catalog.storage.storage import Storage
 from tgpe.cli import main
 from tgpe.ensembles.execution.execute import execute
+from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.planning.study import load_study
 
 # Started in the background, the tests and their children would ignore Ctrl-C.
@@ -27,16 +30,19 @@ def client():
 
 @pytest.fixture(scope="session")
 def compute():
-    """Run a study's tasks in this process, into the catalog at `folder`, and return the rows."""
+    """Run a study's tasks in this process, into the catalog at `folder`, and return the rows.
+
+    That of a failed run has its parameters and a `reason`.
+    """
 
     def compute(folder, experiment, *, realizations=1, seed=0, **parameters):
         storage = Storage(folder)
         create_catalog(storage)
         study = {"experiment": experiment, "realizations": realizations, "seed": seed}
         tasks = load_study(study | {"parameters": parameters}, storage).runs()
-        rows = [execute(task, storage.url) for task in tasks]
-        append_rows(storage, [row for row in rows if "reason" not in row])
-        return rows
+        outcomes = [execute(task, storage.url) for task in tasks]
+        append_rows(storage, [one.row for one in outcomes if isinstance(one, Success)])
+        return [one.row if isinstance(one, Success) else one.columns() for one in outcomes]
 
     return compute
 
@@ -51,6 +57,24 @@ def wait_until():
         return result
 
     return wait_until
+
+
+@pytest.fixture(scope="session")
+def vtk_arrays():
+    """Reads VTK's raw appended data: at each array's offset, its length in bytes and then those."""
+
+    def vtk_arrays(path):
+        head, _, rest = path.read_bytes().partition(b"<AppendedData")
+        root, data = ElementTree.fromstring(head + b"</VTKFile>"), rest.partition(b"_")[2]
+        assert root.get("header_type") == "UInt64"
+        arrays = {}
+        for array in root.iter("DataArray"):
+            start = int(array.get("offset")) + 8
+            block = data[start : start + int.from_bytes(data[start - 8 : start], "little")]
+            arrays[array.get("Name")] = np.frombuffer(block, array.get("type").lower())
+        return arrays
+
+    return vtk_arrays
 
 
 @pytest.fixture

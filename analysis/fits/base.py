@@ -16,10 +16,14 @@ class FitModel(BaseModel):
 
     name: ClassVar[str]
     experiment: ClassVar[str]  # or several, with commas
+    varies: ClassVar[tuple[str, ...]]  # every other physical parameter must agree
     columns: ClassVar[tuple[str, ...]]  # by which the header of a user's table is found
 
     def changed(self, **options: Any) -> Self:
         return self.model_copy(update=options)
+
+    def choose_rows(self, data: Data) -> None:
+        """Leave out the rows that this fit has no use for, before the rest are made to agree."""
 
     @abstractmethod
     def fit(self, data: Data) -> Fit: ...

@@ -3,27 +3,30 @@
 import copy
 import os
 from collections.abc import Collection, Sequence
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from tgpe.analysis.errors import FitError
+from tgpe.analysis.fits import pooling
 from tgpe.analysis.fits.csv_table import read_table
 from tgpe.catalog.index import tables
 from tgpe.catalog.query.runs import Runs
+from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
-from tgpe.catalog.text import nearest
+from tgpe.common.wording import nearest
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.model import Model
+from tgpe.solver.model import MODEL_PARAMETERS, Model
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Source: TypeAlias = Runs | pd.DataFrame | str | os.PathLike[str]
-MODEL_COLUMNS = ("resolution", "projector", "kmax", "coherence_length", "sound_speed")
 
 
 class Data:
@@ -33,6 +36,8 @@ class Data:
         self, source: Source, experiment: str, columns: Collection[str], terms: Sequence[str] = ()
     ) -> None:
         self.notes: list[str] = []
+        self.conditions: dict[str, Any] = {}  # the physical parameters that all rows share
+        self._experiments, self._columns = experiment.split(","), columns
         self.runs = (
             source.search(*terms, experiment=experiment) if isinstance(source, Runs) else None
         )
@@ -104,21 +109,48 @@ class Data:
         part.rows = self.rows[chosen]
         return part
 
+    def require_agreement(self, varying: Collection[str]) -> None:
+        """Refuse rows that differ in any other physical parameter, and note the `conditions`."""
+        if self.runs is None:
+            physical = pooling.table_parameters(self.rows, self._experiments)
+        else:
+            physical = pooling.physical_parameters(self.runs.selection, self._experiments)
+        self.conditions = self.shared(*(name for name in physical if name not in varying))
+        if self.runs is None:
+            self._mind_unknown_columns(varying)
+
+    def _mind_unknown_columns(self, varying: Collection[str]) -> None:
+        """Nothing says what they mean. A few repeated numbers are a setting, and text may be."""
+        for column, is_averaged in pooling.likely_settings(self.rows, self._columns, varying):
+            if is_averaged and pd.api.types.is_numeric_dtype(self.rows[column]):
+                self._refuse(column, " If it is no setting of the runs, take that column out.")
+            self.notes.append(f"The rows also differ in {column}, which this fit ignores.")
+
     def shared(self, *columns: str) -> dict[str, Any]:
         """The one value of each column. Rows that differ in any of them are never pooled."""
         found = {}
         for column in filter(self.has, columns):
-            values = sorted(set(self.rows[column].dropna().map(rounded)), key=str)
-            if len(values) > 1:
-                shown = [f"{v:.10g}" if isinstance(v, float) else str(v) for v in values]
-                raise FitError(
-                    f"These runs differ in {column} ({', '.join(shown[:6])}), and cannot be "
-                    f"pooled. Choose one with a term such as {column}={shown[0]}."
-                )
-            found[column] = (
-                int(values[0]) if column == "resolution" and _is_whole(values[0]) else values[0]
-            )
+            cells = self.rows[column]
+            if self.has("experiment"):  # another experiment may simply lack the parameter
+                experiments = self.rows["experiment"].astype(str).fillna("").str.lower()
+                cells = cells[experiments.isin(experiments[cells.notna()])]
+            values = set(map(rounded, cells.dropna()))
+            if len(values) > 1 or cells.isna().any():
+                self._refuse(column)
+            (value,) = values
+            found[column] = int(value) if column == "resolution" and _is_whole(value) else value
         return found
+
+    def _refuse(self, column: str, advice: str = "") -> NoReturn:
+        cells = self.rows[column]
+        values = sorted(set(map(rounded, cells.dropna())), key=str)
+        shown = [f"{v:.10g}" if isinstance(v, float) else str(v) for v in values[:6]]
+        if cells.isna().any():
+            shown.append(f"empty in {self._place.format(cells.index[cells.isna()][0]).lower()}")
+        raise FitError(
+            f"These runs differ in {column} ({', '.join(shown)}), and cannot be pooled. "
+            f"Choose one with a term such as {column}={shown[0]}.{advice}"
+        )
 
     def count_streams_once(self, length: str) -> None:
         """Of the runs that share their noise, keep the longest by the column `length`."""
@@ -138,7 +170,7 @@ class Data:
 
     def model(self) -> Model | None:
         """The one model of these rows, if they name its resolution."""
-        settings = self.shared(*MODEL_COLUMNS)
+        settings = self.shared(*MODEL_PARAMETERS)
         if "resolution" not in settings:
             return None
         # A table has rounded its kmax, perhaps up beyond the limit.
@@ -154,20 +186,23 @@ class Data:
     def models(self) -> list[Model]:
         """The model of each row."""
         self.numbers("resolution")
-        settings = self.rows[[column for column in MODEL_COLUMNS if self.has(column)]]
+        settings = self.rows[[column for column in MODEL_PARAMETERS if self.has(column)]]
         kinds = settings.groupby(list(settings), dropna=False).ngroup().to_numpy()
         models: dict[int, Any] = {kind: self.where(kinds == kind).model() for kind in set(kinds)}
         return [models[kind] for kind in kinds]
 
     def related(self, experiment: str, **values: Any) -> pd.DataFrame:
-        """Runs of another experiment with these values, from anywhere in the same catalog."""
+        """Another experiment's runs in the whole catalog, at those of the values that it takes."""
         if self.runs is None:
             return pd.DataFrame()
-        return self.runs._everything().search(experiment=experiment, **values).to_dataframe()
+        runs = Runs(Selection.of_all(self.runs.selection.contents)).search(experiment=experiment)
+        own = {name: x for name, x in values.items() if name in runs.selection.parameter_names}
+        return runs.search(**own).to_dataframe()
 
     def datasets(self) -> "list[xr.Dataset]":
         assert self.runs is not None
-        return [self.runs._open(run_id) for run_id in self.rows["run_id"]]
+        contents = self.runs.selection.contents
+        return [contents.open(run_id, lazy=False) for run_id in self.rows["run_id"]]
 
 
 def _is_whole(value: Any) -> bool:
@@ -176,15 +211,16 @@ def _is_whole(value: Any) -> bool:
 
 def rounded(value: Any) -> Any:
     """Values that are equal after this are the same setting."""
-    if isinstance(value, str):
-        return value.strip().lower()
-    return value if isinstance(value, np.integer) else float(f"{value:.10g}")
+    if isinstance(value, bool | np.bool_ | np.integer):
+        return value
+    return float(f"{value:.10g}") if isinstance(value, Real) else str(value).strip().lower()
 
 
 def _matching(rows: pd.DataFrame, terms: Sequence[str]) -> pd.DataFrame:
     if not terms:
         return rows
-    records = rows.astype(object).where(rows.notna(), None).to_dict("records")
-    table = tables.from_rows({**record, "_position": place} for place, record in enumerate(records))
-    selected = np.all([Term.parse(term).matches(table) for term in terms], axis=0)
-    return rows.iloc[np.sort(table["_position"].to_numpy()[selected])]
+    cells = rows.astype(object).where(rows.notna(), None)
+    table = pa.table(
+        {str(name): tables.column_of(column.tolist()) for name, column in cells.items()}
+    )
+    return rows[np.all([Term.parse(term).matches(table) for term in terms], axis=0)]

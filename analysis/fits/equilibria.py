@@ -1,7 +1,6 @@
 """What the fits of equilibrium runs share: the choice of runs, and one point per setting."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,16 +8,14 @@ import pandas as pd
 from tgpe.analysis.fits.data import Data
 
 
-def choose_runs(data: Data, *shared: str) -> dict[str, Any]:
-    """Check that the runs agree in the columns `shared`, and count shared noise once."""
-    conditions = data.shared(*shared)
+def count_runs(data: Data) -> None:
+    """Count shared noise once, and tell of the runs that were too short."""
     data.count_streams_once("evaluations")
     if short := int(data.flagged("equilibrated", False).sum()):
         data.notes.append(
             f"{short} of {len(data.rows)} runs were too short to have equilibrated, so their "
             "errors may be too small. The term equilibrated=true leaves them out."
         )
-    return conditions
 
 
 def points(data: Data, keys: Sequence[str], column: str) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from tgpe.analysis.fits.result import Fit, Parameter
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.solver.theory.rings import kelvin_slowdown
 
-_RING = ["resolution", "coherence_length", "initial_radius"]
+_RING = ["resolution", "kmax", "coherence_length", "initial_radius"]
 
 
 class Kelvin(FitModel):
@@ -23,13 +23,15 @@ class Kelvin(FitModel):
 
     name = "kelvin"
     experiment = "ring"
+    varies = ("temperature", *_RING)
     columns = ("resolution", "temperature", "mean_radius", "slowdown")
 
-    def fit(self, data: Data) -> Fit:
+    def choose_rows(self, data: Data) -> None:
         data.drop(data.numbers("temperature", least=0) == 0, "are at T = 0")
         if data.has("counterflow") and not (flowing := data.numbers("counterflow") != 0).all():
             data.drop(flowing, "have a counterflow")
-        conditions = data.shared("projector", "counterflow")
+
+    def fit(self, data: Data) -> Fit:
         data.count_streams_once("duration")
         drop_unmeasured(data, "slowdown")
         slowdowns, radii = data.numbers("slowdown"), data.numbers("mean_radius", above=1)
@@ -47,7 +49,7 @@ class Kelvin(FitModel):
             self.name,
             len(data.rows),
             {"prefactor": solution.parameter("prefactor")},
-            conditions,
+            data.conditions,
             solution.goodness(),
             {"paper_prefactor": 1.0},
             {"rings": [_ring_row(part) for part in rings.values()], "points": _point_rows(means)},
@@ -105,7 +107,7 @@ def _panels(rings: list[pd.DataFrame], means: pd.DataFrame, solution: Solution) 
             Layer("dashes", *law, "the paper's law" * (colour == len(rings) - 1), colour),
         ]
     return [
-        Panel("temperature T", "slowdown Δv/u", by_temperature),
+        Panel("temperature T", "slowdown Δv/u", by_temperature, key="slowdown"),
         Panel("slowdown by the law", "slowdown Δv/u", by_law),
         residual_panel("slowdown by the law", misses),
     ]

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
-from tgpe.analysis.fits.data import MODEL_COLUMNS, Data
-from tgpe.analysis.fits.equilibria import choose_runs, drop_without_error, points
+from tgpe.analysis.fits.data import Data
+from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.plotting.labels import axis_label
@@ -31,12 +31,14 @@ class LowTemperature(FitModel):
 
     name = "low-temperature"
     experiment = "equilibrium"
+    varies = ("temperature", "sampler")
     columns = ("resolution", "temperature", *_QUANTITIES)
 
     max_temperature: float = Field(0.8, gt=0, description="Fit the temperatures up to this.")
 
     def fit(self, data: Data) -> Fit:
-        conditions = choose_runs(data, *MODEL_COLUMNS, "hold", "hold_at", "counterflow")
+        conditions = data.conditions
+        count_runs(data)
         drop_without_error(data, "energy")
         theory = self._theory(data, conditions)
         hold = conditions.get("hold", "density")

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
-from tgpe.analysis.fits.data import MODEL_COLUMNS, Data
+from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.fits.realizations import columns_of, drop_unmeasured, scatter_means
 from tgpe.analysis.fits.reference_values import PAPER_B_PRIME
@@ -38,11 +38,14 @@ class MutualFriction(FitModel):
 
     name = "mutual-friction"
     experiment = "lattice,ring"
+    varies = (*_SETTING, "initial_radius")
     columns = (*_SETTING, "parallel_velocity", "normal_density", "radius_rate", "velocity")
 
-    def fit(self, data: Data) -> Fit:
+    def choose_rows(self, data: Data) -> None:
         data.drop(data.numbers("temperature", least=0) == 0, "are at T = 0")
-        conditions, found = data.shared(*MODEL_COLUMNS), _Findings()
+
+    def fit(self, data: Data) -> Fit:
+        found = _Findings()
         data.count_streams_once("duration")
         kinds = {"lattice": ("parallel_velocity", _lattices), "ring": ("radius_rate", _rings)}
         for kind, (column, analyse) in kinds.items():
@@ -59,7 +62,7 @@ class MutualFriction(FitModel):
             self.name,
             found.runs,
             found.parameters,
-            conditions,
+            data.conditions,
             found.goodness,
             dict(comparison),
             found.tables,

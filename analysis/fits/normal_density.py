@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tgpe.analysis.fits.base import FitModel
-from tgpe.analysis.fits.data import MODEL_COLUMNS, Data
-from tgpe.analysis.fits.equilibria import choose_runs, drop_without_error, points
+from tgpe.analysis.fits.data import Data
+from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
@@ -30,11 +30,15 @@ class NormalDensity(FitModel):
 
     name = "normal-density"
     experiment = "equilibrium"
+    varies = ("temperature", "counterflow", "sampler")
     columns = ("temperature", "counterflow", "momentum", "momentum_error")
 
-    def fit(self, data: Data) -> Fit:
+    def choose_rows(self, data: Data) -> None:
         data.drop(data.numbers("counterflow") == 0, "have no counterflow")
-        conditions = choose_runs(data, *MODEL_COLUMNS, "hold", "hold_at")
+
+    def fit(self, data: Data) -> Fit:
+        conditions = data.conditions
+        count_runs(data)
         data.drop(data.flagged("condensate_left_zero", True), "have a condensate off k = 0")
         drop_without_error(data, "momentum")
         data.numbers("temperature", above=0)
@@ -164,7 +168,7 @@ def _momentum_panel(
         if len(set(speeds)) > 1 and theory.normal_density(temperature):
             curve = np.array([theory.momentum(temperature, speed) for speed in span], float)
             layers.append(Layer("dashes", span, curve, "first order in T", GREY))
-    return Panel("counterflow w", "momentum P_z", layers)
+    return Panel("counterflow w", "momentum P_z", layers, key="momentum")
 
 
 def _density_panel(rows: list[dict[str, Any]], solution: Solution, theory: _Theory) -> Panel:
@@ -176,4 +180,4 @@ def _density_panel(rows: list[dict[str, Any]], solution: Solution, theory: _Theo
     ]
     if slope := theory.normal_density(1.0):
         layers.append(Layer("dashes", span, slope * span, "first order in T", GREY))
-    return Panel("temperature T", "normal density ρ_n", layers)
+    return Panel("temperature T", "normal density ρ_n", layers, key="normal_density")

@@ -19,7 +19,9 @@ from tgpe.analysis.fits.normal_density import NormalDensity
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.fits.self_truncation.fit import SelfTruncation
 from tgpe.analysis.fits.specific_heat.fit import SpecificHeat
-from tgpe.catalog.text import as_key, suggestion
+from tgpe.common.user_text import as_key
+from tgpe.common.validation import refused_value
+from tgpe.common.wording import suggestion
 
 MODELS: dict[str, type[FitModel]] = {
     Arrhenius.name: Arrhenius,
@@ -51,10 +53,9 @@ def fit_model(
     try:
         model = kind.model_validate(options)
     except ValidationError as error:
-        first = error.errors()[0]
-        problem = first["msg"].replace("Input should", "it must")
-        raise FitError(
-            f"{first['loc'][0]} = {first['input']!r} is not allowed: {problem}."
-        ) from None
+        raise FitError(f"{refused_value(error.errors()[0])}.") from None
+    data = Data(source, kind.experiment, kind.columns, terms)
+    model.choose_rows(data)
+    data.require_agreement(kind.varies)
     with np.errstate(all="ignore"):  # too few data can overflow a curve; the notes say so
-        return model.fit(Data(source, kind.experiment, kind.columns, terms))
+        return model.fit(data)

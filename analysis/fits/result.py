@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tgpe.analysis.plotting.panels import Panel, Plottable
-from tgpe.catalog.text import aligned, with_error
+from tgpe.analysis.plotting.panels import Panel
+from tgpe.analysis.plotting.plottable import Plottable
+from tgpe.common.wording import aligned, with_error
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Fit(Plottable):
     comparison: dict[str, float | None]
     tables: dict[str, list[dict[str, Any]]]
     notes: list[str]
-    _panels: list[Panel] = field(repr=False)
+    panels: list[Panel] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `tgpe fit --format json` prints."""
@@ -60,7 +61,7 @@ class Fit(Plottable):
                 return [plain(item) for item in value]
             return value.item() if isinstance(value, np.generic) else value
 
-        return {name: plain(value) for name, value in vars(self).items() if name[0] != "_"}
+        return {name: plain(value) for name, value in vars(self).items() if name != "panels"}
 
     def __str__(self) -> str:
         conditions = ", ".join(f"{name} {_text(value)}" for name, value in self.conditions.items())

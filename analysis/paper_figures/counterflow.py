@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tgpe.analysis.fits.data import MODEL_COLUMNS
 from tgpe.analysis.paper_figures.figure import Counterpart, Figure, fit_panels, fits_of, ids_of
 from tgpe.analysis.plotting.labels import axis_label, run_title
 from tgpe.analysis.plotting.panels import Layer, Panel
@@ -21,7 +20,7 @@ def _momentum(survey: Survey, studies: Sequence[str]) -> Figure | None:
     sweeps = [
         (one, fit) for one, fit in fits if max(r["speeds"] for r in fit.tables["temperatures"]) > 1
     ]
-    panels = fit_panels(sweeps, "momentum") + fit_panels(fits, "normal density")
+    panels = fit_panels(sweeps, "momentum") + fit_panels(fits, "normal_density")
     caption = (
         "Momentum against counterflow, and (the paper's inset) its slope at w = 0 against "
         "temperature. Dashes: the theory of phonons."
@@ -33,9 +32,7 @@ def _momentum_histograms(survey: Survey, studies: Sequence[str]) -> Figure | Non
     rows = survey.of("equilibrium", studies)
     if rows.empty:
         return None
-    groups = split(
-        rows[rows["temperature"] > 0], (*MODEL_COLUMNS, "hold", "hold_at", "temperature")
-    )
+    groups = split(rows[rows["temperature"] > 0], survey.settings(rows, "counterflow", "sampler"))
     flowing = [group for _, group in groups if group["counterflow"].any()]
     if not flowing:
         return None
@@ -118,7 +115,7 @@ def _arrhenius(survey: Survey, studies: Sequence[str]) -> Figure | None:
         "thin-ring barrier or of the true saddle, and pass through the middle of the fit."
     )
     used = ids_of(*(selection.rows for selection, _ in fits))
-    return Figure(caption, used, fit_panels(fits, "mean wait")) if fits else None
+    return Figure(caption, used, fit_panels(fits, "mean_wait")) if fits else None
 
 
 _SWEEPS, _ESCAPES = ("counterflow-momentum", "normal-density"), ("escape-times", "escape-saddle")

@@ -8,7 +8,8 @@ import pandas as pd
 
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.plotting.labels import run_title, settings_text
-from tgpe.analysis.plotting.panels import Panel, Plottable
+from tgpe.analysis.plotting.panels import Panel
+from tgpe.analysis.plotting.plottable import Plottable
 from tgpe.analysis.views.selections import Selection, selections
 from tgpe.analysis.views.survey import Survey
 
@@ -21,7 +22,7 @@ class Figure(Plottable):
 
     caption: str
     run_ids: list[str] = field(repr=False)
-    _panels: list[Panel] = field(repr=False)
+    panels: list[Panel] = field(repr=False)
     table: list[dict[str, Any]] = field(default_factory=list)
 
 
@@ -56,13 +57,13 @@ def fits_of(survey: Survey, model: str, studies: Sequence[str]) -> list[tuple[Se
     return [(one, fit) for one, fit in attempts if isinstance(fit, Fit)]
 
 
-def fit_panels(fits: Sequence[tuple[Selection, Fit]], y_label: str) -> list[Panel]:
-    """From each fit, the panels whose label starts so, titled by the fit's conditions."""
+def fit_panels(fits: Sequence[tuple[Selection, Fit]], key: str) -> list[Panel]:
+    """From each fit, the panels with this key, titled by the fit's conditions."""
     return [
         replace(panel, title=fit_title(selection, fit))
         for selection, fit in fits
-        for panel in fit._panels
-        if panel.y_label.startswith(y_label)
+        for panel in fit.panels
+        if panel.key == key
     ]
 
 

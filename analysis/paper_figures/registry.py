@@ -12,7 +12,7 @@ from tgpe.analysis.paper_figures import (
 from tgpe.analysis.paper_figures.figure import Figure
 from tgpe.analysis.views.survey import Survey
 from tgpe.catalog.query.runs import Runs
-from tgpe.catalog.text import suggestion
+from tgpe.common.wording import suggestion
 
 COUNTERPARTS = {
     counterpart.name: counterpart

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tgpe.analysis.fits.data import MODEL_COLUMNS, Data
-from tgpe.analysis.fits.equilibria import choose_runs, drop_without_error, points
+from tgpe.analysis.fits.data import Data
+from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.paper_figures.figure import Counterpart, Figure, fit_panels, fits_of, ids_of
 from tgpe.analysis.plotting.labels import axis_label, run_title
 from tgpe.analysis.plotting.panels import Layer, Panel, around
@@ -26,14 +26,14 @@ def _scans(survey: Survey, studies: Sequence[str]) -> list[tuple[str, Data]]:
     rows = rows[(rows["counterflow"] == 0) & (rows["energy_error"] > 0)]
     groups = [
         (settings, group)
-        for settings, group in split(rows, (*MODEL_COLUMNS, "hold", "hold_at"))
+        for settings, group in split(rows, survey.settings(rows, "temperature", "sampler"))
         if group["temperature"].nunique() > 3
     ]
     groups.sort(key=lambda one: (-one[1]["temperature"].nunique(), -one[1]["resolution"].max()))
     scans = []
     for settings, group in groups[:_MOST_SCANS]:
         data = survey.data(group)
-        choose_runs(data)
+        count_runs(data)
         drop_without_error(data, "energy")
         more = [name for name in settings if name not in ("resolution", "projector", "hold")]
         scans.append((run_title(group.iloc[0], "hold", *more), data))
@@ -86,7 +86,7 @@ def _specific_heat(survey: Survey, studies: Sequence[str]) -> Figure | None:
         "the paper's renormalisation-group form. Read the notes of the fit before quoting it."
     )
     used = ids_of(*(selection.rows for selection, _ in fits))
-    return Figure(caption, used, fit_panels(fits, "specific heat")) if fits else None
+    return Figure(caption, used, fit_panels(fits, "specific_heat")) if fits else None
 
 
 def _energy_split(survey: Survey, studies: Sequence[str]) -> Figure | None:

@@ -102,14 +102,17 @@ def _growth(survey: Survey, studies: Sequence[str]) -> Figure | None:
     if not isinstance(fit := selection.fit(survey), Fit):
         return None
     names = {
-        one.colour: one.label for panel in fit._panels[1:] for one in panel.layers if one.label
+        one.colour: one.label
+        for panel in fit.panels
+        if panel.key == "gaussian_cutoff"
+        for one in panel.layers
     }
     panels = [
         replace(panel, layers=[replace(x, label=names.get(x.colour, "")) for x in panel.layers])
-        for panel in fit._panels
-        if panel.y_label == "k_c by the integral"
+        for panel in fit.panels
+        if panel.key == "integral_cutoff"
     ]
-    panels += [panel for panel in fit._panels if panel.y_label == "dk_c/dt"]
+    panels += [panel for panel in fit.panels if panel.key == "growth_rate"]
     caption = (
         "The cutoff k_c = √(5⟨k²⟩/3) of the kinetic spectrum, as a mean over realizations, and its "
         "rate of growth. On the right, k_c ∝ t^{η} would be a line of slope 1 − 1/η."

@@ -1,12 +1,10 @@
 """The paper's Table I and Fig. 1: the SGLE beside the TGPE."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tgpe.analysis.fits.data import MODEL_COLUMNS
 from tgpe.analysis.fits.reference_values import PAPER_TABLE_ENERGIES
 from tgpe.analysis.fits.result import Parameter
 from tgpe.analysis.paper_figures.figure import Counterpart, Figure
@@ -14,7 +12,7 @@ from tgpe.analysis.plotting.labels import axis_label, run_title
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel
 from tgpe.analysis.views.curves import histogram_layer
 from tgpe.analysis.views.survey import Survey, split, spread_out
-from tgpe.solver.model import Model
+from tgpe.solver.model import MODEL_PARAMETERS, Model
 from tgpe.solver.theory import low_temperature
 
 _STUDIES = ("table-1-sgle", "table-1-tgpe")
@@ -29,8 +27,8 @@ def _states(survey: Survey, studies: Sequence[str]) -> tuple[list[pd.Series], pd
         return [], dynamics
     at_rest = (sampled["counterflow"] == 0) & (sampled["temperature"] > 0)
     sampled = sampled[at_rest & (sampled["hold"] == "density") & (sampled["hold_at"] == 1)]
-    for _, rows in split(sampled, MODEL_COLUMNS):
-        model = rows.iloc[0][list(MODEL_COLUMNS)]
+    for _, rows in split(sampled, survey.settings(sampled, "temperature", "sampler")):
+        model = rows.iloc[0][list(MODEL_PARAMETERS)]
         same = dynamics[(dynamics[model.index] == model).all(axis=1)]
         longest = rows.sort_values(["temperature", "evaluations"]).groupby("temperature").tail(1)
         states = [row for _, row in longest.iterrows()]
@@ -49,8 +47,7 @@ def _twin(dynamics: pd.DataFrame, energy: float | None) -> pd.Series | None:
 
 
 def _model(row: pd.Series) -> Model:
-    settings: dict[str, Any] = {name: row[name] for name in MODEL_COLUMNS}
-    return Model(int(settings.pop("resolution")), **settings)
+    return Model.described_by(row.to_dict())
 
 
 def _measured(row: pd.Series | None, column: str) -> Parameter | None:
@@ -62,7 +59,7 @@ def _table(survey: Survey, studies: Sequence[str]) -> Figure | None:
     table, used = [], []
     for state in states:
         model, theirs = _model(state), Model(32)
-        is_theirs = all(getattr(model, name) == getattr(theirs, name) for name in MODEL_COLUMNS)
+        is_theirs = model.settings == theirs.settings
         printed = PAPER_TABLE_ENERGIES.get(state["temperature"]) if is_theirs else None
         twin, at_printed = _twin(dynamics, state["energy"]), _twin(dynamics, printed)
         used += [row["run_id"] for row in (state, twin, at_printed) if row is not None]

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from tgpe.analysis.fits.data import MODEL_COLUMNS
 from tgpe.analysis.fits.reference_values import PAPER_B_PRIME
 from tgpe.analysis.paper_figures.figure import (
     Counterpart,
@@ -58,7 +57,9 @@ def _trajectories(survey: Survey, studies: Sequence[str]) -> Figure | None:
     rows = _followed(survey, "lattice", studies)
     if rows.empty:
         return None
-    _, rows = max(split(rows, (*MODEL_COLUMNS, "counterflow")), key=lambda group: len(group[1]))
+    _, rows = max(
+        split(rows, survey.settings(rows, "temperature")), key=lambda group: len(group[1])
+    )
     firsts = rows.sort_values(["temperature", "realization"]).drop_duplicates("temperature")
     firsts = firsts.loc[spread_out(list(firsts.index), _MOST_SETTINGS)]
     layers = []
@@ -94,7 +95,7 @@ def _velocities(survey: Survey, studies: Sequence[str]) -> Figure | None:
         ]
         title = fit_title(selection, fit)
         panels.append(Panel("temperature T", "parallel velocity / w", layers, title=title))
-    panels += [x for x in fit_panels(rings, "slowdown") if x.x_label.startswith("temperature")]
+    panels += fit_panels(rings, "slowdown")
     caption = (
         "The lattice's drift along the counterflow, beside B′ρₙ/2ρ, and the slowdown of rings, "
         "beside the paper's Kelvin-wave law. Errors come from the scatter between realizations."
@@ -107,7 +108,7 @@ def _ring_sizes(survey: Survey, studies: Sequence[str]) -> Figure | None:
     rows = _followed(survey, "ring", studies)
     if rows.empty:
         return None
-    groups = [group for _, group in split(rows, (*MODEL_COLUMNS, "initial_radius", "temperature"))]
+    groups = [group for _, group in split(rows, survey.settings(rows, "counterflow"))]
     rows = max(groups, key=lambda one: (one["counterflow"].nunique(), one["temperature"].max()))
     lengths, radii, used = [], [], []
     flows = spread_out(list(rows.groupby("counterflow")), _MOST_SETTINGS)

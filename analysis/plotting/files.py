@@ -1,12 +1,12 @@
-"""Writing figures and pages, with a clear error where that fails."""
+"""Writing a figure to a file."""
 
-import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.plotting.panels import Panel
+from tgpe.common.files import output_file
 
 _SUFFIXES = (".png", ".pdf", ".svg", ".html")
 
@@ -16,25 +16,6 @@ def check_figure_path(path: str | os.PathLike[str]) -> Path:
     if target.suffix.lower() not in _SUFFIXES:
         raise FitError(f"Cannot write a figure as {target.name}: use {', '.join(_SUFFIXES)}.")
     return target
-
-
-@contextlib.contextmanager
-def writing(target: Path) -> Iterator[None]:
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield
-    except OSError as error:
-        reason = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
-        raise FitError(f"Cannot write {target}: {reason}. Choose another place.") from None
-
-
-def check_writable(target: Path) -> None:
-    """Before the work, and without touching a file that is already there."""
-    with writing(target):
-        is_new = not target.exists()
-        target.open("ab").close()
-        if is_new:
-            target.unlink()
 
 
 def save_figure(panels: Sequence[Panel], path: str | os.PathLike[str]) -> None:
@@ -53,5 +34,5 @@ def save_figure(panels: Sequence[Panel], path: str | os.PathLike[str]) -> None:
         from tgpe.analysis.plotting.printed import pictures
 
         (content,) = pictures(panels, kind)
-    with writing(target):
-        target.write_bytes(content)
+    with output_file(target, FitError) as draft:
+        draft.write_bytes(content)

@@ -3,10 +3,9 @@
 In a label, `k_c`, `e_{kin}` and `k^{−3}` are set as subscripts and superscripts.
 """
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -38,7 +37,10 @@ class Image:
 
 @dataclass(frozen=True)
 class Panel:
-    """`legend` is a wish. A `frameless` panel has no axes, and equal scales."""
+    """`legend` is a wish. A `frameless` panel has no axes, and equal scales.
+
+    Code that wants one panel of a fit finds it by its `key`, as labels may be reworded.
+    """
 
     x_label: str
     y_label: str
@@ -52,6 +54,7 @@ class Panel:
     x_names: Sequence[str] = ()  # of x = 0, 1, …
     image: Image | None = None
     frameless: bool = False
+    key: str = ""
 
     @property
     def is_square(self) -> bool:
@@ -82,21 +85,3 @@ def residual_panel(x_label: str, sets: Sequence[Misses], *, log_x: bool = False)
         scaled = np.divide(one.values, one.errors) if weighted else one.values
         layers.append(Layer("points", one.x, scaled, one.label, one.colour))
     return Panel(x_label, "residual / error" if weighted else "residual", layers, log_x=log_x)
-
-
-class Plottable:
-    """The drawing libraries are imported on first use, as they take seconds."""
-
-    _panels: list[Panel]
-
-    def plot(self) -> Any:
-        """The figure, as a HoloViews object for a notebook."""
-        from tgpe.analysis.plotting.screen import layout
-
-        return layout(self._panels)
-
-    def save_plot(self, path: str | os.PathLike[str]) -> None:
-        """Write the figure as .png, .pdf, .svg or .html."""
-        from tgpe.analysis.plotting.files import save_figure
-
-        save_figure(self._panels, path)

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from tgpe.analysis.plotting.labels import axis_label, settings_text, value_text
 from tgpe.analysis.plotting.panels import Layer, Panel, around
+from tgpe.catalog.index import tables
 from tgpe.catalog.query.runs import Runs
 
 MOST_GROUPS = 12
@@ -28,24 +30,35 @@ class Columns:
         counts = rows.nunique()
         order = sorted(rows, key=lambda name: (name in _GRID_DEFAULTS, -counts[name]))
         results = [
-            field.name
-            for field in runs._table.schema
-            if field.name not in (*rows, *_IDENTITY, "automatic_time_step")
-            and not field.name.endswith("_error")
-            and str(field.type) in ("double", "int64", "bool")
+            name
+            for name in runs.selection.table.column_names
+            if name not in (*rows, *_IDENTITY, "automatic_time_step")
+            and not name.endswith("_error")
+            and _numbers(runs.selection.table[name]) is not None
         ]
         return cls(order, [name for name in order if counts[name] > 1], results)
 
 
+def _numbers(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
+    """Where other runs hold text in the same column, theirs count as empty."""
+    if column.type == tables.MIXED:
+        values = [
+            float(x) if isinstance(x, int | float) else None for x in tables.values_of(column)
+        ]
+        column = pa.chunked_array([tables.column_of(values)])
+    return column if str(column.type) in ("double", "int64", "bool") else None
+
+
 def settings_of(runs: Runs) -> pd.DataFrame:
     """What was asked of each run. An automatic time step is a result, and may vary by chance."""
-    names = ["experiment", *runs._parameter_names]
-    rows = runs._table.select(names).to_pandas()
+    names = ["experiment", *runs.selection.parameter_names]
+    table = runs.selection.table
+    rows = tables.to_dataframe(table.select(names))
     for name in names:
-        if str(runs._table[name].type).startswith("list"):
-            rows[name] = rows[name].map(lambda items: str(items.tolist()), na_action="ignore")
+        if pa.types.is_list(kind := table[name].type) or kind == tables.MIXED:
+            rows[name] = [None if x is None else str(x) for x in tables.values_of(table[name])]
     if "time_step" in rows:
-        automatic = runs._table["automatic_time_step"].to_pandas().eq(True)
+        automatic = runs.selection.table["automatic_time_step"].to_pandas().eq(True)
         rows["time_step"] = rows["time_step"].mask(automatic)
     return rows.dropna(axis=1, how="all")
 
@@ -95,12 +108,12 @@ def compare(
 
 def _means(runs: Runs, y: str) -> pd.DataFrame:
     """The error is that of the mean from the scatter, or else a lone run's own."""
-    table, rows = runs._table, settings_of(runs)
+    table, rows = runs.selection.table, settings_of(runs)
     rows["_version"] = table["method_version"].to_numpy()
     keys = list(rows)
     for name, column in (("_value", y), ("_own", f"{y}_error")):
-        known = column in table.column_names
-        rows[name] = table[column].cast("double").to_numpy() if known else np.nan
+        values = _numbers(table[column]) if column in table.column_names else None
+        rows[name] = np.nan if values is None else values.cast("double", safe=False).to_numpy()
     groups = rows.dropna(subset="_value").groupby(keys, dropna=False)
     points = groups.agg(
         _mean=("_value", "mean"),
@@ -118,7 +131,9 @@ def _cautions(runs: Runs, points: pd.DataFrame, x: str, y: str, group: str | Non
         differing = points.groupby(shown)[others].nunique(dropna=False).max() > 1
         names = ", ".join(differing.index[differing]) or "method_version"
         notes.append(f"These runs also differ in {names}. Each setting has a point of its own.")
-    if y == "escape_time" and (stayed := runs._table["escaped"].to_pylist().count(False)):
+    table = runs.selection.table
+    fates = tables.values_of(table["escaped"]) if "escaped" in table.column_names else []
+    if y == "escape_time" and (stayed := sum(fate is False for fate in fates)):
         notes.append(
             f"{stayed} runs never escaped and count with their max_time, so some means are too "
             "low. The fit arrhenius allows for them."

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tgpe.analysis.fits.data import MODEL_COLUMNS
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
@@ -48,7 +47,7 @@ class Lines:
             return sorted(np.split(self._points[now].astype(float), ends), key=len, reverse=True)
         key = float(np.nan_to_num(time, nan=-1))
         if key not in self._traced:
-            model = Model(**{name: self._run.attrs[name] for name in MODEL_COLUMNS})
+            model = Model.described_by(self._run.attrs)
             state = State.from_field(model, field_at(self._run, time).to_numpy())
             found = vortex_lines(state, _SHORTEST_LINE * model.coherence_length)
             self._traced[key] = [line.points for line in found]

@@ -9,17 +9,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.fits.data import MODEL_COLUMNS
 from tgpe.analysis.fits.registry import MODELS, fit_model
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.plotting.labels import settings_text, value_text
 from tgpe.analysis.views.survey import Settings, Survey, split
 
-_BATH = ("hold", "hold_at", "counterflow")
-
 
 class _Rule(NamedTuple):
-    apart: Sequence[str] = MODEL_COLUMNS  # what the model refuses to pool
     is_meant: Callable[[pd.DataFrame], Any] = len  # whether such runs were made for this fit
     studies: Sequence[str] = ()  # the shipped ones, which are shown first
     in_paper: str = ""
@@ -62,52 +58,42 @@ def _is_dispersive(rows: pd.DataFrame) -> bool:
 
 _RULES = {
     "arrhenius": _Rule(
-        (*MODEL_COLUMNS, "counterflow"),
         lambda rows: _temperatures(rows) > 1,
         ("escape-times",),
         "Fig. 9d",
     ),
     "specific-heat": _Rule(
-        (*MODEL_COLUMNS, *_BATH),
         _has_peak,
         ("specific-heat-double", "specific-heat-single"),
         "Fig. 2c",
     ),
-    "critical-point": _Rule(
-        ("projector", "sound_speed", *_BATH), _has_crossings, ("critical-point",)
-    ),
+    "critical-point": _Rule(_has_crossings, ("critical-point",)),
     "normal-density": _Rule(
-        (*MODEL_COLUMNS, "hold", "hold_at"),
         _sweeps_counterflow,
         ("counterflow-momentum", "normal-density"),
         "Fig. 8a",
     ),
     "low-temperature": _Rule(
-        (*MODEL_COLUMNS, *_BATH),
         lambda rows: _temperatures(rows[rows["temperature"] <= 0.8]) > 2,
         ("temperature-scans", "pressure-scan-128"),
         "Fig. 2",
     ),
     "kelvin": _Rule(
-        ("projector", "counterflow"),
         _has_realizations,
         ("ring-velocities", "ring-radii"),
         "Fig. 11b",
     ),
     "kelvin-spectrum": _Rule(
-        (*MODEL_COLUMNS, "initial_radius", "temperature", "counterflow"),
         _has_realizations,
         ("ring-kelvin-waves",),
         "Fig. 12",
     ),
     "mutual-friction": _Rule(
-        MODEL_COLUMNS,
         lambda rows: _has_realizations(rows) and _sweeps_counterflow(rows),
         ("lattice-friction", "ring-counterflow"),
         "Fig. 11",
     ),
     "self-truncation": _Rule(
-        (),
         _is_dispersive,
         ("self-truncation-sgle", "self-truncation-taylor-green"),
         "Figs. 6 and 7",
@@ -156,7 +142,7 @@ def selections(survey: Survey, model: str) -> list[Selection]:
     rule, rows = _RULES.get(model, _Rule()), survey.of(MODELS[model].experiment)
 
     def groups(rows: pd.DataFrame, settings: Settings) -> Iterator[Selection]:
-        for more, group in split(rows, rule.apart):
+        for more, group in split(rows, survey.settings(rows, *MODELS[model].varies)):
             if rule.is_meant(group):
                 yield Selection(model, settings | more, group)
 

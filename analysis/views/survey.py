@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tgpe.analysis.fits.data import Data, rounded
+from tgpe.analysis.fits.pooling import physical_parameters
 from tgpe.catalog.query.runs import Runs
-from tgpe.catalog.run_store.stores import open_store
+from tgpe.solver.model import MODEL_PARAMETERS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,11 +26,11 @@ class Survey:
     @cached_property
     def studies(self) -> dict[str, pd.DataFrame]:
         """The rows of each study that has some here."""
-        names = sorted(self.runs._membership["study"].unique().to_pylist()) if self.runs else []
-        members = {name: self.runs.search(study=name)._selected["run_id"] for name in names}
+        names = self.runs.selection.contents.studies if self.runs else []
+        members = {name: self.runs.search(study=name).selection.unsorted_ids for name in names}
         place = pd.Index(self.rows["run_id"])
         return {
-            name: self.rows.iloc[sorted(place.get_indexer(run_ids.to_pylist()))]
+            name: self.rows.iloc[sorted(place.get_indexer(run_ids))]
             for name, run_ids in members.items()
             if len(run_ids)
         }
@@ -39,17 +40,25 @@ class Survey:
         if self.rows.empty:
             return self.rows
         rows = self.rows[self.rows["experiment"].isin(experiment.split(","))]
+        # Another experiment's text, in a column of the same name, must not keep them from numbers.
+        rows = rows.infer_objects()
         own = [
             label for name in prefer if name in self.studies for label in self.studies[name].index
         ]
         return rows[rows.index.isin(own)] if rows.index.isin(own).any() else rows
+
+    def settings(self, rows: pd.DataFrame, *varying: str) -> list[str]:
+        """The other physical parameters of these rows, those of the model first."""
+        experiments = set(rows["experiment"]) if len(rows) else ()
+        names = physical_parameters(self.runs.selection, experiments)
+        return [name for name in dict.fromkeys([*MODEL_PARAMETERS, *names]) if name not in varying]
 
     def data(self, rows: pd.DataFrame) -> Data:
         return Data(self.runs.search(run_id=list(rows["run_id"])), rows["experiment"].iloc[0], ())
 
     def open(self, run_id: str) -> "xr.Dataset":
         """Lazily, so that a large field is read only where it is shown."""
-        return open_store(self.runs._storage, run_id, lazy=True)
+        return self.runs.selection.contents.open(run_id, lazy=True)
 
 
 def split(rows: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[Settings, pd.DataFrame]]:

@@ -2,10 +2,10 @@
 
 import base64
 import datetime
-import json
 import re
 import shlex
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import metadata
@@ -13,20 +13,21 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import tomli_w
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.result import Parameter
 from tgpe.analysis.paper_figures.figure import MOST_FITS, Counterpart
 from tgpe.analysis.paper_figures.registry import COUNTERPARTS
-from tgpe.analysis.plotting.files import writing
 from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.printed import pictures
 from tgpe.analysis.views.selections import Selection, analyses, describe
 from tgpe.analysis.views.survey import Survey
 from tgpe.analysis.web.templates import page
-from tgpe.catalog.bookkeeping.status import study_definitions, study_progress
+from tgpe.catalog.bookkeeping.status import study_statuses
+from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.errors import CatalogError
-from tgpe.catalog.query.runs import Catalog
+from tgpe.common.files import output_file
 
 _PROVENANCE = ("experiment", "method_version", "tgpe_version", "versions", "cpu")
 _LIBRARIES = ("tgpe", "numpy", "scipy", "lmfit", "matplotlib")
@@ -47,24 +48,25 @@ class Report:
             self._survey = Survey(catalog.search(*terms))
         if terms and not self._survey.runs:
             raise CatalogError(f"No run matches {shlex.join(terms)}: see `tgpe query`.")
-        self._catalog, self._terms, self._folder = catalog, terms, folder
+        self._terms, self._folder = terms, folder
         self.warnings = [str(warning.message) for warning in caught]
         self.files: list[Path] = []
 
     def html(self) -> str:
-        survey, storage = self._survey, self._catalog._storage
+        survey, contents = self._survey, self._survey.runs.selection.contents
         found = analyses(survey)
         drawn = {name: _worth_drawing(some) for name, some in found.items()}
-        stored = survey.runs._index["run_id"].to_pylist()
         shown = [
             one
-            for one in study_progress(storage, stored)
+            for one in study_statuses(contents.storage, contents.run_ids)
             if one.study in survey.studies or not self._terms
         ]
-        definitions = study_definitions(storage)
+        definitions = defaultdict(list)  # under which each study has run, the latest first
+        for plan in reversed(contents.plans):
+            definitions[plan.study].append(_as_toml(plan.definition))
         return page(
             "report.html",
-            url=storage.url,
+            url=contents.storage.url,
             terms=shlex.join(self._terms),
             run_count=len(survey.runs),
             written=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
@@ -81,7 +83,7 @@ class Report:
                 for name, some in found.items()
             },
             progress=shown,
-            definitions={one.study: list(map(_as_toml, definitions[one.study])) for one in shown},
+            definitions={one.study: definitions[one.study] for one in shown},
             run_warnings=_run_warnings(survey.rows),
             versions=_versions(survey.rows),
             libraries=", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES),
@@ -105,7 +107,7 @@ class Report:
             "problem": problem,
             "missing": counterpart.command(survey),
             "studies": [n for n, rows in survey.studies.items() if rows["run_id"].isin(used).any()],
-            "image": figure and self._image(name, figure._panels),
+            "image": figure and self._image(name, figure.panels),
         }
 
     def _fit(self, selection: Selection, number: int) -> dict[str, Any]:
@@ -121,7 +123,7 @@ class Report:
             "selection": selection,
             "fit": fit,
             "command": selection.command(self._terms),
-            "image": None if isinstance(fit, str) else self._image(name, fit._panels),
+            "image": None if isinstance(fit, str) else self._image(name, fit.panels),
         }
 
     def _mishap(self, subject: str, error: Exception) -> str:
@@ -141,8 +143,8 @@ class Report:
     def _write(self, name: str, content: bytes) -> None:
         if self._folder:
             self.files.append(target := self._folder.path / name)
-            with writing(target):
-                target.write_bytes(content)
+            with output_file(target, FitError) as draft:
+                draft.write_bytes(content)
 
 
 def _as_csv(rows: list[dict[str, Any]]) -> bytes:
@@ -163,20 +165,16 @@ def _worth_drawing(found: list[Selection]) -> list[Selection]:
 
 
 def _as_toml(definition: dict[str, Any]) -> str:
-    """A study file again. Its numbers, texts and lists are written as in JSON."""
+    """A study file again. TOML has no word for None, which stands for the default."""
 
-    def value(item: Any) -> str:
-        if isinstance(item, dict):
-            return "{ " + ", ".join(lines(item)) + " }"
-        return json.dumps(item, ensure_ascii=False)
+    def given(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: given(item) for key, item in value.items() if item is not None}
+        if isinstance(value, list):
+            return ["auto" if item is None else given(item) for item in value]
+        return value
 
-    def lines(table: dict[str, Any]) -> list[str]:
-        return [f"{key} = {value(item)}" for key, item in table.items() if item is not None]
-
-    text = lines(definition | {"parameters": None})
-    for table in definition.get("parameters", []):
-        text += ["", "[[parameters]]", *lines(table)]
-    return "\n".join(text)
+    return tomli_w.dumps(given(definition))
 
 
 def _run_warnings(rows: pd.DataFrame) -> list[dict[str, Any]]:

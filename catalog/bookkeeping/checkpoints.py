@@ -1,12 +1,21 @@
-"""The saved progress of an unfinished run: two files, written in turn."""
+"""The saved progress of an unfinished run.
+
+Its latest state goes into two files in turn. Its history, which only grows, goes into a chain of
+parts that are each written once. So a checkpoint costs only what is new since the last.
+"""
 
 import contextlib
 import hashlib
 import io
+import json
 import pickle
-from typing import Any
+from typing import Any, NamedTuple
 
+from tgpe.catalog.errors import OutageError
 from tgpe.catalog.storage.storage import Storage
+
+_SMALLEST_PART = 4096  # bytes; a shorter history stays with the state, and needs no file
+_LONGEST_LABEL = 1024
 
 # Unpickling can run code, and others may write to a catalog. So only plain data is let in.
 _PLAIN = {
@@ -26,31 +35,102 @@ class _PlainUnpickler(pickle.Unpickler):
         return super().find_class(module, name)
 
 
+class Maker(NamedTuple):
+    """The code that can go on from a checkpoint."""
+
+    release: str
+    experiment: str
+    version: int
+    source_id: str | None
+
+
+class Label(NamedTuple):
+    """A checkpoint's first line, which can be read without the rest."""
+
+    maker: Maker
+    number: int
+
+
+class Saved(NamedTuple):
+    history: list[Any]
+    latest: Any
+
+
+def read_label(storage: Storage, path: str) -> Label | None:
+    """None for a file that cannot be read, is damaged, or dates from before labels."""
+    try:
+        with storage.open(path) as file:
+            maker, number = json.loads(file.read(_LONGEST_LABEL).partition(b"\n")[0])
+        return Label(Maker(*maker), int(number))
+    except OutageError:
+        raise
+    except (OSError, ValueError, TypeError):
+        return None
+
+
+def state_paths(run_id: str) -> list[str]:
+    return [f"checkpoints/{run_id}.{slot}" for slot in (0, 1)]
+
+
 class Checkpoints:
-    """`maker` names the code that can go on from them; those of other code are ignored."""
+    """Those of another maker are ignored."""
 
-    def __init__(self, storage: Storage, run_id: str, maker: str) -> None:
-        self._storage, self._maker = storage, maker
-        self._paths = [f"checkpoints/{run_id}.{slot}" for slot in (0, 1)]
-        self.count = 0  # how many have been written, over all attempts
+    def __init__(self, storage: Storage, run_id: str, maker: Maker) -> None:
+        self._storage, self._run_id, self._maker = storage, run_id, maker
+        self._count = 0  # how many have been written, over all attempts
+        self._parts: list[str] = []
+        self._recent: list[Any] = []  # the history that no part has yet
 
-    def load(self) -> Any:
-        """The newest content that is whole, or None."""
-        newest = None
-        for path in self._paths:
+    def count(self) -> int:
+        """How many the catalog has had."""
+        return max(self._numbered(), default=(0, ""))[0]
+
+    def _numbered(self) -> list[tuple[int, str]]:
+        labels = {path: read_label(self._storage, path) for path in state_paths(self._run_id)}
+        return [(x.number, path) for path, x in labels.items() if x and x.maker == self._maker]
+
+    def load(self) -> Saved | None:
+        """The newest that is whole."""
+        for number, path in sorted(self._numbered(), reverse=True):
             with contextlib.suppress(OSError, pickle.UnpicklingError):
-                data = self._storage.read(path)
-                if data[:32] == hashlib.sha256(data[32:]).digest():
-                    maker, count, content = _PlainUnpickler(io.BytesIO(data[32:])).load()
-                    if maker == self._maker and count > self.count:
-                        self.count, newest = count, content
-        return newest
+                part, recent, latest = _unsealed(self._storage.read(path).partition(b"\n")[2])
+                parts, stretches = [], [recent]
+                while part:
+                    parts.append(part)
+                    part, stretch = _unsealed(self._storage.read(self._part_path(part)))
+                    stretches.append(stretch)
+                self._count, self._parts, self._recent = number, parts[::-1], list(recent)
+                return Saved([entry for some in stretches[::-1] for entry in some], latest)
+        return None
 
-    def save(self, content: Any) -> None:
-        self.count += 1
-        data = pickle.dumps((self._maker, self.count, content), protocol=5)
-        self._storage.write(self._paths[self.count % 2], hashlib.sha256(data).digest() + data)
+    def save(self, new_history: list[Any], latest: Any) -> None:
+        self._recent += new_history
+        if len(part := _sealed((self._last_part(), self._recent))) >= _SMALLEST_PART:
+            name = part[:8].hex()  # by its checksum, since two workers may have the same run
+            self._storage.write(self._part_path(name), part)
+            self._parts, self._recent = [*self._parts, name], []
+        self._count += 1
+        with self._storage.creating(state_paths(self._run_id)[self._count % 2]) as file:
+            file.write(json.dumps(Label(self._maker, self._count)).encode() + b"\n")
+            file.write(_sealed((self._last_part(), self._recent, latest)))
 
     def remove(self) -> None:
-        for path in self._paths:
+        for path in (*state_paths(self._run_id), *map(self._part_path, self._parts)):
             self._storage.remove(path)
+
+    def _last_part(self) -> str | None:
+        return self._parts[-1] if self._parts else None
+
+    def _part_path(self, name: str) -> str:
+        return f"checkpoints/{self._run_id}.{name}"
+
+
+def _sealed(content: Any) -> bytes:
+    data = pickle.dumps(content, protocol=5)
+    return hashlib.sha256(data).digest() + data
+
+
+def _unsealed(data: bytes) -> Any:
+    if data[:32] != hashlib.sha256(memoryview(data)[32:]).digest():
+        raise pickle.UnpicklingError("wrong checksum")
+    return _PlainUnpickler(io.BytesIO(data[32:])).load()

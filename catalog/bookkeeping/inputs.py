@@ -6,7 +6,7 @@ import io
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.errors import CatalogError, OutageError
 from tgpe.catalog.storage.storage import Storage
 
 
@@ -29,11 +29,16 @@ def write_input(storage: Storage, content_id: str, field: NDArray) -> None:
 
 
 def read_input(storage: Storage, content_id: str) -> NDArray:
-    path = input_path(content_id)
+    if (field := whole_input(storage, path := input_path(content_id))) is None:
+        raise CatalogError(f"{storage.url}/{path} is missing or damaged: name its source again.")
+    return field
+
+
+def whole_input(storage: Storage, path: str) -> NDArray | None:
     try:
         field = np.load(io.BytesIO(storage.read(path)), allow_pickle=False)
-        if field_id(field) == content_id:
-            return field
-    except (OSError, ValueError, EOFError):
-        pass
-    raise CatalogError(f"{storage.url}/{path} is missing or damaged: name its source again.")
+        return field if input_path(field_id(field)) == path else None
+    except OutageError:
+        raise
+    except (OSError, ValueError, EOFError, TypeError, AttributeError):
+        return None

@@ -1,4 +1,4 @@
-"""Runs in the formats of other programs."""
+"""A writer for each format."""
 
 import csv
 from collections.abc import Callable
@@ -12,7 +12,10 @@ from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.export import vtk
 from tgpe.catalog.index import tables
 from tgpe.catalog.query.runs import Runs
+from tgpe.catalog.run_store.extras import escaped_names
 from tgpe.catalog.run_store.fields import AXES, SNAPSHOTS
+from tgpe.catalog.run_store.rows import encodable
+from tgpe.common.files import output_file
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,23 +28,32 @@ def write_csv(table: pa.Table, file: IO[str]) -> None:
         return f"'{value}" if risky else value
 
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(table.column_names)
-    for batch in table.to_batches(10_000):
-        writer.writerows(map(cell, row.values()) for row in batch.to_pylist())
+    writer.writerow(map(cell, table.column_names))
+    for start in range(0, len(table), 10_000):
+        rows = tables.to_rows(table[start : start + 10_000])
+        writer.writerows(map(cell, row.values()) for row in rows)
 
 
 def _csv(runs: Runs, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        write_csv(runs._table, file)
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        write_csv(runs.selection.table, file)
 
 
 def _parquet(runs: Runs, path: Path) -> None:
-    path.write_bytes(tables.to_parquet(runs._table))
+    """A parquet column has one type, so a mixed one becomes text."""
+    table = runs.selection.table
+    for name in tables.mixed_columns(table):
+        texts = [None if x is None else encodable(str(x)) for x in tables.values_of(table[name])]
+        table = tables.with_column(table, name, pa.array(texts))
+    path.write_bytes(tables.to_parquet(table))
 
 
 def _netcdf(runs: Runs, path: Path) -> None:
     """netCDF has no complex numbers, and no text or truth values with gaps."""
+    import pandas as pd
+
     data = runs.to_xarray()
+    data = data.rename(escaped_names(data.variables))
     for name, variable in list(data.variables.items()):
         if variable.dtype.kind == "c":
             parts = {f"{name}_real": variable.real, f"{name}_imag": variable.imag}
@@ -49,7 +61,7 @@ def _netcdf(runs: Runs, path: Path) -> None:
         elif variable.dtype.kind == "O" and name not in data.indexes:
             cells = variable.to_numpy()
             is_text = any(isinstance(cell, str) for cell in cells.flat)
-            as_text = np.vectorize(lambda cell: cell if isinstance(cell, str) else "", [object])
+            as_text = np.vectorize(lambda cell: "" if pd.isna(cell) else str(cell), [object])
             data[name] = variable.copy(data=as_text(cells) if is_text else cells.astype(float))
     data.to_netcdf(path, engine="h5netcdf")
 
@@ -57,7 +69,7 @@ def _netcdf(runs: Runs, path: Path) -> None:
 def _only_run(runs: Runs) -> "xr.Dataset":
     if len(runs) != 1:
         raise CatalogError(f"A VTK file holds one run, and {len(runs)} match: add run_id=….")
-    return runs._open(runs.run_ids[0])
+    return runs.selection.contents.open(runs.run_ids[0], lazy=False)
 
 
 def _field(runs: Runs, path: Path) -> None:
@@ -91,13 +103,5 @@ def export(runs: Runs, target: Path) -> None:
         raise CatalogError(f"Cannot export as {target.name}: use {', '.join(_WRITERS)}.")
     if not len(runs):
         raise CatalogError("No run matches, so there is nothing to export.")
-    draft = target.with_name(f".{target.name}.draft")
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            writer(runs, draft)
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise CatalogError(f"Cannot write {target}: {error.strerror or error}.") from None
+    with output_file(target, CatalogError) as draft:
+        writer(runs, draft)

@@ -1,38 +1,48 @@
 """Fields and lines in VTK's XML formats, for ParaView."""
 
-import base64
-import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pyevtk.vtk import VtkFile, VtkImageData, VtkPolyData
 
 
-def _array(
-    name: str, parts: Iterable[Any], count: int, kind: str = "Float64", components: int = 1
-) -> Iterator[str]:
-    """`count` numbers, encoded a part at a time."""
-    yield f'<DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}" '
-    yield 'format="binary">'
-    rest = (8 * count).to_bytes(8, "little")
-    for part in parts:
-        data = rest + np.asarray(part, {"Float64": "<f8", "Int64": "<i8"}[kind]).tobytes()
-        whole = len(data) - len(data) % 3  # base64 pads anything else
-        yield base64.b64encode(data[:whole]).decode()
-        rest = data[whole:]
-    yield f"{base64.b64encode(rest).decode()}</DataArray>"
+class _Array(NamedTuple):
+    """`length` tuples of numbers, which come a part at a time."""
+
+    parts: Iterable[Any]
+    length: int
+    dtype: str = "float64"
+    components: int = 1
 
 
-def _element(tag: str, attributes: str, *contents: Iterable[str]) -> Iterator[str]:
-    return itertools.chain([f"<{tag} {attributes}>"], *contents, [f"</{tag}>"])
-
-
-def _write(path: Path, kind: str, attributes: str, piece: Iterable[str]) -> None:
-    heading = f'type="{kind}" version="1.0" byte_order="LittleEndian" header_type="UInt64"'
-    with path.open("w", encoding="ascii") as file:
-        file.writelines(_element("VTKFile", heading, _element(kind, attributes, piece)))
+def _write(
+    path: Path, kind: Any, grid: dict, piece: dict, sections: dict[str, dict[str, _Array]]
+) -> None:
+    file = VtkFile(str(path), kind)
+    written = Path(file.getFileName())  # pyevtk adds a suffix to any name
+    try:
+        file.openGrid(**grid)
+        file.xml.openElement("Piece").addAttributes(**piece)
+        for section, arrays in sections.items():
+            element = file.xml.openElement(section)
+            if section == "PointData":
+                element.addAttributes(Scalars=next(iter(arrays)))
+            for name, array in arrays.items():
+                file.addHeader(name, array.dtype, array.length, array.components)
+            file.closeElement(section)
+        file.closePiece()
+        file.closeGrid()
+        for array in (array for arrays in sections.values() for array in arrays.values()):
+            # Its own appendData would make a Python object of each number.
+            file.appendHeader(array.dtype, array.length, array.components)
+            file.xml.stream.writelines(np.asarray(x, array.dtype).tobytes() for x in array.parts)
+        file.save()
+        written.replace(path)
+    finally:
+        written.unlink(missing_ok=True)
 
 
 def write_field(path: Path, field: NDArray, spacing: float) -> None:
@@ -40,11 +50,11 @@ def write_field(path: Path, field: NDArray, spacing: float) -> None:
     views: dict[str, Callable[[NDArray], NDArray]] = {"value": np.asarray}
     if field.dtype.kind == "c":
         views = {"density": lambda plane: abs(plane) ** 2, "phase": np.angle}
-    arrays = [_array(name, map(view, field.T), field.size) for name, view in views.items()]
-    extent, spacings = f"0 {len(field) - 1} " * 3, f"{spacing!r} " * 3
-    data = _element("PointData", f'Scalars="{next(iter(views))}"', *arrays)
-    attributes = f'WholeExtent="{extent}" Origin="0 0 0" Spacing="{spacings}"'
-    _write(path, "ImageData", attributes, _element("Piece", f'Extent="{extent}"', data))
+    arrays = {name: _Array(map(view, field.T), field.size) for name, view in views.items()}
+    last = tuple(size - 1 for size in field.shape)
+    grid = {"start": (0, 0, 0), "end": last, "origin": (0, 0, 0), "spacing": (spacing,) * 3}
+    extent = {"Extent": " ".join(f"0 {end}" for end in last)}
+    _write(path, VtkImageData, grid, extent, {"PointData": arrays})
 
 
 def write_lines(path: Path, points: NDArray, numbers: NDArray, times: NDArray) -> None:
@@ -55,13 +65,13 @@ def write_lines(path: Path, points: NDArray, numbers: NDArray, times: NDArray) -
         np.append(x, x[0]) if abs(points[x[0]] - points[x[-1]]).max() < np.pi else x for x in lines
     ]
     lengths = [len(line) for line in lines]
-    connectivity = _array("connectivity", lines, sum(lengths), "Int64")
-    offsets = _array("offsets", [np.cumsum(lengths)], len(lines), "Int64")
-    piece = _element(
-        "Piece",
-        f'NumberOfPoints="{len(points)}" NumberOfLines="{len(lines)}"',
-        _element("PointData", "", _array("time", [times], len(times))),
-        _element("Points", "", _array("points", [points], points.size, components=3)),
-        _element("Lines", "", connectivity, offsets),
-    )
-    _write(path, "PolyData", "", piece)
+    sections = {
+        "PointData": {"time": _Array([times], len(times))},
+        "Points": {"points": _Array([points], len(points), components=3)},
+        "Lines": {
+            "connectivity": _Array(lines, sum(lengths), "int64"),
+            "offsets": _Array([np.cumsum(lengths)], len(lines), "int64"),
+        },
+    }
+    counts = {"NumberOfPoints": len(points), "NumberOfLines": len(lines)}
+    _write(path, VtkPolyData, {}, counts, sections)

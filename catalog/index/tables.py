@@ -1,12 +1,24 @@
-"""Arrow tables whose rows come from experiments with different columns."""
+"""Arrow tables of rows, in which no value ever changes its type to suit another.
 
+A column whose values share no type, such as numbers and text, is mixed: it holds each as JSON.
+"""
+
+import contextlib
+import json
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+
+from tgpe.catalog.run_store.rows import Row, encodable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MIXED = pa.binary()  # no row holds bytes, so the type itself tells
 
 
 def to_parquet(table: pa.Table) -> bytes:
@@ -19,35 +31,94 @@ def from_parquet(data: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read()
 
 
-def from_rows(rows: Iterable[dict[str, Any]]) -> pa.Table:
-    alike: dict[tuple, list[dict[str, Any]]] = {}
-    for row in rows:
-        alike.setdefault((*row, *map(type, row.values())), []).append(row)
-    return stack([pa.Table.from_pylist(group) for group in alike.values()])
+def kind_of(value: Any) -> type:
+    """Values of one kind can share a column."""
+    return float if isinstance(value, int | float) and type(value) is not bool else type(value)
 
 
-def common_schema(schemas: Iterable[pa.Schema]) -> pa.Schema:
-    """All columns, each with a type that holds all its values: text, if nothing else does."""
-    types = {"run_id": pa.string()}
-    for schema in schemas:
-        for name, new in zip(schema.names, schema.types, strict=True):
-            if (old := types.setdefault(name, new)) != new:
-                pair = [pa.schema({name: old}), pa.schema({name: new})]
-                try:
-                    types[name] = pa.unify_schemas(pair, promote_options="permissive").types[0]
-                except pa.ArrowException:
-                    types[name] = pa.string()
-    return pa.schema(types)
+def column_of(values: Sequence[Any]) -> pa.Array:
+    examples = {type(value): value for value in values if value is not None}
+    if len(set(map(kind_of, examples.values()))) <= 1:
+        with contextlib.suppress(pa.ArrowException, OverflowError, UnicodeError):
+            if "struct" not in str((column := pa.array(values)).type):
+                return column
+    return pa.array([None if v is None else json.dumps(v, default=str) for v in values], MIXED)
+
+
+def values_of(column: pa.ChunkedArray) -> list[Any]:
+    values = column.to_pylist()
+    return [value and json.loads(value) for value in values] if column.type == MIXED else values
+
+
+def from_rows(rows: Iterable[Row]) -> pa.Table:
+    rows = list(rows)
+    names = dict.fromkeys(name for keys in dict.fromkeys(map(tuple, rows)) for name in keys)
+    columns = {encodable(name): column_of([row.get(name) for row in rows]) for name in names}
+    return pa.table(columns or {"run_id": pa.array([], pa.string())})
+
+
+def to_rows(table: pa.Table) -> list[Row]:
+    cells = zip(*map(values_of, table.columns), strict=True)
+    return [dict(zip(table.column_names, row, strict=True)) for row in cells]
+
+
+def to_dataframe(table: pa.Table) -> "pd.DataFrame":
+    import pandas as pd
+
+    frame = table.to_pandas()
+    for name in mixed_columns(table):
+        frame[name] = pd.Series(values_of(table[name]), dtype=object)
+    return frame
+
+
+def mixed_columns(table: pa.Table) -> list[str]:
+    return [field.name for field in table.schema if field.type == MIXED]
+
+
+def with_column(table: pa.Table, name: str, column: Any) -> pa.Table:
+    if name in table.column_names:
+        return table.set_column(table.column_names.index(name), name, column)
+    return table.append_column(name, column)
+
+
+def unmixed(table: pa.Table) -> pa.Table:
+    """Some of a table's rows may agree on a type where all of them did not."""
+    for name in mixed_columns(table):
+        table = with_column(table, name, column_of(values_of(table[name])))
+    return table
+
+
+def common_type(columns: Sequence[pa.ChunkedArray]) -> pa.DataType | None:
+    """One that holds all their values as they are, if there is any."""
+    types = list(dict.fromkeys(c.type for c in columns if c.type != pa.null())) or [pa.null()]
+    if len(types) == 1:
+        return types[0]
+    if MIXED not in types:
+        with contextlib.suppress(pa.ArrowException):
+            schemas = [pa.schema({"column": one}) for one in types]
+            (common,) = pa.unify_schemas(schemas, promote_options="permissive").types
+            for column in columns:
+                column.cast(common)  # a huge integer is no float
+            return common
+    return None
 
 
 def stack(tables: Sequence[pa.Table]) -> pa.Table:
-    schema = common_schema(table.schema for table in tables)
-    widened = []
-    for table in tables:
-        columns = dict(zip(table.column_names, table.columns, strict=True))
-        arrays = [columns.get(field.name, pa.nulls(len(table), field.type)) for field in schema]
-        widened.append(pa.table(arrays, names=schema.names).cast(schema))
-    return pa.concat_tables(widened) if widened else schema.empty_table()
+    if len({table.schema.remove_metadata() for table in tables}) == 1:
+        return pa.concat_tables(tables).replace_schema_metadata()
+    named = [dict(zip(table.column_names, table.columns, strict=True)) for table in tables]
+    columns = {}
+    for name in dict.fromkeys(name for one in named for name in one):
+        parts = [
+            one[name] if name in one else pa.chunked_array([pa.nulls(len(table))])
+            for one, table in zip(named, tables, strict=True)
+        ]
+        if (common := common_type(parts)) is None:
+            columns[name] = column_of([value for part in parts for value in values_of(part)])
+        else:
+            chunks = [chunk for part in parts for chunk in part.cast(common).chunks]
+            columns[name] = pa.chunked_array(chunks, common)
+    return pa.table(columns) if columns else from_rows([])
 
 
 def first_of_each(table: pa.Table, key: str) -> pa.Table:

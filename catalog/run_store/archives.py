@@ -44,12 +44,14 @@ def archive_damage(storage: Storage, path: str) -> str | None:
                 return f"wrong checksum in {broken}"
             root, names = json.loads(archive.read("zarr.json")), set(archive.namelist())
         for name, array in root["consolidated_metadata"]["metadata"].items():
+            if array["node_type"] == "group":
+                continue
             sizes = array["chunk_grid"]["configuration"]["chunk_shape"]
             counts = [-(-n // max(1, size)) for n, size in zip(array["shape"], sizes, strict=True)]
             for chunk in itertools.product(*map(range, counts)):
                 if "/".join([name, "c", *map(str, chunk)]) not in names:
                     return f"a chunk of {name} is missing"
-    except OutageError:
+    except (OutageError, PermissionError):
         raise
     except FileNotFoundError:
         return "missing"
@@ -70,12 +72,18 @@ class Members(Mapping[str, Any]):
 
     @contextlib.contextmanager
     def _archive(self) -> Iterator[zipfile.ZipFile]:
-        try:
+        with self.checked():
             if self._held:
                 yield self._held
                 return
             with self._storage.open(self._path) as file, zipfile.ZipFile(file) as archive:
                 yield archive
+
+    @contextlib.contextmanager
+    def checked(self) -> Iterator[None]:
+        """Any error in the block is put down to this file."""
+        try:
+            yield
         except CatalogError:
             raise
         except Exception as error:  # a damaged zip can raise nearly anything
@@ -99,9 +107,9 @@ class Members(Mapping[str, Any]):
         with self._archive() as archive:
             return archive.read(name)
 
-    def attributes(self) -> dict[str, Any]:
+    def root(self) -> dict[str, Any]:
         with self._archive() as archive:
-            return json.loads(archive.read("zarr.json"))["attributes"]
+            return json.loads(archive.read("zarr.json"))
 
     def __getitem__(self, name: str) -> Any:
         from zarr.core.buffer import default_buffer_prototype

@@ -20,6 +20,7 @@ from tgpe.catalog.run_store.archives import (
     members_of,
     write_archive,
 )
+from tgpe.catalog.storage.own_files import FIELDS
 from tgpe.catalog.storage.storage import Storage
 
 if TYPE_CHECKING:
@@ -65,7 +66,7 @@ def write_field(
     checksum = hashlib.sha256()
     for slab in slabs():
         checksum.update(slab)
-    path = f"fields/{run_id[:2]}/{run_id}/{variable}-{checksum.hexdigest()[:16]}{SUFFIX}"
+    path = f"{_folder(run_id)}/{variable}-{checksum.hexdigest()[:16]}{SUFFIX}"
     if not storage.exists(path):
         blank = dask.array.empty(field.shape, dtype=dtype, chunks=(planes, size, size))
         outline = xr.Dataset({variable: (AXES, blank)}, positions(size))
@@ -90,8 +91,18 @@ def _chunk_name(variable: str, number: int) -> str:
 
 def field_paths(storage: Storage, run_id: str) -> list[str]:
     """All that attempts at this run have written, listed or not."""
-    folder = f"fields/{run_id[:2]}/{run_id}"
-    return [f"{folder}/{name}" for name in storage.names(folder, SUFFIX)]
+    return storage.paths(FIELDS, within=_folder(run_id))
+
+
+def _folder(run_id: str) -> str:
+    return f"fields/{run_id[:2]}/{run_id}"
+
+
+def belongs_to(run_id: str, entry: Any) -> bool:
+    """Whether a store's entry is whole, and names one of that run's own files."""
+    if not isinstance(entry, dict) or not entry.keys() >= FieldStore.__required_keys__:
+        return False
+    return FIELDS.has(path := str(entry["path"])) and path.startswith(f"{_folder(run_id)}/")
 
 
 def field_damage(storage: Storage, entry: FieldStore) -> str | None:

@@ -4,18 +4,26 @@ import json
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.errors import CatalogError, OutageError, UnstorableError
 from tgpe.catalog.run_store import fields
-from tgpe.catalog.run_store.archives import SUFFIX, Members, archive_damage, write_archive
+from tgpe.catalog.run_store.archives import (
+    SUFFIX,
+    Members,
+    archive_damage,
+    members_of,
+    write_archive,
+)
+from tgpe.catalog.run_store.extras import Extras, escaped_names, plain_attributes
 from tgpe.catalog.run_store.fields import FieldStore
+from tgpe.catalog.run_store.rows import EXTRAS, FIELD_LIST, Row, is_row
 from tgpe.catalog.run_store.small_arrays import quick_members_of
+from tgpe.catalog.storage.own_files import RUNS
 from tgpe.catalog.storage.storage import Storage
+from tgpe.common.wording import one_line
 
 if TYPE_CHECKING:
     import xarray as xr
 
-Row = dict[str, Any]
-_FIELD_LIST = "field_stores"
 _LARGE_FIELD_BYTES = 64e6
 
 
@@ -24,12 +32,18 @@ class Damage(NamedTuple):
     problem: str
 
 
+class _Attributes(NamedTuple):
+    row: Row
+    fields: list[FieldStore]
+    extras: Extras
+
+
 def store_path(run_id: str) -> str:
     return f"runs/{run_id[:2]}/{run_id}{SUFFIX}"
 
 
-def stored_ids(storage: Storage) -> list[str]:
-    return [name.removesuffix(SUFFIX) for name in storage.names("runs", SUFFIX)]
+def stored_ids(storage: Storage, *, strict: bool = False) -> list[str]:
+    return [path[len("runs/ab/") : -len(SUFFIX)] for path in storage.paths(RUNS, strict=strict)]
 
 
 def publish(
@@ -37,6 +51,8 @@ def publish(
 ) -> None:
     """Store the dataset with the row as its attributes, from which the index can be rebuilt."""
     json.dumps(row, allow_nan=False)  # zarr would write NaN as invalid JSON
+    extras = Extras(plain_attributes(dataset.attrs)[0], escaped_names(dataset.variables))
+    dataset = dataset.rename(extras.escaped)
     large = {
         str(name): variable.to_numpy()
         for name, variable in dataset.data_vars.items()
@@ -47,41 +63,72 @@ def publish(
     entries = [fields.write_field(storage, row["run_id"], *item) for item in large.items()]
     entries += snapshots
     dataset = dataset.drop_vars(large)
-    dataset.attrs = row | ({_FIELD_LIST: entries} if entries else {})
-    write_archive(storage, store_path(row["run_id"]), quick_members_of(dataset).items())
+    dataset.attrs = row | extras.stored() | ({FIELD_LIST: entries} if entries else {})
+    write_archive(storage, store_path(row["run_id"]), _members(dataset, extras).items())
 
 
-def _attributes(storage: Storage, run_id: str) -> Row:
+def _members(dataset: "xr.Dataset", extras: Extras) -> dict[str, bytes]:
+    """zarr and xarray raise many kinds of error, and few of them name the variable."""
+    import xarray as xr
+
     try:
-        attributes = Members(storage, store_path(run_id)).attributes()
-    except OutageError:
+        return quick_members_of(dataset)
+    except Exception:
+        own_names = {stored: name for name, stored in extras.escaped.items()}
+        for name, variable in dataset.variables.items():
+            try:
+                members_of(xr.Dataset({name: variable}))
+            except Exception as error:
+                raise UnstorableError(
+                    f"Its result {own_names.get(str(name), name)} cannot be stored: "
+                    f"{one_line(error)[:200]}. Make it an array of numbers or of text."
+                ) from None
         raise
-    except CatalogError:
-        return {}
-    return attributes if attributes.get("run_id") == run_id else {}
+
+
+def _attributes(members: Members, run_id: str) -> _Attributes:
+    """A catalog may come from anyone, so nothing in it is taken on trust."""
+    with members.checked():
+        row = members.root()["attributes"]
+        extras = Extras.read(row.pop(EXTRAS, None))
+        # 0.1.0 let a result have this name.
+        entries = row.pop(FIELD_LIST) if isinstance(row.get(FIELD_LIST), list) else []
+        if row.get("run_id") != run_id or not is_row(row):
+            raise ValueError("it holds another run")
+        if not all(fields.belongs_to(run_id, entry) for entry in entries):
+            raise ValueError("it lists a field that is not its own")
+    return _Attributes(row, entries, extras)
 
 
 def read_row(storage: Storage, run_id: str) -> Row | None:
     """The stored run's row, or None if there is no readable store."""
-    attributes = _attributes(storage, run_id)
-    return {name: value for name, value in attributes.items() if name != _FIELD_LIST} or None
+    try:
+        return _attributes(Members(storage, store_path(run_id)), run_id).row
+    except OutageError:
+        raise
+    except CatalogError:
+        return None
 
 
 def listed_fields(storage: Storage, run_id: str) -> list[FieldStore]:
-    return _attributes(storage, run_id).get(_FIELD_LIST, [])
+    return _attributes(Members(storage, store_path(run_id)), run_id).fields
 
 
 def run_damage(storage: Storage, run_id: str) -> list[Damage]:
-    """What is wrong with the run's store and its fields. It reads every byte of them."""
+    """What is wrong with the run's store and its fields. It reads every byte of them.
+
+    A file that we may not read is no damage, and raises PermissionError.
+    """
     path = store_path(run_id)
     if problem := archive_damage(storage, path):
         return [Damage(path, problem)]
-    if not (attributes := _attributes(storage, run_id)):
-        return [Damage(path, "it holds another run")]
-    found = {
-        entry["path"]: fields.field_damage(storage, entry)
-        for entry in attributes.get(_FIELD_LIST, [])
-    }
+    try:
+        entries = listed_fields(storage, run_id)
+    except OutageError:
+        raise
+    except CatalogError as error:
+        return [Damage(path, one_line(error.__context__))]
+    found = {entry["path"]: fields.field_damage(storage, entry) for entry in entries}
     damage = [Damage(field, problem) for field, problem in found.items() if problem]
     return damage and [*damage, Damage(path, "a field of it is damaged or missing")]
 
@@ -94,7 +141,15 @@ def open_store(storage: Storage, run_id: str, *, lazy: bool) -> "xr.Dataset":
     members: Any = Members(storage, store_path(run_id))
     store = zarr.storage.MemoryStore(members, read_only=True)
     with members.held_open():
+        row, entries, extras = _attributes(members, run_id)
         dataset = xr.open_zarr(store, chunks=None, zarr_format=3, consolidated=True)
+        # 0.1.0 let the slash of a name such as dE/dt make a group.
+        for group, node in members.root()["consolidated_metadata"]["metadata"].items():
+            if node["node_type"] == "group":
+                inner = xr.open_zarr(store, group, chunks=None, zarr_format=3, consolidated=True)
+                dataset.update({f"{group}/{name}": v for name, v in inner.variables.items()})
         dataset = dataset if lazy else dataset.load()
-    entries = dataset.attrs.pop(_FIELD_LIST, [])
-    return fields.with_fields(dataset, storage, entries) if entries else dataset
+    dataset.attrs = extras.beside(row)
+    dataset = fields.with_fields(dataset, storage, entries) if entries else dataset
+    own_names = {stored: name for name, stored in extras.escaped.items()}
+    return dataset.rename(own_names) if own_names else dataset

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from tgpe.catalog.errors import CatalogError, OutageError
-from tgpe.catalog.text import one_line
+from tgpe.catalog.storage.listing import Listing
+from tgpe.common.wording import one_line
 
 _WHOLE_BYTES = 2**20  # up to this size, one request for the file beats several for its parts
 _PART_BYTES = 2**24
@@ -57,9 +58,12 @@ class Bucket:
     def read(self, path: str, start: int | None = None, end: int | None = None) -> bytes:
         return self._ask(self._fs.cat_file, f"{self._root}/{path}", start=start, end=end)
 
-    def names(self, folder: str) -> list[str]:
+    def modified_at(self, path: str) -> float:
+        return self._ask(self._fs.modified, f"{self._root}/{path}").timestamp()
+
+    def listing(self, folder: str) -> Listing:
         found = self._ask(self._fs.find, f"{self._root}/{folder}")
-        return [path.rpartition("/")[2] for path in found]
+        return Listing([path.removeprefix(f"{self._root}/") for path in found], {})
 
     @contextlib.contextmanager
     def creating(self, path: str) -> Iterator[IO[bytes]]:
@@ -93,6 +97,10 @@ class Bucket:
                 with contextlib.suppress(Exception):
                     upload.discard()
             raise
+
+    def move(self, path: str, new_path: str) -> None:
+        self._ask(self._fs.cp_file, f"{self._root}/{path}", f"{self._root}/{new_path}")
+        self.remove(path)
 
     def remove(self, path: str) -> None:
         self._ask(self._fs.rm_file, f"{self._root}/{path}")

@@ -1,75 +1,81 @@
-"""Checking, joining and pruning catalogs."""
+"""Finding damage, and setting it aside."""
 
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
-from tgpe.catalog.bookkeeping import records
-from tgpe.catalog.bookkeeping.inputs import input_path, read_input
-from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.bookkeeping.declarations import DECLARATION_NOTES
+from tgpe.catalog.bookkeeping.failures import FAILURE_NOTES
+from tgpe.catalog.bookkeeping.inputs import whole_input
+from tgpe.catalog.bookkeeping.plans import read_plan
+from tgpe.catalog.bookkeeping.running import RUNNING_NOTES
 from tgpe.catalog.format import create_catalog
-from tgpe.catalog.index import fragments as index
-from tgpe.catalog.run_store.fields import field_paths
-from tgpe.catalog.run_store.stores import (
-    Damage,
-    listed_fields,
-    read_row,
-    run_damage,
-    store_path,
-    stored_ids,
-)
+from tgpe.catalog.index.fragments import listed_ids, rebuild_index
+from tgpe.catalog.run_store.stores import Damage, run_damage, store_path
+from tgpe.catalog.storage import own_files
+from tgpe.catalog.storage.own_files import Kind, id_in
 from tgpe.catalog.storage.storage import Storage
+from tgpe.catalog.upkeep.leftovers import is_draft
+
+# Each returns None for a file that is damaged.
+_READERS: dict[Kind, Callable[[Storage, str], object]] = {
+    own_files.PLANS: read_plan,
+    own_files.INPUTS: whole_input,
+    **{n.kind: n.read for n in (DECLARATION_NOTES, FAILURE_NOTES, RUNNING_NOTES)},
+}
 
 
-def find_damage(storage: Storage) -> list[Damage]:
-    """Reads every stored byte."""
-    stored = stored_ids(storage)
-    found = [damage for run_id in stored for damage in run_damage(storage, run_id)]
-    listed, unreadable = index.listed_ids(storage)
-    found += [Damage(store_path(run_id), "missing") for run_id in sorted(listed - set(stored))]
-    unreadable += records.unreadable_plans(storage)
-    found += [Damage(path, "unreadable") for path in unreadable]
-    for name in storage.names("inputs", ".npy"):
+@dataclass
+class Findings:
+    damage: list[Damage] = field(default_factory=list)
+    closed: list[Damage] = field(default_factory=list)  # not ours to read, and perhaps whole
+    foreign: list[str] = field(default_factory=list)
+
+    def check(self, storage: Storage, kind: Kind, path: str) -> bool:
+        """Whether one of our files is whole. Checkpoints and the cache look after themselves."""
+        found: list[Damage] = []
         try:
-            read_input(storage, name.removesuffix(".npy"))
-        except OutageError:
-            raise
-        except CatalogError:
-            found.append(Damage(input_path(name.removesuffix(".npy")), "wrong checksum"))
-    return found
+            if kind is own_files.RUNS:
+                found = run_damage(storage, id_in(path))
+            elif kind in _READERS and _READERS[kind](storage, path) is None:
+                storage.open(path).close()
+                found = [Damage(path, "truncated or unreadable")]
+        except PermissionError as error:
+            self.closed.append(Damage(path, f"cannot be read: {error.strerror}"))
+            return False
+        except FileNotFoundError:  # a note that has just been withdrawn
+            return False
+        self.damage += found
+        return not found
+
+    def own_paths(self, storage: Storage, kind: Kind) -> list[str]:
+        listing = storage.listing(kind.folder)
+        self.closed += [Damage(f, f"cannot be listed: {x}") for f, x in listing.unlisted.items()]
+        self.foreign += [path for path in listing.paths if not (kind.has(path) or is_draft(path))]
+        return sorted(filter(kind.has, listing.paths))
+
+
+def examine(storage: Storage) -> Findings:
+    """Reads every stored byte."""
+    findings = Findings()
+    with warnings.catch_warnings(action="ignore"):  # the findings say it all
+        listed, unreadable = listed_ids(storage)
+    findings.damage += [Damage(path, "unreadable") for path in unreadable]
+    for kind in own_files.KINDS:
+        for path in findings.own_paths(storage, kind):
+            findings.check(storage, kind, path)
+            if kind is own_files.RUNS:
+                listed.discard(id_in(path))
+    closed = tuple(f"{folder}/" for folder, _ in findings.closed)
+    gone = filter(own_files.RUNS.has, sorted(store_path(str(run_id)) for run_id in listed))
+    findings.damage += [Damage(path, "missing") for path in gone if not path.startswith(closed)]
+    return findings
 
 
 def set_aside(storage: Storage, damage: Iterable[Damage]) -> None:
-    """Move the damaged files to damaged/, and rebuild the index. Their runs count as missing."""
+    """Move the files to damaged/, and take their runs out of the index. They count as missing."""
     for path, _ in damage:
         if storage.exists(path):
-            storage.copy_from(storage, path, f"damaged/{path}")
-            storage.remove(path)
+            storage.move(path, f"damaged/{path}")
+    rebuild_index(storage)
     create_catalog(storage)
-    index.read_index(storage, repair=True)
-
-
-def merge(source: Storage, target: Storage) -> tuple[int, list[Damage]]:
-    """Copy what the target lacks. Returns the number of new runs, and the damaged ones left out."""
-    create_catalog(target)
-    for folder, suffix in (("studies", ".parquet"), ("inputs", ".npy")):
-        for name in set(source.names(folder, suffix)) - set(target.names(folder, suffix)):
-            target.copy_from(source, f"{folder}/{name}")
-    rows, damage = [], []
-    for run_id in sorted(set(stored_ids(source)) - set(stored_ids(target))):
-        if found := run_damage(source, run_id):
-            damage += found
-        elif row := read_row(source, run_id):
-            for entry in listed_fields(source, run_id):  # first, so that the run appears whole
-                target.copy_from(source, entry["path"])
-            target.copy_from(source, store_path(run_id))
-            rows.append(row)
-    index.append_rows(target, rows)
-    index.read_index(target, repair=True)
-    records.clear_failures(target, [row["run_id"] for row in rows])
-    return len(rows), damage
-
-
-def remove_runs(storage: Storage, run_ids: Iterable[str]) -> None:
-    for run_id in run_ids:
-        for path in (store_path(run_id), *field_paths(storage, run_id)):
-            storage.remove(path)
-    index.read_index(storage, repair=True)

@@ -6,7 +6,8 @@ from collections.abc import Collection
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING
 
-from tgpe.ensembles.planning.plan import Cost, Plan
+from tgpe.ensembles.planning.cost import Cost
+from tgpe.ensembles.planning.plan import Plan
 from tgpe.ensembles.planning.study import PlannedRun
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Cluster(ABC):
     def tend(self, client: "Client", workers: dict[str, str], runs_left: int) -> None:  # noqa: B027
         """Called every second or so, with each fit worker's name by its address."""
 
-    def queued_tasks(self) -> list[PlannedRun]:
+    def queued_runs(self) -> list[PlannedRun]:
         """The missing runs, in the order in which they are handed out."""
         return self.plan.missing
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import dask
 from distributed import Client
 
-from tgpe.catalog.text import one_line
+from tgpe.common.wording import one_line
 from tgpe.ensembles.clusters.base import Cluster, silenced, unless_configured
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.plan import Plan

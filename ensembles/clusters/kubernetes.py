@@ -11,10 +11,11 @@ import dask
 import yaml
 from dask.utils import parse_bytes
 from distributed import Client
+from pydantic import BaseModel
 
-from tgpe.catalog.text import count, one_line
+from tgpe.common.wording import count, one_line
 from tgpe.ensembles.clusters.base import Cluster, silenced
-from tgpe.ensembles.clusters.cluster_file import ClusterFile
+from tgpe.ensembles.clusters.cluster_file import ClusterFile, Count, Truth
 from tgpe.ensembles.planning.plan import Plan
 
 _SECONDS_BETWEEN_LOOKS = 15
@@ -23,6 +24,16 @@ _STUCK = ("CrashLoopBackOff", "ImagePullBackOff", "InvalidImageName", "CreateCon
 _SECONDS_IDLE = 300  # then the operator deletes the cluster of a driver that was killed
 # With no nanny, a pod's SIGTERM reaches the runs. The memory is all of the pod's.
 _WORKER = "dask worker --no-nanny --nthreads {threads} --memory-limit 1.0"
+
+
+class _Types(BaseModel):
+    shutdown_on_close: Truth
+    port_forward_cluster_ip: Truth
+    jupyter: Truth
+    quiet: Truth
+    idle_timeout: Count
+    resource_timeout: Count
+    scheduler_forward_port: Count
 
 
 class KubernetesPods(Cluster):
@@ -35,8 +46,7 @@ class KubernetesPods(Cluster):
                 "Kubernetes needs another package: pip install dask-kubernetes"
             ) from None
         file.require_options_of(KubeCluster)
-        file.tidy_truths(["shutdown_on_close", "port_forward_cluster_ip", "jupyter", "quiet"])
-        file.tidy_counts(["idle_timeout", "resource_timeout", "scheduler_forward_port"])
+        file.tidy(_Types)
         self._file, self._pods = file, min(file.maximum_jobs, len(plan.missing))
         self._class, self._arguments = KubeCluster, {"quiet": True} | file.options
         if not self._setting("custom_cluster_spec"):

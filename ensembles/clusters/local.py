@@ -13,9 +13,10 @@ import dask.system
 import distributed.system
 from distributed import Client, LocalCluster
 
-from tgpe.catalog.text import count
+from tgpe.common.wording import count
 from tgpe.ensembles.clusters.base import Cluster, quiet_settings
-from tgpe.ensembles.planning.plan import WORKER_BYTES, Cost, Plan
+from tgpe.ensembles.planning.cost import Capacity, Cost
+from tgpe.ensembles.planning.plan import Plan
 from tgpe.ensembles.planning.study import PlannedRun
 
 
@@ -24,42 +25,33 @@ class LocalWorkers(Cluster):
 
     def __init__(self, plan: Plan, workers: int | None, threads: int | None) -> None:
         super().__init__(plan, threads)
-        self._memory = distributed.system.MEMORY_LIMIT
-        plan.require_memory(self._memory, "this machine")
-        self._cores = dask.system.CPU_COUNT
-        if workers and threads:
-            self._cores = workers * threads
-        at_once = [
-            min(self._memory // cost.memory, workers or max(1, self._cores // self._needed(cost)))
-            for cost in plan.costs.values()
-        ]
-        self.workers = min(int(max(at_once, default=0)), len(plan.missing))
+        memory = distributed.system.MEMORY_LIMIT
+        plan.require_memory(memory, "this machine")
+        self._cores = workers * threads if workers and threads else dask.system.CPU_COUNT
+        # Workers that were asked for by number are started, whatever the cores.
+        machine, asked = Capacity(memory, workers or self._cores), None if workers else threads
+        at_once = [machine.processes_for(cost, asked) for cost in plan.costs.values()]
+        self.workers = min(max(at_once, default=0), len(plan.missing))
+        self._capacity = Capacity(memory, max(self._cores, self.workers), self.workers)
         self.description = count(self.workers, "worker")
 
     def connected(self) -> contextlib.AbstractContextManager[Client]:
         return local_client(self.workers)
 
-    def _needed(self, cost: Cost) -> int:
-        return self.threads if self.threads and cost.is_large else 1
-
-    def _fit(self, costs: Collection[Cost]) -> bool:
-        memory = self.workers * WORKER_BYTES + sum(cost.memory - WORKER_BYTES for cost in costs)
-        cores = sum(map(self._needed, costs))
-        return memory <= self._memory and cores <= max(self._cores, self.workers)
-
     def _is_light(self, cost: Cost) -> bool:
         """Whether every worker can have such a run at once."""
-        has_cores = self._needed(cost) * self.workers <= max(self._cores, self.workers)
-        return has_cores and cost.memory * self.workers <= self._memory
+        return self._capacity.processes_for(cost, self.threads) >= self.workers
 
-    def queued_tasks(self) -> list[PlannedRun]:
+    def queued_runs(self) -> list[PlannedRun]:
         """Heavy runs come last, since the light ones are handed out without counting."""
         heavy = {p: cost.memory for p, cost in self.plan.costs.items() if not self._is_light(cost)}
         missing = self.plan.missing
-        return sorted(missing, key=lambda task: heavy.get(task.experiment, 0)) if heavy else missing
+        return sorted(missing, key=lambda run: heavy.get(run.experiment, 0)) if heavy else missing
 
     def admits(self, cost: Cost, handed_out: Collection[Cost]) -> bool:
-        return not handed_out or self._is_light(cost) or self._fit([cost, *handed_out])
+        if not handed_out or self._is_light(cost):
+            return True
+        return self._capacity.holds([cost, *handed_out], self.threads)
 
     def idle_cores(self, handed_out: int) -> int:
         return max(1, self._cores // max(1, min(handed_out, self.workers)))

@@ -21,7 +21,7 @@ import dask
 from dask_jobqueue.core import JobQueueCluster
 from distributed import Client
 
-from tgpe.catalog.text import count, one_line
+from tgpe.common.wording import count, one_line
 from tgpe.ensembles.clusters.base import Cluster, quiet_settings
 from tgpe.ensembles.clusters.cluster_file import ClusterFile
 from tgpe.ensembles.clusters.guardian import Guardian

@@ -5,16 +5,20 @@ import re
 import shlex
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import dask
 import dask_jobqueue
 from dask.utils import parse_bytes
 from dask_jobqueue.core import Job, JobQueueCluster
+from distributed import Security
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
-from tgpe.ensembles.clusters.cluster_file import ClusterFile
-from tgpe.ensembles.planning.plan import USABLE_MEMORY, Plan
-from tgpe.ensembles.planning.study_file import plain_keys
+from tgpe.common.validation import plain_keys
+from tgpe.ensembles.clusters.cluster_file import ClusterFile, Count, Truth
+from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.planning.cost import USABLE_MEMORY, Capacity
+from tgpe.ensembles.planning.plan import Plan
 
 _CLASSES = {
     "slurm": dask_jobqueue.SLURMCluster,
@@ -23,10 +27,49 @@ _CLASSES = {
     "lsf": dask_jobqueue.LSFCluster,
     "htcondor": dask_jobqueue.HTCondorCluster,
 }
-_LINES = ("job_script_prologue", "job_extra_directives", "job_directives_skip", "worker_extra_args")
+
+
+def _as_lines(value: Any) -> Any:
+    return value.strip().splitlines() if isinstance(value, str) else value
+
+
+# One text would be split into its letters.
+_Lines = Annotated[Any, BeforeValidator(_as_lines), Field(None)]
 # dask-jobqueue writes these into the script as they are.
-_WORDS = ("queue", "account", "job_name", "walltime", "log_directory", "interface", "protocol")
-_WORD = re.compile(r"[\w.,:@%+=/~-]+")
+_Word = Annotated[
+    Annotated[str, StringConstraints(strip_whitespace=True, pattern=r"^[\w.,:@%+=/~-]+$")]
+    | int
+    | float
+    | None,
+    BeforeValidator(lambda value: str(value) if isinstance(value, Path) else value),
+    Field(None, description="one word, with no spaces or shell signs"),
+]
+
+
+class _Types(BaseModel):
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    cores: Count
+    processes: Count
+    job_cpu: Count
+    ncpus: Count
+    nanny: Truth
+    use_stdin: Truth
+    security: bool | Security | None = Field(None, description="true or false")
+    job_script_prologue: _Lines
+    job_extra_directives: _Lines
+    job_directives_skip: _Lines
+    worker_extra_args: _Lines
+    queue: _Word
+    account: _Word
+    job_name: _Word
+    walltime: _Word
+    log_directory: _Word
+    interface: _Word
+    protocol: _Word
+    scheduler_options: dict[str, Any] = Field(
+        {}, description='a table, such as { host = "login1" }'
+    )
 
 
 class QueueOptions:
@@ -36,9 +79,10 @@ class QueueOptions:
         self.cluster_class = _CLASSES[file.kind]
         self._file, self._given = file, file.options
         file.require_options_of(JobQueueCluster, self.cluster_class.job_cls, Job)
-        file.tidy_counts(["cores", "processes", "job_cpu", "ncpus"])
-        file.tidy_truths(["nanny", "security", "use_stdin"])
-        self._check_text()
+        file.tidy(_Types)
+        for key, value in self._given.items():
+            if isinstance(value, str) and not value.strip().isprintable():
+                raise file.error(f"{key} = {value!r} must be one line.")
         cores, memory = self._setting("cores"), self._size("memory")
         if not cores:
             raise file.error("Add the cores of each job, such as cores = 8.")
@@ -52,7 +96,7 @@ class QueueOptions:
         # Large runs turn a process's further slots into threads.
         has_large = any(cost.is_large for cost in plan.costs.values())
         self.runs_per_job = processes * (1 if has_large else cores // processes)
-        self.log_directory = Path(self._setting("log_directory") or "tgpe-logs").expanduser()
+        self.log_directory = Path(str(self._setting("log_directory") or "tgpe-logs")).expanduser()
         self.arguments = self._given | {
             "processes": processes,
             "log_directory": str(self.log_directory),
@@ -60,7 +104,7 @@ class QueueOptions:
             "security": self._given.get("security") or None,
             # Dask's default is a dashboard that anyone on the network can open.
             "scheduler_options": {"dashboard_address": "127.0.0.1:0"}
-            | plain_keys(self._setting("scheduler_options") or {}),
+            | plain_keys(self._setting("scheduler_options") or {}, StudyError),
         }
         if folder := self._given.get("local_directory"):  # one word, though $VARIABLES expand
             escaped = re.sub(r'["`\\]|\$(?!\w|\{\w+\})', r"\\\g<0>", str(folder))
@@ -80,26 +124,10 @@ class QueueOptions:
             pass
         raise self._file.error(f'{key} = {value!r} must be a size with its unit, like "1.5GB".')
 
-    def _check_text(self) -> None:
-        given, error = self._given, self._file.error
-        for key, value in given.items():
-            if key in _LINES and isinstance(value, str):  # it would be split into its letters
-                given[key] = value.strip().splitlines()
-            elif key in _WORDS and isinstance(value, str):
-                given[key] = value.strip()
-            if key in _WORDS and not _WORD.fullmatch(str(given[key])):
-                raise error(f"{key} = {value!r} must be one word, with no spaces or shell signs.")
-            if key not in _LINES and isinstance(value, str) and not value.strip().isprintable():
-                raise error(f"{key} = {value!r} must be one line.")
-        if not isinstance(given.get("scheduler_options", {}), dict):
-            raise error('scheduler_options must be a table, such as { host = "login1" }.')
-
     def _processes(self, plan: Plan, cores: int, memory: float, threads: int | None) -> int:
         """One per run, since small runs would wait for each other's interpreter lock."""
-        most = min(cores, int(USABLE_MEMORY * memory // (plan.memory or 1)))
-        large = [cost.is_large for cost in plan.costs.values()]
-        if threads and any(large):
-            most = min(most, cores // threads)
-        elif large and all(large):  # a few large runs share all the cores
+        job, costs = Capacity(USABLE_MEMORY * memory, cores), plan.costs.values()
+        most = min((job.processes_for(cost, threads) for cost in costs), default=cores)
+        if not threads and costs and all(cost.is_large for cost in costs):  # a few share all cores
             most = min(most, math.ceil(len(plan.missing) / self._file.maximum_jobs))
-        return max(1, most)
+        return most

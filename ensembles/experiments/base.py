@@ -101,14 +101,7 @@ class Experiment(BaseModel):
         return cls.results.get(variable, "")
 
     def model(self) -> Model:
-        return Model(
-            self.resolution,
-            coherence_length=self.coherence_length,
-            sound_speed=self.sound_speed,
-            kmax=self.kmax,
-            projector=self.projector,
-            precision=self.precision,
-        )
+        return Model.described_by(vars(self), precision=self.precision)
 
     def parameters(self) -> dict[str, Any]:
         """Every parameter with its default filled in; those that others follow come first."""

@@ -1,6 +1,5 @@
 """Thermal equilibrium, sampled by the SGLE or by hybrid Monte Carlo."""
 
-import math
 from typing import Annotated, Any, ClassVar, Literal
 
 import xarray as xr
@@ -8,15 +7,16 @@ from pydantic import Field
 
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
+from tgpe.ensembles.experiments.recorders.chains import CHAINS
 from tgpe.ensembles.experiments.recorders.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
-from tgpe.ensembles.experiments.recorders.structure import snapshot_count, snapshot_memory
+from tgpe.ensembles.experiments.recorders.structure import structure_count, structure_memory
 from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
-from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.ensembles.running.loop import Run
 from tgpe.solver.bath import Bath, default_hold_at
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.steppers.hmc import FEWEST_TUNING_TRAJECTORIES, HMC, typical_evaluations
-from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
+from tgpe.solver.steppers.hmc import FEWEST_TUNING_TRAJECTORIES, typical_evaluations
+from tgpe.solver.steppers.sgle import default_sgle_step
 
 
 class Equilibrium(Experiment):
@@ -94,7 +94,7 @@ class Equilibrium(Experiment):
         return sum(self._lengths()) * self._evaluations_per_time(model)
 
     def memory(self, model: Model) -> float:
-        return super().memory(model) + snapshot_memory(model) + 5e3 * MOST_SAMPLES
+        return super().memory(model) + structure_memory(model) + 5e3 * MOST_SAMPLES
 
     def disk(self, model: Model) -> float:
         records = min(MOST_SAMPLES, self.samples or self.evaluations(model) / 5)
@@ -102,21 +102,10 @@ class Equilibrium(Experiment):
 
     def simulate(self, run: Run) -> xr.Dataset:
         bath, (burn_in, length) = self._bath(run.model), self._lengths()
-        start = State.uniform(run.model, bath.cold_density)
         settings = self.model_dump(include={"temperature", "counterflow", "hold", "hold_at"})
-        sampler: SGLE | HMC
-        if self.sampler == "hmc":
-            sampler = HMC(start, **settings, tuning=math.ceil(burn_in), rng=run.rng)
-            run.advance(sampler, burn_in)
-        else:
-            sampler = SGLE(start, **settings, time_step=self.time_step, rng=run.rng)
-            run.advance(sampler, burn_in / 2)
-            steering = Tracker(lambda: {"mu": sampler.chemical_potential}, every=sampler.time_step)
-            run.advance(sampler, burn_in / 2, steering)
-            if self.hold != "chemical_potential":
-                sampler.freeze(steering.series()["mu"].mean())
-        snapshots = snapshot_count(length * self._evaluations_per_time(run.model))
-        variables = sample_gibbs(run, sampler, bath, length, snapshots)
-        if isinstance(sampler, HMC):
-            variables["acceptance"] = sampler.acceptance
-        return xr.Dataset(variables | (field_variables(sampler.state) if self.store_field else {}))
+        start = State.uniform(run.model, bath.cold_density)
+        chain = CHAINS[self.sampler](run, start, settings, self.time_step, burn_in)
+        count = structure_count(length * self._evaluations_per_time(run.model))
+        variables = sample_gibbs(run, chain, length, count) | chain.variables()
+        variables |= field_variables(chain.sampler.state) if self.store_field else {}
+        return xr.Dataset(variables)

@@ -10,9 +10,14 @@ from tgpe.ensembles.experiments.parameters import Counterflow, StoreField, Tempe
 from tgpe.ensembles.experiments.recorders import checks
 from tgpe.ensembles.experiments.recorders.jump import JUMP_RESULTS, Jump, jump_memory
 from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, LowModes
-from tgpe.ensembles.experiments.recorders.structure import snapshot_memory
-from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
-from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.ensembles.experiments.recorders.structure import structure_memory
+from tgpe.ensembles.experiments.recorders.variables import (
+    FIELD_RESULTS,
+    field_variables,
+    record_count,
+)
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.bath import Bath
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
@@ -54,16 +59,19 @@ class Escape(Experiment):
     def _bath(self, model: Model) -> Bath:
         return Bath.checked(model, self.temperature, self.counterflow)
 
+    def _step(self, model: Model) -> float:
+        return self.time_step or default_sgle_step(self._bath(model))
+
     def evaluations(self, model: Model) -> float:
-        step = self.time_step or default_sgle_step(self._bath(model))
-        return (self.max_time + self.after_escape) / step
+        return (self.max_time + self.after_escape) / self._step(model)
 
     def memory(self, model: Model) -> float:
-        recording = jump_memory(model) + snapshot_memory(model)
+        recording = jump_memory(model) + structure_memory(model)
         return super().memory(model) + bool(self.after_escape) * recording
 
     def disk(self, model: Model) -> float:
-        series = 28 * self.max_time / self.record_interval + 2e5 * bool(self.after_escape)
+        records = record_count(self.max_time, self.record_interval, self._step(model))
+        series = 28 * records + 2e5 * bool(self.after_escape)
         return 10e3 + series + self.store_field * model.field_bytes
 
     def simulate(self, run: Run) -> xr.Dataset:

@@ -4,23 +4,63 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from pydantic import Field
 
 from tgpe.ensembles.experiments.base import INPUT_FIELD, OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
 from tgpe.ensembles.experiments.recorders import checks
 from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, LowModes
-from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
-from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.ensembles.experiments.recorders.variables import (
+    FIELD_RESULTS,
+    Variables,
+    field_variables,
+    record_count,
+)
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.bath import Bath, default_hold_at
-from tgpe.solver.diagnostics.totals import occupations
+from tgpe.solver.diagnostics.totals import Totals, occupations
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
-from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
+from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
 
 _TOTALS = ("energy", "density", "pressure", "momentum", "condensate_fraction")
 _BATH = {"temperature", "counterflow", "hold", "hold_at"}
+
+
+class _Conservative:
+    """The TGPE, with the check that goes with it."""
+
+    def __init__(self, experiment: "Evolve", run: Run, start: State) -> None:
+        self.stepper = TGPE(start, time_step=experiment.time_step)
+        self._initial = self.stepper.totals
+
+    def watched(self, totals: Totals) -> dict[str, float]:
+        return {}
+
+    def checks(self, run: Run, late: dict[str, NDArray]) -> Variables:
+        return checks.energy_drift(run, self._initial, self.stepper.totals)
+
+
+class _Thermal:
+    """The SGLE, with the checks that go with it."""
+
+    def __init__(self, experiment: "Evolve", run: Run, start: State) -> None:
+        settings = experiment.model_dump(include={*_BATH, "time_step"})
+        self.stepper = SGLE(start, **settings, rng=run.rng)
+
+    def watched(self, totals: Totals) -> dict[str, float]:
+        sgle = self.stepper
+        return {"equipartition": sgle.bath.equipartition(totals, sgle.chemical_potential)}
+
+    def checks(self, run: Run, late: dict[str, NDArray]) -> Variables:
+        self.stepper.require_stable()
+        return checks.equipartition(run, late["equipartition"], self.stepper.temperature)
+
+
+_EQUATIONS: dict[str, type[_Conservative | _Thermal]] = {"tgpe": _Conservative, "sgle": _Thermal}
 
 
 class Evolve(Experiment):
@@ -31,6 +71,7 @@ class Evolve(Experiment):
     """
 
     name = "evolve"
+    version = 2  # the SGLE of version 1 started from the μ of the cold fluid
     results: ClassVar = {
         **{name: f"The final {name.replace('_', ' ')}." for name in _TOTALS},
         **checks.DRIFT_RESULTS,
@@ -71,49 +112,43 @@ class Evolve(Experiment):
                 "leave them out."
             )
 
+    def _step(self, model: Model) -> float:
+        if self.equation == "tgpe":
+            return typical_step(model, self.time_step)
+        return self.time_step or default_sgle_step(self._bath(model))
+
     def evaluations(self, model: Model) -> float:
         if self.equation == "tgpe":
             return self.duration * typical_evaluations(model, self.time_step)
-        return self.duration / (self.time_step or default_sgle_step(self._bath(model)))
+        return self.duration / self._step(model)
 
     def memory(self, model: Model) -> float:
         return super().memory(model) + 3 * model.field_bytes
 
     def disk(self, model: Model) -> float:
-        series = 45 * self.duration / self.record_interval
+        series = 45 * record_count(self.duration, self.record_interval, self._step(model))
         return 15e3 + series + self.store_field * model.field_bytes
 
     def simulate(self, run: Run) -> xr.Dataset:
-        model, bath, low_modes = run.model, self._bath(run.model), LowModes(run.model)
+        model, low_modes = run.model, LowModes(run.model)
         field = run.input_field(self.initial_state)
         start = State.from_field(model, field)
         if occupations(start.amplitudes).sum() < 0.999 * np.mean(occupations(field)):
             run.warn("Over 0.1% of the initial density lies beyond kmax, and was dropped.")
-        stepper: TGPE | SGLE
-        if self.equation == "tgpe":
-            stepper = TGPE(start, time_step=self.time_step)
-        else:
-            settings = self.model_dump(include=_BATH)
-            stepper = SGLE(start, **settings, time_step=self.time_step, rng=run.rng)
+        equation = _EQUATIONS[self.equation](self, run, start)
+        stepper = equation.stepper
 
         def sample() -> dict:
             totals = stepper.totals
-            record = {name: getattr(totals, name) for name in _TOTALS}
-            if isinstance(stepper, SGLE):
-                record["equipartition"] = bath.equipartition(totals, stepper.chemical_potential)
+            record = {name: getattr(totals, name) for name in _TOTALS} | equation.watched(totals)
             return record | {"low_modes": low_modes.of(stepper.amplitudes)}
 
-        tracker, initial = Tracker(sample, every=self.record_interval), stepper.totals
+        tracker = Tracker(sample, every=self.record_interval)
         run.advance(stepper, self.duration, tracker)
         series, final = tracker.series(), stepper.totals
-        late = slice(len(tracker.times) // 2, None)
+        late = {name: values[len(values) // 2 :] for name, values in series.items()}
         variables = {name: getattr(final, name) for name in _TOTALS}
-        if isinstance(stepper, TGPE):
-            variables |= checks.energy_drift(run, initial, final)
-        else:
-            stepper.require_stable()
-            variables |= checks.equipartition(run, series["equipartition"][late], self.temperature)
-        variables |= low_modes.variables(series["low_modes"][late])
+        variables |= equation.checks(run, late) | low_modes.variables(late["low_modes"])
         variables |= {f"{name}_series": ("time", series[name]) for name in _TOTALS}
         variables |= field_variables(stepper.state) if self.store_field else {}
         return xr.Dataset(variables, {"time": tracker.times})

@@ -17,19 +17,21 @@ from tgpe.ensembles.experiments.recorders.low_modes import (
 from tgpe.ensembles.experiments.recorders.structure import (
     STRUCTURE_RESULTS,
     Structure,
-    snapshot_count,
-    snapshot_memory,
+    structure_count,
+    structure_memory,
 )
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
     field_variables,
     with_errors,
 )
-from tgpe.ensembles.running.loop import Run, Tracker
-from tgpe.solver.diagnostics.thermometer import measured_temperature, thermometer_sums
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import Tracker
+from tgpe.solver.diagnostics.thermometer import thermometer_sums
 from tgpe.solver.initial_states.random_phases import highest_energy, random_phase_state
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate, correlation_time, transient_length
+from tgpe.solver.statistics.measured_temperature import measured_temperature
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
 
 
@@ -70,7 +72,7 @@ class Microcanonical(Experiment):
         return self.duration * typical_evaluations(model, self.time_step)
 
     def memory(self, model: Model) -> float:
-        return super().memory(model) + snapshot_memory(model)
+        return super().memory(model) + structure_memory(model)
 
     def disk(self, model: Model) -> float:
         return 80e3 + self.store_field * model.field_bytes
@@ -86,10 +88,10 @@ class Microcanonical(Experiment):
             return vars(tgpe.totals) | {"sums": sums, "low_modes": low_modes.of(tgpe.amplitudes)}
 
         samples = Tracker(sample, every=self.duration / 2000)
-        every = self.duration / snapshot_count(self.evaluations(model))
-        snapshots = Tracker(lambda: structure.of(tgpe.amplitudes), every=every)
+        every = self.duration / structure_count(self.evaluations(model))
+        structures = Tracker(lambda: structure.of(tgpe.amplitudes), every=every)
         initial = tgpe.totals
-        run.advance(tgpe, self.duration, samples, snapshots)
+        run.advance(tgpe, self.duration, samples, structures)
 
         whole, count = samples.series(), len(samples.times)
         watched = ("condensate", "gradient_energy")
@@ -108,13 +110,13 @@ class Microcanonical(Experiment):
             "measured_temperature": temperature,
             "chemical_potential": chemical_potential,
         }
-        late = snapshots.times >= samples.times[cut]
+        late = structures.times >= samples.times[cut]
         variables = {
             **with_errors(averages, slowest),
             **checks.energy_drift(run, initial, tgpe.totals),
             "equilibrated": equilibrated,
             **low_modes.variables(series["low_modes"]),
-            **structure.variables({name: x[late] for name, x in snapshots.series().items()}),
+            **structure.variables({name: x[late] for name, x in structures.series().items()}),
             "time": ("time", samples.times),
             "energy_series": ("time", whole["energy"]),
             "condensate_series": ("time", whole["condensate"]),

@@ -11,7 +11,7 @@ from tgpe.ensembles.experiments.recorders import motion
 from tgpe.ensembles.experiments.recorders.variables import Variables
 from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
 from tgpe.ensembles.running.loop import Run
-from tgpe.solver.initial_states import steady_vortices as steady
+from tgpe.solver.initial_states import steady_vortices
 from tgpe.solver.model import VOLUME, Model
 from tgpe.solver.theory.rings import ring_momentum, ring_speed
 from tgpe.solver.vortices.following import RingFollower, kelvin_amplitudes
@@ -49,7 +49,7 @@ class Ring(WarmVortices):
 
     def check(self, model: Model) -> None:
         super().check(model)
-        steady.check_radius(model, self.initial_radius * model.coherence_length)
+        steady_vortices.check_radius(model, self.initial_radius * model.coherence_length)
 
     def simulate(self, run: Run) -> xr.Dataset:
         model, xi = run.model, run.model.coherence_length
@@ -62,7 +62,7 @@ class Ring(WarmVortices):
             position = ring.position[2] + axial[0].real
             return {"position": position, **size, "radial": radial[1:], "axial": axial[1:]}
 
-        cold = shared_steady(run, steady.steady_ring, radius=radius)
+        cold = shared_steady(run, steady_vortices.steady_ring, radius=radius)
         times, series, part, variables = self.follow(run, cold.state, ring, shape)
         if part:
             late = {name: values[part] for name, values in series.items()}
@@ -113,14 +113,14 @@ def _cold_speed(run: Run, initial_radius: float, radius: float) -> float:
     """
     model = run.model
     rungs = initial_radius * _RUNG ** np.arange(-60, 60)
-    smallest = steady.SMALLEST_RADIUS_IN_CORES * model.coherence_length
+    smallest = steady_vortices.SMALLEST_RADIUS_IN_CORES * model.coherence_length
     rungs = rungs[
         (rungs >= min(smallest, initial_radius))
-        & (rungs <= max(steady.LARGEST_RADIUS, initial_radius))
+        & (rungs <= max(steady_vortices.LARGEST_RADIUS, initial_radius))
     ]
     radii, ratios = [], []
     for rung in rungs[np.argsort(abs(np.log(rungs / radius)))[:2]]:
-        ring = shared_steady(run, steady.steady_ring, radius=float(rung))
+        ring = shared_steady(run, steady_vortices.steady_ring, radius=float(rung))
         radii.append(vortex_lines(ring.state)[0].radius or rung)
         ratios.append(ring.speed / ring_speed(model, radii[-1]))
     line = np.polynomial.Polynomial.fit(radii, ratios, len(radii) - 1, domain=[0, 1])

@@ -10,8 +10,13 @@ from pydantic import Field
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import StoreField
 from tgpe.ensembles.experiments.recorders import cascade
-from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
-from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.ensembles.experiments.recorders.variables import (
+    FIELD_RESULTS,
+    field_variables,
+    record_count,
+)
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states.random_phases import highest_energy
@@ -19,7 +24,7 @@ from tgpe.solver.kernels.vector import serves
 from tgpe.solver.model import Model, largest_kmax
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE
-from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
+from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
 
 _ROUNDS, _SAMPLES = 4, 16
 
@@ -66,8 +71,12 @@ class SelfTruncation(Experiment):
             )
         cascade.check_times(self.duration, self.record_interval, self.snapshot_times)
 
+    def _records(self, model: Model) -> float:
+        step = typical_step(model, self.time_step)
+        return record_count(self.duration, self.record_interval, step)
+
     def evaluations(self, model: Model) -> float:
-        records = 40 * self.duration / self.record_interval
+        records = 40 * self._records(model)
         return records + self.duration * typical_evaluations(model, self.time_step)
 
     def memory(self, model: Model) -> float:
@@ -76,7 +85,7 @@ class SelfTruncation(Experiment):
 
     def disk(self, model: Model) -> float:
         fields = self.store_field + len(self.snapshot_times)
-        return cascade.cascade_disk(model, self.duration / self.record_interval, fields)
+        return cascade.cascade_disk(model, self._records(model), fields)
 
     def _prepared(self, run: Run) -> tuple[State, float]:
         model, inner = run.model, self._inner_model(run.model)
@@ -84,6 +93,8 @@ class SelfTruncation(Experiment):
         length = 10 / inner.alpha + 20 / inner.beta  # the slowest mode relaxes at the rate α
         for _ in range(_ROUNDS):
             used, sgle = temperature, SGLE(state, temperature=temperature, rng=run.rng)
+            # The round's first samples are left out, which gives μ the time to settle.
+            sgle.chemical_potential = sgle.bath.cold_chemical_potential
 
             def sample(sgle: SGLE = sgle) -> dict:
                 # The full model keeps more of the density's spectrum, and so finds more energy.

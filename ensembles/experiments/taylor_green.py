@@ -8,15 +8,19 @@ from pydantic import Field
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import StoreField
 from tgpe.ensembles.experiments.recorders import cascade
-from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.experiments.recorders.variables import (
+    FIELD_RESULTS,
+    field_variables,
+    record_count,
+)
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.initial_states.taylor_green import AdvectedRelaxation, clebsch_state, line_charge
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
+from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
 
 _SETTLED = 1e-6
-_LONGEST_RELAXATION = 300.0
+LONGEST_RELAXATION = 300.0
 
 
 class TaylorGreen(Experiment):
@@ -48,9 +52,13 @@ class TaylorGreen(Experiment):
         line_charge(model)
         cascade.check_times(self.duration, self.record_interval, self.snapshot_times)
 
+    def _records(self, model: Model) -> float:
+        step = typical_step(model, self.time_step)
+        return record_count(self.duration, self.record_interval, step)
+
     def evaluations(self, model: Model) -> float:
         relaxation = 250 * model.beta**0.5 / (1 if self.symmetric else 32)
-        records = 60 * self.duration / self.record_interval
+        records = 60 * self._records(model)
         return relaxation + records + self.duration * typical_evaluations(model, self.time_step)
 
     def memory(self, model: Model) -> float:
@@ -59,14 +67,14 @@ class TaylorGreen(Experiment):
 
     def disk(self, model: Model) -> float:
         fields = self.store_field + len(self.snapshot_times)
-        return cascade.cascade_disk(model, self.duration / self.record_interval, fields)
+        return cascade.cascade_disk(model, self._records(model), fields)
 
     def _prepared(self, run: Run) -> tuple[State, float]:
         """Every variant relaxes the same symmetric field in float64, and so starts alike."""
         resolution = self.resolution + self.resolution % 4
         model = run.model.changed(resolution=resolution, symmetric=True, precision="float64")
         argle = AdvectedRelaxation(clebsch_state(model))
-        if not run.advance(argle, _LONGEST_RELAXATION, until=lambda: argle.residual < _SETTLED):
+        if not run.advance(argle, LONGEST_RELAXATION, until=lambda: argle.residual < _SETTLED):
             run.warn("The ARGLE had not settled, so the flow starts with some sound.")
         state = argle.state if self.symmetric else argle.state.unfolded()
         return State(run.model, state.amplitudes), argle.residual

@@ -17,7 +17,8 @@ from tgpe.ensembles.experiments.recorders.variables import (
     field_variables,
     with_errors,
 )
-from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states.newton import SteadyState, newton_memory
@@ -58,8 +59,7 @@ def shared_steady(run: Run, find: Callable[..., SteadyState], **settings: float)
         return {"amplitudes": found.pop("state").amplitudes, **found}
 
     model = run.model.changed(precision="float64")
-    names = ("resolution", "kmax", "coherence_length", "sound_speed", "projector")
-    arrays = run.shared([find.__name__, settings, [getattr(model, n) for n in names]], compute)
+    arrays = run.shared([find.__name__, settings], compute, model)
     numbers = {name: float(value) for name, value in arrays.items() if name != "amplitudes"}
     return SteadyState(State(model, arrays["amplitudes"]), **numbers)
 
@@ -130,7 +130,7 @@ class WarmVortices(Experiment):
         }
         variables |= checks.energy_drift(run, initial, tgpe.totals)
         variables |= motion.line_variables(
-            {time: record.values() for time, record in pictures._records}
+            {time: record.values() for time, record in pictures.records_since()}
         )
         variables |= field_variables(tgpe.state) if self.store_field else {}
 

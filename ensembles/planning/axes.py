@@ -1,17 +1,23 @@
 """From a `[parameters]` table to its points: lists and ranges are axes, and axes multiply."""
 
-import math
 import typing
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from tgpe.catalog.text import as_key, suggestion
+from tgpe.catalog.errors import UnstorableError
+from tgpe.catalog.run_store.rows import require_storable
+from tgpe.common.limits import MOST_RUNS
+from tgpe.common.user_text import as_key
+from tgpe.common.validation import plain_keys, refused_value
+from tgpe.common.wording import suggestion
 from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.planning.mishaps import refusal_of
 
 _RANGE_KEYS = ("from", "to", "step")
 
@@ -35,12 +41,11 @@ def size(axis: Sequence[Any] | Range) -> int:
 def axes_of(kind: type[Experiment], table: dict[str, Any]) -> dict[str, Sequence[Any] | Range]:
     axes: dict[str, Sequence[Any] | Range] = {}
     for name, value in table.items():
-        if name not in kind.model_fields:
-            hint = suggestion(name, kind.model_fields)
-            raise StudyError(f"The experiment {kind.name} has no parameter {name!r}. {hint}")
         if isinstance(value, dict):
-            value = _range(name, value)
+            value = _range(name, plain_keys(value, StudyError))
         if _takes(kind.model_fields[name].annotation, tuple) or not isinstance(value, list | Range):
+            if isinstance(value, Range) and value.count > MOST_RUNS:
+                raise StudyError(f"The range of {name} is longer than the limit of {MOST_RUNS:,}.")
             value = [value]
         if not size(value):
             raise StudyError(f"{name} is an empty list, which gives no runs. Give it a value.")
@@ -48,14 +53,22 @@ def axes_of(kind: type[Experiment], table: dict[str, Any]) -> dict[str, Sequence
     return axes
 
 
+class _RangeTable(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False)
+
+    start: int | float = Field(alias="from")
+    to: int | float
+    step: int | float
+
+
 def _range(name: str, table: dict[str, Any]) -> Range:
-    example = "{ from = 0.4, to = 0.6, step = 0.05 }"
     for key in table.keys() - _RANGE_KEYS:
         raise StudyError(f"The range of {name} has no key {key!r}. {suggestion(key, _RANGE_KEYS)}")
-    numbers = [table.get(key, math.nan) for key in _RANGE_KEYS]
-    if not all(type(number) in (int, float) and math.isfinite(number) for number in numbers):
-        raise StudyError(f"The range of {name} needs three numbers, as in {example}.")
-    start, stop, step = (Decimal(repr(number)) for number in numbers)
+    try:
+        start, stop, step = (Decimal(repr(x)) for _, x in _RangeTable.model_validate(table))
+    except ValidationError:
+        example = "{ from = 0.4, to = 0.6, step = 0.05 }"
+        raise StudyError(f"The range of {name} needs three numbers, as in {example}.") from None
     if step == 0 or (stop - start) * step < 0:
         raise StudyError(
             f"The range of {name} is empty: steps of {step} do not lead from {start} to {stop}."
@@ -74,9 +87,17 @@ def validated(kind: type[Experiment], values: dict[str, Any]) -> Experiment:
     """The experiment with these parameters, or one line on the first that is wrong."""
     plain = {name: _plain(kind, name, value) for name, value in values.items()}
     try:
-        return kind.model_validate(plain)
+        point = kind.model_validate(plain)
+        if kind.name not in EXPERIMENTS:
+            for name, value in point.parameters().items():
+                require_storable(name, value)
     except ValidationError as error:
         raise StudyError(_explain(kind, error.errors()[0])) from None
+    except UnstorableError as error:
+        raise StudyError(str(error)) from None
+    except Exception as error:
+        raise refusal_of(kind, plain, error) from None
+    return point
 
 
 def _plain(kind: type[Experiment], name: str, value: Any) -> Any:
@@ -91,14 +112,11 @@ def _plain(kind: type[Experiment], name: str, value: Any) -> Any:
 
 
 def _explain(kind: type[Experiment], error: Any) -> str:
-    if error["type"] == "value_error":
+    if error["type"] == "value_error" or not error["loc"]:
         return str(error["ctx"]["error"])
     name, value = error["loc"][0], error["input"]
-    if error["type"] == "missing":
-        return (
-            f"{name} is missing: add it under [parameters]. {kind.model_fields[name].description}"
-        )
-    problem = error["msg"].replace("Input should", "it must").partition(", unable")[0]
-    if isinstance(value, str) and "," in value:
-        problem += " (write 0.5, or [0.4, 0.5] for several)"
-    return f"{name} = {value!r} is not allowed: {problem}."
+    if error["type"] == "missing" and name in kind.model_fields:
+        meaning = kind.model_fields[name].description or ""
+        return f"{name} is missing: add it under [parameters]. {meaning}".strip()
+    is_listed = isinstance(value, str) and "," in value
+    return f"{refused_value(error)}{' (write 0.5, or [0.4, 0.5] for several)' * is_listed}."

@@ -1,5 +1,6 @@
 """From what a study names as a field (a file, an array or a stored run) to its content id."""
 
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.catalog.bookkeeping.inputs import field_id, input_path, read_input
-from tgpe.catalog.query.runs import Catalog
+from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.storage.storage import Storage
+from tgpe.common.wording import shortened
 from tgpe.ensembles.errors import StudyError
-
-_MODEL = ("resolution", "projector", "kmax", "coherence_length", "sound_speed")
+from tgpe.solver.model import MODEL_PARAMETERS
 
 
 class InputFields:
@@ -39,18 +40,18 @@ class InputFields:
         return implied | values | {name: content_id}
 
     def _load(self, name: str, source: str) -> tuple[NDArray, dict[str, Any]]:
-        path = Path(source).expanduser()
+        path = Path(os.path.expanduser(source))  # noqa: PTH111 (it raises nothing)
         for candidate in (self.folder / path, path):
-            if candidate.is_file():
+            if os.path.isfile(candidate):  # noqa: PTH113 (a name may be too long)
                 return _read_npy(name, candidate), {}
         if not re.fullmatch("[0-9a-f]{4,32}", source):
-            raise StudyError(f"{name} = {source!r} is neither a file nor the id of a run.")
+            raise StudyError(f"{name} = {shortened(source)} is neither a file nor the id of a run.")
         if self._storage.exists(input_path(source)):
             return read_input(self._storage, source), {}
         run = Catalog(self._storage.url).open(source)
         if "psi" not in run:
             raise StudyError(f"Run {source} stored no field: run it with store_field = true.")
-        return run["psi"].to_numpy(), {key: run.attrs[key] for key in _MODEL}
+        return run["psi"].to_numpy(), {key: run.attrs[key] for key in MODEL_PARAMETERS}
 
 
 def _read_npy(name: str, path: Path) -> NDArray:

@@ -1,49 +1,32 @@
 """What a set of studies asks for, what of it is missing, and what that will cost."""
 
-import itertools
 import math
 import time
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
 from tgpe.catalog.format import is_catalog
-from tgpe.catalog.index.fragments import read_index
+from tgpe.catalog.index.fragments import Index, ids_in, read_index
 from tgpe.catalog.storage.storage import Storage
-from tgpe.catalog.text import in_bytes, two_digits
+from tgpe.common.limits import MOST_RUNS
+from tgpe.common.wording import in_bytes, two_digits
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.base import Experiment
-from tgpe.ensembles.planning.study import MOST_RUNS, PlannedRun, Study
+from tgpe.ensembles.planning.cost import Cost, cost_of
+from tgpe.ensembles.planning.source_hash import is_same_code
+from tgpe.ensembles.planning.study import PlannedRun, Study
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE
 
-WORKER_BYTES = 350e6  # Python and its libraries
-USABLE_MEMORY = 0.8  # of its limit; beyond that, Dask pauses a worker
-_POINTS_FOR_THREADS = 96**3  # on a smaller grid, threads cost more than they gain
 _SECONDS_TO_STORE = 0.1
-
-
-class Cost(NamedTuple):
-    evaluations: float
-    work: float  # evaluations, weighted by the size of the grid
-    memory: float
-    disk: float
-    is_large: bool  # whether threads pay
-
-
-def cost_of(point: Experiment) -> Cost:
-    model = point.model()
-    evaluations = point.evaluations(model)
-    points = model.field_bytes / model.complex_type.itemsize  # a symmetric model has fewer
-    work = evaluations * points * math.log(model.resolution)
-    memory = WORKER_BYTES + point.memory(model)
-    return Cost(evaluations, work, memory, point.disk(model), points >= _POINTS_FOR_THREADS)
 
 
 def _grid_work(resolution: int) -> float:
@@ -61,27 +44,33 @@ class Plan:
     def memory(self) -> float:
         return max((cost.memory for cost in self.costs.values()), default=0.0)
 
-    @property
-    def disk(self) -> float:
-        return sum(self.costs[task.experiment].disk for task in self.missing)
-
     def core_hours(self) -> float:
-        """From a few steps timed on this machine, on a grid no larger than 64³."""
+        """Of the runs that state a cost, from a few steps timed on a grid no larger than 64³."""
         seconds = {
-            point: cost.work * _seconds_per_work(point) for point, cost in self.costs.items()
+            point: cost.work * _seconds_per_work(point) + _SECONDS_TO_STORE
+            for point, cost in self.costs.items()
+            if cost.evaluations is not None
         }
-        return sum(seconds[task.experiment] + _SECONDS_TO_STORE for task in self.missing) / 3600
+        return sum(seconds.get(run.experiment, 0) for run in self.missing) / 3600
 
     def estimate(self) -> dict[str, str]:
         """The core-hours, the memory of the largest run and the disk, in words."""
         if not self.missing:
             return dict.fromkeys(("core-hours", "memory", "disk"), "0")
-        bound = "at most about" if any(point.may_stop_early for point in self.costs) else "about"
+        disk = sum(self.costs[run.experiment].disk or 0 for run in self.missing)
         return {
-            "core-hours": f"{bound} {two_digits(self.core_hours())}",
+            "core-hours": self._as_far_as_stated("evaluations", two_digits(self.core_hours())),
             "memory": f"about {in_bytes(self.memory)}",
-            "disk": f"{bound} {in_bytes(self.disk)}",
+            "disk": self._as_far_as_stated("disk", in_bytes(disk)),
         }
+
+    def _as_far_as_stated(self, need: str, amount: str) -> str:
+        silent = [point for point, cost in self.costs.items() if getattr(cost, need) is None]
+        names = " and ".join(sorted({point.name for point in silent}))
+        if len(silent) == len(self.costs):
+            return f"unknown: there is no method {need}(model) in {names}"
+        bound = "at most about" if any(point.may_stop_early for point in self.costs) else "about"
+        return f"{bound} {amount}" + f", and an unknown amount for {names}" * bool(silent)
 
     def require_memory(self, available: float, where: str) -> None:
         if self.memory > available:
@@ -95,30 +84,34 @@ class Plan:
 
 def make_plan(studies: Sequence[Study], storage: Storage | None) -> Plan:
     """Reads the catalog, if there is one, and writes nothing."""
-    if (count := sum(map(len, studies))) > MOST_RUNS:
-        raise StudyError(f"These studies have {count:,} runs, and the limit is {MOST_RUNS:,}.")
-    tasks = [list(study.runs()) for study in studies]
-    distinct = {task.run_id: task for some in tasks for task in some}
-    stored = _stored_sources(storage) if storage else {}
-    edited = [t for t in distinct.values() if stored.get(t.run_id, t.source_id) != t.source_id]
-    if edited:
-        warnings.warn(
-            f"{len(edited)} stored runs of {edited[0].experiment.name} were made by other code "
-            "than it has now, and are kept. If the change alters its results, raise its `version`.",
-            stacklevel=3,
-        )
-    missing = [task for run_id, task in distinct.items() if run_id not in stored]
-    costs = {point: cost_of(point) for point in {task.experiment for task in missing}}
-    return Plan([[task.run_id for task in some] for some in tasks], len(distinct), missing, costs)
+    if (total := sum(map(len, studies))) > MOST_RUNS:
+        raise StudyError(f"These studies have {total:,} runs, and the limit is {MOST_RUNS:,}.")
+    planned = [list(study.runs()) for study in studies]
+    distinct = {run.run_id: run for some in planned for run in some}
+    index = read_index(storage) if storage and is_catalog(storage) else {}
+    for caution in dict.fromkeys(_edit_caution(study, index) for study in studies):
+        if caution:
+            warnings.warn(caution, stacklevel=3)
+    stored = set(ids_in(index).to_pylist())
+    missing = [run for run_id, run in distinct.items() if run_id not in stored]
+    costs = {point: cost_of(point) for point in dict.fromkeys(run.experiment for run in missing)}
+    return Plan([[run.run_id for run in some] for some in planned], len(distinct), missing, costs)
 
 
-def _stored_sources(storage: Storage) -> dict[str, str | None]:
-    """The id of each stored run, with the hash of its code if that was a user's."""
-    if not is_catalog(storage):
-        return {}
-    table = read_index(storage)
-    sources = table["source_id"].to_pylist() if "source_id" in table.column_names else []
-    return dict(itertools.zip_longest(table["run_id"].to_pylist(), sources))
+def _edit_caution(study: Study, index: Index) -> str | None:
+    """New runs will stand beside all those of the same version, whatever their parameters."""
+    kind, table = study.kind, index.get(study.kind.name)
+    if table is None or "source_id" not in table.column_names:
+        return None
+    sources = table["source_id"].filter(pc.equal(table["method_version"], kind.version))
+    counts = Counter(sources.to_pylist())
+    edited = sum(n for source, n in counts.items() if not is_same_code(source, study.source_id))
+    if not edited:
+        return None
+    return (
+        f"{edited} stored runs of {kind.name} were made by other code than it has now, and are "
+        "kept. If the change alters its results, raise its `version`."
+    )
 
 
 def _seconds_per_work(point: Experiment) -> float:

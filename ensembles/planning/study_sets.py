@@ -1,11 +1,11 @@
-"""The name `paper`: every shipped study that fits a workstation."""
+"""From the names that a user gives to their studies. `paper` stands for many."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from tgpe.catalog.storage.storage import Storage
-from tgpe.catalog.text import in_bytes, two_digits
+from tgpe.common.wording import in_bytes, two_digits
 from tgpe.ensembles.planning.plan import Plan, make_plan
 from tgpe.ensembles.planning.study import Study, StudySource, load_study
 from tgpe.ensembles.planning.study_file import PAPER, shipped_studies

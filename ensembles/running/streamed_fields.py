@@ -30,10 +30,11 @@ class StreamedFields:
     def entries(self) -> list[FieldStore]:
         return sorted(self._by_time.values(), key=lambda entry: entry["time"] or 0.0)
 
-    def add(self, time: float, field: NDArray) -> None:
+    def add(self, time: float, field: NDArray) -> FieldStore | None:
+        """Returns the entry, if it is new."""
         time, field = round(float(time), 9), np.asarray(field)
         if time in self._saved_times:  # a resumed run repeats the calls between its advances
-            return
+            return None
         if field.ndim != 3 or len(set(field.shape)) != 1 or field.dtype.kind not in "cf":
             raise ParameterError(
                 f"stream_field takes a cube of real or complex numbers, not {field.dtype} of "
@@ -46,6 +47,7 @@ class StreamedFields:
         entry = write_field(self._storage, self._run_id, SNAPSHOTS, field, time)
         if self._by_time.setdefault(time, entry) != entry:
             raise ParameterError(f"stream_field got two different fields for t = {time}.")
+        return entry
 
     def labelled(self, dataset: "xr.Dataset") -> "xr.Dataset":
         """The dataset with the snapshots' coordinates, once it is sure that they will fit in."""

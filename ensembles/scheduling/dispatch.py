@@ -11,23 +11,30 @@ from concurrent.futures import CancelledError
 
 from distributed import Client, Future, KilledWorker
 
+from tgpe.catalog.bookkeeping.failures import Failure
 from tgpe.catalog.errors import CatalogError
-from tgpe.catalog.run_store.stores import Row
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.execution.execute import checkpoints_of, failure
-from tgpe.ensembles.planning.plan import Cost
+from tgpe.ensembles.execution.execute import checkpoints_of
+from tgpe.ensembles.execution.outcome import Outcome
+from tgpe.ensembles.planning.cost import Cost
 from tgpe.ensembles.planning.study import PlannedRun
 from tgpe.ensembles.scheduling.connected_workers import LOST_SCHEDULER, ConnectedWorkers
 from tgpe.ensembles.scheduling.progress import Progress
-from tgpe.ensembles.scheduling.run_task import Orders, RunTask, SaveOnTermination
+from tgpe.ensembles.scheduling.run_task import DRIVEN_HERE, Orders, RunTask, SaveOnTermination
 from tgpe.ensembles.scheduling.versions import release
 from tgpe.ensembles.scheduling.worker_resources import TooLargeError
 
 # Enough to keep the workers busy, and few enough that the scheduler stays small.
 _WINDOW = 1000
+_KILLER = (
+    "It killed each worker that tried it: it ran out of memory, crashed, or ended its process."
+)
 _SECONDS_BETWEEN_ROUNDS = 1.0
+
+
+_Ended = tuple[int, PlannedRun, Outcome | BaseException]
 
 
 class Dispatch:
@@ -43,22 +50,21 @@ class Dispatch:
         self._storage, self._progress = storage, progress
         topic = f"tgpe-{uuid.uuid4().hex}"
         self._orders = Orders(storage.url, topic, checkpoint_interval, cluster.threads, release())
-        self._waiting = deque(enumerate(cluster.queued_tasks()))
+        self._waiting = deque(enumerate(cluster.queued_runs()))
         self._handed_out: dict[int, Cost] = {}  # by the run's place in the queue
         self._futures: dict[int, Future] = {}
-        self._ended: queue.SimpleQueue[tuple[int, PlannedRun, Row | BaseException]] = (
-            queue.SimpleQueue()
-        )
+        self._ended: queue.SimpleQueue[_Ended] = queue.SimpleQueue()
         self._saves_at_last_loss: dict[str, int] = {}
         self._idle_cores: int | None = None
         self._workers = ConnectedWorkers(client)
 
-    def rows(self) -> Generator[Row, None, None]:
-        """Yield each run's row as it ends. Closing the generator stops the rest."""
+    def outcomes(self) -> Generator[Outcome, None, None]:
+        """Yield each run's as it ends. Closing the generator stops the rest."""
         client, topic, tended = self._client, self._orders.topic, 0.0
         self._workers.check_all(self._cluster.plan)
         client.subscribe_topic(topic, lambda event: self._progress.advanced(*event[1]))
         client.register_plugin(SaveOnTermination())
+        DRIVEN_HERE[topic] = {run.run_id: run for _, run in self._waiting}
         try:
             while runs_left := len(self._waiting) + len(self._handed_out):
                 if time.monotonic() - tended > _SECONDS_BETWEEN_ROUNDS:
@@ -66,19 +72,19 @@ class Dispatch:
                     tended = time.monotonic()
                 self._hand_out()
                 try:
-                    place, task, outcome = self._ended.get(timeout=_SECONDS_BETWEEN_ROUNDS)
+                    place, run, ended = self._ended.get(timeout=_SECONDS_BETWEEN_ROUNDS)
                 except queue.Empty:
                     continue
                 self._futures.pop(place).release()  # or Dask would recompute it if its worker died
-                if (
-                    row := outcome
-                    if isinstance(outcome, dict)
-                    else self._retry(place, task, outcome)
-                ):
+                outcome = (
+                    self._retry(place, run, ended) if isinstance(ended, BaseException) else ended
+                )
+                if outcome:
                     del self._handed_out[place]
-                    self._progress.finished(task, failed="reason" in row)
-                    yield row
+                    self._progress.finished(run, failed=isinstance(outcome, Failure))
+                    yield outcome
         finally:
+            del DRIVEN_HERE[topic]
             if client.status == "running":
                 with contextlib.suppress(OSError):
                     client.cancel(list(self._futures.values()))
@@ -87,8 +93,8 @@ class Dispatch:
     def _hand_out(self) -> None:
         batch, window = [], _WINDOW + 2 * self._workers.slots
         while self._waiting and len(self._handed_out) < window:
-            place, task = self._waiting[0]
-            cost = self._cluster.plan.costs[task.experiment]
+            place, run = self._waiting[0]
+            cost = self._cluster.plan.costs[run.experiment]
             if not self._cluster.admits(cost, self._handed_out.values()):
                 break
             self._handed_out[place] = cost
@@ -96,16 +102,16 @@ class Dispatch:
         if (cores := self._cluster.idle_cores(len(self._handed_out))) != self._idle_cores:
             self._client.set_metadata([self._orders.topic], cores)
             self._idle_cores = cores
-        for place, task in batch:
-            self._submit(place, task)
+        for place, run in batch:
+            self._submit(place, run)
 
-    def _submit(self, place: int, task: PlannedRun, workers: list[str] | None = None) -> None:
+    def _submit(self, place: int, run: PlannedRun, workers: list[str] | None = None) -> None:
         if self._client.status != "running":
             raise StudyError(LOST_SCHEDULER)
-        self._progress.submitted(task)
+        self._progress.submitted(run)
         self._futures[place] = future = self._client.submit(
-            RunTask(task, self._handed_out[place], self._orders),
-            key=f"{task.experiment.name}-{uuid.uuid4().hex}",
+            RunTask(run, self._handed_out[place], self._orders),
+            key=f"{run.experiment.name}-{uuid.uuid4().hex}",
             priority=-place,
             workers=workers,
             allow_other_workers=workers is not None,
@@ -118,12 +124,12 @@ class Dispatch:
                 outcome = await self._client.gather(future, asynchronous=True)
             except (Exception, asyncio.CancelledError) as error:
                 outcome = error
-            self._ended.put((place, task, outcome))
+            self._ended.put((place, run, outcome))
 
         assert self._client.loop
         self._client.loop.add_callback(deliver)
 
-    def _retry(self, place: int, task: PlannedRun, error: BaseException) -> Row | None:
+    def _retry(self, place: int, run: PlannedRun, error: BaseException) -> Failure | None:
         """Submit the run again, or return its failure."""
         if isinstance(error, CatalogError | StudyError):
             raise error
@@ -132,21 +138,20 @@ class Dispatch:
         workers = None
         if isinstance(error, TooLargeError):
             if not (workers := self._workers.holding(self._handed_out[place].memory)):
-                return failure(task, str(error))
+                return Failure(run.heading(), str(error))
         elif not isinstance(error, KilledWorker):
-            return failure(task, f"{type(error).__name__}: {error}")
-        elif not self._deserves_another_try(task):
-            return failure(task, "It killed each worker that tried it, likely by its memory.")
-        self._submit(place, task, workers)
+            return Failure(run.heading(), f"{type(error).__name__}: {error}")
+        elif not self._deserves_another_try(run):
+            return Failure(run.heading(), _KILLER)
+        self._submit(place, run, workers)
         return None
 
-    def _deserves_another_try(self, task: PlannedRun) -> bool:
+    def _deserves_another_try(self, run: PlannedRun) -> bool:
         """Dask gives a task up after four lost workers, even if it only waited on them. A walltime
         is not the run's fault, so it is set aside only if it loses four more and saves nothing."""
-        if task.run_id not in self._progress.running():
+        if run.run_id not in self._progress.running():
             return True
-        checkpoints = checkpoints_of(task, self._storage)
-        checkpoints.load()
-        before = self._saves_at_last_loss.get(task.run_id)
-        self._saves_at_last_loss[task.run_id] = checkpoints.count
-        return checkpoints.count != before
+        saves = checkpoints_of(run, self._storage).count()
+        before = self._saves_at_last_loss.get(run.run_id)
+        self._saves_at_last_loss[run.run_id] = saves
+        return saves != before

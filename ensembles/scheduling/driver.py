@@ -1,20 +1,29 @@
 """Running studies: compute what is missing, and keep the catalog's books."""
 
 import contextlib
+import os
 import time
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from tgpe.catalog.bookkeeping import records
+from tgpe.catalog.bookkeeping.declarations import record_declarations
+from tgpe.catalog.bookkeeping.failures import Failure, clear_failures, record_failure
 from tgpe.catalog.bookkeeping.inputs import write_input
+from tgpe.catalog.bookkeeping.plans import record_study
+from tgpe.catalog.bookkeeping.running import announcing
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.format import create_catalog
-from tgpe.catalog.index.fragments import append_rows, read_index
-from tgpe.catalog.run_store.stores import Row
+from tgpe.catalog.index.fragments import append_rows, ids_in, read_index
+from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.storage.storage import Storage
+from tgpe.catalog.upkeep.leftovers import remove_leftovers
+from tgpe.ensembles.clusters import ClusterSource, choose_cluster
 from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.planning.study import Study
+from tgpe.ensembles.experiments.declarations import declaration_of
+from tgpe.ensembles.planning.study import Study, StudySource
+from tgpe.ensembles.planning.study_sets import plan_studies
 from tgpe.ensembles.scheduling.summary import Summary
 
 if TYPE_CHECKING:
@@ -23,67 +32,83 @@ if TYPE_CHECKING:
 _SECONDS_BETWEEN_FRAGMENTS = 10
 
 
-def run_plan(
-    studies: Sequence[Study],
-    cluster: Cluster,
-    storage: Storage,
-    *,
-    progress: bool = True,
-    checkpoint_interval: float = 60.0,
-) -> Summary:
-    if not checkpoint_interval > 0:
-        raise StudyError(f"The checkpoint interval must be above 0 s, not {checkpoint_interval}.")
-    plan = cluster.plan
-    create_catalog(storage)
-    stored = read_index(storage, repair=True)["run_id"].to_pylist()
-    records.clear_failures(storage, stored)
-    for study, run_ids in zip(studies, plan.run_ids, strict=True):
-        records.record_study(storage, study.name, run_ids, study.definition)
-        for content_id, array in study.input_fields.items() if plan.missing else ():
-            write_input(storage, content_id, array)
-    if not plan.missing:
-        return Summary()
-    with cluster.connected() as client:
-        return _collect(client, cluster, storage, progress, checkpoint_interval)
+@dataclass(frozen=True)
+class Driver:
+    """Studies that are checked and ready. `notes` are for the user to hear before they run."""
 
+    studies: list[Study]
+    cluster: Cluster
+    storage: Storage
+    notes: list[str]
+    checkpoint_interval: float
 
-def _collect(
-    client: "Client",
-    cluster: Cluster,
-    storage: Storage,
-    show_progress: bool,
-    checkpoint_interval: float,
-) -> Summary:
-    from tgpe.ensembles.scheduling.dispatch import Dispatch
-    from tgpe.ensembles.scheduling.progress import Progress
+    @classmethod
+    def prepare(
+        cls,
+        sources: Sequence[StudySource],
+        catalog: str | os.PathLike[str],
+        settings: Mapping[str, Any] | None,
+        checkpoint_interval: float,
+        cluster: ClusterSource | None,
+        **where: Any,
+    ) -> "Driver":
+        """It writes nothing and starts nothing. `where` goes to `choose_cluster`."""
+        if not checkpoint_interval > 0:
+            raise StudyError(
+                f"The checkpoint interval must be above 0 s, not {checkpoint_interval}."
+            )
+        studies, plan, notes = plan_studies(sources, storage := Storage(catalog), settings)
+        chosen = choose_cluster(plan, cluster, **where)
+        return cls(studies, chosen, storage, notes, checkpoint_interval)
 
-    outcome, unindexed, indexed_at = Summary(), list[Row](), time.monotonic()
+    def run(self, *, progress: bool = True) -> Summary:
+        storage, plan = self.storage, self.cluster.plan
+        create_catalog(storage)
+        clear_failures(storage, ids_in(read_index(storage, repair=True)).to_pylist())
+        record_declarations(storage, (declaration_of(study.kind) for study in self.studies))
+        remove_leftovers(storage, wanted={run.run_id for run in plan.missing})
+        for study, run_ids in zip(self.studies, plan.run_ids, strict=True):
+            record_study(storage, study.name, run_ids, study.definition)
+            for content_id, array in study.input_fields.items() if plan.missing else ():
+                write_input(storage, content_id, array)
+        if not plan.missing:
+            return Summary()
+        with self.cluster.connected() as client:
+            return self._collect(client, show_progress=progress)
 
-    def index() -> None:
-        append_rows(storage, unindexed)
-        records.clear_failures(storage, [row["run_id"] for row in unindexed])
-        unindexed.clear()
+    def _collect(self, client: "Client", *, show_progress: bool) -> Summary:
+        from tgpe.ensembles.scheduling.dispatch import Dispatch
+        from tgpe.ensembles.scheduling.progress import Progress
 
-    with contextlib.ExitStack() as stack:
-        progress = Progress(cluster.plan, visible=show_progress)
-        stack.callback(progress.close)
-        stack.enter_context(records.announcing(storage, progress.running))
-        rows = Dispatch(client, cluster, storage, progress, checkpoint_interval).rows()
-        try:
-            for row in rows:
-                outcome.add(row)
-                if "reason" in row:
-                    records.record_failure(storage, row)
-                else:
-                    unindexed.append(row)
-                if time.monotonic() - indexed_at > _SECONDS_BETWEEN_FRAGMENTS:
-                    index()
-                    indexed_at = time.monotonic()
-        except CatalogError:  # it would only fail again, and the index is a cache
+        storage, summary = self.storage, Summary()
+        unindexed, indexed_at = list[Row](), time.monotonic()
+
+        def index() -> None:
+            append_rows(storage, unindexed)
+            clear_failures(storage, [row["run_id"] for row in unindexed])
             unindexed.clear()
-            raise
-        finally:
-            rows.close()
-            if unindexed:
-                index()
-    return outcome
+
+        with contextlib.ExitStack() as stack:
+            progress = Progress(self.cluster.plan, visible=show_progress)
+            stack.callback(progress.close)
+            stack.enter_context(announcing(storage, progress.running))
+            dispatch = Dispatch(client, self.cluster, storage, progress, self.checkpoint_interval)
+            outcomes = dispatch.outcomes()
+            try:
+                for outcome in outcomes:
+                    summary.add(outcome)
+                    if isinstance(outcome, Failure):
+                        record_failure(storage, outcome)
+                    else:
+                        unindexed.append(outcome.row)
+                    if time.monotonic() - indexed_at > _SECONDS_BETWEEN_FRAGMENTS:
+                        index()
+                        indexed_at = time.monotonic()
+            except CatalogError:  # it would only fail again, and the index is a cache
+                unindexed.clear()
+                raise
+            finally:
+                outcomes.close()
+                if unindexed:
+                    index()
+        return summary

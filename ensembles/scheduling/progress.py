@@ -37,7 +37,7 @@ class Progress:
         self._interval = 0.2 if redraws else _SECONDS_BETWEEN_LOG_LINES
         self._drawn = time.monotonic()
         self._bar = tqdm(
-            total=sum(plan.costs[task.experiment].work for task in plan.missing),
+            total=sum(plan.costs[run.experiment].work for run in plan.missing),
             desc=self._caption(),
             bar_format="{desc} |{bar}| {percentage:3.0f}%  {elapsed} spent, {remaining} left",
             smoothing=0,
@@ -45,31 +45,34 @@ class Progress:
             file=sys.stderr if redraws else _LogLines(),
             dynamic_ncols=True,
         )
+        self._bar.initial = 0.0  # a hidden bar lacks it
 
-    def submitted(self, task: PlannedRun) -> None:
+    def submitted(self, run: PlannedRun) -> None:
         with self._lock:
-            self._under_way.setdefault(task.run_id, (task, 0.0))
-            self._started.discard(task.run_id)
+            self._under_way.setdefault(run.run_id, (run, 0.0))
+            self._started.discard(run.run_id)
 
-    def advanced(self, run_id: str, evaluations: int) -> None:
+    def advanced(self, run_id: str, evaluations: int, by_earlier_attempts: bool = False) -> None:
         with self._lock:
-            if run_id in self._under_way:
-                self._started.add(run_id)
-                task = self._under_way[run_id][0]
-                cost = self._costs[task.experiment]
-                self._under_way[run_id] = (
-                    task,
-                    cost.work * min(0.99, evaluations / cost.evaluations),
-                )
-                self._draw()
+            if run_id not in self._under_way:
+                return
+            self._started.add(run_id)
+            run, before = self._under_way[run_id]
+            cost = self._costs[run.experiment]
+            if evaluations and cost.evaluations:
+                work = cost.work * min(0.99, evaluations / cost.evaluations)
+                self._under_way[run_id] = run, work
+                if by_earlier_attempts:  # it took none of this command's time
+                    self._bar.initial += max(0.0, work - before)
+            self._draw()
 
-    def finished(self, task: PlannedRun, *, failed: bool) -> None:
+    def finished(self, run: PlannedRun, *, failed: bool) -> None:
         with self._lock:
-            del self._under_way[task.run_id]
-            self._started.discard(task.run_id)
+            del self._under_way[run.run_id]
+            self._started.discard(run.run_id)
             self._finished += 1
             self._failed += failed
-            self._finished_work += self._costs[task.experiment].work
+            self._finished_work += self._costs[run.experiment].work
             self._draw()
 
     def running(self) -> list[str]:
@@ -86,8 +89,9 @@ class Progress:
     def _draw(self) -> None:
         work = self._finished_work + sum(part for _, part in self._under_way.values())
         # From a mere sliver of the work, the time left would be that of starting up, magnified.
-        if work > 0.01 * self._bar.total or self._bar.format_dict["elapsed"] > _SECONDS_TO_SETTLE:
-            self._bar.n = min(work, self._bar.total)
+        is_telling = work - self._bar.initial > 0.01 * (self._bar.total - self._bar.initial)
+        is_telling |= self._bar.format_dict["elapsed"] > _SECONDS_TO_SETTLE
+        self._bar.n = min(max(work * is_telling, self._bar.initial), self._bar.total)
         self._bar.set_description_str(self._caption(), refresh=False)
         if time.monotonic() - self._drawn > self._interval:
             self._drawn = time.monotonic()

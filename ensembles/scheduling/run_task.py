@@ -15,22 +15,25 @@ from distributed.core import Status
 
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.format import is_catalog
-from tgpe.catalog.run_store.stores import Row
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.execution.execute import checkpoints_of, execute
-from tgpe.ensembles.planning.plan import Cost
+from tgpe.ensembles.execution.outcome import Outcome
+from tgpe.ensembles.planning.cost import Cost
 from tgpe.ensembles.planning.study import PlannedRun
-from tgpe.ensembles.running.loop import Stopped, Supervision
+from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.ensembles.scheduling.versions import release, require_same
 from tgpe.ensembles.scheduling.worker_resources import WorkerResources
 
 _SECONDS_TO_SAVE = 25
 _SECONDS_TO_ANSWER = 10
 _UNSAVED: set["RunTask"] = set()
+# The runs of this process's own drivers, by topic, for workers that are its threads. Unpickling a
+# class where it was made would freeze the globals that its methods see.
+DRIVEN_HERE: dict[str, dict[str, PlannedRun]] = {}
 
 
 class Orders(NamedTuple):
-    """What all the jobs of one driver have in common."""
+    """What all the tasks of one driver have in common."""
 
     url: str
     topic: str  # of their events, and the key of the driver's count of idle cores
@@ -40,18 +43,20 @@ class Orders(NamedTuple):
 
 
 class RunTask(Supervision):
-    """The task travels as bytes: Dask would close a worker that fails to unpickle a message."""
+    """The run travels as bytes: Dask would close a worker that fails to unpickle a message."""
 
-    def __init__(self, task: PlannedRun, cost: Cost, orders: Orders) -> None:
-        self._run_id, self._pickled = task.run_id, cloudpickle.dumps(task)
+    def __init__(self, run: PlannedRun, cost: Cost, orders: Orders) -> None:
+        self._run_id, self._pickled = run.run_id, cloudpickle.dumps(run)
         self._cost, self._orders = cost, orders
         self.checkpoint_interval = orders.checkpoint_interval
 
-    def __call__(self) -> Row:
+    def __call__(self) -> Outcome:
         worker, orders = get_worker(), self._orders
         require_same(orders.release, release(), f"The worker {worker.name}")
-        slots = (orders.threads or 1) if self._cost.is_large else 1
-        with WorkerResources.of(worker).place(self._cost, slots), contextlib.suppress(Stopped):
+        with (
+            WorkerResources.of(worker).place(self._cost, orders.threads),
+            contextlib.suppress(Stopped),
+        ):
             # Not batched like the later ones: the driver must know who ran if the worker dies.
             _ask(worker.scheduler.log_event, topic=orders.topic, msg=(self._run_id, 0))
             self._take_threads()
@@ -60,18 +65,22 @@ class RunTask(Supervision):
             time.sleep(0.1)
         raise Reschedule
 
-    def _execute(self) -> Row:
-        task, storage = cloudpickle.loads(self._pickled), Storage(self._orders.url)
+    def _execute(self) -> Outcome:
+        own = DRIVEN_HERE.get(self._orders.topic, {}).get(self._run_id)
+        run, storage = own or cloudpickle.loads(self._pickled), Storage(self._orders.url)
         if not is_catalog(storage):
             raise CatalogError(
                 f"A worker cannot see the catalog {storage.url}. Put it where all workers can."
             )
-        self.checkpoints = checkpoints_of(task, storage)
+        self.checkpoints = checkpoints_of(run, storage)
         _UNSAVED.add(self)
         try:
-            return execute(task, storage.url, self)
+            return execute(run, storage.url, self)
         finally:
             _UNSAVED.discard(self)
+
+    def resumed(self, evaluations: int) -> None:
+        get_worker().log_event(self._orders.topic, (self._run_id, evaluations, True))
 
     def heartbeat(self, evaluations: int) -> bool:
         worker = get_worker()
@@ -109,7 +118,7 @@ def _ask(request: Callable[..., Any], **arguments: Any) -> Any:
 
 
 class SaveOnTermination(WorkerPlugin):
-    """Holds a SIGTERM back until the running jobs have written a checkpoint."""
+    """Holds a SIGTERM back until the running tasks have written a checkpoint."""
 
     name = "tgpe-save-on-termination"
     idempotent = True

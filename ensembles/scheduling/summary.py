@@ -1,38 +1,50 @@
 """What came of running a plan, in a few lines."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from tgpe.catalog.run_store.stores import Row
+from tgpe.catalog.bookkeeping.failures import Failure
+from tgpe.ensembles.execution.outcome import Outcome
 
 _MOST_LINES = 5
+
+
+class Message(NamedTuple):
+    text: str
+    traceback: str | None = None
 
 
 @dataclass
 class Summary:
     computed: int = 0
     warned: dict[str, list[str]] = field(default_factory=dict)  # run ids, by warning
-    failures: list[Row] = field(default_factory=list)
+    failures: list[Failure] = field(default_factory=list)
 
-    def add(self, row: Row) -> None:
-        if "reason" in row:
-            self.failures.append(row)
+    def add(self, outcome: Outcome) -> None:
+        if isinstance(outcome, Failure):
+            self.failures.append(outcome)
             return
         self.computed += 1
-        if row["warnings"]:
-            self.warned.setdefault(row["warnings"], []).append(row["run_id"])
+        if warning := outcome.row["warnings"]:
+            self.warned.setdefault(warning, []).append(outcome.row["run_id"])
 
-    def messages(self) -> list[str]:
-        lines = []
+    def messages(self) -> list[Message]:
+        messages, traced = [], set()
         for text, run_ids in self.warned.items():
             others = f" and {len(run_ids) - 1} more" if run_ids[1:] else ""
-            lines.append(f"Run {run_ids[0][:12]}{others}: {text}")
-        for row in self.failures[:_MOST_LINES]:
+            messages.append(Message(f"Run {run_ids[0][:12]}{others}: {text}"))
+        for failure in self.failures[:_MOST_LINES]:
+            row = failure.heading.columns()
             known = [key for key in ("resolution", "temperature", "realization") if key in row]
             where = ", ".join(f"{key} {row[key]}" for key in known)
-            lines.append(f"Run {row['run_id'][:12]} ({where}) failed: {row['reason']}")
-        if self.failures:
-            lines.append(
-                f"{len(self.failures)} of {len(self.failures) + self.computed} runs failed; "
-                "`tgpe status` has the reasons. Running the study again retries them."
+            text = f"Run {row['run_id'][:12]} ({where}) failed: {failure.reason}"
+            messages.append(Message(text, None if failure.reason in traced else failure.traceback))
+            traced.add(failure.reason)
+        if failed := len(self.failures):
+            messages.append(
+                Message(
+                    f"{failed} of {failed + self.computed} runs failed; `tgpe status` has the "
+                    "reasons. Running the study again retries them."
+                )
             )
-        return lines
+        return messages

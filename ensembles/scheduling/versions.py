@@ -43,7 +43,7 @@ def _probe() -> Any:
 
 
 def check_scheduler(client: "Client") -> None:
-    """It unpickles the jobs."""
+    """It unpickles the tasks."""
     require_same(release(), client.run_on_scheduler(_probe()), "The scheduler")
 
 

@@ -6,8 +6,12 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 
+from tgpe.analysis.errors import FitError
+from tgpe.catalog.errors import CatalogError
 from tgpe.cli.arguments import parse_arguments
 from tgpe.cli.output import tell
+from tgpe.common.wording import shortened
+from tgpe.ensembles.errors import StudyError
 
 BAD_INPUT, INTERRUPTED = 2, 130
 
@@ -17,31 +21,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
     try:
-        arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_: tell(f"warning: {message}")
-            status = import_module(f"tgpe.cli.{arguments.command}").main(arguments)
-        sys.stdout.flush()
+        try:
+            return _run(sys.argv[1:] if argv is None else argv)
+        finally:
+            sys.stdout.flush()
     except KeyboardInterrupt:
         tell("Stopped. Finished runs and checkpoints are kept, and the same command carries on.")
         return INTERRUPTED
     except BrokenPipeError:  # as in `tgpe query | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 0
-    except ValueError as error:
-        if not _is_bad_input(error):
-            raise
-        tell(f"error: {error}")
-        for note in getattr(error, "__notes__", ()):  # such as a job's log
-            for line in note.splitlines():
-                tell(f"  {line}")
-        return BAD_INPUT
-    return status
+    except OSError as error:  # such as a full disk under the output, or a name that is too long
+        _discard_output()
+        place = shortened(str(error.filename)) if error.filename else "the output"
+        tell(f"error: Cannot use {place}: {error.strerror or error}.")
+    except (StudyError, CatalogError, FitError) as error:
+        tell(f"error: {error}", "\n".join(getattr(error, "__notes__", ())))
+    return BAD_INPUT
 
 
-def _is_bad_input(error: Exception) -> bool:
-    from tgpe.analysis.errors import FitError
-    from tgpe.catalog.errors import CatalogError
-    from tgpe.ensembles.errors import StudyError
+def _run(argv: Sequence[str]) -> int:
+    arguments = parse_arguments(argv)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: tell(f"warning: {message}")
+        return import_module(f"tgpe.cli.{arguments.command}").main(arguments)
 
-    return isinstance(error, StudyError | CatalogError | FitError)
+
+def _discard_output() -> None:
+    """If it cannot be written, Python would try again as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

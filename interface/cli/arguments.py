@@ -2,9 +2,9 @@
 
 import argparse
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
-from tgpe.catalog.text import printable, suggestion
+from tgpe.common.wording import aligned, printable, suggestion
 
 _TERMS = "such as study=escape-times, resolution=16,32 or 'temperature<0.5'; all must hold"
 
@@ -16,6 +16,9 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {printable(message)} (see `{self.prog} --help`)\n")
+
+    def print_help(self, file: Any = None) -> None:
+        print(self.format_help(), end="", file=file)  # argparse would hide a failure to write
 
     def add_catalog(self, default: str | None = "results") -> None:
         self.add_argument(
@@ -159,7 +162,7 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def _answer_without_command(argv: Sequence[str]) -> NoReturn:
-    commands = "\n".join(f"  {name:9}{text}" for name, (_, text) in _COMMANDS.items())
+    commands = "\n".join(aligned([(name, text) for name, (_, text) in _COMMANDS.items()], "  "))
     parser = _Parser(
         "tgpe",
         "Ensembles of finite-temperature superfluid simulations.\n\n"

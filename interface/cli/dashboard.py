@@ -7,7 +7,7 @@ import socket
 import warnings
 from typing import NoReturn
 
-from tgpe.catalog.query.runs import Catalog
+from tgpe.catalog.catalog import Catalog
 from tgpe.cli.output import tell
 
 
@@ -26,7 +26,7 @@ def main(arguments: argparse.Namespace) -> int:
     from tgpe.analysis.web.dashboard.server import make_server, serve
     from tgpe.analysis.web.dashboard.watch import Watch
 
-    warnings.filterwarnings("ignore", ".* is unreadable")  # the overview says so
+    warnings.filterwarnings("ignore", ".* is unreadable|Cannot list")  # the overview says so
     watch = Watch(catalog)
     try:
         server = make_server(watch, address, port, prefix, origins)

@@ -3,9 +3,10 @@
 import argparse
 from pathlib import Path
 
+from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.export.formats import export
-from tgpe.catalog.query.runs import Catalog
-from tgpe.cli.output import count, tell
+from tgpe.cli.output import tell
+from tgpe.common.wording import count
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -4,15 +4,20 @@ import argparse
 import inspect
 
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.fits.registry import MODELS, fit_model, model_named
-from tgpe.analysis.plotting.files import check_figure_path
-from tgpe.catalog.query.runs import Catalog
-from tgpe.catalog.text import parse_settings
-from tgpe.cli.declarations import field_rows, summary
 from tgpe.cli.output import print_columns, print_json, tell
+from tgpe.common.limits import TABLE
+from tgpe.common.settings import parse_settings
+from tgpe.common.user_text import as_key
 
 
 def main(arguments: argparse.Namespace) -> int:
+    if arguments.table:
+        TABLE.check(arguments.table, FitError)
+    # Only now, as they take seconds to import.
+    from tgpe.analysis.fits.registry import MODELS, fit_model, model_named
+    from tgpe.analysis.plotting.files import check_figure_path
+    from tgpe.catalog.catalog import Catalog
+
     if arguments.help:
         return _help(arguments)
     if arguments.model is None:
@@ -22,7 +27,7 @@ def main(arguments: argparse.Namespace) -> int:
     model_named(arguments.model)
     if arguments.plot:
         check_figure_path(arguments.plot)
-    options = parse_settings(arguments.settings, FitError)
+    options = {as_key(k): v for k, v in parse_settings(arguments.settings, FitError).items()}
     source = arguments.table or Catalog(arguments.catalog or "results").search()
     fit = fit_model(arguments.model, source, options, arguments.terms)
     if arguments.format == "json":
@@ -36,6 +41,9 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _help(arguments: argparse.Namespace) -> int:
+    from tgpe.analysis.fits.registry import MODELS, model_named
+    from tgpe.cli.declarations import field_rows, summary
+
     arguments.parser.print_help()
     if arguments.model is None:
         print("\nmodels:")

@@ -2,17 +2,18 @@
 
 import argparse
 
-from tgpe.catalog.query.runs import Catalog
+from tgpe.catalog.format import existing_catalog
 from tgpe.catalog.storage.storage import Storage
-from tgpe.catalog.upkeep.verify import merge
-from tgpe.cli.output import count, tell
+from tgpe.catalog.upkeep.merge import merge
+from tgpe.cli.output import tell
+from tgpe.common.wording import count
 
 
 def main(arguments: argparse.Namespace) -> int:
-    sources, target = [Catalog(source) for source in arguments.sources], Storage(arguments.catalog)
-    status = 0
+    sources = [existing_catalog(source) for source in arguments.sources]
+    target, status = Storage(arguments.catalog), 0
     for source in sources:
-        copied, damage = merge(source._storage, target)
+        copied, damage = merge(source, target)
         tell(f"Copied {count(copied, 'run')} from {source.url} to {target.url}.")
         for path, problem in damage:
             tell(f"Left out {source.url}/{path}: {problem}.")

@@ -6,13 +6,17 @@ import sys
 from collections.abc import Sequence
 from typing import Any
 
-from tgpe.catalog.text import aligned, count, printable
-
-__all__ = ["count", "print_columns", "print_json", "tell"]
+from tgpe.common.wording import aligned, printable
 
 
-def tell(message: str) -> None:
-    print(printable(message), file=sys.stderr)
+def tell(message: str, details: str | None = None) -> None:
+    print(printable(message), *indented(details), sep="\n", file=sys.stderr)
+
+
+def indented(details: str | None) -> list[str]:
+    """A user's traceback or a job's log. Python's heading would make it look like our crash."""
+    lines = (details or "").splitlines()
+    return [f"  {printable(line)}" for line in lines if not line.startswith("Traceback (most")]
 
 
 def print_json(value: Any, indent: int | None = None) -> None:

@@ -7,11 +7,14 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.export.formats import write_csv
-from tgpe.catalog.query.runs import Catalog, Runs
-from tgpe.catalog.text import as_key, suggestion, with_error
-from tgpe.cli.output import count, print_columns, print_json, tell
+from tgpe.catalog.index.tables import to_rows
+from tgpe.catalog.query.selection import Selection
+from tgpe.cli.output import print_columns, print_json, tell
+from tgpe.common.user_text import meant_name
+from tgpe.common.wording import count, suggestion, with_error
 
 # The rest of a row is too wide for a terminal.
 _HEADLINE_RESULTS = (
@@ -31,12 +34,12 @@ _HEADLINE_RESULTS = (
 
 
 def main(arguments: argparse.Namespace) -> int:
-    runs = Catalog(arguments.catalog).search(*arguments.terms)
-    table = runs._table
+    runs = Catalog(arguments.catalog).search(*arguments.terms).selection
+    table = runs.table
     if arguments.columns and len(table):
         table = table.select(_chosen(table, arguments.columns))
     if arguments.format == "json":
-        print_json(table.to_pylist())
+        print_json(to_rows(table))
     elif arguments.format == "csv":
         write_csv(table, sys.stdout)
     elif len(table):
@@ -50,21 +53,22 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _chosen(table: pa.Table, listed: str) -> list[str]:
-    names = list(dict.fromkeys(as_key(name) for name in listed.split(",") if name.strip()))
-    for name in names:
-        if name not in table.column_names:
-            hint = suggestion(name, table.column_names)
-            raise CatalogError(f"These runs have no column {name!r}. {hint}")
-    return names
+    names: dict[str, None] = {}
+    for typed in filter(str.strip, listed.split(",")):
+        if (name := meant_name(typed, table.column_names)) is None:
+            hint = suggestion(typed.strip(), table.column_names)
+            raise CatalogError(f"These runs have no column {typed.strip()!r}. {hint}")
+        names[name] = None
+    return list(names)
 
 
-def _telling(runs: Runs) -> list[str]:
+def _telling(runs: Selection) -> list[str]:
     """The parameters that tell these runs apart, and their main results."""
-    table = runs._table
+    table = runs.table
     following = {"kmax", "coherence_length", "hold_at", "time_step", "burn_in"}
     varying = [
         name
-        for name in (*runs._parameter_names, "seed", "method_version")
+        for name in (*runs.parameter_names, "seed", "method_version")
         if name not in following
         and (pa.types.is_nested(table[name].type) or len(pc.unique(table[name]).drop_null()) > 1)
     ]
@@ -74,8 +78,8 @@ def _telling(runs: Runs) -> list[str]:
     ]
 
 
-def print_runs(runs: Runs, columns: list[str] | None = None) -> None:
-    table, names = runs._table, columns or _telling(runs)
+def print_runs(runs: Selection, columns: list[str] | None = None) -> None:
+    table, names = runs.table, columns or _telling(runs)
 
     def cell(row: dict[str, Any], name: str) -> str:
         value = row[name]
@@ -83,11 +87,15 @@ def print_runs(runs: Runs, columns: list[str] | None = None) -> None:
             return value[:12]
         if isinstance(value, float):
             error = row.get(f"{name}_error")
-            return with_error(value, error) if error else f"{value:.6g}"
+            return (
+                with_error(value, error)
+                if isinstance(error, float) and error > 0
+                else f"{value:.6g}"
+            )
         return (
             "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
         )
 
     needed = [name for name in table.column_names if name.removesuffix("_error") in names]
-    rows = table.select(list(dict.fromkeys(names + needed))).to_pylist()
+    rows = to_rows(table.select(list(dict.fromkeys(names + needed))))
     print_columns([names, *([cell(row, name) for name in names] for row in rows)])

@@ -3,26 +3,39 @@
 import argparse
 import sys
 
-from tgpe.catalog.query.runs import Catalog
-from tgpe.catalog.upkeep.verify import remove_runs
-from tgpe.cli.output import count, tell
+from tgpe.catalog.catalog import Catalog
+from tgpe.catalog.upkeep.remove import Removal
+from tgpe.cli.output import tell
 from tgpe.cli.query import print_runs
+from tgpe.common.wording import count
 
 
 def main(arguments: argparse.Namespace) -> int:
-    catalog = Catalog(arguments.catalog)
-    runs = catalog.search(*arguments.terms)
-    if not len(runs):
+    removal = Removal.of(Catalog(arguments.catalog).search(*arguments.terms).selection)
+    deleted, spared = removal.deleted, removal.spared
+    if not len(deleted) + len(spared):
         tell("No run matches.")
         return 0
-    print_runs(runs)
-    sys.stdout.flush()
+    if len(deleted):
+        print_runs(deleted)
+        sys.stdout.flush()
+    if owners := removal.other_owners(deleted):
+        tell(f"These runs belong to {_listed(owners)}.")
+    if len(spared):
+        tell(
+            f"Keeping {count(len(spared), 'run')} for {_listed(removal.other_owners(spared))}: "
+            f"they only leave {', '.join(removal.named_studies)}. To delete them, name every study."
+        )
     if not arguments.yes:
-        print(f"Delete {count(len(runs), 'run')} for good? [y/N] ", end="", file=sys.stderr)
+        print(f"Delete {count(len(deleted), 'run')} for good? [y/N] ", end="", file=sys.stderr)
         sys.stderr.flush()
         if sys.stdin.readline().strip().lower() not in ("y", "yes"):
             tell("Nothing was deleted. --yes skips the question.")
             return 0
-    remove_runs(catalog._storage, runs.run_ids)
-    tell(f"Deleted {count(len(runs), 'run')}.")
+    removal.carry_out()
+    tell(f"Deleted {count(len(deleted), 'run')}.")
     return 0
+
+
+def _listed(owners: dict[str, int]) -> str:
+    return ", ".join(f"the study {name} ({number:,})" for name, number in owners.items())

@@ -5,7 +5,11 @@ import signal
 import time
 from typing import TYPE_CHECKING
 
-from tgpe.cli.output import count, print_columns, tell
+from tgpe.cli.output import print_columns, tell
+from tgpe.common.limits import TYPED_FILE
+from tgpe.common.settings import parse_settings
+from tgpe.common.wording import count
+from tgpe.ensembles.errors import StudyError
 
 if TYPE_CHECKING:
     from tgpe.ensembles.clusters.base import Cluster
@@ -17,19 +21,23 @@ def main(arguments: argparse.Namespace) -> int:
     if not arguments.studies:
         arguments.parser.error("name a STUDY: a file, or one that `tgpe studies` lists")
 
-    from tgpe.catalog.storage.storage import Storage
-    from tgpe.catalog.text import parse_settings
-    from tgpe.ensembles.clusters import choose_cluster
-    from tgpe.ensembles.errors import StudyError
-    from tgpe.ensembles.planning.study_sets import plan_studies
-    from tgpe.ensembles.scheduling.driver import run_plan
+    for name in (*arguments.studies, *filter(None, [arguments.cluster])):
+        TYPED_FILE.check(name, StudyError)
+    settings = parse_settings(arguments.settings, StudyError)
 
-    storage, settings = Storage(arguments.catalog), parse_settings(arguments.settings, StudyError)
-    studies, plan, notes = plan_studies(arguments.studies, storage, settings)
-    cluster = choose_cluster(
-        plan, arguments.cluster, workers=arguments.workers, threads=arguments.threads
+    from tgpe.ensembles.scheduling.driver import Driver
+
+    driver = Driver.prepare(
+        arguments.studies,
+        arguments.catalog,
+        settings,
+        arguments.checkpoint_interval,
+        arguments.cluster,
+        workers=arguments.workers,
+        threads=arguments.threads,
     )
-    for note in notes:
+    cluster, plan = driver.cluster, driver.cluster.plan
+    for note in driver.notes:
         tell(note)
     if arguments.dry_run:
         _print_estimate(cluster)
@@ -41,13 +49,13 @@ def main(arguments: argparse.Namespace) -> int:
     for name in ("SIGTERM", "SIGHUP"):  # release the workers then too, unless under nohup
         if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
-    outcome = run_plan(studies, cluster, storage, checkpoint_interval=arguments.checkpoint_interval)
-    for message in outcome.messages():
-        tell(message)
+    summary = driver.run()
+    for message in summary.messages():
+        tell(*message)
     if missing:
         seconds = time.monotonic() - started
-        tell(f"Stored {count(outcome.computed, 'run')} in {storage.url} in {seconds:.0f} s.")
-    return 1 if outcome.failures else 0
+        tell(f"Stored {count(summary.computed, 'run')} in {driver.storage.url} in {seconds:.0f} s.")
+    return 1 if summary.failures else 0
 
 
 def _print_estimate(cluster: "Cluster") -> None:

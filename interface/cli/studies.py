@@ -3,9 +3,9 @@
 import argparse
 import inspect
 
-from tgpe.catalog.text import suggestion
 from tgpe.cli.declarations import field_rows, summary
 from tgpe.cli.output import print_columns
+from tgpe.common.wording import suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.base import Experiment

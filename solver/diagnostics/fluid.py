@@ -11,7 +11,7 @@ from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.jit import jit
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.transforms import Grid, plan
+from tgpe.solver.transforms import Grid, plans
 from tgpe.solver.vortices import zeros
 
 
@@ -31,7 +31,7 @@ class Fluid:
         n = model.resolution
         self._model = model
         self._psi, self._work = (Grid(n, model.modes, model.complex_type) for _ in range(2))
-        self._forward = plan(self._work.field, self._work.field, (0, 1, 2), "FORWARD")
+        (self._forward,) = plans([(self._work.field, (0, 1, 2))], "FORWARD")
         self._divergence = np.zeros((n, n, n // 2 + 1), model.complex_type)
 
     def spectra(self, amplitudes: NDArray, momentum: NDArray | None = None) -> EnergySpectra:

@@ -1,31 +1,46 @@
-"""The temperature of states that come with none, such as those of the TGPE."""
+"""What one field tells of its temperature and its μ.
+
+In equilibrium every mode obeys ⟨Re A*·∂h/∂A*⟩ = T/𝒩 + μ⟨|A|²⟩. Summed with the weights 1 and k²,
+that gives two equations for T and μ.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.diagnostics.totals import occupations
+from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.statistics.estimates import Estimate
 
 
 def thermometer_sums(state: State) -> NDArray:
     """What `measured_temperature` needs of one state."""
     model, amplitudes = state.model, state.amplitudes
-    k2, occupation = model.modes.k2, occupations(amplitudes)
-    quartic = model.sound_speed**2 * (amplitudes.conj() * model.nonlinear(amplitudes)).real
-    work = 2 * model.alpha**2 * k2 * occupation + quartic
-    weight = k2 / k2.mean()
+    energies = 2 * model.alpha**2 * model.modes.k2
+    weight = model.modes.k2 / model.modes.k2.mean()
+    return _sums(model, energies, weight, amplitudes, model.nonlinear(amplitudes))
+
+
+def implied_chemical_potential(
+    model: Model, energies: NDArray, amplitudes: NDArray, nonlinear: NDArray, fallback: float
+) -> float:
+    """The μ at which the field would be in equilibrium, with modes of these `energies`.
+
+    A field with short waves as full as its long ones tells no T, and is taken to have `fallback`.
+    """
+    # With the mean k² of a ball, so that a symmetric model agrees with the general one.
+    weight = model.modes.k2 / (0.6 * model.kmax**2)
+    sums = _sums(model, energies, weight, amplitudes, nonlinear)
+    work, density, weighted_work, weighted_density = sums
+    temperature = fallback
+    if weighted_density < 0.9 * density:
+        temperature = work - density * (work - weighted_work) / (density - weighted_density)
+    return float((work - max(0.0, temperature)) / density) if density else 0.0
+
+
+def _sums(
+    model: Model, energies: NDArray, weight: NDArray, amplitudes: NDArray, nonlinear: NDArray
+) -> NDArray:
+    occupation = occupations(amplitudes)
+    work = energies * occupation + model.sound_speed**2 * (amplitudes.conj() * nonlinear).real
     terms = (work, occupation, weight * work, weight * occupation)
     return np.array([term.sum(dtype=float) for term in terms])
-
-
-def measured_temperature(sums: NDArray) -> tuple[Estimate, Estimate]:
-    """T and μ of a state in equilibrium, from a series of `thermometer_sums`.
-
-    Every mode obeys ⟨Re A*·∂h/∂A*⟩ = T/𝒩 + μ⟨|A|²⟩. Summed with the weights 1 and k² that gives
-    two equations for T and μ. They are exact in the Gibbs ensemble, and hold to order 1/𝒩 at
-    fixed energy and density.
-    """
-    work, density, weighted_work, weighted_density = map(Estimate.mean, sums.T)
-    chemical_potential = (work - weighted_work) / (density - weighted_density)
-    return work - chemical_potential * density, chemical_potential

@@ -66,7 +66,7 @@ class AdvectedRelaxation(Stepper):
     the same places, in a third to a tenth of the steps.
     """
 
-    _changing = (*Stepper._changing, "residual", "_move")
+    changing = (*Stepper.changing, "residual", "_move")
 
     def __init__(self, state: State, inertia: float = 0.25) -> None:
         model = state.model

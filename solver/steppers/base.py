@@ -1,22 +1,27 @@
 """What every stepper and sampler has in common."""
 
 import math
+import warnings
+import weakref
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.diagnostics.totals import Totals, occupations, totals_of
-from tgpe.solver.errors import DivergenceError
-from tgpe.solver.model import require_positive
-from tgpe.solver.resumable import Resumable
+from tgpe.solver.errors import DivergenceError, ParameterError
+from tgpe.solver.model import Model, require_positive
+from tgpe.solver.resumable import Resumable, Saved
 from tgpe.solver.state import State
+
+# The views of steppers' amplitudes that someone still holds, by the id of the array behind.
+_LENT: weakref.WeakValueDictionary[int, NDArray] = weakref.WeakValueDictionary()
 
 
 def even_step(largest: float) -> float:
     """The longest step up to `largest` that fits a whole number of times into half a time unit."""
-    return 0.5 / math.ceil(0.5 / largest - 1e-9)
+    return 0.5 / max(1, math.ceil(0.5 / largest - 1e-9))
 
 
 def as_reals(amplitudes: NDArray) -> NDArray:
@@ -25,86 +30,182 @@ def as_reals(amplitudes: NDArray) -> NDArray:
 
 
 class Stepper(Resumable, ABC):
-    """Holds the amplitudes and, between steps, their nonlinear term: so `totals` is cheap."""
+    """Holds the amplitudes and, between steps, their nonlinear term: so `totals` is cheap.
 
-    _changing: ClassVar[tuple[str, ...]] = ("time", "evaluations", "_amplitudes")
+    It has slots, so that setting a name which it would ignore raises instead.
+    """
+
+    __slots__ = (
+        *("__weakref__", "_amplitudes", "_asked_step", "_default_step", "_field_was_read"),
+        *("_is_behind", "_known_totals", "_model", "_nonlinear", "_overshoot", "_time_step"),
+        *("_totals_were_read", "evaluations", "time"),
+    )
+    changing: ClassVar[tuple[str, ...]] = ("time", "evaluations", "_overshoot", "_asked_step")
 
     def __init__(self, state: State, time_step: float | None, default_step: float) -> None:
-        self.model = state.model
-        self._default_step = default_step
-        self.time_step = require_positive(
-            "time_step", default_step if time_step is None else time_step
-        )
-        self.time = 0.0
+        self._model, self._default_step = state.model, default_step
+        self._asked_step = None if time_step is None else require_positive("time_step", time_step)
+        self._time_step = self._asked_step or default_step
+        self.time = self._overshoot = 0.0
         self.evaluations = 0
+        self._field_was_read = self._totals_were_read = self._is_behind = False
+        self._known_totals: Totals | None = None
         self._amplitudes = state.amplitudes.copy()
         self._nonlinear = np.empty_like(self._amplitudes)
         self._evaluate()
 
     @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def time_step(self) -> float:
+        """Setting it to None brings back the automatic one."""
+        return self._time_step
+
+    @time_step.setter
+    def time_step(self, step: float | None) -> None:
+        self._asked_step = None if step is None else require_positive("time_step", step)
+        if hasattr(self, "_model"):  # a subclass may note it before it calls our __init__
+            self._settle()
+
+    def _settle(self) -> None:
+        """Work out anew all that follows from the settings."""
+        self._time_step = self._asked_step or self._default_step
+
+    @property
     def state(self) -> State:
         """A copy of the present state."""
-        return State(self.model, self._amplitudes)
+        return State(self._model, self._field())
 
     @property
     def amplitudes(self) -> NDArray:
         """A read-only view of the present amplitudes."""
-        view = self._amplitudes.view()
-        view.flags.writeable = False
+        own = self._field()
+        if (view := _LENT.get(id(own))) is None:
+            # Through a buffer, so that any slice of the view keeps the view itself alive.
+            _LENT[id(own)] = view = np.frombuffer(own.data.toreadonly(), own.dtype)
         return view
 
     @property
     def totals(self) -> Totals:
-        return totals_of(self.model, self._amplitudes, self._nonlinear)
+        self._totals_were_read = True
+        if self._is_behind:
+            return self._known_totals or totals_of(self._model, self._field(), self._nonlinear)
+        return totals_of(self._model, self._amplitudes, self._nonlinear)
 
     @property
     def integration_step(self) -> float:
         """The step that sets the accuracy."""
-        return self.time_step
+        return self._time_step
 
     @abstractmethod
     def step(self) -> None:
         """Advance by `time_step`."""
 
-    def advance(self, duration: float) -> State:
-        """Advance by `duration`, and return the state reached."""
-        end = self.time + require_positive("duration", duration, or_zero=True)
-        while self.step_toward(end):
+    def advance(self, duration: float, *, exact: bool = False) -> State:
+        """Advance by `duration`, and return the state reached.
+
+        The TGPE always lands on that time. A sampler takes whole steps, and so may pass it by
+        less than one, unless it is told to be `exact`.
+        """
+        end = self.end_after(require_positive("duration", duration, or_zero=True), exact=exact)
+        while self.step_toward(end, exact=exact):
             pass
+        if caution := self.overshoot_caution(end):
+            warnings.warn(caution, stacklevel=2)
         return self.state
 
-    def step_toward(self, end: float) -> bool:
-        """Take a step unless the time `end` is reached. The last step may overshoot it."""
-        if self.time >= end - 1e-6 * self.time_step:
+    def end_after(self, duration: float, *, exact: bool) -> float:
+        end = self.time + duration
+        return float(f"{end:.14g}") if exact else end  # or many calls would add up their rounding
+
+    def step_toward(self, end: float, *, exact: bool = False) -> bool:
+        """Take a step unless the time `end` is reached."""
+        if self.time >= end - 1e-6 * self._time_step:
             return False
-        self.step()
+        if exact:
+            self._step_to_land_on(end)
+        else:
+            self.step()
         return True
+
+    def step_on_the_way(self, end: float, *, exact: bool) -> float:
+        """The length of the steps toward `end`, perhaps but for the last."""
+        return self._time_step
+
+    def _step_to_land_on(self, end: float) -> None:
+        if abs(math.remainder(end - self.time, self._time_step)) > 1e-6 * self._time_step:
+            raise ParameterError(
+                f"{type(self).__name__} cannot land on {end:g}: advance it by a multiple of "
+                f"{self._time_step:g}."
+            )
+        self.step()
+
+    def overshoot_caution(self, end: float) -> str | None:
+        """Called after each advance. It speaks once, when the last steps have added up."""
+        self._overshoot += max(0.0, self.time - end)
+        if self._overshoot <= max(5 * self._time_step, 0.01 * self.time):
+            return None
+        self._overshoot = -math.inf
+        return (
+            f"Each advance ends with a whole step of {self._time_step:.3g}, and together they last "
+            "over 1% longer than asked. Pass exact=True to land on each time."
+        )
 
     def condensate_is_fullest(self) -> bool:
         """Whether no other mode holds more than k = 0."""
-        occupation = occupations(self._amplitudes)
-        return bool(occupation[self.model.modes.zero] >= occupation.max())
+        occupation = occupations(self._field())
+        return bool(occupation[self._model.modes.zero] >= occupation.max())
 
-    def restore(self, snapshot: dict[str, Any]) -> None:
-        self._amplitudes[:] = snapshot["_amplitudes"]  # in place, as there are views of it
-        self._evaluate()
-        super().restore({name: value for name, value in snapshot.items() if name != "_amplitudes"})
+    def saved(self) -> Saved:
+        """It also starts the watch that `needed_of` ends."""
+        self._totals_were_read, self._field_was_read = False, id(self._amplitudes) in _LENT
+        return super().saved() | {"amplitudes": self._amplitudes.copy()}
+
+    def needed_of(self, saved: Saved) -> Saved:
+        """As much of it as has been used since, which is all that a replay of that code needs."""
+        if self._field_was_read or self.evaluations != saved["evaluations"]:
+            return saved
+        needed = {k: v for k, v in saved.items() if not isinstance(v, np.ndarray | list)}
+        if self._totals_were_read:
+            needed["totals"] = tuple(vars(self.totals).values())
+        return needed
+
+    def restore(self, saved: Saved) -> None:
+        """Without its amplitudes, it can only be restored again."""
+        self._is_behind = "amplitudes" not in saved
+        self._known_totals = Totals(*saved["totals"]) if "totals" in saved else None
+        if not self._is_behind:
+            self._amplitudes[:] = saved["amplitudes"]  # in place, as there are views of it
+            self._evaluate()
+        super().restore(saved)
+        self._settle()
+
+    def _field(self) -> NDArray:
+        if self._is_behind:
+            raise ParameterError(
+                "The resumed run reads a state that its first attempt did not. Let simulate "
+                "depend only on its parameters and run.rng."
+            )
+        self._field_was_read = True
+        return self._amplitudes
 
     def _evaluate(self) -> None:
-        self.model.nonlinear(self._amplitudes, self._nonlinear)
+        self._model.nonlinear(self._amplitudes, self._nonlinear)
         self.evaluations += 1
 
     def _tick(self, step: float) -> None:
         # Whole steps are counted rather than summed, so that rounding does not build up.
-        steps = (self.time + step) / self.time_step
+        steps = (self.time + step) / self._time_step
         whole = round(steps)
-        self.time = whole * self.time_step if abs(steps - whole) < 1e-6 else self.time + step
+        self.time = whole * self._time_step if abs(steps - whole) < 1e-6 else self.time + step
 
     def divergence(self) -> DivergenceError:
         """The error for a field that has blown up, with its likely cause."""
-        if self.time_step > self._default_step:
-            cure = f"time_step = {self.time_step:g} is probably too large: leave it out to get "
+        if self._time_step > self._default_step:
+            cure = f"time_step = {self._time_step:g} is probably too large: leave it out to get "
             cure += f"{self._default_step:.3g}"
         else:
-            cure = f"these parameters probably need a time_step below {self.time_step:.3g}"
+            cure = f"these parameters probably need a time_step below {self._time_step:.3g}"
         return DivergenceError(f"The field blew up at t = {self.time:.4g}; {cure}.")

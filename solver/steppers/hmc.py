@@ -5,13 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.jit import jit
 from tgpe.solver.model import Model, require_positive
 from tgpe.solver.state import State
-from tgpe.solver.steppers.base import Stepper, as_reals
+from tgpe.solver.steppers.base import as_reals
 from tgpe.solver.steppers.noise import fill_with_noise
+from tgpe.solver.steppers.sampler import Sampler
 
 # Omelyan, Mryglod and Folk's fourth-order scheme: six kicks around five drifts.
 _KICKS = (0.08398315262876693, 0.6822365335719091, -0.26621968620067603)
@@ -37,7 +37,7 @@ def typical_evaluations(model: Model) -> float:
     return len(_DRIFTS_IN_TURN) * _TRAJECTORY_LENGTH / _first_step(model)
 
 
-class HMC(Stepper):
+class HMC(Sampler):
     """Fourier-accelerated hybrid Monte Carlo. Its `time` counts trajectories.
 
     Each mode gets a velocity and a mass that grows like its energy, so that all move at a similar
@@ -47,9 +47,14 @@ class HMC(Stepper):
 
     The first `tuning` trajectories adjust the step, and μ if the density or pressure is held.
     After that both are frozen, and the chain samples the weight at `chemical_potential` exactly.
+    So its bath cannot be changed.
     """
 
-    _changing = (*Stepper._changing, "chemical_potential", "_step", "_tried", "_accepted")
+    __slots__ = (
+        *("_accepted", "_energies", "_kept", "_mobility", "_noise", "_spread", "_step"),
+        *("_stiffness", "_stirred", "_tried", "_tuning", "_velocity"),
+    )
+    changing = (*Sampler.changing, "_step", "_tried", "_accepted")
 
     def __init__(
         self,
@@ -66,10 +71,8 @@ class HMC(Stepper):
         require_positive("temperature", temperature)
         if tuning < FEWEST_TUNING_TRAJECTORIES:
             raise ParameterError(f"tuning must be {FEWEST_TUNING_TRAJECTORIES} or more.")
-        self._bath = bath = Bath.checked(model, temperature, counterflow, hold, hold_at)
-        super().__init__(state, 1.0, 1.0)
-        self.chemical_potential = bath.cold_chemical_potential
-        self._rng = np.random.default_rng(rng)
+        super().__init__(state, (temperature, counterflow, hold, hold_at), None, lambda _: 1.0, rng)
+        bath = self._bath
         self._tuning, self._step = tuning, _first_step(model)
         self._tried: list[tuple[float, float]] = []
         self._accepted = 0.0
@@ -87,6 +90,11 @@ class HMC(Stepper):
         self._stirred = self._spread * np.sqrt(1 - self._kept**2)
         self._velocity = np.zeros_like(self._mobility)
         self._noise = np.empty(2 * model.mode_count, np.float32)
+
+    def _settle(self) -> None:
+        if self._asked_step not in (None, 1):
+            self._asked_step = None
+            raise AttributeError("HMC's time counts trajectories, and it tunes its own step.")
 
     @property
     def integration_step(self) -> float:

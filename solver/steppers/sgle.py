@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from tgpe.solver.bath import Bath
 from tgpe.solver.jit import jit
 from tgpe.solver.state import State
-from tgpe.solver.steppers.base import Stepper, as_reals, even_step
+from tgpe.solver.steppers.base import as_reals, even_step
 from tgpe.solver.steppers.noise import fill_with_noise
+from tgpe.solver.steppers.sampler import Sampler, Settings
 
 
 def default_sgle_step(bath: Bath) -> float:
@@ -19,7 +20,7 @@ def default_sgle_step(bath: Bath) -> float:
     return even_step(0.92 / (model.alpha * model.kmax**2 + flow + bath.density_rate))
 
 
-class SGLE(Stepper):
+class SGLE(Sampler):
     """dA = −[(αk² − μ/2α − w·k_z)A + β₀·NL]dt + √(T/α𝒩)·dW, with ⟨|dW|²⟩ = dt.
 
     The Leimkuhler–Matthews scheme: each step takes the mean of a new draw and the last one,
@@ -27,11 +28,19 @@ class SGLE(Stepper):
     is scaled by tanh(z)/z, z = αk²dt/2, which keeps short waves stable.
 
     `hold` is `"density"`, `"pressure"` or `"chemical_potential"`. The first two steer μ by
-    dμ/dt = −ν(x − `hold_at`), with ν near critical damping. `chemical_potential` is the present
-    μ. `rng` is a NumPy generator or a seed. At T = 0 this is the ARGLE.
+    dμ/dt = −ν(x − `hold_at`), with ν near critical damping, from the μ that the state implies.
+    `chemical_potential` is the present μ. `rng` is a NumPy generator or a seed. At T = 0 this is
+    the ARGLE.
+
+    `temperature`, `counterflow`, `hold`, `hold_at` and `time_step` can be set between steps. An
+    automatic step follows the others.
     """
 
-    _changing = (*Stepper._changing, "chemical_potential", "_gain", "_density", "_noise")
+    __slots__ = (
+        *("_coefficients", "_density", "_gain", "_is_frozen", "_last_noise", "_noise", "_reals"),
+        *("_settled", "_step"),
+    )
+    changing = (*Sampler.changing, "_is_frozen", "_density", "_noise", "_step")
 
     def __init__(
         self,
@@ -44,36 +53,87 @@ class SGLE(Stepper):
         time_step: float | None = None,
         rng: np.random.Generator | int | None = None,
     ) -> None:
-        model = state.model
-        self._bath = bath = Bath.checked(model, temperature, counterflow, hold, hold_at)
-        super().__init__(state, time_step, default_sgle_step(bath))
-        self.chemical_potential = bath.cold_chemical_potential
-        self._rng = np.random.default_rng(rng)
-        self._density = self.totals.density
-        # d(ln x)/dt responds to μ as 1/α for the density, and as up to 2/α for the pressure.
-        response = bath.hold_at / model.alpha * (2 if hold == "pressure" else 1)
-        self._gain = 0.0 if hold == "chemical_potential" else bath.density_rate**2 / 4 / response
-
-        z = np.maximum(model.alpha * model.modes.k2 * self.time_step / 2, 1e-30)
-        steps = self.time_step * np.tanh(z) / z
-        rates = bath.mode_energies() / (2 * model.alpha)
-        kicks = np.sqrt(steps * temperature / (model.alpha * model.mode_count)) / 2
-        self._coefficients = np.repeat([steps, rates, kicks], 2, axis=1).astype(model.real_type)
-        self._noise, self._last_noise = np.zeros((2, 2 * model.mode_count), np.float32)
+        settings = temperature, counterflow, hold, hold_at
+        super().__init__(state, settings, time_step, default_sgle_step, rng)
+        self._density, self._is_frozen = self.totals.density, False
+        self._step = self._time_step  # the one that the coefficients are for
+        self._settled: object = None
+        self._noise, self._last_noise = np.zeros((2, 2 * state.model.mode_count), np.float32)
         self._reals = as_reals(self._amplitudes), as_reals(self._nonlinear)
+        self._settle()
         self._draw()
+
+    def __setstate__(self, state: tuple[dict | None, dict]) -> None:
+        """A copy needs views of its own arrays."""
+        for name, value in {**(state[0] or {}), **state[1]}.items():
+            setattr(self, name, value)
+        self._reals = as_reals(self._amplitudes), as_reals(self._nonlinear)
+
+    def _settle(self) -> None:
+        if self._settled == (inputs := (self._settings, self._asked_step, self._step)):
+            return
+        model, self._settled = self._model, inputs
+        self._bath = bath = Bath.checked(model, *self._settings)
+        self._default_step = default_sgle_step(bath)
+        super()._settle()
+        self._gain = 0.0
+        if bath.hold != "chemical_potential":
+            # d(ln x)/dt responds to μ as 1/α for the density, and as up to 2/α for the pressure.
+            response = bath.hold_at / model.alpha * (2 if bath.hold == "pressure" else 1)
+            self._gain = bath.density_rate**2 / 4 / response
+        steps, rates = self._mode_steps(), bath.mode_energies() / (2 * model.alpha)
+        kicks = np.sqrt(steps * bath.temperature / (model.alpha * model.mode_count)) / 2
+        self._coefficients = np.repeat([steps, rates, kicks], 2, axis=1).astype(model.real_type)
+
+    def _mode_steps(self) -> NDArray:
+        z = np.maximum(self._model.alpha * self._model.modes.k2 * self._step / 2, 1e-30)
+        return self._step * np.tanh(z) / z
+
+    def _take_settings(self, changed: str, settings: Settings) -> None:
+        was_cold, self._settings = not self._bath.temperature, settings
+        self._settle()
+        if was_cold:
+            self._draw()
+        if changed in ("hold", "hold_at"):
+            self._is_frozen = False
+            if self._bath.hold == "chemical_potential":
+                self.chemical_potential = self._bath.hold_at
 
     def freeze(self, chemical_potential: float) -> None:
         """Stop the feedback and keep this μ from now on. Variances need that."""
-        self.chemical_potential, self._gain = float(chemical_potential), 0.0
+        self.chemical_potential, self._is_frozen = float(chemical_potential), True
 
     def _draw(self) -> None:
         self._noise, self._last_noise = self._last_noise, self._noise
         if self._bath.temperature:
             fill_with_noise(self._rng, self._noise)
 
+    def step_on_the_way(self, end: float, *, exact: bool) -> float:
+        """To land on a time, all steps shrink alike."""
+        left = end - self.time
+        if not (exact and 0 < left < math.inf):
+            return self._time_step
+        step = left / max(1, math.ceil(left / self._time_step - 1e-6))
+        return next(x for x in (self._time_step, self._step, step) if abs(x / step - 1) < 1e-7)
+
+    def _step_to_land_on(self, end: float) -> None:
+        self._take(self.step_on_the_way(end, exact=True))
+        if abs(self.time - end) < 1e-3 * self._step:
+            self.time = end
+
     def step(self) -> None:
-        model, bath, real = self.model, self._bath, self.model.real_type.type
+        self._take(self._time_step)
+
+    def _change_step(self, step: float) -> None:
+        """Each draw acts in two steps. With one strength in both, it brings the right heat."""
+        before, self._step = self._mode_steps(), step
+        self._noise *= np.repeat(np.sqrt(before / self._mode_steps()), 2)
+        self._settle()
+
+    def _take(self, step: float) -> None:
+        if step != self._step:
+            self._change_step(step)
+        model, bath, real = self._model, self._bath, self._model.real_type.type
         self._draw()
         self._density = _update(
             *self._reals,
@@ -83,13 +143,13 @@ class SGLE(Stepper):
             real(self.chemical_potential / (2 * model.alpha)),
             real(model.beta),
         )
-        self._tick(self.time_step)
+        self._tick(step)
         if not self._density < 1e8:
             raise self.divergence()
         self._evaluate()
-        if self._gain:
+        if self._gain and not self._is_frozen:
             held = self._density if bath.hold == "density" else self.totals.pressure
-            self.chemical_potential -= self._gain * self.time_step * (held - bath.hold_at)
+            self.chemical_potential -= self._gain * step * (held - bath.hold_at)
             if not math.fabs(self.chemical_potential) < 1e20:
                 raise self.divergence()
 
@@ -101,7 +161,7 @@ class SGLE(Stepper):
         """
         model, (steps, rates, _) = self.model, self._coefficients[:, ::2]
         rates = rates - self.chemical_potential / (2 * model.alpha)
-        drift = rates * self._amplitudes + model.beta * self._nonlinear
+        drift = rates * self._field() + model.beta * self._nonlinear
         ahead = self._amplitudes - steps * drift
         next_drift = rates * ahead + model.beta * model.nonlinear(ahead)
         size = float((steps * abs(drift) ** 2).sum())
@@ -112,7 +172,7 @@ class SGLE(Stepper):
 
     def condensate_is_fullest(self) -> bool:
         # With over half of the density at k = 0 there is no need to look at the other modes.
-        zero = complex(self._amplitudes[self.model.modes.zero])
+        zero = complex(self._field()[self._model.modes.zero])
         return 2 * abs(zero) ** 2 > self._density or super().condensate_is_fullest()
 
 

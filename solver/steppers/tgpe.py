@@ -39,10 +39,14 @@ def default_tgpe_step(model: Model, density: float, quartic_energy: float, metho
     return even_step((1.7 if method == "dop853" else 0.1) / fastest)
 
 
+def typical_step(model: Model, time_step: float | None) -> float:
+    """For a warm fluid of density 1."""
+    return time_step or default_tgpe_step(model, 1.0, 0.6 * model.sound_speed**2, "dop853")
+
+
 def typical_evaluations(model: Model, time_step: float | None) -> float:
-    """Per unit of time, for a warm fluid of density 1."""
-    default = default_tgpe_step(model, 1.0, 0.6 * model.sound_speed**2, "dop853")
-    return 12 / (time_step or default)
+    """Per unit of time."""
+    return 12 / typical_step(model, time_step)
 
 
 class TGPE(Stepper):
@@ -51,8 +55,13 @@ class TGPE(Stepper):
     `method="dop853"` is Dormand and Prince's eighth-order scheme behind an integrating factor
     that turns mode k exactly at the rate αk² + β₀·density. `"rk4"` is classical Runge–Kutta on
     the whole equation, as in the paper. Nothing is projected or rescaled, so the drift of the
-    conserved quantities is an honest measure of the error.
+    conserved quantities is an honest measure of the error. `time_step` can be set between steps.
     """
+
+    __slots__ = (
+        *("_density", "_exact_rate", "_origin", "_other_rate", "_slopes", "_tableau"),
+        "_whole_step",
+    )
 
     def __init__(
         self, state: State, *, method: str = "dop853", time_step: float | None = None
@@ -69,7 +78,13 @@ class TGPE(Stepper):
         self._other_rate = ((dispersion - self._exact_rate) / model.beta).astype(model.real_type)
         self._origin = np.empty_like(self._amplitudes)
         self._slopes = np.zeros((len(self._tableau.nodes), model.mode_count), model.complex_type)
-        self._whole_step = self._coefficients(self.time_step)
+        self._whole_step = self._coefficients(self._time_step)
+
+    def _settle(self) -> None:
+        before = self._time_step
+        super()._settle()
+        if self._time_step != before:
+            self._whole_step = self._coefficients(self._time_step)
 
     def _coefficients(self, step: float) -> tuple[NDArray, NDArray]:
         times = step * np.append(0, self._tableau.nodes)
@@ -80,7 +95,7 @@ class TGPE(Stepper):
     def step(self) -> None:
         self._step(self.time_step, *self._whole_step)
 
-    def step_toward(self, end: float) -> bool:
+    def step_toward(self, end: float, *, exact: bool = False) -> bool:
         """Take a step unless the time `end` is reached. The last step is cut to land on it."""
         left = end - self.time
         if not 1e-6 < left / self.time_step < 1 - 1e-6:

@@ -40,7 +40,7 @@ class RingFollower(Resumable):
     """`position` starts at the box's centre, and goes on through its faces. `radius` is that of
     the area across z."""
 
-    _changing = ("position", "radius", "fate")
+    changing = ("position", "radius", "fate")
 
     def __init__(self, model: Model, radius: float) -> None:
         self._finder, self._core = LineFinder(model), model.coherence_length
@@ -67,7 +67,7 @@ class RingFollower(Resumable):
 class LatticeFollower(Resumable):
     """`positions` are the (y, z) of each line, averaged over x, and `signs` their windings."""
 
-    _changing = ("positions", "fate")
+    changing = ("positions", "fate")
 
     def __init__(self, model: Model) -> None:
         self._finder = LineFinder(model)

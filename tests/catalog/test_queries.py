@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import tgpe
-from tgpe.catalog.bookkeeping.records import record_study
+from tgpe.catalog.bookkeeping.plans import record_study
 
 
 @pytest.fixture

@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import tgpe
-from tgpe.catalog.bookkeeping.records import record_study
+from tgpe.catalog.bookkeeping.plans import record_study
 from tgpe.catalog.format import create_catalog
-from tgpe.catalog.index import fragments as index
+from tgpe.catalog.index import fragments
 from tgpe.catalog.storage.storage import Storage
 
 WITHOUT_TGPE = """
@@ -28,7 +28,7 @@ print(xarray.open_zarr("zip://::moved/" + rows["path"].iloc[1])["wave"].values)
 def test_plain_intake_and_xarray_open_a_moved_catalog(storage, add_run, python, tmp_path):
     first = add_run("toy", size=8)
     add_run("other", results={"depth": 7.0})
-    index.append_rows(storage, [first])
+    fragments.append_rows(storage, [first])
     record_study(storage, "mine", [first["run_id"]], {})
     Path(storage.url).rename(tmp_path / "moved")
     result = python("-c", WITHOUT_TGPE)
@@ -48,25 +48,27 @@ def test_the_index_is_a_cache(storage, add_run, damage):
     elif damage == "garbled":
         for path in folder.iterdir():
             path.write_bytes(path.read_bytes()[:-20])
-    assert index.read_index(storage).sort_by("size").to_pylist() == rows
-    index.read_index(storage, repair=True)
+    assert fragments.read_index(storage)["toy"].sort_by("size").to_pylist() == rows
+    fragments.read_index(storage, repair=True)
     assert sorted(pd.read_parquet(folder)["size"]) == [8, 16]
 
 
 def test_a_deleted_run_leaves_the_index(storage, add_run):
     kept, gone = add_run(size=8), add_run(size=16)
     storage.remove(gone["path"])
-    assert index.read_index(storage).to_pylist() == [kept]
+    assert fragments.read_index(storage)["toy"].to_pylist() == [kept]
 
 
 WRITER = """
 import sys
-from tgpe.catalog import index, storage
-index._MOST_FRAGMENTS = 4
+from tgpe.catalog.index import fragments
+from tgpe.catalog.storage import storage
+fragments._MOST_FRAGMENTS = 4
 _, folder, name = sys.argv
 print(flush=True), input()
 for n in range(60):
-    index.append_rows(storage.Storage(folder), [{"run_id": f"{name}{n}", f"{name}{n // 10}": n}])
+    row = {"run_id": f"{name}{n}", "experiment": name, f"{name}{n // 10}": n}
+    fragments.append_rows(storage.Storage(folder), [row])
 """
 
 
@@ -82,14 +84,21 @@ def test_writers_that_compact_at_once_lose_no_rows_and_no_columns(storage):
     assert [writer.communicate(timeout=100) and writer.returncode for writer in writers] == [0] * 3
     folder = Path(storage.url, "index")
     table = pd.read_parquet(folder).drop_duplicates("run_id")
-    assert table.shape == (180, 1 + 18)
-    assert table.notna().sum().sum() == 2 * 180
+    assert table.shape == (180, 2 + 18)
+    assert table.notna().sum().sum() == 3 * 180
     assert len(list(folder.iterdir())) < 12
 
 
-def test_columns_of_clashing_types_lose_nothing(storage, add_run):
-    add_run("first", size=8), add_run("second", size=8.5), add_run("third", size="large")
-    assert sorted(pd.read_parquet(Path(storage.url, "index"))["size"]) == ["8", "8.5", "large"]
+def test_a_plain_reader_sees_each_column_with_the_type_that_came_first(storage, add_run):
+    sizes = {"first": 8, "second": 8.5, "third": "large", "fourth": [1.0], "fifth": 2**62 + 1}
+    for number, (experiment, size) in enumerate(sizes.items()):
+        add_run(experiment, size=size, results={"finished_at": str(number)})
+    plain = pd.read_parquet(Path(storage.url, "index")).set_index("experiment")
+    assert plain["size"].dropna().to_dict() == {"first": 8, "second": 8.5}
+    assert plain.loc["third", "size (third)"] == "large"
+    assert list(plain.loc["fourth", "size (fourth)"]) == [1.0]
+    ours = tgpe.open_catalog(storage.url).search().to_dataframe().set_index("experiment")
+    assert ours["size"].to_dict() == sizes
 
 
 def test_a_missing_chunk_is_an_error_and_not_nan(storage, add_run):

@@ -9,12 +9,12 @@ from pathlib import Path
 import pytest
 
 import tgpe
-from tgpe.catalog.bookkeeping.checkpoints import Checkpoints
+from tgpe.catalog.bookkeeping.checkpoints import Checkpoints, Maker
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.planning.study import load_study
-from tgpe.ensembles.running.loop import Stopped, Supervision
+from tgpe.ensembles.running.supervision import Stopped, Supervision
 
 CASES = [
     ("escape", {"temperature": 0.8, "counterflow": 1.3, "after_escape": 3}),
@@ -53,7 +53,7 @@ def test_a_run_resumed_many_times_equals_an_undisturbed_one(
     (task,) = load_study({"experiment": experiment, "parameters": parameters}, storage).runs()
     for attempt in range(100):
         try:
-            row = execute(task, storage.url, Walltime(task, storage, steps=41))
+            row = execute(task, storage.url, Walltime(task, storage, steps=41)).row
             break
         except Stopped:
             if attempt == 2:  # the newest is damaged, so the one before must serve
@@ -61,16 +61,17 @@ def test_a_run_resumed_many_times_equals_an_undisturbed_one(
     assert attempt > 4
     assert the_run(tmp_path / "stopped").equals(the_run(tmp_path / "plain"))
     assert (row["field_id"], row["evaluations"]) == (plain["field_id"], plain["evaluations"])
-    assert not storage.names("checkpoints", "")
+    assert not storage.listing("checkpoints").paths
 
 
 def test_a_checkpoint_holds_only_data_and_only_for_its_maker(tmp_path):
     storage = Storage(tmp_path)
-    Checkpoints(storage, "a", "one").save([1.5])
-    assert Checkpoints(storage, "a", "one").load() == [1.5]
-    assert Checkpoints(storage, "a", "two").load() is None
-    Checkpoints(storage, "b", "one").save(pickle.Pickler)
-    assert Checkpoints(storage, "b", "one").load() is None
+    one, two = (Maker("1.0", "toy", version, None) for version in (1, 2))
+    Checkpoints(storage, "a", one).save([1.5], "now")
+    assert Checkpoints(storage, "a", one).load() == ([1.5], "now")
+    assert Checkpoints(storage, "a", two).load() is None
+    Checkpoints(storage, "b", one).save([], pickle.Pickler)
+    assert Checkpoints(storage, "b", one).load() is None
 
 
 class Fragile(tgpe.Experiment):

@@ -1,20 +1,19 @@
-import base64
 import shutil
 import tracemalloc
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import tgpe
+from tgpe.catalog.bookkeeping.inputs import write_input
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.run_store import fields
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.planning.study import load_study
-from tgpe.ensembles.running.loop import Stopped, Supervision
+from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.solver import SGLE, State
 
 
@@ -96,8 +95,8 @@ def test_a_large_final_field_has_its_own_store_and_can_be_continued(compute, tmp
     def run(study, **settings):
         study = load_study(study, storage, settings)
         for item in study.input_fields.items():
-            tgpe.catalog.inputs.write_input(storage, *item)
-        return execute(next(study.runs()), storage.url)
+            write_input(storage, *item)
+        return execute(next(study.runs()), storage.url).row
 
     create_catalog(storage)
     row = run(first, store_field=True)
@@ -105,7 +104,7 @@ def test_a_large_final_field_has_its_own_store_and_can_be_continued(compute, tmp
     assert run(first, initial_state=row["run_id"])["initial_state"] == row["field_id"]
 
 
-def test_upkeep_handles_fields(cli, compute):
+def test_upkeep_handles_fields(cli, compute, vtk_arrays):
     short, long = compute("results", Film, resolution=8, duration=[1, 2])
     data = tgpe.open_catalog().search().to_xarray()["snapshots"].isel(realization=0)
     assert np.isnan(data.sel(duration=1, snapshot_time=2)).all()
@@ -113,8 +112,8 @@ def test_upkeep_handles_fields(cli, compute):
     np.testing.assert_array_equal(data.sel(duration=2, snapshot_time=9), last)
 
     assert cli("export", "duration=2", "--output", "a.vti")[0] == 0
-    density = base64.b64decode(next(ElementTree.parse("a.vti").iter("DataArray")).text)[8:]
-    np.testing.assert_allclose(np.frombuffer(density).reshape(8, 8, 8).T, abs(last) ** 2)
+    density = vtk_arrays(Path("a.vti"))["density"]
+    np.testing.assert_allclose(density.reshape(8, 8, 8).T, abs(last) ** 2)
     assert cli("export", "--output", "a.nc")[0] == 0
     np.testing.assert_array_equal(xr.load_dataset("a.nc")["snapshots_real"][1, 0, -1], last.real)
 

@@ -90,7 +90,7 @@ def test_local_workers_follow_the_cores_and_the_memory(machine):
     assert [machine(50, large).idle_cores(left) for left in (50, 4, 1)] == [1, 2, 8]
 
     mixed = machine(9, [large | {"gigabytes": 6}, small])
-    costs = [mixed.plan.costs[task.experiment] for task in mixed.queued_tasks()]
+    costs = [mixed.plan.costs[task.experiment] for task in mixed.queued_runs()]
     light, heavy = costs[0], costs[-1]
     assert (mixed.workers, costs) == (8, [light] * 9 + [heavy] * 9)
     assert (mixed.admits(heavy, [heavy]), mixed.admits(heavy, [heavy, heavy])) == (True, False)

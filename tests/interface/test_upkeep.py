@@ -1,8 +1,6 @@
-import base64
 import io
 import json
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -10,7 +8,11 @@ import pytest
 import xarray as xr
 
 import tgpe
-from tgpe.catalog.bookkeeping import records
+from tgpe.catalog.bookkeeping import running
+from tgpe.catalog.bookkeeping.failures import Failure, record_failure
+from tgpe.catalog.bookkeeping.plans import record_study
+from tgpe.catalog.run_store.rows import Heading
+from tgpe.catalog.storage.own_files import RUNNING
 from tgpe.catalog.storage.storage import Storage
 
 ESCAPE = {"resolution": 16, "counterflow": 1.3, "temperature": [0.8, 0.9]}
@@ -27,13 +29,13 @@ def stored(folder="results"):
 
 def test_status_counts_the_latest_plan_of_each_study(cli, rows, monkeypatch):
     storage, done = Storage("results"), [row["run_id"] for row in rows]
-    records.record_study(storage, "mine", ["dropped"], {})
-    records.record_study(storage, "mine", [*done, "a", "b", "c", "d"], {})
-    records.record_failure(storage, {"run_id": "a", "reason": "It blew up."})
-    storage.write("running/dead.json", b'{"at": 0, "runs": ["c"]}')
-    monkeypatch.setattr(records, "_SECONDS_BETWEEN_NOTES", 0.3)
-    with records.announcing(storage, lambda: ["b", done[0]]):
-        while len(storage.names("running", ".json")) < 2:
+    record_study(storage, "mine", ["dropped"], {})
+    record_study(storage, "mine", [*done, "a" * 32, "b", "c", "d"], {})
+    record_failure(storage, Failure(Heading("a" * 32, "escape", 0, 0, {}), "It blew up."))
+    storage.write(f"running/{0:032}.json", b'{"at": 0, "runs": ["c"]}')
+    monkeypatch.setattr(running, "_SECONDS_BETWEEN_NOTES", 0.3)
+    with running.announcing(storage, lambda: ["b", done[0]]):
+        while len(storage.paths(RUNNING)) < 2:
             pass
         (status,) = json.loads(cli("status", "--format", "json")[1])
     counts = {"done": 4, "running": 1, "failed": 1, "missing": 2}
@@ -59,7 +61,7 @@ def test_verify_finds_each_kind_of_damage_and_sets_it_aside(cli, rows):
 
 def test_merge_joins_catalogs_and_leaves_damage_out(cli, rows, compute):
     others = compute("other", "escape", realizations=3, **ESCAPE, after_escape=2, store_field=True)
-    records.record_study(Storage("other"), "theirs", [row["run_id"] for row in others], {})
+    record_study(Storage("other"), "theirs", [row["run_id"] for row in others], {})
     Path("other", others[-1]["path"]).write_bytes(b"torn")
     assert cli("merge", "other")[0] == 1
     assert stored() == {row["run_id"] for row in others[:-1]}
@@ -80,15 +82,7 @@ def test_remove_asks_first(cli, rows, monkeypatch):
     )
 
 
-def vtk_arrays(path):
-    arrays = ElementTree.parse(path).iter("DataArray")
-    return {
-        a.get("Name"): np.frombuffer(base64.b64decode(a.text)[8:], a.get("type").lower())
-        for a in arrays
-    }
-
-
-def test_export(cli, rows):
+def test_export(cli, rows, vtk_arrays):
     Path("results", rows[3]["path"]).unlink()  # a gap in the sweep
     run = tgpe.open_catalog().open(rows[0]["run_id"])
     for name, read in (("a.csv", pd.read_csv), ("a.parquet", pd.read_parquet)):
@@ -104,7 +98,9 @@ def test_export(cli, rows):
     for name in ("a.vti", "a.vtp"):
         assert cli("export", f"run_id={rows[0]['run_id']}", "--output", name)[0] == 0
     np.testing.assert_allclose(
-        vtk_arrays("a.vti")["density"].reshape(16, 16, 16).T, abs(run["psi"]) ** 2
+        vtk_arrays(Path("a.vti"))["density"].reshape(16, 16, 16).T, abs(run["psi"]) ** 2
     )
-    np.testing.assert_array_equal(vtk_arrays("a.vtp")["points"].reshape(-1, 3), run["line_points"])
+    np.testing.assert_array_equal(
+        vtk_arrays(Path("a.vtp"))["points"].reshape(-1, 3), run["line_points"]
+    )
     assert cli("export", "--output", "a.doc")[0] == 2

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import tgpe
-from tgpe.catalog.bookkeeping.records import read_running
+from tgpe.catalog.bookkeeping.running import read_running
 from tgpe.catalog.storage.storage import Storage
 
 pytestmark = pytest.mark.live

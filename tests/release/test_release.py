@@ -18,7 +18,7 @@ IDENTITIES, RUNS = (
     json.loads((HERE / f"{n}.json").read_text()) for n in ("identities", "format-1")
 )
 # The methods that have been corrected since, and now give other values.
-RAISED_VERSIONS = {}
+RAISED_VERSIONS = {"evolve": 2}
 
 
 @pytest.fixture
@@ -60,6 +60,7 @@ def catalog_flags(folder):
     return "--catalog", folder, "--format", "json"
 
 
+@pytest.mark.long
 def test_the_same_studies_give_the_same_values(client, pinned, monkeypatch):
     """To the rounding of the noise, which is in float32 and may differ between CPUs."""
     monkeypatch.chdir(HERE)

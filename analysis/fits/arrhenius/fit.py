@@ -11,7 +11,7 @@ from scipy.stats import chi2
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.arrhenius.survival import Escapes, Estimates, log_survival
 from tgpe.analysis.fits.base import FitModel
-from tgpe.analysis.fits.data import MODEL_COLUMNS, Data
+from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Fit, Parameter
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, residual_panel
 from tgpe.solver.theory.rings import thin_ring_slope
@@ -28,10 +28,11 @@ class Arrhenius(FitModel):
 
     name = "arrhenius"
     experiment = "escape"
+    varies = ("temperature",)
     columns = ("temperature", "escape_time", "escaped")
 
     def fit(self, data: Data) -> Fit:
-        conditions = data.shared(*MODEL_COLUMNS[:2], "counterflow", *MODEL_COLUMNS[2:])
+        conditions = data.conditions
         data.count_streams_once("max_time")
         data.drop(data.numbers("temperature", least=0) == 0, "are at T = 0, where none escapes")
         temperatures, escapes = data.numbers("temperature"), _escapes(data)
@@ -196,7 +197,7 @@ class _Law:
                 layers.append(Layer("dashes", coldness, line, f"{name}, slope {slope:.3g}", colour))
         misses = Misses(x, np.log(waits) - self._design(x) @ self.best.coefficients, errors / waits)
         return [
-            Panel("1 / T", "mean wait after the lag", layers, log_y=True),
+            Panel("1 / T", "mean wait after the lag", layers, log_y=True, key="mean_wait"),
             residual_panel("1 / T", [misses]),
         ]
 

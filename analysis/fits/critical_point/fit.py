@@ -13,7 +13,7 @@ from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.critical_point.binder_curves import interpolated_curve, reweighted_curve
 from tgpe.analysis.fits.critical_point.finite_size import Grid, Scaling
 from tgpe.analysis.fits.data import Data
-from tgpe.analysis.fits.equilibria import choose_runs, drop_without_error, points
+from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.reference_values import CRITICAL_BINDER, NU, OMEGA
 from tgpe.analysis.fits.result import Fit, Parameter
@@ -30,6 +30,7 @@ class CriticalPoint(FitModel):
 
     name = "critical-point"
     experiment = "equilibrium"
+    varies = ("temperature", "resolution", "kmax", "coherence_length", "sampler")
     columns = ("resolution", "temperature", "binder", "binder_error")
 
     level: float = Field(CRITICAL_BINDER, gt=1, lt=2, description="The U whose crossing is traced.")
@@ -40,7 +41,8 @@ class CriticalPoint(FitModel):
     omega: float = Field(OMEGA, gt=0, description="ω, the exponent of the corrections.")
 
     def fit(self, data: Data) -> Fit:
-        conditions = choose_runs(data, "projector", "hold", "hold_at", "counterflow", "sound_speed")
+        conditions = data.conditions
+        count_runs(data)
         _require_condensate_at_zero(data)
         drop_without_error(data, "binder")
         resolutions = np.unique(data.numbers("resolution", above=0))

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
-from tgpe.analysis.fits.data import MODEL_COLUMNS, Data
+from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.kelvin_spectrum import kelvin_modes
 from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.realizations import drop_unmeasured
@@ -36,17 +36,20 @@ class KelvinSpectrum(FitModel):
 
     name = "kelvin-spectrum"
     experiment = "ring"
+    varies = ()
     columns = ("temperature", "mean_radius")
 
     start: float = Field(0.5, ge=0, lt=1, description="The share of each run left out at first.")
     max_wavenumber: float = Field(0.8, gt=0, description="Fit the modes with kξ = nξ/R up to this.")
     tolerance: float = Field(0.25, gt=0, description="How near to k_B·T counts as equipartition.")
 
-    def fit(self, data: Data) -> Fit:
+    def choose_rows(self, data: Data) -> None:
         if data.runs is None:
             raise FitError("kelvin-spectrum reads the runs' time series, so it takes no table.")
         data.drop(data.numbers("temperature") == 0, "are at T = 0")
-        conditions = data.shared(*MODEL_COLUMNS, "initial_radius", "temperature", "counterflow")
+
+    def fit(self, data: Data) -> Fit:
+        conditions = data.conditions
         data.count_streams_once("duration")
         drop_unmeasured(data, "slowdown")
         model = data.models()[0]

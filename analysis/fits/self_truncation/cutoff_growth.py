@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.fits.data import MODEL_COLUMNS, Data
+from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.result import Parameter
 from tgpe.solver.diagnostics.spectra import integral_cutoff
+from tgpe.solver.model import MODEL_PARAMETERS
 
-_SETTINGS = ("experiment", *MODEL_COLUMNS, "initial_kmax", "initial_energy", "symmetric")
+# Runs that differ in any of these make curves of their own.
+STARTS = ("experiment", *MODEL_PARAMETERS, "initial_kmax", "initial_energy", "symmetric")
 _BLOCKS = 8
 
 
@@ -63,7 +65,7 @@ def curves_of(data: Data) -> list[Curve]:
     if data.runs is None:
         return [_table_curve(data)]
     data.count_streams_once("duration")
-    settings = data.rows[[column for column in _SETTINGS if data.has(column)]]
+    settings = data.rows[[column for column in STARTS if data.has(column)]]
     kinds = settings.groupby(list(settings), dropna=False).ngroup().to_numpy()
     return [_stored_curve(data.where(kinds == kind)) for kind in np.unique(kinds)]
 
@@ -92,7 +94,7 @@ def _stored_curve(data: Data) -> Curve:
 
 
 def _table_curve(data: Data) -> Curve:
-    shared = data.shared(*_SETTINGS)
+    shared = data.shared(*STARTS)
     k, energies = data.numbers("k", least=0), data.numbers("kinetic_spectrum", least=0)
     data.require("k", (k == k.round()) & (k <= 4096), "a whole number up to 4096")
     times, when = np.unique(data.numbers("time", least=0), return_inverse=True)

@@ -13,7 +13,7 @@ from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.result import Fit, Parameter
 from tgpe.analysis.fits.self_truncation import spectral_tails as tails
-from tgpe.analysis.fits.self_truncation.cutoff_growth import Curve, curves_of
+from tgpe.analysis.fits.self_truncation.cutoff_growth import STARTS, Curve, curves_of
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 
 _FORMS = {
@@ -45,6 +45,7 @@ class SelfTruncation(FitModel):
 
     name = "self-truncation"
     experiment = "self_truncation,taylor_green"
+    varies = (*STARTS, "time", "k")
     columns = ("time", "k", "kinetic_spectrum")
 
     start: float = Field(0.25, ge=0, lt=1, description="The share of the time left out at first.")
@@ -228,10 +229,16 @@ def _panels(fits: list[_Fitted]) -> list[Panel]:
     logs: dict[str, Any] = {"log_x": True, "log_y": True}
     panels = [
         Panel("wavenumber k", "last spectrum e_{kin}(k)", spectra, legend="bottom_left", **logs),
-        Panel("time t", "k_c of the Gaussian tail", gaussian, **logs),
-        Panel("time t (dashes: k_c ∝ t^η)", "k_c by the integral", integral, **logs),
+        Panel("time t", "k_c of the Gaussian tail", gaussian, **logs, key="gaussian_cutoff"),
+        Panel(
+            "time t (dashes: k_c ∝ t^η)",
+            "k_c by the integral",
+            integral,
+            **logs,
+            key="integral_cutoff",
+        ),
         residual_panel("time t", misses, log_x=True),
-        Panel("k_c/k_{max}", "dk_c/dt", rates, **logs),
-        Panel("ξk_c", "dk_c/dt", scaled_rates, **logs),
+        Panel("k_c/k_{max}", "dk_c/dt", rates, **logs, key="growth_rate"),
+        Panel("ξk_c", "dk_c/dt", scaled_rates, **logs, key="growth_rate"),
     ]
     return [p for p in panels if any(np.isfinite(np.asarray(one.y)).any() for one in p.layers)]

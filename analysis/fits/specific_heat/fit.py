@@ -7,10 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.fits import reference_values as universal
+from tgpe.analysis.fits import reference_values
 from tgpe.analysis.fits.base import FitModel
-from tgpe.analysis.fits.data import MODEL_COLUMNS, Data
-from tgpe.analysis.fits.equilibria import choose_runs, drop_without_error, points
+from tgpe.analysis.fits.data import Data
+from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution, Values
 from tgpe.analysis.fits.result import Fit, Parameter
 from tgpe.analysis.fits.specific_heat import lambda_peak
@@ -41,6 +41,7 @@ class SpecificHeat(FitModel):
 
     name = "specific-heat"
     experiment = "equilibrium"
+    varies = ("temperature", "sampler")
     columns = ("temperature", "specific_heat", "specific_heat_error")
 
     window: float = Field(0.3, gt=0, description="Fit the points with |τ| up to this.")
@@ -52,12 +53,17 @@ class SpecificHeat(FitModel):
     critical_temperature: float | Literal["fit", "paper"] = Field(
         "fit", description='T_λ: "fit", "paper" for the paper\'s recipe, or a value to hold.'
     )
-    alpha: float | Literal["free"] = Field(universal.PAPER_ALPHA, description='α, or "free".')
-    delta: float | Literal["free"] = Field(universal.PAPER_DELTA, description='Δ, or "free".')
+    alpha: float | Literal["free"] = Field(
+        reference_values.PAPER_ALPHA, description='α, or "free".'
+    )
+    delta: float | Literal["free"] = Field(
+        reference_values.PAPER_DELTA, description='Δ, or "free".'
+    )
     use_energy: bool = Field(True, description="Also fit the energies, if they have errors.")
 
     def fit(self, data: Data) -> Fit:
-        conditions = choose_runs(data, *MODEL_COLUMNS, "hold", "hold_at", "counterflow")
+        conditions = data.conditions
+        count_runs(data)
         drop_without_error(data, "specific_heat")
         data.numbers("temperature", above=0)
         if left := int(data.flagged("condensate_left_zero", True).sum()):
@@ -67,14 +73,14 @@ class SpecificHeat(FitModel):
             )
         model, scan = data.model(), _scan(data)
         if self.exclude is None:
-            rounding = model.kmax ** (-1 / universal.NU) if model else 0.01
+            rounding = model.kmax ** (-1 / reference_values.NU) if model else 0.01
             self = self.changed(exclude=float(f"{rounding:.2g}"))
         if self.critical_temperature == "paper" and scan.paper_temperature is None:
             raise FitError(
                 "The paper's recipe finds no T_λ here. It needs energy and condensate_fraction at "
                 "temperatures on both sides, where the specific heat rises and then falls."
             )
-        attempt = self._attempt(scan)
+        attempt = self.attempt(scan)
         if attempt is None:
             raise FitError(
                 f"Too few of these {scan.heat.values.size} temperatures lie on each side of the "
@@ -89,8 +95,8 @@ class SpecificHeat(FitModel):
             conditions | self.model_dump(),
             attempt.solution.goodness(),
             {
-                "xy_amplitude_ratio": universal.AMPLITUDE_RATIO,
-                "paper_amplitude_ratio": universal.PAPER_AMPLITUDE_RATIO,
+                "xy_amplitude_ratio": reference_values.AMPLITUDE_RATIO,
+                "paper_amplitude_ratio": reference_values.PAPER_AMPLITUDE_RATIO,
             },
             {"variants": variants, "peak": _peak_table(scan)},
             [*data.notes, *attempt.solution.notes(), *_cautions(attempt, parameters, variants)],
@@ -101,7 +107,7 @@ class SpecificHeat(FitModel):
     def _form(self) -> Form:
         return Form(self.corrections, self.equal_backgrounds)
 
-    def _attempt(self, scan: _Scan) -> _Attempt | None:
+    def attempt(self, scan: _Scan) -> _Attempt | None:
         """The window follows T_λ, so refit until it holds the same points twice."""
         heat, temperatures = scan.heat, scan.heat.temperatures
         precise = self.use_energy and (np.append(scan.energy.errors, heat.errors) > 0).all()
@@ -118,8 +124,8 @@ class SpecificHeat(FitModel):
             return None
         start = lmfit.create_params(
             critical_temperature={"value": centre, "vary": self.critical_temperature == "fit"},
-            alpha=_exponent(self.alpha, universal.PAPER_ALPHA, -0.9, 0.9),
-            delta=_exponent(self.delta, universal.PAPER_DELTA, 0.05, 3),
+            alpha=_exponent(self.alpha, reference_values.PAPER_ALPHA, -0.9, 0.9),
+            delta=_exponent(self.delta, reference_values.PAPER_DELTA, 0.05, 3),
         )
         attempt, seen = None, []
         for _ in range(6):
@@ -142,7 +148,7 @@ class SpecificHeat(FitModel):
             attempt = _Attempt(solution, inside, start["critical_temperature"].vary and room < 0.01)
         return attempt
 
-    def _headline(self, attempt: _Attempt, scan: _Scan) -> dict[str, Parameter]:
+    def headline(self, attempt: _Attempt, scan: _Scan) -> dict[str, Parameter]:
         solution = attempt.solution
         critical = solution.parameter("critical_temperature")
         if self.critical_temperature == "paper" and scan.paper_temperature:
@@ -157,7 +163,7 @@ class SpecificHeat(FitModel):
         }
 
     def _parameters(self, attempt: _Attempt, scan: _Scan) -> dict[str, Parameter]:
-        solution, found = attempt.solution, self._headline(attempt, scan)
+        solution, found = attempt.solution, self.headline(attempt, scan)
         for side in SIDES:
 
             def background(v: Values, side: str = side) -> float:
@@ -187,11 +193,11 @@ class SpecificHeat(FitModel):
         rows, done = [], []
         for change in changes:
             variant = self.changed(**change)
-            if variant not in done and (attempt := variant._attempt(scan)):
+            if variant not in done and (attempt := variant.attempt(scan)):
                 label = ", ".join(f"{key}={_typed(value)}" for key, value in change.items())
                 row = {"variant": label or "as above", "temperatures": int(attempt.used.sum())}
                 rows.append(
-                    row | variant._headline(attempt, scan) | {"p_value": attempt.solution.p_value}
+                    row | variant.headline(attempt, scan) | {"p_value": attempt.solution.p_value}
                 )
             done.append(variant)
         return rows
@@ -236,7 +242,9 @@ class SpecificHeat(FitModel):
             for measured, predicted, label, colour in misses
         ]
         return [
-            Panel("temperature T", "specific heat", layers, legend="top_right"),
+            Panel(
+                "temperature T", "specific heat", layers, legend="top_right", key="specific_heat"
+            ),
             residual_panel("temperature T", residuals),
         ]
 

@@ -12,7 +12,7 @@ from tgpe.analysis.views.selections import Selection, describe
 from tgpe.analysis.views.survey import Survey
 from tgpe.analysis.web.dashboard import parts
 from tgpe.analysis.web.dashboard.parts import WIDE, Slot, controls, on_change, plots, text
-from tgpe.catalog.text import parse_settings
+from tgpe.common.settings import parse_settings
 
 _WINDOWS = {"temperature": "T", "counterflow": "w"}
 
@@ -82,7 +82,7 @@ def _shown(fit: Fit | str, command: str) -> list[Any]:
         return [text("refusal", f"No fit. {fit}")]
     return [
         text("fit_summary", fit),
-        plots(fit._panels),
+        plots(fit.panels),
         text("fit_details", fit),
         text("command", "The same fit:", command),
     ]

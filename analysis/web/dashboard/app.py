@@ -4,7 +4,7 @@ from typing import Any
 
 import panel as pn
 
-from tgpe.analysis.web import templates as pages
+from tgpe.analysis.web import templates
 from tgpe.analysis.web.dashboard.parts import WIDE, guarded, on_change, text
 from tgpe.analysis.web.dashboard.watch import Contents, Watch
 
@@ -49,7 +49,7 @@ class App:
         watch.keep_fresh()
         if self._menu.value == _OVERVIEW:
             self._adopt(watch.contents)
-        self._overview.object = pages.part(
+        self._overview.object = templates.part(
             "overview", watch.url, *watch.counts, watch.warnings, self._shown is None
         )
         self._renew.visible = self._menu.value != _OVERVIEW and watch.contents is not self._shown

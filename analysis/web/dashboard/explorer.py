@@ -12,6 +12,7 @@ from tgpe.analysis.web.dashboard import parts
 from tgpe.analysis.web.dashboard.parts import WIDE, Slot, controls, flow, on_change, plot, text
 from tgpe.analysis.web.dashboard.run_view import load_run, run_view
 from tgpe.catalog.export.formats import write_csv
+from tgpe.catalog.index.tables import to_dataframe
 from tgpe.catalog.query.runs import Runs
 
 _FAVOURITES = ("escape_time", "condensate_fraction", "slowdown", "parallel_velocity")
@@ -91,7 +92,9 @@ class Explorer:
             return
         columns = Columns.of(runs)
         favourites = [name for name in _FAVOURITES if name in columns.results]
-        fullest = min(favourites, key=lambda name: runs._table[name].null_count, default=None)
+        fullest = min(
+            favourites, key=lambda name: runs.selection.table[name].null_count, default=None
+        )
         self._offer(self._y, columns.results, fullest or "energy")
         swept = columns.varying or columns.parameters
         usual = next((name for name in ("temperature", "resolution") if name in swept), "")
@@ -106,7 +109,7 @@ class Explorer:
         self._notes.objects = [text("selection", summary, notes)]
         self._plot.objects = [plot(panel)]
         names = dict.fromkeys(["run_id", x, *columns.varying[:2], "realization", y, "study"])
-        rows = runs._table.select(list(names)).to_pandas()
+        rows = to_dataframe(runs.selection.table.select(list(names)))
         # The plotted runs come first.
         rows = _shortened(rows.sort_values(y, key=pd.isna, kind="stable", ignore_index=True))
         # Panel fails on a sorted column that has gone.
@@ -125,7 +128,7 @@ class Explorer:
 
     def _csv(self) -> io.BytesIO:
         file = io.StringIO()
-        write_csv(self._runs._table, file)
+        write_csv(self._runs.selection.table, file)
         return io.BytesIO(file.getvalue().encode())
 
 

@@ -21,7 +21,7 @@ def paper_page(survey: Survey) -> Any:
 
         def show(figure: Figure | None) -> list[Any]:
             caption = text("figure_text", figure, counterpart.command(survey))
-            return [plots(figure._panels), caption] if figure else [caption]
+            return [plots(figure.panels), caption] if figure else [caption]
 
         slot.fill(lambda: counterpart.figure(survey), show)
 

@@ -10,7 +10,7 @@ import panel as pn
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.plotting.panels import Panel
-from tgpe.analysis.web import templates as pages
+from tgpe.analysis.web import templates
 from tgpe.catalog.errors import CatalogError
 
 WIDE = {"sizing_mode": "stretch_width"}
@@ -18,8 +18,8 @@ WIDE = {"sizing_mode": "stretch_width"}
 
 def text(macro: str, *values: Any, **options: Any) -> Any:
     """A macro of parts.html."""
-    html = pages.part(macro, *values)
-    return pn.pane.HTML(html, stylesheets=[pages.STYLE], disable_math=True, **WIDE | options)
+    html = templates.part(macro, *values)
+    return pn.pane.HTML(html, stylesheets=[templates.STYLE], disable_math=True, **WIDE | options)
 
 
 def plot(panel: Panel) -> Any:

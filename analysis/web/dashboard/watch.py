@@ -7,10 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
 from tgpe.analysis.web.dashboard.parts import problem_text
-from tgpe.catalog.bookkeeping import records
-from tgpe.catalog.bookkeeping.status import Progress, study_progress
-from tgpe.catalog.query.runs import Catalog
+from tgpe.catalog.bookkeeping.status import StudyStatus, study_statuses
+from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.run_store.stores import stored_ids
+from tgpe.catalog.storage.own_files import PLANS, RUNS
+from tgpe.catalog.storage.storage import Storage
 
 if TYPE_CHECKING:
     from tgpe.analysis.views.selections import Selection
@@ -24,7 +25,7 @@ class Counts(NamedTuple):
     """What the overview shows. It comes from file names alone, and so is quick to get."""
 
     runs: int
-    studies: list[Progress]
+    studies: list[StudyStatus]
 
 
 class Contents(NamedTuple):
@@ -38,6 +39,7 @@ class Watch:
 
     def __init__(self, catalog: Catalog) -> None:
         self._catalog, self.url = catalog, catalog.url
+        self._storage = Storage(catalog.url)
         self._listing: tuple[list[str], list[str]] = [], []
         self._read_listing: object = None
         self._problems: dict[object, str] = {}
@@ -59,7 +61,7 @@ class Watch:
     def warnings(self) -> list[str]:
         found = [f"This is not up to date. {text}" for text in {*self._problems.values()} if text]
         if self.contents and (unreadable := self.contents.unreadable):
-            found.append(f"Files that cannot be read: {unreadable}. See `tgpe verify`.")
+            found.append(f"Files or folders that cannot be read: {unreadable}. See `tgpe verify`.")
         return found
 
     def _repeat(self, look: Callable[[], float]) -> None:
@@ -73,10 +75,10 @@ class Watch:
 
     def _count(self) -> float:
         """Returns the seconds of work, as `_read` does."""
-        started, storage = time.thread_time(), self._catalog._storage
+        started, storage = time.thread_time(), self._storage
         stored = stored_ids(storage)
-        self.counts = Counts(len(stored), study_progress(storage, stored))
-        self._listing = stored, storage.names("studies", ".parquet")
+        self.counts = Counts(len(stored), study_statuses(storage, stored))
+        self._listing = stored, storage.paths(PLANS)
         return time.thread_time() - started
 
     def _read(self) -> float:
@@ -88,8 +90,10 @@ class Watch:
         started, listing = time.thread_time(), self._listing
         if listing != self._read_listing:
             survey = Survey(self._catalog.search())
-            unreadable = len(set(listing[0]) - set(survey.runs._index["run_id"].to_pylist()))
-            unreadable += len(records.unreadable_plans(self._catalog._storage))
+            read = survey.runs.selection.contents
+            unreadable = len(set(listing[0]) - set(read.run_ids))
+            unreadable += len(set(listing[1]) - {plan.path for plan in read.plans})
+            unreadable += len(self._storage.listing(RUNS.folder).unlisted)
             self.contents = Contents(survey, analyses(survey), unreadable)
             self._read_listing = listing
         return time.thread_time() - started

@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat
 from tgpe.ensembles.experiments.base import OFF_STREAM
 from tgpe.ensembles.experiments.recorders import checks
 from tgpe.ensembles.experiments.recorders.variables import Variables
-from tgpe.ensembles.running.loop import Run, Tracker
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.diagnostics.fluid import fluid_of
 from tgpe.solver.diagnostics.spectra import integral_cutoff, shell_count
 from tgpe.solver.model import Model

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from tgpe.ensembles.experiments.recorders import checks
+from tgpe.ensembles.experiments.recorders.chains import Chain
 from tgpe.ensembles.experiments.recorders.low_modes import (
     LEFT_ZERO_WARNING,
     LOW_MODE_RESULTS,
@@ -12,13 +13,10 @@ from tgpe.ensembles.experiments.recorders.low_modes import (
 )
 from tgpe.ensembles.experiments.recorders.structure import STRUCTURE_RESULTS, Structure
 from tgpe.ensembles.experiments.recorders.variables import Variables, with_errors
-from tgpe.ensembles.running.loop import Run, Tracker
-from tgpe.solver.bath import Bath
-from tgpe.solver.errors import ParameterError
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.statistics.estimates import correlation_time, transient_length
 from tgpe.solver.statistics.held_ensemble import HeldEnsemble
-from tgpe.solver.steppers.hmc import HMC
-from tgpe.solver.steppers.sgle import SGLE
 
 MOST_SAMPLES = 20_000
 FEWEST_INDEPENDENT_SAMPLES = 15
@@ -45,10 +43,9 @@ GIBBS_RESULTS = {
 }
 
 
-def sample_gibbs(
-    run: Run, sampler: SGLE | HMC, bath: Bath, length: float, snapshot_count: int
-) -> Variables:
-    """Advance a sampler, whose μ is frozen, by `length`, and average what it passes."""
+def sample_gibbs(run: Run, chain: Chain, length: float, structure_count: int) -> Variables:
+    """Advance the chain by `length`, and average what it passes."""
+    sampler, bath = chain.sampler, chain.sampler.bath
     model, mu = run.model, sampler.chemical_potential
     low_modes, structure = LowModes(model), Structure(model, bath.cold_density, bath.temperature)
 
@@ -59,35 +56,31 @@ def sample_gibbs(
         return record | {"low_modes": low_modes.of(sampler.amplitudes)}
 
     steps = length / sampler.time_step
-    stride = max(math.ceil(steps / MOST_SAMPLES), 5 if isinstance(sampler, SGLE) else 1)
+    stride = max(math.ceil(steps / MOST_SAMPLES), chain.fewest_steps_between_samples)
     samples = Tracker(sample, every=stride * sampler.time_step)
-    snapshots = Tracker(lambda: structure.of(sampler.amplitudes), every=length / snapshot_count)
+    structures = Tracker(lambda: structure.of(sampler.amplitudes), every=length / structure_count)
     evaluations_before = run.evaluations
-    run.advance(sampler, length, samples, snapshots)
-    if isinstance(sampler, SGLE):
-        sampler.require_stable()
+    run.advance(sampler, length, samples, structures)
     evaluations_per_record = (run.evaluations - evaluations_before) / len(samples.times)
 
     series = samples.series()
-    if isinstance(sampler, HMC) and length >= 8 and np.ptp(series["energy"]) == 0:
-        raise ParameterError("No trajectory was accepted: raise burn_in, so that HMC can tune.")
+    chain.require_healthy(length, series["energy"])
     cut = max(transient_length(series[name]) for name in ("energy", "condensate"))
     series = {name: values[cut:] for name, values in series.items()}
     count = len(samples.times) - cut
     slowest = max(correlation_time(series[name]) for name in _JOINT)
     ensemble = HeldEnsemble(bath, mu, {name: series[name] for name in _JOINT})
     independent = count / (2 * slowest) * (ensemble.overlap or 1)
-    # A short series cannot show its slowest mode, so the known time of sound is a floor too.
-    outlasts_sound = isinstance(sampler, HMC) or length * model.alpha >= 2
+    outlasts_sound = chain.outlasts_slowest_mode(length)
     long_enough = independent >= FEWEST_INDEPENDENT_SAMPLES and count >= 100 and outlasts_sound
     settled = ensemble.overlap > 0.3 and cut < 0.45 * len(samples.times)
     equilibrated = bath.temperature == 0 or (long_enough and settled)
     if not equilibrated:
-        cure = "samples" if isinstance(sampler, HMC) else "duration"
-        run.warn(f"Too short to have equilibrated: raise {'burn_in' if long_enough else cure}.")
+        cure = "burn_in" if long_enough else chain.length_parameter
+        run.warn(f"Too short to have equilibrated: raise {cure}.")
 
-    late = snapshots.times >= samples.times[cut]
-    shots = {name: values[late] for name, values in snapshots.series().items()}
+    late = structures.times >= samples.times[cut]
+    measured = {name: values[late] for name, values in structures.series().items()}
     tau = correlation_time(series["condensate"])
     variables = {
         **with_errors(ensemble.averages(), slowest),
@@ -96,7 +89,7 @@ def sample_gibbs(
         "independent_samples": independent,
         "evaluations_per_sample": 2 * tau * evaluations_per_record,
         **low_modes.variables(series["low_modes"]),
-        **structure.variables(shots, ensemble.weights(shots["density"])),
+        **structure.variables(measured, ensemble.weights(measured["density"])),
         "sampled_chemical_potential": mu,
         "sample": ("sample", np.arange(count)),
         **{f"{name}_series": ("sample", series[name]) for name in _JOINT},

@@ -5,13 +5,13 @@ import numpy as np
 from tgpe.ensembles.experiments.recorders import motion
 from tgpe.ensembles.experiments.recorders.structure import Structure
 from tgpe.ensembles.experiments.recorders.variables import Variables
-from tgpe.ensembles.running.loop import Tracker
+from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.model import Model
 from tgpe.solver.steppers.base import Stepper
 from tgpe.solver.vortices.lines import LineFinder
 
 _LOOK_BACK = 2.5  # in 1/α: a ring takes about half of that to grow across the box
-_SNAPSHOTS = 40
+_FRAMES = 40
 _SHORTEST_LINE = 10  # in ξ: leaves most thermal loops out
 
 JUMP_RESULTS = {
@@ -24,21 +24,21 @@ JUMP_RESULTS = {
 
 
 def jump_memory(model: Model) -> float:
-    return 3 * _SNAPSHOTS * 8 * model.mode_count
+    return 3 * _FRAMES * 8 * model.mode_count
 
 
 class Jump:
-    """A ring is known only once it has grown, so the last snapshots are kept until the escape."""
+    """A ring is known only once it has grown, so the last frames are kept until the escape."""
 
     def __init__(self, stepper: Stepper, temperature: float, after: float) -> None:
         self._model, self._temperature = stepper.model, temperature
-        every = _LOOK_BACK / stepper.model.alpha / _SNAPSHOTS
+        every = _LOOK_BACK / stepper.model.alpha / _FRAMES
 
-        def snapshot() -> dict:
+        def frame() -> dict:
             return {"amplitudes": stepper.amplitudes.astype(np.complex64)}
 
-        self.before = Tracker(snapshot, every, keep=_SNAPSHOTS)
-        self.after = Tracker(snapshot, max(every, after / _SNAPSHOTS))
+        self.before = Tracker(frame, every, keep=_FRAMES)
+        self.after = Tracker(frame, max(every, after / _FRAMES))
 
     def variables(self) -> Variables:
         model, finder = self._model, LineFinder(self._model)
@@ -50,9 +50,9 @@ class Jump:
         structure = Structure(model, 1.0, self._temperature)
         warm = before[1:] if self.before.times[0] == 0 and len(before) > 1 else before
         states = {"before": warm[: 1 + len(warm) // 4], "after": after[-1 - len(after) // 4 :]}
-        for name, snapshots in states.items():
-            histograms = [structure.of(one)["momentum_histogram"] for one in snapshots]
-            momenta = 2 * model.alpha * (abs(snapshots) ** 2 * model.modes.kz).sum(axis=1)
+        for name, frames in states.items():
+            histograms = [structure.of(one)["momentum_histogram"] for one in frames]
+            momenta = 2 * model.alpha * (abs(frames) ** 2 * model.modes.kz).sum(axis=1)
             variables[f"momentum_{name}"] = float(momenta.mean())
             variables[f"momentum_histogram_{name}"] = (
                 "local_momentum",

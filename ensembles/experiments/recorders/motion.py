@@ -42,9 +42,9 @@ def rates(times: NDArray, positions: Mapping[str, NDArray]) -> Variables:
     return variables
 
 
-def line_variables(snapshots: Mapping[float, Iterable[NDArray]]) -> Variables:
+def line_variables(frames: Mapping[float, Iterable[NDArray]]) -> Variables:
     """From the points of each line at each time."""
-    lines = [(time, points) for time, found in snapshots.items() for points in found]
+    lines = [(time, points) for time, found in frames.items() for points in found]
     sizes = [len(points) for _, points in lines]
     points = np.concatenate([np.empty((0, 3)), *(points for _, points in lines)])
     return {

@@ -28,12 +28,12 @@ STRUCTURE_RESULTS = {
 }
 
 
-def snapshot_count(evaluations: float) -> int:
-    """A snapshot costs about forty evaluations; spend a twentieth of the run on them."""
+def structure_count(evaluations: float) -> int:
+    """Measuring it costs about forty evaluations; spend a twentieth of the run on that."""
     return int(min(200, max(10, evaluations / 1000)))
 
 
-def snapshot_memory(model: Model) -> float:
+def structure_memory(model: Model) -> float:
     return 5 * model.field_bytes
 
 

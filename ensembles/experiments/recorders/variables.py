@@ -18,6 +18,11 @@ FIELD_RESULTS = {
 }
 
 
+def record_count(duration: float, interval: float, step: float) -> float:
+    """A tracker records no more than once a step."""
+    return duration / max(interval, step)
+
+
 def with_errors(estimates: Mapping[str, Estimate], slowest: float = 0.0) -> Variables:
     """Each value `x` and its `x_error`, which is NaN if the run is too short to tell."""
     variables: Variables = {}

@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import threading
-import uuid
 from functools import cache
 from pathlib import Path
 
@@ -15,6 +14,7 @@ import llvmlite
 import platformdirs
 from llvmlite import binding as llvm
 
+from tgpe.common.files import replacing
 from tgpe.solver.kernels.simd.codelets import Shape
 from tgpe.solver.kernels.simd.library import CODELETS
 
@@ -80,11 +80,9 @@ def _object_code(shape: Shape) -> bytes:
         if checksum == hashlib.sha256(code).digest():  # damaged code would crash the process
             return code
     code = _compile(shape)
-    with contextlib.suppress(OSError):  # with a read-only home, each process compiles
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{uuid.uuid4().hex}")
+    # With a read-only home, each process compiles.
+    with contextlib.suppress(OSError), replacing(path) as draft:
         draft.write_bytes(hashlib.sha256(code).digest() + code)
-        draft.replace(path)
     return code
 
 

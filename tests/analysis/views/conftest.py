@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from tgpe.catalog.bookkeeping import records
+from tgpe.catalog.bookkeeping.plans import record_study
 from tgpe.catalog.storage.storage import Storage
 
 _QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
@@ -25,7 +25,7 @@ def add_study(compute):
         rows = compute(folder, experiment, realizations=realizations, **parameters)
         assert [row["reason"] for row in rows if "reason" in row] == []
         definition = {"name": name, "experiment": experiment, "parameters": [parameters]}
-        records.record_study(Storage(folder), name, [row["run_id"] for row in rows], definition)
+        record_study(Storage(folder), name, [row["run_id"] for row in rows], definition)
         return rows
 
     return add_study

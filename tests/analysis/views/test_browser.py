@@ -7,8 +7,10 @@ import pytest
 from playwright.sync_api import expect
 
 import tgpe
-from tgpe.catalog.bookkeeping import records
+from tgpe.catalog.bookkeeping.failures import Failure, record_failure
+from tgpe.catalog.bookkeeping.plans import record_study
 from tgpe.catalog.format import create_catalog
+from tgpe.catalog.run_store.rows import Heading
 from tgpe.catalog.storage.storage import Storage
 
 pytestmark = pytest.mark.live
@@ -169,8 +171,10 @@ def test_an_empty_catalog_says_what_to_run_and_then_follows_it(
         (row,) = add_study(
             tmp_path, "late", "equilibrium", resolution=16, temperature=0, duration=1
         )
-        records.record_study(storage, "late", [row["run_id"], "a" * 32, "b" * 32], {})
-        records.record_failure(storage, {"run_id": "a" * 32, "reason": "It <b>diverged</b>."})
+        record_study(storage, "late", [row["run_id"], "a" * 32, "b" * 32], {})
+        record_failure(
+            storage, Failure(Heading("a" * 32, "escape", 0, 0, {}), "It <b>diverged</b>.")
+        )
         cells = page.get_by_role("row").filter(has_text="late").get_by_role("cell")
         expect(cells).to_have_text(["late", "", "1", "0", "1", "1"])
         expect(page.get_by_text("late: 1 failed. It <b>diverged</b>.")).to_be_visible()

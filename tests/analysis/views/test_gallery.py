@@ -59,8 +59,8 @@ def miniature(tmp_path_factory, add_study):
 def test_each_figure_has_something_to_show(miniature, name):
     figure = tgpe.figure(name, miniature)
     assert figure.run_ids
-    assert figure.table or figure._panels
-    for panel in figure._panels:
+    assert figure.table or figure.panels
+    for panel in figure.panels:
         assert panel.frameless or (panel.x_label and panel.y_label)
         assert panel.image or any(np.isfinite(np.asarray(x.y, float)).any() for x in panel.layers)
 
@@ -68,7 +68,7 @@ def test_each_figure_has_something_to_show(miniature, name):
 def test_figures_show_the_stored_numbers(miniature):
     figure = tgpe.figure("fig-4", miniature)
     run = miniature.open(figure.run_ids[-1])
-    curves = {layer.label: layer.y for layer in figure._panels[0].layers}
+    curves = {layer.label: layer.y for layer in figure.panels[0].layers}
     parts = run["incompressible_energy_series"] + run["compressible_energy_series"]
     np.testing.assert_array_equal(curves["e_{kin}"], parts)
     assert len(figure.plot()) == 3

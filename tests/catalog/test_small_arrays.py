@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from tgpe.catalog.run_store import small_arrays as twins
+from tgpe.catalog.run_store import small_arrays
 from tgpe.catalog.run_store.archives import archive_damage, members_of, write_archive
 from tgpe.catalog.storage.storage import Storage
 
@@ -26,8 +26,8 @@ def mixed_dataset():
 @pytest.mark.parametrize("consolidated", [True, False])
 def test_plain_xarray_reads_copied_variables_as_its_own(tmp_path, consolidated):
     dataset, storage, opened = mixed_dataset(), Storage(tmp_path), []
-    assert len(twins._families(dataset)) == 24
-    for name, write in (("plain.zip", members_of), ("quick.zip", twins.quick_members_of)):
+    assert len(small_arrays._families(dataset)) == 24
+    for name, write in (("plain.zip", members_of), ("quick.zip", small_arrays.quick_members_of)):
         write_archive(storage, name, write(dataset).items())
         assert archive_damage(storage, name) is None
         opened.append(xr.open_zarr(f"zip://::{tmp_path / name}", consolidated=consolidated).load())

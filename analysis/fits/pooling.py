@@ -1,0 +1,56 @@
+"""Which columns are settings of the runs, and so must agree where runs are pooled."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import pandas as pd
+
+from tgpe.catalog.bookkeeping.declarations import shipped_declarations
+from tgpe.catalog.query.selection import Selection
+from tgpe.catalog.run_store.rows import PROVENANCE, RESERVED
+from tgpe.common.user_text import as_key
+
+# What people call a column that only tells their runs apart.
+_LABEL = re.compile(
+    r"(.*_)?(run|realisation|realization|replica|replicate|rep|repeat|repetition|trial|sample|seed"
+    r"|batch|job|id|index|number|no|nr|date|day|year|node|host|note|comment|remark)s?|unnamed.*"
+)
+_MOST_VALUES = 12  # of a setting; a column with more is a measurement
+
+
+def physical_parameters(runs: Selection, experiments: Collection[str]) -> list[str]:
+    """All but those that are declared to leave the physics alone, such as a run's length."""
+    own = [one for one in runs.contents.declarations if one.experiment in experiments]
+    off_stream = {name for one in own for name in one.off_stream}
+    names = (name for one, names in runs.parameters.items() if one in experiments for name in names)
+    return [name for name in dict.fromkeys(names) if name not in off_stream]
+
+
+def table_parameters(rows: pd.DataFrame, experiments: Collection[str]) -> list[str]:
+    """The columns that any shipped experiment has as physical parameters."""
+    declared = shipped_declarations()
+    results = {name for one in declared if one.experiment in experiments for name in one.results}
+    physical = {name for one in declared for name in one.physical} - results
+    return [name for name in rows if name in physical]
+
+
+def likely_settings(
+    rows: pd.DataFrame, known: Collection[str], varying: Collection[str]
+) -> Iterator[tuple[str, bool]]:
+    """Each column of a table that we have not heard of, and that sorts its rows into a few groups.
+
+    With it comes whether it does so among rows that agree in `varying`, and would be averaged.
+    """
+    heard_of = {*known, *varying, *RESERVED, *PROVENANCE}
+    for one in shipped_declarations():
+        heard_of |= {*one.physical, *one.off_stream, *one.results}
+    keys = [name for name in varying if name in rows]
+    for name in rows:
+        key = as_key(str(name))
+        if key.removesuffix("_error") in heard_of or _LABEL.fullmatch(key):
+            continue
+        cells = rows[name].astype(str).fillna("")
+        counts = cells.value_counts()
+        if 1 < len(counts) <= _MOST_VALUES and counts.min() > 1:
+            groups = [rows[key] for key in keys]
+            yield name, not groups or cells.groupby(groups, dropna=False).nunique().max() > 1

@@ -1,0 +1,42 @@
+"""Copying one catalog into another."""
+
+from tgpe.catalog.bookkeeping.failures import clear_failures
+from tgpe.catalog.format import create_catalog
+from tgpe.catalog.index.fragments import read_index
+from tgpe.catalog.run_store.stores import Damage, listed_fields
+from tgpe.catalog.storage.own_files import DECLARATIONS, INPUTS, PLANS, RUNS, Kind, id_in
+from tgpe.catalog.storage.storage import Storage
+from tgpe.catalog.upkeep.verify import Findings, set_aside
+
+
+def merge(source: Storage, target: Storage) -> tuple[int, list[Damage]]:
+    """Copy what the target lacks or has damaged. Returns how many runs, and what was left out."""
+    create_catalog(target)
+    theirs = Findings()
+    for kind in (PLANS, INPUTS, DECLARATIONS):
+        for path in _wanted(source, target, kind, theirs):
+            target.copy_from(source, path)
+    run_ids = []
+    for path in _wanted(source, target, RUNS, theirs):
+        for entry in listed_fields(source, id_in(path)):  # first, so that the run appears whole
+            target.copy_from(source, entry["path"])
+        target.copy_from(source, path)
+        run_ids.append(id_in(path))
+    read_index(target, repair=True)
+    clear_failures(target, run_ids)
+    return len(run_ids), theirs.damage + theirs.closed
+
+
+def _wanted(source: Storage, target: Storage, kind: Kind, theirs: Findings) -> list[str]:
+    """The whole files that the target needs. Its own damaged copies of them are set aside."""
+    held, wanted, replaced = set(target.paths(kind, strict=True)), [], []
+    for path in theirs.own_paths(source, kind):
+        ours = Findings()
+        if path in held:
+            ours.check(target, kind, path)
+        if (path not in held or ours.damage) and theirs.check(source, kind, path):
+            wanted.append(path)
+            replaced += ours.damage
+    if replaced:
+        set_aside(target, replaced)
+    return wanted
