@@ -3,8 +3,12 @@
 import re
 from collections.abc import Collection
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tgpe.common.limits import FileLimit
+
+if TYPE_CHECKING:
+    from charset_normalizer import CharsetMatch
 
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _LOOKALIKES = {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": "", "\ufeff": ""}
@@ -22,15 +26,21 @@ def read_text(path: Path, limit: FileLimit, error: type[Exception]) -> str:
         raise error(f"Cannot read {path}: {cause.strerror}.") from None
     limit.require(len(data), path, error)
     # Formulas look like noise to it, so no amount of that may rule an encoding out.
-    found = charset_normalizer.from_bytes(
+    readings = charset_normalizer.from_bytes(
         data, cp_isolation=_ENCODINGS, threshold=10, preemptive_behaviour=False
-    ).best()
+    )
+    found = min(readings, key=_unlikelihood, default=None)
     if found is None or "\0" in (text := str(found)):
         raise error(f"{path} is not a text file. Save it as plain text (TOML or CSV).")
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
     text = re.sub(r"\r+\n|\r", "\n", text.rstrip("\x1a"))
     return re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # pasted from a web page
+
+
+def _unlikelihood(reading: "CharsetMatch") -> tuple[bool, ...]:
+    """Left to itself, the library may take UTF-8's Greek for accents, or any bytes for UTF-16."""
+    return "\0" in str(reading), reading.encoding != "utf_8", "16_" in reading.encoding
 
 
 def as_key(name: str) -> str:

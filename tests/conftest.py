@@ -28,6 +28,16 @@ def client():
         yield client
 
 
+@pytest.fixture(scope="module")
+def threads():
+    """A worker that is a thread of this process, as in many notebooks."""
+    from distributed import Client
+
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, n_workers=1, set_as_default=False, **local) as client:
+        yield client
+
+
 @pytest.fixture(scope="session")
 def compute():
     """Run a study's tasks in this process, into the catalog at `folder`, and return the rows.

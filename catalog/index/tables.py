@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MIXED = pa.binary()  # no row holds bytes, so the type itself tells
+_EXACT_IN_A_FLOAT = 2**53
 
 
 def to_parquet(table: pa.Table) -> bytes:
@@ -42,6 +43,8 @@ def column_of(values: Sequence[Any]) -> pa.Array:
         with contextlib.suppress(pa.ArrowException, OverflowError, UnicodeError):
             if "struct" not in str((column := pa.array(values)).type):
                 return column
+    if float in examples:  # as in a plain column, so that the order of arrival plays no part
+        values = [float(v) if type(v) is int and abs(v) <= _EXACT_IN_A_FLOAT else v for v in values]
     return pa.array([None if v is None else json.dumps(v, default=str) for v in values], MIXED)
 
 
@@ -66,8 +69,10 @@ def to_dataframe(table: pa.Table) -> "pd.DataFrame":
     import pandas as pd
 
     frame = table.to_pandas()
-    for name in mixed_columns(table):
-        frame[name] = pd.Series(values_of(table[name]), dtype=object)
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        has_gaps = pa.types.is_integer(column.type) and column.null_count  # they make it floats
+        if column.type == MIXED or (has_gaps and frame[name].abs().max() >= _EXACT_IN_A_FLOAT):
+            frame[name] = pd.Series(values_of(column), dtype=object)
     return frame
 
 

@@ -160,7 +160,7 @@ def _typed_parts(column: pa.ChunkedArray) -> Iterator[tuple[Any, pa.ChunkedArray
         values, places = tables.values_of(column), defaultdict(list)
         for place, value in enumerate(values):
             places[tables.kind_of(value)].append(place)
-        for kind, some in places.items():
+        for kind, some in sorted(places.items(), key=lambda item: item[0].__name__):
             if kind is not type(None):
                 cells = [float(values[p]) if kind is float else values[p] for p in some]
                 yield some, pa.chunked_array([tables.column_of(cells)])

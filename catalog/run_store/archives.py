@@ -24,6 +24,7 @@ def members_of(dataset: "xr.Dataset", **options: Any) -> dict[str, bytes]:
     members: dict[str, Any] = {}
     # Not in a `catch_warnings` block, which the threads of a worker would undo for each other.
     warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
+    warnings.filterwarnings("ignore", message="The data type .* does not have a Zarr V3")  # text
     store = zarr.storage.MemoryStore(members)
     dataset.to_zarr(store, zarr_format=3, write_empty_chunks=True, **options)
     return {name: members[name].to_bytes() for name in sorted(members)}

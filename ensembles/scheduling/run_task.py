@@ -16,6 +16,8 @@ from distributed.core import Status
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.format import is_catalog
 from tgpe.catalog.storage.storage import Storage
+from tgpe.common.wording import one_line
+from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.execution.outcome import Outcome
 from tgpe.ensembles.planning.cost import Cost
@@ -46,7 +48,13 @@ class RunTask(Supervision):
     """The run travels as bytes: Dask would close a worker that fails to unpickle a message."""
 
     def __init__(self, run: PlannedRun, cost: Cost, orders: Orders) -> None:
-        self._run_id, self._pickled = run.run_id, cloudpickle.dumps(run)
+        try:
+            self._run_id, self._pickled = run.run_id, cloudpickle.dumps(run)
+        except Exception as error:  # whatever the user's code refers to may object
+            raise StudyError(
+                f"The experiment {run.experiment.name} cannot be sent to the workers: "
+                f'{one_line(error)}. Put it in a file, and name it as "file.py:Class".'
+            ) from None
         self._cost, self._orders = cost, orders
         self.checkpoint_interval = orders.checkpoint_interval
 

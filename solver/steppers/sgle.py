@@ -125,10 +125,22 @@ class SGLE(Sampler):
         self._take(self._time_step)
 
     def _change_step(self, step: float) -> None:
-        """Each draw acts in two steps. With one strength in both, it brings the right heat."""
-        before, self._step = self._mode_steps(), step
-        self._noise *= np.repeat(np.sqrt(before / self._mode_steps()), 2)
+        """The field already holds a part of the last draw, by an amount that suits the old step.
+
+        In equilibrium the draw is drift·step/(2·kick) plus an independent rest, whose variance is
+        1 − step·stiffness/2 of a fresh draw's. It is rebuilt so for the new step. Without that,
+        steps of changing length would heat or cool the field.
+        """
+        (old_steps, rates, old_kicks), self._step = self._coefficients, step
         self._settle()
+        if self._bath.temperature:
+            model, (steps, _, kicks) = self._model, self._coefficients
+            rates = rates - self.chemical_potential / (2 * model.alpha)
+            drift = rates * self._reals[0] + model.beta * self._reals[1]
+            stiffness = rates + 2 * model.beta * self._density
+            old_share, share = (np.clip(1 - x * stiffness / 2, 0.1, 1) for x in (old_steps, steps))
+            rest = self._noise - drift * old_steps / (2 * old_kicks)
+            self._noise[:] = drift * steps / (2 * kicks) + rest * np.sqrt(share / old_share)
 
     def _take(self, step: float) -> None:
         if step != self._step:

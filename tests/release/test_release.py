@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import tgpe
@@ -54,6 +55,28 @@ def test_a_catalog_of_format_1_opens_whole(cli, pinned):
     status = json.loads(cli("status", *catalog_flags("whole"))[1])
     assert [sum(study[key] for study in status) for key in ("done", "failed")] == [len(RUNS), 1]
     assert cli("verify", "--catalog", "whole")[0] == 0
+
+
+@pytest.mark.parametrize("harmed", ["retyped", "unreadable"])
+def test_a_catalog_that_one_experiment_spoilt_works_again(cli, pinned, harmed):
+    whole, catalog = (tgpe.open_catalog(pinned / name) for name in ("whole", harmed))
+    for _ in ("as it came", "with its index written anew"):
+        for terms in (["experiment=escape"], ["escape_time<100"], ["experiment=equilibrium"]):
+            found, wanted = (one.search(*terms).to_dataframe() for one in (catalog, whole))
+            assert len(wanted)
+            pd.testing.assert_frame_equal(found, wanted, check_like=True)
+        assert cli("verify", "--repair", "--catalog", harmed)[0] == 0
+    assert pd.read_parquet(pinned / harmed / "index")["escape_time"].dtype == float
+
+
+def test_the_odd_runs_of_the_release_open(pinned):
+    catalog = tgpe.open_catalog(pinned / "unreadable")
+    runs = {row.mode: row.run_id for row in catalog.search(study="odd").to_dataframe().itertuples()}
+    assert list(catalog.open(runs["slash"])["dE/dt"]) == [1, 2]
+    assert catalog.open(runs["field_stores"])["field_stores"] == 1
+    assert catalog.search(hash=2**63 + 5).to_dataframe()["hash"][0] == 2**63 + 5
+    assert catalog.search(reason="reached the end").run_ids == [runs["reason"]]
+    assert list(catalog.failures()["experiment"]) == ["warming"]
 
 
 def catalog_flags(folder):

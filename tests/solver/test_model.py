@@ -132,3 +132,14 @@ def test_sound_is_compressible_and_uniform_flow_is_not():
     flow = energy_spectra(State.from_field(model, np.exp(1j * z)))
     assert flow.incompressible[0] == pytest.approx((2 * model.alpha) ** 2 / 2)
     assert flow.compressible.sum() + flow.quantum.sum() + flow.internal.sum() < 1e-15
+
+
+def test_fields_are_not_shared_between_calls():
+    model = Model(8)
+    first = State.uniform(model).to_field()
+    State.uniform(model, density=4).to_field(), State.from_field(model, 3 * first)
+    np.testing.assert_array_equal(first, 1)
+    for bad in (np.nan, np.inf):
+        first[1, 2, 3] = bad
+        with pytest.raises(ParameterError, match="NaN or infinite"):
+            State.from_field(model, first)

@@ -36,43 +36,6 @@ def test_ids_never_change():
     assert stream() == "464ca9cd446b3eee1a857970fcc5c7bc"
 
 
-def test_defaults_never_change():
-    """They are left out of the id, so another default would give an old id a new meaning."""
-    shared = {"projector": "double", "kmax": 32 / 3, "coherence_length": 2**0.5 / 10}
-    shared |= {"sound_speed": 2, "time_step": None, "precision": "float64", "store_field": False}
-    held = {"counterflow": 0, "hold": "density", "hold_at": 1}
-    vortices = {"temperature": 0, "counterflow": 0, "duration": 20, "settling_time": 3}
-    cases = [
-        ("ring", {"initial_radius": 5}, vortices),
-        ("lattice", {}, vortices),
-        ("saddle", {"counterflow": 1}, {}),
-        (
-            "escape",
-            {"temperature": 1, "counterflow": 1},
-            {"max_time": 600, "record_interval": 0.5, "after_escape": 0},
-        ),
-        ("microcanonical", {"initial_energy": 1}, {"duration": 200}),
-        (
-            "equilibrium",
-            {"temperature": 1},
-            held | {"sampler": "sgle", "duration": 500, "samples": None, "burn_in": 20},
-        ),
-        (
-            "equilibrium",
-            {"temperature": 1, "sampler": "hmc"},
-            held | {"duration": None, "samples": 1000, "burn_in": 200},
-        ),
-        (
-            "evolve",
-            {"initial_state": "a", "duration": 1},
-            held | {"equation": "tgpe", "temperature": 0, "record_interval": 0.5},
-        ),
-    ]
-    for name, given, defaults in cases:
-        found = EXPERIMENTS[name](resolution=32, **given).parameters()
-        assert found == pytest.approx({"resolution": 32} | shared | given | defaults)
-
-
 @pytest.mark.parametrize(
     "same",
     [

@@ -1,5 +1,6 @@
 """Cores, memory and versions, on real workers."""
 
+import re
 import socket
 import sys
 import time
@@ -14,6 +15,7 @@ from tgpe.ensembles.clusters import choose_cluster
 from tgpe.ensembles.clusters.local import local_client
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.study_sets import plan_studies
+from tgpe.ensembles.scheduling.progress import Progress
 
 SMALL = {"resolution": 16, "temperature": 0.7, "counterflow": 1.3, "max_time": 5}
 STUDY = {"experiment": "escape", "parameters": SMALL}
@@ -94,6 +96,26 @@ def test_local_workers_follow_the_cores_and_the_memory(machine):
     light, heavy = costs[0], costs[-1]
     assert (mixed.workers, costs) == (8, [light] * 9 + [heavy] * 9)
     assert (mixed.admits(heavy, [heavy]), mixed.admits(heavy, [heavy, heavy])) == (True, False)
+
+
+def test_a_symmetric_run_gets_threads_where_they_help(tmp_path):
+    for resolution, helps in ((128, False), (192, True), (256, True)):
+        parameters = {"resolution": resolution, "symmetric": True}
+        study = {"experiment": "taylor_green", "parameters": parameters}
+        ((point, cost),) = plan_studies([study], Storage(tmp_path), None)[1].costs.items()
+        assert cost.is_large == helps == (point.model().changed(threads=2).useful_threads == 2)
+
+
+def test_the_time_left_allows_for_earlier_attempts(tmp_path, capsys):
+    plan = plan_studies([STUDY], Storage(tmp_path), None)[1]
+    (run,), (cost,) = plan.missing, plan.costs.values()
+    progress = Progress(plan, visible=True)
+    progress._bar.start_t -= 100
+    progress.submitted(run)
+    progress.advanced(run.run_id, 0.8 * cost.evaluations, True)
+    progress.advanced(run.run_id, 0.9 * cost.evaluations)
+    progress.close()
+    assert re.search(r"90%  01:4. spent, 01:4. left", capsys.readouterr().err)
 
 
 def test_a_worker_with_another_version_of_a_method_is_refused(wide_worker, tmp_path):

@@ -10,7 +10,7 @@ import yaml
 
 from tgpe.ensembles.clusters.queue_status import parse_jobs
 
-EXAMPLES = Path(__file__).parents[2] / "deploy" / "clusters"
+EXAMPLES = Path(__file__).parents[3] / "deploy" / "clusters"
 SLURM = 'kind = "slurm"\ncores = 4\nmemory = "8GB"\n'
 
 

@@ -100,3 +100,22 @@ def test_to_xarray_fills_the_gaps_of_a_sweep(storage, add_run):
 
 def test_an_empty_catalog_answers_any_query(storage):
     assert tgpe.open_catalog(storage.url).search("heat<1", study="x").to_dataframe().empty
+
+
+def test_whole_ids_and_their_starts_can_be_listed_together(catalog):
+    first, second, *_ = catalog.search().run_ids
+    assert catalog.search(f"run_id={first},{second[:8]}").run_ids == [first, second]
+
+
+def test_capitals_are_kept_and_any_case_finds_them(storage, add_run, cli):
+    add_run(results={"Tc": 3.3, "E kin": 1.0, "T": 1.0, "t": 2.0})
+    catalog = tgpe.open_catalog(storage.url)
+    terms = ("Tc>3", "tc>3", "E kin=1", "e_kin=1", "T=1", "t=2", "T=2")
+    assert [len(catalog.search(term)) for term in terms] == [1] * 6 + [0]
+    shown = cli("query", "--catalog", storage.url, "--columns", "tc,T,t", "--format", "csv")[1]
+    assert shown.split() == ["Tc,T,t", "3.3,1.0,2.0"]
+
+
+def test_long_whole_numbers_are_compared_exactly(storage, add_run):
+    add_run(code=2**60), add_run(code=2**60 + 1)
+    assert len(tgpe.open_catalog(storage.url).search(code=2**60 + 1)) == 1

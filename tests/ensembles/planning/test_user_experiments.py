@@ -5,7 +5,7 @@ import pytest
 
 import tgpe
 
-PAGE = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text()
+PAGE = (Path(__file__).parents[3] / "docs" / "experiments.md").read_text()
 CODE, STUDY = (
     re.search(rf"```{kind}\n(.*?)```", PAGE, re.DOTALL)[1] for kind in ("python", "toml")
 )

@@ -1,0 +1,67 @@
+"""A fit declares what may vary, and all else must agree."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tgpe
+from tgpe.analysis.fits.registry import MODELS
+from tgpe.ensembles.experiments import EXPERIMENTS, Escape
+
+RNG = np.random.default_rng(0)
+TEMPERATURES = np.tile([0.4, 0.5, 0.6], 12)
+ESCAPES = pd.DataFrame(
+    {"temperature": TEMPERATURES, "escape_time": RNG.exponential(np.exp(2 / TEMPERATURES))}
+).assign(escaped=True)
+HALVES = np.repeat([2, 3], 18)
+
+
+@pytest.mark.parametrize("name", [name for name in MODELS if name != "kelvin-spectrum"])
+def test_no_fit_pools_two_sound_speeds(name):
+    rows = pd.DataFrame({"sound_speed": HALVES}).assign(temperature=1, counterflow=0.2)
+    with pytest.raises(tgpe.FitError, match=r"differ in sound_speed \(2, 3\)"):
+        tgpe.fit(name, rows)
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "words"),
+    [
+        ("dimension", HALVES, "such as dimension=2. If it is no setting"),
+        ("dimension", np.where(HALVES == 2, 2, np.nan), "empty in row 18"),
+        ("counterflow", np.where(HALVES == 2, 1.4, np.nan), "empty in row 18"),
+        ("projector", ["single"] * 35 + [None], "empty in row 35"),
+        ("hold", np.where(HALVES == 2, "density", "pressure"), "differ in hold"),
+    ],
+)
+def test_a_table_is_not_pooled_over_a_setting_or_over_empty_cells(column, values, words):
+    with pytest.raises(tgpe.FitError, match=words):
+        tgpe.fit("arrhenius", ESCAPES.assign(**{column: values}))
+
+
+def test_labels_and_measurements_do_not_stop_a_fit():
+    harmless = {"run": range(36), "batch": HALVES, "peak": RNG.random(36), "max_time": HALVES * 1e9}
+    plain, fit = tgpe.fit("arrhenius", ESCAPES), tgpe.fit("arrhenius", ESCAPES.assign(**harmless))
+    assert (fit.parameters, fit.notes) == (plain.parameters, plain.notes)
+    doubtful = {"coldness": 1 / TEMPERATURES, "walls": np.where(HALVES == 2, "hard", "soft")}
+    fit = tgpe.fit("arrhenius", ESCAPES.assign(**doubtful))
+    assert fit.parameters == plain.parameters
+    assert all(any(f"differ in {name}" in note for note in fit.notes) for name in doubtful)
+
+
+class Damped(Escape):
+    damping: float = 0.0
+
+
+def test_a_parameter_that_no_fit_has_heard_of_must_agree(threads, tmp_path, monkeypatch):
+    def run(**settings):
+        escapes = {"resolution": 16, "counterflow": 1.3, "temperature": [1.0, 1.2]}
+        study = {"experiment": "escape", "realizations": 2, "parameters": escapes | settings}
+        return tgpe.run(study, tmp_path, client=threads, progress=False)
+
+    run()
+    monkeypatch.setitem(EXPERIMENTS, "escape", Damped)
+    catalog = run(damping=0.5, record_interval=1)
+    with pytest.raises(tgpe.FitError, match=r"differ in damping \(0, 0.5\)"):
+        tgpe.fit("arrhenius", catalog)
+    fit = tgpe.fit("arrhenius", catalog.search(damping=0))
+    assert (fit.runs, fit.conditions["damping"]) == (4, 0)
