@@ -36,6 +36,8 @@ def reference() -> str:
     parts += ["## Fit models", "Options go after `--set`, or as keywords of `tgpe.fit`."]
     for name, model in MODELS.items():
         parts += [f"### `{name}`", inspect.cleandoc(model.__doc__ or "")]
+        varying = ", ".join(f"`{column}`" for column in model.varies)
+        parts.append(f"What may vary: {varying or 'only the realization'}.")
         parts.append(table(("option", "default", "meaning"), field_rows(model)))
     return "\n\n".join(filter(None, parts)) + "\n"
 

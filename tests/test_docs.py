@@ -66,3 +66,10 @@ def test_the_public_names_are_those_in_the_docs():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_architecture_names_every_folder():
+    page = (DOCS / "architecture.md").read_text()
+    for package in ("solver", "catalog", "ensembles", "analysis", "interface", "common"):
+        for path in (ROOT / package).rglob("__init__.py"):
+            assert f"{path.parent.name}/`" in page, path

@@ -23,7 +23,7 @@ def test_the_documented_experiment_runs_on_workers_and_an_edit_is_noticed(client
     runs = catalog.search("final_fraction>0", experiment="quench")
     assert dict(runs.to_xarray()["fraction"].sizes) == {"cold": 2, "realization": 2, "time": 41}
 
-    (tmp_path / "quench.py").write_text(CODE.replace("heating, 10", "heating, 12"))
+    (tmp_path / "quench.py").write_text(CODE.replace("sgle, 10", "sgle, 12"))
     with pytest.warns(UserWarning, match="4 stored runs of quench were made by other code"):
         tgpe.run(study, tmp_path / "c", client=client)
     (tmp_path / "quench.py").write_text(CODE.replace("version = 1", "version = 2"))
