@@ -34,8 +34,8 @@ def read_text(path: Path, limit: FileLimit, error: type[Exception]) -> str:
         raise error(f"{path} is not a text file. Save it as plain text (TOML or CSV).")
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
-    text = re.sub(r"\r+\n|\r", "\n", text.rstrip("\x1a"))
-    return re.sub(r"(?m)^```\w*[ \t]*$", "", text)  # pasted from a web page
+    text = re.sub(r"\r(?:\r*\n)?", "\n", text.rstrip("\x1a"))
+    return re.sub(r"(?m)```(?<![^\n]```)\w*[ \t]*$", "", text)  # pasted from a web page
 
 
 def _unlikelihood(reading: "CharsetMatch") -> tuple[bool, ...]:

@@ -15,6 +15,7 @@ from tgpe.solver.modes import Modes
 _PLANNING = threading.Lock()
 _KEPT = threading.local()
 _LARGEST_KEPT_BYTES, _MOST_KEPT = 64e6, 2
+_SMALLEST_BY_SLABS = 192
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> NDArray:
@@ -47,6 +48,23 @@ def plans(passes: Sequence[tuple[NDArray, tuple[int, ...]]], direction: str) -> 
         return [pyfftw.FFTW(array, array, axes, *flags) for array, axes in passes]
 
 
+class _SlabBySlab:
+    """A transform across a large array. Its lines would share a few places of the cache, so each
+    slab goes through a buffer whose rows are padded."""
+
+    def __init__(self, array: NDArray, axis: int, direction: str) -> None:
+        self._slabs = np.moveaxis(array, 1 - axis, 0)
+        rows, width = self._slabs.shape[1:]
+        self._buffer = aligned_zeros((rows, width + 4), array.dtype)[:, :width]
+        (self._plan,) = plans([(self._buffer, (0,))], direction)
+
+    def execute(self) -> None:
+        for slab in self._slabs:
+            self._buffer[:] = slab
+            self._plan.execute()
+            slab[:] = self._buffer
+
+
 def kept_grid(resolution: int, modes: Modes, complex_type: np.dtype) -> "Grid":
     """The thread's last grid again, since planning a small one costs far more than using it."""
     key = resolution, modes.largest_k2, complex_type
@@ -76,11 +94,17 @@ class Grid:
 
     @cached_property
     def _inverse(self) -> list[Any]:
-        return plans(self._passes, "BACKWARD")
+        return self._planned("BACKWARD")
 
     @cached_property
     def _forward(self) -> list[Any]:
-        return plans(self._passes[::-1], "FORWARD")
+        return self._planned("FORWARD")[::-1]
+
+    def _planned(self, direction: str) -> list[Any]:
+        if len(self.field) < _SMALLEST_BY_SLABS:
+            return plans(self._passes, direction)
+        along, across = self._passes[:4], self._passes[4:]
+        return plans(along, direction) + [_SlabBySlab(x, axis, direction) for x, (axis,) in across]
 
     def synthesize(self, amplitudes: NDArray) -> NDArray:
         """Fill `field` with Σ A_k exp(ik·x), and return it."""

@@ -57,7 +57,7 @@ def read_table(path: Path, expected: Collection[str]) -> pd.DataFrame:
     for name in (name for name, times in Counter(names).items() if name and times > 1):
         raise FitError(f"{path}, line {header_line}: two columns are named {name}. Rename one.")
 
-    numbers, rows, width = [], [], len(names)
+    numbers, all_cells, width = [], list[str](), len(names)
     for number, cells in lines:
         first = cells[0]
         if not first[:1].isdigit() or number == header_line + 1:
@@ -73,8 +73,8 @@ def read_table(path: Path, expected: Collection[str]) -> pd.DataFrame:
                 )
             cells = (cells + [""] * width)[:width]
         numbers.append(number)
-        rows.append(tuple(cells))
-    columns = {name: [row[place] for row in rows] for place, name in enumerate(names) if name}
+        all_cells += cells
+    columns = {name: all_cells[place::width] for place, name in enumerate(names) if name}
     mark = _decimal_mark(path, numbers, columns.values())
     typed = {name: _typed(cells, mark) for name, cells in columns.items()}
     return pd.DataFrame(typed, index=numbers, dtype=object).infer_objects()
@@ -84,7 +84,8 @@ def _lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[st
     """The number and the cells of each line that is not empty."""
     lines: Iterable[str] = io.StringIO(text)
     if delimiter == " ":  # columns lined up with blanks, as NumPy and Fortran write them
-        lines = (" ".join(_LEADING_MARK.sub("#", line).split()) + "\n" for line in lines)
+        lines = (_LEADING_MARK.sub("#", line) if "#" in line else line for line in lines)
+        lines = (" ".join(line.split()) + "\n" for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
@@ -118,12 +119,14 @@ def _decimal_mark(path: Path, numbers: list[int], columns: Iterable[list[str]]) 
     proof: dict[str, tuple[int, str]] = {}
     doubtful: dict[str, tuple[int, str]] = {}
     for cells in columns:
-        text = _bare("\0".join(cells).replace("\n", "?").replace("\0", "\n"))  # a line for each
+        distinct = list(dict.fromkeys(cells))
+        text = _bare("\0".join(distinct).replace("\n", "?").replace("\0", "\n"))  # a line for each
         for mark in (mark for mark in ".," if mark in text):
             searches = [(proof, _PROOF[mark]), *[(doubtful, _DOUBT)] * (mark == "," and not proof)]
             for found, pattern in searches:
                 if match := pattern.search(text):
-                    place = numbers[text.count("\n", 0, match.start())], match[0]
+                    cell = distinct[text.count("\n", 0, match.start())]
+                    place = numbers[cells.index(cell)], match[0]
                     found[mark] = min(place, found.get(mark, place))
     if len(proof) == 2:
         (line, point), (other_line, comma) = proof["."], proof[","]
@@ -154,7 +157,6 @@ def _number(cell: str, mark: str) -> float | None:
 def _typed(cells: list[str], mark: str) -> list[object]:
     """Cells that are no numbers stay text, so that an error can quote them."""
 
-    @functools.cache
     def typed(cell: str) -> object:
         if cell.lower() in _BLANKS:
             return np.nan
@@ -163,4 +165,5 @@ def _typed(cells: list[str], mark: str) -> list[object]:
         return number if number is not None else cell if truth is None else truth
 
     is_plain = _PLAIN[mark].fullmatch
-    return [float(cell.replace(",", ".")) if is_plain(cell) else typed(cell) for cell in cells]
+    values = {x: float(x.replace(",", ".")) if is_plain(x) else typed(x) for x in set(cells)}
+    return list(map(values.__getitem__, cells))

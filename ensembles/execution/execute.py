@@ -2,9 +2,9 @@
 
 import math
 from importlib import metadata
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from tgpe.catalog.bookkeeping.checkpoints import Checkpoints, Maker
 from tgpe.catalog.bookkeeping.failures import Failure
@@ -23,9 +23,6 @@ from tgpe.ensembles.planning.study import PlannedRun
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 def checkpoints_of(planned: PlannedRun, storage: Storage) -> Checkpoints:
@@ -89,7 +86,7 @@ def _published_row(
     return row
 
 
-def _scalar_results(dataset: "xr.Dataset") -> Row:
+def _scalar_results(dataset: xr.Dataset) -> Row:
     """An error that cannot be estimated is null. Any other NaN or infinity is a failure."""
     if not hasattr(dataset, "data_vars"):
         raise UnstorableError(

@@ -1,8 +1,7 @@
 """Thermal equilibrium, sampled by the SGLE or by hybrid Monte Carlo."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-import xarray as xr
 from pydantic import Field
 
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
@@ -10,13 +9,16 @@ from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, Sto
 from tgpe.ensembles.experiments.recorders.chains import CHAINS
 from tgpe.ensembles.experiments.recorders.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
 from tgpe.ensembles.experiments.recorders.structure import structure_count, structure_memory
-from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, dataset, field_variables
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.bath import Bath, default_hold_at
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import FEWEST_TUNING_TRAJECTORIES, typical_evaluations
 from tgpe.solver.steppers.sgle import default_sgle_step
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Equilibrium(Experiment):
@@ -100,7 +102,7 @@ class Equilibrium(Experiment):
         records = min(MOST_SAMPLES, self.samples or self.evaluations(model) / 5)
         return 45e3 + 40 * records + self.store_field * model.field_bytes
 
-    def simulate(self, run: Run) -> xr.Dataset:
+    def simulate(self, run: Run) -> "xr.Dataset":
         bath, (burn_in, length) = self._bath(run.model), self._lengths()
         settings = self.model_dump(include={"temperature", "counterflow", "hold", "hold_at"})
         start = State.uniform(run.model, bath.cold_density)
@@ -108,4 +110,4 @@ class Equilibrium(Experiment):
         count = structure_count(length * self._evaluations_per_time(run.model))
         variables = sample_gibbs(run, chain, length, count) | chain.variables()
         variables |= field_variables(chain.sampler.state) if self.store_field else {}
-        return xr.Dataset(variables)
+        return dataset(variables)

@@ -1,8 +1,7 @@
 """The escape of the condensate from k = 0 under counterflow."""
 
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
-import xarray as xr
 from pydantic import Field
 
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
@@ -13,6 +12,7 @@ from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, Low
 from tgpe.ensembles.experiments.recorders.structure import structure_memory
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
+    dataset,
     field_variables,
     record_count,
 )
@@ -22,6 +22,9 @@ from tgpe.solver.bath import Bath
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Escape(Experiment):
@@ -74,7 +77,7 @@ class Escape(Experiment):
         series = 28 * records + 2e5 * bool(self.after_escape)
         return 10e3 + series + self.store_field * model.field_bytes
 
-    def simulate(self, run: Run) -> xr.Dataset:
+    def simulate(self, run: Run) -> "xr.Dataset":
         model, bath, low_modes = run.model, self._bath(run.model), LowModes(run.model)
         sgle = SGLE(
             State.uniform(model),
@@ -117,4 +120,4 @@ class Escape(Experiment):
         for name in ("condensate", "first_mode", "momentum"):
             variables[f"{name}_series"] = ("time", series[name])
         variables |= field_variables(sgle.state) if self.store_field else {}
-        return xr.Dataset(variables, {"time": tracker.times})
+        return dataset(variables, {"time": tracker.times})

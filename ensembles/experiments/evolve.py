@@ -1,9 +1,8 @@
 """A given field under either equation."""
 
-from typing import Annotated, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 from pydantic import Field
 
@@ -14,6 +13,7 @@ from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, Low
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
     Variables,
+    dataset,
     field_variables,
     record_count,
 )
@@ -25,6 +25,9 @@ from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _TOTALS = ("energy", "density", "pressure", "momentum", "condensate_fraction")
 _BATH = {"temperature", "counterflow", "hold", "hold_at"}
@@ -129,7 +132,7 @@ class Evolve(Experiment):
         series = 45 * record_count(self.duration, self.record_interval, self._step(model))
         return 15e3 + series + self.store_field * model.field_bytes
 
-    def simulate(self, run: Run) -> xr.Dataset:
+    def simulate(self, run: Run) -> "xr.Dataset":
         model, low_modes = run.model, LowModes(run.model)
         field = run.input_field(self.initial_state)
         start = State.from_field(model, field)
@@ -151,4 +154,4 @@ class Evolve(Experiment):
         variables |= equation.checks(run, late) | low_modes.variables(late["low_modes"])
         variables |= {f"{name}_series": ("time", series[name]) for name in _TOTALS}
         variables |= field_variables(stepper.state) if self.store_field else {}
-        return xr.Dataset(variables, {"time": tracker.times})
+        return dataset(variables, {"time": tracker.times})

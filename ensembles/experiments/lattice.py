@@ -1,15 +1,17 @@
 """The lattice of straight vortices in a warm fluid with counterflow."""
 
-from typing import ClassVar
-
-import xarray as xr
+from typing import TYPE_CHECKING, ClassVar
 
 from tgpe.ensembles.experiments.recorders.motion import rates
+from tgpe.ensembles.experiments.recorders.variables import dataset
 from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.initial_states.steady_vortices import steady_lattice
 from tgpe.solver.theory.rings import lattice_self_velocity
 from tgpe.solver.vortices.following import LatticeFollower
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Lattice(WarmVortices):
@@ -29,7 +31,7 @@ class Lattice(WarmVortices):
         **FOLLOWING_RESULTS,
     }
 
-    def simulate(self, run: Run) -> xr.Dataset:
+    def simulate(self, run: Run) -> "xr.Dataset":
         lattice = LatticeFollower(run.model)
         origin = lattice.positions
 
@@ -44,4 +46,4 @@ class Lattice(WarmVortices):
             variables |= rates(times[part], {f"{n}_velocity": x[part] for n, x in series.items()})
             shear = float(series["perpendicular"][part].mean())
             variables["self_induced_velocity"] = lattice_self_velocity(run.model, shear)
-        return xr.Dataset(variables)
+        return dataset(variables)

@@ -1,8 +1,7 @@
 """The TGPE at a given energy, and the temperature that it settles at."""
 
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
-import xarray as xr
 from pydantic import Field
 
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
@@ -22,6 +21,7 @@ from tgpe.ensembles.experiments.recorders.structure import (
 )
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
+    dataset,
     field_variables,
     with_errors,
 )
@@ -33,6 +33,9 @@ from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate, correlation_time, transient_length
 from tgpe.solver.statistics.measured_temperature import measured_temperature
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Microcanonical(Experiment):
@@ -77,7 +80,7 @@ class Microcanonical(Experiment):
     def disk(self, model: Model) -> float:
         return 80e3 + self.store_field * model.field_bytes
 
-    def simulate(self, run: Run) -> xr.Dataset:
+    def simulate(self, run: Run) -> "xr.Dataset":
         model = run.model
         start = random_phase_state(model, self.initial_energy, run.rng)
         tgpe = TGPE(start, time_step=self.time_step)
@@ -123,4 +126,4 @@ class Microcanonical(Experiment):
         }
         if variables["condensate_left_zero"]:
             run.warn(LEFT_ZERO_WARNING)
-        return xr.Dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
+        return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))

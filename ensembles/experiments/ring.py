@@ -1,14 +1,13 @@
 """A vortex ring in a warm fluid."""
 
 import math
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
-import xarray as xr
 from pydantic import Field
 
 from tgpe.ensembles.experiments.recorders import motion
-from tgpe.ensembles.experiments.recorders.variables import Variables
+from tgpe.ensembles.experiments.recorders.variables import Variables, dataset
 from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.initial_states import steady_vortices
@@ -16,6 +15,9 @@ from tgpe.solver.model import VOLUME, Model
 from tgpe.solver.theory.rings import ring_momentum, ring_speed
 from tgpe.solver.vortices.following import RingFollower, kelvin_amplitudes
 from tgpe.solver.vortices.lines import vortex_lines
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _RUNG = 0.9  # between the radii of the steady rings that give the speed at T = 0
 
@@ -51,7 +53,7 @@ class Ring(WarmVortices):
         super().check(model)
         steady_vortices.check_radius(model, self.initial_radius * model.coherence_length)
 
-    def simulate(self, run: Run) -> xr.Dataset:
+    def simulate(self, run: Run) -> "xr.Dataset":
         model, xi = run.model, run.model.coherence_length
         radius, modes = self.initial_radius * xi, math.ceil(1.5 * self.initial_radius)
         ring = RingFollower(model, radius)
@@ -78,7 +80,7 @@ class Ring(WarmVortices):
                 "radial_waves": (("time", "mode"), series["radial"].astype(np.complex64)),
                 "axial_waves": (("time", "mode"), series["axial"].astype(np.complex64)),
             }
-        return xr.Dataset(variables)
+        return dataset(variables)
 
 
 def _averages(run: Run, initial_radius: float, times: np.ndarray, series: dict) -> Variables:

@@ -1,13 +1,11 @@
 """The barrier to nucleating a ring."""
 
-from typing import ClassVar
-
-import xarray as xr
+from typing import TYPE_CHECKING, ClassVar
 
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField
 from tgpe.ensembles.experiments.recorders import motion
-from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, field_variables
+from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, dataset, field_variables
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.initial_states.newton import newton_memory
@@ -15,6 +13,9 @@ from tgpe.solver.initial_states.steady_vortices import check_speed, steady_ring
 from tgpe.solver.model import VOLUME, Model
 from tgpe.solver.theory.rings import thin_ring_slope
 from tgpe.solver.vortices.lines import vortex_lines
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Saddle(Experiment):
@@ -50,7 +51,7 @@ class Saddle(Experiment):
     def disk(self, model: Model) -> float:
         return 10e3 + self.store_field * model.changed(precision="float64").field_bytes
 
-    def simulate(self, run: Run) -> xr.Dataset:
+    def simulate(self, run: Run) -> "xr.Dataset":
         model, ring = run.model, steady_ring(run.model, speed=self.counterflow)
         totals, lines = measure(ring.state), vortex_lines(ring.state)
         barrier = VOLUME * (totals.energy - self.counterflow * totals.momentum)
@@ -65,4 +66,4 @@ class Saddle(Experiment):
         }
         if (thin := thin_ring_slope(model, self.counterflow)) is not None:
             variables["thin_ring_slope"] = thin
-        return xr.Dataset(variables | (field_variables(ring.state) if self.store_field else {}))
+        return dataset(variables | (field_variables(ring.state) if self.store_field else {}))

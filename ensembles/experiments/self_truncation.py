@@ -1,10 +1,9 @@
 """The slow spreading of a thermal state that starts with its short waves empty."""
 
 import math
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 import numpy as np
-import xarray as xr
 from pydantic import Field
 
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
@@ -12,6 +11,7 @@ from tgpe.ensembles.experiments.parameters import StoreField
 from tgpe.ensembles.experiments.recorders import cascade
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
+    dataset,
     field_variables,
     record_count,
 )
@@ -25,6 +25,9 @@ from tgpe.solver.model import Model, largest_kmax
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _ROUNDS, _SAMPLES = 4, 16
 
@@ -106,13 +109,13 @@ class SelfTruncation(Experiment):
             temperature *= self.initial_energy / samples.series()["energy"][2:].mean()
         return _at_energy(model, state, self.initial_energy), used
 
-    def simulate(self, run: Run) -> xr.Dataset:
+    def simulate(self, run: Run) -> "xr.Dataset":
         start, temperature = self._prepared(run)
         tgpe = TGPE(start, time_step=self.time_step)
         variables = {"initial_temperature": temperature} | cascade.follow_cascade(
             run, tgpe, self.duration, self.record_interval, self.snapshot_times
         )
-        return xr.Dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
+        return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
 
 
 def _embedded(model: Model, state: State, tilt: float = 0.0) -> State:

@@ -1,8 +1,7 @@
 """The decay of the Taylor–Green vortex."""
 
-from typing import Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
-import xarray as xr
 from pydantic import Field
 
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
@@ -10,6 +9,7 @@ from tgpe.ensembles.experiments.parameters import StoreField
 from tgpe.ensembles.experiments.recorders import cascade
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
+    dataset,
     field_variables,
     record_count,
 )
@@ -18,6 +18,9 @@ from tgpe.solver.initial_states.taylor_green import AdvectedRelaxation, clebsch_
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _SETTLED = 1e-6
 LONGEST_RELAXATION = 300.0
@@ -79,11 +82,11 @@ class TaylorGreen(Experiment):
         state = argle.state if self.symmetric else argle.state.unfolded()
         return State(run.model, state.amplitudes), argle.residual
 
-    def simulate(self, run: Run) -> xr.Dataset:
+    def simulate(self, run: Run) -> "xr.Dataset":
         start, residual = self._prepared(run)
         tgpe = TGPE(start, time_step=self.time_step)
         del start  # a third of a gigabyte at 512³
         variables = {"relaxation_residual": residual} | cascade.follow_cascade(
             run, tgpe, self.duration, self.record_interval, self.snapshot_times
         )
-        return xr.Dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
+        return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))

@@ -86,6 +86,7 @@ def make_plan(studies: Sequence[Study], storage: Storage | None) -> Plan:
     """Reads the catalog, if there is one, and writes nothing."""
     if (total := sum(map(len, studies))) > MOST_RUNS:
         raise StudyError(f"These studies have {total:,} runs, and the limit is {MOST_RUNS:,}.")
+    costs = {point: cost_of(point) for study in studies for point in study.points}
     planned = [list(study.runs()) for study in studies]
     distinct = {run.run_id: run for some in planned for run in some}
     index = read_index(storage) if storage and is_catalog(storage) else {}
@@ -94,7 +95,8 @@ def make_plan(studies: Sequence[Study], storage: Storage | None) -> Plan:
             warnings.warn(caution, stacklevel=3)
     stored = set(ids_in(index).to_pylist())
     missing = [run for run_id, run in distinct.items() if run_id not in stored]
-    costs = {point: cost_of(point) for point in dict.fromkeys(run.experiment for run in missing)}
+    if len(missing) < len(distinct):
+        costs = {point: costs[point] for point in {run.experiment for run in missing}}
     return Plan([[run.run_id for run in some] for some in planned], len(distinct), missing, costs)
 
 

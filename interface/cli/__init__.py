@@ -1,5 +1,7 @@
 """The `tgpe` command. Each subcommand's module is imported only when it runs."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -17,6 +19,7 @@ BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    atexit.register(gc.freeze)  # collecting the libraries' objects would delay each exit
     for stream in (sys.stdout, sys.stderr):  # ξ and ± must not crash a terminal that lacks them
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

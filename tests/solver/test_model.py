@@ -143,3 +143,13 @@ def test_fields_are_not_shared_between_calls():
         first[1, 2, 3] = bad
         with pytest.raises(ParameterError, match="NaN or infinite"):
             State.from_field(model, first)
+
+
+def test_a_large_grid_is_transformed_like_a_small_one(monkeypatch):
+    model = Model(24)
+    amplitudes = np.random.default_rng(0).random(model.mode_count)
+    plain = State(model, amplitudes).to_field()
+    monkeypatch.setattr("tgpe.solver.transforms._SMALLEST_BY_SLABS", 0)
+    monkeypatch.setattr("tgpe.solver.transforms._LARGEST_KEPT_BYTES", 0)
+    np.testing.assert_allclose(State(model, amplitudes).to_field(), plain, atol=1e-11)
+    np.testing.assert_allclose(State.from_field(model, plain).amplitudes, amplitudes, atol=1e-13)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,12 +10,21 @@ from tgpe.catalog.bookkeeping.inputs import field_id
 from tgpe.solver.state import State
 from tgpe.solver.statistics.estimates import Estimate
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 Variables = dict[str, Any]
 
 FIELD_RESULTS = {
     "psi": "The final field ψ[x, y, z], if `store_field` is set.",
     "field_id": "A hash of `psi`. It is the `initial_state` of the runs that continue from it.",
 }
+
+
+def dataset(variables: Variables, coordinates: Variables | None = None) -> "xr.Dataset":
+    import xarray as xr  # slow to import, and planning has no need of it
+
+    return xr.Dataset(variables, coordinates)
 
 
 def record_count(duration: float, interval: float, step: float) -> float:
