@@ -40,8 +40,10 @@ class Survey:
         if self.rows.empty:
             return self.rows
         rows = self.rows[self.rows["experiment"].isin(experiment.split(","))]
-        # Another experiment's text, in a column of the same name, must not keep them from numbers.
-        rows = rows.infer_objects()
+        if len(rows):  # another experiment's text, under the same name, must not change their types
+            rows = rows.infer_objects().astype(
+                dict.fromkeys(rows.columns[rows.isna().all()], float)
+            )
         own = [
             label for name in prefer if name in self.studies for label in self.studies[name].index
         ]

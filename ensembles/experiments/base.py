@@ -1,6 +1,7 @@
 """The base of every experiment: one declaration of parameters, and one procedure."""
 
 from abc import abstractmethod
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
@@ -120,4 +121,9 @@ class Experiment(BaseModel):
 
     @classmethod
     def marked(cls, marker: str) -> frozenset[str]:
-        return frozenset(name for name, f in cls.model_fields.items() if marker in f.metadata)
+        return _marked(cls, marker)
+
+
+@lru_cache(maxsize=64)  # planning asks once for each point
+def _marked(kind: type[Experiment], marker: str) -> frozenset[str]:
+    return frozenset(name for name, f in kind.model_fields.items() if marker in f.metadata)

@@ -101,6 +101,8 @@ def validated(kind: type[Experiment], values: dict[str, Any]) -> Experiment:
 
 
 def _plain(kind: type[Experiment], name: str, value: Any) -> Any:
+    if type(value) in (int, float):
+        return value
     field = kind.model_fields[name]
     if isinstance(value, bool) and not _takes(field.annotation, bool):
         raise StudyError(f"{name} = {str(value).lower()} is not allowed. {field.description}")

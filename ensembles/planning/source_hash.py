@@ -50,7 +50,8 @@ def hash_of_file(text: str) -> str:
 
 def hash_of_class(kind: Any) -> str:
     walk = _Walk(kind.__module__.partition(".")[0])
-    walk.value(kind)
+    with contextlib.suppress(Exception):  # a global may be anything; what was reached still counts
+        walk.value(kind)
     for code in (kind, kind.simulate):  # a notebook keeps the source of functions alone
         with contextlib.suppress(OSError, TypeError, SyntaxError):
             return walk.joined(text_digest(inspect.getsource(code)))

@@ -114,6 +114,10 @@ class Journal:
         if self._checkpoints:
             self._last = weakref.ref(call.stepper), call.saved()
 
+    def close(self) -> None:
+        """A call has raised. If the experiment goes on, no replay could get past that call."""
+        self._checkpoints = None
+
     def note_field(self, entry: FieldStore) -> None:
         self._waiting.append(("field", entry))
 
@@ -122,4 +126,4 @@ class Journal:
             if records := call.lasting_records():
                 self._waiting.append(("records", records))
             self._checkpoints.save(self._waiting, (seconds, evaluations, call.saved()))
-            self._waiting, self._waiting_bytes, self.is_full = [], 0, False
+        self._waiting, self._waiting_bytes, self.is_full = [], 0, False

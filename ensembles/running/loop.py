@@ -104,7 +104,11 @@ class Run:
         before = self.evaluations - stepper.evaluations
         call = Call(stepper, trackers, followers, self.rng, self.warnings)
         if not self._journal.begin(call):
-            self._step_until(call, end, until, before, exact=exact)
+            try:
+                self._step_until(call, end, until, before, exact=exact)
+            except Exception:
+                self._journal.close()
+                raise
             if caution := stepper.overshoot_caution(end):
                 self.warn(caution)
             self._journal.end(call)

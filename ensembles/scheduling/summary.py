@@ -1,12 +1,13 @@
 """What came of running a plan, in a few lines."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tgpe.catalog.bookkeeping.failures import Failure
 from tgpe.ensembles.execution.outcome import Outcome
 
-_MOST_LINES = 5
+_MOST_REASONS = 10
 
 
 class Message(NamedTuple):
@@ -29,17 +30,20 @@ class Summary:
             self.warned.setdefault(warning, []).append(outcome.row["run_id"])
 
     def messages(self) -> list[Message]:
-        messages, traced = [], set()
+        messages = []
         for text, run_ids in self.warned.items():
             others = f" and {len(run_ids) - 1} more" if run_ids[1:] else ""
             messages.append(Message(f"Run {run_ids[0][:12]}{others}: {text}"))
-        for failure in self.failures[:_MOST_LINES]:
+        by_reason = defaultdict(list)
+        for failure in self.failures:
+            by_reason[failure.reason].append(failure)
+        for failure, *alike in list(by_reason.values())[:_MOST_REASONS]:
             row = failure.heading.columns()
             known = [key for key in ("resolution", "temperature", "realization") if key in row]
             where = ", ".join(f"{key} {row[key]}" for key in known)
-            text = f"Run {row['run_id'][:12]} ({where}) failed: {failure.reason}"
-            messages.append(Message(text, None if failure.reason in traced else failure.traceback))
-            traced.add(failure.reason)
+            others = f" and {len(alike)} more" if alike else ""
+            text = f"Run {row['run_id'][:12]} ({where}){others} failed: {failure.reason}"
+            messages.append(Message(text, failure.traceback))
         if failed := len(self.failures):
             messages.append(
                 Message(

@@ -8,6 +8,8 @@ from tgpe.catalog.run_store.stores import stored_ids
 from tgpe.cli.output import indented, print_columns, print_json, tell
 from tgpe.common.wording import count
 
+_MOST_REASONS = 20
+
 
 def main(arguments: argparse.Namespace) -> int:
     storage = existing_catalog(arguments.catalog)
@@ -19,10 +21,12 @@ def main(arguments: argparse.Namespace) -> int:
         cells = [(status.study, *map(str, status.counts.values())) for status in statuses]
         print_columns([("study", *STATES), *cells])
         for status in statuses:
-            for reason, number in status.reasons[:5]:
+            for reason, number in status.reasons[:_MOST_REASONS]:
                 print_columns([(f"{status.study}:", f"{count(number, 'run')} failed:", reason)])
                 for line in indented(status.tracebacks.get(reason)):
                     print(line)
+            if status.reasons[_MOST_REASONS:]:
+                tell(f"{status.study}: --format json has its other reasons.")
     else:
         tell("No study has run into this catalog yet.")
     return 0

@@ -38,7 +38,7 @@ class SGLE(Sampler):
 
     __slots__ = (
         *("_coefficients", "_density", "_gain", "_is_frozen", "_last_noise", "_noise", "_reals"),
-        *("_settled", "_step"),
+        *("_settled", "_shorter_step", "_step"),
     )
     changing = (*Sampler.changing, "_is_frozen", "_density", "_noise", "_step")
 
@@ -57,6 +57,7 @@ class SGLE(Sampler):
         super().__init__(state, settings, time_step, default_sgle_step, rng)
         self._density, self._is_frozen = self.totals.density, False
         self._step = self._time_step  # the one that the coefficients are for
+        self._shorter_step = 0.0  # for the next step alone
         self._settled: object = None
         self._noise, self._last_noise = np.zeros((2, 2 * state.model.mode_count), np.float32)
         self._reals = as_reals(self._amplitudes), as_reals(self._nonlinear)
@@ -117,12 +118,10 @@ class SGLE(Sampler):
         return next(x for x in (self._time_step, self._step, step) if abs(x / step - 1) < 1e-7)
 
     def _step_to_land_on(self, end: float) -> None:
-        self._take(self.step_on_the_way(end, exact=True))
+        self._shorter_step = self.step_on_the_way(end, exact=True)
+        self.step()
         if abs(self.time - end) < 1e-3 * self._step:
             self.time = end
-
-    def step(self) -> None:
-        self._take(self._time_step)
 
     def _change_step(self, step: float) -> None:
         """The field already holds a part of the last draw, by an amount that suits the old step.
@@ -142,7 +141,8 @@ class SGLE(Sampler):
             rest = self._noise - drift * old_steps / (2 * old_kicks)
             self._noise[:] = drift * steps / (2 * kicks) + rest * np.sqrt(share / old_share)
 
-    def _take(self, step: float) -> None:
+    def step(self) -> None:
+        step, self._shorter_step = self._shorter_step or self._time_step, 0.0
         if step != self._step:
             self._change_step(step)
         model, bath, real = self._model, self._bath, self._model.real_type.type

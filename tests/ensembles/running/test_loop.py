@@ -1,3 +1,4 @@
+import contextlib
 import itertools
 
 import numpy as np
@@ -120,6 +121,19 @@ def test_a_checkpoints_cost_does_not_grow(tmp_path, growing):
     assert max(costs) < 1.05 * costs[0]
     one_state = MODEL.mode_count * 16
     assert sum(path.stat().st_size for path in tmp_path.rglob("*.*")) < 50 * one_state
+
+
+def test_a_run_that_goes_on_after_an_error_is_not_resumed_past_it(tmp_path):
+    def simulate(run, sgle):
+        with contextlib.suppress(ZeroDivisionError):
+            run.advance(sgle, 9, until=lambda: sgle.time > 1 and 1 / 0)
+        run.advance(sgle, 2)
+        return sgle.time, sgle.totals
+
+    storage = Storage(tmp_path)
+    for stop_every in (10, 20):  # before the error, and after it
+        assert next(attempts(simulate, storage, stop_every)) is None
+    assert next(attempts(simulate, storage, 1000)) == simulate(*start(storage))
 
 
 def test_a_damaged_part_of_the_history_costs_only_time(tmp_path):
