@@ -77,7 +77,7 @@ def read_table(path: Path, expected: Collection[str]) -> pd.DataFrame:
     columns = {name: all_cells[place::width] for place, name in enumerate(names) if name}
     mark = _decimal_mark(path, numbers, columns.values())
     typed = {name: _typed(cells, mark) for name, cells in columns.items()}
-    return pd.DataFrame(typed, index=numbers, dtype=object).infer_objects()
+    return pd.DataFrame(typed, index=numbers)
 
 
 def _lines(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

@@ -30,8 +30,8 @@ def table_parameters(rows: pd.DataFrame, experiments: Collection[str]) -> list[s
     """The columns that any shipped experiment has as physical parameters."""
     declared = shipped_declarations()
     results = {name for one in declared if one.experiment in experiments for name in one.results}
-    physical = {name for one in declared for name in one.physical} - results
-    return [name for name in rows if name in physical]
+    physical = dict.fromkeys(name for one in declared for name in one.physical)
+    return [name for name in physical if name in rows and name not in results]
 
 
 def likely_settings(
