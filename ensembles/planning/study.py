@@ -29,21 +29,23 @@ from tgpe.ensembles.planning.user_experiments import source_id, user_experiment
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
 
+_Name = Annotated[str, BeforeValidator(lambda x: encodable(x) if isinstance(x, str) else x)]
+_Tables = Annotated[list[dict], BeforeValidator(lambda x: x if isinstance(x, list) else [x])]
+
+
 class _Keys(BaseModel):
     """What a study may hold."""
 
     model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
 
-    name: Annotated[str, BeforeValidator(lambda x: encodable(x) if isinstance(x, str) else x)] = (
-        Field(min_length=1, description='some text, such as name = "my-study"')
-    )
+    name: _Name = Field(min_length=1, description='some text, such as name = "my-study"')
     description: Any = ""
     experiment: Any
     realizations: WholeNumber = Field(1, ge=1, description="one whole number, 1 or more")
     seed: WholeNumber = Field(0, ge=0, lt=2**63, description="one whole number, from 0 to 2^63 − 1")
-    parameters: Annotated[
-        list[dict[str, Any]], BeforeValidator(lambda x: x if isinstance(x, list) else [x])
-    ] = Field([{}], min_length=1, description="a table: put the line [parameters] above them")
+    parameters: _Tables = Field(
+        [{}], min_length=1, description="a table: put the line [parameters] above them"
+    )
 
 
 _KEYS = tuple(_Keys.model_fields)
@@ -143,7 +145,7 @@ def _named(kind: type[Experiment], table: dict[str, Any]) -> dict[str, Any]:
     """With each parameter spelt as its experiment spells it."""
     named: dict[str, Any] = {}
     for typed, value in table.items():
-        name = meant_name(typed, kind.model_fields)
+        name = meant_name(typed := str(typed), kind.model_fields)
         if (name or as_key(typed)) in _KEYS:
             raise StudyError(f"{typed} is no parameter: move it above the line [parameters].")
         if name is None:

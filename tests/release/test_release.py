@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 
 import tgpe
+from tgpe.analysis.views.comparison import Columns, compare
+from tgpe.analysis.views.survey import Survey
 from tgpe.ensembles.experiments import EXPERIMENTS
 
 HERE = Path(__file__).parent
@@ -77,6 +79,17 @@ def test_the_odd_runs_of_the_release_open(pinned):
     assert catalog.search(hash=2**63 + 5).to_dataframe()["hash"][0] == 2**63 + 5
     assert catalog.search(reason="reached the end").run_ids == [runs["reason"]]
     assert list(catalog.failures()["experiment"]) == ["warming"]
+
+
+def test_views_and_exports_take_columns_of_mixed_types(cli, pinned):
+    runs = tgpe.open_catalog(pinned / "unreadable").search()
+    assert "escape_time" in Columns.of(runs).results
+    (layer,) = compare(runs, "experiment", "escape_time", None)[0].layers
+    assert sorted(layer.y) == sorted(runs.search(experiment="escape").to_dataframe()["escape_time"])
+    assert Survey(runs).of("escape")["temperature"].dtype == float
+    for name, read in (("all.csv", pd.read_csv), ("all.parquet", pd.read_parquet)):
+        assert cli("export", "--catalog", "unreadable", "--output", name)[0] == 0
+        assert "never" in set(read(name)["escape_time"])
 
 
 def catalog_flags(folder):
