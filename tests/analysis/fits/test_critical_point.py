@@ -16,6 +16,7 @@ def scaling_table(seed, correction=0.05):
     return pd.DataFrame(rows, columns=["resolution", "temperature", "binder", "binder_error"])
 
 
+@pytest.mark.long
 def test_intervals_cover_the_truth(assert_covers):
     fits = [tgpe.fit("critical-point", scaling_table(seed)) for seed in range(60)]
     assert_covers([fit.parameters["critical_temperature"] for fit in fits], 3.6)

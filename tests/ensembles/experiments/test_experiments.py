@@ -45,6 +45,7 @@ def test_equilibrium_matches_an_independent_solver(compute, tmp_path, settings, 
         agree(row, {name: value, f"{name}_error": error}, name, slack=0.001 * value)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("hold", ["density", "pressure", "chemical_potential"])
 def test_hmc_and_sgle_agree(compute, tmp_path, hold):
     bath = {"temperature": 1, "counterflow": 0.2, "hold": hold, "sampler": ["sgle", "hmc"]}

@@ -53,6 +53,7 @@ def test_a_lattice_too_hot_to_follow_says_so(compute, tmp_path):
     assert (row["fate"], "reconnected" in row["warnings"]) == ("reconnected", True)
 
 
+@pytest.mark.long
 def test_a_lattice_rests_when_cold_and_is_dragged_when_warm(compute, tmp_path):
     (cold,) = compute(tmp_path, "lattice", resolution=32, duration=4)
     assert abs(cold["parallel_velocity"]) + abs(cold["perpendicular_velocity"]) < 1e-6
