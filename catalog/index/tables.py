@@ -29,7 +29,10 @@ def to_parquet(table: pa.Table) -> bytes:
 
 
 def from_parquet(data: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(data), page_checksum_verification=True).read()
+    # Arrow's threads outlive the call, and abort the process if they free Python's bytes at exit.
+    copy = pa.BufferOutputStream()
+    copy.write(data)
+    return pq.ParquetFile(copy.getvalue(), page_checksum_verification=True).read()
 
 
 def kind_of(value: Any) -> type:
