@@ -14,6 +14,7 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, and keep the code on disk if some folder can be written.
 
     numba checks only the caller's own file for changes, so keep callees in that file.
+    Make a new callee `inline`: a `jit` one may order its sums differently once it is cached.
     """
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
