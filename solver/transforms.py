@@ -1,9 +1,8 @@
 """FFTW plans that give the same bits every time, and the move between modes and the grid."""
 
-import contextlib
 import math
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -26,26 +25,22 @@ def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> NDArray:
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
-@contextlib.contextmanager
-def _without_wisdom() -> Iterator[Any]:
-    """A measured plan depends on the timings of the moment, and its rounding with it. FFTW would
-    reuse one that other code in this process has made, so its wisdom is put aside meanwhile."""
+def plans(passes: Sequence[tuple[NDArray, tuple[int, ...]]], direction: str) -> list[Any]:
+    """An unnormalised transform in place for each array and its axes; run it with `.execute()`.
+
+    A measured plan depends on the timings of the moment, and its rounding with it. FFTW would
+    reuse one that other code in this process has made, so its wisdom is put aside meanwhile.
+    """
     import pyfftw  # slow to import, and many runs never need it
 
     with _PLANNING:
         wisdom = pyfftw.export_wisdom()
         pyfftw.forget_wisdom()
         try:
-            yield pyfftw
+            flags = f"FFTW_{direction}", ("FFTW_ESTIMATE",)
+            return [pyfftw.FFTW(array, array, axes, *flags) for array, axes in passes]
         finally:
             pyfftw.import_wisdom(wisdom)
-
-
-def plans(passes: Sequence[tuple[NDArray, tuple[int, ...]]], direction: str) -> list[Any]:
-    """An unnormalised transform in place for each array and its axes; run it with `.execute()`."""
-    with _without_wisdom() as pyfftw:
-        flags = f"FFTW_{direction}", ("FFTW_ESTIMATE",)
-        return [pyfftw.FFTW(array, array, axes, *flags) for array, axes in passes]
 
 
 class _SlabBySlab:

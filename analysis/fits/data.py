@@ -131,7 +131,7 @@ class Data:
         found = {}
         for column in filter(self.has, columns):
             cells = self.rows[column]
-            if self.has("experiment"):  # another experiment may simply lack the parameter
+            if cells.hasnans and self.has("experiment"):  # another one may lack the parameter
                 experiments = self.rows["experiment"].astype(str).fillna("").str.lower()
                 cells = cells[experiments.isin(experiments[cells.notna()])]
             values = set(map(rounded, cells.dropna()))

@@ -58,7 +58,7 @@ class Report:
         drawn = {name: _worth_drawing(some) for name, some in found.items()}
         shown = [
             one
-            for one in study_statuses(contents.storage, contents.run_ids)
+            for one in study_statuses(contents.storage, contents.run_ids, contents.plans)
             if one.study in survey.studies or not self._terms
         ]
         definitions = defaultdict(list)  # under which each study has run, the latest first

@@ -1,11 +1,11 @@
 """How far each study of a catalog has come."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from tgpe.catalog.bookkeeping.failures import read_failures
-from tgpe.catalog.bookkeeping.plans import read_plans
+from tgpe.catalog.bookkeeping.plans import StoredPlan
 from tgpe.catalog.bookkeeping.running import read_running
 from tgpe.catalog.storage.storage import Storage
 
@@ -26,7 +26,9 @@ class StudyStatus:
         return sum(self.counts.values())
 
 
-def study_statuses(storage: Storage, stored: Collection[str]) -> list[StudyStatus]:
+def study_statuses(
+    storage: Storage, stored: Collection[str], plans: Sequence[StoredPlan]
+) -> list[StudyStatus]:
     failures = {row["run_id"]: row for row in read_failures(storage)}
     states = (
         dict.fromkeys(failures, "failed")
@@ -34,7 +36,7 @@ def study_statuses(storage: Storage, stored: Collection[str]) -> list[StudyStatu
         | dict.fromkeys(stored, "done")
     )
     found = []
-    for name, plan in sorted({plan.study: plan for plan in read_plans(storage)}.items()):
+    for name, plan in sorted({plan.study: plan for plan in plans}.items()):
         run_ids = plan.run_ids
         counts = Counter(states.get(run_id, "missing") for run_id in run_ids)
         failed = [failures[run_id] for run_id in run_ids if states.get(run_id) == "failed"]

@@ -46,6 +46,11 @@ class Extras(NamedTuple):
     attributes: dict[str, Any]
     escaped: dict[str, str]
 
+    @property
+    def own_names(self) -> dict[str, str]:
+        """The name that each escaped one stands for."""
+        return {stored: name for name, stored in self.escaped.items()}
+
     def stored(self) -> Row:
         """As one text, so that none of it is taken for a column."""
         return {EXTRAS: json.dumps(self._asdict())} if any(self) else {}

@@ -74,13 +74,12 @@ def _members(dataset: "xr.Dataset", extras: Extras) -> dict[str, bytes]:
     try:
         return quick_members_of(dataset)
     except Exception:
-        own_names = {stored: name for name, stored in extras.escaped.items()}
         for name, variable in dataset.variables.items():
             try:
                 members_of(xr.Dataset({name: variable}))
             except Exception as error:
                 raise UnstorableError(
-                    f"Its result {own_names.get(str(name), name)} cannot be stored: "
+                    f"Its result {extras.own_names.get(str(name), name)} cannot be stored: "
                     f"{one_line(error)[:200]}. Make it an array of numbers or of text."
                 ) from None
         raise
@@ -151,5 +150,4 @@ def open_store(storage: Storage, run_id: str, *, lazy: bool) -> "xr.Dataset":
         dataset = dataset if lazy else dataset.load()
     dataset.attrs = extras.beside(row)
     dataset = fields.with_fields(dataset, storage, entries) if entries else dataset
-    own_names = {stored: name for name, stored in extras.escaped.items()}
-    return dataset.rename(own_names) if own_names else dataset
+    return dataset.rename(extras.own_names) if extras.escaped else dataset

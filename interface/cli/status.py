@@ -2,6 +2,7 @@
 
 import argparse
 
+from tgpe.catalog.bookkeeping.plans import read_plans
 from tgpe.catalog.bookkeeping.status import STATES, study_statuses
 from tgpe.catalog.format import existing_catalog
 from tgpe.catalog.run_store.stores import stored_ids
@@ -13,7 +14,7 @@ _MOST_REASONS = 20
 
 def main(arguments: argparse.Namespace) -> int:
     storage = existing_catalog(arguments.catalog)
-    statuses = study_statuses(storage, stored_ids(storage))
+    statuses = study_statuses(storage, stored_ids(storage), read_plans(storage))
     if arguments.format == "json":
         rows = [{"study": s.study, **s.counts, "reasons": dict(s.reasons)} for s in statuses]
         print_json(rows, indent=2)

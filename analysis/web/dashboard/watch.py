@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
 from tgpe.analysis.web.dashboard.parts import problem_text
+from tgpe.catalog.bookkeeping.plans import read_plans
 from tgpe.catalog.bookkeeping.status import StudyStatus, study_statuses
 from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.run_store.stores import stored_ids
@@ -77,7 +78,7 @@ class Watch:
         """Returns the seconds of work, as `_read` does."""
         started, storage = time.thread_time(), self._storage
         stored = stored_ids(storage)
-        self.counts = Counts(len(stored), study_statuses(storage, stored))
+        self.counts = Counts(len(stored), study_statuses(storage, stored, read_plans(storage)))
         self._listing = stored, storage.paths(PLANS)
         return time.thread_time() - started
 
