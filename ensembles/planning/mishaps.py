@@ -14,7 +14,9 @@ from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.source_hash import is_library_file
 from tgpe.solver.errors import ParameterError
 
-_OUR_FOLDERS = [str(resources.files(f"tgpe.{name}")) for name in ("catalog", "ensembles", "solver")]
+_OUR_FOLDERS = [
+    str(resources.files(f"tgpe.{name}")) for name in ("catalog", "common", "ensembles", "solver")
+]
 
 
 def _is_users(frame: traceback.FrameSummary) -> bool:
