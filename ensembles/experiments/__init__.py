@@ -3,6 +3,7 @@
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.equilibrium import Equilibrium
 from tgpe.ensembles.experiments.escape import Escape
+from tgpe.ensembles.experiments.escape_rate import EscapeRate
 from tgpe.ensembles.experiments.evolve import Evolve
 from tgpe.ensembles.experiments.lattice import Lattice
 from tgpe.ensembles.experiments.microcanonical import Microcanonical
@@ -14,6 +15,7 @@ from tgpe.ensembles.experiments.taylor_green import TaylorGreen
 EXPERIMENTS: dict[str, type[Experiment]] = {
     Equilibrium.name: Equilibrium,
     Escape.name: Escape,
+    EscapeRate.name: EscapeRate,
     Microcanonical.name: Microcanonical,
     Evolve.name: Evolve,
     Saddle.name: Saddle,

@@ -1,0 +1,38 @@
+"""How far a thermal field has gone toward nucleating a ring."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.solver.model import Model
+from tgpe.solver.transforms import Grid
+
+
+class SaddleOverlap:
+    """The field's overlap with the saddle, at the place where that is largest.
+
+    It is 0 in the uniform state, 1 on the saddle, and more on a larger ring. Modes are weighted by
+    the stiffness of their phase. Short waves are left out, since they come and go too fast to say
+    anything about the outcome.
+    """
+
+    def __init__(self, model: Model, saddle: NDArray) -> None:
+        self._zero = zero = model.modes.zero
+        scaled_k2 = model.modes.k2 * model.coherence_length**2
+        weights = (scaled_k2 + 1 / 8) * np.exp(-1.25 * scaled_k2)
+        weights[zero] = 0
+        saddle = saddle / saddle[zero]
+        pattern = weights * saddle.conj() / (weights * abs(saddle) ** 2).sum()
+        self._pattern = pattern.astype(np.complex64)
+        self._grid = Grid(model.resolution, model.modes, self._pattern.dtype)
+
+    def of(self, amplitudes: NDArray) -> float:
+        overlaps = self._grid.synthesize(self._pattern * (amplitudes / amplitudes[self._zero])).real
+        best = np.unravel_index(overlaps.argmax(), overlaps.shape)
+        peak = highest = float(overlaps[best])
+        # A parabola along each axis, or rings that sit on a grid point would seem further on.
+        for axis, size in enumerate(overlaps.shape):
+            line = overlaps[(*best[:axis], slice(None), *best[axis + 1 :])]
+            before, after = float(line[best[axis] - 1]), float(line[(best[axis] + 1) % size])
+            if (bend := 2 * highest - before - after) > 0:
+                peak += (after - before) ** 2 / (8 * bend)
+        return peak
