@@ -51,7 +51,7 @@ class EscapeRate(Experiment):
     temperature: Temperature
     counterflow: Counterflow
     population: int = Field(
-        100, ge=4, le=100_000, description="Trials for each level. More of them scatter less."
+        200, ge=4, le=100_000, description="Trials for each level. More of them scatter less."
     )
 
     def check(self, model: Model) -> None:
