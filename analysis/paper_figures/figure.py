@@ -12,6 +12,7 @@ from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.plottable import Plottable
 from tgpe.analysis.views.selections import Selection, selections
 from tgpe.analysis.views.survey import Survey
+from tgpe.common.study_names import QUICK_PREFIX
 
 MOST_FITS = 6
 
@@ -37,7 +38,11 @@ class Counterpart:
     make: Callable[[Survey, Sequence[str]], Figure | None]
 
     def figure(self, survey: Survey) -> Figure | None:
-        return self.make(survey, self.studies) if len(survey.rows) else None
+        if survey.rows.empty:
+            return None
+        quick = [QUICK_PREFIX + name for name in self.studies]
+        has_full, has_quick = (survey.studies.keys() & names for names in (self.studies, quick))
+        return self.make(survey, quick if has_quick and not has_full else self.studies)
 
     def command(self, survey: Survey) -> str:
         """What runs the shipped studies that the survey lacks, if there are any."""

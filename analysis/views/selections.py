@@ -13,6 +13,7 @@ from tgpe.analysis.fits.registry import MODELS, fit_model
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.plotting.labels import settings_text, value_text
 from tgpe.analysis.views.survey import Settings, Survey, split
+from tgpe.common.study_names import QUICK_PREFIX
 
 
 class _Rule(NamedTuple):
@@ -115,7 +116,8 @@ class Selection:
 
     @property
     def is_shipped(self) -> bool:
-        return self.settings.get("study") in _RULES.get(self.model, _Rule()).studies
+        study = self.settings.get("study", "").removeprefix(QUICK_PREFIX)
+        return study in _RULES.get(self.model, _Rule()).studies
 
     def command(self, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None) -> str:
         """What makes the same fit in a shell."""

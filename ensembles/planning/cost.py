@@ -7,7 +7,9 @@ from typing import NamedTuple
 from tgpe.common import limits
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.planning.mishaps import extreme_setting, refusal_of
+from tgpe.ensembles.planning.rare_escapes import QUICKER_WAY
 
 WORKER_BYTES = 350e6  # Python and its libraries
 USABLE_MEMORY = 0.8  # of its limit; beyond that, Dask pauses a worker
@@ -60,6 +62,7 @@ def _require_within_limits(point: Experiment, evaluations: float, disk: float) -
         return
     raise StudyError(
         f"A run with {extreme_setting(vars(point))} would {size}. Shorten it, or take longer steps."
+        + f" {QUICKER_WAY}" * isinstance(point, Escape)
     )
 
 

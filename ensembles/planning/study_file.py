@@ -5,17 +5,18 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from tgpe.common.study_names import PAPER, QUICK_PAPER
 from tgpe.common.validation import plain_keys
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.toml_file import read_toml
 
-PAPER = "paper"  # stands for many of the shipped studies
+_FOLDER = Path(str(resources.files("tgpe.ensembles") / "studies"))
+QUICK_PAPER_FILE = _FOLDER / "sets" / f"{QUICK_PAPER}.toml"
 
 
 def shipped_studies() -> dict[str, Path]:
-    folder = Path(str(resources.files("tgpe.ensembles") / "studies"))
-    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+    return dict(sorted((path.stem, path) for path in _FOLDER.glob("*.toml")))
 
 
 def find_study(source: str | os.PathLike[str]) -> Path:
@@ -25,7 +26,7 @@ def find_study(source: str | os.PathLike[str]) -> Path:
         return path
     if str(source) in shipped:
         return shipped[str(source)]
-    hint = suggestion(str(source), [*shipped, PAPER])
+    hint = suggestion(str(source), [*shipped, PAPER, QUICK_PAPER])
     raise StudyError(f"{shortened(str(source))} is neither a file nor a shipped study. {hint}")
 
 

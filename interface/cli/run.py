@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from tgpe.cli.output import print_columns, tell
 from tgpe.common.limits import TYPED_FILE
 from tgpe.common.settings import parse_settings
+from tgpe.common.study_names import PAPER, QUICK_PAPER
 from tgpe.common.wording import count
 from tgpe.ensembles.errors import StudyError
 
@@ -75,7 +76,7 @@ def _print_estimate(cluster: "Cluster") -> None:
 
 def _help(arguments: argparse.Namespace) -> int:
     arguments.parser.print_help()
-    for source in (source for source in arguments.studies if source != "paper"):
+    for source in (source for source in arguments.studies if source not in (PAPER, QUICK_PAPER)):
         from tgpe.cli.studies import print_experiment
         from tgpe.ensembles.experiments import EXPERIMENTS
         from tgpe.ensembles.planning.study import experiment_of

@@ -64,15 +64,15 @@ class SteadyProblem:
         field = (self._energies - multipliers @ self._charges) * values + self._coupling * nonlinear
         return np.append(field, self._free * (self._targets - self._charges @ values**2) / 2)
 
-    def descend(self, steps: int) -> None:
+    def descend(self, steps: int, stride: float = 0.3, inertia: float = 0.8) -> None:
         """Lower the energy along the constraints, which brings Newton's method within reach."""
-        free, step = self._free > 0, 0.3 * self._mobility
+        free, step = self._free > 0, stride * self._mobility
         last = np.zeros_like(step)
         with threadpool_limits(1):  # sums then have one order
             for _ in range(steps):
                 residual = self._residual(self._unknowns)
                 normals = self._charges[free] * self._unknowns[:-2]
-                move = 0.8 * last - step * residual[:-2]
+                move = inertia * last - step * residual[:-2]
                 missing = residual[-2:][free] - normals @ move
                 pull = np.linalg.solve(normals @ (step * normals).T, missing)
                 last = move + step * (pull @ normals)

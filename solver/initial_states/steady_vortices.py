@@ -10,7 +10,7 @@ from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
 from tgpe.solver.model import VOLUME, Model
 from tgpe.solver.state import State
-from tgpe.solver.theory.rings import ring_momentum, ring_radius
+from tgpe.solver.vortices.thin_ring import ring_momentum, ring_radius
 
 # Below this a ring has lost its zeros, and above it the ring meets its images.
 SMALLEST_RADIUS_IN_CORES = 2.5
@@ -65,6 +65,16 @@ def steady_ring(
     return found
 
 
+def nearly_steady_ring(model: Model, radius: float) -> tuple[State, float]:
+    """The ring and its speed to a few parts in 1000, by descent alone: much sooner than Newton."""
+    problem = _relaxed(model, radius, 30)
+    # The longest waves are the slowest to relax, and this inertia damps them critically.
+    stride = 0.7
+    rate = math.sqrt(stride / (1 + model.sound_speed**2 / (2 * model.alpha**2)))
+    problem.descend(math.ceil(7 / rate), stride, (1 - rate) ** 2)
+    return problem.state, problem.speed
+
+
 def _positions(model: Model) -> tuple[NDArray, ...]:
     axis = np.linspace(0, 2 * np.pi, model.resolution, endpoint=False)
     return np.meshgrid(axis, axis, axis, indexing="ij")
@@ -79,12 +89,12 @@ def _with_cores(model: Model, zeros: NDArray, slope: float) -> State:
     return State(exact, amplitudes / math.sqrt((abs(amplitudes) ** 2).sum()))
 
 
-def _relaxed(model: Model, radius: float) -> SteadyProblem:
+def _relaxed(model: Model, radius: float, steps: int = 150) -> SteadyProblem:
     x, y, z = (position - np.pi for position in _positions(model))
     zeros = x**2 + y**2 + z**2 - radius**2 - 2j * radius * np.sin(z)
     momentum = ring_momentum(model, radius) / VOLUME
     problem = SteadyProblem(_with_cores(model, zeros, 2 * radius), momentum=momentum)
-    problem.descend(150)
+    problem.descend(steps)
     return problem
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import require_positive
-from tgpe.solver.theory.rings import CORE_CONSTANT
+from tgpe.solver.vortices.thin_ring import CORE_CONSTANT
 
 _HBAR, _BOLTZMANN = 1.054571817e-34, 1.380649e-23
 _ZETA_THREE_HALVES = 2.612375348685488

@@ -3,8 +3,7 @@
 import math
 
 from tgpe.solver.model import VOLUME, Model
-
-CORE_CONSTANT = 0.615
+from tgpe.solver.vortices.thin_ring import CORE_CONSTANT, ring_momentum, ring_radius
 
 
 def _logarithm(model: Model, radius: float) -> float:
@@ -15,24 +14,8 @@ def ring_speed(model: Model, radius: float) -> float:
     return model.alpha * _logarithm(model, radius) / radius
 
 
-def ring_momentum(model: Model, radius: float) -> float:
-    return 2 * math.pi**2 * (2 * model.alpha) * radius**2
-
-
 def ring_energy(model: Model, radius: float) -> float:
     return 2 * math.pi**2 * (2 * model.alpha) ** 2 * radius * (_logarithm(model, radius) - 1)
-
-
-def ring_radius(model: Model, speed: float) -> float | None:
-    """The radius of the ring of that speed, or None if no thin ring moves like that."""
-    from scipy.special import lambertw  # slow to import
-
-    # With R = R₀·exp(L), the speed is (α/R₀)·L·exp(−L); large rings are the branch L > 1.
-    scale = model.coherence_length * math.exp(CORE_CONSTANT) / 8
-    reduced = abs(speed) * scale / model.alpha
-    if not 0 < reduced < 1 / math.e:
-        return None
-    return scale * math.exp(-lambertw(-reduced, -1).real)
 
 
 def thin_ring_slope(model: Model, counterflow: float) -> float | None:
@@ -49,6 +32,12 @@ def rough_arrhenius_slope(model: Model, counterflow: float) -> float:
     core = 2 * math.pi**2 * (2 * model.alpha) ** 2 * model.coherence_length
     core *= math.sqrt(max(0.0, 1 - (counterflow / model.sound_speed) ** 2))
     return (thin_ring_slope(model, counterflow) or 0.0) + core * model.mode_count / VOLUME
+
+
+def rough_log_wait(model: Model, temperature: float, counterflow: float) -> float:
+    """For planning: ln of the mean wait for an escape, give or take 3. From runs at 32³ and 64³."""
+    slope = rough_arrhenius_slope(model, counterflow)
+    return slope / temperature - 6.3 * slope**0.45
 
 
 def kelvin_slowdown(model: Model, temperature: float, radius: float) -> float:
