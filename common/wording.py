@@ -38,6 +38,12 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def listed(items: Sequence[object], most: int = 6) -> str:
+    return ", ".join(map(str, items[:most])) + f" and {len(items) - most} more" * (
+        len(items) > most
+    )
+
+
 def in_bytes(size: float) -> str:
     units = ((1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (0, "kB"))
     unit, name = next(unit for unit in units if size >= unit[0])

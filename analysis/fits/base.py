@@ -22,6 +22,10 @@ class FitModel(BaseModel):
     def changed(self, **options: Any) -> Self:
         return self.model_copy(update=options)
 
+    def with_units_of(self, data: Data) -> Self:
+        """Convert the columns that may have laboratory units, and the options that refer to them."""
+        return self
+
     def choose_rows(self, data: Data) -> None:
         """Leave out the rows that this fit has no use for, before the rest are made to agree."""
 

@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits import pooling
-from tgpe.analysis.fits.csv_table import read_table
+from tgpe.analysis.fits.tables import repeats, units
+from tgpe.analysis.fits.tables.reading import frame_table, read_table
 from tgpe.catalog.index import tables
 from tgpe.catalog.query.runs import Runs
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
-from tgpe.common.wording import nearest
+from tgpe.common.wording import listed, nearest
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import MODEL_PARAMETERS, Model
 
@@ -41,24 +42,30 @@ class Data:
         self.runs = (
             source.search(*terms, experiment=experiment) if isinstance(source, Runs) else None
         )
+        self._units: dict[str, str] = {}  # of a table's columns, until they have been dealt with
+        self.units_of_results: dict[str, str] = {}  # by quantity, if a table has laboratory units
         if self.runs is not None:
-            self._name, self._place = "The selection", "Run {}"
-            rows = self.runs.to_dataframe()
-            rows.index = rows["run_id"].str[:12].to_numpy()
-        elif isinstance(source, pd.DataFrame):
-            self._name, self._place, rows = "The table", "Row {}", source
+            self._name, self._place = "The selection", "run"
+            self.rows = self.runs.to_dataframe()
+            self.rows.index = self.rows["run_id"].str[:12].to_numpy()
+        else:
+            self._read(source, terms)
+        if not len(self.rows):
+            raise FitError(f"{self._name} has no {experiment.replace(',', ' or ')} runs to fit.")
+
+    def _read(self, source: Source, terms: Sequence[str]) -> None:
+        if isinstance(source, pd.DataFrame):
+            table = frame_table(source, self._columns)
         elif isinstance(source, str | os.PathLike):
-            self._name, self._place = str(source), "Line {}"
-            rows = read_table(Path(source).expanduser(), columns)
+            table = read_table(Path(source).expanduser(), self._columns)
         else:
             raise FitError(f"Cannot fit a {type(source).__name__}: pass runs, a table or a file.")
-        if self.runs is None and len(rows):
-            rows = _matching(
-                rows, [*terms, *(["experiment=" + experiment] * ("experiment" in rows))]
-            )
-        if not len(rows):
-            raise FitError(f"{self._name} has no {experiment.replace(',', ' or ')} runs to fit.")
-        self.rows = rows
+        self._name, self._place, rows, named, self.notes = table
+        self._units = {name: unit for name, unit in named.items() if units.is_real(name, unit)}
+        self.rows = rows[_matches(rows, terms)] if len(rows) else rows
+        if "experiment" in rows and len(self.rows):
+            own = _matches(self.rows, ["experiment=" + ",".join(self._experiments)])
+            self.drop(~own, f"are not of the experiment {' or '.join(self._experiments)}")
 
     def has(self, column: str) -> bool:
         return column in self.rows and bool(self.rows[column].notna().any())
@@ -69,11 +76,72 @@ class Data:
             near = nearest(column, map(str, self.rows.columns))
             hint = f"Is it {near!r}?" if near else "Add it to the header."
             raise FitError(f"{self._name} has no column {column!r}. {hint}")
-        values = pd.to_numeric(self.rows[column], errors="coerce").to_numpy(float, na_value=np.nan)
+        if self._units.keys() & {column, f"{column}_error"}:
+            self.convert(column.removesuffix("_error"), "")
+        values = self._floats(column)
         self.require(column, np.isfinite(values), "a number")
         self.require(column, values > above, f"above {above:g}")
         self.require(column, values >= least, f"{least:g} or more")
         return values
+
+    def _floats(self, column: str) -> NDArray:
+        """As objects, so that a date is no number."""
+        cells = self.rows[column]
+        cells = cells if pd.api.types.is_numeric_dtype(cells) else cells.astype(object)
+        return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+
+    def unit(self, column: str) -> str:
+        """As the header has it, until the column is converted."""
+        return self._units.get(column, "")
+
+    def convert(self, column: str, target: str) -> None:
+        """Bring a column and its error to a unit, or to plain numbers if `target` is empty.
+
+        A column that names no unit is taken to have that one, and an error that of its column.
+        """
+        unit, error = self._units.pop(column, ""), f"{column}_error"
+        error_unit = self._units.pop(error, unit)
+        if error in self.rows and error_unit == "%" != unit:
+            self._replace(error, self._floats(error) * abs(self._floats(column)) / 100)
+            error_unit = unit
+        if error_unit and not unit and column in self.rows:
+            unit = error_unit
+        for name, own in ((column, unit), (error, error_unit)):
+            if own and name in self.rows:
+                values = self._in_unit(name, self._floats(name), own, target)
+                if own != target and not np.array_equal(values, self._floats(name), equal_nan=True):
+                    self.notes.append(
+                        f"{name} was converted from {own} to {target or 'a fraction'}."
+                    )
+                self._replace(name, values)
+
+    def require_kind(self, column: str, like: str) -> None:
+        if self.unit(column):
+            self._in_unit(column, np.ones(1), self.unit(column), like)
+
+    def in_kelvin(self, temperature: float) -> float:
+        """From the unit of the column, before that is converted."""
+        return float(
+            self._in_unit("temperature", np.array(temperature), self.unit("temperature"), "K")
+        )
+
+    def unit_conditions(self) -> dict[str, str]:
+        return {f"{name}_unit": unit for name, unit in self.units_of_results.items()}
+
+    def _in_unit(self, column: str, values: NDArray, unit: str, target: str) -> NDArray:
+        found = units.converted(values, unit, target, is_difference=column.endswith("_error"))
+        if found is None:
+            wanted = f"cannot be converted to {target}" if target else "is not the solver's unit"
+            raise FitError(
+                f"{self._name}: {column} is in {unit!r}, which {wanted}. Convert the column, or "
+                "take the unit out of the header if its numbers are meant as they stand."
+            )
+        return found
+
+    def _replace(self, column: str, values: NDArray) -> None:
+        """Cells that are no numbers stay, so that an error can quote them."""
+        cells = np.where(np.isnan(values), self.rows[column].astype(object), values)
+        self.rows = self.rows.assign(**{column: cells}).infer_objects()
 
     def truths(self, column: str) -> NDArray[np.bool_]:
         self.require(
@@ -86,10 +154,8 @@ class Data:
             first = int(is_fine.argmin())
             value = self.rows[column].iloc[first]
             shown = "empty" if pd.isna(value) else repr(value) if isinstance(value, str) else value
-            place = self._place.format(self.rows.index[first])
-            raise FitError(
-                f"{self._name}: {place.lower()}: {column} is {shown}, but must be {what}."
-            )
+            place = f"{self._place} {self.rows.index[first]}"
+            raise FitError(f"{self._name}: {place}: {column} is {shown}, but must be {what}.")
 
     def flagged(self, column: str, value: bool) -> NDArray[np.bool_]:
         """Which rows have this truth value in an optional column."""
@@ -101,12 +167,18 @@ class Data:
         if unwanted.all():
             raise FitError(f"Nothing is left to fit: all runs {reason}.")
         if unwanted.any():
-            self.notes.append(f"Left out {unwanted.sum()} of {len(unwanted)} runs that {reason}.")
+            which = f" ({self.places(unwanted)})" * (self.runs is None)
+            self.notes.append(
+                f"Left out {unwanted.sum()} of {len(unwanted)} runs that {reason}{which}."
+            )
             self.rows = self.rows[~unwanted]
+
+    def places(self, chosen: NDArray[np.bool_]) -> str:
+        return f"{self._place}{'s' * (chosen.sum() > 1)} {listed(list(self.rows.index[chosen]))}"
 
     def where(self, chosen: NDArray[np.bool_]) -> "Data":
         part = copy.copy(self)
-        part.rows = self.rows[chosen]
+        part.rows, part._units = self.rows[chosen], dict(self._units)
         return part
 
     def require_agreement(self, varying: Collection[str]) -> None:
@@ -146,7 +218,7 @@ class Data:
         values = sorted(set(map(rounded, cells.dropna())), key=str)
         shown = [f"{v:.10g}" if isinstance(v, float) else str(v) for v in values[:6]]
         if cells.isna().any():
-            shown.append(f"empty in {self._place.format(cells.index[cells.isna()][0]).lower()}")
+            shown.append(f"empty in {self._place} {cells.index[cells.isna()][0]}")
         raise FitError(
             f"These runs differ in {column} ({', '.join(shown)}), and cannot be pooled. "
             f"Choose one with a term such as {column}={shown[0]}.{advice}"
@@ -168,11 +240,38 @@ class Data:
             if self.has(column) and self.rows[column].nunique() > 1:
                 self.notes.append(f"Runs of different {column} are pooled.")
 
+    def count_copies_once(self, measured: str, telling: NDArray | None = None) -> None:
+        """A table's rows that agree in all that the fit reads are copies, unless they may agree
+        by chance: when `measured` is coarse and has no error, or in rows that are not `telling`."""
+        if self.runs is not None or self.has("stream_id") or not self.has(measured):
+            return
+        names = [*self._columns, *pooling.table_parameters(self.rows, self._experiments)]
+        rows = self.rows[[name for name in dict.fromkeys(names) if name in self.rows]].astype(str)
+        telling = np.ones(len(rows), bool) if telling is None else telling
+        copies, twins = repeats.whole_copies(rows), rows.duplicated().to_numpy()
+        if (doubtful := twins & telling & ~copies).any():
+            values = self._floats(measured)[telling]
+            if not self.has(f"{measured}_error") and repeats.reading_step(values[values == values]):
+                self.notes.append(
+                    f"{doubtful.sum()} rows equal an earlier one. They count as runs of their own, "
+                    f"as {measured} is coarse enough to agree by chance."
+                )
+            elif (twins & ~telling & ~copies).any():
+                raise FitError(
+                    f"{self._name}: {self.places(doubtful)} repeat earlier ones, and copies of "
+                    "the runs that never escaped cannot be told apart. Take the copies out."
+                )
+            else:
+                copies = twins
+        self.drop(copies, "are copies of an earlier row")
+
     def model(self) -> Model | None:
         """The one model of these rows, if they name its resolution."""
         settings = self.shared(*MODEL_PARAMETERS)
-        if "resolution" not in settings:
+        if "resolution" not in settings or "temperature" in self.units_of_results:
             return None
+        for name in self._units.keys() & settings.keys():
+            self.convert(name, "")
         # A table has rounded its kmax, perhaps up beyond the limit.
         kmax = settings.pop("kmax", None)
         try:
@@ -186,18 +285,23 @@ class Data:
     def models(self) -> list[Model]:
         """The model of each row."""
         self.numbers("resolution")
+        self.numbers("temperature")
         settings = self.rows[[column for column in MODEL_PARAMETERS if self.has(column)]]
         kinds = settings.groupby(list(settings), dropna=False).ngroup().to_numpy()
         models: dict[int, Any] = {kind: self.where(kinds == kind).model() for kind in set(kinds)}
         return [models[kind] for kind in kinds]
 
     def related(self, experiment: str, **values: Any) -> pd.DataFrame:
-        """Another experiment's runs in the whole catalog, at those of the values that it takes."""
         if self.runs is None:
             return pd.DataFrame()
+        return self.related_runs(experiment, **values).to_dataframe()
+
+    def related_runs(self, experiment: str, **values: Any) -> Runs:
+        """An experiment's runs in the whole catalog, at those of the values that it takes."""
+        assert self.runs is not None
         runs = Runs(Selection.of_all(self.runs.selection.contents)).search(experiment=experiment)
         own = {name: x for name, x in values.items() if name in runs.selection.parameter_names}
-        return runs.search(**own).to_dataframe()
+        return runs.search(**own)
 
     def datasets(self) -> "list[xr.Dataset]":
         assert self.runs is not None
@@ -216,11 +320,11 @@ def rounded(value: Any) -> Any:
     return float(f"{value:.10g}") if isinstance(value, Real) else str(value).strip().lower()
 
 
-def _matching(rows: pd.DataFrame, terms: Sequence[str]) -> pd.DataFrame:
+def _matches(rows: pd.DataFrame, terms: Sequence[str]) -> NDArray[np.bool_]:
     if not terms:
-        return rows
+        return np.ones(len(rows), bool)
     cells = rows.astype(object).where(rows.notna(), None)
     table = pa.table(
         {str(name): tables.column_of(column.tolist()) for name, column in cells.items()}
     )
-    return rows[np.all([Term.parse(term).matches(table) for term in terms], axis=0)]
+    return np.all([Term.parse(term).matches(table) for term in terms], axis=0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import lmfit
 import numpy as np
@@ -12,6 +12,8 @@ from scipy.stats import chi2
 from tgpe.analysis.fits.result import Parameter
 
 Values = dict[str, float]
+
+_STEP = 0.03  # by how many errors a step for a derivative moves the residuals
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,14 @@ class Solution:
     chi_square: float
     freedom: int
     weighted: bool
+    steps: Values  # for derivatives: a small share of what the data allow each parameter
+    on_bound: tuple[str, ...] = ()
+    converged: bool = True
 
     def covariance_of(self, function: Callable[[Values], NDArray]) -> NDArray | None:
         if self.covariance is None:
             return None
-        slopes = _slopes(function, self.values, self.free)
+        slopes = _slopes(function, self.values, self.steps)
         return slopes.T @ self.covariance @ slopes
 
     def errors_of(self, function: Callable[[Values], NDArray | float]) -> NDArray:
@@ -40,7 +45,7 @@ class Solution:
         centre = np.asarray(function(self.values), float)
         if self.covariance is None:
             return np.full(centre.shape, np.nan)
-        slopes = _slopes(function, self.values, self.free)
+        slopes = _slopes(function, self.values, self.steps)
         variance = np.einsum("i...,ij,j...->...", slopes, self.covariance, slopes)
         return np.sqrt(np.maximum(variance, 0))
 
@@ -48,7 +53,19 @@ class Solution:
         return Parameter.of(function(self.values), float(self.errors_of(function)))
 
     def parameter(self, name: str) -> Parameter:
-        return self.derived(lambda values: values[name])
+        """It has no error on a bound, where the best fit is no minimum."""
+        found = self.derived(lambda values: values[name])
+        return Parameter(found.value, None) if name in self.on_bound else found
+
+    def with_error_in(self, name: str, error: float, lower: Values, upper: Values) -> "Solution":
+        """Carry the error of a held parameter through, given the fits one error to either side."""
+        if self.covariance is None:
+            return self
+        free = [*self.free, name]
+        moves = np.array([upper[one] - lower[one] for one in free]) / 2
+        covariance = np.pad(self.covariance, (0, 1)) + np.outer(moves, moves)
+        steps = self.steps | {name: _STEP * error}
+        return replace(self, free=free, covariance=covariance, steps=steps)
 
     @property
     def p_value(self) -> float | None:
@@ -63,34 +80,63 @@ class Solution:
         }
 
     def notes(self) -> list[str]:
+        notes = [
+            f"{name} ran into a bound at {self.values[name]:.6g}, so the data do not determine "
+            "it, and the other errors are rough."
+            for name in self.on_bound
+        ]
+        if not self.converged:
+            return [*notes, "The fit did not converge, so its values have no errors."]
         if not self.weighted:
-            return ["The data have no errors, so those of the fit come from their scatter."]
-        if self.p_value is not None and self.p_value < 0.01:
+            notes.append("The data have no errors, so those of the fit come from their scatter.")
+        elif self.p_value is not None and self.p_value < 0.01:
             factor = math.sqrt(self.chi_square / self.freedom)
-            return [f"The model does not fit (p < 0.01). Its errors are scaled up by {factor:.2g}."]
-        return []
+            notes.append(
+                f"The model does not fit (p < 0.01). Its errors are scaled up by {factor:.2g}."
+            )
+        return notes
 
 
 def solve(
     residuals: Callable[[Values], NDArray], start: lmfit.Parameters, *, weighted: bool = True
 ) -> Solution:
+    """The minimiser sees each parameter in units of its own effect, so no unit matters to it."""
+    origin = dict(start.valuesdict())
+    scatter = 1.0 if weighted else math.sqrt(np.mean(residuals(origin) ** 2)) or 1.0
+
+    def scaled(values: Values) -> NDArray:
+        return np.nan_to_num(residuals(values) / scatter, nan=1e50).clip(-1e50, 1e50)
+
+    def values_at(moves: lmfit.Parameters) -> Values:
+        return origin | {name: origin[name] + moves[name].value * units[name] for name in steps}
+
     with np.errstate(all="ignore"):
+        steps = {name: _step(scaled, origin, one) for name, one in start.items() if one.vary}
+        units, moves = {name: step / _STEP for name, step in steps.items()}, lmfit.Parameters()
+        for name, unit in units.items():
+            low, high = ((end - origin[name]) / unit for end in (start[name].min, start[name].max))
+            moves.add(name, 0.0, min=low, max=high)
         result = lmfit.minimize(
-            lambda trial: np.nan_to_num(residuals(trial.valuesdict()), nan=1e50).clip(-1e50, 1e50),
-            start,
+            lambda trial: scaled(values_at(trial)),
+            moves,
             method="least_squares",
+            jac=lambda trial: _slopes(scaled, values_at(trial), steps).T * list(units.values()),
             x_scale="jac",
-            max_nfev=2000,
+            ftol=1e-10,
+            max_nfev=500,
         )
-    values, free = dict(result.params.valuesdict()), list(result.var_names)
+        values = values_at(result.params)
+        steps = {name: _step(scaled, values, start[name]) for name in steps}
     misses = residuals(values)
-    chi_square, freedom = float(misses @ misses), misses.size - len(free)
-    covariance = _covariance(_slopes(residuals, values, free))
+    chi_square, freedom = float(misses @ misses), misses.size - len(steps)
+    covariance = _covariance(_slopes(residuals, values, steps)) if result.success else None
     if covariance is not None and freedom > 0:
         covariance *= max(1.0 if weighted else 0.0, chi_square / freedom)
     elif not weighted:
         covariance = None
-    return Solution(values, free, covariance, chi_square, freedom, weighted)
+    on_bound = tuple(name for name in steps if _is_on_bound(values[name], start[name]))
+    found = values, list(steps), covariance, chi_square, freedom
+    return Solution(*found, weighted, steps, on_bound, bool(result.success))
 
 
 def solve_linear(
@@ -100,7 +146,7 @@ def solve_linear(
     weighted = bool(np.all(np.asarray(errors) > 0))
     scale = np.asarray(errors) if weighted else np.ones(len(values))
     design = np.stack(list(columns.values()), axis=1) / scale[:, None]
-    guess = np.linalg.lstsq(design, values / scale, rcond=None)[0]
+    guess = best_coefficients(design, values / scale)
     start = lmfit.create_params(**dict(zip(columns, map(float, guess), strict=True)))
     return solve(
         lambda trial: design @ [trial[name] for name in columns] - values / scale,
@@ -109,15 +155,43 @@ def solve_linear(
     )
 
 
+def best_coefficients(design: NDArray, values: NDArray) -> NDArray:
+    """With columns of one length, or their units would decide which count as negligible."""
+    lengths = np.linalg.norm(design, axis=0)
+    lengths[lengths == 0] = 1
+    return np.linalg.lstsq(design / lengths, values, rcond=None)[0] / lengths
+
+
+def _is_on_bound(value: float, parameter: lmfit.Parameter) -> bool:
+    room = parameter.max - parameter.min
+    return math.isfinite(room) and min(value - parameter.min, parameter.max - value) < 1e-3 * room
+
+
+def _step(
+    residuals: Callable[[Values], NDArray], values: Values, parameter: lmfit.Parameter
+) -> float:
+    """The change of a parameter that moves the residuals by `_STEP`, if its bounds allow that."""
+    name, centre = parameter.name, residuals(values)
+    smallest, largest = 1e-13 * abs(values[name]), 1e-3 * (parameter.max - parameter.min)
+    step = min(1e-6 * abs(values[name]) or 1e-6, largest)
+    for _ in range(12):
+        change = np.linalg.norm(residuals(values | {name: values[name] + step}) - centre)
+        better = step * np.clip(_STEP / max(change, 1e-300), 1e-6, 1e6)
+        step, before = float(max(smallest, min(better, largest))), step
+        if 0.5 < step / before < 2:
+            break
+    return step
+
+
 def _slopes(
-    function: Callable[[Values], NDArray | float], values: Values, free: list[str]
+    function: Callable[[Values], NDArray | float], values: Values, steps: Values
 ) -> NDArray:
     """Central differences: lmfit's one-sided ones are too coarse for an ill-conditioned fit."""
     slopes = []
-    for name in free:
-        step = 1e-6 * max(abs(values[name]), 1e-2)
-        up, down = (function(values | {name: values[name] + sign * step}) for sign in (1, -1))
-        slopes.append(np.subtract(up, down) / (2 * step))
+    for name, step in steps.items():
+        up, down = values[name] + step, values[name] - step
+        rise = np.subtract(function(values | {name: up}), function(values | {name: down}))
+        slopes.append(rise / (up - down))
     return np.array(slopes)
 
 

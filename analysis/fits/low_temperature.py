@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import Field
 
-from tgpe.analysis.errors import FitError
+from tgpe.analysis.errors import Fit, finding
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
@@ -38,7 +38,7 @@ class LowTemperature(FitModel):
 
     def fit(self, data: Data) -> Fit:
         conditions = data.conditions
-        count_runs(data)
+        count_runs(data, next(filter(data.has, _QUANTITIES), "energy"))
         drop_without_error(data, "energy")
         theory = self._theory(data, conditions)
         hold = conditions.get("hold", "density")
@@ -49,7 +49,8 @@ class LowTemperature(FitModel):
         }
         if not scans:
             raise FitError(f"There is nothing to fit: add a column of {', '.join(_QUANTITIES)}.")
-        parameters, rows, notes, panels, misses = {}, [], [], [], []
+        parameters, notes, panels, misses = {}, [], [], []
+        rows: list[dict[str, Any]] = []
         for colour, (name, scan) in enumerate(scans.items()):
             cold = scan[(scan["temperature"] > 0) & (scan["temperature"] <= self.max_temperature)]
             if len(cold) < 2:
@@ -64,9 +65,17 @@ class LowTemperature(FitModel):
             excess = values - theory["cold"][name] - _rise(solution.values, temperatures)
             misses.append(Misses(temperatures, excess, errors, name.replace("_", " "), colour))
             panels.append(_panel(name, scan, theory, solution, temperatures.max()))
+        temperatures = data.numbers("temperature")
+        fitted = (temperatures > 0) & (temperatures <= self.max_temperature)
+        data.notes += [
+            f"{(~fitted).sum()} of {fitted.size} runs are at T = 0 or above max_temperature. They "
+            "are drawn, but not fitted."
+        ] * (not fitted.all())
+        first = rows[0]
+        name = f"the slope of the {first['quantity'].replace('_', ' ')} at T = 0"
         return Fit(
             self.name,
-            len(data.rows),
+            int(fitted.sum()),
             parameters,
             conditions | self.model_dump(),
             {},
@@ -74,6 +83,7 @@ class LowTemperature(FitModel):
             {"slopes": rows},
             data.notes + notes,
             [*panels, residual_panel("temperature T", misses), *_split_panels(data)],
+            sentence(f"{finding(name, first['slope'])}, where phonons give {first['lattice']:.4g}"),
         )
 
     def _theory(self, data: Data, conditions: dict[str, Any]) -> dict[str, dict[str, float]]:

@@ -13,10 +13,11 @@ from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.fits.realizations import columns_of, drop_unmeasured, scatter_means
 from tgpe.analysis.fits.reference_values import PAPER_B_PRIME
-from tgpe.analysis.fits.result import Fit, Parameter
+from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 
 _SETTING = ("temperature", "counterflow")
+_NAMES = {"b_prime": "the lattices' B′", "alpha_per_temperature": "the rings' friction α/T"}
 
 
 @dataclass
@@ -45,18 +46,19 @@ class MutualFriction(FitModel):
         data.drop(data.numbers("temperature", least=0) == 0, "are at T = 0")
 
     def fit(self, data: Data) -> Fit:
-        found = _Findings()
         data.count_streams_once("duration")
+        found, taken = _Findings(), np.zeros(len(data.rows), bool)
         kinds = {"lattice": ("parallel_velocity", _lattices), "ring": ("radius_rate", _rings)}
         for kind, (column, analyse) in kinds.items():
             if data.has(column):
                 own = data.rows["experiment"] == kind if data.runs else data.rows[column].notna()
-                part = data.where(own.to_numpy())
+                part, taken = data.where(own.to_numpy()), taken | own.to_numpy()
                 drop_unmeasured(part, column)
                 analyse(part, found)
                 found.runs += len(part.rows)
         if not found.runs:
             raise FitError("No run has a parallel_velocity or a radius_rate, so there is no fit.")
+        data.drop(~taken, "have neither a parallel_velocity nor a radius_rate")
         comparison = {"paper_b_prime": PAPER_B_PRIME} if "b_prime" in found.parameters else {}
         return Fit(
             self.name,
@@ -68,6 +70,13 @@ class MutualFriction(FitModel):
             found.tables,
             data.notes,
             found.panels,
+            sentence(
+                *(
+                    finding(x, found.parameters[n])
+                    for n, x in _NAMES.items()
+                    if n in found.parameters
+                )
+            ),
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tgpe.analysis.fits.base import FitModel
+from tgpe.analysis.fits.base import Fit, finding
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution, Values, solve_linear
@@ -38,7 +38,7 @@ class NormalDensity(FitModel):
 
     def fit(self, data: Data) -> Fit:
         conditions = data.conditions
-        count_runs(data)
+        count_runs(data, "momentum")
         data.drop(data.flagged("condensate_left_zero", True), "have a condensate off k = 0")
         drop_without_error(data, "momentum")
         data.numbers("temperature", above=0)
@@ -61,15 +61,18 @@ class NormalDensity(FitModel):
             (solution,) = lines.values()
             conditions["temperature"] = rows[0]["temperature"]
             comparison = {"theory_normal_density": rows[0]["theory"]}
+            found = finding("the normal density", solution.parameter("normal_density"))
             (table,) = measured.values()
             fitted = table[["counterflow", "value", "error"]].to_numpy().T
             panels.append(_residuals("counterflow w", solution, _SPEED_POWERS, fitted))
         else:
             solution = _trend(rows)
+            found = finding("the slope dρ_n/dT at T = 0", solution.parameter("temperature_slope"))
             comparison = {"theory_temperature_slope": theory.normal_density(1.0)}
             panels.append(_density_panel(rows, solution, theory))
             fitted = _densities(rows)
             panels.append(_residuals("temperature T", solution, _TEMPERATURE_POWERS, fitted))
+        (predicted,) = comparison.values()
         return Fit(
             self.name,
             len(data.rows),
@@ -80,6 +83,7 @@ class NormalDensity(FitModel):
             {"temperatures": rows},
             data.notes + solution.notes() + _speed_notes(measured, conditions),
             panels,
+            sentence(found + (f", where phonons give {predicted:.4g}" if predicted else "")),
         )
 
 

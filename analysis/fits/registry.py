@@ -11,7 +11,7 @@ from tgpe.analysis.fits.arrhenius.fit import Arrhenius
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.critical_point.fit import CriticalPoint
 from tgpe.analysis.fits.data import Data, Source
-from tgpe.analysis.fits.kelvin import Kelvin
+from tgpe.analysis.fits.kelvin.fit import Kelvin
 from tgpe.analysis.fits.kelvin_spectrum.fit import KelvinSpectrum
 from tgpe.analysis.fits.low_temperature import LowTemperature
 from tgpe.analysis.fits.mutual_friction import MutualFriction
@@ -55,6 +55,7 @@ def fit_model(
     except ValidationError as error:
         raise FitError(f"{refused_value(error.errors()[0])}.") from None
     data = Data(source, kind.experiment, kind.columns, terms)
+    model = model.with_units_of(data)
     model.choose_rows(data)
     data.require_agreement(kind.varies)
     with np.errstate(all="ignore"):  # too few data can overflow a curve; the notes say so

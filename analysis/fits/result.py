@@ -9,7 +9,7 @@ import numpy as np
 
 from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.plottable import Plottable
-from tgpe.common.wording import aligned, with_error
+from tgpe.common.wording import aligned, count, with_error
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,30 @@ class Parameter:
         return with_error(self.value, self.error)
 
 
+def is_determined(parameter: Parameter) -> bool:
+    return parameter.error is not None and parameter.error <= 0.5 * abs(parameter.value)
+
+
+def finding(name: str, parameter: Parameter, unit: str = "") -> str:
+    """For a summary, which gives no value that the data leave open."""
+    if is_determined(parameter):
+        return f"{name} is {parameter} {unit}".strip()
+    if parameter.error is not None and abs(parameter.value) < 2 * parameter.error:
+        return f"{name} cannot be told from zero, with an error of {parameter.error:.2g} {unit}".strip()
+    return f"{name} is not determined"
+
+
+def sentence(*clauses: str) -> str:
+    *others, last = clauses
+    text = ", ".join([*others, f"and {last}"]) if others else last
+    return f"{text[0].upper() if text[0].isascii() else text[0]}{text[1:]}."
+
+
 @dataclass(frozen=True)
 class Fit(Plottable):
     """A fitted model. `print` it, `plot()` it, or take `to_dict()`.
 
+    `summary` says in one sentence what was found, and `runs` counts those that went into it.
     `conditions` is what all the runs share and what the fit held fixed, `comparison` the figures
     of theory and of the paper, `tables` the points and variants behind the fit, and `notes` what
     to know before quoting it.
@@ -48,6 +68,12 @@ class Fit(Plottable):
     tables: dict[str, list[dict[str, Any]]]
     notes: list[str]
     panels: list[Panel] = field(repr=False)
+    summary: str = ""
+
+    def __post_init__(self) -> None:
+        """Parameters without an error go last."""
+        ordered = sorted(self.parameters.items(), key=lambda item: item[1].error is None)
+        object.__setattr__(self, "parameters", dict(ordered))
 
     def to_dict(self) -> dict[str, Any]:
         """What `tgpe fit --format json` prints."""
@@ -65,9 +91,8 @@ class Fit(Plottable):
 
     def __str__(self) -> str:
         conditions = ", ".join(f"{name} {_text(value)}" for name, value in self.conditions.items())
-        lines = textwrap.wrap(
-            f"{self.model} fit to {self.runs} runs: {conditions}".rstrip(": "), 100
-        )
+        heading = f"{self.model} fit to {count(self.runs, 'run')}: {conditions}".rstrip(": ")
+        lines = [self.summary, ""] * bool(self.summary) + textwrap.wrap(heading, 100)
         sections: dict[str, dict[str, Any]] = {
             "parameters": self.parameters,
             "comparison": self.comparison,

@@ -1,218 +1,188 @@
 """The Arrhenius law of escape times."""
 
 import math
-from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.stats import chi2
+from pydantic import Field
 
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.fits.arrhenius.survival import Escapes, Estimates, log_survival
+from tgpe.analysis.fits.arrhenius import panels
+from tgpe.analysis.fits.arrhenius.evidence import Evidence, evidence_of
+from tgpe.analysis.fits.arrhenius.law import Law, Point, local_slopes
+from tgpe.analysis.fits.arrhenius.panels import FREEDOM_OF_PLACE, Theory
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
-from tgpe.analysis.fits.result import Fit, Parameter
-from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, residual_panel
+from tgpe.analysis.fits.result import Fit, Parameter, finding, is_determined
 from tgpe.solver.theory.rings import thin_ring_slope
 
-_MOST_GROUPS = 12
+_FEWEST_COLD = 3  # temperatures
 
 
 class Arrhenius(FitModel):
     """Escape time = lag + an exponential wait of mean prefactor·exp(slope/T).
 
-    A likelihood fit of the individual times, in which runs that never escaped count too.
-    A table needs `temperature` and `escape_time`, and `escaped` or `max_time` if some stayed.
+    A likelihood fit of single escape times, in which runs that never escaped count too, and of the
+    mean rates of `escape_rate` runs. A table needs `temperature` and `escape_time`, and `escaped`
+    or `max_time` if some stayed. It may have `rate` instead of `escape_time`.
     """
 
     name = "arrhenius"
-    experiment = "escape"
-    varies = ("temperature",)
-    columns = ("temperature", "escape_time", "escaped")
+    experiment = "escape,escape_rate"
+    varies = ("temperature", "population")
+    columns = (
+        *("temperature", "escape_time", "escaped", "max_time"),
+        *("escape_time_error", "rate", "rate_error"),
+    )
+
+    lag: Annotated[float, Field(ge=0)] | Literal["auto"] = Field(
+        "auto", description='The time from nucleation to escape: "auto", or a value to hold.'
+    )
+
+    def with_units_of(self, data: Data) -> Self:
+        """Temperatures go to kelvin, and all times to the unit of escape_time."""
+        if data.unit("temperature"):
+            data.convert("temperature", "K")
+            data.units_of_results["temperature"] = "K"
+        if (
+            unit := data.unit("escape_time")
+            or data.unit("max_time")
+            or "s" * bool(data.unit("rate"))
+        ):
+            data.require_kind("escape_time", "s")
+            for column, target in (
+                ("escape_time", unit),
+                ("max_time", unit),
+                ("rate", f"1/({unit})"),
+            ):
+                data.convert(column, target)
+            data.units_of_results["time"] = unit
+        return self
 
     def fit(self, data: Data) -> Fit:
-        conditions = data.conditions
         data.count_streams_once("max_time")
         data.drop(data.numbers("temperature", least=0) == 0, "are at T = 0, where none escapes")
-        temperatures, escapes = data.numbers("temperature"), _escapes(data)
-        if len(set(temperatures[escapes.escaped])) < 2:
-            raise FitError(
-                f"A slope needs escapes at two temperatures or more, and {escapes.escaped.sum()} "
-                f"of these {len(temperatures)} runs escaped, at "
-                f"{len(set(temperatures[escapes.escaped]))}. Add temperatures or raise max_time."
-            )
-        law = _Law(temperatures, escapes)
-        groups, goodness = law.by_temperature()
-        goodness["shape_p_value"] = law.shape_p_value()
-        theory = _predictions(data, conditions)
+        held = None if self.lag == "auto" else self.lag
+        evidence = evidence_of(data, held or 0.0)
+        _require_two_temperatures(evidence)
+        law = Law(evidence, held)
+        cold, slopes = _cold_law(law, held), local_slopes(law.points)
+        goodness = law.goodness | {"shape_p_value": law.shape_p_value()}
+        parameters, theory = law.parameters(), _predictions(data, cold)
+        if cold:
+            found = {"cold_slope": cold.slope}
+            parameters = found | parameters if law.is_curved else parameters | found
+        drawn = panels.law_panels(law, cold, theory)
+        drawn += [panels.survival_panel(law)] if evidence.escapes.times.size else []
+        drawn += [panels.slope_panel(slopes, theory)] if len(slopes) > 1 else []
         return Fit(
             self.name,
-            len(temperatures),
-            law.parameters(),
-            conditions,
+            int(evidence.runs.sum()),
+            parameters,
+            data.conditions | data.unit_conditions() | ({} if held is None else {"lag": held}),
             goodness,
             theory,
-            {"temperatures": groups},
-            data.notes + _cautions(law, goodness),
-            [*law.law_panels(groups, theory), law.survival_panel()],
+            {
+                "temperatures": list(map(_row, law.points)),
+                "local_slopes": [one._asdict() for one in slopes],
+            },
+            data.notes + _cautions(law, goodness, held) + _explanations(theory),
+            drawn,
+            _summary(law, cold, theory, data.units_of_results.get("temperature", "")),
         )
 
 
-def _escapes(data: Data) -> Escapes:
-    times = data.numbers("escape_time", above=0)
-    if "escaped" in data.rows:
-        return Escapes(times, data.truths("escaped"))
-    if data.has("max_time"):
-        return Escapes(times, times < data.numbers("max_time"))
-    data.notes.append("There is no column escaped or max_time, so every run counts as escaped.")
-    return Escapes(times, np.ones(times.size, bool))
+def _require_two_temperatures(evidence: Evidence) -> None:
+    seen = evidence.has_wait
+    if (count := len(set(evidence.temperatures[seen]))) < 2:
+        raise FitError(
+            f"A slope needs escapes at two temperatures or more, and {evidence.runs[seen].sum()} "
+            f"of these {evidence.runs.sum()} runs escaped, at {count}. Add temperatures or raise "
+            "max_time, or use the experiment escape_rate."
+        )
 
 
-def _predictions(data: Data, conditions: dict[str, Any]) -> dict[str, float | None]:
+def _cold_law(law: Law, held_lag: float | None) -> Law | None:
+    """Of the colder half of the range of 1/T, if there are rates or the whole law is curved."""
+    evidence = law.evidence
+    seen = np.unique(evidence.temperatures[evidence.has_wait])
+    if seen.size <= _FEWEST_COLD or not (law.is_curved or evidence.means.are_rates.any()):
+        return None
+    warmest = max(2 / (1 / seen[0] + 1 / seen[-1]), seen[_FEWEST_COLD - 1])
+    return Law(evidence.where(evidence.temperatures <= warmest), held_lag)
+
+
+def _row(point: Point) -> dict[str, Any]:
+    wait = math.exp(min(point.log_wait, 700))
+    counts = {"runs": point.runs, "escaped": point.escaped}
+    found = None if math.isnan(point.log_wait) else Parameter.of(wait, wait * point.error)
+    return {"temperature": point.temperature, **counts, "mean_wait": found, "method": point.method}
+
+
+def _predictions(data: Data, cold: Law | None) -> Theory:
     """The slope by the thin-ring formulae, and that of a `saddle` run in the same catalog."""
-    model, counterflow = data.model(), conditions.get("counterflow")
-    if model is None or not isinstance(counterflow, float):
+    model, counterflow = data.model(), data.conditions.get("counterflow")
+    if model is None or not isinstance(counterflow, float) or data.unit("counterflow"):
         return {"thin_ring_slope": None, "saddle_slope": None}
-    same = conditions | {"counterflow": [counterflow, -counterflow]}
-    saddles = data.related("saddle", **same)
+    saddles = data.related(
+        "saddle", **data.conditions | {"counterflow": [counterflow, -counterflow]}
+    )
     if data.runs and not len(saddles):
         data.notes.append("For saddle_slope, run the experiment saddle with the same parameters.")
-    return {
-        "thin_ring_slope": thin_ring_slope(model, counterflow),
-        "saddle_slope": float(saddles["arrhenius_slope"].iloc[0]) if len(saddles) else None,
-    }
+    saddle = float(saddles["arrhenius_slope"].iloc[0]) if len(saddles) else None
+    theory = {"thin_ring_slope": thin_ring_slope(model, counterflow), "saddle_slope": saddle}
+    if cold and saddle:
+        typical = 1 / (1 / np.unique(cold.evidence.temperatures)).mean()
+        theory["saddle_cold_slope"] = float(saddle - FREEDOM_OF_PLACE * typical)
+    return theory
 
 
-def _cautions(law: "_Law", goodness: dict[str, Any]) -> list[str]:
-    notes = []
+def _summary(law: Law, cold: Law | None, theory: Theory, unit: str) -> str:
+    def span(one: Law) -> str:
+        temperatures = one.evidence.temperatures
+        return f"T = {temperatures.min():.4g} to {temperatures.max():.4g} {unit}".strip()
+
+    shown = cold if cold and law.is_curved else law
+    text = f"{finding('the Arrhenius slope', shown.slope, unit)} from {span(shown)}"
+    if theory["saddle_slope"] and is_determined(shown.slope):
+        text += f", where the saddle gives {theory['saddle_slope']:.3g} at T = 0"
+    return (
+        f"The waits follow no one straight line, and {text}." if law.is_curved else f"T{text[1:]}."
+    )
+
+
+def _explanations(theory: Theory) -> list[str]:
+    if theory["thin_ring_slope"] is None and theory["saddle_slope"] is None:
+        return []
+    return [
+        "The slopes differ for a reason. thin_ring_slope is the paper's formula, which is too low "
+        "for a ring of a few ξ. saddle_slope is the true barrier at T = 0. A measured slope nears "
+        f"it from below as T falls: the ring's freedom to sit anywhere takes {FREEDOM_OF_PLACE}·T "
+        "off it, and a warm fluid lowers it further."
+    ]
+
+
+def _cautions(law: Law, goodness: dict[str, Any], held_lag: float | None) -> list[str]:
+    notes, count = [], int(law.escapes.escaped.sum())
     if law.best.covariance is None:
-        notes.append("These data do not determine the errors. Add realizations.")
-    if (count := law.escapes.escaped.sum()) < 20:
+        notes.append("These data do not determine the errors. Add realizations, or finer times.")
+    if 0 < count < 20:
         notes.append(f"With only {count} escapes, the errors are rough.")
+    if held_lag is None and count:
+        if not law.can_show_lag:
+            notes.append(
+                "The lag is not determined by one escape at the warmest temperature, and is held "
+                "at 0. If each row is a mean of many runs, add the column escape_time_error."
+            )
+        elif not is_determined(law.parameters()["lag"]):
+            notes.append("The lag is not determined, and may be 0. If you know it, hold it.")
     if goodness["p_value"] is None:
         notes.append("Two temperatures cannot test the law: any two points lie on a line.")
-    elif goodness["p_value"] < 0.01:
-        notes.append("The waits stray from one straight line (p < 0.01): narrow the temperatures.")
-    if (goodness["shape_p_value"] or 1) < 0.01:
+    elif law.is_curved:
+        notes.append(
+            "The waits stray from one straight line (p < 0.01), so slope is only an average: see "
+            "local_slopes, or narrow the temperatures."
+        )
+    if goodness["shape_p_value"] is not None and goodness["shape_p_value"] < 0.01:
         notes.append("The times are not a lag plus an exponential wait (p < 0.01).")
     return notes
-
-
-class _Law:
-    """ln(mean wait) is linear in 1/T, which is centred and scaled for the minimiser."""
-
-    def __init__(self, temperatures: NDArray, escapes: Escapes) -> None:
-        self.temperatures, self.escapes = temperatures, escapes
-        self._centre, self._scale = (1 / temperatures).mean(), (1 / temperatures).std()
-        self.best = escapes.fit(self._design(1 / temperatures))
-        self.log_waits = self._design(1 / temperatures) @ self.best.coefficients
-        # Each temperature is a group, unless there are too many to count escapes in each.
-        self._group = np.unique(temperatures, return_inverse=True)[1]
-        self._group = (
-            self._group * min(_MOST_GROUPS, self._group.max() + 1) // (self._group.max() + 1)
-        )
-
-    def _design(self, coldness: NDArray) -> NDArray:
-        return np.stack([np.ones_like(coldness), (coldness - self._centre) / self._scale], axis=1)
-
-    def _combination(self, weights: NDArray) -> Parameter:
-        covariance = self.best.covariance
-        error = None if covariance is None else math.sqrt(weights @ covariance @ weights)
-        return Parameter.of(weights @ self.best.coefficients, error)
-
-    def parameters(self) -> dict[str, Parameter]:
-        best, intercept = self.best, self._combination(self._design(np.zeros(1))[0])
-        prefactor = math.exp(min(intercept.value, 700))
-        found = {
-            "slope": self._combination(np.array([0, 1 / self._scale])),
-            "prefactor": Parameter.of(prefactor, intercept.error and prefactor * intercept.error),
-            "log_prefactor": intercept,
-            "lag": Parameter.of(best.lag, best.lag_error),
-        }
-        if best.spread:
-            found["lag_spread"] = Parameter.of(best.spread, best.spread_error)
-        return found
-
-    def by_temperature(self) -> tuple[list[dict[str, Any]], dict[str, Any]]:
-        """A free mean wait for each group, and the likelihood-ratio test of the law against it."""
-        escaped, count = self.escapes.escaped, self._group.max() + 1
-        events = np.bincount(self._group, escaped)
-        # A group with no escape is likeliest with an endless wait, and then adds nothing.
-        active = events[self._group] > 0
-        design = np.eye(count)[self._group[active]][:, events > 0]
-        some, offset = Escapes(self.escapes.times[active], escaped[active]), self.log_waits[active]
-        start = np.zeros(design.shape[1])
-        free: Estimates = (
-            some.fit_spread(design, replace(self.best, coefficients=start), offset)
-            if self.best.spread
-            else some.fit_sharp(design, start, offset)
-        )
-        variances = 1 / events[events > 0] if free.covariance is None else np.diag(free.covariance)
-        shifts = iter(zip(free.coefficients, np.sqrt(variances), strict=True))
-        rows = []
-        for group in range(count):
-            members, wait = self._group == group, None
-            if events[group]:
-                shift, error = next(shifts)
-                mean = math.exp(min(700, self.log_waits[members].mean() + shift))
-                wait = Parameter.of(mean, mean * error)
-            temperature = float(f"{1 / (1 / self.temperatures[members]).mean():.10g}")
-            counts = {"runs": int(members.sum()), "escaped": int(events[group])}
-            rows.append({"temperature": temperature, **counts, "mean_wait": wait})
-        ratio, freedom = max(0.0, self.best.deviance - free.deviance), int(count) - 2
-        p_value = float(chi2.sf(ratio, freedom)) if freedom else None
-        return rows, {"chi_square": ratio, "degrees_of_freedom": freedom, "p_value": p_value}
-
-    def shape_p_value(self) -> float | None:
-        """Pearson's test that escapes come at unit rate in the fitted cumulative hazard."""
-        times, escaped, best = self.escapes.times, self.escapes.escaped, self.best
-        bins = min(10, int(escaped.sum()) // 10)
-        if bins < 4:
-            return None
-        hazards = -log_survival(times, np.exp(self.log_waits), best.lag, best.spread)
-        ordered = np.append(0, np.sort(hazards))
-        exposure = np.append(0, np.cumsum(np.diff(ordered) * np.arange(times.size, 0, -1)))
-        edges = np.interp(np.linspace(0, exposure[-1], bins + 1)[1:-1], exposure, ordered)
-        observed = np.bincount(np.searchsorted(edges, hazards[escaped]), minlength=bins)
-        expected = exposure[-1] / bins
-        return float(chi2.sf(((observed - expected) ** 2).sum() / expected, bins - 2))
-
-    def law_panels(self, groups: list[dict], theory: dict[str, float | None]) -> list[Panel]:
-        coldness = np.linspace(1 / self.temperatures.max(), 1 / self.temperatures.min(), 50)
-        curve = [self._combination(weights) for weights in self._design(coldness)]
-        middle, width = np.array([(point.value, point.error) for point in curve], float).T
-        seen = [(1 / g["temperature"], g["mean_wait"]) for g in groups if g["mean_wait"]]
-        x, waits, errors = np.array([(x, wait.value, wait.error) for x, wait in seen], float).T
-        label = f"fit, slope {self.parameters()['slope']}"
-        bars = waits * np.exp(-errors / waits), waits * np.exp(errors / waits)
-        band = np.exp(middle - width), np.exp(middle + width)
-        layers = [
-            Layer("line", coldness, np.exp(middle), label, span=band),
-            Layer("points", x, waits, "measured", colour=1, span=bars),
-        ]
-        for name, colour in (("thin ring", GREY), ("saddle", 2)):
-            if (slope := theory[f"{name.replace(' ', '_')}_slope"]) is not None:
-                line = np.exp(middle.mean() + slope * (coldness - coldness.mean()))
-                layers.append(Layer("dashes", coldness, line, f"{name}, slope {slope:.3g}", colour))
-        misses = Misses(x, np.log(waits) - self._design(x) @ self.best.coefficients, errors / waits)
-        return [
-            Panel("1 / T", "mean wait after the lag", layers, log_y=True, key="mean_wait"),
-            residual_panel("1 / T", [misses]),
-        ]
-
-    def survival_panel(self) -> Panel:
-        """Kaplan–Meier steps, with the fitted law in dashes."""
-        layers, best = [], self.best
-        span = np.geomspace(self.escapes.times.min() / 3, self.escapes.times.max(), 200)
-        for colour, group in enumerate(np.unique(self._group)[:: -1 - self._group.max() // 7]):
-            members = np.flatnonzero(self._group == group)
-            members = members[np.argsort(self.escapes.times[members])]
-            left = np.cumprod(1 - self.escapes.escaped[members] / np.arange(members.size, 0, -1))
-            x = np.repeat(np.append(span[0], self.escapes.times[members]), 2)[1:]
-            y = np.repeat(np.append(1, left), 2)[:-1]
-            label = f"T = {self.temperatures[members].mean():.3g}"
-            wait = np.exp(self.log_waits[members].mean(keepdims=True))
-            law = np.exp(log_survival(span, wait, best.lag, best.spread))
-            layers += [Layer("line", x, y, label, colour), Layer("dashes", span, law, "", colour)]
-        return Panel("time t", "share not yet escaped", layers, log_x=True, legend="bottom_left")

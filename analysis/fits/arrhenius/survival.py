@@ -1,27 +1,34 @@
 """The likelihood of escape times: a lag, then an exponential wait, with some runs cut short.
 
-The lag is the time that a nucleated ring needs to grow across the box. It is normal with some
-spread, or sharp if the data show none. The logarithm of the mean wait is linear in a design
-matrix.
+The lag is the time that a nucleated ring needs to grow across the box. It is sharp, or normal with
+some spread.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
-import lmfit
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, logsumexp, softmax
+
+# The chance of no lag at all, before the data are seen. A flat prior alone takes a lag from every
+# table, and so steepens the slope of a small one that has none.
+_CHANCE_OF_NO_LAG = 0.8
+# The trial lags, as shares of the first escape time that they fall short of it.
+_EDGES = np.append(0, np.geomspace(1e-7, 1, 240))
+_SHORTFALLS = np.append((_EDGES[1:] + _EDGES[:-1]) / 2, 1)
+_LOG_PRIOR = np.log(np.append((1 - _CHANCE_OF_NO_LAG) * np.diff(_EDGES), _CHANCE_OF_NO_LAG))
 
 
-def log_survival(times: NDArray, waits: NDArray, lag: float, spread: float) -> NDArray:
+def log_survival(times: NDArray, waits: NDArray, lag: float | NDArray, spread: float) -> NDArray:
     """ln of the probability of no escape until `times`."""
     if not spread:
         return -np.maximum(times - lag, 0) / waits
     return np.logaddexp(log_ndtr((lag - times) / spread), _log_waiting(times, waits, lag, spread))
 
 
-def _log_waiting(times: NDArray, waits: NDArray, lag: float, spread: float) -> NDArray:
+def _log_waiting(times: NDArray, waits: NDArray, lag: float | NDArray, spread: float) -> NDArray:
     """ln of the probability that the lag is over but the wait is not."""
     if not spread:
         return -(times - lag) / waits
@@ -30,104 +37,79 @@ def _log_waiting(times: NDArray, waits: NDArray, lag: float, spread: float) -> N
 
 
 @dataclass(frozen=True)
-class Estimates:
-    """`covariance` is that of the coefficients, or None if the maximum is not a proper one."""
-
-    coefficients: NDArray
-    covariance: NDArray | None
-    lag: float
-    lag_error: float | None
-    spread: float
-    spread_error: float | None
-    deviance: float  # −2 ln L
-
-
-@dataclass(frozen=True)
 class Escapes:
+    """If times were read off at intervals, each escape came between its `earliest` and its time."""
+
     times: NDArray
     escaped: NDArray
+    earliest: NDArray | None = None
+
+    def where(self, chosen: NDArray) -> "Escapes":
+        earliest = None if self.earliest is None else self.earliest[chosen]
+        return Escapes(self.times[chosen], self.escaped[chosen], earliest)
+
+    @cached_property
+    def first(self) -> float:
+        return float(self.times[self.escaped].min(initial=np.inf))
+
+    def _logs(self, log_waits: NDArray, lag: float | NDArray, spread: float) -> NDArray:
+        """The log-likelihood of each run."""
+        log_waits = np.clip(log_waits, -200, 200)
+        waits = np.exp(log_waits)
+        stayed = log_survival(self.times, waits, lag, spread)
+        if self.earliest is None:
+            went = _log_waiting(self.times, waits, lag, spread) - log_waits
+        else:
+            before = log_survival(self.earliest, waits, lag, spread)
+            went = before + np.log(np.maximum(-np.expm1(stayed - before), 1e-300))
+        return np.where(self.escaped, went, stayed)
 
     def deviance(self, log_waits: NDArray, lag: float, spread: float) -> float:
-        done, stayed = self.escaped, ~self.escaped
-        waits = np.exp(np.clip(log_waits, -200, 200))
-        events = _log_waiting(self.times[done], waits[done], lag, spread) - log_waits[done]
-        rest = log_survival(self.times[stayed], waits[stayed], lag, spread)
-        return -2 * float(events.sum() + rest.sum())
+        return -2 * float(self._logs(log_waits, lag, spread).sum())
 
-    def fit(self, design: NDArray) -> Estimates:
-        """With a spread lag if that is the likelier. `design` has a first column of ones."""
-        typical = np.log(self.times.sum() / self.escaped.sum())
-        sharp = self.fit_sharp(design, np.append(typical, np.zeros(design.shape[1] - 1)))
-        spread = self.fit_spread(design, sharp)
-        return (
-            spread if spread.covariance is not None and spread.deviance < sharp.deviance else sharp
-        )
+    @cached_property
+    def _parts(self) -> "tuple[NDArray, Escapes, Escapes]":
+        early = (self.times if self.earliest is None else self.earliest) < self.first
+        return early, self.where(early), self.where(~early)
 
-    def fit_sharp(
-        self, design: NDArray, start: NDArray, offset: NDArray | float = 0.0
-    ) -> Estimates:
-        """The likelihood rises with the lag right up to the first escape."""
-        first = float(self.times[self.escaped].min())
-        best, deviance, covariance = _minimize(
-            lambda values: self.deviance(offset + design @ values, first, 0.0), start
-        )
-        # The first escape comes after the true lag by an exponential time, at the joint rate.
-        rate = np.exp(-np.clip(offset + design @ best, -200, 200))[self.times >= first].sum()
-        lag = max(0.0, first - 1 / rate)
-        return Estimates(best, covariance, lag, 1 / rate, 0.0, None, deviance)
+    def _by_lag(self, log_waits: NDArray) -> NDArray:
+        """ln(prior × likelihood) at each trial lag. For later runs it is linear in the lag."""
+        (is_early, early, late), shortfalls = self._parts, self.first * _SHORTFALLS
+        rate = np.exp(-np.clip(log_waits[~is_early], -200, 200)).sum()
+        logs = -late.deviance(log_waits[~is_early], self.first, 0.0) / 2 - rate * shortfalls
+        lags = self.first - shortfalls[:, None]
+        return _LOG_PRIOR + logs + Escapes._logs(early, log_waits[is_early], lags, 0.0).sum(axis=1)
 
-    def fit_spread(
-        self, design: NDArray, start: Estimates, offset: NDArray | float = 0.0
-    ) -> Estimates:
-        first = float(self.times[self.escaped].min())
-        unit = start.spread or 0.3 * min(first, np.exp(offset + design @ start.coefficients).min())
-        lag = start.lag if start.spread else first + 1.5 * unit
+    def deviance_over_lags(self, log_waits: NDArray) -> float:
+        """With a sharp lag integrated out. The likeliest lag, the first escape, is always late."""
+        return -2 * float(logsumexp(self._by_lag(log_waits)))
 
-        def deviance(values: NDArray) -> float:
-            spread = unit * np.exp(np.clip(values[-1], -8, 8))
-            return self.deviance(offset + design @ values[:-2], unit * values[-2], spread)
-
-        best, least, covariance = _minimize(
-            deviance, np.append(start.coefficients, [lag / unit, 0])
-        )
-        lag, spread = unit * best[-2], unit * np.exp(np.clip(best[-1], -8, 8))
-        if covariance is None or covariance[-1, -1] > 1 or lag < 0:  # the spread is not resolved
-            return Estimates(best[:-2], None, lag, None, spread, None, least)
-        lag_error, spread_error = np.sqrt(np.diag(covariance)[-2:]) * [unit, spread]
-        return Estimates(
-            best[:-2], covariance[:-2, :-2], lag, lag_error, spread, spread_error, least
-        )
+    def sharp_lag(self, log_waits: NDArray) -> tuple[float, float]:
+        """Its mean and standard deviation, given the waits."""
+        chances, lags = softmax(self._by_lag(log_waits)), self.first * (1 - _SHORTFALLS)
+        mean = float(chances @ lags)
+        return mean, float(np.sqrt(chances @ (lags - mean) ** 2))
 
 
-def _minimize(
-    deviance: Callable[[NDArray], float], start: NDArray
-) -> tuple[NDArray, float, NDArray | None]:
-    """The best values, their deviance and their covariance. Each should be of order one."""
+class Means(NamedTuple):
+    """Mean waits or mean rates, each with a relative error. Their scatter is taken to be gamma
+    distributed, so that a fit is unbiased in what was averaged, and a rate of 0 counts."""
 
-    def values(parameters: lmfit.Parameters) -> NDArray:
-        return np.array([parameter.value for parameter in parameters.values()])
+    values: NDArray
+    errors: NDArray
+    are_rates: NDArray
 
-    parameters = lmfit.create_params(**{f"x{j}": float(x) for j, x in enumerate(start)})
-    with np.errstate(all="ignore"):
-        result = lmfit.minimize(
-            lambda trial: min(1e300, deviance(values(trial))),
-            parameters,
-            method="bfgs",
-            calc_covar=False,
-            options={"gtol": 1e-3},
-        )
-        best = values(result.params)
-        return best, deviance(best), _covariance(deviance, best)
+    def where(self, chosen: NDArray) -> "Means":
+        return Means(*(column[chosen] for column in self))
 
+    @property
+    def log_waits(self) -> NDArray:
+        with np.errstate(divide="ignore"):
+            return np.where(self.are_rates, -1, 1) * np.log(self.values)
 
-def _covariance(deviance: Callable[[NDArray], float], best: NDArray) -> NDArray | None:
-    """Twice the inverse of the deviance's curvature."""
-    steps = 1e-3 * np.eye(best.size)
-    curvature = np.empty_like(steps)
-    for i, j in zip(*np.triu_indices(best.size), strict=True):
-        signs = ((1, 1), (1, -1), (-1, 1), (-1, -1))
-        total = sum(a * b * deviance(best + a * steps[i] + b * steps[j]) for a, b in signs)
-        curvature[i, j] = curvature[j, i] = total / 4e-6
-    if not np.isfinite(curvature).all() or np.linalg.eigvalsh(curvature)[0] < 1e-3:
-        return None
-    return 2 * np.linalg.inv(curvature)
+    def deviance(self, log_waits: NDArray) -> float:
+        """0 where the law meets a mean that is above 0."""
+        expected = np.where(self.are_rates, -1, 1) * log_waits
+        seen = self.values > 0
+        excess = np.clip(np.log(np.where(seen, self.values, 1)) - expected, -700, 200)
+        return 2 * float((seen * np.expm1(excess) - excess) @ self.errors**-2.0)

@@ -58,14 +58,18 @@ def reweighted_curve(data: Data, level: float) -> BinderCurve:
     return BinderCurve(temperatures, values, errors, crossing, covariance[:3, :3])
 
 
-def interpolated_curve(points: pd.DataFrame, level: float) -> BinderCurve:
-    """From a table's points, by a polynomial through those around the crossing.
+def points_near(points: pd.DataFrame, level: float) -> pd.DataFrame:
+    near = points[(points["value"] > 1.08) & (points["value"] < 1.55)]
+    if len(near) < 3:
+        return points.loc[(points["value"] - level).abs().nsmallest(3).index].sort_index()
+    return near
+
+
+def interpolated_curve(near: pd.DataFrame, level: float) -> BinderCurve:
+    """From a table's points around the crossing, by a polynomial.
 
     A table shows one path only, so its two slopes are the same.
     """
-    near = points[(points["value"] > 1.08) & (points["value"] < 1.55)]
-    if len(near) < 3:
-        near = points.loc[(points["value"] - level).abs().nsmallest(3).index].sort_index()
     temperatures, values, errors = near[["temperature", "value", "error"]].to_numpy().T
     if not values.min() < level < values.max():
         raise FitError(f"binder does not cross {level:g} between its temperatures")

@@ -27,6 +27,7 @@ class Grid(NamedTuple):
     size: float
     curve: BinderCurve
     measured: pd.DataFrame  # the single points behind the curve
+    runs: int  # that went into the curve
 
 
 @dataclass(frozen=True)

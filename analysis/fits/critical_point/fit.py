@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,17 @@ from pydantic import Field
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
-from tgpe.analysis.fits.critical_point.binder_curves import interpolated_curve, reweighted_curve
+from tgpe.analysis.fits.critical_point.binder_curves import (
+    interpolated_curve,
+    points_near,
+    reweighted_curve,
+)
 from tgpe.analysis.fits.critical_point.finite_size import Grid, Scaling
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.reference_values import CRITICAL_BINDER, NU, OMEGA
-from tgpe.analysis.fits.result import Fit, Parameter
+from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 
 
@@ -40,16 +44,22 @@ class CriticalPoint(FitModel):
     slope_correction: bool = Field(False, description="Fit a correction to the slope.")
     omega: float = Field(OMEGA, gt=0, description="ω, the exponent of the corrections.")
 
+    def with_units_of(self, data: Data) -> Self:
+        if data.unit("temperature"):
+            data.convert("temperature", "K")
+            data.units_of_results["temperature"] = "K"
+        return self
+
     def fit(self, data: Data) -> Fit:
         conditions = data.conditions
-        count_runs(data)
+        count_runs(data, "binder")
         _require_condensate_at_zero(data)
         drop_without_error(data, "binder")
         resolutions = np.unique(data.numbers("resolution", above=0))
         if len(resolutions) < 2:
             raise FitError("Finite-size scaling needs two resolutions or more; four are better.")
         notes = _scale_notes(data)
-        grids = sorted((self._grid(data, n) for n in resolutions), key=lambda grid: grid.size)
+        grids = sorted((self.grid(data, n) for n in resolutions), key=lambda grid: grid.size)
         constrained = conditions.get("hold") in ("density", "pressure")
         if constrained and data.runs is None:
             notes.append("A table has only the slope along its held path, which overstates ν.")
@@ -59,35 +69,48 @@ class CriticalPoint(FitModel):
         if solution is None:
             raise FitError("A correction to scaling needs three resolutions or more.")
         variants = _variants(scaling, grids, with_path=constrained and data.runs is not None)
+        parameters = {
+            name: solution.parameter(name) for name in solution.free if name != "log_slope"
+        }
+        critical, nu = parameters["critical_temperature"], parameters["nu"]
+        kelvin = data.units_of_results.get("temperature", "")
         return Fit(
             self.name,
-            len(data.rows),
-            {name: solution.parameter(name) for name in solution.free if name != "log_slope"},
-            conditions | self.model_dump() | {"drift_correction": drift},
+            sum(grid.runs for grid in grids),
+            parameters,
+            conditions | data.unit_conditions() | self.model_dump() | {"drift_correction": drift},
             solution.goodness(),
             {"xy_nu": NU},
             {"grids": [_row(grid) for grid in grids], "variants": variants},
             [*data.notes, *notes, *solution.notes(), *_cautions(grids, variants)],
             [_curves_panel(grids), *self._scaling_panels(scaling, grids, solution)],
+            sentence(
+                f"over {len(grids)} grids {finding('T_λ', critical, kelvin)}",
+                f"{finding('ν', nu)}, where the 3D XY class has {NU}",
+            ),
         )
 
-    def _grid(self, data: Data, resolution: float) -> Grid:
+    def grid(self, data: Data, resolution: float) -> Grid:
         part = data.where(data.numbers("resolution") == resolution)
         part.shared("kmax", "coherence_length")
         measured = points(part, ["temperature"], "binder")
         size = part.numbers("mode_count")[0] ** (1 / 3) if part.has("mode_count") else resolution
         try:
             if part.runs is None:
-                curve = interpolated_curve(measured, self.level)
+                near = points_near(measured, self.level)
+                far = ~np.isin(part.numbers("temperature"), near["temperature"])
+                part.drop(far, f"are at resolution {resolution:g} and far from its crossing")
+                curve = interpolated_curve(near, self.level)
             else:
-                curve = reweighted_curve(_near_crossing(part, measured, self.level), self.level)
+                part = _near_crossing(part, measured, self.level)
+                curve = reweighted_curve(part, self.level)
         except FitError as error:
             spacing = f", about {150 / size**1.5:.2g}% apart in T" if part.runs else ""
             raise FitError(
                 f"At resolution {resolution:g}, {error}. Add runs near the transition{spacing}, "
                 f"or leave it out with the term 'resolution!={resolution:g}'."
             ) from None
-        return Grid(int(resolution), float(size), curve, measured)
+        return Grid(int(resolution), float(size), curve, measured, len(part.rows))
 
     def _scaling_panels(self, scaling: Scaling, grids: list[Grid], fit: Solution) -> list[Panel]:
         sizes = np.array([grid.size for grid in grids])
@@ -139,7 +162,10 @@ def _near_crossing(data: Data, measured: pd.DataFrame, level: float) -> Data:
     gaps = np.diff(np.log(ladder)) * math.sqrt(data.numbers("mode_count")[0])
     clusters = np.append(0, np.cumsum(gaps > 3))
     nearest = np.abs(measured["value"].to_numpy() - level).argmin()
-    return data.where(np.isin(data.numbers("temperature"), ladder[clusters == clusters[nearest]]))
+    near = np.isin(data.numbers("temperature"), ladder[clusters == clusters[nearest]])
+    grid = data.numbers("resolution")[0]
+    data.drop(~near, f"are at resolution {grid:g} and too far from its crossing to reweight")
+    return data
 
 
 def _row(grid: Grid) -> dict[str, Any]:
@@ -196,7 +222,7 @@ def _cautions(grids: list[Grid], variants: list[dict[str, Any]]) -> list[str]:
 
 def _curves_panel(grids: list[Grid]) -> Panel:
     layers = []
-    for colour, (resolution, _, curve, measured) in enumerate(grids):
+    for colour, (resolution, _, curve, measured, _) in enumerate(grids):
         near = measured[measured["temperature"].between(*curve.temperatures[[0, -1]])]
         band, bars = around(curve.values, curve.errors), around(near["value"], near["error"])
         layers += [

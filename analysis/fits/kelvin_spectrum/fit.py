@@ -14,7 +14,7 @@ from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.kelvin_spectrum import kelvin_modes
 from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.realizations import drop_unmeasured
-from tgpe.analysis.fits.result import Fit, Parameter
+from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.solver.model import VOLUME, Model
 from tgpe.solver.theory.rings import ring_speed
@@ -59,6 +59,10 @@ class KelvinSpectrum(FitModel):
                 "Errors come from the scatter between realizations: this needs two or more, each "
                 f"with {_FEWEST_RECORDS} records after its start."
             )
+        if short := len(data.rows) - len(runs):
+            data.notes.append(
+                f"Left out {short} of {len(data.rows)} runs that have too few records."
+            )
         radii, intervals, correlations = map(np.array, zip(*runs, strict=True))
         theta = conditions["temperature"] * VOLUME / model.mode_count
 
@@ -95,6 +99,10 @@ class KelvinSpectrum(FitModel):
             {"modes": rows},
             [*data.notes, _CAVEAT],
             _panels(rows, constant_l, level, numbers[fitted]),
+            sentence(
+                f"up to kξ = {self.max_wavenumber:g} "
+                + finding("the energy of a Kelvin mode", level, "k_B·T")
+            ),
         )
 
     def _reduced(self, model: Model, run: Any) -> tuple[float, float, NDArray] | None:

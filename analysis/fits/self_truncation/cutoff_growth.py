@@ -77,7 +77,9 @@ def _stored_curve(data: Data) -> Curve:
     label = f"{row['resolution']:g}³, ξ = {row['coherence_length']:.3g}"
     if row["experiment"] == "taylor_green":
         label = f"Taylor–Green {label}" + ", general" * (not row["symmetric"])
-        runs = [max(runs, key=lambda run: float(run["time"][-1]))]  # they draw no random numbers
+        if len(runs) > 1:
+            data.notes.append(f"{len(runs)} runs of {label} are one flow, so the longest is used.")
+        runs = [max(runs, key=lambda run: float(run["time"][-1]))]
     else:
         label += f", k_{{in}} = {row['initial_kmax']:g}, e = {row['initial_energy']:g}"
     kinetic = [run["incompressible_spectrum"] + run["compressible_spectrum"] for run in runs]

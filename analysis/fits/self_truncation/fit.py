@@ -11,7 +11,7 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import Solution
-from tgpe.analysis.fits.result import Fit, Parameter
+from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.fits.self_truncation import spectral_tails as tails
 from tgpe.analysis.fits.self_truncation.cutoff_growth import STARTS, Curve, curves_of
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
@@ -80,6 +80,7 @@ class SelfTruncation(FitModel):
             },
             data.notes + _cautions(fits),
             _panels(fits),
+            _summary(fits),
         )
 
     def _shells(self, curve: Curve, spectrum: NDArray, deeper: float = 1) -> NDArray | None:
@@ -110,6 +111,15 @@ class SelfTruncation(FitModel):
             shells = self._shells(fit.curve, fit.spectrum, deeper)
             row[f"{self.depth * deeper:g}"] = _finite(tails.gaussian_cutoff(fit.spectrum, shells))
         return row
+
+
+def _summary(fits: list[_Fitted]) -> str:
+    name = "the exponent η of the cutoff's growth k_c ∝ t^η"
+    exponents = [fit.exponent.value for fit in fits if fit.exponent.error]
+    if len(fits) == 1 or not exponents:
+        return sentence(finding(name, fits[0].exponent))
+    low, high = min(exponents), max(exponents)
+    return sentence(f"over {len(exponents)} curves {name} runs from {low:.2g} to {high:.2g}")
 
 
 def _finite(value: float) -> float | None:

@@ -4,6 +4,7 @@
 
 With α near 0, A/α and B nearly cancel. So the fit works with the equivalent
 c = A·(|τ|^(−α) − 1)/α + K + C₁|τ|^(Δ−α) + C₂|τ|^(2Δ−α), whose terms are all of one size.
+A linear background adds D·τ, the same on both sides.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ import lmfit
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.analysis.fits.least_squares import Solution, Values, solve
+from tgpe.analysis.fits.least_squares import Solution, Values, best_coefficients, solve
 
 SIDES = {"above": 1, "below": -1}
 
@@ -42,17 +43,26 @@ def _bases(values: Values, distance: NDArray, *, integrated: bool) -> dict[str, 
 class Form:
     corrections: int
     equal_backgrounds: bool
+    linear_background: bool = False
 
     def coefficient(self, values: Values, term: str, side: str) -> float:
-        if (term, side) == ("K", "above") and self.equal_backgrounds:
-            jump = (values["A_above"] - values["A_below"]) / (values["alpha"] or 1e-12)
-            return values["K_below"] + jump
+        if (term, side) == ("A", "above") and self.equal_backgrounds:
+            return values["A_below"] + values["alpha"] * (values["K_above"] - values["K_below"])
         return values.get(f"{term}_{side}", 0.0)
+
+    def ratio(self, values: Values) -> float:
+        return self.coefficient(values, "A", "above") / values["A_below"]
+
+    def ratio_over_alpha(self, values: Values) -> float:
+        """(1 − A⁺/A⁻)/α. With equal backgrounds it is the jump over A⁻, even at α = 0."""
+        if self.equal_backgrounds:
+            return (values["K_below"] - values["K_above"]) / values["A_below"]
+        return (1 - self.ratio(values)) / values["alpha"]
 
     def linear_names(self) -> list[str]:
         terms = ("A", "K", "C1", "C2")[: 2 + self.corrections]
         names = [f"{term}_{side}" for term in terms for side in SIDES]
-        return [name for name in names if not (name == "K_above" and self.equal_backgrounds)]
+        return names[self.equal_backgrounds :] + ["D"] * self.linear_background
 
     def _evaluate(self, values: Values, temperatures: NDArray, *, integrated: bool) -> NDArray:
         critical = values["critical_temperature"]
@@ -63,6 +73,7 @@ class Form:
             for side in SIDES
         )
         total = np.where(reduced > 0, above, below)
+        total += values.get("D", 0.0) * (reduced**2 / 2 if integrated else reduced)
         return values["energy"] + critical * np.sign(reduced) * total if integrated else total
 
     def specific_heat(self, values: Values, temperatures: NDArray) -> NDArray:
@@ -99,7 +110,7 @@ class Form:
             base = dict.fromkeys([*linear, "energy"], 0.0) | nonlinear.valuesdict()
             base["critical_temperature"] = critical
             design = np.stack([predict(base | {name: 1.0}) for name in linear], axis=1)
-            found = np.linalg.lstsq(design, measured / scale, rcond=None)[0]
+            found = best_coefficients(design, measured / scale)
             misses = design @ found - measured / scale
             return float(misses @ misses), base | dict(zip(linear, found, strict=True))
 
@@ -111,7 +122,7 @@ class Form:
         for name in dict.fromkeys([*linear, "energy"]):
             start.add(name, float(guess[name]), vary=name in linear)
         if critical.vary:
-            margin = 1e-4 * (gap[1] - gap[0])
+            margin = 1e-5 * (gap[1] - gap[0])
             start["critical_temperature"].set(value=guess["critical_temperature"])
             start["critical_temperature"].set(min=gap[0] + margin, max=gap[1] - margin)
         return solve(lambda values: predict(values) - measured / scale, start, weighted=weighted)

@@ -1,7 +1,7 @@
 import pytest
 
 import tgpe
-from tgpe.analysis.fits.csv_table import read_table
+from tgpe.analysis.fits.tables.reading import read_table
 
 CLEAN = "temperature,escape_time,escaped\n0.5,1234.5,True\n0.45,600,False\n"
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
@@ -30,7 +30,7 @@ COLUMNS = ("temperature", "escape_time", "escaped")
 def test_a_table_as_people_save_it(tmp_path, saved):
     path = tmp_path / "table.csv"
     path.write_bytes(saved)
-    table = read_table(path, COLUMNS)
+    table = read_table(path, COLUMNS).rows
     assert tuple(table.columns) == COLUMNS
     assert table.to_numpy().tolist() == [[0.5, 1234.5, True], [0.45, 600, False]]
 
