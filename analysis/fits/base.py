@@ -23,7 +23,7 @@ class FitModel(BaseModel):
         return self.model_copy(update=options)
 
     def with_units_of(self, data: Data) -> Self:
-        """Convert the columns that may have laboratory units, and the options that refer to them."""
+        """Convert the columns that may have laboratory units, and any options in those units."""
         return self
 
     def choose_rows(self, data: Data) -> None:

@@ -1,6 +1,5 @@
 """The rows that a fit works on, from a catalog or from the user's own table."""
 
-import copy
 import os
 from collections.abc import Collection, Sequence
 from numbers import Real
@@ -14,13 +13,13 @@ from numpy.typing import NDArray
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits import pooling
-from tgpe.analysis.fits.tables import repeats, units
-from tgpe.analysis.fits.tables.reading import frame_table, read_table
+from tgpe.analysis.fits.columns import Columns
+from tgpe.analysis.fits.tables import repeats
+from tgpe.analysis.fits.tables.reading import Table, frame_table, read_table
 from tgpe.catalog.index import tables
 from tgpe.catalog.query.runs import Runs
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
-from tgpe.common.wording import listed, nearest
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import MODEL_PARAMETERS, Model
 
@@ -30,156 +29,26 @@ if TYPE_CHECKING:
 Source: TypeAlias = Runs | pd.DataFrame | str | os.PathLike[str]
 
 
-class Data:
-    """Rows of one experiment. Whatever a reader of the fit should know goes into `notes`."""
+class Data(Columns):
+    """Rows of one experiment, which agree in their settings and count once each."""
 
     def __init__(
         self, source: Source, experiment: str, columns: Collection[str], terms: Sequence[str] = ()
     ) -> None:
-        self.notes: list[str] = []
         self.conditions: dict[str, Any] = {}  # the physical parameters that all rows share
         self._experiments, self._columns = experiment.split(","), columns
         self.runs = (
             source.search(*terms, experiment=experiment) if isinstance(source, Runs) else None
         )
-        self._units: dict[str, str] = {}  # of a table's columns, until they have been dealt with
-        self.units_of_results: dict[str, str] = {}  # by quantity, if a table has laboratory units
-        if self.runs is not None:
-            self._name, self._place = "The selection", "run"
-            self.rows = self.runs.to_dataframe()
-            self.rows.index = self.rows["run_id"].str[:12].to_numpy()
-        else:
-            self._read(source, terms)
+        super().__init__(_table(source if self.runs is None else self.runs, columns))
+        if self.runs is None and len(self.rows):
+            self.rows = self.rows[_matches(self.rows, terms)]
+        if self.runs is None and self.has("experiment"):
+            own = _matches(self.rows, [f"experiment={experiment}"])
+            self.drop(~own, f"are not of the experiment {experiment.replace(',', ' or ')}")
         if not len(self.rows):
-            raise FitError(f"{self._name} has no {experiment.replace(',', ' or ')} runs to fit.")
-
-    def _read(self, source: Source, terms: Sequence[str]) -> None:
-        if isinstance(source, pd.DataFrame):
-            table = frame_table(source, self._columns)
-        elif isinstance(source, str | os.PathLike):
-            table = read_table(Path(source).expanduser(), self._columns)
-        else:
-            raise FitError(f"Cannot fit a {type(source).__name__}: pass runs, a table or a file.")
-        self._name, self._place, rows, named, self.notes = table
-        self._units = {name: unit for name, unit in named.items() if units.is_real(name, unit)}
-        self.rows = rows[_matches(rows, terms)] if len(rows) else rows
-        if "experiment" in rows and len(self.rows):
-            own = _matches(self.rows, ["experiment=" + ",".join(self._experiments)])
-            self.drop(~own, f"are not of the experiment {' or '.join(self._experiments)}")
-
-    def has(self, column: str) -> bool:
-        return column in self.rows and bool(self.rows[column].notna().any())
-
-    def numbers(self, column: str, *, above: float = -np.inf, least: float = -np.inf) -> NDArray:
-        """A column that must be there, with a finite number in every row."""
-        if column not in self.rows:
-            near = nearest(column, map(str, self.rows.columns))
-            hint = f"Is it {near!r}?" if near else "Add it to the header."
-            raise FitError(f"{self._name} has no column {column!r}. {hint}")
-        if self._units.keys() & {column, f"{column}_error"}:
-            self.convert(column.removesuffix("_error"), "")
-        values = self._floats(column)
-        self.require(column, np.isfinite(values), "a number")
-        self.require(column, values > above, f"above {above:g}")
-        self.require(column, values >= least, f"{least:g} or more")
-        return values
-
-    def _floats(self, column: str) -> NDArray:
-        """As objects, so that a date is no number."""
-        cells = self.rows[column]
-        cells = cells if pd.api.types.is_numeric_dtype(cells) else cells.astype(object)
-        return pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
-
-    def unit(self, column: str) -> str:
-        """As the header has it, until the column is converted."""
-        return self._units.get(column, "")
-
-    def convert(self, column: str, target: str) -> None:
-        """Bring a column and its error to a unit, or to plain numbers if `target` is empty.
-
-        A column that names no unit is taken to have that one, and an error that of its column.
-        """
-        unit, error = self._units.pop(column, ""), f"{column}_error"
-        error_unit = self._units.pop(error, unit)
-        if error in self.rows and error_unit == "%" != unit:
-            self._replace(error, self._floats(error) * abs(self._floats(column)) / 100)
-            error_unit = unit
-        if error_unit and not unit and column in self.rows:
-            unit = error_unit
-        for name, own in ((column, unit), (error, error_unit)):
-            if own and name in self.rows:
-                values = self._in_unit(name, self._floats(name), own, target)
-                if own != target and not np.array_equal(values, self._floats(name), equal_nan=True):
-                    self.notes.append(
-                        f"{name} was converted from {own} to {target or 'a fraction'}."
-                    )
-                self._replace(name, values)
-
-    def require_kind(self, column: str, like: str) -> None:
-        if self.unit(column):
-            self._in_unit(column, np.ones(1), self.unit(column), like)
-
-    def in_kelvin(self, temperature: float) -> float:
-        """From the unit of the column, before that is converted."""
-        return float(
-            self._in_unit("temperature", np.array(temperature), self.unit("temperature"), "K")
-        )
-
-    def unit_conditions(self) -> dict[str, str]:
-        return {f"{name}_unit": unit for name, unit in self.units_of_results.items()}
-
-    def _in_unit(self, column: str, values: NDArray, unit: str, target: str) -> NDArray:
-        found = units.converted(values, unit, target, is_difference=column.endswith("_error"))
-        if found is None:
-            wanted = f"cannot be converted to {target}" if target else "is not the solver's unit"
-            raise FitError(
-                f"{self._name}: {column} is in {unit!r}, which {wanted}. Convert the column, or "
-                "take the unit out of the header if its numbers are meant as they stand."
-            )
-        return found
-
-    def _replace(self, column: str, values: NDArray) -> None:
-        """Cells that are no numbers stay, so that an error can quote them."""
-        cells = np.where(np.isnan(values), self.rows[column].astype(object), values)
-        self.rows = self.rows.assign(**{column: cells}).infer_objects()
-
-    def truths(self, column: str) -> NDArray[np.bool_]:
-        self.require(
-            column, self.rows[column].isin([0, 1, False, True]).to_numpy(), "true or false"
-        )
-        return self.rows[column].to_numpy().astype(bool)
-
-    def require(self, column: str, is_fine: NDArray, what: str) -> None:
-        if not is_fine.all():
-            first = int(is_fine.argmin())
-            value = self.rows[column].iloc[first]
-            shown = "empty" if pd.isna(value) else repr(value) if isinstance(value, str) else value
-            place = f"{self._place} {self.rows.index[first]}"
-            raise FitError(f"{self._name}: {place}: {column} is {shown}, but must be {what}.")
-
-    def flagged(self, column: str, value: bool) -> NDArray[np.bool_]:
-        """Which rows have this truth value in an optional column."""
-        if column not in self.rows:
-            return np.zeros(len(self.rows), bool)
-        return self.rows[column].isin([value, int(value)]).to_numpy()
-
-    def drop(self, unwanted: NDArray[np.bool_], reason: str) -> None:
-        if unwanted.all():
-            raise FitError(f"Nothing is left to fit: all runs {reason}.")
-        if unwanted.any():
-            which = f" ({self.places(unwanted)})" * (self.runs is None)
-            self.notes.append(
-                f"Left out {unwanted.sum()} of {len(unwanted)} runs that {reason}{which}."
-            )
-            self.rows = self.rows[~unwanted]
-
-    def places(self, chosen: NDArray[np.bool_]) -> str:
-        return f"{self._place}{'s' * (chosen.sum() > 1)} {listed(list(self.rows.index[chosen]))}"
-
-    def where(self, chosen: NDArray[np.bool_]) -> "Data":
-        part = copy.copy(self)
-        part.rows, part._units = self.rows[chosen], dict(self._units)
-        return part
+            others = "".join(f" or {name} runs" for name in self._experiments[1:])
+            raise FitError(f"{self._name} has no {self._experiments[0]} runs{others} to fit.")
 
     def require_agreement(self, varying: Collection[str]) -> None:
         """Refuse rows that differ in any other physical parameter, and note the `conditions`."""
@@ -251,7 +120,8 @@ class Data:
         copies, twins = repeats.whole_copies(rows), rows.duplicated().to_numpy()
         if (doubtful := twins & telling & ~copies).any():
             values = self._floats(measured)[telling]
-            if not self.has(f"{measured}_error") and repeats.reading_step(values[values == values]):
+            is_coarse = repeats.may_tie_by_chance(values[np.isfinite(values)], doubtful.sum())
+            if is_coarse and not self.has(f"{measured}_error"):
                 self.notes.append(
                     f"{doubtful.sum()} rows equal an earlier one. They count as runs of their own, "
                     f"as {measured} is coarse enough to agree by chance."
@@ -307,6 +177,18 @@ class Data:
         assert self.runs is not None
         contents = self.runs.selection.contents
         return [contents.open(run_id, lazy=False) for run_id in self.rows["run_id"]]
+
+
+def _table(source: Source, columns: Collection[str]) -> Table:
+    if isinstance(source, Runs):
+        rows = source.to_dataframe()
+        rows.index = rows["run_id"].str[:12].to_numpy()
+        return Table("The selection", "run", rows, {}, [])
+    if isinstance(source, pd.DataFrame):
+        return frame_table(source, columns)
+    if isinstance(source, str | os.PathLike):
+        return read_table(Path(source).expanduser(), columns)
+    raise FitError(f"Cannot fit a {type(source).__name__}: pass runs, a table or a file.")
 
 
 def _is_whole(value: Any) -> bool:

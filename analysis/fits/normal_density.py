@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tgpe.analysis.fits.base import Fit, finding
+from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution, Values, solve_linear
-from tgpe.analysis.fits.result import Fit
+from tgpe.analysis.fits.result import Fit, finding, sentence
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.theory import low_temperature

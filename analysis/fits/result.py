@@ -39,7 +39,8 @@ def finding(name: str, parameter: Parameter, unit: str = "") -> str:
     if is_determined(parameter):
         return f"{name} is {parameter} {unit}".strip()
     if parameter.error is not None and abs(parameter.value) < 2 * parameter.error:
-        return f"{name} cannot be told from zero, with an error of {parameter.error:.2g} {unit}".strip()
+        error = f"{parameter.error:.2g} {unit}".strip()
+        return f"{name} cannot be told from zero, with an error of {error}"
     return f"{name} is not determined"
 
 

@@ -31,8 +31,8 @@ class ForwardFlux(Resumable):
     It watches the walker for `resting` observations to find the basin and the first level, and
     for `counting` more to count how often it gets from one to the other. Each later stage starts
     `population` trials from the survivors of the last, and ends each at the next level or in the
-    basin. A level follows from earlier stages alone, and a survivor's expected share of
-    the trials is its weight, so the product of flux and chances is an unbiased rate whatever the progress
+    basin. A level follows from earlier stages alone, and a survivor's expected share of the trials
+    is its weight. So the product of flux and chances is an unbiased rate, whatever the progress
     variable. A poor one only adds scatter.
 
     The way back to the basin is long, and few return from it. So for every two levels that a trial

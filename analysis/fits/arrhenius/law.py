@@ -45,7 +45,9 @@ class Law:
                 f"lag = {held_lag:g} is not before the first escape, at {self.escapes.first:g}. "
                 'Hold a shorter one, or set it to "auto".'
             )
-        self.best: Estimates = best
+        # Two rows cannot show whether they are single runs or precise means.
+        is_bare = self.escapes.times.size == coldness.size == 2
+        self.best: Estimates = replace(best, covariance=None) if is_bare else best
         self.log_waits = self._design @ best.coefficients
         # Each temperature is a group, unless there are too many to count escapes in each.
         ranks = np.unique(self._own_temperatures, return_inverse=True)[1]

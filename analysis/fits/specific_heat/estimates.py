@@ -11,6 +11,7 @@ from tgpe.analysis.fits.specific_heat.rg_form import SIDES, Form
 from tgpe.analysis.fits.specific_heat.scan import Scan
 
 RATIO, RATIO_OVER_ALPHA = "amplitude_ratio", "ratio_over_alpha"
+_LEADING_TERMS = {(0, True), (1, False)}  # corrections, and whether the background is linear
 
 
 def headline(form: Form, solution: Solution) -> dict[str, Parameter]:
@@ -57,21 +58,20 @@ def other_terms(form: Form) -> Iterator[Form]:
 def shifts_by_terms(recipe: Recipe, scan: Scan, attempt: Attempt) -> dict[str, float]:
     """How far another choice of terms, which fits as well, moves each of the `headline` values.
 
-    A choice that swaps the background for corrections always counts. One that only adds or drops
-    terms also moves by noise, and counts if it moves by twice that.
+    The linear background in place of a±, or the reverse, always counts. A form with more terms
+    also differs by its own noise, and counts if it differs by twice that. One with fewer cannot
+    show a bias.
     """
     form, solution = recipe.form, attempt.at_fixed_critical
     own = headline(form, solution)
     shifts = dict.fromkeys(own, 0.0)
     for other in other_terms(form):
+        is_swap = {(x.corrections, x.linear_background) for x in (form, other)} == _LEADING_TERMS
+        if not is_swap and len(other.linear_names()) <= len(form.linear_names()):
+            continue
         rival = replace(recipe, form=other).attempt(scan)
         if rival is None or not _fits_as_well(rival.solution, solution):
             continue
-        more = (
-            other.corrections - form.corrections,
-            other.linear_background - form.linear_background,
-        )
-        is_swap = more in ((1, -1), (-1, 1))
         for name, found in headline(other, rival.at_fixed_critical).items():
             if found.error is not None and (error := own[name].error) is not None:
                 shift = abs(found.value - own[name].value)

@@ -262,9 +262,9 @@ def _cautions(
         # A variant with a larger error of its own may stray by that much.
         found = [row[name] for row in plausible if row[name].error]
         if any(abs(x.value - main.value) > 2 * max(x.error, main.error) for x in found):
-            low, high = (end(x.value for x in found) for end in (min, max))
+            low, high = (end(found, key=lambda x: x.value) for end in (min, max))
             notes.append(
-                f"{name} ranges from {low:.6g} to {high:.6g} over the variants that fit, which is "
+                f"{name} ranges from {low} to {high} over the variants that fit, which is "
                 "more than their errors."
             )
     return notes

@@ -3,28 +3,37 @@
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.stats import poisson
 
 _MOST_STEPS_IN_A_GAP = 100
-_FINEST_STEP = 1e-4  # of a typical value; finer ones do not agree by chance
 _FEWEST_FOR_A_PATTERN = 8
 
 
 def reading_step(values: NDArray) -> float:
-    """The coarsest step of which all differences are multiples, or 0 if they are finer."""
+    """The coarsest step of which all differences are multiples, or 0 if there is none."""
     distinct = np.unique(values)
     if distinct.size < 2:
         return 0.0
-    gaps, finest = np.diff(distinct), _FINEST_STEP * np.median(abs(distinct))
+    gaps = np.diff(distinct)
     for step in gaps.min() / np.arange(1, _MOST_STEPS_IN_A_GAP + 1):
         # Long gaps say little, as a step that was itself rounded drifts over them.
         multiples = np.sort(gaps / step)[: max(3, gaps.size * 3 // 4)]
-        if step > finest and (abs(multiples - multiples.round()) < 0.02).all():
+        if (abs(multiples - multiples.round()) < 0.02).all():
             return float(step)
     return 0.0
 
 
+def may_tie_by_chance(values: NDArray, ties: int) -> bool:
+    if not (step := reading_step(values)):
+        return False
+    gaps = np.diff(np.unique(values))
+    # A value that falls at random hits a neighbour with a chance of about step/gap.
+    is_crowded = np.quantile(gaps, 0.25) < 1.5 * step
+    return bool(is_crowded or poisson.sf(ties - 1, 2 * gaps.size * step / np.median(gaps)) > 1e-3)
+
+
 def whole_copies(rows: pd.DataFrame) -> NDArray[np.bool_]:
-    """The rows that repeat the whole table, if every row comes a multiple of some number of times."""
+    """The rows that repeat the whole table, if it was given several times over."""
     groups = rows.groupby(list(rows), dropna=False, sort=False)
     kinds = groups.ngroup().to_numpy()
     counts = np.bincount(kinds)

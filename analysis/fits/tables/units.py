@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     import pint
 
 _NONE = re.compile(
-    r"[-–—1]|n/?a|none|(dimension|unit)less|a\.? ?u\.?|(arb|code|sim\w*|solver|box|reduced)\.?( units?)?",
+    r"[-–—1]|n/?a|none|(dimension|unit)less|a\.? ?u\.?"
+    r"|(arb|code|sim\w*|solver|box|reduced)\.?( units?)?",
     re.IGNORECASE,
 )
 # What headers hold that names the quantity, or the unit that the catalog has for it anyway.
