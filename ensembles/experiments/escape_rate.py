@@ -24,9 +24,10 @@ from tgpe.solver.vortices.nucleus import SaddleOverlap
 if TYPE_CHECKING:
     import xarray as xr
 
-_DEFAULT_STEPS_BETWEEN_LOOKS = 10  # a look costs up to two steps
+_DEFAULT_STEPS_BETWEEN_LOOKS = 5  # a look costs up to two steps
 _RESTING_TIME = 3.0  # in 1/α
-_LOOKS_FOR_EACH_TRIAL = 40  # while crossings of the first level are counted
+_LOOKS_FOR_EACH_TRIAL = 20  # while crossings of the first level are counted
+_DOWNHILL = 1.4  # the overlap from which hardly any ring shrinks again
 _FEWEST_ANCESTORS = 2.0
 
 
@@ -51,7 +52,7 @@ class EscapeRate(Experiment):
     temperature: Temperature
     counterflow: Counterflow
     population: int = Field(
-        200, ge=4, le=100_000, description="Trials for each level. More of them scatter less."
+        300, ge=4, le=100_000, description="Trials for each level. More of them scatter less."
     )
 
     def check(self, model: Model) -> None:
@@ -74,7 +75,7 @@ class EscapeRate(Experiment):
 
     def memory(self, model: Model) -> float:
         captured = (model.complex_type.itemsize + 8) * model.mode_count
-        return super().memory(model) + newton_memory(model) + 4 * self.population * captured
+        return super().memory(model) + newton_memory(model) + 3 * self.population * captured
 
     def disk(self, model: Model) -> float:
         return 10e3
@@ -92,7 +93,9 @@ class EscapeRate(Experiment):
         )
         resting = math.ceil(_RESTING_TIME / model.alpha / (every * step))
         counting = _LOOKS_FOR_EACH_TRIAL * self.population
-        sampling = ForwardFlux(_Walker(sgle), self.population, resting, counting, run.rng)
+        sampling = ForwardFlux(
+            _Walker(sgle), self.population, resting, counting, run.rng, _DOWNHILL
+        )
 
         def is_complete() -> bool:
             if round(sgle.time / step) % every:

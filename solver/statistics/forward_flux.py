@@ -10,7 +10,7 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.resumable import Resumable
 
 ESCAPED = math.inf  # the progress of a walker that has made it
-_AIMED_CHANCE = 0.5  # of reaching the next level; failures cost most, so close levels are cheap
+_AIMED_CHANCE = 0.25  # of reaching the next level; closer levels are jumped by noise alone
 _QUANTILES = 0.5, 0.9  # of the progress at rest: the edge of the basin, and the first level
 _LEVELS_BETWEEN_TOSSES = 2
 
@@ -36,7 +36,8 @@ class ForwardFlux(Resumable):
     variable. A poor one only adds scatter.
 
     The way back to the basin is long, and few return from it. So for every two levels that a trial
-    falls, a coin is tossed: it ends there, or counts double from then on.
+    falls, a coin is tossed: it ends there, or counts double from then on. Beyond the progress
+    `downhill` hardly any turn back, and a tenth of the trials will do.
     """
 
     changing = (
@@ -46,10 +47,16 @@ class ForwardFlux(Resumable):
     )
 
     def __init__(
-        self, walker: Walker, population: int, resting: int, counting: int, rng: np.random.Generator
+        self,
+        walker: Walker,
+        population: int,
+        resting: int,
+        counting: int,
+        rng: np.random.Generator,
+        downhill: float = ESCAPED,
     ) -> None:
         self._walker, self._population, self._rng = walker, population, rng
-        self._resting, self._counting = resting, counting
+        self._resting, self._counting, self._downhill = resting, counting, downhill
         self._at_rest: list[float] = []
         self._home = walker.capture()
         self._seen = self._since_basin = self._escaping = self._crossings = 0
@@ -97,6 +104,13 @@ class ForwardFlux(Resumable):
             families[ancestor] += weight
         sizes = families.values()
         return sum(sizes) ** 2 / sum(size**2 for size in sizes) if sizes else 0.0
+
+    @property
+    def _trials(self) -> int:
+        """Of the stage that leads to the last level."""
+        if self.levels[-2] < self._downhill:
+            return self._population
+        return min(self._population, max(20, self._population // 10))
 
     def _rest(self, progress: float) -> None:
         self._seen += 1
@@ -157,17 +171,18 @@ class ForwardFlux(Resumable):
         return True
 
     def _start_stage(self) -> bool:
-        survivors, population = self._survivors, self._population
+        survivors = self._survivors
         weights = np.cumsum([0.0, *(weight for *_, weight in survivors)])
         if len(self.levels) > 1:
-            self.chances.append(chance := float(weights[-1]) / population)
+            self.chances.append(chance := float(weights[-1]) / self._trials)
             decay = -math.log(chance) if chance else math.inf
             self._spacing *= float(np.clip(-math.log(_AIMED_CHANCE) / max(decay, 1e-9), 0.6, 1.5))
         if all(progress == ESCAPED for _, progress, *_ in survivors):
             return False
         self.levels.append(self.levels[-1] + self._spacing)
+        trials = self._trials
         # Evenly spaced picks from a random offset share the trials out as evenly as can be.
-        marks = (np.arange(population) + self._rng.random()) * weights[-1] / population
+        marks = (np.arange(trials) + self._rng.random()) * weights[-1] / trials
         picks = np.searchsorted(weights[1:-1], marks, side="right")
         self._starts, self._survivors = [survivors[pick] for pick in picks], []
         return True

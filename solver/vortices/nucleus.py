@@ -10,19 +10,23 @@ from tgpe.solver.transforms import Grid
 class SaddleOverlap:
     """The field's overlap with the saddle, at the place where that is largest.
 
-    It is 0 in the uniform state, 1 on the saddle, and more on a larger ring. Modes are weighted by
-    the stiffness of their phase. Short waves are left out, since they come and go too fast to say
-    anything about the outcome.
+    It is 0 in the uniform state, 1 on the saddle, and more on a larger ring. It is a mean of two
+    overlaps: of the dip in the density, and of the flow around it. With the flow alone a broad,
+    shallow wave reaches 1 more cheaply than the saddle does, and leads nowhere. The dip alone does
+    not grow with the ring. Short waves are left out, since they come and go too fast to matter.
     """
 
     def __init__(self, model: Model, saddle: NDArray) -> None:
         self._zero = zero = model.modes.zero
         scaled_k2 = model.modes.k2 * model.coherence_length**2
-        weights = (scaled_k2 + 1 / 8) * np.exp(-1.25 * scaled_k2)
-        weights[zero] = 0
+        smooth = np.exp(-0.6 * scaled_k2)
+        smooth[zero] = 0
         saddle = saddle / saddle[zero]
-        pattern = weights * saddle.conj() / (weights * abs(saddle) ** 2).sum()
-        self._pattern = pattern.astype(np.complex64)
+        mirrored = saddle[::-1].conj()  # the amplitudes of ψ*
+        dip = _pattern((saddle + mirrored) / 2, smooth)
+        # The phase's stiffness, with more for the longest waves, which must be in place first.
+        flow = _pattern((saddle - mirrored) / 2, smooth * (scaled_k2 + 1 / 8))
+        self._pattern = (0.4 * dip + 0.6 * flow).astype(np.complex64)
         self._grid = Grid(model.resolution, model.modes, self._pattern.dtype)
 
     def of(self, amplitudes: NDArray) -> float:
@@ -36,3 +40,7 @@ class SaddleOverlap:
             if (bend := 2 * highest - before - after) > 0:
                 peak += (after - before) ** 2 / (8 * bend)
         return peak
+
+
+def _pattern(part: NDArray, weights: NDArray) -> NDArray:
+    return weights * part.conj() / (weights @ abs(part) ** 2)
