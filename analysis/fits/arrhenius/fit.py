@@ -17,6 +17,7 @@ from tgpe.analysis.fits.result import Fit, Parameter, finding, is_determined
 from tgpe.solver.theory.rings import thin_ring_slope
 
 _FEWEST_COLD = 3  # temperatures
+_COUNTS = ("step", "sweep", "cycle", "iteration", "frame")  # units of time that convert to no other
 
 
 class Arrhenius(FitModel):
@@ -49,7 +50,8 @@ class Arrhenius(FitModel):
             or data.unit("max_time")
             or "s" * bool(data.unit("rate"))
         ):
-            data.require_kind("escape_time", "s")
+            if unit.lower().removesuffix("s") not in _COUNTS:
+                data.require_kind("escape_time", "s")
             for column, target in (
                 ("escape_time", unit),
                 ("max_time", unit),

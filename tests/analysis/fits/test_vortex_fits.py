@@ -6,6 +6,8 @@ from scipy.signal import lfilter
 import tgpe
 from tgpe.analysis.fits.kelvin_spectrum import kelvin_modes
 from tgpe.solver import Model
+from tgpe.solver.theory import exchange_slowdown
+from tgpe.solver.theory.rings import kelvin_slowdown
 
 
 def grid(**axes):
@@ -96,3 +98,29 @@ def test_arrhenius_shows_the_saddle_of_the_same_box(compute, tmp_path):
     (saddle,) = compute(tmp_path, "saddle", **box)
     fit = tgpe.fit("arrhenius", catalog.search("temperature>0"))
     assert fit.comparison["saddle_slope"] == saddle["arrhenius_slope"]
+
+
+@pytest.mark.parametrize("truth", ["law", "exchange"])
+def test_kelvin_says_which_theory_describes_which_projector(truth):
+    model = Model(32)
+    table = grid(
+        projector=["double", "single"], initial_radius=[5, 8], temperature=[0.5, 1], run=range(5)
+    )
+    theory = {"law": kelvin_slowdown, "exchange": exchange_slowdown}[truth]
+    slowdowns = [
+        theory(model, row.temperature, row.initial_radius * model.coherence_length)
+        * (row.projector == "double")
+        for row in table.itertuples()
+    ]
+    noisy = np.random.default_rng(0).normal(slowdowns, 1e-3 * table["temperature"] ** 0.5)
+    fit = tgpe.fit(
+        "kelvin", table.assign(resolution=32, mean_radius=table["initial_radius"], slowdown=noisy)
+    )
+    found = fit.parameters["prefactor" if truth == "law" else "exchange_prefactor"]
+    assert abs(found.value - 1) < 3 * found.error < 0.05
+    single = fit.parameters["single_prefactor"]
+    assert abs(single.value) < 3 * single.error
+    name = "the paper's law" if truth == "law" else "the exchange prediction"
+    assert f"double projector the slowdown is {found} times {name}, which describes" in fit.summary
+    assert "single projector" in fit.summary
+    assert len(fit.plot()) == 4

@@ -18,6 +18,7 @@ from tgpe.ensembles.running.supervision import Stopped, Supervision
 
 CASES = [
     ("escape", {"temperature": 0.8, "counterflow": 1.3, "after_escape": 3}),
+    ("escape_rate", {"temperature": 0.5, "counterflow": 1.4, "population": 5}),
     ("equilibrium", {"temperature": 1, "duration": 30}),
     ("equilibrium", {"temperature": 1, "sampler": "hmc", "samples": 150, "burn_in": 150}),
     ("microcanonical", {"initial_energy": 1, "duration": 20.01}),
@@ -46,7 +47,11 @@ def the_run(folder):
 def test_a_run_resumed_many_times_equals_an_undisturbed_one(
     compute, tmp_path, experiment, parameters
 ):
-    parameters = parameters | {"resolution": 16, "store_field": True}
+    parameters = (
+        parameters
+        | {"resolution": 16}
+        | ({} if "population" in parameters else {"store_field": True})
+    )
     (plain,) = compute(tmp_path / "plain", experiment, **parameters)
     storage = Storage(tmp_path / "stopped")
     create_catalog(storage)
@@ -60,7 +65,7 @@ def test_a_run_resumed_many_times_equals_an_undisturbed_one(
                 (tmp_path / "stopped" / "checkpoints" / f"{task.run_id}.1").write_bytes(b"torn")
     assert attempt > 4
     assert the_run(tmp_path / "stopped").equals(the_run(tmp_path / "plain"))
-    assert (row["field_id"], row["evaluations"]) == (plain["field_id"], plain["evaluations"])
+    assert all(row.get(name) == plain.get(name) for name in ("field_id", "evaluations"))
     assert not storage.listing("checkpoints").paths
 
 
