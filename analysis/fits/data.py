@@ -119,17 +119,17 @@ class Data(Columns):
         telling = np.ones(len(rows), bool) if telling is None else telling
         copies, twins = repeats.whole_copies(rows), rows.duplicated().to_numpy()
         if (doubtful := twins & telling & ~copies).any():
-            values = self._floats(measured)[telling]
-            is_coarse = repeats.may_tie_by_chance(values[np.isfinite(values)], doubtful.sum())
+            settings = pd.Series(self.numbers("temperature"))
+            is_coarse = repeats.may_tie_by_chance(self.numbers(measured)[telling], doubtful.sum())
             if is_coarse and not self.has(f"{measured}_error"):
                 self.notes.append(
                     f"{doubtful.sum()} rows equal an earlier one. They count as runs of their own, "
                     f"as {measured} is coarse enough to agree by chance."
                 )
-            elif (twins & ~telling & ~copies).any():
+            elif settings[twins & ~telling & ~copies].isin(settings[doubtful]).any():
                 raise FitError(
-                    f"{self._name}: {self.places(doubtful)} repeat earlier ones, and copies of "
-                    "the runs that never escaped cannot be told apart. Take the copies out."
+                    f"{self._name} has copies of earlier rows ({self.places(doubtful)}). Those of "
+                    "runs that never escaped cannot be recognised. Take the copies out."
                 )
             else:
                 copies = twins

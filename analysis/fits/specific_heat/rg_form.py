@@ -65,6 +65,8 @@ class Form:
         return names[self.equal_backgrounds :] + ["D"] * self.linear_background
 
     def _evaluate(self, values: Values, temperatures: NDArray, *, integrated: bool) -> NDArray:
+        if not temperatures.size:
+            return temperatures
         critical = values["critical_temperature"]
         reduced = temperatures / critical - 1
         bases = _bases(values, np.maximum(np.abs(reduced), 1e-12), integrated=integrated)

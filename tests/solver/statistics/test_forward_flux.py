@@ -40,13 +40,13 @@ class Chain:
 
 def sampled(barrier, population, rng):
     chain = Chain(barrier, rng)
-    sampling = ForwardFlux(chain, population, 100, 300, rng, downhill=22)
+    sampling = ForwardFlux(chain, population, 100, 100 + 10 * population, rng, downhill=22)
     while not sampling.observe(chain.step()):
         pass
     return sampling, math.exp(sampling.log_rate) / chain.exact_rate()
 
 
-@pytest.mark.parametrize(("barrier", "population", "replicas"), [(25, 200, 60), (8, 12, 600)])
+@pytest.mark.parametrize(("barrier", "population", "replicas"), [(20, 600, 25), (8, 12, 600)])
 def test_the_mean_rate_is_exact_even_if_many_replicas_die(barrier, population, replicas):
     rng = np.random.default_rng(0)
     runs, ratios = zip(*(sampled(barrier, population, rng) for _ in range(replicas)), strict=True)
@@ -57,8 +57,12 @@ def test_the_mean_rate_is_exact_even_if_many_replicas_die(barrier, population, r
 
 
 def test_an_event_that_is_not_rare_is_refused():
+    rng = np.random.default_rng(0)
+    chain = Chain(-30, rng)
+    sampling = ForwardFlux(chain, 10, 1000, 1000, rng)
     with pytest.raises(ParameterError, match="not rare"):
-        sampled(-30, 10, np.random.default_rng(0))
+        while not sampling.observe(ESCAPED if chain.step() > 15 else chain.here):
+            pass
 
 
 def test_the_overlap_is_one_on_the_saddle_wherever_it_sits():
