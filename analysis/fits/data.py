@@ -132,7 +132,7 @@ class Data(Columns):
                     "runs that never escaped cannot be recognised. Take the copies out."
                 )
             else:
-                copies = twins
+                copies = copies | doubtful
         self.drop(copies, "are copies of an earlier row")
 
     def model(self) -> Model | None:

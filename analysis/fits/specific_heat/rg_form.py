@@ -75,7 +75,7 @@ class Form:
             for side in SIDES
         )
         total = np.where(reduced > 0, above, below)
-        total += values.get("D", 0.0) * (reduced**2 / 2 if integrated else reduced)
+        total += values.get("D", 0.0) * reduced * (abs(reduced) / 2 if integrated else 1)
         return values["energy"] + critical * np.sign(reduced) * total if integrated else total
 
     def specific_heat(self, values: Values, temperatures: NDArray) -> NDArray:

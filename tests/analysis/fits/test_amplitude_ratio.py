@@ -26,10 +26,11 @@ def densities(seed, correction=0.0, error=2e-5):
 
 
 def test_the_density_gives_the_ratio_and_its_background():
-    fit = tgpe.fit("specific-heat", densities(0), **LINEAR)
+    fit = tgpe.fit("specific-heat", densities(0, error=2e-6), **LINEAR)
     truths = {"amplitude_ratio": 1.06, "ratio_over_alpha": 0.06 / 0.0151, "background_slope": 0.05}
     for name, truth in truths.items():
         assert abs(fit.parameters[name].value - truth) < 3 * fit.parameters[name].error < truth
+    assert fit.goodness_of_fit["p_value"] > 0.01
     assert str(fit.parameters["amplitude_ratio"]) in str(fit).splitlines()[0]
     assert len(fit.plot()) == 2
 
