@@ -1,40 +1,67 @@
-"""How often the Arrhenius fit's 68% interval holds the true slope, on made-up escape times.
+"""The Arrhenius fit's bias, and how often its 68% interval holds the truth, on made-up times.
 
 python benchmarks/interval_coverage.py
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import tgpe
 
-TRIALS = 600
-SLOPE, LOG_PREFACTOR, LAG = 7.0, -11.0, 7.0
-TEMPERATURES = np.repeat([0.55, 0.5, 0.46, 0.43, 0.4], 40)
+TRIALS = 400
+SLOPE, LOG_PREFACTOR = 7.0, -11.0
+TEMPERATURES = [0.55, 0.5, 0.46, 0.43, 0.4]  # the mean waits run from 6 to 670
 
 
-def made_up(rng: np.random.Generator, spread: float, max_time: float) -> pd.DataFrame:
-    waits = rng.exponential(np.exp(LOG_PREFACTOR + SLOPE / TEMPERATURES))
-    times = np.maximum(rng.normal(LAG, spread, waits.size), 0) + waits
-    columns = {"escape_time": np.minimum(times, max_time), "escaped": times < max_time}
-    return pd.DataFrame({"temperature": TEMPERATURES, **columns})
+class Design(NamedTuple):
+    each: int  # runs at a temperature
+    lag: float
+    spread: float = 0.0
+    max_time: float = math.inf
+    step: float = 0.0  # between looks
+
+
+DESIGNS = [
+    Design(3, 0),
+    Design(3, 7),
+    Design(3, 0, step=10),
+    Design(40, 0, step=10),
+    Design(40, 7, step=10),
+    Design(40, 7, max_time=25),
+    Design(40, 7, 1.5, max_time=400),
+]
+
+
+def made_up(rng: np.random.Generator, design: Design) -> pd.DataFrame:
+    temperatures = np.repeat(TEMPERATURES, design.each)
+    waits = rng.exponential(np.exp(LOG_PREFACTOR + SLOPE / temperatures))
+    times = np.maximum(rng.normal(design.lag, design.spread, waits.size), 0) + waits
+    times = np.ceil(times / design.step) * design.step if design.step else times
+    columns = {"escape_time": times.clip(max=design.max_time), "escaped": times < design.max_time}
+    return pd.DataFrame({"temperature": temperatures, **columns})
 
 
 def main() -> None:
     print(f"{TRIALS} trials each, so a share is known to {np.sqrt(0.683 * 0.317 / TRIALS):.1%}.\n")
-    print("| lag | never escaped | slope covered | log_prefactor covered | mean slope |")
-    print("|---|---|---|---|---|")
-    rng = np.random.default_rng(0)
-    for spread in (0, 1.5):
-        for max_time in (400, 25):
-            tables = [made_up(rng, spread, max_time) for _ in range(TRIALS)]
-            fits = [tgpe.fit("arrhenius", table).parameters for table in tables]
-            cells = [f"{LAG:g} ± {spread:g}", f"{1 - pd.concat(tables)['escaped'].mean():.0%}"]
-            for name, truth in (("slope", SLOPE), ("log_prefactor", LOG_PREFACTOR)):
-                hits = [abs(fit[name].value - truth) < (fit[name].error or 0) for fit in fits]
-                cells.append(f"{np.mean(hits):.1%}")
-            cells.append(f"{np.mean([fit['slope'].value for fit in fits]):.2f}")
-            print(f"| {' | '.join(cells)} |", flush=True)
+    print("| runs at each T | lag | looked at every | never escaped | bias / error | covered |")
+    print("|---|---|---|---|---|---|")
+    for seed, design in enumerate(DESIGNS):
+        rng = np.random.default_rng(seed)
+        tables = [made_up(rng, design) for _ in range(TRIALS)]
+        slopes = [tgpe.fit("arrhenius", table).parameters["slope"] for table in tables]
+        misses, errors = np.array([(x.value - SLOPE, x.error or 0) for x in slopes]).T
+        cells = [
+            str(design.each),
+            f"{design.lag:g}" + f" ± {design.spread:g}" * bool(design.spread),
+            f"{design.step:g}" if design.step else "",
+            f"{1 - pd.concat(tables)['escaped'].mean():.0%}",
+            f"{misses.mean() / np.median(errors):.2f}",
+            f"{np.mean(abs(misses) < errors):.1%}",
+        ]
+        print(f"| {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -32,10 +32,14 @@ def read_text(path: Path, limit: FileLimit, error: type[Exception]) -> str:
     found = min(readings, key=_unlikelihood, default=None)
     if found is None or "\0" in (text := str(found)):
         raise error(f"{path} is not a text file. Save it as plain text (TOML or CSV).")
+    text = re.sub(r"\r(?:\r*\n)?", "\n", without_lookalikes(text).rstrip("\x1a"))
+    return re.sub(r"(?m)```(?<![^\n]```)\w*[ \t]*$", "", text)  # pasted from a web page
+
+
+def without_lookalikes(text: str) -> str:
     for lookalike, plain in _LOOKALIKES.items():
         text = text.replace(lookalike, plain)
-    text = re.sub(r"\r(?:\r*\n)?", "\n", text.rstrip("\x1a"))
-    return re.sub(r"(?m)```(?<![^\n]```)\w*[ \t]*$", "", text)  # pasted from a web page
+    return text
 
 
 def _unlikelihood(reading: "CharsetMatch") -> tuple[bool, ...]:

@@ -16,9 +16,15 @@ import tgpe
 
 FOLDER = Path(__file__).with_name("figures")
 _SCAN, _TIED = "study=temperature-scans hold=", {"equal_backgrounds": True}
+_DENSITY = {
+    **{"quantity": "density", "critical_temperature": "binder", "alpha": -0.0151},
+    **{"corrections": 0, "background": "linear", **_TIED},
+}
 # The model, the terms and the options.
 FITS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "arrhenius": ("arrhenius", "study=escape-times", {}),
+    "escape-rates": ("arrhenius", "study=escape-times,escape-rates", {}),
+    "amplitude-ratio": ("specific-heat", "study=amplitude-ratio resolution=64", _DENSITY),
     "scan-density": ("low-temperature", f"{_SCAN}density", {}),
     "scan-pressure": ("low-temperature", f"{_SCAN}pressure", {}),
     "scan-chemical-potential": ("low-temperature", f"{_SCAN}chemical_potential", {}),
@@ -28,7 +34,7 @@ FITS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "specific-heat-pressure": ("specific-heat", "study=specific-heat-double hold=pressure", _TIED),
     "counterflow-momentum": ("normal-density", "study=counterflow-momentum", {}),
     "normal-density": ("normal-density", "study=normal-density", {}),
-    "kelvin": ("kelvin", "study=ring-velocities", {}),
+    "kelvin": ("kelvin", "study=ring-radii", {}),
     "kelvin-spectrum": ("kelvin-spectrum", "study=ring-kelvin-waves", {}),
     "mutual-friction": ("mutual-friction", "study=lattice-friction,ring-counterflow", {}),
 }

@@ -176,7 +176,7 @@ def _step(
     step = min(1e-6 * abs(values[name]) or 1e-6, largest)
     for _ in range(12):
         change = np.linalg.norm(residuals(values | {name: values[name] + step}) - centre)
-        better = step * np.clip(_STEP / max(change, 1e-300), 1e-6, 1e6)
+        better = step * np.clip(_STEP / max(float(change), 1e-300), 1e-6, 1e6)
         step, before = float(max(smallest, min(better, largest))), step
         if 0.5 < step / before < 2:
             break

@@ -60,7 +60,7 @@ def _is_dispersive(rows: pd.DataFrame) -> bool:
 _RULES = {
     "arrhenius": _Rule(
         lambda rows: _temperatures(rows) > 1,
-        ("escape-times",),
+        ("escape-times", "escape-rates"),
         "Fig. 9d",
     ),
     "specific-heat": _Rule(

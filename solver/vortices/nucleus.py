@@ -31,12 +31,14 @@ class SaddleOverlap:
 
     def of(self, amplitudes: NDArray) -> float:
         overlaps = self._grid.synthesize(self._pattern * (amplitudes / amplitudes[self._zero])).real
-        best = np.unravel_index(overlaps.argmax(), overlaps.shape)
+        best = tuple(map(int, np.unravel_index(overlaps.argmax(), overlaps.shape)))
         peak = highest = float(overlaps[best])
         # A parabola along each axis, or rings that sit on a grid point would seem further on.
         for axis, size in enumerate(overlaps.shape):
-            line = overlaps[(*best[:axis], slice(None), *best[axis + 1 :])]
-            before, after = float(line[best[axis] - 1]), float(line[(best[axis] + 1) % size])
+            before, after = (
+                overlaps.item(*best[:axis], (best[axis] + side) % size, *best[axis + 1 :])
+                for side in (-1, 1)
+            )
             if (bend := 2 * highest - before - after) > 0:
                 peak += (after - before) ** 2 / (8 * bend)
         return peak

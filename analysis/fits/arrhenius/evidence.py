@@ -137,9 +137,15 @@ def _escaped(data: Data) -> NDArray[np.bool_]:
 
 
 def _escapes(data: Data) -> Escapes:
+    telling = _escaped(data)
     if "escaped" not in data.rows and not data.has("max_time"):
-        data.notes.append("There is no column escaped or max_time, so every run counts as escaped.")
-    data.count_copies_once("escape_time", _escaped(data))
+        telling = data.numbers("escape_time") < data.numbers("escape_time").max()
+        last = f" If the {(~telling).sum()} that share the longest time never did, add one."
+        data.notes.append(
+            "There is no column escaped or max_time, so every run counts as escaped."
+            + last * int((~telling).sum() > 1)
+        )
+    data.count_copies_once("escape_time", telling)
     times, escaped = data.numbers("escape_time", above=0), _escaped(data)
     distinct, which, repeats = np.unique(times[escaped], return_inverse=True, return_counts=True)
     step = reading_step(distinct)

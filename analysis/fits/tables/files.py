@@ -10,7 +10,7 @@ from typing import Any
 
 from tgpe.analysis.errors import FitError
 from tgpe.common.limits import TABLE
-from tgpe.common.user_text import read_text
+from tgpe.common.user_text import read_text, without_lookalikes
 from tgpe.common.wording import one_line
 
 Lines = Iterator[tuple[int, list[Any]]]  # the number and the cells of each line that is not empty
@@ -51,7 +51,9 @@ def _sheets(path: Path) -> dict[str, list[list[Any]]]:
 
 def _rows(rows: list[list[Any]]) -> Lines:
     for number, row in enumerate(rows, start=1):
-        cells = [cell.strip().replace("−", "-") if isinstance(cell, str) else cell for cell in row]
+        cells = [
+            without_lookalikes(cell).strip() if isinstance(cell, str) else cell for cell in row
+        ]
         if any(cell != "" for cell in cells):
             yield number, cells
 

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection
 from pathlib import Path
@@ -13,6 +14,7 @@ import pandas as pd
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.tables.cells import is_comment, looks_like_number, typed_columns
 from tgpe.analysis.fits.tables.files import Lines, is_workbook, readings
+from tgpe.analysis.fits.tables.units import is_real
 from tgpe.common.user_text import as_key
 from tgpe.common.wording import count, listed
 
@@ -38,7 +40,7 @@ def read_table(path: Path, expected: Collection[str]) -> Table:
         for number, cells in itertools.islice(lines(), _MOST_TITLE_LINES)
     }
     if not any(scores.values()):
-        raise FitError(f"{path} has no header line that names the columns {', '.join(expected)}.")
+        raise FitError(f"{path} has no header line that names any of {', '.join(expected)}.")
     way, header_line = best = max(scores, key=lambda place: scores[place])
     if not is_workbook(path):
         return _table(str(path), "line", ways[way](), header_line)
@@ -76,7 +78,9 @@ def _table(source: str, place: str, lines: Lines, header_line: int) -> Table:
                 skipped += [number] * (not words_only)
                 continue
             if follows_header and words_only:
-                named = {n: cell.strip("#()[] ") for n, cell in zip(names, cells, strict=False)}
+                named = {
+                    n: _plain(cell).strip("#()[] ") for n, cell in zip(names, cells, strict=False)
+                }
                 units = units if numbers else {n: x for n, x in named.items() if x} | units
                 _require_same(units, named, f"{source}, {place} {number}")
                 follows_header = False
@@ -107,7 +111,7 @@ def _are_units(cells: list[Any], width: int) -> bool:
 
 def _require_same(units: dict[str, str], again: dict[str, str], where: str) -> None:
     for name, unit in again.items():
-        if unit and unit != units.get(name):
+        if unit and is_real(name, unit) and unit != units.get(name):
             raise FitError(
                 f"{where}: {name} is in {unit} here, and {units.get(name) or 'has no unit'} "
                 "above. Give the whole column one unit."
@@ -143,14 +147,18 @@ def _with_durations(table: Table) -> Table:
     return table
 
 
+def _plain(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).split())
+
+
 @functools.lru_cache(maxsize=1000)
 def _heading(cell: Any) -> tuple[str, str]:
     """The name and the unit: `# Escape time (s)` and `EscapeTime [s]` are `escape_time` in `s`."""
     if isinstance(cell, tuple):  # pandas keeps a row of units as a second level
         name, *below = map(str, cell)
-        units = [one.strip("()[] ") for one in below if not one.startswith("Unnamed")]
+        units = [_plain(one).strip("()[] ") for one in below if not one.startswith("Unnamed")]
         return _heading(name)[0], _heading(name)[1] or "".join(units[:1])
-    text = " ".join(str(cell).split()).strip("#'\" *:")
+    text = _plain(str(cell)).strip("#'\" *:")
     bare, unit = (
         match.groups() if (match := re.fullmatch(r"(.*?) ?[(\[](.*)[)\]]", text)) else (text, "")
     )

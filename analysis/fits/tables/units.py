@@ -37,7 +37,7 @@ def converted(values: NDArray, unit: str, target: str, *, is_difference: bool) -
     """None if the unit is unknown, or is of another kind than the target."""
     if unit == target:
         return values
-    if degrees := _DEGREES.fullmatch(unit.replace("℃", "C").replace("℉", "F")):
+    if degrees := _DEGREES.fullmatch(unit):
         unit = _SCALES[degrees[1][0].lower()]
     registry = _registry()
     try:
@@ -48,6 +48,8 @@ def converted(values: NDArray, unit: str, target: str, *, is_difference: bool) -
             wanted = (registry.Quantity(1, wanted) - registry.Quantity(0, wanted)).units
         return quantity.to(wanted).magnitude
     except Exception:  # pint's parser raises whatever Python's tokenizer does
+        if unit.isupper():  # as in a header that is all in capitals
+            return converted(values, unit.lower(), target, is_difference=is_difference)
         return None
 
 
