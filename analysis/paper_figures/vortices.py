@@ -98,7 +98,8 @@ def _velocities(survey: Survey, studies: Sequence[str]) -> Figure | None:
     panels += fit_panels(rings, "slowdown")
     caption = (
         "The lattice's drift along the counterflow, beside B′ρₙ/2ρ, and the slowdown of rings, "
-        "beside the paper's Kelvin-wave law. Errors come from the scatter between realizations."
+        "beside the paper's Kelvin-wave law and the exchange prediction. Errors come from the "
+        "scatter between realizations."
     )
     used = ids_of(*(selection.rows for selection, _ in lattices + rings))
     return Figure(caption, used, panels) if panels else None

@@ -65,7 +65,7 @@ _RULES = {
     ),
     "specific-heat": _Rule(
         _has_peak,
-        ("specific-heat-double", "specific-heat-single"),
+        ("specific-heat-double", "specific-heat-single", "amplitude-ratio"),
         "Fig. 2c",
     ),
     "critical-point": _Rule(_has_crossings, ("critical-point",)),
@@ -100,6 +100,12 @@ _RULES = {
         "Figs. 6 and 7",
     ),
 }
+_OPTIONS = {
+    ("specific-heat", "amplitude-ratio"): {
+        **{"quantity": "density", "critical_temperature": "binder", "alpha": -0.0151},
+        **{"equal_backgrounds": True, "corrections": 0, "background": "linear"},
+    }
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,21 +125,28 @@ class Selection:
         study = self.settings.get("study", "").removeprefix(QUICK_PREFIX)
         return study in _RULES.get(self.model, _Rule()).studies
 
+    @property
+    def options(self) -> Mapping[str, Any]:
+        """Those that a shipped study was made for. They apply unless others are given."""
+        return _OPTIONS.get((self.model, self.settings.get("study", "")), {})
+
     def command(self, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None) -> str:
         """What makes the same fit in a shell."""
         own = [f"{name}={value_text(value, 12)}" for name, value in self.settings.items()]
-        changes = [f"--set={name}={value_text(x, 12)}" for name, x in (options or {}).items()]
+        options = self.options if options is None else options
+        changes = [f"--set={name}={value_text(x, 12)}" for name, x in options.items()]
         return shlex.join(["tgpe", "fit", self.model, *own, *terms, *changes])
 
     def fit(
         self, survey: Survey, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None
     ) -> Fit | str:
         """The fit, or the reason why there is none."""
+        options = self.options if options is None else options
         key = self.command(terms, options)
         if key not in survey.fits:
             runs = survey.runs.search(**self.settings)
             try:
-                survey.fits[key] = fit_model(self.model, runs, options or {}, terms)
+                survey.fits[key] = fit_model(self.model, runs, options, terms)
             except FitError as refusal:
                 survey.fits[key] = str(refusal)
         return survey.fits[key]
