@@ -35,7 +35,7 @@ class EscapeRate(Experiment):
     """The rate of `escape`, by forward-flux sampling, for waits of any length.
 
     Copies of the SGLE that have come further toward the saddle are multiplied, level by level,
-    until they escape. One run is one unbiased estimate. Give it 4 or more realizations: their
+    until they escape. One run is one unbiased estimate. Give it 3 or more realizations: their
     scatter is the error. Average their rates, never their waits or logarithms.
     """
 

@@ -104,7 +104,7 @@ def _replicas(data: Data) -> pd.DataFrame:
     if room <= 1e-9 or not squares.any():
         raise FitError(
             "The errors of rates come from the scatter between replicas, and these show none. "
-            "Run four realizations or more, or give a table the column rate_error."
+            "Run three realizations or more, or give a table the column rate_error."
         )
     variance = (squares * means.index).sum() / room / means.index
     means["error"] = np.sqrt(variance / means["weight"])
