@@ -18,7 +18,7 @@ from tgpe.solver.resumable import Saved
 from tgpe.solver.state import State
 from tgpe.solver.statistics.forward_flux import ESCAPED, ForwardFlux
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
-from tgpe.solver.theory.rings import rough_arrhenius_slope
+from tgpe.solver.theory.rings import rough_log_wait
 from tgpe.solver.vortices.nucleus import SaddleOverlap
 
 if TYPE_CHECKING:
@@ -68,10 +68,10 @@ class EscapeRate(Experiment):
 
     def evaluations(self, model: Model) -> float:
         step, every = self._steps(model)
-        barrier = rough_arrhenius_slope(model, self.counterflow) / self.temperature
-        trial_time = (3 + 0.5 * barrier) / model.alpha  # over all levels; measured at 32³
-        counting = _LOOKS_FOR_EACH_TRIAL * every
-        return 1.5 * (self.population * (counting + trial_time / step)) + 30 * model.resolution
+        log_wait = max(0.0, rough_log_wait(model, self.temperature, self.counterflow))
+        trial_time = (1 + 0.16 * log_wait) / model.alpha  # over all levels; measured at 32³
+        steps = self.population * (_LOOKS_FOR_EACH_TRIAL * every + trial_time / step)
+        return 1.3 * steps + 30 * model.resolution
 
     def memory(self, model: Model) -> float:
         captured = (model.complex_type.itemsize + 8) * model.mode_count
