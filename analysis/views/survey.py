@@ -44,6 +44,7 @@ class Survey:
             rows = rows.infer_objects().astype(
                 dict.fromkeys(rows.columns[rows.isna().all()], float)
             )
+            rows = rows.copy()  # in one piece again, or pandas warns of each added column
         own = [
             label for name in prefer if name in self.studies for label in self.studies[name].index
         ]

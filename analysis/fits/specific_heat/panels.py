@@ -51,7 +51,7 @@ def _curves(recipe: Recipe, attempt: Attempt) -> list[Layer]:
     critical, layers = solution.values[CRITICAL], []
     for end, label in ((used[0], "RG form"), (used[-1], "")):
         nearest = np.abs(used[(used > critical) == (end > critical)] - critical).min()
-        closest = min(0.02, nearest / abs(end - critical))
+        closest = 0.5 * nearest / abs(end - critical)
         curve = critical + (end - critical) * np.geomspace(closest, 1, 60)
 
         def form(values: Values, curve: NDArray = curve) -> NDArray:
