@@ -114,7 +114,7 @@ class ForwardFlux(Resumable):
 
     def _rest(self, progress: float) -> None:
         self._seen += 1
-        if progress == ESCAPED:
+        if progress >= self._downhill:  # or an escape under way would pass for rest
             self._at_rest = []
             self._walker.place(self._home)
         else:

@@ -56,6 +56,14 @@ def test_the_mean_rate_is_exact_even_if_many_replicas_die(barrier, population, r
     assert all((run.ancestors > 0) == (ratio > 0) for run, ratio in zip(runs, ratios, strict=True))
 
 
+def test_an_escape_under_way_does_not_place_the_first_level():
+    rng = np.random.default_rng(0)
+    sampling = ForwardFlux(Chain(5, rng), 10, 20, 100, rng, downhill=22)
+    for progress in [*range(15, 25), *rng.random(20)]:
+        sampling.observe(progress)
+    assert sampling.levels[0] < 1
+
+
 def test_an_event_that_is_not_rare_is_refused():
     rng = np.random.default_rng(0)
     chain = Chain(-30, rng)
