@@ -34,7 +34,7 @@ def test_temperatures_are_converted(tmp_path, unit, values):
     assert_same_slope(table.rename(columns={"temperature": f"Temperature [{unit}]"}), "converted")
     header, *lines = table.to_csv(index=False).splitlines()
     path.write_text("\n".join([header, f"{unit},h,", *lines]), encoding="utf-8")
-    assert_same_slope(path, f"from {unit} to K")
+    assert_same_slope(path, "to K.")
 
 
 @pytest.mark.parametrize(
