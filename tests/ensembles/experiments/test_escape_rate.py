@@ -7,7 +7,7 @@ BOX = {"resolution": 16, "counterflow": 1.4, "precision": "float32"}
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("projector", "temperature"), [("double", 0.52), ("single", 0.4)])
+@pytest.mark.parametrize(("projector", "temperature"), [("double", 0.52), ("single", 0.53)])
 def test_splitting_agrees_with_waiting(compute, tmp_path, projector, temperature):
     box = BOX | {"projector": projector, "temperature": [temperature, 1.1 * temperature]}
     box["counterflow"] = -1.4 if projector == "single" else 1.4
