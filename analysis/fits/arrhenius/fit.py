@@ -146,6 +146,8 @@ def _summary(law: Law, cold: Law | None, theory: Theory, unit: str) -> str:
 
     shown = cold if cold and law.is_curved else law
     text = f"{finding('the Arrhenius slope', shown.slope, unit)} from {span(shown)}"
+    if cold and shown is law and is_determined(cold.slope):
+        text += f", and {f'{cold.slope} {unit}'.strip()} from {span(cold)}"
     if theory["saddle_slope"] and is_determined(shown.slope):
         text += f", where the saddle gives {theory['saddle_slope']:.3g} at T = 0"
     return (
