@@ -51,7 +51,10 @@ def slope_panel(slopes: list[LocalSlope], theory: Theory) -> Panel:
         layers.append(Layer("thin", span, lowered, f"saddle − {FREEDOM_OF_PLACE}·T", 2))
     if (thin := theory["thin_ring_slope"]) is not None:
         layers.append(Layer("dashes", span, [thin] * 2, "thin ring", GREY))
-    return Panel("temperature T", "local slope", layers, legend="bottom_left", key="local_slope")
+    # From 0, which also leaves room for the legend.
+    ends = np.nan_to_num([0, saddle or 0, thin or 0, *values, *np.ravel(around(values, errors))])
+    limits = 1.05 * ends.min(), 1.05 * ends.max()
+    return Panel("temperature T", "local slope", layers, legend="bottom_left", y_range=limits)
 
 
 def survival_panel(law: Law) -> Panel:
