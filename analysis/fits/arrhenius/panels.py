@@ -52,7 +52,9 @@ def slope_panel(slopes: list[LocalSlope], theory: Theory) -> Panel:
     if (thin := theory["thin_ring_slope"]) is not None:
         layers.append(Layer("dashes", span, [thin] * 2, "thin ring", GREY))
     # From 0, which also leaves room for the legend.
-    ends = np.nan_to_num([0, saddle or 0, thin or 0, *values, *np.ravel(around(values, errors))])
+    ends = np.nan_to_num(
+        [0, saddle or 0, thin or 0, *values, *(values - errors), *(values + errors)]
+    )
     limits = 1.05 * ends.min(), 1.05 * ends.max()
     return Panel("temperature T", "local slope", layers, legend="bottom_left", y_range=limits)
 
