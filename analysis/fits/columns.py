@@ -70,6 +70,12 @@ class Columns:
                     )
                 self._replace(name, values)
 
+    def use_kelvin(self) -> None:
+        """For a fit that takes laboratory temperatures, if the table names their unit."""
+        if self.unit("temperature"):
+            self.convert("temperature", "K")
+            self.units_of_results["temperature"] = "K"
+
     def require_kind(self, column: str, like: str) -> None:
         if self.unit(column):
             self._in_unit(column, np.ones(1), self.unit(column), like)

@@ -42,9 +42,7 @@ class Arrhenius(FitModel):
 
     def with_units_of(self, data: Data) -> Self:
         """Temperatures go to kelvin, and all times to the unit of escape_time."""
-        if data.unit("temperature"):
-            data.convert("temperature", "K")
-            data.units_of_results["temperature"] = "K"
+        data.use_kelvin()
         if (
             unit := data.unit("escape_time")
             or data.unit("max_time")

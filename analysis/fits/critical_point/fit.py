@@ -45,9 +45,7 @@ class CriticalPoint(FitModel):
     omega: float = Field(OMEGA, gt=0, description="ω, the exponent of the corrections.")
 
     def with_units_of(self, data: Data) -> Self:
-        if data.unit("temperature"):
-            data.convert("temperature", "K")
-            data.units_of_results["temperature"] = "K"
+        data.use_kelvin()
         return self
 
     def fit(self, data: Data) -> Fit:
@@ -196,10 +194,15 @@ def _variants(scaling: Scaling, grids: list[Grid], *, with_path: bool) -> list[d
     ]
 
 
+def scale_of(data: Data) -> np.ndarray:
+    """ξ·𝒩^⅓ of each run. Grids that agree in it share their T_λ."""
+    return data.numbers("coherence_length") * data.numbers("mode_count") ** (1 / 3)
+
+
 def _scale_notes(data: Data) -> list[str]:
     if not (data.has("coherence_length") and data.has("mode_count")):
         return []
-    scale = data.numbers("coherence_length") * data.numbers("mode_count") ** (1 / 3)
+    scale = scale_of(data)
     spread = np.ptp(scale) / scale.mean()
     text = (
         f"ξ·𝒩^⅓ differs by {100 * spread:.2g}% between these grids, which shifts their T_λ by "

@@ -44,7 +44,7 @@ class Kelvin(FitModel):
         means = _means(data)
         by_projector = dict(list(means.groupby("projector")))
         main = by_projector.get("double", means)
-        solutions = {name: _proportion(main, name) for name in THEORIES if predicts(main, name)}
+        solutions = _proportions(main)
         parameters = {"prefactor": solutions["law"].parameter("prefactor")}
         goodness = solutions["law"].goodness()
         if "exchange" in solutions:
@@ -116,6 +116,11 @@ def _proportion(means: pd.DataFrame, theory: str) -> Solution:
     return solve_linear({"prefactor": predicted}, slowdown, error)
 
 
+def _proportions(means: pd.DataFrame) -> dict[str, Solution]:
+    """For each theory that predicts a slowdown."""
+    return {name: _proportion(means, name) for name in THEORIES if predicts(means, name)}
+
+
 def _difference(double: pd.DataFrame, single: pd.DataFrame) -> pd.DataFrame:
     """What the inner projector adds: in units of the law, since each has its own grid of modes."""
     keys = [key for key in ("resolution", "initial_radius", "temperature") if key in double]
@@ -150,7 +155,7 @@ def _times(prefactor: Parameter, theory: str) -> str:
 
 
 def _verdict(means: pd.DataFrame) -> str:
-    fits = {name: _proportion(means, name) for name in THEORIES if predicts(means, name)}
+    fits = _proportions(means)
     ranked = sorted(fits, key=lambda name: fits[name].chi_square)
     amounts = [_times(fits[name].parameter("prefactor"), name) for name in ranked]
     if len(ranked) == 1:
@@ -169,7 +174,7 @@ def _verdict(means: pd.DataFrame) -> str:
 
 
 def _theory_rows(projector: str, means: pd.DataFrame) -> list[dict[str, Any]]:
-    fits = {name: _proportion(means, name) for name in THEORIES if predicts(means, name)}
+    fits = _proportions(means)
     return [
         {"projector": projector, "theory": name, "prefactor": fit.parameter("prefactor")}
         | fit.goodness()

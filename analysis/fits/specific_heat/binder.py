@@ -3,7 +3,7 @@
 import numpy as np
 
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.fits.critical_point.fit import CriticalPoint
+from tgpe.analysis.fits.critical_point.fit import CriticalPoint, scale_of
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Parameter
 
@@ -19,7 +19,7 @@ def binder_temperature(scan: Data) -> Parameter:
     model = CriticalPoint.model_validate({})
     same = {name: x for name, x in scan.conditions.items() if name not in model.varies}
     data = Data(scan.related_runs("equilibrium", **same), "equilibrium", ())
-    data.drop(abs(_scale(data) / _scale(scan)[0] - 1) > _SAME_SCALE, "have another T_λ")
+    data.drop(abs(scale_of(data) / scale_of(scan)[0] - 1) > _SAME_SCALE, "have another T_λ")
     try:
         data.require_agreement(model.varies)
         fit = model.fit(_grids_that_cross(data, model, scan.notes))
@@ -43,10 +43,6 @@ def binder_temperature(scan: Data) -> Parameter:
         "that fit's variants, and is carried through."
     )
     return found
-
-
-def _scale(data: Data) -> np.ndarray:
-    return data.numbers("coherence_length") * data.numbers("mode_count") ** (1 / 3)
 
 
 def _grids_that_cross(data: Data, model: CriticalPoint, notes: list[str]) -> Data:

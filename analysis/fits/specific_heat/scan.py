@@ -53,9 +53,7 @@ def convert_units(data: Data) -> None:
     """Temperatures go to kelvin, and energies to the unit of the specific heat times kelvin."""
     temperature, heat = data.unit("temperature"), data.unit("specific_heat")
     is_rescaled = bool(temperature) and abs(data.in_kelvin(1.0) - data.in_kelvin(0.0) - 1) > 1e-9
-    if temperature:
-        data.convert("temperature", "K")
-        data.units_of_results["temperature"] = "K"
+    data.use_kelvin()
     if data.has("energy"):
         if heat and temperature and data.unit("energy"):
             data.convert("energy", f"({heat})*K")
