@@ -20,7 +20,7 @@ from tgpe.catalog.bookkeeping.plans import record_study
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.index.fragments import append_rows
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.planning.study import load_study
+from tgpe.ensembles.planning.study_loading import load_study
 
 RUNS, TEMPERATURES = 10_000, 41
 _QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")

@@ -24,10 +24,11 @@ from tgpe.catalog.index.fragments import append_rows
 from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.run_store.stores import store_path
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.clusters.local import local_client
+from tgpe.common.local_workers import local_client
 from tgpe.ensembles.execution.execute import execute
 from tgpe.ensembles.execution.outcome import Success
-from tgpe.ensembles.planning.study import PlannedRun, load_study
+from tgpe.ensembles.planning.study import PlannedRun
+from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.planning.study_sets import plan_studies
 
 RUNS = 100_000

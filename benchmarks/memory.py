@@ -16,7 +16,7 @@ from tgpe.catalog.format import create_catalog
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.experiments import taylor_green
-from tgpe.ensembles.planning.study import load_study
+from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.running.supervision import Supervision
 
 # Resolution, symmetric, and the target in GB.

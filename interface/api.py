@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tgpe.analysis.fits.result import Fit
     from tgpe.analysis.paper_figures.figure import Figure
     from tgpe.ensembles.clusters import ClusterSource
-    from tgpe.ensembles.planning.study import StudySource
+    from tgpe.ensembles.planning.study_loading import StudySource
 
 
 def run(

@@ -13,7 +13,7 @@ from tgpe.catalog.storage.storage import Storage
 from tgpe.cli import main
 from tgpe.ensembles.execution.execute import execute
 from tgpe.ensembles.execution.outcome import Success
-from tgpe.ensembles.planning.study import load_study
+from tgpe.ensembles.planning.study_loading import load_study
 
 # Started in the background, the tests and their children would ignore Ctrl-C.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -22,7 +22,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(scope="session")
 def client():
     """Two real worker processes."""
-    from tgpe.ensembles.clusters.local import local_client
+    from tgpe.common.local_workers import local_client
 
     with local_client(2) as client:
         yield client

@@ -2,6 +2,7 @@
 
 Its latest state goes into two files in turn. Its history, which only grows, goes into a chain of
 parts that are each written once. So a checkpoint costs only what is new since the last.
+A finished run that may be made longer keeps its last checkpoint, whole in one file.
 """
 
 import contextlib
@@ -72,6 +73,10 @@ def state_paths(run_id: str) -> list[str]:
     return [f"checkpoints/{run_id}.{slot}" for slot in (0, 1)]
 
 
+def last_checkpoint_path(run_id: str) -> str:
+    return f"last_checkpoints/{run_id}"
+
+
 class Checkpoints:
     """Those of another maker are ignored."""
 
@@ -110,9 +115,27 @@ class Checkpoints:
             self._storage.write(self._part_path(name), part)
             self._parts, self._recent = [*self._parts, name], []
         self._count += 1
-        with self._storage.creating(state_paths(self._run_id)[self._count % 2]) as file:
+        path = state_paths(self._run_id)[self._count % 2]
+        self._write(path, (self._last_part(), self._recent, latest))
+
+    def keep_as_last(self, new_history: list[Any], latest: Any) -> None:
+        parts = (_unsealed(self._storage.read(self._part_path(name))) for name in self._parts)
+        history = [entry for _, stretch in parts for entry in stretch]
+        whole = [*history, *self._recent, *new_history]
+        self._write(last_checkpoint_path(self._run_id), (whole, latest))
+
+    def last_of(self, run_id: str) -> Saved | None:
+        """What another run has kept, if it is whole and this code can use it."""
+        label = read_label(self._storage, path := last_checkpoint_path(run_id))
+        if label and label.maker == self._maker:
+            with contextlib.suppress(OSError, pickle.UnpicklingError):
+                return Saved(*_unsealed(self._storage.read(path).partition(b"\n")[2]))
+        return None
+
+    def _write(self, path: str, content: Any) -> None:
+        with self._storage.creating(path) as file:
             file.write(json.dumps(Label(self._maker, self._count)).encode() + b"\n")
-            file.write(_sealed((self._last_part(), self._recent, latest)))
+            file.write(_sealed(content))
 
     def remove(self) -> None:
         for path in (*state_paths(self._run_id), *map(self._part_path, self._parts)):

@@ -17,12 +17,33 @@ from tgpe.catalog.storage.storage import Storage
 _MEMBERSHIP = pa.schema({"study": pa.string(), "run_id": pa.string()})
 
 
+class Links(NamedTuple):
+    """What chains need to know of runs that may not exist yet.
+
+    `settings` are the grids and constants that children inherit. `setting_of` has the place of a
+    run's in that list, unless it is the first.
+    """
+
+    parents: dict[str, str]
+    settings: list[dict[str, Any]]
+    setting_of: dict[str, int]
+
+    def settings_of(self, run_ids: Iterable[str]) -> list[dict[str, Any]] | None:
+        """None for a plan from before they were noted."""
+        places = (self.setting_of.get(run_id, 0) for run_id in run_ids)
+        return [self.settings[place] for place in places] if self.settings else None
+
+
+NO_LINKS = Links({}, [], {})
+
+
 class StoredPlan(NamedTuple):
     path: str
     study: str
     members: pa.Table  # study and run_id
     definition: dict[str, Any]
     planned_at: float
+    links: Links
 
     @property
     def run_ids(self) -> list[str]:
@@ -35,11 +56,13 @@ def record_study(
     run_ids: Sequence[str],
     definition: dict[str, Any],
     planned_at: float | None = None,
+    links: Links = NO_LINKS,
 ) -> None:
     """The file is named by a hash, so that any name is safe."""
     metadata = {
         "definition": json.dumps(definition, default=str),
         "planned_at": str(time.time() if planned_at is None else planned_at),
+        "links": json.dumps(links),
     }
     columns = [pa.repeat(name, len(run_ids)), run_ids]
     table = pa.table(columns, schema=_MEMBERSHIP.with_metadata(metadata))
@@ -52,7 +75,9 @@ def read_plan(storage: Storage, path: str) -> StoredPlan | None:
         table = tables.from_parquet(storage.read(path))
         notes, members = table.schema.metadata, table.cast(_MEMBERSHIP)
         definition, planned_at = dict(json.loads(notes[b"definition"])), float(notes[b"planned_at"])
-        return StoredPlan(path, members["study"][0].as_py(), members, definition, planned_at)
+        links = Links(*json.loads(notes[b"links"])) if b"links" in notes else NO_LINKS
+        links = links._replace(parents=dict(links.parents))
+        return StoredPlan(path, members["study"][0].as_py(), members, definition, planned_at, links)
     except OutageError:
         raise
     except (pa.ArrowException, OSError, LookupError, TypeError, ValueError):
@@ -81,5 +106,10 @@ def disown(storage: Storage, studies: Collection[str], run_ids: Collection[str])
         kept = [run_id for run_id in plan.run_ids if run_id not in run_ids]
         if plan.study in studies and len(kept) < len(plan.members):
             if kept:
-                record_study(storage, plan.study, kept, plan.definition, plan.planned_at)
+                record_part(storage, plan, kept)
             storage.remove(plan.path)
+
+
+def record_part(storage: Storage, plan: StoredPlan, run_ids: Sequence[str]) -> None:
+    """The plan with only these of its runs."""
+    record_study(storage, plan.study, run_ids, plan.definition, plan.planned_at, plan.links)

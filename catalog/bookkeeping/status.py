@@ -8,22 +8,36 @@ from tgpe.catalog.bookkeeping.failures import read_failures
 from tgpe.catalog.bookkeeping.plans import StoredPlan
 from tgpe.catalog.bookkeeping.running import read_running
 from tgpe.catalog.storage.storage import Storage
+from tgpe.common.wording import count, listed
 
-STATES = ("done", "running", "failed", "missing")
+_STATES = ("done", "running", "failed", "missing")
 
 
 @dataclass(frozen=True)
 class StudyStatus:
-    """Of the runs that the study asked for when it last ran."""
+    """Of the runs that the study asked for when it last ran.
+
+    `counts` has `blocked` only in a catalog with chains.
+    """
 
     study: str
     counts: dict[str, int]
     reasons: list[tuple[str, int]]  # why runs failed, the commonest first
     tracebacks: dict[str, str]  # one for each reason that has any
+    blockers: list[str]  # the failed runs that its blocked ones go back to
 
     @property
     def total(self) -> int:
         return sum(self.counts.values())
+
+    @property
+    def why_blocked(self) -> str:
+        if not self.blockers:
+            return ""
+        return (
+            f"{count(self.counts['blocked'], 'run')} blocked by the failure of "
+            f"{count(len(self.blockers), 'parent')} ({listed([i[:12] for i in self.blockers])})."
+        )
 
 
 def study_statuses(
@@ -35,12 +49,24 @@ def study_statuses(
         | dict.fromkeys(read_running(storage), "running")
         | dict.fromkeys(stored, "done")
     )
-    found = []
+    parents = {child: parent for plan in plans for child, parent in plan.links.parents.items()}
+    blockers = {child: _failed_ancestor(child, parents, states) for child in parents}
+    states = {child: "blocked" for child, blocker in blockers.items() if blocker} | states
+    found, shown = [], (*_STATES, *["blocked"] * bool(parents))
     for name, plan in sorted({plan.study: plan for plan in plans}.items()):
         run_ids = plan.run_ids
         counts = Counter(states.get(run_id, "missing") for run_id in run_ids)
         failed = [failures[run_id] for run_id in run_ids if states.get(run_id) == "failed"]
         reasons = Counter(row["reason"] for row in failed).most_common()
         traces = {row["reason"]: str(row["traceback"]) for row in failed if "traceback" in row}
-        found.append(StudyStatus(name, {state: counts[state] for state in STATES}, reasons, traces))
+        own = {str(blockers[run_id]) for run_id in run_ids if states.get(run_id) == "blocked"}
+        found.append(StudyStatus(name, {x: counts[x] for x in shown}, reasons, traces, sorted(own)))
     return found
+
+
+def _failed_ancestor(run_id: str, parents: dict[str, str], states: dict[str, str]) -> str | None:
+    seen = set()  # a damaged plan may have a loop
+    while run_id in parents and run_id not in states and run_id not in seen:
+        seen.add(run_id)
+        run_id = parents[run_id]
+    return run_id if states.get(run_id) == "failed" else None

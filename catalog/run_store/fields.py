@@ -85,6 +85,13 @@ def write_field(
     )
 
 
+def copy_field(storage: Storage, entry: FieldStore, run_id: str) -> FieldStore:
+    """For another run, which must not lose it when the first is removed."""
+    path = f"{_folder(run_id)}/{entry['path'].rpartition('/')[2]}"
+    storage.copy_from(storage, entry["path"], path)
+    return entry | {"path": path}
+
+
 def _chunk_name(variable: str, number: int) -> str:
     return f"{variable}/c/{number}/0/0"
 

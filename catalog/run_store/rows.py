@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 from tgpe.catalog.errors import UnstorableError
@@ -16,17 +16,19 @@ FIELD_LIST, EXTRAS = "field_stores", "tgpe:extras"  # beside the row, in the sto
 
 @dataclass(frozen=True)
 class Heading:
-    """Which run it is, and all its parameters."""
+    """Which run it is, and all its parameters. `labels` tell where its first field came from."""
 
     run_id: str
     experiment: str
     realization: int
     seed: int
     parameters: Mapping[str, Any]
+    labels: Mapping[str, Any] = field(default_factory=dict)
 
     def columns(self) -> Row:
         parameters = {name: _listed(value) for name, value in self.parameters.items()}
-        return {name: getattr(self, name) for name in HEADING} | parameters
+        labels = {name: value for name, value in self.labels.items() if name not in parameters}
+        return {name: getattr(self, name) for name in HEADING} | parameters | labels
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,7 @@ class Provenance:
     source_id: str | None  # of a user's experiment
 
 
-PROVENANCE = tuple(field.name for field in fields(Provenance))
+PROVENANCE = tuple(one.name for one in fields(Provenance))
 # Queries and fits rely on these. Any other provenance makes way for a parameter of its name.
 RESERVED = frozenset(
     {*HEADING, "study", "parameter_names", FIELD_LIST, EXTRAS, "warnings", "automatic_time_step"}

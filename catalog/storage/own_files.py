@@ -29,9 +29,16 @@ RUNNING = _kind("running", rf"{_ID}\.json")
 CHECKPOINTS = _kind("checkpoints", rf"{_ID}\.([01]|[0-9a-f]{{16}})")
 INPUTS = _kind("inputs", rf"{_ID}\.npy")
 CACHE = _kind("cache", rf"{_ID}\.npz")
-KINDS = (RUNS, FIELDS, INDEX, PLANS, DECLARATIONS, FAILURES, RUNNING, CHECKPOINTS, INPUTS, CACHE)
+SOURCES = _kind("sources", rf"{_ID}\.json")
+LAST_CHECKPOINTS = _kind("last_checkpoints", _ID)
+DERIVED = _kind("derived", rf"{_ID}\.json|{_ID}-\d+-[0-9a-f]{{12}}\.parquet")
+DERIVED_ARRAYS = _kind("derived_arrays", rf"{_ID_IN_ITS_FOLDER}-{_ID}\.zarr\.zip")
+KINDS = (
+    *(RUNS, FIELDS, INDEX, PLANS, DECLARATIONS, FAILURES, RUNNING, CHECKPOINTS, INPUTS, CACHE),
+    *(SOURCES, LAST_CHECKPOINTS, DERIVED, DERIVED_ARRAYS),
+)
 
-SUBFOLDER = re.compile(rf"(?:runs|fields)/[0-9a-f]{{2}}|fields/{_ID_IN_ITS_FOLDER}")
+SUBFOLDER = re.compile(rf"(?:runs|fields|derived_arrays)/[0-9a-f]{{2}}|fields/{_ID_IN_ITS_FOLDER}")
 
 
 def id_in(path: str) -> str:

@@ -61,8 +61,8 @@ class Storage:
         with self.creating(path) as file:
             file.write(data)
 
-    def copy_from(self, source: "Storage", path: str) -> None:
-        with source.open(path) as old, self.creating(path) as new:
+    def copy_from(self, source: "Storage", path: str, new_path: str | None = None) -> None:
+        with source.open(path) as old, self.creating(new_path or path) as new:
             shutil.copyfileobj(old, new, 2**24)
 
     def move(self, path: str, new_path: str) -> None:

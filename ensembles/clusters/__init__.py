@@ -41,7 +41,7 @@ def choose_cluster(
     if source is None or (isinstance(source, str) and _ADDRESS.fullmatch(source.strip())):
         from tgpe.ensembles.clusters.existing import ExistingCluster
 
-        return ExistingCluster(plan, client if source is None else source.strip(), threads)
+        return ExistingCluster(plan, client or str(source).strip(), threads)
     return _from_file(plan, source, threads)
 
 

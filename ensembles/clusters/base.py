@@ -13,13 +13,6 @@ from tgpe.ensembles.planning.study import PlannedRun
 if TYPE_CHECKING:
     from distributed import Client
 
-# Dask's watch over itself takes a few percent of a core from the runs.
-_QUIET_SETTINGS = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.system-monitor.interval": "5s",
-}
-
 
 class Cluster(ABC):
     """`threads` is what the user asked for each large run, or None for the idle cores."""
@@ -51,23 +44,6 @@ class Cluster(ABC):
     def idle_cores(self, handed_out: int) -> int | None:
         """Threads for each large run, where the driver knows better than the run's worker."""
         return None
-
-
-def unless_configured(settings: dict[str, object]) -> dict[str, object]:
-    """Those of these Dask settings that the user has left at Dask's default."""
-    import dask
-    import distributed  # noqa: F401 (it registers its defaults)
-
-    defaults = dask.config.merge(*dask.config.defaults)
-    return {
-        key: value
-        for key, value in settings.items()
-        if dask.config.get(key) == dask.config.get(key, config=defaults)
-    }
-
-
-def quiet_settings() -> dict[str, object]:
-    return unless_configured(_QUIET_SETTINGS)
 
 
 def silenced() -> AbstractContextManager[object]:

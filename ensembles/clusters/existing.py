@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import dask
 from distributed import Client
 
+from tgpe.common.local_workers import require_usable, unless_configured
 from tgpe.common.wording import one_line
-from tgpe.ensembles.clusters.base import Cluster, silenced, unless_configured
+from tgpe.ensembles.clusters.base import Cluster, silenced
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.plan import Plan
 
 
 class ExistingCluster(Cluster):
-    def __init__(self, plan: Plan, target: Client | str | None, threads: int | None) -> None:
+    def __init__(self, plan: Plan, target: Client | str, threads: int | None) -> None:
         super().__init__(plan, threads)
         if isinstance(target, str) and target.lower().startswith(("http://", "https://")):
             raise StudyError(
@@ -24,7 +25,8 @@ class ExistingCluster(Cluster):
 
     @contextlib.contextmanager
     def connected(self) -> Iterator[Client]:
-        if isinstance(self._target, Client):
+        if not isinstance(self._target, str):
+            require_usable(self._target, StudyError)
             yield self._target
             return
         patience = unless_configured({"distributed.comm.timeouts.connect": "10s"})

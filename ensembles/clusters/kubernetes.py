@@ -47,7 +47,7 @@ class KubernetesPods(Cluster):
             ) from None
         file.require_options_of(KubeCluster)
         file.tidy(_Types)
-        self._file, self._pods = file, min(file.maximum_jobs, len(plan.missing))
+        self._file, self._pods = file, min(file.maximum_jobs, plan.task_count)
         self._class, self._arguments = KubeCluster, {"quiet": True} | file.options
         if not self._setting("custom_cluster_spec"):
             self._arguments["custom_cluster_spec"] = self._spec()

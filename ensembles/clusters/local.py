@@ -1,20 +1,16 @@
 """The default cluster: worker processes on this machine."""
 
 import contextlib
-import logging
-import signal
-import sys
-from collections.abc import Collection, Iterator
-from multiprocessing import resource_tracker
-from typing import Any
+from collections.abc import Collection
 
-import dask
 import dask.system
 import distributed.system
-from distributed import Client, LocalCluster
+from distributed import Client
 
+from tgpe.common.local_workers import local_client, require_usable
 from tgpe.common.wording import count
-from tgpe.ensembles.clusters.base import Cluster, quiet_settings
+from tgpe.ensembles.clusters.base import Cluster
+from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.cost import Capacity, Cost
 from tgpe.ensembles.planning.plan import Plan
 from tgpe.ensembles.planning.study import PlannedRun
@@ -36,6 +32,7 @@ class LocalWorkers(Cluster):
         self.description = count(self.workers, "worker")
 
     def connected(self) -> contextlib.AbstractContextManager[Client]:
+        require_usable(None, StudyError)
         return local_client(self.workers)
 
     def _is_light(self, cost: Cost) -> bool:
@@ -55,49 +52,3 @@ class LocalWorkers(Cluster):
 
     def idle_cores(self, handed_out: int) -> int:
         return max(1, self._cores // max(1, min(handed_out, self.workers)))
-
-
-@contextlib.contextmanager
-def local_client(workers: int, slots: int = 1, memory: float | None = None) -> Iterator[Client]:
-    with _main_module_hidden(), dask.config.set(quiet_settings()), contextlib.ExitStack() as stack:
-        with _interrupts_blocked():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=slots,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=memory,
-                silence_logs=logging.CRITICAL,
-            )
-            stack.enter_context(cluster)
-        yield stack.enter_context(Client(cluster, set_as_default=False))
-
-
-@contextlib.contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Workers inherit the block, so that Ctrl-C reaches only the driver, which shuts them down."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it later would lift the block
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-@contextlib.contextmanager
-def _main_module_hidden() -> Iterator[None]:
-    """A new process runs its parent's script again, unless it cannot tell which that is.
-
-    So a script can call `tgpe.run` without an `if __name__ == "__main__"` guard.
-    """
-    main: dict[str, Any] = vars(sys.modules["__main__"])
-    saved: dict[str, Any] = {name: main[name] for name in ("__file__", "__spec__") if name in main}
-    main.update(dict.fromkeys(saved))
-    try:
-        yield
-    finally:
-        main.update(saved)

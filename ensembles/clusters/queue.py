@@ -21,8 +21,9 @@ import dask
 from dask_jobqueue.core import JobQueueCluster
 from distributed import Client
 
+from tgpe.common.local_workers import quiet_settings
 from tgpe.common.wording import count, one_line
-from tgpe.ensembles.clusters.base import Cluster, quiet_settings
+from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.clusters.cluster_file import ClusterFile
 from tgpe.ensembles.clusters.guardian import Guardian
 from tgpe.ensembles.clusters.queue_options import QueueOptions
@@ -45,7 +46,7 @@ class QueueJobs(Cluster):
     def __init__(self, plan: Plan, file: ClusterFile, threads: int | None) -> None:
         super().__init__(plan, threads)
         self._file, self._options = file, QueueOptions(file, plan, threads)
-        self.description = f"up to {count(self._wanted(len(plan.missing)), f'{file.kind} job')}"
+        self.description = f"up to {count(self._wanted(plan.task_count), f'{file.kind} job')}"
         self._jobs: dict[str, _Submitted] = {}
         self._duds = 0  # jobs in a row that brought no worker
         self._last_dud = StudyError()

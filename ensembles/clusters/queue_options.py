@@ -129,5 +129,5 @@ class QueueOptions:
         job, costs = Capacity(USABLE_MEMORY * memory, cores), plan.costs.values()
         most = min((job.processes_for(cost, threads) for cost in costs), default=cores)
         if not threads and costs and all(cost.is_large for cost in costs):  # a few share all cores
-            most = min(most, math.ceil(len(plan.missing) / self._file.maximum_jobs))
+            most = min(most, math.ceil(plan.task_count / self._file.maximum_jobs))
         return most

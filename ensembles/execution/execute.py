@@ -6,19 +6,20 @@ from importlib import metadata
 import numpy as np
 import xarray as xr
 
-from tgpe.catalog.bookkeeping.checkpoints import Checkpoints, Maker
+from tgpe.catalog.bookkeeping.checkpoints import Checkpoints, Maker, last_checkpoint_path
 from tgpe.catalog.bookkeeping.failures import Failure
 from tgpe.catalog.errors import CatalogError, UnstorableError
 from tgpe.catalog.identity import Identity
+from tgpe.catalog.run_store.ancestry import ancestry_from
 from tgpe.catalog.run_store.extras import plain_attributes
 from tgpe.catalog.run_store.fields import field_paths
 from tgpe.catalog.run_store.rows import Row, make_row
 from tgpe.catalog.run_store.stores import publish, read_row, store_path
 from tgpe.catalog.storage.storage import Storage
+from tgpe.common.user_code.tracebacks import described
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.execution.outcome import Outcome, Success
 from tgpe.ensembles.execution.provenance import provenance_of
-from tgpe.ensembles.planning.mishaps import described
 from tgpe.ensembles.planning.study import PlannedRun
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.supervision import Stopped, Supervision
@@ -35,7 +36,7 @@ def execute(planned: PlannedRun, url: str, supervision: Supervision | None = Non
     supervision = supervision or Supervision()
     outcome = _attempt(planned, storage := Storage(url), supervision)
     if isinstance(outcome, Failure) and not storage.exists(store_path(planned.run_id)):
-        for path in field_paths(storage, planned.run_id):
+        for path in (*field_paths(storage, planned.run_id), last_checkpoint_path(planned.run_id)):
             storage.remove(path)
     if supervision.checkpoints:
         supervision.checkpoints.remove()
@@ -52,7 +53,7 @@ def _attempt(planned: PlannedRun, storage: Storage, supervision: Supervision) ->
             "Install the same code on both."
         )
     try:
-        return Success(_published_row(planned, identity, storage, supervision))
+        return _publish(planned, identity, storage, supervision)
     except (Stopped, CatalogError):  # such as a full disk: no fault of the run
         raise
     except (ConvergenceError, DivergenceError, UnstorableError) as error:
@@ -63,17 +64,20 @@ def _attempt(planned: PlannedRun, storage: Storage, supervision: Supervision) ->
         return Failure(planned.heading(), *described(error))
 
 
-def _published_row(
+def _publish(
     planned: PlannedRun, identity: Identity, storage: Storage, supervision: Supervision
-) -> Row:
+) -> Success:
     experiment = planned.experiment
     rng = np.random.Generator(np.random.SFC64(int(identity.stream_id, 16)))
-    run = Run(experiment.model(), rng, storage, supervision, planned.run_id)
+    run = Run(experiment.model(), rng, storage, supervision, planned.run_id, planned.shorter or ())
+    parent = planned.origin.parent_id and read_row(storage, planned.origin.parent_id)
     dataset = experiment.simulate(run)
     results = _scalar_results(dataset)
     for key in plain_attributes(dataset.attrs)[1]:
         run.warn(f"The attribute {key} is not stored: make it a number, a text, a list or a dict.")
-    heading = planned.heading(time_step=run.time_step or experiment.time_step)
+    heading = planned.heading(
+        ancestry_from(parent) if parent else None, time_step=run.time_step or experiment.time_step
+    )
     row = make_row(heading, results, provenance_of(planned, identity, run))
     # zarr 3 has no stable type for NumPy's text, and the row holds it anyway.
     texts = [name for name, value in results.items() if isinstance(value, str)]
@@ -81,9 +85,20 @@ def _published_row(
     for name, variable in dataset.variables.items():
         variable.attrs.setdefault("description", experiment.describe(str(name)))
     if existing := read_row(storage, planned.run_id):
-        return existing
+        return Success(existing)
     publish(storage, dataset, row, run.streamed.entries)
-    return row
+    return Success(row, "" if run.has_resumed else _why_started_over(planned))
+
+
+def _why_started_over(planned: PlannedRun) -> str:
+    if planned.shorter is None:
+        return ""
+    cause = (
+        "its last checkpoint is missing, damaged or of another release"
+        if planned.shorter
+        else "it lacks store_field, or has other records, snapshots, time_step or precision"
+    )
+    return f"It started over, with no usable checkpoint of the shorter run: {cause}."
 
 
 def _scalar_results(dataset: xr.Dataset) -> Row:

@@ -31,6 +31,7 @@ class Experiment(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     OFF_STREAM: ClassVar[str] = OFF_STREAM
+    INPUT_FIELD: ClassVar[str] = INPUT_FIELD
 
     name: ClassVar[str]
     version: ClassVar[int] = 1

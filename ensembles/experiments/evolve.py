@@ -2,14 +2,20 @@
 
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
-import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import INPUT_FIELD, OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import INPUT_FIELD, OFF_STREAM
+from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
 from tgpe.ensembles.experiments.recorders import checks
 from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, LowModes
+from tgpe.ensembles.experiments.recorders.snapshots import (
+    SNAPSHOT_RESULTS,
+    SnapshotTimes,
+    check_snapshot_times,
+    snapshot_tracker,
+)
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
     Variables,
@@ -20,7 +26,7 @@ from tgpe.ensembles.experiments.recorders.variables import (
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.bath import Bath, default_hold_at
-from tgpe.solver.diagnostics.totals import Totals, occupations
+from tgpe.solver.diagnostics.totals import Totals
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
@@ -66,11 +72,12 @@ class _Thermal:
 _EQUATIONS: dict[str, type[_Conservative | _Thermal]] = {"tgpe": _Conservative, "sgle": _Thermal}
 
 
-class Evolve(Experiment):
-    """Continue from a stored field or your own array, under the TGPE or the SGLE.
+class Evolve(Extendable):
+    """Continue a study, a stored field or your own array, under the TGPE or the SGLE.
 
     The results are those of the final state, not averages. A stored run also lends its grid and
-    constants, and an array its resolution, unless the study sets them.
+    constants, and an array its resolution, unless the study sets them. With `store_field`, a
+    longer `duration` later goes on from where this run ended.
     """
 
     name = "evolve"
@@ -81,11 +88,12 @@ class Evolve(Experiment):
         **checks.EQUIPARTITION_RESULTS,
         **LOW_MODE_RESULTS,
         **{f"{name}_series": f"`{name}` over `time`." for name in _TOTALS},
+        **SNAPSHOT_RESULTS,
         **FIELD_RESULTS,
     }
 
     initial_state: Annotated[str, INPUT_FIELD] = Field(
-        description="A `.npy` file of ψ[x, y, z], or the id of a run that stored its field."
+        description="`study:NAME`, the id of a run with a field, or a `.npy` file of ψ[x, y, z]."
     )
     equation: Literal["tgpe", "sgle"] = Field(
         "tgpe", description="Only the SGLE takes a temperature, a counterflow and a hold."
@@ -98,6 +106,7 @@ class Evolve(Experiment):
     record_interval: Annotated[float, OFF_STREAM] = Field(
         0.5, gt=0, description="Time between the points of the stored series."
     )
+    snapshot_times: SnapshotTimes = ()
     store_field: StoreField = False
 
     def derived_defaults(self) -> dict[str, Any]:
@@ -109,6 +118,7 @@ class Evolve(Experiment):
         return Bath.checked(model, **self.model_dump(include=_BATH))
 
     def check(self, model: Model) -> None:
+        check_snapshot_times(self.snapshot_times, self.duration)
         if self._bath(model) != Bath.checked(model, 0.0) and self.equation == "tgpe":
             raise ValueError(
                 'The TGPE has no temperature, counterflow or hold: set equation = "sgle", or '
@@ -130,14 +140,15 @@ class Evolve(Experiment):
 
     def disk(self, model: Model) -> float:
         series = 45 * record_count(self.duration, self.record_interval, self._step(model))
-        return 15e3 + series + self.store_field * model.field_bytes
+        checkpoint = 25 * model.mode_count + 50 * series
+        fields = (self.store_field + len(self.snapshot_times)) * model.field_bytes
+        return 15e3 + series + fields + self.store_field * checkpoint
 
     def simulate(self, run: Run) -> "xr.Dataset":
         model, low_modes = run.model, LowModes(run.model)
         field = run.input_field(self.initial_state)
         start = State.from_field(model, field)
-        if occupations(start.amplitudes).sum() < 0.999 * np.mean(occupations(field)):
-            run.warn("Over 0.1% of the initial density lies beyond kmax, and was dropped.")
+        checks.initial_field(run, field, start)
         equation = _EQUATIONS[self.equation](self, run, start)
         stepper = equation.stepper
 
@@ -147,7 +158,8 @@ class Evolve(Experiment):
             return record | {"low_modes": low_modes.of(stepper.amplitudes)}
 
         tracker = Tracker(sample, every=self.record_interval)
-        run.advance(stepper, self.duration, tracker)
+        snapshots = snapshot_tracker(run, stepper, self.snapshot_times)
+        run.advance(stepper, self.duration, tracker, snapshots, may_go_on=self.store_field)
         series, final = tracker.series(), stepper.totals
         late = {name: values[len(values) // 2 :] for name, values in series.items()}
         variables = {name: getattr(final, name) for name in _TOTALS}

@@ -9,6 +9,7 @@ from pydantic import Field
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import StoreField
 from tgpe.ensembles.experiments.recorders import cascade
+from tgpe.ensembles.experiments.recorders.snapshots import SnapshotTimes
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
     dataset,
@@ -52,7 +53,7 @@ class SelfTruncation(Experiment):
     initial_energy: float = Field(gt=0, description="The energy per volume, G + Q − c²/2.")
     duration: Annotated[float, OFF_STREAM] = Field(100.0, gt=0, description="The time to run for.")
     record_interval: cascade.RecordInterval = 0.5
-    snapshot_times: cascade.SnapshotTimes = ()
+    snapshot_times: SnapshotTimes = ()
     store_field: StoreField = False
 
     def _inner_model(self, model: Model) -> Model:

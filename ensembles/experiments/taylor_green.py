@@ -7,6 +7,7 @@ from pydantic import Field
 from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 from tgpe.ensembles.experiments.parameters import StoreField
 from tgpe.ensembles.experiments.recorders import cascade
+from tgpe.ensembles.experiments.recorders.snapshots import SnapshotTimes
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
     dataset,
@@ -45,7 +46,7 @@ class TaylorGreen(Experiment):
         False, description="Compute 1/32 of the box. The resolution must be a multiple of 4."
     )
     record_interval: cascade.RecordInterval = 0.5
-    snapshot_times: cascade.SnapshotTimes = ()
+    snapshot_times: SnapshotTimes = ()
     store_field: StoreField = False
 
     def model(self) -> Model:

@@ -1,57 +1,111 @@
-"""From what a study names as a field (a file, an array or a stored run) to its content id."""
+"""From what a study names as a field (a file, an array, a run or a study) to a parameter."""
 
 import os
 import re
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.catalog.bookkeeping.inputs import field_id, input_path, read_input
 from tgpe.catalog.catalog import Catalog
+from tgpe.catalog.run_store.ancestry import OF_RUN
+from tgpe.catalog.run_store.fields import AXES
+from tgpe.catalog.run_store.rows import encodable
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened
 from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.planning.parents import OF_STUDY, Parent, Parents
 from tgpe.solver.model import MODEL_PARAMETERS
+
+
+class Origin(NamedTuple):
+    """Where a run's first field comes from. It `waits` for a parent whose field it reads itself."""
+
+    parent_id: str | None = None
+    waits: bool = False
+    file: str | None = None
+
+
+class Start(NamedTuple):
+    """The parameter's value, and the other parameters that its source implies."""
+
+    value: str
+    implied: dict[str, Any]
+    origin: Origin
+
+    def applied(self, name: str, values: dict[str, Any]) -> dict[str, Any]:
+        implied = self.implied
+        grid = [key for key in ("resolution", "projector") if key in implied and key in values]
+        if any(values[key] != implied[key] for key in grid):  # then kmax follows the new grid
+            implied = {key: value for key, value in implied.items() if key != "kmax"}
+        return implied | values | {name: self.value}
 
 
 class InputFields:
     """Collects in `fields` the arrays that the driver must put where the workers can read them."""
 
-    def __init__(self, folder: Path, storage: Storage) -> None:
-        self.folder, self._storage = folder, storage
-        self._resolved: dict[str | int, tuple[str, dict[str, Any]]] = {}
+    def __init__(self, folder: Path, storage: Storage, parents: Parents) -> None:
+        self.folder, self._storage, self._parents = folder, storage, parents
+        self._starts: dict[str | int, list[Start]] = {}
         self.fields: dict[str, NDArray] = {}
 
-    def resolve(self, name: str, values: dict[str, Any]) -> dict[str, Any]:
-        """`values`, with the content id for `name`, and the parameters that its source implies."""
-        source = values[name]
-        key = id(source) if isinstance(source, np.ndarray) else str(source)
-        if key not in self._resolved:
-            field, implied = (source, {}) if isinstance(key, int) else self._load(name, key)
-            _check(name, field)
-            self.fields[content_id := field_id(field)] = field
-            self._resolved[key] = content_id, {"resolution": len(field)} | implied
-        content_id, implied = self._resolved[key]
-        grid = [key for key in ("resolution", "projector") if key in implied and key in values]
-        if any(values[key] != implied[key] for key in grid):  # then kmax follows the new grid
-            implied = {key: value for key, value in implied.items() if key != "kmax"}
-        return implied | values | {name: content_id}
+    def starts(self, name: str, source: Any) -> list[Start]:
+        """One for each run of a study, or else just one."""
+        key = id(source) if hasattr(source, "__array__") else str(source)
+        if key not in self._starts:
+            self._starts[key] = list(self._find(name, source if isinstance(key, int) else key))
+        return self._starts[key]
 
-    def _load(self, name: str, source: str) -> tuple[NDArray, dict[str, Any]]:
+    def _find(self, name: str, source: Any) -> Iterator[Start]:
+        if not isinstance(source, str):
+            yield self._copied(name, _in_order(name, source), {}, Origin())
+            return
         path = Path(os.path.expanduser(source))  # noqa: PTH111 (it raises nothing)
-        for candidate in (self.folder / path, path):
-            if os.path.isfile(candidate):  # noqa: PTH113 (a name may be too long)
-                return _read_npy(name, candidate), {}
-        if not re.fullmatch("[0-9a-f]{4,32}", source):
-            raise StudyError(f"{name} = {shortened(source)} is neither a file nor the id of a run.")
-        if self._storage.exists(input_path(source)):
-            return read_input(self._storage, source), {}
-        run = Catalog(self._storage.url).open(source)
-        if "psi" not in run:
-            raise StudyError(f"Run {source} stored no field: run it with store_field = true.")
-        return run["psi"].to_numpy(), {key: run.attrs[key] for key in MODEL_PARAMETERS}
+        files = list(filter(os.path.isfile, (self.folder / path, path)))
+        prefix, rest = source.partition(":")[0].strip().lower() + ":", source.partition(":")[2]
+        if files:
+            origin = Origin(file=encodable(path.name))
+            yield self._copied(name, _read_npy(name, files[0]), {}, origin)
+        elif prefix == OF_STUDY:
+            yield from map(_from_parent, self._parents.of_study(rest.strip()))
+        elif prefix == OF_RUN and rest.strip():
+            yield _from_parent(self._parents.of_run(rest.strip()))
+        elif not re.fullmatch("[0-9a-f]{4,32}", source):
+            raise StudyError(
+                f"{name} = {shortened(source)} is neither a file nor the id of a run. To continue "
+                'the runs of a study, write "study:NAME".'
+            )
+        elif self._storage.exists(input_path(source)):
+            yield self._copied(name, read_input(self._storage, source), {}, Origin())
+        else:
+            run = Catalog(self._storage.url).open(source)
+            if "psi" not in run:
+                raise StudyError(f"Run {source} stored no field: run it with store_field = true.")
+            implied = {key: run.attrs[key] for key in MODEL_PARAMETERS}
+            yield self._copied(name, run["psi"].to_numpy(), implied, Origin(run.attrs["run_id"]))
+
+    def _copied(self, name: str, field: NDArray, implied: dict[str, Any], origin: Origin) -> Start:
+        _check(name, field)
+        self.fields[content_id := field_id(field)] = field
+        return Start(content_id, {"resolution": len(field)} | implied, origin)
+
+
+def _from_parent(parent: Parent) -> Start:
+    return Start(OF_RUN + parent.run_id, parent.model, Origin(parent.run_id, waits=True))
+
+
+def _in_order(name: str, array: Any) -> NDArray:
+    """A labelled array says itself which axis is which."""
+    if hasattr(array, "data_vars"):
+        raise StudyError(f'{name} is a whole Dataset. Give it one variable, such as run["psi"].')
+    if hasattr(array, "dims"):
+        if set(array.dims) != set(AXES):
+            raise StudyError(f"{name} has the dimensions {array.dims}, but needs x, y and z.")
+        array = array.transpose(*AXES)
+    return np.asarray(array)
 
 
 def _read_npy(name: str, path: Path) -> NDArray:

@@ -15,11 +15,12 @@ from tgpe.catalog.format import is_catalog
 from tgpe.catalog.index.fragments import Index, ids_in, read_index
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.limits import MOST_RUNS
-from tgpe.common.wording import in_bytes, two_digits
+from tgpe.common.user_code.source_hash import is_same_code
+from tgpe.common.wording import count, in_bytes, two_digits
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.cost import Cost, cost_of
-from tgpe.ensembles.planning.source_hash import is_same_code
+from tgpe.ensembles.planning.shorter_runs import with_shorter_runs
 from tgpe.ensembles.planning.study import PlannedRun, Study
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.model import Model
@@ -39,6 +40,21 @@ class Plan:
     total: int
     missing: list[PlannedRun]
     costs: dict[Experiment, Cost]  # of the points with missing runs
+    blocked: int = 0  # runs whose parent is neither stored nor planned
+    other_tasks: int = 0  # light work that is no run
+
+    @property
+    def task_count(self) -> int:
+        return len(self.missing) + self.other_tasks
+
+    @property
+    def existing(self) -> int:
+        return self.total - len(self.missing) - self.blocked
+
+    def notes(self) -> list[str]:
+        """For the user to hear before anything runs."""
+        longer = sum(bool(run.shorter) for run in self.missing)
+        return [f"{count(longer, 'run')} can go on from a shorter one."] * bool(longer)
 
     @property
     def memory(self) -> float:
@@ -95,9 +111,21 @@ def make_plan(studies: Sequence[Study], storage: Storage | None) -> Plan:
             warnings.warn(caution, stacklevel=3)
     stored = set(ids_in(index).to_pylist())
     missing = [run for run_id, run in distinct.items() if run_id not in stored]
+    missing, blocked = _with_parents(missing, stored)
+    missing = with_shorter_runs(missing, index)
     if len(missing) < len(distinct):
         costs = {point: costs[point] for point in {run.experiment for run in missing}}
-    return Plan([[run.run_id for run in some] for some in planned], len(distinct), missing, costs)
+    run_ids = [[run.run_id for run in some] for some in planned]
+    return Plan(run_ids, len(distinct), missing, costs, blocked)
+
+
+def _with_parents(missing: list[PlannedRun], stored: set[str]) -> tuple[list[PlannedRun], int]:
+    """The runs that can start sooner or later, and how many cannot. Parents come first."""
+    able: dict[str, PlannedRun] = {}
+    for run in missing:
+        if run.awaited_id is None or run.awaited_id in stored or run.awaited_id in able:
+            able[run.run_id] = run
+    return list(able.values()), len(missing) - len(able)
 
 
 def _edit_caution(study: Study, index: Index) -> str | None:

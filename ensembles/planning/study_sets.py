@@ -8,10 +8,12 @@ from typing import Any
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.study_names import PAPER, QUICK_PAPER, QUICK_PREFIX
 from tgpe.common.wording import in_bytes, two_digits
+from tgpe.ensembles.planning.chains import load_studies
 from tgpe.ensembles.planning.plan import Plan, make_plan
 from tgpe.ensembles.planning.rare_escapes import advice_on_long_waits
-from tgpe.ensembles.planning.study import Study, StudySource, load_study
+from tgpe.ensembles.planning.study import Study
 from tgpe.ensembles.planning.study_file import QUICK_PAPER_FILE, shipped_studies
+from tgpe.ensembles.planning.study_loading import StudySource, load_study
 
 MOST_CORE_HOURS = 12
 SETS = {
@@ -25,13 +27,14 @@ def plan_studies(
 ) -> tuple[list[Study], Plan, list[str]]:
     """The studies, their plan, and what the user should hear before it runs."""
     named = [source for source in sources if not _is_set(source)]
-    studies = [load_study(source, storage, settings) for source in named]
+    studies = load_studies(named, storage, settings)
     advice = advice_on_long_waits(point for study in studies for point in study.points)
     sets = [source for source in sources if _is_set(source)]
     if QUICK_PAPER in sets:
         studies += _quick_studies(storage, settings or {})
     if PAPER not in sets:
-        return studies, make_plan(studies, storage), advice
+        plan = make_plan(studies, storage)
+        return studies, plan, [*advice, *plan.notes()]
     notes, shipped = [], shipped_studies()
     for name, path in shipped.items():
         if name in named:
@@ -47,7 +50,7 @@ def plan_studies(
         f"{PAPER} takes {len(shipped) - len(notes)} of the {len(shipped)} shipped studies. What "
         f"is missing costs {cost['core-hours']} core-hours, and {cost['disk']} of disk."
     )
-    return studies, plan, [summary, *notes, *advice]
+    return studies, plan, [summary, *notes, *advice, *plan.notes()]
 
 
 def _is_set(source: StudySource) -> bool:

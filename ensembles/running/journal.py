@@ -6,13 +6,14 @@ checkpoint's history. Its field is left out if nothing looked at it before the s
 
 import weakref
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from tgpe.catalog.bookkeeping.checkpoints import Checkpoints
+from tgpe.catalog.bookkeeping.checkpoints import Saved as Checkpoint
 from tgpe.catalog.run_store.fields import FieldStore
 from tgpe.ensembles.running.tracker import Record, Tracker
 from tgpe.solver.resumable import Resumable, Saved
@@ -32,6 +33,7 @@ class Call:
     rng: np.random.Generator
     warnings: list[str]
     stopped: bool = False
+    may_go_on: bool = False
     _noted: list[int] = field(init=False)  # how many records of each tracker the history has
     _earlier_warnings: int = field(init=False)
 
@@ -70,9 +72,14 @@ class Call:
 
 
 class Journal:
-    """`seconds`, `evaluations` and `streamed` are those of earlier attempts."""
+    """`seconds`, `evaluations` and `streamed` are those of earlier attempts.
 
-    def __init__(self, checkpoints: Checkpoints | None) -> None:
+    With no checkpoint of its own, a run starts from what `inherit` finds.
+    """
+
+    def __init__(
+        self, checkpoints: Checkpoints | None, inherit: Callable[[], Checkpoint | None]
+    ) -> None:
         self._checkpoints = checkpoints
         self._waiting: list[tuple[str, Any]] = []
         self._waiting_bytes, self.is_full = 0, False
@@ -80,7 +87,9 @@ class Journal:
         self._replay: deque[Saved] = deque()  # the last of them was under way
         self.seconds, self.evaluations = 0.0, 0
         self.streamed: list[FieldStore] = []
-        if saved := checkpoints and checkpoints.load():
+        if not (saved := checkpoints and checkpoints.load()) and (saved := inherit()):
+            self._waiting = list(saved.history)
+        if saved:
             self.seconds, self.evaluations, under_way = saved.latest
             self._read([*saved.history, ("call", under_way)])
 
@@ -120,6 +129,10 @@ class Journal:
 
     def note_field(self, entry: FieldStore) -> None:
         self._waiting.append(("field", entry))
+
+    def keep_as_last(self, call: Call, seconds: float, evaluations: int) -> None:
+        if self._checkpoints:
+            self._checkpoints.keep_as_last(self._waiting, (seconds, evaluations, call.saved()))
 
     def save(self, call: Call, seconds: float, evaluations: int) -> None:
         if self._checkpoints:

@@ -1,5 +1,6 @@
 """The one loop that advances every run: trackers, progress, checkpoints and stopping."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
@@ -10,8 +11,13 @@ from numpy.typing import NDArray
 
 from tgpe.catalog.bookkeeping.cache import Arrays, shared_arrays
 from tgpe.catalog.bookkeeping.inputs import read_input
+from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.run_store.ancestry import named_parent
+from tgpe.catalog.run_store.fields import AXES
+from tgpe.catalog.run_store.stores import open_store
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.limits import MOST_EVALUATIONS
+from tgpe.ensembles.running.going_on import inherited_checkpoint
 from tgpe.ensembles.running.journal import Call, Journal
 from tgpe.ensembles.running.streamed_fields import StreamedFields
 from tgpe.ensembles.running.supervision import Stopped, Supervision
@@ -39,13 +45,18 @@ class Run:
         storage: Storage,
         supervision: Supervision,
         run_id: str = "unnamed",
+        shorter: Sequence[str] = (),
     ) -> None:
         self.model, self.rng = model, rng
         self.warnings: list[str] = []
         self.evaluations = 0
         self.time_step: float | None = None
         self._storage, self._supervision = storage, supervision
-        self._journal = journal = Journal(supervision.checkpoints)
+        saves = supervision.checkpoints
+        self._journal = journal = Journal(
+            saves, lambda: saves and inherited_checkpoint(storage, saves, run_id, shorter)
+        )
+        self.has_resumed = bool(journal.evaluations)
         if journal.evaluations:
             supervision.resumed(journal.evaluations)
         self.streamed = StreamedFields(storage, run_id, journal.streamed)
@@ -57,8 +68,19 @@ class Run:
         """Wall time so far, with that of earlier attempts up to their last checkpoint."""
         return self._journal.seconds + time.monotonic() - self._started
 
-    def input_field(self, content_id: str) -> NDArray:
-        return read_input(self._storage, content_id)
+    def input_field(self, name: str) -> NDArray:
+        """ψ[x, y, z], for the value of a parameter that is marked `INPUT_FIELD`."""
+        if (parent_id := named_parent(name)) is None:
+            return read_input(self._storage, name)
+        try:
+            parent = open_store(self._storage, parent_id, lazy=True)
+            if "psi" in parent:
+                return parent["psi"].transpose(*AXES).to_numpy()
+        except OutageError:
+            raise
+        except CatalogError as error:  # it concerns this run alone
+            raise ParameterError(f"Its parent is lost or damaged. {error}") from None
+        raise ParameterError("Its parent stored no field psi to continue from.")
 
     def shared(self, key: Any, compute: Callable[[], Arrays], model: Model | None = None) -> Arrays:
         """What `compute` returns, from the catalog's cache if a run has computed it before.
@@ -89,11 +111,12 @@ class Run:
         until: Callable[[], bool] | None = None,
         followers: Sequence[Resumable] = (),
         exact: bool = False,
+        may_go_on: bool = False,
     ) -> bool:
         """Advance by `duration`. Returns whether `until`, asked after each step, stopped it.
 
         `exact` makes a sampler land on that time. Trackers and `until` must remember nothing of
-        their own, except in `followers`.
+        their own, except in `followers`. `may_go_on` keeps a checkpoint for a longer run.
         """
         if not duration <= (np.inf if until else MOST_EVALUATIONS * stepper.time_step):
             raise ParameterError(
@@ -102,7 +125,7 @@ class Run:
             )
         end = stepper.end_after(duration, exact=exact)
         before = self.evaluations - stepper.evaluations
-        call = Call(stepper, trackers, followers, self.rng, self.warnings)
+        call = Call(stepper, trackers, followers, self.rng, self.warnings, may_go_on=may_go_on)
         if not self._journal.begin(call):
             try:
                 self._step_until(call, end, until, before, exact=exact)
@@ -121,6 +144,8 @@ class Run:
     ) -> None:
         stepper, trackers = call.stepper, call.trackers
         while True:
+            if call.may_go_on and _is_last_whole_step(stepper, end):
+                self._journal.keep_as_last(call, self.seconds, before + stepper.evaluations)
             for tracker in trackers:
                 if stepper.time >= tracker.due_at:
                     tracker.take_record(stepper.time, stepper.step_on_the_way(end, exact=exact))
@@ -142,3 +167,10 @@ class Run:
             self._checkpointed = time.monotonic()
         if must_stop:
             raise Stopped
+
+
+def _is_last_whole_step(stepper: Stepper, end: float) -> bool:
+    """A step that is cut to land on the end leaves the path of a longer run."""
+    step = stepper.time_step
+    is_last = -1e-6 <= (end - stepper.time) / step < 1 - 1e-6
+    return is_last and abs(math.remainder(stepper.time, step)) < 1e-6 * step

@@ -2,14 +2,14 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.resumable import Resumable
+from tgpe.solver.resumable import Resumable, Saved
 
 Record = tuple[float, dict[str, Any]]
 
@@ -83,3 +83,25 @@ class Tracker(Resumable):
 
 def _copied(value: Any) -> Any:
     return value if isinstance(value, float | int) else copy.deepcopy(value)
+
+
+class AtTimes(Tracker):
+    """Calls `act` at the first step that reaches each of the times. It records nothing.
+
+    It saves only how far it has come, so a longer run may have later times added.
+    """
+
+    changing = ("_done_until",)
+
+    def __init__(self, act: Callable[[], None], times: Iterable[float], step: float) -> None:
+        super().__init__(act, every=math.inf)
+        self._due = sorted(time - 1e-6 * step for time in times)
+        self.restore({"_done_until": -math.inf})
+
+    def take_record(self, now: float, step: float) -> None:
+        self._measure()
+        self.restore({"_done_until": now})
+
+    def restore(self, saved: Saved) -> None:
+        self._done_until = saved["_done_until"]
+        self.due_at = next((due for due in self._due if due > self._done_until), math.inf)

@@ -5,8 +5,8 @@ import contextlib
 import queue
 import time
 import uuid
-from collections import deque
-from collections.abc import Generator
+from collections import defaultdict, deque
+from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 
 from distributed import Client, Future, KilledWorker
@@ -17,7 +17,7 @@ from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.execution.execute import checkpoints_of
-from tgpe.ensembles.execution.outcome import Outcome
+from tgpe.ensembles.execution.outcome import Blocked, Outcome
 from tgpe.ensembles.planning.cost import Cost
 from tgpe.ensembles.planning.study import PlannedRun
 from tgpe.ensembles.scheduling.connected_workers import LOST_SCHEDULER, ConnectedWorkers
@@ -50,7 +50,13 @@ class Dispatch:
         self._storage, self._progress = storage, progress
         topic = f"tgpe-{uuid.uuid4().hex}"
         self._orders = Orders(storage.url, topic, checkpoint_interval, cluster.threads, release())
-        self._waiting = deque(enumerate(cluster.queued_runs()))
+        self._waiting: deque[tuple[int, PlannedRun]] = deque()
+        self._children: dict[str, list[tuple[int, PlannedRun]]] = defaultdict(list)  # by parent
+        self._ranks: dict[int, float] = {}  # of those that go before their place
+        planned = {run.run_id for run in cluster.plan.missing}
+        for place, run in enumerate(cluster.queued_runs()):
+            awaited = run.awaited_id
+            (self._children[awaited] if awaited in planned else self._waiting).append((place, run))
         self._handed_out: dict[int, Cost] = {}  # by the run's place in the queue
         self._futures: dict[int, Future] = {}
         self._ended: queue.SimpleQueue[_Ended] = queue.SimpleQueue()
@@ -58,13 +64,13 @@ class Dispatch:
         self._idle_cores: int | None = None
         self._workers = ConnectedWorkers(client)
 
-    def outcomes(self) -> Generator[Outcome, None, None]:
+    def outcomes(self) -> Generator[Outcome | Blocked, None, None]:
         """Yield each run's as it ends. Closing the generator stops the rest."""
         client, topic, tended = self._client, self._orders.topic, 0.0
         self._workers.check_all(self._cluster.plan)
         client.subscribe_topic(topic, lambda event: self._progress.advanced(*event[1]))
         client.register_plugin(SaveOnTermination())
-        DRIVEN_HERE[topic] = {run.run_id: run for _, run in self._waiting}
+        DRIVEN_HERE[topic] = {run.run_id: run for run in self._cluster.plan.missing}
         try:
             while runs_left := len(self._waiting) + len(self._handed_out):
                 if time.monotonic() - tended > _SECONDS_BETWEEN_ROUNDS:
@@ -83,12 +89,29 @@ class Dispatch:
                     del self._handed_out[place]
                     self._progress.finished(run, failed=isinstance(outcome, Failure))
                     yield outcome
+                    if isinstance(outcome, Failure):
+                        yield from self._block_children(run)
+                    else:
+                        self._release_children(place, run)
         finally:
             del DRIVEN_HERE[topic]
             if client.status == "running":
                 with contextlib.suppress(OSError):
                     client.cancel(list(self._futures.values()))
                     client.unsubscribe_topic(topic)
+
+    def _release_children(self, place: int, parent: PlannedRun) -> None:
+        """They go before the runs that were queued after their parent."""
+        rank = self._ranks.pop(place, place)
+        children = self._children.pop(parent.run_id, [])
+        self._ranks |= {own_place: rank for own_place, _ in children}
+        self._waiting.extendleft(reversed(children))
+
+    def _block_children(self, parent: PlannedRun) -> Iterator[Blocked]:
+        for _, child in self._children.pop(parent.run_id, []):
+            self._progress.blocked(child)
+            yield Blocked(child.run_id)
+            yield from self._block_children(child)
 
     def _hand_out(self) -> None:
         batch, window = [], _WINDOW + 2 * self._workers.slots
@@ -112,7 +135,7 @@ class Dispatch:
         self._futures[place] = future = self._client.submit(
             RunTask(run, self._handed_out[place], self._orders),
             key=f"{run.experiment.name}-{uuid.uuid4().hex}",
-            priority=-place,
+            priority=-self._ranks.get(place, place),
             workers=workers,
             allow_other_workers=workers is not None,
         )

@@ -12,17 +12,21 @@ from tgpe.catalog.bookkeeping.failures import Failure, clear_failures, record_fa
 from tgpe.catalog.bookkeeping.inputs import write_input
 from tgpe.catalog.bookkeeping.plans import record_study
 from tgpe.catalog.bookkeeping.running import announcing
+from tgpe.catalog.bookkeeping.sources import record_source
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.index.fragments import append_rows, ids_in, read_index
 from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.storage.storage import Storage
 from tgpe.catalog.upkeep.leftovers import remove_leftovers
+from tgpe.common.user_code.source_text import source_of
 from tgpe.ensembles.clusters import ClusterSource, choose_cluster
 from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.experiments.declarations import declaration_of
-from tgpe.ensembles.planning.study import Study, StudySource
+from tgpe.ensembles.planning.study import Study
+from tgpe.ensembles.planning.study_loading import StudySource
 from tgpe.ensembles.planning.study_sets import plan_studies
 from tgpe.ensembles.scheduling.summary import Summary
 
@@ -68,11 +72,14 @@ class Driver:
         record_declarations(storage, (declaration_of(study.kind) for study in self.studies))
         remove_leftovers(storage, wanted={run.run_id for run in plan.missing})
         for study, run_ids in zip(self.studies, plan.run_ids, strict=True):
-            record_study(storage, study.name, run_ids, study.definition)
+            record_study(storage, study.name, run_ids, study.definition, links=study.links(run_ids))
+            if study.source_id is not None:
+                source = source_of(study.kind, study.kind.name)
+                record_source(storage, study.kind.name, study.source_id, source)
             for content_id, array in study.input_fields.items() if plan.missing else ():
                 write_input(storage, content_id, array)
         if not plan.missing:
-            return Summary()
+            return Summary(blocked=plan.blocked)
         with self.cluster.connected() as client:
             return self._collect(client, show_progress=progress)
 
@@ -80,7 +87,7 @@ class Driver:
         from tgpe.ensembles.scheduling.dispatch import Dispatch
         from tgpe.ensembles.scheduling.progress import Progress
 
-        storage, summary = self.storage, Summary()
+        storage, summary = self.storage, Summary(blocked=self.cluster.plan.blocked)
         unindexed, indexed_at = list[Row](), time.monotonic()
 
         def index() -> None:
@@ -99,7 +106,7 @@ class Driver:
                     summary.add(outcome)
                     if isinstance(outcome, Failure):
                         record_failure(storage, outcome)
-                    else:
+                    elif isinstance(outcome, Success):
                         unindexed.append(outcome.row)
                     if time.monotonic() - indexed_at > _SECONDS_BETWEEN_FRAGMENTS:
                         index()

@@ -28,7 +28,7 @@ class Progress:
 
     def __init__(self, plan: Plan, *, visible: bool) -> None:
         self._costs, self._runs = plan.costs, len(plan.missing)
-        self._finished = self._failed = 0
+        self._finished = self._failed = self._blocked = 0
         self._finished_work = 0.0
         self._under_way: dict[str, tuple[PlannedRun, float]] = {}
         self._started: set[str] = set()
@@ -75,6 +75,12 @@ class Progress:
             self._finished_work += self._costs[run.experiment].work
             self._draw()
 
+    def blocked(self, run: PlannedRun) -> None:
+        with self._lock:
+            self._blocked += 1
+            self._bar.total -= self._costs[run.experiment].work
+            self._draw()
+
     def running(self) -> list[str]:
         with self._lock:
             return sorted(self._started)
@@ -84,7 +90,8 @@ class Progress:
 
     def _caption(self) -> str:
         failed = f", {self._failed} failed" if self._failed else ""
-        return f"{self._finished}/{self._runs} runs{failed}"
+        blocked = f", {self._blocked} blocked" if self._blocked else ""
+        return f"{self._finished}/{self._runs} runs{failed}{blocked}"
 
     def _draw(self) -> None:
         work = self._finished_work + sum(part for _, part in self._under_way.values())

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tgpe.catalog.bookkeeping.failures import Failure
-from tgpe.ensembles.execution.outcome import Outcome
+from tgpe.common.wording import count
+from tgpe.ensembles.execution.outcome import Blocked, Outcome
 
 _MOST_REASONS = 10
 
@@ -18,15 +19,19 @@ class Message(NamedTuple):
 @dataclass
 class Summary:
     computed: int = 0
+    blocked: int = 0
     warned: dict[str, list[str]] = field(default_factory=dict)  # run ids, by warning
     failures: list[Failure] = field(default_factory=list)
 
-    def add(self, outcome: Outcome) -> None:
+    def add(self, outcome: Outcome | Blocked) -> None:
+        if isinstance(outcome, Blocked):
+            self.blocked += 1
+            return
         if isinstance(outcome, Failure):
             self.failures.append(outcome)
             return
         self.computed += 1
-        if warning := outcome.row["warnings"]:
+        for warning in filter(None, (outcome.remark, outcome.row["warnings"])):
             self.warned.setdefault(warning, []).append(outcome.row["run_id"])
 
     def messages(self) -> list[Message]:
@@ -49,6 +54,13 @@ class Summary:
                 Message(
                     f"{failed} of {failed + self.computed} runs failed; `tgpe status` has the "
                     "reasons. Running the study again retries them."
+                )
+            )
+        if self.blocked:
+            messages.append(
+                Message(
+                    f"{count(self.blocked, 'run')} could not start, blocked by a parent that has "
+                    "failed or is missing. Run both studies in one command to retry."
                 )
             )
         return messages

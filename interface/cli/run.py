@@ -46,7 +46,7 @@ def main(arguments: argparse.Namespace) -> int:
 
     missing, started = len(plan.missing), time.monotonic()
     work = f"computing {missing:,} on {cluster.description}" if missing else "nothing to do"
-    tell(f"{count(plan.total, 'run')}, of which {plan.total - missing:,} already exist: {work}.")
+    tell(f"{count(plan.total, 'run')}, of which {plan.existing:,} already exist: {work}.")
     for name in ("SIGTERM", "SIGHUP"):  # release the workers then too, unless under nohup
         if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, signal.default_int_handler)
@@ -56,7 +56,7 @@ def main(arguments: argparse.Namespace) -> int:
     if missing:
         seconds = time.monotonic() - started
         tell(f"Stored {count(summary.computed, 'run')} in {driver.storage.url} in {seconds:.0f} s.")
-    return 1 if summary.failures else 0
+    return 1 if summary.failures or summary.blocked else 0
 
 
 def _print_estimate(cluster: "Cluster") -> None:
@@ -79,8 +79,8 @@ def _help(arguments: argparse.Namespace) -> int:
     for source in (source for source in arguments.studies if source not in (PAPER, QUICK_PAPER)):
         from tgpe.cli.studies import print_experiment
         from tgpe.ensembles.experiments import EXPERIMENTS
-        from tgpe.ensembles.planning.study import experiment_of
         from tgpe.ensembles.planning.study_file import find_study, read_study
+        from tgpe.ensembles.planning.study_loading import experiment_of
 
         kind = EXPERIMENTS.get(source)
         if kind is None:

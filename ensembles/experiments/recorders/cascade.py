@@ -4,10 +4,15 @@ from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
-from pydantic import BeforeValidator, Field, NonNegativeFloat
+from pydantic import Field
 
 from tgpe.ensembles.experiments.base import OFF_STREAM
 from tgpe.ensembles.experiments.recorders import checks
+from tgpe.ensembles.experiments.recorders.snapshots import (
+    SNAPSHOT_RESULTS,
+    check_snapshot_times,
+    snapshot_tracker,
+)
 from tgpe.ensembles.experiments.recorders.variables import Variables
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
@@ -23,12 +28,6 @@ _MOST_RECORDS = 100_000
 RecordInterval = Annotated[
     float, OFF_STREAM, Field(gt=0, description="Time between the stored energies and spectra.")
 ]
-SnapshotTimes = Annotated[
-    tuple[NonNegativeFloat, ...],
-    BeforeValidator(lambda times: [times] if isinstance(times, int | float) else times),
-    OFF_STREAM,
-    Field(description="A list of times. ψ is stored at the first step that reaches each."),
-]
 
 CASCADE_RESULTS = {
     "energy": "G + Q − c²/2 at the start.",
@@ -43,16 +42,12 @@ CASCADE_RESULTS = {
     "vortex_length_series": "The vortex length over `time`, from the lines' tangents; good to 3%.",
     "cutoff_series": "k_c over `time`.",
     "density_slices": f"ρ at z = 0, over {_SLICES + 1} `slice_time`s, `x` and `y`.",
-    "snapshots": "ψ over `snapshot_time`, `x`, `y` and `z`, if `snapshot_times` is set.",
+    **SNAPSHOT_RESULTS,
 }
 
 
 def check_times(duration: float, record_interval: float, snapshot_times: Sequence[float]) -> None:
-    if max(snapshot_times, default=0) > duration:
-        raise ValueError(
-            f"snapshot_times holds {max(snapshot_times):g}, after the run's end at "
-            f"duration = {duration:g}."
-        )
+    check_snapshot_times(snapshot_times, duration)
     if duration / record_interval > _MOST_RECORDS:
         raise ValueError(
             f"That would be over {_MOST_RECORDS:,} records: raise record_interval to "
@@ -84,19 +79,13 @@ def follow_cascade(
         length = fluid.vortex_length(tgpe.amplitudes)
         return vars(fluid.spectra(tgpe.amplitudes)) | {"length": length}
 
-    def snapshot() -> None:
-        last = step * (np.ceil(tgpe.time / step - 1e-6) - 1)  # the final step may be shorter
-        if any(last < time - 1e-6 * step <= tgpe.time for time in snapshot_times):
-            run.stream_field(tgpe.time, tgpe.state.to_field())
-
     records = Tracker(record, every=record_interval)
     slices = Tracker(
         lambda: {"density": fluid.density_slice(tgpe.amplitudes).astype(np.float32)},
         every=duration / _SLICES,
     )
     start = tgpe.totals
-    snapshots = [Tracker(snapshot, every=1e-6 * step)] if snapshot_times else []
-    run.advance(tgpe, duration, records, slices, *snapshots)
+    run.advance(tgpe, duration, records, slices, snapshot_tracker(run, tgpe, snapshot_times))
 
     series, times = records.series(), records.times
     if times[-1] < duration - 1e-6 * step:

@@ -1,10 +1,12 @@
 """The checks that every run of an equation carries with it."""
 
+import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.ensembles.experiments.recorders.variables import Variables, with_errors
 from tgpe.ensembles.running.loop import Run
-from tgpe.solver.diagnostics.totals import Totals
+from tgpe.solver.diagnostics.totals import Totals, occupations
+from tgpe.solver.state import State
 from tgpe.solver.statistics.estimates import Estimate
 
 EQUIPARTITION_RESULTS = {
@@ -29,3 +31,8 @@ def energy_drift(run: Run, start: Totals, end: Totals) -> Variables:
     if abs(drift) > 0.01:
         run.warn("The energy drifted by over 1%: lower time_step.")
     return {"energy_drift": drift}
+
+
+def initial_field(run: Run, field: NDArray, start: State) -> None:
+    if occupations(start.amplitudes).sum() < 0.999 * np.mean(occupations(field)):
+        run.warn("Over 0.1% of the initial density lies beyond kmax, and was dropped.")

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 import tgpe
-from tgpe.ensembles.planning.source_hash import is_same_code
+from tgpe.common.user_code.source_hash import is_same_code
 from tgpe.ensembles.planning.user_experiments import source_id, user_experiment
 
 CELL = """

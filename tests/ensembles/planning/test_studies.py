@@ -7,8 +7,8 @@ from pydantic import Field
 import tgpe
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.experiments import EXPERIMENTS, Escape
-from tgpe.ensembles.planning.study import load_study
 from tgpe.ensembles.planning.study_file import shipped_studies
+from tgpe.ensembles.planning.study_loading import load_study
 
 NOWHERE = Storage("no-catalog")
 BASE = {"resolution": 32, "temperature": 0.3, "counterflow": 1}

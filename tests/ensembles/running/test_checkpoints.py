@@ -13,7 +13,7 @@ from tgpe.catalog.bookkeeping.checkpoints import Checkpoints, Maker
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.execution.execute import checkpoints_of, execute
-from tgpe.ensembles.planning.study import load_study
+from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 
 CASES = [
@@ -112,7 +112,7 @@ def test_sigterm_saves_the_run_and_a_worker_killer_is_set_aside(tmp_path):
     import cloudpickle
     import dask
 
-    from tgpe.ensembles.clusters.local import local_client
+    from tgpe.common.local_workers import local_client
 
     cloudpickle.register_pickle_by_value(sys.modules[__name__])
     tables = [

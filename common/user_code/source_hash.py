@@ -1,4 +1,4 @@
-"""A hash of all the code of a user's experiment, so that an edit anywhere in it is noticed.
+"""A hash of all the code of a user's experiment or function, so that any edit is noticed.
 
 It reads `TEXT` or `TEXT-py311-REST`. TEXT is of the experiment's own file or class. REST is of
 what that uses: helpers, globals and the user's other modules. It rests on bytecode, and so is
@@ -18,7 +18,7 @@ import sysconfig
 import types
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,19 +58,47 @@ def hash_of_class(kind: Any) -> str:
     return walk.joined("")
 
 
+class FunctionCode(NamedTuple):
+    """`words` are the names and texts in it, and `modules` the user's own that it reaches."""
+
+    code_id: str
+    words: set[str]
+    modules: set[str]
+
+
+def code_of_function(function: Any) -> FunctionCode:
+    """By what it uses, so that an edit of another function in its file does not count."""
+    home = getattr(getattr(function, "func", function), "__module__", None) or ""
+    walk = _Walk("", followed=home)
+    with contextlib.suppress(Exception):
+        walk.value(function)
+    words = {found.strip("'") for found in walk.found}
+    return FunctionCode(walk.joined("").strip("-"), words, walk.users_modules)
+
+
+def users_files(code: Any, text: str | None) -> dict[str, bytes]:
+    """The user's modules that some code imports, or else the `text` of its file, by their paths."""
+    walk = _Walk("" if text else (getattr(code, "__module__", None) or "").partition(".")[0])
+    with contextlib.suppress(Exception):
+        walk.imports_of(text, "") if text else walk.value(code)
+    return walk.files
+
+
 class _Walk:
     """Follows names through the user's code, which may be installed if it is their `package`."""
 
-    def __init__(self, package: str) -> None:
-        self._package = package
-        self._found: list[str] = []
+    def __init__(self, package: str, followed: str = "") -> None:
+        """The module `followed` counts only by the parts of it that are reached."""
+        self._package, self._followed = package, followed
+        self.files: dict[str, bytes] = {}
+        self.found: list[str] = []
         self._seen: dict[int, object] = {}  # it holds them, so that no id is used again
         self._modules: set[str] = set()
-        self._users_modules: set[str] = set()
+        self.users_modules: set[str] = set()
 
     def joined(self, own: str) -> str:
         python = "py{}{}".format(*sys.version_info)
-        return f"{own}-{python}-{text_digest(repr(self._found))}" if self._found else own
+        return f"{own}-{python}-{text_digest(repr(self.found))}" if self.found else own
 
     def _is_users(self, module: str | None, path: str | None = None) -> bool:
         top = (module or "").partition(".")[0]
@@ -84,17 +112,22 @@ class _Walk:
         if name in self._modules or name == "__main__" or not self._is_users(name):
             return
         self._modules.add(name)
+        if name == self._followed:
+            self.users_modules.add(name)
+            return
         with contextlib.suppress(ImportError, AttributeError, OSError, ValueError, SyntaxError):
             parent = name.rpartition(".")[0]
             if parent:  # finding a module imports its package, so that must be the user's
                 self.module(parent)
-                if parent not in self._users_modules:
+                if parent not in self.users_modules:
                     return
             spec: Any = importlib.util.find_spec(name)
             if self._is_users(name, spec.origin or next(iter(spec.submodule_search_locations))):
-                self._users_modules.add(name)
+                self.users_modules.add(name)
                 source = Path(spec.origin or "").read_bytes()
-                self._found.append(hashlib.sha256(source).hexdigest())
+                self.found.append(hashlib.sha256(source).hexdigest())
+                is_package = spec.submodule_search_locations is not None
+                self.files[name.replace(".", "/") + "/__init__" * is_package + ".py"] = source
                 self.imports_of(source, spec.parent)
 
     def imports_of(self, source: str | bytes, package: str) -> None:
@@ -112,9 +145,9 @@ class _Walk:
 
     def value(self, value: Any) -> None:
         if isinstance(value, str | bytes | int | float | complex | None):
-            self._found.append(repr(value))
+            self.found.append(repr(value))
         elif isinstance(value, set | frozenset):
-            self._found.append(_plain(sorted(map(_plain, value))))
+            self.found.append(_plain(sorted(map(_plain, value))))
         elif isinstance(value, tuple) or id(value) not in self._seen:
             self._seen[id(value)] = value
             for part in self._parts(value):

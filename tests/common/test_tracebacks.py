@@ -1,7 +1,7 @@
 import pytest
 
+from tgpe.common.user_code.tracebacks import described
 from tgpe.common.wording import shortened
-from tgpe.ensembles.planning.mishaps import described
 
 
 class Unprintable:
@@ -13,4 +13,4 @@ def test_an_error_inside_a_shared_helper_is_placed_in_the_users_code():
         shortened(Unprintable())
     assert caught.traceback[1].path.name == "wording.py"
     line, _ = described(caught.value)
-    assert line.endswith(f"(test_mishaps.py, line {caught.tb.tb_lineno})")
+    assert line.endswith(f"(test_tracebacks.py, line {caught.tb.tb_lineno})")

@@ -1,0 +1,45 @@
+"""What the row of a run says of the run that it continues, its parent."""
+
+from typing import NamedTuple
+
+from tgpe.catalog.run_store.rows import Row
+
+PARENT = "parent_"
+OF_RUN = "run:"  # a parameter with this before an id stands for that run's final field
+_WHICH = ("id", "realization", "seed")
+
+
+class Ancestry(NamedTuple):
+    """`labels` tell which run it was, and `parameters` what it was like."""
+
+    parameters: Row
+    labels: Row
+
+
+def ancestry_from(parent: Row) -> Ancestry:
+    """`family_id` is shared by all runs that go back to the same noise, and so are correlated."""
+    names = ["experiment", *parent["parameter_names"].split(",")]
+    parameters = {PARENT + name: parent[name] for name in names if parent.get(name) is not None}
+    older = {PARENT + name: value for name, value in parent.items() if is_label(name)}
+    own = {"id": parent["run_id"], "realization": parent["realization"], "seed": parent["seed"]}
+    labels = {PARENT + name: value for name, value in own.items()} | older
+    return Ancestry(
+        parameters, labels | {"family_id": parent.get("family_id", parent["stream_id"])}
+    )
+
+
+def own_name(column: str) -> str:
+    """`temperature` for `parent_parent_temperature`."""
+    while column.startswith(PARENT):
+        column = column.removeprefix(PARENT)
+    return column
+
+
+def is_label(column: str) -> bool:
+    return column.startswith(PARENT) and own_name(column) in _WHICH
+
+
+def named_parent(value: object) -> str | None:
+    """The id in a value such as `run:1a2b…`."""
+    is_link = isinstance(value, str) and value.startswith(OF_RUN) and len(value) == len(OF_RUN) + 32
+    return str(value).removeprefix(OF_RUN) if is_link else None

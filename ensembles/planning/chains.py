@@ -1,0 +1,49 @@
+"""Loading the studies of one command, of which some may continue others, in any order."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any
+
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.planning.parents import Parent, Parents
+from tgpe.ensembles.planning.study import Study
+from tgpe.ensembles.planning.study_loading import StudySource, load_study, study_name
+
+
+def load_studies(
+    sources: Sequence[StudySource], storage: Storage, settings: Mapping[str, Any] | None
+) -> list[Study]:
+    """Parents come before their children."""
+    loaded: dict[int, Study] = {}
+    under_way: set[int] = set()
+
+    def load(place: int) -> Study:
+        if place not in loaded:
+            under_way.add(place)
+            loaded[place] = load_study(sources[place], storage, settings, parents)
+            under_way.remove(place)
+        return loaded[place]
+
+    def beside(name: str) -> list[Parent]:
+        places = [place for place, own in enumerate(names()) if own == name]
+        if not under_way.isdisjoint(places):
+            raise StudyError(
+                f"The study {name} would continue itself. Give each a name of its own."
+            )
+        return [
+            Parent(run.run_id, settings)
+            for study in map(load, places)
+            for run, settings in zip(study.runs(), cycle(study.settings_for_children), strict=False)
+        ]
+
+    def names() -> list[str]:
+        return [
+            loaded[place].name if place in loaded else study_name(source, settings)
+            for place, source in enumerate(sources)
+        ]
+
+    parents = Parents(storage, beside, names)
+    for place in range(len(sources)):
+        load(place)
+    return list(loaded.values())

@@ -1,0 +1,170 @@
+"""From a study file or a dict to a checked study."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from itertools import product
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from tgpe.catalog.run_store.rows import encodable
+from tgpe.catalog.storage.storage import Storage
+from tgpe.common.limits import MOST_RUNS
+from tgpe.common.user_text import as_key, meant_name
+from tgpe.common.validation import WholeNumber, checked
+from tgpe.common.wording import shortened, suggestion
+from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.experiments import EXPERIMENTS
+from tgpe.ensembles.experiments.base import INPUT_FIELD, Experiment
+from tgpe.ensembles.planning.axes import axes_of, size, validated
+from tgpe.ensembles.planning.input_fields import InputFields, Origin, Start
+from tgpe.ensembles.planning.parents import Parents
+from tgpe.ensembles.planning.study import Study
+from tgpe.ensembles.planning.study_file import find_study, read_study
+from tgpe.ensembles.planning.toml_file import as_in_a_file
+from tgpe.ensembles.planning.user_experiments import source_id, user_experiment
+
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
+
+
+_Name = Annotated[str, BeforeValidator(lambda x: encodable(x) if isinstance(x, str) else x)]
+_Tables = Annotated[list[dict], BeforeValidator(lambda x: x if isinstance(x, list) else [x])]
+
+
+class _Keys(BaseModel):
+    """What a study may hold."""
+
+    model_config = ConfigDict(coerce_numbers_to_str=True, str_strip_whitespace=True)
+
+    name: _Name = Field(min_length=1, description='some text, such as name = "my-study"')
+    description: Any = ""
+    experiment: Any
+    realizations: WholeNumber = Field(1, ge=1, description="one whole number, 1 or more")
+    seed: WholeNumber = Field(0, ge=0, lt=2**63, description="one whole number, from 0 to 2^63 − 1")
+    parameters: _Tables = Field(
+        [{}], min_length=1, description="a table: put the line [parameters] above them"
+    )
+
+
+_KEYS = tuple(_Keys.model_fields)
+
+
+def study_name(source: StudySource, settings: Mapping[str, Any] | None) -> str:
+    """Before the study is checked. A pipe is not looked into, as it can be read only once."""
+    if isinstance(source, Mapping):
+        default, keys = "study", source
+    else:
+        path = find_study(source)
+        default, keys = path.stem, read_study(path) if path.is_file() else {}
+    items = [*keys.items(), *(settings or {}).items()]
+    given = [value for key, value in items if as_key(str(key)) == "name"]
+    return encodable(str([default, *given][-1])).strip()
+
+
+def load_study(
+    source: StudySource,
+    storage: Storage,
+    settings: Mapping[str, Any] | None = None,
+    parents: Parents | None = None,
+) -> Study:
+    """Read and check a study. `settings` replace its keys, or parameters in all its tables."""
+    changes, parents = as_in_a_file(settings or {}), parents or Parents(storage)
+    if isinstance(source, Mapping):
+        return _study("study", as_in_a_file(source), changes, InputFields(Path(), storage, parents))
+    path = find_study(source)
+    try:
+        definition = as_in_a_file(read_study(path))
+        return _study(path.stem, definition, changes, InputFields(path.parent, storage, parents))
+    except StudyError as error:
+        if not str(error).startswith((str(path), "Cannot read")):
+            error.args = (f"{source}: {error}",)
+        raise
+
+
+def _study(
+    default_name: str, definition: dict[str, Any], settings: dict[str, Any], inputs: InputFields
+) -> Study:
+    chosen = {as_key(key): x for key, x in settings.items() if as_key(key) == "experiment"}
+    kind = experiment_of(definition | chosen, inputs.folder)
+    changed: dict[str, Any] = {}
+    for typed, value in settings.items():
+        if not (key := meant_name(typed, [*kind.model_fields, *_KEYS])):
+            hint = suggestion(typed, [*kind.model_fields, *_KEYS])
+            raise StudyError(f"There is no key {shortened(typed)} to set. {hint}")
+        (definition if key in _KEYS else changed)[key] = value
+    keys = checked(_Keys, {"name": default_name} | definition, StudyError)
+    definition["parameters"] = tables = [_named(kind, t) | changed for t in keys.parameters]
+
+    grids = [axes_of(kind, table) for table in tables]
+    _require_few_enough(keys.realizations, grids)
+    for grid in grids:
+        for key in kind.marked(INPUT_FIELD).intersection(grid):
+            grid[key] = [start for source in grid[key] for start in inputs.starts(key, source)]
+    _require_few_enough(keys.realizations, grids)
+    points = dict(_point(kind, grid, one) for grid in grids for one in product(*grid.values()))
+    counts = keys.realizations, keys.seed
+    return Study(keys.name, points, *counts, definition, inputs.fields, source_id(kind))
+
+
+def _require_few_enough(realizations: int, grids: list[dict[str, Any]]) -> None:
+    count = realizations * sum(math.prod(map(size, grid.values())) for grid in grids)
+    if count > MOST_RUNS:
+        shown = f"{count:,}" if count < 1e15 else "over 10¹⁵"
+        raise StudyError(
+            f"This study has {shown} runs, and the limit is {MOST_RUNS:,}. "
+            "Take fewer realizations or coarser axes."
+        )
+
+
+def _point(
+    kind: type[Experiment], names: Iterable[str], combination: Iterable[Any]
+) -> tuple[Experiment, Origin]:
+    values = dict(zip(names, combination, strict=True))
+    starts = {name: value for name, value in values.items() if isinstance(value, Start)}
+    for name, start in starts.items():
+        values = start.applied(name, values)
+    origins = sorted((start.origin for start in starts.values()), key=lambda one: not one.waits)
+    if sum(origin.waits for origin in origins) > 1:
+        raise StudyError(f"A run can have only one parent, and {' and '.join(starts)} name two.")
+    return validated(kind, values), origins[0] if origins else Origin()
+
+
+def _named(kind: type[Experiment], table: dict[str, Any]) -> dict[str, Any]:
+    """With each parameter spelt as its experiment spells it."""
+    named: dict[str, Any] = {}
+    for typed, value in table.items():
+        name = meant_name(typed := str(typed), kind.model_fields)
+        if (name or as_key(typed)) in _KEYS:
+            raise StudyError(f"{typed} is no parameter: move it above the line [parameters].")
+        if name is None:
+            hint = suggestion(as_key(typed), kind.model_fields)
+            raise StudyError(
+                f"The experiment {kind.name} has no parameter {shortened(typed)}. {hint}"
+            )
+        if name in named:
+            raise StudyError(f"{name} is given twice, once as {typed!r}. Remove one.")
+        named[name] = value
+    return named
+
+
+def experiment_of(definition: dict[str, Any], folder: Path) -> type[Experiment]:
+    given = definition.get("experiment", "")
+    name = as_key(str(given))
+    is_own = isinstance(given, type) or ":" in name
+    kind = (
+        user_experiment(given if isinstance(given, type) else str(given), folder)
+        if is_own
+        else EXPERIMENTS.get(name)
+    )
+    for key in map(str, definition.keys() - _KEYS):
+        if kind and meant_name(key, kind.model_fields):
+            raise StudyError(f"{key} is a parameter: move it below the line [parameters].")
+        raise StudyError(f"A study has no key {shortened(key)}. {suggestion(key, _KEYS)}")
+    if not name:
+        raise StudyError(f'Add a line experiment = "…", with one of: {", ".join(EXPERIMENTS)}.')
+    if kind is None:
+        hint = suggestion(name, EXPERIMENTS)
+        raise StudyError(f"There is no experiment {shortened(name)}. {hint}")
+    return kind
