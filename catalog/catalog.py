@@ -1,16 +1,21 @@
 """A catalog of finished runs."""
 
 import os
+import warnings
 from typing import TYPE_CHECKING, Any
 
 from tgpe.catalog.bookkeeping.failures import read_failures
+from tgpe.catalog.bookkeeping.plans import read_plans
+from tgpe.catalog.bookkeeping.status import study_statuses
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.format import existing_catalog
 from tgpe.catalog.index import tables
 from tgpe.catalog.query.contents import Contents
-from tgpe.catalog.query.runs import Runs
 from tgpe.catalog.query.selection import Selection
-from tgpe.catalog.run_store.stores import store_path
+from tgpe.catalog.run_store.stores import store_path, stored_ids
+from tgpe.catalog.runs import Runs
+from tgpe.common import notebook_html
+from tgpe.common.wording import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +38,10 @@ class Catalog:
         A list of values matches any of them. Of a run that exists in several method versions
         only the newest is taken, unless a term names `method_version` or `run_id`.
         """
-        return Runs(Selection.of_all(Contents.read(self._storage))).search(*terms, **values)
+        runs = Runs(Selection.of_all(Contents.read(self._storage))).search(*terms, **values)
+        if hint := runs.selection.hint():
+            warnings.warn(hint, stacklevel=2)
+        return runs
 
     def open(self, run_id: str) -> "xr.Dataset":
         """One run's data, with its row as attributes. The start of an id will do."""
@@ -53,3 +61,10 @@ class Catalog:
 
     def __repr__(self) -> str:
         return f"Catalog({self.url!r})"
+
+    def _repr_html_(self) -> str:
+        stored = stored_ids(self._storage)
+        statuses = study_statuses(self._storage, stored, read_plans(self._storage))
+        rows = [{"study": one.study, **one.counts} for one in statuses]
+        heading = f"A catalog of {count(len(stored), 'run')} at {self.url}"
+        return notebook_html.paragraph(heading) + notebook_html.table(rows)

@@ -2,10 +2,9 @@
 
 import json
 import os
-import tempfile
-from pathlib import Path
 
 from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.intake_file import intake_file
 from tgpe.catalog.storage.storage import Storage
 
 FORMAT = 1
@@ -56,22 +55,6 @@ def create_catalog(storage: Storage) -> None:
                 "another program. Choose another --catalog, or move that file away."
             )
         storage.write(_MARKER, json.dumps({"tgpe_catalog_format": FORMAT}).encode())
-    if not has_intake_file:
-        storage.write(_INTAKE_FILE, _intake_catalog())
-
-
-def _intake_catalog() -> bytes:
-    import intake
-    from intake.readers import datatypes, readers
-
-    def folder(name: str) -> readers.BaseReader:
-        return readers.PandasParquet(datatypes.Parquet("{CATALOG_DIR}/" + name))
-
-    catalog = intake.entry.Catalog(metadata={"description": "Runs made by tgpe"})
-    catalog["index"] = folder("index").drop_duplicates(subset="run_id", ignore_index=True)
-    catalog["studies"] = folder("studies").drop_duplicates(ignore_index=True)
-    catalog.aliases = {"index": "index", "studies": "studies"}
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch, _INTAKE_FILE)
-        catalog.to_yaml_file(str(path))
-        return path.read_bytes()
+    old = storage.read(_INTAKE_FILE) if has_intake_file else None
+    if new := intake_file(old):
+        storage.write(_INTAKE_FILE, new)

@@ -1,8 +1,9 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Writing a file or a folder so that it appears whole or not at all."""
 
 import contextlib
 import os
 import re
+import shutil
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -33,6 +34,27 @@ def output_file(target: Path, error: type[Exception]) -> Iterator[Path]:
         else:
             with replacing(target.resolve()) as draft:
                 yield draft
+
+
+@contextlib.contextmanager
+def output_folder(target: Path, error: type[Exception]) -> Iterator[Path]:
+    """A draft to fill, which becomes the new or empty folder `target` if the block ends well."""
+    with _explained(target, error):
+        if target.exists() and (not target.is_dir() or any(target.iterdir())):
+            raise error(
+                f"{target} exists and is not an empty folder. Remove it, or choose another."
+            )
+        place = target.resolve()
+        (draft := place.with_name(f".{uuid.uuid4().hex}.draft")).mkdir(parents=True)
+        try:
+            yield draft
+            if place.exists():  # it stays the same folder, as a shell may stand in it
+                for path in draft.iterdir():
+                    shutil.move(path, place)
+            else:
+                draft.rename(place)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
 
 
 def check_writable(target: Path, error: type[Exception]) -> None:

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tgpe.analysis.errors import FitError
+    from tgpe.analysis.fits.groups import Fits
     from tgpe.analysis.fits.result import Fit
     from tgpe.api import figure, fit, open_catalog, run
     from tgpe.catalog.catalog import Catalog
     from tgpe.catalog.errors import CatalogError
-    from tgpe.catalog.query.runs import Runs
+    from tgpe.catalog.runs import Runs
     from tgpe.ensembles.errors import StudyError
     from tgpe.ensembles.experiments.base import Experiment
     from tgpe.ensembles.running.tracker import Tracker
@@ -20,6 +21,7 @@ __all__ = [
     "Experiment",
     "Fit",
     "FitError",
+    "Fits",
     "Runs",
     "StudyError",
     "Tracker",
@@ -36,7 +38,8 @@ _HOMES = {
     "Experiment": "ensembles.experiments.base",
     "Fit": "analysis.fits.result",
     "FitError": "analysis.errors",
-    "Runs": "catalog.query.runs",
+    "Fits": "analysis.fits.groups",
+    "Runs": "catalog.runs",
     "StudyError": "ensembles.errors",
     "Tracker": "ensembles.running.tracker",
     "figure": "api",

@@ -4,22 +4,32 @@ import os
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from tgpe.catalog.catalog import Catalog
-from tgpe.catalog.query.runs import Runs
+from tgpe.catalog.runs import Runs
 
 if TYPE_CHECKING:
     import pandas as pd
     from distributed import Client
 
+    from tgpe.analysis.fits.groups import Fits
     from tgpe.analysis.fits.result import Fit
     from tgpe.analysis.paper_figures.figure import Figure
     from tgpe.ensembles.clusters import ClusterSource
     from tgpe.ensembles.planning.study_loading import StudySource
+    from tgpe.ensembles.scheduling.dry_run import DryRun
+
+    FitSource = Runs | Catalog | pd.DataFrame | str | os.PathLike[str]
 
 
+@overload
+def run(study: Any, catalog: Any = ..., *, dry_run: Literal[True], **how: Any) -> "DryRun": ...
+@overload
 def run(
+    study: Any, catalog: Any = ..., *, dry_run: Literal[False] = ..., **how: Any
+) -> Catalog: ...
+def run(  # type: ignore[misc]
     study: "StudySource | Sequence[StudySource]",
     catalog: str | os.PathLike[str] | Catalog = "results",
     *,
@@ -30,7 +40,8 @@ def run(
     settings: Mapping[str, Any] | None = None,
     progress: bool = True,
     checkpoint_interval: float = 60.0,
-) -> Catalog:
+    dry_run: bool = False,
+) -> "Catalog | DryRun":
     """Compute the runs of a study that the catalog lacks, and return the catalog.
 
     `study` is a file, the name of a shipped study, a dict with a file's keys, or a list of these.
@@ -38,9 +49,11 @@ def run(
     a `cluster` (a file, a dict with its keys, or a scheduler's address), or else by up to `workers`
     local processes. A large run takes `threads` cores, by default the idle ones. Failed runs bring
     a warning and stand in `catalog.failures()`. A run saves its progress every
-    `checkpoint_interval` seconds.
+    `checkpoint_interval` seconds. A `dry_run` computes and writes nothing, and returns what it
+    would cost in place of the catalog.
     """
     from tgpe.ensembles.scheduling.driver import Driver
+    from tgpe.ensembles.scheduling.dry_run import DryRun
 
     sources = study if isinstance(study, Sequence) and not isinstance(study, str) else [study]
     location = catalog.url if isinstance(catalog, Catalog) else catalog
@@ -48,6 +61,8 @@ def run(
     driver = Driver.prepare(sources, location, settings, checkpoint_interval, cluster, **where)
     for note in driver.notes:
         print(note, file=sys.stderr)
+    if dry_run:
+        return DryRun.of(driver.cluster)
     for message in driver.run(progress=progress).messages():
         warnings.warn("\n".join(filter(None, message)), stacklevel=2)
     return Catalog(driver.storage.url)
@@ -58,16 +73,30 @@ def open_catalog(location: str | os.PathLike[str] = "results") -> Catalog:
     return Catalog(location)
 
 
+@overload
+def fit(model: Any, runs: "FitSource", *, by: None = None, **options: Any) -> "Fit": ...
+@overload
+def fit(model: Any, runs: "FitSource", *, by: str | Sequence[str], **options: Any) -> "Fits": ...
 def fit(
-    model: str, runs: "Runs | Catalog | pd.DataFrame | str | os.PathLike[str]", **options: Any
-) -> "Fit":
+    model: Any, runs: "FitSource", *, by: str | Sequence[str] | None = None, **options: Any
+) -> "Fit | Fits":
     """Fit a model to runs, or to your own table (a DataFrame or a CSV file) of the same columns.
 
-    `options` are the model's own, as `tgpe fit MODEL --set` takes them.
+    `model` is the name of one of ours, a formula in x such as "a*exp(-x/b)", or an lmfit model.
+    The last two need the options `x` and `y`, and take values to start from by the parameters'
+    names, or as lmfit's `params`. Other `options` are as `tgpe fit MODEL --set` takes them. With
+    `by`, a column or several, each group of runs gets a fit of its own.
     """
-    from tgpe.analysis.fits.registry import fit_model
+    from tgpe.analysis.fits.registry import fit_groups, fit_model, meant_model
 
-    return fit_model(model, runs.search() if isinstance(runs, Catalog) else runs, options)
+    source = runs.search() if isinstance(runs, Catalog) else runs
+    name, options = meant_model(model, options)
+    if not by:
+        return fit_model(name, source, options)
+    fits = fit_groups(name, source, options, (), by.split(",") if isinstance(by, str) else by)
+    for refusal in fits.refusals:
+        warnings.warn(refusal, stacklevel=2)
+    return fits
 
 
 def figure(name: str, runs: Runs | Catalog) -> "Figure":

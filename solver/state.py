@@ -6,6 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tgpe.common import notebook_html
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model, require_positive
 from tgpe.solver.modes import Modes
@@ -24,6 +25,19 @@ class State:
                 f"The model keeps {model.mode_count} modes, but the amplitudes have shape "
                 f"{self.amplitudes.shape}. For values on the grid use State.from_field."
             )
+
+    def _facts(self) -> dict[str, float]:
+        density = float(np.vdot(self.amplitudes, self.amplitudes).real)
+        condensate = abs(complex(self.amplitudes[self.model.modes.zero])) ** 2
+        return {"density": density, "condensate fraction": condensate / density if density else 0.0}
+
+    def __repr__(self) -> str:
+        facts = ", ".join(f"{name} {value:.6g}" for name, value in self._facts().items())
+        return f"<State of {self.model!r}: {facts}>"
+
+    def _repr_html_(self) -> str:
+        facts = {"modes": self.model.mode_count} | self._facts()
+        return notebook_html.paragraph(f"A state of {self.model!r}") + notebook_html.table([facts])
 
     @classmethod
     def uniform(cls, model: Model, density: float = 1.0) -> "State":

@@ -15,12 +15,15 @@ class FitModel(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: ClassVar[str]
-    experiment: ClassVar[str]  # or several, with commas
+    experiment: ClassVar[str]  # or several, with commas; empty for any
     varies: ClassVar[tuple[str, ...]]  # every other physical parameter must agree
     columns: ClassVar[tuple[str, ...]]  # by which the header of a user's table is found
 
     def changed(self, **options: Any) -> Self:
         return self.model_copy(update=options)
+
+    def wanted_columns(self) -> tuple[str, ...]:
+        return self.columns
 
     def with_units_of(self, data: Data) -> Self:
         """Convert the columns that may have laboratory units, and any options in those units."""
@@ -28,6 +31,9 @@ class FitModel(BaseModel):
 
     def choose_rows(self, data: Data) -> None:
         """Leave out the rows that this fit has no use for, before the rest are made to agree."""
+
+    def agree(self, data: Data) -> None:
+        data.require_agreement(self.varies)
 
     @abstractmethod
     def fit(self, data: Data) -> Fit: ...

@@ -70,6 +70,13 @@ class Columns:
                     )
                 self._replace(name, values)
 
+    def keep_unit(self, column: str) -> None:
+        """For a fit that takes any unit. An error is brought to that of its column."""
+        if unit := self.unit(column):
+            self.units_of_results[column] = unit
+        if unit or self.unit(f"{column}_error") == "%":
+            self.convert(column, unit)
+
     def use_kelvin(self) -> None:
         """For a fit that takes laboratory temperatures, if the table names their unit."""
         if self.unit("temperature"):

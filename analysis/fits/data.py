@@ -4,7 +4,7 @@ import os
 from collections.abc import Collection, Sequence
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, TypeAlias
+from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,11 +15,11 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits import pooling
 from tgpe.analysis.fits.columns import Columns
 from tgpe.analysis.fits.tables import repeats
-from tgpe.analysis.fits.tables.reading import Table, frame_table, read_table
+from tgpe.analysis.fits.tables.reading import Table, column_name, frame_table, read_table
 from tgpe.catalog.index import tables
-from tgpe.catalog.query.runs import Runs
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
+from tgpe.catalog.runs import Runs
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import MODEL_PARAMETERS, Model
 
@@ -37,25 +37,43 @@ class Data(Columns):
     ) -> None:
         self.conditions: dict[str, Any] = {}  # the physical parameters that all rows share
         self._experiments, self._columns = experiment.split(","), columns
-        self.runs = (
-            source.search(*terms, experiment=experiment) if isinstance(source, Runs) else None
-        )
+        scope = {"experiment": experiment} if experiment else {}
+        self.runs = source.search(*terms, **scope) if isinstance(source, Runs) else None
         super().__init__(_table(source if self.runs is None else self.runs, columns))
         if self.runs is None and len(self.rows):
             self.rows = self.rows[_matches(self.rows, terms)]
-        if self.runs is None and self.has("experiment"):
+        if self.runs is None and self.has("experiment") and experiment:
             own = _matches(self.rows, [f"experiment={experiment}"])
             self.drop(~own, f"are not of the experiment {experiment.replace(',', ' or ')}")
         if not len(self.rows):
             others = "".join(f" or {name} runs" for name in self._experiments[1:])
-            raise FitError(f"{self._name} has no {self._experiments[0]} runs{others} to fit.")
+            kind = f"{self._experiments[0]} runs".strip()
+            hint = "" if self.runs is None else self.runs.selection.hint()
+            raise FitError(f"{self._name} has no {kind}{others} to fit. {hint}".strip())
+
+    def alone(self, chosen: NDArray[np.bool_]) -> Self:
+        """These rows, for a fit of their own."""
+        part = self.where(chosen)
+        part.notes, part.units_of_results = list(self.notes), dict(self.units_of_results)
+        return part
+
+    def column_for(self, typed: str) -> str:
+        """The name that a table's column has here, if it is typed as in the header."""
+        return typed if typed in self.rows else column_name(typed)
+
+    def require_one_experiment(self) -> None:
+        if self.has("experiment"):
+            self._experiments = [self.shared("experiment")["experiment"]]
+
+    def physical_parameters(self) -> list[str]:
+        if self.runs is None:
+            return pooling.table_parameters(self.rows, self._experiments)
+        names = pooling.physical_parameters(self.runs.selection, self._experiments)
+        return list(filter(self.has, names))
 
     def require_agreement(self, varying: Collection[str]) -> None:
         """Refuse rows that differ in any other physical parameter, and note the `conditions`."""
-        if self.runs is None:
-            physical = pooling.table_parameters(self.rows, self._experiments)
-        else:
-            physical = pooling.physical_parameters(self.runs.selection, self._experiments)
+        physical = self.physical_parameters()
         self.conditions = self.shared(*(name for name in physical if name not in varying))
         if self.runs is None:
             self._mind_unknown_columns(varying)
@@ -90,20 +108,24 @@ class Data(Columns):
             shown.append(f"empty in {self._place} {cells.index[cells.isna()][0]}")
         raise FitError(
             f"These runs differ in {column} ({', '.join(shown)}), and cannot be pooled. "
-            f"Choose one with a term such as {column}={shown[0]}.{advice}"
+            f"Choose one with a term such as {column}={shown[0]}, or fit each by {column}.{advice}"
         )
 
-    def count_streams_once(self, length: str) -> None:
-        """Of the runs that share their noise, keep the longest by the column `length`."""
+    def count_streams_once(self, length: str, within: Collection[str] = ()) -> None:
+        """Of the runs that share their noise, and agree in the columns `within`, keep the longest
+        by the column `length`."""
         key = next((name for name in ("stream_id", "run_id") if self.has(name)), None)
         if key is not None:
             rows = self.rows.reset_index(drop=True)
             ranking = [name for name in ("method_version", length, "precision") if name in rows]
             ranked = rows.sort_values(ranking, kind="stable", na_position="first")
-            repeated = ranked.duplicated(key, keep="last") & ranked[key].notna()
+            repeated = ranked.duplicated([key, *within], keep="last") & ranked[key].notna()
             self.drop(repeated.sort_index().to_numpy(), "share their noise with another")
         steps = self.rows[self.flagged("automatic_time_step", False)].get("time_step", [])
-        if len(set(steps)) + self.flagged("automatic_time_step", True).any() > 1:
+        if (
+            len(set(steps)) + self.flagged("automatic_time_step", True).any() > 1
+            and "time_step" not in within
+        ):
             self.notes.append("Runs with different settings of time_step are pooled.")
         for column in ("precision", "sampler"):
             if self.has(column) and self.rows[column].nunique() > 1:
@@ -119,7 +141,7 @@ class Data(Columns):
         telling = np.ones(len(rows), bool) if telling is None else telling
         copies, twins = repeats.whole_copies(rows), rows.duplicated().to_numpy()
         if (doubtful := twins & telling & ~copies).any():
-            settings = pd.Series(self.numbers("temperature"))
+            settings = self.rows.get("temperature", pd.Series(np.zeros(len(rows))))
             is_coarse = repeats.may_tie_by_chance(self.numbers(measured)[telling], doubtful.sum())
             if is_coarse and not self.has(f"{measured}_error"):
                 self.notes.append(

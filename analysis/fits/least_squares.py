@@ -37,7 +37,7 @@ class Solution:
     def covariance_of(self, function: Callable[[Values], NDArray]) -> NDArray | None:
         if self.covariance is None:
             return None
-        slopes = _slopes(function, self.values, self.steps)
+        slopes = slopes_of(function, self.values, self.steps)
         return slopes.T @ self.covariance @ slopes
 
     def errors_of(self, function: Callable[[Values], NDArray | float]) -> NDArray:
@@ -45,7 +45,7 @@ class Solution:
         centre = np.asarray(function(self.values), float)
         if self.covariance is None:
             return np.full(centre.shape, np.nan)
-        slopes = _slopes(function, self.values, self.steps)
+        slopes = slopes_of(function, self.values, self.steps)
         variance = np.einsum("i...,ij,j...->...", slopes, self.covariance, slopes)
         return np.sqrt(np.maximum(variance, 0))
 
@@ -102,25 +102,28 @@ def solve(
 ) -> Solution:
     """The minimiser sees each parameter in units of its own effect, so no unit matters to it."""
     origin = dict(start.valuesdict())
+    aliases = {name: f"p{place}" for place, name in enumerate(start)}  # lmfit refuses some names
     scatter = 1.0 if weighted else math.sqrt(np.mean(residuals(origin) ** 2)) or 1.0
 
     def scaled(values: Values) -> NDArray:
         return np.nan_to_num(residuals(values) / scatter, nan=1e50).clip(-1e50, 1e50)
 
     def values_at(moves: lmfit.Parameters) -> Values:
-        return origin | {name: origin[name] + moves[name].value * units[name] for name in steps}
+        return origin | {
+            name: origin[name] + moves[aliases[name]].value * units[name] for name in steps
+        }
 
     with np.errstate(all="ignore"):
         steps = {name: _step(scaled, origin, one) for name, one in start.items() if one.vary}
         units, moves = {name: step / _STEP for name, step in steps.items()}, lmfit.Parameters()
         for name, unit in units.items():
             low, high = ((end - origin[name]) / unit for end in (start[name].min, start[name].max))
-            moves.add(name, 0.0, min=low, max=high)
+            moves.add(aliases[name], 0.0, min=low, max=high)
         result = lmfit.minimize(
             lambda trial: scaled(values_at(trial)),
             moves,
             method="least_squares",
-            jac=lambda trial: _slopes(scaled, values_at(trial), steps).T * list(units.values()),
+            jac=lambda trial: slopes_of(scaled, values_at(trial), steps).T * list(units.values()),
             x_scale="jac",
             ftol=1e-10,
             max_nfev=500,
@@ -129,7 +132,7 @@ def solve(
         steps = {name: _step(scaled, values, start[name]) for name in steps}
     misses = residuals(values)
     chi_square, freedom = float(misses @ misses), misses.size - len(steps)
-    covariance = _covariance(_slopes(residuals, values, steps)) if result.success else None
+    covariance = _covariance(slopes_of(residuals, values, steps)) if result.success else None
     if covariance is not None and freedom > 0:
         covariance *= max(1.0 if weighted else 0.0, chi_square / freedom)
     elif not weighted:
@@ -183,7 +186,7 @@ def _step(
     return step
 
 
-def _slopes(
+def slopes_of(
     function: Callable[[Values], NDArray | float], values: Values, steps: Values
 ) -> NDArray:
     """Central differences: lmfit's one-sided ones are too coarse for an ill-conditioned fit."""

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tgpe.catalog.bookkeeping.declarations import shipped_declarations
 from tgpe.catalog.query.selection import Selection
+from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.catalog.run_store.rows import PROVENANCE, RESERVED
 from tgpe.common.user_text import as_key
 
@@ -22,8 +23,9 @@ def physical_parameters(runs: Selection, experiments: Collection[str]) -> list[s
     """All but those that are declared to leave the physics alone, such as a run's length."""
     own = [one for one in runs.contents.declarations if one.experiment in experiments]
     off_stream = {name for one in own for name in one.off_stream}
+    settings = set(runs.setting_names)
     names = (name for one, names in runs.parameters.items() if one in experiments for name in names)
-    return [name for name in dict.fromkeys(names) if name not in off_stream]
+    return [name for name in dict.fromkeys(names) if name not in off_stream and name in settings]
 
 
 def table_parameters(rows: pd.DataFrame, experiments: Collection[str]) -> list[str]:
@@ -31,7 +33,15 @@ def table_parameters(rows: pd.DataFrame, experiments: Collection[str]) -> list[s
     declared = shipped_declarations()
     results = {name for one in declared if one.experiment in experiments for name in one.results}
     physical = dict.fromkeys(name for one in declared for name in one.physical)
-    return [name for name in physical if name in rows and name not in results]
+    inherited = [name for name in map(str, rows) if name != own_name(name) in physical]
+    own = [name for name in physical if name in rows and name not in results]
+    if "family_id" in rows:  # which parent a run has is no setting
+        return [name for name in (*own, *inherited) if own_name(name) != "initial_state"]
+    return own
+
+
+def shipped_parameters() -> set[str]:
+    return {name for one in shipped_declarations() for name in (*one.physical, *one.off_stream)}
 
 
 def likely_settings(
@@ -47,7 +57,7 @@ def likely_settings(
     keys = [name for name in varying if name in rows]
     for name in rows:
         key = as_key(str(name))
-        if key.removesuffix("_error") in heard_of or _LABEL.fullmatch(key):
+        if own_name(key).removesuffix("_error") in heard_of or _LABEL.fullmatch(key):
             continue
         cells = rows[name].astype(str).fillna("")
         counts = cells.value_counts()

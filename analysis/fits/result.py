@@ -2,14 +2,20 @@
 
 import math
 import textwrap
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.plottable import Plottable
+from tgpe.catalog.run_store.rows import free_name
+from tgpe.common import notebook_html
 from tgpe.common.wording import aligned, count, with_error
+
+_MOST_PRINTED_ROWS = 200
 
 
 @dataclass(frozen=True)
@@ -90,10 +96,44 @@ class Fit(Plottable):
 
         return {name: plain(value) for name, value in vars(self).items() if name != "panels"}
 
-    def __str__(self) -> str:
+    def to_dataframe(self) -> pd.DataFrame:
+        """One row: each parameter and its error, `runs`, the goodness of fit and the notes."""
+        return pd.DataFrame([self.row()])
+
+    def row(self, taken: Collection[str] = ()) -> dict[str, Any]:
+        """Not public. A parameter makes way for the `taken` names, and for the row's own."""
+        rest = {"runs": self.runs, **self.goodness_of_fit, "notes": " ".join(self.notes)}
+        row: dict[str, Any] = {}
+        for name, one in self.parameters.items():
+            key = free_name(name, [*taken, *rest], "fitted_")
+            row |= {key: one.value, f"{key}_error": math.nan if one.error is None else one.error}
+        return row | rest
+
+    def _heading(self) -> str:
         conditions = ", ".join(f"{name} {_text(value)}" for name, value in self.conditions.items())
-        heading = f"{self.model} fit to {count(self.runs, 'run')}: {conditions}".rstrip(": ")
-        lines = [self.summary, ""] * bool(self.summary) + textwrap.wrap(heading, 100)
+        return f"{self.model} fit to {count(self.runs, 'run')}: {conditions}".rstrip(": ")
+
+    def _repr_html_(self) -> str:
+        paragraph, table, folded = (
+            notebook_html.paragraph,
+            notebook_html.table,
+            notebook_html.folded,
+        )
+        values = [{"parameter": name, "value": str(one)} for name, one in self.parameters.items()]
+        more = {"goodness of fit": [self.goodness_of_fit], "comparison": [self.comparison]}
+        return "".join(
+            [
+                *(paragraph(self.summary), table(values), self.picture_html()),
+                *(
+                    paragraph(text)
+                    for text in (self._heading(), *map("Note: {}".format, self.notes))
+                ),
+                *(folded(k, table(rows)) for k, rows in (more | self.tables).items() if any(rows)),
+            ]
+        )
+
+    def __str__(self) -> str:
+        lines = [self.summary, ""] * bool(self.summary) + textwrap.wrap(self._heading(), 100)
         sections: dict[str, dict[str, Any]] = {
             "parameters": self.parameters,
             "comparison": self.comparison,
@@ -104,6 +144,9 @@ class Fit(Plottable):
             lines += ["", title, *aligned(rows, "  ")] if rows else []
         for title, table in self.tables.items():
             cells = [[_text(value) for value in row.values()] for row in table]
+            if len(cells) > _MOST_PRINTED_ROWS:
+                title += f" (the first 10 of {len(cells):,}; the JSON has all)"
+                cells = cells[:10]
             lines += ["", title, *aligned([list(table[0]), *cells], "  ")] if table else []
         lines += [""] * bool(self.notes)
         for note in self.notes:

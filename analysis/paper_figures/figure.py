@@ -10,8 +10,10 @@ from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.plotting.labels import run_title, settings_text
 from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.plottable import Plottable
+from tgpe.analysis.plotting.style import as_unicode
 from tgpe.analysis.views.selections import Selection, selections
 from tgpe.analysis.views.survey import Survey
+from tgpe.common import notebook_html
 from tgpe.common.study_names import QUICK_PREFIX
 
 MOST_FITS = 6
@@ -25,6 +27,10 @@ class Figure(Plottable):
     run_ids: list[str] = field(repr=False)
     panels: list[Panel] = field(repr=False)
     table: list[dict[str, Any]] = field(default_factory=list)
+
+    def _repr_html_(self) -> str:
+        caption = notebook_html.paragraph(as_unicode(self.caption))
+        return self.picture_html() + notebook_html.table(self.table) + caption
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from tgpe.analysis.paper_figures import (
 )
 from tgpe.analysis.paper_figures.figure import Figure
 from tgpe.analysis.views.survey import Survey
-from tgpe.catalog.query.runs import Runs
+from tgpe.catalog.runs import Runs
 from tgpe.common.wording import suggestion
 
 COUNTERPARTS = {

@@ -59,6 +59,8 @@ _SETTINGS = {
 
 def axis_label(column: str) -> str:
     name = column.removesuffix("_series")
+    if name.startswith("parent_"):
+        return f"parent's {axis_label(name.removeprefix('parent_'))}"
     return _NAMES.get(name) or f"{name.replace('_', ' ')} {_SYMBOLS.get(name, '')}".strip()
 
 
@@ -75,6 +77,9 @@ def settings_text(settings: Mapping[str, Any]) -> str:
     parts = []
     for name, value in settings.items():
         form = _SETTINGS.get(name) or f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {{}}"
+        if name.startswith("parent_"):
+            parts.append(f"parent's {settings_text({name.removeprefix('parent_'): value})}")
+            continue
         text = value_text(value)
         parts.append(form.format(text.replace("_", " ") if name == "hold" else text))
     return ", ".join(parts)

@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from tgpe.analysis.plotting.panels import Panel
+from tgpe.common import notebook_html
 
 
 class Plottable:
@@ -22,3 +23,11 @@ class Plottable:
         from tgpe.analysis.plotting.files import save_figure
 
         save_figure(self.panels, path)
+
+    def picture_html(self) -> str:
+        """Not public. A still picture, which also shows where a notebook is only read."""
+        if not (panels := self.panels):
+            return ""
+        from tgpe.analysis.plotting.printed import pictures
+
+        return notebook_html.picture(pictures(panels, "png")[0], min(1000, 430 * len(panels)))

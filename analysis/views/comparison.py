@@ -9,7 +9,8 @@ import pyarrow as pa
 from tgpe.analysis.plotting.labels import axis_label, settings_text, value_text
 from tgpe.analysis.plotting.panels import Layer, Panel, around
 from tgpe.catalog.index import tables
-from tgpe.catalog.query.runs import Runs
+from tgpe.catalog.run_store.ancestry import is_label, is_parents_method
+from tgpe.catalog.runs import Runs
 
 MOST_GROUPS = 12
 _IDENTITY = ("realization", "seed", "method_version")
@@ -33,7 +34,7 @@ class Columns:
             name
             for name in runs.selection.table.column_names
             if name not in (*rows, *_IDENTITY, "automatic_time_step")
-            and not name.endswith("_error")
+            and not (name.endswith("_error") or is_label(name) or is_parents_method(name))
             and _numbers(runs.selection.table[name]) is not None
         ]
         return cls(order, [name for name in order if counts[name] > 1], results)
@@ -51,7 +52,7 @@ def _numbers(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
 
 def settings_of(runs: Runs) -> pd.DataFrame:
     """What was asked of each run. An automatic time step is a result, and may vary by chance."""
-    names = ["experiment", *runs.selection.parameter_names]
+    names = ["experiment", *runs.selection.setting_names]
     table = runs.selection.table
     rows = tables.to_dataframe(table.select(names))
     for name in names:
@@ -114,6 +115,8 @@ def _means(runs: Runs, y: str) -> pd.DataFrame:
     for name, column in (("_value", y), ("_own", f"{y}_error")):
         values = _numbers(table[column]) if column in table.column_names else None
         rows[name] = np.nan if values is None else values.cast("double", safe=False).to_numpy()
+    if "family_id" in table.column_names:
+        rows = _families(rows, keys, table["family_id"].to_pandas())
     groups = rows.dropna(subset="_value").groupby(keys, dropna=False)
     points = groups.agg(
         _mean=("_value", "mean"),
@@ -124,6 +127,12 @@ def _means(runs: Runs, y: str) -> pd.DataFrame:
     return points.assign(_error=points["_error"].where(points["_runs"] > 1, points["_own"]))
 
 
+def _families(rows: pd.DataFrame, keys: list[str], families: pd.Series) -> pd.DataFrame:
+    """Siblings are correlated, so they count as one, by their mean."""
+    rows = rows.assign(_family=families.fillna(families.index.to_series().astype(str)))
+    return rows.groupby([*keys, "_family"], dropna=False).mean().reset_index()
+
+
 def _cautions(runs: Runs, points: pd.DataFrame, x: str, y: str, group: str | None) -> list[str]:
     notes, shown = [], list(dict.fromkeys([x, group or x]))
     if points.duplicated(shown).any():
@@ -132,6 +141,8 @@ def _cautions(runs: Runs, points: pd.DataFrame, x: str, y: str, group: str | Non
         names = ", ".join(differing.index[differing]) or "method_version"
         notes.append(f"These runs also differ in {names}. Each setting has a point of its own.")
     table = runs.selection.table
+    if "family_id" in table.column_names:
+        notes.append("Runs that continue the same parent count as one, by their mean.")
     fates = tables.values_of(table["escaped"]) if "escaped" in table.column_names else []
     if y == "escape_time" and (stayed := sum(fate is False for fate in fates)):
         notes.append(

@@ -173,7 +173,8 @@ def selections(survey: Survey, model: str) -> list[Selection]:
 
 def analyses(survey: Survey) -> dict[str, list[Selection]]:
     """Of each model that the survey has runs for."""
-    return {model: found for model in MODELS if (found := selections(survey, model))}
+    models = (name for name, kind in MODELS.items() if kind.experiment)
+    return {model: found for model in models if (found := selections(survey, model))}
 
 
 def describe(model: str) -> str:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tgpe.analysis.fits.data import Data, rounded
 from tgpe.analysis.fits.pooling import physical_parameters
-from tgpe.catalog.query.runs import Runs
+from tgpe.catalog.runs import Runs
 from tgpe.solver.model import MODEL_PARAMETERS
 
 if TYPE_CHECKING:

@@ -1,7 +1,6 @@
 """One HTML file with a catalog's figures, fits, studies and versions. It has no scripts."""
 
 import base64
-import datetime
 import re
 import shlex
 import warnings
@@ -13,7 +12,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import tomli_w
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.result import Parameter
@@ -24,12 +22,13 @@ from tgpe.analysis.plotting.printed import pictures
 from tgpe.analysis.views.selections import Selection, analyses, describe
 from tgpe.analysis.views.survey import Survey
 from tgpe.analysis.web.templates import page
+from tgpe.catalog.bookkeeping.plans import as_toml
 from tgpe.catalog.bookkeeping.status import study_statuses
 from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.export import provenance
 from tgpe.common.files import output_file
 
-_PROVENANCE = ("experiment", "method_version", "tgpe_version", "versions", "cpu")
 _LIBRARIES = ("tgpe", "numpy", "scipy", "lmfit", "matplotlib")
 
 
@@ -52,7 +51,8 @@ class Report:
         self.warnings = [str(warning.message) for warning in caught]
         self.files: list[Path] = []
 
-    def html(self) -> str:
+    def html(self, url: str | None = None) -> str:
+        """`url` is where it says that the catalog lies."""
         survey, contents = self._survey, self._survey.runs.selection.contents
         found = analyses(survey)
         drawn = {name: _worth_drawing(some) for name, some in found.items()}
@@ -63,13 +63,13 @@ class Report:
         ]
         definitions = defaultdict(list)  # under which each study has run, the latest first
         for plan in reversed(contents.plans):
-            definitions[plan.study].append(_as_toml(plan.definition))
+            definitions[plan.study].append(as_toml(plan.definition))
         return page(
             "report.html",
-            url=contents.storage.url,
+            url=url or contents.storage.url,
             terms=shlex.join(self._terms),
             run_count=len(survey.runs),
-            written=f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC",
+            written=provenance.now(),
             version=metadata.version("tgpe"),
             warnings=self.warnings,
             describe=describe,
@@ -164,19 +164,6 @@ def _worth_drawing(found: list[Selection]) -> list[Selection]:
     return meant[:MOST_FITS] or found[:1]
 
 
-def _as_toml(definition: dict[str, Any]) -> str:
-    """A study file again. TOML has no word for None, which stands for the default."""
-
-    def given(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {key: given(item) for key, item in value.items() if item is not None}
-        if isinstance(value, list):
-            return ["auto" if item is None else given(item) for item in value]
-        return value
-
-    return tomli_w.dumps(given(definition))
-
-
 def _run_warnings(rows: pd.DataFrame) -> list[dict[str, Any]]:
     if "warnings" not in rows:
         return []
@@ -187,6 +174,8 @@ def _run_warnings(rows: pd.DataFrame) -> list[dict[str, Any]]:
 def _versions(rows: pd.DataFrame) -> list[dict[str, Any]]:
     if rows.empty:
         return []
-    groups = rows.groupby([name for name in _PROVENANCE if name in rows], dropna=False)
+    groups = rows.groupby(
+        [name for name in provenance.VERSION_COLUMNS if name in rows], dropna=False
+    )
     counts = groups.size().rename("runs").reset_index()
     return counts.rename(columns=lambda name: name.replace("_", " ")).to_dict("records")

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import pyarrow as pa
+import tomli_w
 
 from tgpe.catalog.errors import OutageError
 from tgpe.catalog.identity import digest
@@ -113,3 +114,16 @@ def disown(storage: Storage, studies: Collection[str], run_ids: Collection[str])
 def record_part(storage: Storage, plan: StoredPlan, run_ids: Sequence[str]) -> None:
     """The plan with only these of its runs."""
     record_study(storage, plan.study, run_ids, plan.definition, plan.planned_at, plan.links)
+
+
+def as_toml(definition: dict[str, Any]) -> str:
+    """A study file again. TOML has no word for None, which stands for the default."""
+
+    def given(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: given(item) for key, item in value.items() if item is not None}
+        if isinstance(value, list):
+            return ["auto" if item is None else given(item) for item in value]
+        return value
+
+    return tomli_w.dumps(given(definition))

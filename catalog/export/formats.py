@@ -5,16 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
-import numpy as np
 import pyarrow as pa
 
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.export import vtk
 from tgpe.catalog.index import tables
-from tgpe.catalog.query.runs import Runs
-from tgpe.catalog.run_store.extras import escaped_names
 from tgpe.catalog.run_store.fields import AXES, SNAPSHOTS
 from tgpe.catalog.run_store.rows import encodable
+from tgpe.catalog.runs import Runs
 from tgpe.common.files import output_file
 
 if TYPE_CHECKING:
@@ -49,21 +47,9 @@ def _parquet(runs: Runs, path: Path) -> None:
 
 
 def _netcdf(runs: Runs, path: Path) -> None:
-    """netCDF has no complex numbers, and no text or truth values with gaps."""
-    import pandas as pd
+    from tgpe.catalog.export.netcdf import write_netcdf  # it imports xarray
 
-    data = runs.to_xarray()
-    data = data.rename(escaped_names(data.variables))
-    for name, variable in list(data.variables.items()):
-        if variable.dtype.kind == "c":
-            parts = {f"{name}_real": variable.real, f"{name}_imag": variable.imag}
-            data = data.drop_vars([name]).assign(parts)
-        elif variable.dtype.kind == "O" and name not in data.indexes:
-            cells = variable.to_numpy()
-            is_text = any(isinstance(cell, str) for cell in cells.flat)
-            as_text = np.vectorize(lambda cell: "" if pd.isna(cell) else str(cell), [object])
-            data[name] = variable.copy(data=as_text(cells) if is_text else cells.astype(float))
-    data.to_netcdf(path, engine="h5netcdf")
+    write_netcdf(runs.selection, path)
 
 
 def _only_run(runs: Runs) -> "xr.Dataset":

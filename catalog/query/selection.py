@@ -8,14 +8,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tgpe.catalog.derived.values import read_derivations
 from tgpe.catalog.index import tables
 from tgpe.catalog.index.fragments import ids_in
 from tgpe.catalog.query.contents import Contents
 from tgpe.catalog.query.terms import Mask, Term
+from tgpe.catalog.run_store.ancestry import OF_RUN, is_label, is_parents_method, own_name
 from tgpe.catalog.run_store.rows import HEADING, PROVENANCE
+from tgpe.common.user_text import meant_name
+from tgpe.common.wording import nearest, shortened
 
 _SCOPE = ("experiment", "study")  # these decide which columns the other terms can name
 _VERSIONS = ("method_version", "run_id")  # these let older method versions in
+_MOST_CHOICES = 1000  # of a column, to look through for a hint
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +47,33 @@ class Selection:
             if term.key in _SCOPE:
                 masks = {name: mask for name, mask in masks.items() if mask.any()}
         return replace(self, masks=masks, terms=(*self.terms, *terms))
+
+    def with_fresh_derivations(self) -> "Selection":
+        """The same runs, with what has been derived from them by now."""
+        derivations = read_derivations(self.contents.storage)
+        return replace(self, contents=replace(self.contents, derivations=derivations))
+
+    def hint(self) -> str:
+        """For a value in a term that looks like a slip: no run has it, and one is much like it."""
+        return " ".join(filter(None, map(self._hint_for, self.terms)))
+
+    def _hint_for(self, term: Term) -> str:
+        if term.relation != "=" or term.key.endswith("_id"):
+            return ""
+        known = set(self.contents.studies if term.key == "study" else ())
+        for table in self.contents.index.values():
+            name = meant_name(term.column, table.column_names)
+            if name and table[name].type == pa.string() and term.key != "study":
+                known.update(pc.unique(table[name]).drop_null()[:_MOST_CHOICES].to_pylist())
+        declared = [
+            one.experiment for one in self.contents.declarations if term.key == "experiment"
+        ]
+        spelt = {value.lower() for value in (*known, *declared)}
+        for whole in (value for value in term.values if value.lower() not in spelt):
+            for typed in (part.strip() for part in whole.split(",")):
+                if typed.lower() not in spelt and (near := nearest(typed, sorted(known))):
+                    return f"No run has {term.column}={shortened(typed)}. Did you mean {near!r}?"
+        return ""
 
     def _in_study(self, term: Term, several: list[pa.Table]) -> list[Mask]:
         """A study also owns the later method versions of its runs."""
@@ -88,6 +120,29 @@ class Selection:
         return list(dict.fromkeys(name for names in self.parameters.values() for name in names))
 
     @cached_property
+    def setting_names(self) -> list[str]:
+        """The parameters that make runs differ in kind. Which parent a run has is left out, as
+        its realization is, and so is how that parent was stepped and recorded."""
+        table = self.table
+
+        def is_link(name: str) -> bool:
+            if name == "initial_state" and "family_id" in table.column_names:
+                return table[name].null_count == table["family_id"].null_count
+            is_text = table[name].type == pa.string()
+            return is_text and pc.all(pc.starts_with(table[name], OF_RUN)).as_py()
+
+        return [n for n in self.parameter_names if not (is_link(n) or is_parents_method(n))]
+
+    @property
+    def result_names(self) -> list[str]:
+        """The scalar results, derived ones too."""
+        ours = {*HEADING, "study", *PROVENANCE, *(f"tgpe_{name}" for name in PROVENANCE)}
+        others = {*ours, *self.parameter_names, "family_id", "initial_file"}
+        return [
+            name for name in self.table.column_names if name not in others and not is_label(name)
+        ]
+
+    @cached_property
     def table(self) -> pa.Table:
         """Sorted, with the `study` column, and without the columns that are empty."""
         if not self._parts:  # it still tells what columns there would be
@@ -124,6 +179,9 @@ def _is_filled(table: pa.Table, name: str) -> bool:
 def _tidied(table: pa.Table) -> pa.Table:
     """One experiment's rows, in the order of their parameters."""
     keys = [*_parameters(table), "seed", "realization", "method_version"]
+    if _is_filled(table, "family_id"):  # by their parents, whose ids and steps have no order
+        keys = [n for n in keys if n != "initial_state" and own_name(n) != "time_step"]
+        keys[-3:-3] = [n for n in ("parent_seed", "parent_realization") if n in table.column_names]
     keys = [n for n in keys if _is_filled(table, n) and not pa.types.is_nested(table[n].type)]
     # Runs that differ only in a list come in the order of their ids, and not of their arrival.
     table = table.sort_by([(name, "ascending") for name in (*keys, "run_id")])

@@ -1,104 +1,147 @@
 """Many runs as one xarray Dataset."""
 
-from functools import partial
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-import dask.array
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from tgpe.catalog.errors import CatalogError
-from tgpe.catalog.run_store.stores import open_store
-from tgpe.catalog.storage.storage import Storage
+from tgpe.catalog.query.shared_axes import Bins, SharedAxis, holds_counts, shared_axis
+from tgpe.catalog.query.stacked_array import StackedArray, blank, with_room_for_gaps
+from tgpe.catalog.query.sweep import Sweep
+from tgpe.catalog.run_store.reading import Stored
+
+_MOST_CELLS_AT_ONCE = 100_000  # of a column; on a larger grid it is lazy too
 
 
-def stack_runs(storage: Storage, rows: pd.DataFrame, parameters: list[str]) -> xr.Dataset:
-    """Gaps in the sweep, and the ends of the shorter series, are filled with NaN."""
-    if rows.empty:
-        raise CatalogError("No run is selected, so there is no dataset.")
-    if rows["experiment"].nunique() > 1:
-        names = ", ".join(rows["experiment"].unique())
-        raise CatalogError(f"These runs are of several experiments ({names}): search for one.")
-    labels = rows[[*parameters, "seed", "method_version", "realization"]].map(_label)
-    swept = _swept(labels, automatic_step=bool(rows["automatic_time_step"].all()))
-    axes = [*swept, "realization"]
-    # Which run lies at each point of the sweep, or −1.
-    places = labels.assign(_place=range(len(labels))).set_index(axes)["_place"].to_xarray()
-    places = places.sortby(axes).fillna(-1).astype(int)
-    runs = [open_store(storage, run_id, lazy=True) for run_id in rows["run_id"]]
-    coordinates = {
-        name: np.unique(np.concatenate([run.indexes[name] for run in runs if name in run.indexes]))
-        for name in {name for run in runs for name in run.indexes}
-    }
-    stacked = xr.Dataset(coords={**places.coords, **coordinates})
-    stacked.attrs["experiment"] = rows["experiment"].iloc[0]
-    examples = {name: run[name] for run in runs for name in run.data_vars}
-    for name, example in examples.items():
-        if example.ndim == 0 and name in rows:
-            values = rows[name].reindex(places.values.ravel()).to_numpy().reshape(places.shape)
-        else:
-            values = _lazy([run.get(name) for run in runs], places.values, example, coordinates)
-        stacked[name] = ((*axes, *example.dims), values, example.attrs)
-    stacked["run_id"] = (axes, np.array([*rows["run_id"], None], object)[places.values])
-    for name in labels.columns.difference(list(stacked.variables)):
-        stacked.coords[name] = _coordinate(labels, name, swept)
-    return stacked
+def stacked(
+    sweep: Sweep, runs: Sequence[Stored], columns: Mapping[str, pd.Series] | None = None
+) -> xr.Dataset:
+    """The runs' variables, and `columns` with a cell for each run. Gaps are NaN or None."""
+    columns = columns or {}
+    coordinates: dict[str, Any] = {name: (name, labels) for name, labels in sweep.axes.items()}
+    having: dict[str, list[Stored]] = defaultdict(list)
+    names: dict[str, None] = {}
+    for run in runs:
+        for dim in {str(dim) for variable in run.variables.values() for dim in variable.dims}:
+            having[dim].append(run)
+        names |= dict.fromkeys(run.variables)
+    for name in having.keys() & sweep.axes.keys():
+        raise CatalogError(f"{name} is both a parameter and a dimension of results: rename one.")
+    axes = {name: shared_axis(name, some) for name, some in having.items()}
+    for name, axis in axes.items():
+        if (own := having[name][0].variables.get(name)) is not None:
+            coordinates[name] = (name, axis.labels, own.attrs | _methods([axis]))
+    variables = {name: _column(sweep, cells.to_numpy()) for name, cells in columns.items()}
+    for name in (name for name in names if name not in (*axes, *variables, *sweep.axes)):
+        variables[name] = _variable(name, sweep, runs, axes)
+    for name, (values, dims) in sweep.followers.items():
+        if name not in variables and name not in axes:
+            coordinates[name] = _column(sweep, values, dims)
+    return xr.Dataset(variables, coordinates)
 
 
-def _label(value: object) -> object:
-    return value if pd.api.types.is_scalar(value) else str(value)
+def _methods(axes: Sequence[SharedAxis]) -> dict[str, str]:
+    methods = [axis.method for axis in axes if axis.method]
+    return {"resampled": " ".join(methods)} if methods else {}
 
 
-def _lazy(
-    parts: list[xr.DataArray | None], places: NDArray, example: xr.DataArray, coordinates: dict
-) -> Any:
-    """One chunk per run. xarray's own outer join would cut each short series into many."""
-    own = {name: coordinates[name] for name in example.dims if name in coordinates}
-    shape = tuple(len(own[name]) if name in own else example.sizes[name] for name in example.dims)
-    whole = (places >= 0).all() and all(part is not None and part.shape == shape for part in parts)
-    dtype = example.dtype if whole else np.result_type(example.dtype, np.float32)
-
-    def chunk(place: int) -> Any:
-        if place < 0 or (part := parts[place]) is None:
-            return dask.array.full(shape, np.nan, dtype=dtype, chunks="auto")
-        if part.chunks:  # a large field keeps its own chunks
-            return part.reindex(own).data.astype(dtype)
-        read = partial(_padded, part, own, dtype)
-        return dask.array.from_delayed(dask.delayed(read, pure=False)(), shape, dtype)
-
-    return dask.array.stack([chunk(place) for place in places.flat]).reshape(places.shape + shape)
-
-
-def _padded(part: xr.DataArray, coordinates: dict, dtype: np.dtype) -> NDArray:
-    return part.compute().reindex(coordinates).to_numpy().astype(dtype)
+def _column(sweep: Sweep, values: NDArray, dims: Sequence[str] | None = None) -> xr.Variable:
+    """A value for each run, on all axes or on the `dims` that fix it."""
+    dims = list(sweep.axes) if dims is None else dims
+    if not dims:
+        return xr.Variable((), values[0])
+    along = [list(sweep.axes).index(name) for name in dims]
+    places, shape = sweep.places[:, along], [sweep.shape[place] for place in along]
+    if values.dtype == object and pd.api.types.infer_dtype(values, skipna=True) == "boolean":
+        values = pd.array(values, "boolean").to_numpy(float, na_value=np.nan)
+    cells = int(np.prod(shape))
+    is_whole = cells <= len(places) and len(np.unique(places, axis=0)) == cells
+    dtype = values.dtype if is_whole else with_room_for_gaps(values.dtype)
+    if cells > max(_MOST_CELLS_AT_ONCE, 10 * len(places)):
+        array = StackedArray(places, shape, dtype, lambda number, _: values[number])
+        return xr.Variable(dims, array.lazy(reads_files=False))
+    grid = blank(tuple(shape), dtype)
+    grid[tuple(places.T)] = values
+    return xr.Variable(dims, grid)
 
 
-def _distinct(labels: pd.DataFrame, names: list[str]) -> int:
-    return len(labels[names].drop_duplicates()) if names else 1
+def _variable(
+    name: str, sweep: Sweep, runs: Sequence[Stored], axes: Mapping[str, SharedAxis]
+) -> xr.Variable:
+    numbers = [number for number, run in enumerate(runs) if name in run.variables]
+    own = [runs[number].variables[name] for number in numbers]
+    dims = own[0].dims
+    for other in {variable.dims for variable in own} - {dims}:
+        raise CatalogError(
+            f"{name} lies over {dims} in some runs and over {other} in others: search for one kind."
+        )
+    shared = [axes[str(dim)] for dim in dims]
+    shape = tuple(len(axis.labels) for axis in shared)
+    dtype = np.result_type(*{variable.dtype for variable in own})
+    is_resampled = any(axis.method for axis in shared)
+    if len(own) < sweep.cells or is_resampled or any(x.shape != shape for x in own):
+        dtype = with_room_for_gaps(dtype)
+    parts = [_Part.of(runs[number], name) for number in numbers]
+    array = StackedArray(
+        sweep.places[numbers],
+        (*sweep.shape, *shape),
+        dtype,
+        lambda number, key: parts[number].read(shared, key, dtype),
+    )
+    data = array.lazy(reads_files=bool(dims))
+    return xr.Variable((*sweep.axes, *dims), data, own[0].attrs | _methods(shared))
 
 
-def _swept(labels: pd.DataFrame, *, automatic_step: bool) -> list[str]:
-    """The parameters that tell the runs apart. One that follows from earlier ones is no axis."""
-    swept: list[str] = []
-    for name in labels.columns.drop("realization"):
-        if name == "time_step" and automatic_step:
-            continue
-        if _distinct(labels, [*swept, name]) > _distinct(labels, swept):
-            swept.append(name)
-    if labels.duplicated([*swept, "realization"]).any():
-        raise CatalogError("These runs differ in whether their time step was automatic: pick one.")
-    return swept
+@dataclass(frozen=True)
+class _Part:
+    """One variable of one run, with no more of the run than it needs: it may go to a worker."""
+
+    variable: xr.Variable
+    labels: list[NDArray]
+    row: dict[str, Any]
+    histogram: xr.Variable  # whose errors it has, or else itself
+
+    @classmethod
+    def of(cls, run: Stored, name: str) -> "_Part":
+        variable = run.variables[name]
+        labels = [
+            run.variables[str(dim)].to_numpy() if dim in run.variables else np.arange(size)
+            for dim, size in zip(variable.dims, variable.shape, strict=True)
+        ]
+        row = {"snapshot_times": run.attributes.get("snapshot_times")}
+        return cls(variable, labels, row, run.variables.get(name.removesuffix("_error"), variable))
+
+    def read(self, axes: Sequence[SharedAxis], key: tuple[slice, ...], dtype: np.dtype) -> NDArray:
+        variable = self.variable
+        blends = [axis.blends(variable.dtype, variable.ndim) for axis in axes]
+        picks = [
+            np.arange(len(own)) if is_blended else axis.picks(own, self.row)[part]
+            for axis, own, part, is_blended in zip(axes, self.labels, key, blends, strict=True)
+        ]
+        values = blank(tuple(map(len, picks)), dtype)
+        if all((some >= 0).any() for some in picks):
+            found = _picked(variable, [some[some >= 0] for some in picks])
+            values[np.ix_(*(some >= 0 for some in picks))] = found
+        for place in np.flatnonzero(blends):
+            axis, own = axes[place], self.labels[place]
+            if not len(own):
+                return blank((), dtype)
+            is_counts = isinstance(axis, Bins) and holds_counts(
+                np.moveaxis(self.histogram.to_numpy(), place, -1), own
+            )
+            blended = axis.blended(np.moveaxis(values, place, -1), own, is_counts)
+            values = np.moveaxis(blended[..., key[place]], -1, place)
+        return values
 
 
-def _coordinate(labels: pd.DataFrame, name: str, swept: list[str]) -> xr.DataArray:
-    """A parameter that is no axis, on the fewest axes that fix it."""
-    axes = [*swept, "realization"]
-    for axis in reversed(axes.copy()):
-        rest = [other for other in axes if other != axis]
-        if _distinct(labels, [*rest, name]) == _distinct(labels, rest):
-            axes = rest
-    if not axes:
-        return xr.DataArray(labels[name].iloc[0])
-    return labels.drop_duplicates(axes).set_index(axes)[name].to_xarray()
+def _picked(variable: xr.Variable, picks: Sequence[NDArray]) -> NDArray:
+    """It reads only the box around the picks, and leaves no copy with the variable."""
+    box = tuple(slice(some.min(), some.max() + 1) for some in picks)
+    part = variable[box].compute(scheduler="synchronous") if picks else variable
+    return part.to_numpy()[np.ix_(*(some - some.min() for some in picks))]

@@ -7,6 +7,7 @@ from tgpe.catalog.run_store.rows import Row
 PARENT = "parent_"
 OF_RUN = "run:"  # a parameter with this before an id stands for that run's final field
 _WHICH = ("id", "realization", "seed")
+_METHOD = ("time_step", "precision", "record_interval", "snapshot_times", "store_field")
 
 
 class Ancestry(NamedTuple):
@@ -37,6 +38,10 @@ def own_name(column: str) -> str:
 
 def is_label(column: str) -> bool:
     return column.startswith(PARENT) and own_name(column) in _WHICH
+
+
+def is_parents_method(column: str) -> bool:
+    return column.startswith(PARENT) and own_name(column) in _METHOD
 
 
 def named_parent(value: object) -> str | None:

@@ -108,6 +108,12 @@ class Members(Mapping[str, Any]):
         with self._archive() as archive:
             return archive.read(name)
 
+    def as_store(self) -> Any:
+        import zarr
+
+        mapping: Any = self
+        return zarr.storage.MemoryStore(mapping, read_only=True)
+
     def root(self) -> dict[str, Any]:
         with self._archive() as archive:
             return json.loads(archive.read("zarr.json"))

@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Hashable, Iterable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from tgpe.catalog.errors import UnstorableError
 from tgpe.catalog.run_store.rows import EXTRAS, Row, encodable, free_name
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # To zarr and netCDF these separate groups.
 _ESCAPES = str.maketrans({"/": "%2F", "\\": "%5C"})
@@ -36,6 +39,24 @@ def plain_attributes(attributes: dict[Any, Any]) -> tuple[dict[str, Any], list[s
     return plain, refused
 
 
+def without_non_finite(dataset: "xr.Dataset") -> tuple["xr.Dataset", dict[str, dict[str, Any]]]:
+    """JSON has no NaN, so such attributes become text. It also gives the originals."""
+    originals: dict[str, dict[str, Any]] = {}
+    for name, variable in dataset.variables.items():
+        own = {
+            k: v for k, v in variable.attrs.items() if not isinstance(v, str) and k != "_FillValue"
+        }
+        for key, value in plain_attributes(own)[0].items():
+            try:
+                json.dumps(value, allow_nan=False)
+            except ValueError:
+                originals.setdefault(str(name), {})[key] = value
+    dataset = dataset.copy() if originals else dataset
+    for name, attributes in originals.items():
+        dataset.variables[name].attrs |= {key: json.dumps(x) for key, x in attributes.items()}
+    return dataset, originals
+
+
 def _from_numpy(value: Any) -> Any:
     if not isinstance(value, np.ndarray | np.generic):
         raise TypeError
@@ -45,6 +66,7 @@ def _from_numpy(value: Any) -> Any:
 class Extras(NamedTuple):
     attributes: dict[str, Any]
     escaped: dict[str, str]
+    not_finite: dict[str, dict[str, Any]]  # attributes, by variable
 
     @property
     def own_names(self) -> dict[str, str]:
@@ -57,7 +79,7 @@ class Extras(NamedTuple):
 
     @classmethod
     def read(cls, text: str | None) -> "Extras":
-        return cls(**json.loads(text)) if text else cls({}, {})
+        return cls(**{name: {} for name in cls._fields} | json.loads(text or "{}"))
 
     def beside(self, row: Row) -> Row:
         """The row and the dataset's own attributes, which make way where they disagree with it."""

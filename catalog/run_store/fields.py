@@ -128,18 +128,15 @@ def _place(chunk_name: str) -> int:
     return int(chunk_name.split("/")[-3])
 
 
-def with_fields(
-    dataset: "xr.Dataset", storage: Storage, entries: Sequence[FieldStore]
-) -> "xr.Dataset":
-    """The run's dataset with its fields as Dask arrays."""
-    import dask.array
+def field_variables(storage: Storage, entries: Sequence[FieldStore]) -> dict[str, "xr.Variable"]:
+    """A run's fields as Dask arrays."""
+    import xarray as xr
 
-    for entry in entries:
-        if entry["time"] is None:
-            dataset[entry["variable"]] = (AXES, _lazy(storage, entry))
+    final = [entry for entry in entries if entry["time"] is None]
+    variables = {entry["variable"]: xr.Variable(AXES, _lazy(storage, entry)) for entry in final}
     if snapshots := [_lazy(storage, entry) for entry in entries if entry["time"] is not None]:
-        dataset[SNAPSHOTS] = ((SNAPSHOT_TIME, *AXES), dask.array.stack(snapshots))
-    return dataset
+        variables[SNAPSHOTS] = xr.Variable((SNAPSHOT_TIME, *AXES), np.stack(snapshots))
+    return variables
 
 
 def _lazy(storage: Storage, entry: FieldStore) -> Any:

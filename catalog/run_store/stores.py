@@ -13,7 +13,12 @@ from tgpe.catalog.run_store.archives import (
     members_of,
     write_archive,
 )
-from tgpe.catalog.run_store.extras import Extras, escaped_names, plain_attributes
+from tgpe.catalog.run_store.extras import (
+    Extras,
+    escaped_names,
+    plain_attributes,
+    without_non_finite,
+)
 from tgpe.catalog.run_store.fields import FieldStore
 from tgpe.catalog.run_store.rows import EXTRAS, FIELD_LIST, Row, is_row
 from tgpe.catalog.run_store.small_arrays import quick_members_of
@@ -32,7 +37,7 @@ class Damage(NamedTuple):
     problem: str
 
 
-class _Attributes(NamedTuple):
+class Attributes(NamedTuple):
     row: Row
     fields: list[FieldStore]
     extras: Extras
@@ -51,7 +56,10 @@ def publish(
 ) -> None:
     """Store the dataset with the row as its attributes, from which the index can be rebuilt."""
     json.dumps(row, allow_nan=False)  # zarr would write NaN as invalid JSON
-    extras = Extras(plain_attributes(dataset.attrs)[0], escaped_names(dataset.variables))
+    dataset, not_finite = without_non_finite(dataset)
+    extras = Extras(
+        plain_attributes(dataset.attrs)[0], escaped_names(dataset.variables), not_finite
+    )
     dataset = dataset.rename(extras.escaped)
     large = {
         str(name): variable.to_numpy()
@@ -85,10 +93,15 @@ def _members(dataset: "xr.Dataset", extras: Extras) -> dict[str, bytes]:
         raise
 
 
-def _attributes(members: Members, run_id: str) -> _Attributes:
+def _attributes(storage: Storage, run_id: str) -> Attributes:
+    members = Members(storage, store_path(run_id))
+    return attributes_in(members, members.root(), run_id)
+
+
+def attributes_in(members: Members, root: dict[str, Any], run_id: str) -> Attributes:
     """A catalog may come from anyone, so nothing in it is taken on trust."""
     with members.checked():
-        row = members.root()["attributes"]
+        row = root["attributes"]
         extras = Extras.read(row.pop(EXTRAS, None))
         # 0.1.0 let a result have this name.
         entries = row.pop(FIELD_LIST) if isinstance(row.get(FIELD_LIST), list) else []
@@ -96,13 +109,13 @@ def _attributes(members: Members, run_id: str) -> _Attributes:
             raise ValueError("it holds another run")
         if not all(fields.belongs_to(run_id, entry) for entry in entries):
             raise ValueError("it lists a field that is not its own")
-    return _Attributes(row, entries, extras)
+    return Attributes(row, entries, extras)
 
 
 def read_row(storage: Storage, run_id: str) -> Row | None:
     """The stored run's row, or None if there is no readable store."""
     try:
-        return _attributes(Members(storage, store_path(run_id)), run_id).row
+        return _attributes(storage, run_id).row
     except OutageError:
         raise
     except CatalogError:
@@ -110,7 +123,7 @@ def read_row(storage: Storage, run_id: str) -> Row | None:
 
 
 def listed_fields(storage: Storage, run_id: str) -> list[FieldStore]:
-    return _attributes(Members(storage, store_path(run_id)), run_id).fields
+    return _attributes(storage, run_id).fields
 
 
 def run_damage(storage: Storage, run_id: str) -> list[Damage]:
@@ -130,24 +143,3 @@ def run_damage(storage: Storage, run_id: str) -> list[Damage]:
     found = {entry["path"]: fields.field_damage(storage, entry) for entry in entries}
     damage = [Damage(field, problem) for field, problem in found.items() if problem]
     return damage and [*damage, Damage(path, "a field of it is damaged or missing")]
-
-
-def open_store(storage: Storage, run_id: str, *, lazy: bool) -> "xr.Dataset":
-    """Fields in stores of their own are always lazy."""
-    import xarray as xr
-    import zarr
-
-    members: Any = Members(storage, store_path(run_id))
-    store = zarr.storage.MemoryStore(members, read_only=True)
-    with members.held_open():
-        row, entries, extras = _attributes(members, run_id)
-        dataset = xr.open_zarr(store, chunks=None, zarr_format=3, consolidated=True)
-        # 0.1.0 let the slash of a name such as dE/dt make a group.
-        for group, node in members.root()["consolidated_metadata"]["metadata"].items():
-            if node["node_type"] == "group":
-                inner = xr.open_zarr(store, group, chunks=None, zarr_format=3, consolidated=True)
-                dataset.update({f"{group}/{name}": v for name, v in inner.variables.items()})
-        dataset = dataset if lazy else dataset.load()
-    dataset.attrs = extras.beside(row)
-    dataset = fields.with_fields(dataset, storage, entries) if entries else dataset
-    return dataset.rename(extras.own_names) if extras.escaped else dataset

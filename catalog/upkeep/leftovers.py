@@ -11,8 +11,8 @@ from tgpe.catalog.bookkeeping.checkpoints import Maker, read_label, state_paths
 from tgpe.catalog.bookkeeping.declarations import read_declarations
 from tgpe.catalog.bookkeeping.running import read_running
 from tgpe.catalog.errors import CatalogError
-from tgpe.catalog.run_store.stores import store_path
-from tgpe.catalog.storage.own_files import CHECKPOINTS, KINDS, RUNNING, id_in
+from tgpe.catalog.run_store.stores import store_path, stored_ids
+from tgpe.catalog.storage.own_files import CHECKPOINTS, KINDS, LAST_CHECKPOINTS, RUNNING, id_in
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.files import DRAFT_NAME
 
@@ -26,7 +26,8 @@ def is_draft(path: str) -> bool:
 def remove_leftovers(storage: Storage, wanted: Collection[str] = ()) -> int:
     """Returns how many files went. The checkpoints of the `wanted` runs stay."""
     removed = 0
-    for path in [*_abandoned_files(storage), *_spent_checkpoints(storage, wanted)]:
+    spent = [*_spent_checkpoints(storage, wanted), *_ownerless_checkpoints(storage, wanted)]
+    for path in [*_abandoned_files(storage), *spent]:
         with contextlib.suppress(CatalogError):  # such as another user's, which harms no one
             storage.remove(path)
             removed += 1
@@ -72,6 +73,13 @@ def _spent_checkpoints(storage: Storage, wanted: Collection[str]) -> Iterator[st
             # A part with no state may be the start of a run's first checkpoint.
             if not any(map(is_current, makers)):
                 yield from (path for path in paths if states or _is_old(storage, path))
+
+
+def _ownerless_checkpoints(storage: Storage, wanted: Collection[str]) -> Iterator[str]:
+    """A run keeps its last checkpoint just before it is stored, and may be killed in between."""
+    paths = storage.paths(LAST_CHECKPOINTS)
+    owners = {*stored_ids(storage), *wanted} if paths else set()
+    return (path for path in paths if id_in(path) not in owners and _is_old(storage, path))
 
 
 def _numbers(release: str) -> list[int]:

@@ -1,10 +1,12 @@
 """Copying one catalog into another."""
 
+from tgpe.catalog.bookkeeping.checkpoints import last_checkpoint_path
 from tgpe.catalog.bookkeeping.failures import clear_failures
+from tgpe.catalog.derived.copying import copy_derived
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.index.fragments import read_index
-from tgpe.catalog.run_store.stores import Damage, listed_fields
-from tgpe.catalog.storage.own_files import DECLARATIONS, INPUTS, PLANS, RUNS, Kind, id_in
+from tgpe.catalog.run_store.stores import Damage, listed_fields, store_path, stored_ids
+from tgpe.catalog.storage.own_files import DECLARATIONS, INPUTS, PLANS, RUNS, SOURCES, Kind, id_in
 from tgpe.catalog.storage.storage import Storage
 from tgpe.catalog.upkeep.verify import Findings, set_aside
 
@@ -13,18 +15,26 @@ def merge(source: Storage, target: Storage) -> tuple[int, list[Damage]]:
     """Copy what the target lacks or has damaged. Returns how many runs, and what was left out."""
     create_catalog(target)
     theirs = Findings()
-    for kind in (PLANS, INPUTS, DECLARATIONS):
+    for kind in (PLANS, INPUTS, DECLARATIONS, SOURCES):
         for path in _wanted(source, target, kind, theirs):
             target.copy_from(source, path)
     run_ids = []
     for path in _wanted(source, target, RUNS, theirs):
-        for entry in listed_fields(source, id_in(path)):  # first, so that the run appears whole
-            target.copy_from(source, entry["path"])
-        target.copy_from(source, path)
+        copy_run(source, target, id_in(path))
         run_ids.append(id_in(path))
     read_index(target, repair=True)
     clear_failures(target, run_ids)
-    return len(run_ids), theirs.damage + theirs.closed
+    left_out = copy_derived(source, target, set(stored_ids(target)))
+    return len(run_ids), theirs.damage + theirs.closed + left_out
+
+
+def copy_run(source: Storage, target: Storage, run_id: str) -> None:
+    """Its own store comes last, so that it appears whole."""
+    for entry in listed_fields(source, run_id):
+        target.copy_from(source, entry["path"])
+    if source.exists(checkpoint := last_checkpoint_path(run_id)):
+        target.copy_from(source, checkpoint)
+    target.copy_from(source, store_path(run_id))
 
 
 def _wanted(source: Storage, target: Storage, kind: Kind, theirs: Findings) -> list[str]:

@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tgpe.catalog.bookkeeping.checkpoints import last_checkpoint_path
 from tgpe.catalog.bookkeeping.plans import disown
+from tgpe.catalog.derived.values import remove_runs
 from tgpe.catalog.index.fragments import rebuild_index
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
@@ -32,12 +37,35 @@ class Removal:
         counts = {name: len(selection.narrowed([Term("study", "=", (name,))])) for name in others}
         return {name: number for name, number in counts.items() if number}
 
+    def children(self) -> Selection:
+        """The stored runs that continue the deleted ones, and stay."""
+        contents, gone = self.deleted.contents, pa.array(self.deleted.unsorted_ids, pa.string())
+        found: list[str] = []
+        for table in contents.index.values():
+            if pa.field("parent_id", pa.string()) in table.schema:
+                stays = pc.invert(pc.is_in(table["run_id"], gone))
+                is_orphaned = pc.and_(pc.is_in(table["parent_id"], gone), stays)
+                found += table["run_id"].filter(is_orphaned).to_pylist()
+        return Selection.of_all(contents).narrowed([Term.equal("run_id", found)])
+
+    def planned_children(self) -> int:
+        """How many runs that are not stored yet would start from the deleted ones."""
+        contents, gone = self.deleted.contents, set(self.deleted.unsorted_ids)
+        links = (plan.links.parents for plan in {x.study: x for x in contents.plans}.values())
+        waiting = {
+            child for parents in links for child, parent in parents.items() if parent in gone
+        }
+        return len(waiting.difference(contents.run_ids))
+
     def carry_out(self) -> None:
         storage = self.deleted.contents.storage
         stored_ids(storage, strict=True)  # or some runs that match would stay in silence
         for run_id in self.deleted.unsorted_ids:
-            for path in (store_path(run_id), *field_paths(storage, run_id)):
+            for path in (store_path(run_id), last_checkpoint_path(run_id)):
                 storage.remove(path)
+            for path in field_paths(storage, run_id):
+                storage.remove(path)
+        remove_runs(storage, set(self.deleted.unsorted_ids))
         rebuild_index(storage)
         if len(self.spared):
             # A plan may name a run by the id of an earlier method version.

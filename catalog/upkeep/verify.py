@@ -9,8 +9,11 @@ from tgpe.catalog.bookkeeping.failures import FAILURE_NOTES
 from tgpe.catalog.bookkeeping.inputs import whole_input
 from tgpe.catalog.bookkeeping.plans import read_plan
 from tgpe.catalog.bookkeeping.running import RUNNING_NOTES
+from tgpe.catalog.bookkeeping.sources import SOURCE_NOTES
+from tgpe.catalog.derived.values import DERIVED_NOTES, read_fragment
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.index.fragments import listed_ids, rebuild_index
+from tgpe.catalog.run_store.archives import archive_damage
 from tgpe.catalog.run_store.stores import Damage, run_damage, store_path
 from tgpe.catalog.storage import own_files
 from tgpe.catalog.storage.own_files import Kind, id_in
@@ -21,6 +24,11 @@ from tgpe.catalog.upkeep.leftovers import is_draft
 _READERS: dict[Kind, Callable[[Storage, str], object]] = {
     own_files.PLANS: read_plan,
     own_files.INPUTS: whole_input,
+    own_files.SOURCES: SOURCE_NOTES.read,
+    own_files.DERIVED: lambda storage, path: (
+        DERIVED_NOTES.read if path.endswith(".json") else read_fragment
+    )(storage, path),
+    own_files.DERIVED_ARRAYS: lambda storage, path: not archive_damage(storage, path) or None,
     **{n.kind: n.read for n in (DECLARATION_NOTES, FAILURE_NOTES, RUNNING_NOTES)},
 }
 

@@ -27,7 +27,7 @@ class LocalWorkers(Cluster):
         # Workers that were asked for by number are started, whatever the cores.
         machine, asked = Capacity(memory, workers or self._cores), None if workers else threads
         at_once = [machine.processes_for(cost, asked) for cost in plan.costs.values()]
-        self.workers = min(max(at_once, default=0), len(plan.missing))
+        self.workers = min(max(at_once, default=machine.cores), plan.task_count)
         self._capacity = Capacity(memory, max(self._cores, self.workers), self.workers)
         self.description = count(self.workers, "worker")
 

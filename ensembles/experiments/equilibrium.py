@@ -33,6 +33,10 @@ class Equilibrium(Experiment):
         **GIBBS_RESULTS,
         "acceptance": "HMC: the mean probability that a trajectory is accepted.",
         **FIELD_RESULTS,
+        "psi": "If `store_field` is set, the last sample ψ[x, y, z]. Its density and energy "
+        "fluctuate about the means above.",
+        "field_density": "The density of `psi`.",
+        "field_energy": "The energy of `psi`.",
     }
 
     temperature: Temperature
@@ -109,5 +113,8 @@ class Equilibrium(Experiment):
         chain = CHAINS[self.sampler](run, start, settings, self.time_step, burn_in)
         count = structure_count(length * self._evaluations_per_time(run.model))
         variables = sample_gibbs(run, chain, length, count) | chain.variables()
-        variables |= field_variables(chain.sampler.state) if self.store_field else {}
+        if self.store_field:
+            last = chain.sampler.totals
+            variables |= {"field_density": last.density, "field_energy": last.energy}
+            variables |= field_variables(chain.sampler.state)
         return dataset(variables)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from numpy.typing import NDArray
 from pydantic import Field
 
+from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.ensembles.experiments.base import INPUT_FIELD, OFF_STREAM
 from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
@@ -148,7 +149,9 @@ class Evolve(Extendable):
         model, low_modes = run.model, LowModes(run.model)
         field = run.input_field(self.initial_state)
         start = State.from_field(model, field)
-        checks.initial_field(run, field, start)
+        checks.dropped_modes(run, field, start)
+        if not named_parent(self.initial_state):
+            checks.foreign_conventions(run, field)
         equation = _EQUATIONS[self.equation](self, run, start)
         stepper = equation.stepper
 

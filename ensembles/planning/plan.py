@@ -60,6 +60,10 @@ class Plan:
     def memory(self) -> float:
         return max((cost.memory for cost in self.costs.values()), default=0.0)
 
+    @property
+    def disk(self) -> float:
+        return sum(self.costs[run.experiment].disk or 0 for run in self.missing)
+
     def core_hours(self) -> float:
         """Of the runs that state a cost, from a few steps timed on a grid no larger than 64³."""
         seconds = {
@@ -73,11 +77,10 @@ class Plan:
         """The core-hours, the memory of the largest run and the disk, in words."""
         if not self.missing:
             return dict.fromkeys(("core-hours", "memory", "disk"), "0")
-        disk = sum(self.costs[run.experiment].disk or 0 for run in self.missing)
         return {
             "core-hours": self._as_far_as_stated("evaluations", two_digits(self.core_hours())),
             "memory": f"about {in_bytes(self.memory)}",
-            "disk": self._as_far_as_stated("disk", in_bytes(disk)),
+            "disk": self._as_far_as_stated("disk", in_bytes(self.disk)),
         }
 
     def _as_far_as_stated(self, need: str, amount: str) -> str:

@@ -35,7 +35,7 @@ def read_toml(path: Path, last_advice: str) -> dict[str, Any]:
 
 
 def as_in_a_file(value: Any, depth: int = 0) -> Any:
-    """NumPy's vectors and scalars, tuples and ranges as the values that a file would hold."""
+    """Any library's vectors and scalars, tuples and ranges as the values that a file would hold."""
     if depth > DEEPEST_NESTING:
         raise StudyError(_TOO_DEEP)
     if isinstance(value, Mapping):
@@ -44,8 +44,11 @@ def as_in_a_file(value: Any, depth: int = 0) -> Any:
         raise StudyError(f"{value} is longer than the limit of {MOST_RUNS:,} runs.")
     if isinstance(value, list | tuple | range):
         return [as_in_a_file(item, depth + 1) for item in value]
-    is_vector = isinstance(value, np.ndarray | np.generic) and value.ndim < 2
-    return value.tolist() if is_vector else value
+    if isinstance(value, type) or not hasattr(value, "__array__") or np.ndim(value) > 1:
+        return value
+    values = np.asarray(value)
+    is_short = values.dtype.kind == "f" and values.itemsize < 8  # its 0.1 means 0.1
+    return (values.astype(str).astype(float) if is_short else values).tolist()
 
 
 def _explain(path: Path, text: str, error: Exception, advice: str) -> str:

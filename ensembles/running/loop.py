@@ -14,7 +14,6 @@ from tgpe.catalog.bookkeeping.inputs import read_input
 from tgpe.catalog.errors import CatalogError, OutageError
 from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.catalog.run_store.fields import AXES
-from tgpe.catalog.run_store.stores import open_store
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.limits import MOST_EVALUATIONS
 from tgpe.ensembles.running.going_on import inherited_checkpoint
@@ -72,8 +71,10 @@ class Run:
         """ψ[x, y, z], for the value of a parameter that is marked `INPUT_FIELD`."""
         if (parent_id := named_parent(name)) is None:
             return read_input(self._storage, name)
+        from tgpe.catalog.run_store.reading import read_run  # planning has no need of xarray
+
         try:
-            parent = open_store(self._storage, parent_id, lazy=True)
+            parent = read_run(self._storage, parent_id, 0).without_dask().variables
             if "psi" in parent:
                 return parent["psi"].transpose(*AXES).to_numpy()
         except OutageError:

@@ -1,26 +1,14 @@
 """One progress bar for all runs, with the time left."""
 
-import io
-import sys
+import math
 import threading
 import time
 
-from tqdm import tqdm
-
+from tgpe.common.progress_bars import progress_bar
 from tgpe.ensembles.planning.plan import Plan
 from tgpe.ensembles.planning.study import PlannedRun
 
-_SECONDS_BETWEEN_LOG_LINES = 30
 _SECONDS_TO_SETTLE = 20
-
-
-class _LogLines(io.StringIO):
-    """A line for each drawing, since `kubectl logs` and `tail -f` wait for a line's end."""
-
-    def write(self, text: str) -> int:
-        if text.strip():
-            print(text.strip(), file=sys.stderr, flush=True)
-        return len(text)
 
 
 class Progress:
@@ -33,18 +21,9 @@ class Progress:
         self._under_way: dict[str, tuple[PlannedRun, float]] = {}
         self._started: set[str] = set()
         self._lock = threading.Lock()  # heartbeats arrive on the client's thread
-        redraws = sys.stderr.isatty() or "ipykernel" in sys.modules
-        self._interval = 0.2 if redraws else _SECONDS_BETWEEN_LOG_LINES
-        self._drawn = time.monotonic()
-        self._bar = tqdm(
-            total=sum(plan.costs[run.experiment].work for run in plan.missing),
-            desc=self._caption(),
-            bar_format="{desc} |{bar}| {percentage:3.0f}%  {elapsed} spent, {remaining} left",
-            smoothing=0,
-            disable=not visible,
-            file=sys.stderr if redraws else _LogLines(),
-            dynamic_ncols=True,
-        )
+        work = sum(plan.costs[run.experiment].work for run in plan.missing)
+        self._bar = progress_bar(work, self._caption(), visible=visible)
+        self._interval, self._drawn = getattr(self._bar, "mininterval", math.inf), time.monotonic()
         self._bar.initial = 0.0  # a hidden bar lacks it
 
     def submitted(self, run: PlannedRun) -> None:

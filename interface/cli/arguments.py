@@ -28,6 +28,12 @@ class _Parser(argparse.ArgumentParser):
             help="a folder or s3://…; default: ./results",
         )
 
+    def add_workers(self) -> None:
+        self.add_argument("--workers", type=int, metavar="N", help="default: one per core")
+        self.add_argument(
+            "--cluster", metavar="FILE_OR_ADDRESS", help="a cluster file, or a Dask scheduler"
+        )
+
     def add_settings(self, what: str) -> None:
         self.add_argument(
             "--set", action="append", default=[], dest="settings", metavar="KEY=VALUE", help=what
@@ -39,12 +45,9 @@ def _run(parser: _Parser) -> None:
         "studies", nargs="*", metavar="STUDY", help="a TOML file, or a name from `tgpe studies`"
     )
     parser.add_catalog()
-    parser.add_argument("--workers", type=int, metavar="N", help="default: one per core")
+    parser.add_workers()
     parser.add_argument(
         "--threads", type=int, metavar="N", help="for each large run; default: the idle cores"
-    )
-    parser.add_argument(
-        "--cluster", metavar="FILE_OR_ADDRESS", help="a cluster file, or a Dask scheduler"
     )
     parser.add_settings("replace a key or parameter, such as 'temperature=[0.4, 0.5]'")
     parser.add_argument(
@@ -74,8 +77,29 @@ def _fit(parser: _Parser) -> None:
     parser.add_catalog(default=None)
     parser.add_argument("--table", metavar="FILE", help="fit your own CSV instead of a catalog")
     parser.add_settings("an option of the model")
+    parser.add_argument(
+        "--by", action="append", default=[], metavar="COLUMN", help="fit each of its values apart"
+    )
     parser.add_argument("--format", choices=("table", "json"), default="table")
     parser.add_argument("--plot", metavar="FILE", help="write the figure: .png, .pdf, .svg, .html")
+
+
+def _derive(parser: _Parser) -> None:
+    parser.add_argument(
+        "function", metavar="FILE.py:FUNCTION", help="of one run's dataset; saved under its name"
+    )
+    parser.add_argument("terms", nargs="*", metavar="TERM", help=_TERMS)
+    parser.add_catalog()
+    parser.add_workers()
+    parser.add_argument(
+        "--forget", action="store_true", help="instead, delete all that is saved under that name"
+    )
+
+
+def _bundle(parser: _Parser) -> None:
+    parser.add_argument("terms", nargs="*", metavar="TERM", help=_TERMS)
+    parser.add_catalog()
+    parser.add_argument("--output", required=True, metavar="FOLDER", help="a new or empty one")
 
 
 def _status(parser: _Parser) -> None:
@@ -134,14 +158,16 @@ _COMMANDS = {
     "run": (_run, "Compute the runs of a study that the catalog lacks."),
     "studies": (_studies, "List the shipped studies and the experiments."),
     "query": (_query, "List the runs of a catalog."),
+    "derive": (_derive, "Apply your own function to each run, and save what it returns."),
     "fit": (_fit, "Fit a model to runs, with errors."),
     "report": (_report, "Write the figures and fits as one HTML file."),
     "dashboard": (_dashboard, "Watch and explore a catalog in the browser."),
-    "status": (_status, "Count each study's done, running, failed and missing runs."),
+    "status": (_status, "Count each study's done, running, failed, blocked and missing runs."),
     "verify": (_verify, "Find truncated, corrupt or missing data."),
     "merge": (_merge, "Copy the runs of other catalogs into this one."),
     "remove": (_remove, "Delete runs, after showing them and asking."),
     "export": (_export, "Write runs as CSV, parquet, netCDF or VTK."),
+    "bundle": (_bundle, "Write runs as a catalog to publish, with all that repeats them."),
 }
 # Their help ends with what the experiments and models declare, which takes a moment to import.
 _OWN_HELP = ("run", "fit")

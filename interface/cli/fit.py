@@ -14,7 +14,9 @@ def main(arguments: argparse.Namespace) -> int:
     if arguments.table:
         TABLE.check(arguments.table, FitError)
     # Only now, as they take seconds to import.
-    from tgpe.analysis.fits.registry import MODELS, fit_model, model_named
+    from tgpe.analysis.fits.groups import Fits
+    from tgpe.analysis.fits.registry import MODELS, fit_groups, fit_model, meant_model
+    from tgpe.analysis.fits.result import Fit
     from tgpe.analysis.plotting.files import check_figure_path
     from tgpe.catalog.catalog import Catalog
 
@@ -24,12 +26,22 @@ def main(arguments: argparse.Namespace) -> int:
         arguments.parser.error(f"name a MODEL: {', '.join(MODELS)}")
     if arguments.table and arguments.catalog:
         arguments.parser.error("give either --catalog or --table")
-    model_named(arguments.model)
+    options = parse_settings(arguments.settings, FitError)
+    name, options = meant_model(arguments.model, options)
     if arguments.plot:
         check_figure_path(arguments.plot)
-    options = {as_key(k): v for k, v in parse_settings(arguments.settings, FitError).items()}
+    # A formula's parameters keep their capitals.
+    own = MODELS[name].model_fields
+    options = {as_key(k) if as_key(k) in own else k: value for k, value in options.items()}
     source = arguments.table or Catalog(arguments.catalog or "results").search()
-    fit = fit_model(arguments.model, source, options, arguments.terms)
+    by = [column for typed in arguments.by for column in typed.split(",") if column.strip()]
+    fit: Fit | Fits
+    if by:
+        fit = fit_groups(name, source, options, arguments.terms, by)
+        for refusal in fit.refusals if arguments.format == "json" else ():
+            tell(f"warning: {refusal}")
+    else:
+        fit = fit_model(name, source, options, arguments.terms)
     if arguments.format == "json":
         print_json(fit.to_dict(), indent=2)
     else:

@@ -26,6 +26,15 @@ def main(arguments: argparse.Namespace) -> int:
             f"Keeping {count(len(spared), 'run')} for {_listed(removal.other_owners(spared))}: "
             f"they only leave {', '.join(removal.named_studies)}. To delete them, name every study."
         )
+    if len(children := removal.children()):
+        owners = removal.other_owners(children)
+        tell(
+            f"warning: They are the parents of {count(len(children), 'other run')}"
+            f"{f', of {_listed(owners)}' * bool(owners)}. These children stay, but cannot be "
+            "computed again or made longer until their parents are."
+        )
+    if planned := removal.planned_children():
+        tell(f"warning: {count(planned, 'planned run')} would start from them, as their children.")
     if not arguments.yes:
         print(f"Delete {count(len(deleted), 'run')} for good? [y/N] ", end="", file=sys.stderr)
         sys.stderr.flush()

@@ -1,19 +1,15 @@
 """`tgpe run`"""
 
 import argparse
-import signal
 import time
-from typing import TYPE_CHECKING
 
-from tgpe.cli.output import print_columns, tell
+from tgpe.cli.output import tell
+from tgpe.cli.signals import treat_termination_as_interrupt
 from tgpe.common.limits import TYPED_FILE
 from tgpe.common.settings import parse_settings
 from tgpe.common.study_names import PAPER, QUICK_PAPER
 from tgpe.common.wording import count
 from tgpe.ensembles.errors import StudyError
-
-if TYPE_CHECKING:
-    from tgpe.ensembles.clusters.base import Cluster
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -27,6 +23,7 @@ def main(arguments: argparse.Namespace) -> int:
     settings = parse_settings(arguments.settings, StudyError)
 
     from tgpe.ensembles.scheduling.driver import Driver
+    from tgpe.ensembles.scheduling.dry_run import DryRun
 
     driver = Driver.prepare(
         arguments.studies,
@@ -41,15 +38,13 @@ def main(arguments: argparse.Namespace) -> int:
     for note in driver.notes:
         tell(note)
     if arguments.dry_run:
-        _print_estimate(cluster)
+        print(DryRun.of(cluster))
         return 0
 
     missing, started = len(plan.missing), time.monotonic()
     work = f"computing {missing:,} on {cluster.description}" if missing else "nothing to do"
     tell(f"{count(plan.total, 'run')}, of which {plan.existing:,} already exist: {work}.")
-    for name in ("SIGTERM", "SIGHUP"):  # release the workers then too, unless under nohup
-        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, signal.default_int_handler)
+    treat_termination_as_interrupt()
     summary = driver.run()
     for message in summary.messages():
         tell(*message)
@@ -57,21 +52,6 @@ def main(arguments: argparse.Namespace) -> int:
         seconds = time.monotonic() - started
         tell(f"Stored {count(summary.computed, 'run')} in {driver.storage.url} in {seconds:.0f} s.")
     return 1 if summary.failures or summary.blocked else 0
-
-
-def _print_estimate(cluster: "Cluster") -> None:
-    plan = cluster.plan
-    rows = {
-        "runs": f"{plan.total}",
-        "already exist": f"{plan.total - len(plan.missing)}",
-        "to compute": f"{len(plan.missing)}",
-        **plan.estimate(),
-    }
-    if plan.missing:
-        rows["memory"] += f" for the largest run, on {cluster.description}"
-    print_columns(list(rows.items()))
-    if preview := cluster.preview():
-        print(f"\n{preview.rstrip()}")
 
 
 def _help(arguments: argparse.Namespace) -> int:

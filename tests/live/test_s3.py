@@ -58,7 +58,7 @@ def test_a_large_field_goes_up_in_parts_or_not_at_all(s3):
     storage, field = Storage("s3://lab/fields"), np.random.default_rng(0).random((192, 192, 192))
     entry = fields.write_field(storage, "run", "psi", field)
     assert fields.field_damage(storage, entry) is None
-    np.testing.assert_array_equal(fields.with_fields(xr.Dataset(), storage, [entry])["psi"], field)
+    np.testing.assert_array_equal(fields.field_variables(storage, [entry])["psi"], field)
     for size in (10, 40_000_000):
         with pytest.raises(KeyboardInterrupt), storage.creating("half") as file:
             file.write(bytes(size))

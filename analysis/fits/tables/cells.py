@@ -10,7 +10,9 @@ from tgpe.analysis.errors import FitError
 from tgpe.common.user_text import as_truth
 
 _BLANKS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—"}
-_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+)?")
+_FORTRAN_TRUTH = {"T": True, "F": False, ".TRUE.": True, ".FALSE.": False}
+_FORTRAN_TRUTH |= {".true.": True, ".false.": False}
+_NUMBER = re.compile(r"[+-]?(\d[\d.,]*|[.,]\d+)([eE][+-]?\d+|[dD][+-]\d+)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-ZÄÖÜ¡¿/0]+[!?]|NV|#+)")
 _OTHER_MARK = {".": ",", ",": "."}
@@ -87,7 +89,7 @@ def _number(cell: str, mark: str) -> float | None:
         whole = whole.replace(_OTHER_MARK[mark], "")
     text = f"{whole}.{decimals}" if mark in cell else whole
     try:
-        return float(text) if _NUMBER.fullmatch(text) else None
+        return float(re.sub("[dD]", "e", text)) if _NUMBER.fullmatch(text) else None
     except ValueError:
         return None
 
@@ -99,7 +101,7 @@ def _typed(cells: list[Any], mark: str) -> list[Any]:
         if cell.lower() in _BLANKS:
             return np.nan
         number = _number(cell, mark)
-        truth = as_truth(cell)
+        truth = _FORTRAN_TRUTH.get(cell, as_truth(cell))
         return number if number is not None else cell if truth is None else truth
 
     is_plain = _PLAIN[mark].fullmatch

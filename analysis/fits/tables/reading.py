@@ -147,6 +147,10 @@ def _with_durations(table: Table) -> Table:
     return table
 
 
+def column_name(typed: str) -> str:
+    return _heading(typed)[0]
+
+
 def _plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).split())
 

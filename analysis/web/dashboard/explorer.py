@@ -13,7 +13,7 @@ from tgpe.analysis.web.dashboard.parts import WIDE, Slot, controls, flow, on_cha
 from tgpe.analysis.web.dashboard.run_view import load_run, run_view
 from tgpe.catalog.export.formats import write_csv
 from tgpe.catalog.index.tables import to_dataframe
-from tgpe.catalog.query.runs import Runs
+from tgpe.catalog.runs import Runs
 
 _FAVOURITES = ("escape_time", "condensate_fraction", "slowdown", "parallel_velocity")
 _TABLE_STYLE = ".tabulator { font-size: 12px !important; } .tabulator-row { cursor: pointer; }"

@@ -11,7 +11,7 @@ from tgpe.catalog.bookkeeping.plans import read_plans
 from tgpe.catalog.bookkeeping.status import StudyStatus, study_statuses
 from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.run_store.stores import stored_ids
-from tgpe.catalog.storage.own_files import PLANS, RUNS
+from tgpe.catalog.storage.own_files import DERIVED, PLANS, RUNS
 from tgpe.catalog.storage.storage import Storage
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Watch:
     def __init__(self, catalog: Catalog) -> None:
         self._catalog, self.url = catalog, catalog.url
         self._storage = Storage(catalog.url)
-        self._listing: tuple[list[str], list[str]] = [], []
+        self._listing: tuple[list[str], list[str], list[str | bytes]] = [], [], []
         self._read_listing: object = None
         self._problems: dict[object, str] = {}
         self._wanted = {look: threading.Event() for look in (self._count, self._read)}
@@ -79,7 +79,9 @@ class Watch:
         started, storage = time.thread_time(), self._storage
         stored = stored_ids(storage)
         self.counts = Counts(len(stored), study_statuses(storage, stored, read_plans(storage)))
-        self._listing = stored, storage.paths(PLANS)
+        # A function's note is written anew when its name comes to stand for other code.
+        derived = [(x.endswith(".json") and storage.read(x)) or x for x in storage.paths(DERIVED)]
+        self._listing = stored, storage.paths(PLANS), derived
         return time.thread_time() - started
 
     def _read(self) -> float:

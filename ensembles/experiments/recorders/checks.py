@@ -33,6 +33,25 @@ def energy_drift(run: Run, start: Totals, end: Totals) -> Variables:
     return {"energy_drift": drift}
 
 
-def initial_field(run: Run, field: NDArray, start: State) -> None:
+def dropped_modes(run: Run, field: NDArray, start: State) -> None:
     if occupations(start.amplitudes).sum() < 0.999 * np.mean(occupations(field)):
         run.warn("Over 0.1% of the initial density lies beyond kmax, and was dropped.")
+
+
+def foreign_conventions(run: Run, field: NDArray) -> None:
+    if not 0.5 < (density := float(occupations(field).mean())) < 2:
+        run.warn(
+            f"The initial density is {density:.2g}, but sound_speed, coherence_length and the "
+            "zero of the energy are those of density 1. Is the field normalised otherwise?"
+        )
+    if any(_repeats_its_first_plane(np.moveaxis(field, axis, 0)) for axis in range(field.ndim)):
+        run.warn(
+            "The initial field's last plane repeats its first. The points must be 2πj/N, without "
+            "the end point 2π: pass psi[:-1, :-1, :-1]."
+        )
+
+
+def _repeats_its_first_plane(field: NDArray) -> bool:
+    """A field that is even about the boundary between cells also has equal planes beside these."""
+    gap, inner_gap, step = (abs(field[a] - field[b]).max() for a, b in ((0, -1), (1, -2), (0, 1)))
+    return bool(gap < 1e-6 * min(step, inner_gap))

@@ -1,0 +1,125 @@
+"""From the values of runs to points with errors, which may be correlated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.special import digamma, polygamma
+
+from tgpe.common.wording import count
+
+_FEW = 10  # degrees of freedom of an error
+
+
+@dataclass(frozen=True)
+class Points:
+    """The points' covariance is `shifts`·`shiftsᵀ`, with a column for each independent source.
+
+    `errors` are NaN if there are none. `scales` are smoothed errors, to weigh by.
+    """
+
+    x: NDArray
+    y: NDArray
+    errors: NDArray
+    scales: NDArray
+    runs: NDArray
+    shifts: sparse.csr_array
+    x_shifts: sparse.csr_array  # where x is measured too
+    freedom: float  # of the errors
+
+    @property
+    def has_errors(self) -> bool:
+        return bool(np.isfinite(self.errors).all())
+
+
+def points_of(samples: pd.DataFrame, notes: list[str]) -> Points:
+    """A family counts as one realization, by its mean."""
+    samples = _with_usable_families(samples, notes)
+    families = samples.groupby(["point", "family"], sort=False).agg(
+        x=("x", "mean"), y=("y", "mean"), error=("error", "mean"), runs=("y", "size")
+    )
+    groups = families.groupby("point", sort=False)
+    points = groups.agg(
+        x=("x", "mean"),
+        y=("y", "mean"),
+        variance=("y", "var"),
+        n=("y", "size"),
+        runs=("runs", "sum"),
+    )
+    points["own"] = np.sqrt(groups["error"].agg(lambda e: (e**2).sum(skipna=False))) / points["n"]
+    points = points.sort_values("x", kind="stable")
+    x, y, n, own = (points[name].to_numpy(float) for name in ("x", "y", "n", "own"))
+    scatter = np.sqrt(points["variance"].to_numpy(float) / n)
+    has_scatter = scatter > 1e-13 * abs(y)
+    place = points.index.get_indexer(families.index.get_level_values("point"))
+    source = pd.factorize(families.index.get_level_values("family"))[0]
+
+    def shifts_in(name: str) -> sparse.csr_array:
+        offsets = (families[name] - groups[name].transform("mean")).to_numpy(float)
+        sizes = offsets / np.sqrt(np.maximum(n * (n - 1), 1))[place]
+        return sparse.csr_array((sizes, (place, source)), (len(x), source.max() + 1))
+
+    if has_scatter.any():
+        smoothed = _smoothed(y, scatter * np.sqrt(n), n, has_scatter) / np.sqrt(n)
+        lone = np.where(n > 1, 0, np.where(own > 0, own, smoothed))
+        errors, scales = np.where(n > 1, scatter, lone), np.where(n > 1, smoothed, lone)
+        freedom = float(min((n - 1).sum(), len(set(source[n[place] > 1])) - 1))
+        if (lone > 0).any():
+            notes.append(
+                f"{count(int((lone > 0).sum()), 'point')} with only one realization took its own "
+                "error, or else that of its neighbours."
+            )
+        if freedom < _FEW - 1:
+            notes.append("There are few realizations, so the errors are rough.")
+    else:
+        is_known = (own > 0).sum() > len(own) / 2
+        lone = np.where(own > 0, own, np.nanmedian(own[own > 0])) if is_known else np.zeros(len(x))
+        errors = scales = lone if is_known else np.full(len(x), np.nan)
+        freedom = np.inf
+        if is_known and not (own > 0).all():
+            notes.append("Points with no error of their own were given the median of the others.")
+    alone = sparse.diags_array(lone)
+    shifts = sparse.hstack([shifts_in("y") * has_scatter.any(), alone], format="csr")
+    x_shifts = sparse.hstack([shifts_in("x"), 0 * alone], format="csr")
+    return Points(x, y, errors, scales, points["runs"].to_numpy(), shifts, x_shifts, freedom)
+
+
+def _with_usable_families(samples: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    by_point = samples.groupby("point")["family"]
+    if not (by_point.nunique() < by_point.size()).any():
+        return samples
+    if by_point.nunique().max() == 1:
+        notes.append(
+            "The runs of each point go back to one parent. The errors hold for that start, and "
+            "leave out the scatter between parents."
+        )
+        return samples.assign(family=samples["run"])
+    notes.append(
+        "Runs that go back to the same parent are correlated, so they count as one: "
+        f"{samples['run'].nunique()} runs are {samples['family'].nunique()} realizations."
+    )
+    return samples
+
+
+def _smoothed(y: NDArray, spreads: NDArray, n: NDArray, is_known: NDArray) -> NDArray:
+    """Weighing by the scatter of a few runs would favour the lucky points.
+
+    So each variance is drawn toward a power of |y| that fits them all, by as much as their
+    differences can be put down to chance (Smyth, Stat. Appl. Genet. Mol. Biol. 3, 3 (2004)).
+    """
+    half = (n[is_known] - 1) / 2
+    logs = np.log(spreads[is_known] ** 2) - digamma(half) + np.log(half)
+    noise = polygamma(1, half)
+    # Near zero, a mean's size is that of its noise.
+    size = np.log(np.hypot(y, np.nan_to_num(spreads)).clip(np.median(spreads[is_known]) * 1e-8))
+    size = size - np.average(size[is_known], weights=1 / noise)
+    power, lever = 0.0, (size[is_known] ** 2 / noise).sum()
+    if lever > 1:  # the slope's own error is below 1
+        power = float(np.clip((size[is_known] * logs / noise).sum() / lever, 0, 2))
+    trend = np.average(logs, weights=1 / noise) + power * size
+    off = logs - trend[is_known]
+    true_spread = max(0.0, float((off**2).sum() / max(1, len(off) - 1) - noise.mean()))
+    trend[is_known] += off * true_spread / (true_spread + noise)
+    return np.exp(trend / 2)

@@ -1,0 +1,1 @@
+"""What users' functions have made of runs. It lies beside the runs, which never change."""

@@ -1,0 +1,56 @@
+"""What a reader of published data must know: units, versions, warnings, and what to cite."""
+
+import datetime
+from collections import Counter
+from importlib import metadata
+
+from tgpe.catalog.index import tables
+from tgpe.catalog.query.selection import Selection
+from tgpe.common.wording import count
+
+UNITS = (
+    "All numbers are dimensionless. The box is a periodic cube of side 2π, and the field ψ is "
+    "given at the points 2πj/N, where N is `resolution`. The density is |ψ|², and is 1 unless a "
+    "run holds something else. At density 1, sound has the speed c (`sound_speed`) and the healing "
+    "length is ξ (`coherence_length`). That fixes the unit of time, and ħ/2m = cξ/√2. Modes with "
+    "|k| < `kmax` are kept. Energies and momenta are per volume V. `temperature` is an energy per "
+    "volume too: k_B·T of one mode is `temperature`·V/`mode_count`. A name that ends in `_error` "
+    "is one standard error."
+)
+PAPER = "G. Krstulovic and M. Brachet, Phys. Rev. E 83, 066311 (2011)"
+VERSION_COLUMNS = ("experiment", "method_version", "tgpe_version", "versions", "cpu")
+
+
+def now() -> str:
+    return f"{datetime.datetime.now(datetime.UTC):%Y-%m-%d %H:%M} UTC"
+
+
+def writer() -> str:
+    return f"tgpe {metadata.version('tgpe')}"
+
+
+def tally(runs: Selection, *columns: str) -> list[tuple[tuple, int]]:
+    """The combinations of these columns, the commonest first. Ours may have made way for a name."""
+    table = runs.table
+    names = [f"tgpe_{name}" if f"tgpe_{name}" in table.column_names else name for name in columns]
+    cells = [
+        tables.values_of(table[n]) if n in table.column_names else [None] * len(table)
+        for n in names
+    ]
+    return Counter(zip(*cells, strict=True)).most_common()
+
+
+def version_lines(runs: Selection) -> list[str]:
+    return [
+        f"{count(number, 'run')} of {name} (method version {method}): tgpe {release}, {rest}; {cpu}"
+        for (name, method, release, rest, cpu), number in tally(runs, *VERSION_COLUMNS)
+    ]
+
+
+def warning_lines(runs: Selection) -> list[str]:
+    return [f"{count(n, 'run')}: {text}" for (text,), n in tally(runs, "warnings") if text]
+
+
+def citation(runs: Selection) -> str:
+    releases = " and ".join(sorted(str(release) for (release,), _ in tally(runs, "tgpe_version")))
+    return f"The equations are those of {PAPER}. The data were computed with tgpe {releases}."

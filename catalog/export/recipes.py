@@ -1,0 +1,137 @@
+"""The files from which some runs can be computed again: their studies, and the users' code."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from tgpe.catalog.bookkeeping.inputs import input_path
+from tgpe.catalog.bookkeeping.plans import as_toml
+from tgpe.catalog.bookkeeping.sources import read_source
+from tgpe.catalog.index import tables
+from tgpe.catalog.query.selection import Selection
+from tgpe.catalog.query.terms import Term
+from tgpe.catalog.run_store.ancestry import PARENT
+from tgpe.catalog.run_store.rows import Row
+from tgpe.catalog.storage.own_files import INPUTS
+from tgpe.common.user_code.source_text import Source
+
+FOLDER = "source"  # the paths here lie within it
+
+
+@dataclass
+class Recipes:
+    """`files` has the text of each. `gaps` say what the catalog does not have."""
+
+    files: dict[str, str] = field(default_factory=dict)
+    studies: dict[str, str] = field(default_factory=dict)  # the name of each study file's study
+    functions: dict[str, str] = field(default_factory=dict)  # each derivation's "file.py:name"
+    inputs: set[str] = field(default_factory=set)  # paths in the catalog
+    gaps: list[str] = field(default_factory=list)
+
+    def free_stem(self, name: str) -> str:
+        stem = re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:60] or "study"
+        taken = {re.split(r"[./]", path)[0].lower() for path in self.files}
+        options = (stem, *(f"{stem}-{number}" for number in range(2, len(taken) + 3)))
+        return next(option for option in options if option.lower() not in taken)
+
+    def add_code(self, name: str, source: Source) -> str:
+        """Returns its entry, from within the folder."""
+        folder = self.free_stem(f"{name}-code")
+        self.files |= {f"{folder}/{path}": str(text) for path, text in source.files.items()}
+        return f"{folder}/{source.entry}"
+
+
+def with_ancestors(runs: Selection) -> tuple[Selection, int]:
+    """These runs and all that they continue, and how many of those the catalog lacks."""
+    everything, ids, stored = (
+        Selection.of_all(runs.contents),
+        set[str](),
+        set(runs.contents.run_ids),
+    )
+    new = runs
+    while len(new):
+        ids.update(new.unsorted_ids)
+        table = new.table
+        parents = table["parent_id"].to_pylist() if "family_id" in table.column_names else []
+        fresh = {parent for parent in parents if isinstance(parent, str)} - ids
+        ids |= fresh
+        new = everything.narrowed([Term.equal("run_id", fresh)])
+    return everything.narrowed([Term.equal("run_id", ids)]), len(ids - stored)
+
+
+def recipes_of(runs: Selection) -> Recipes:
+    contents, recipes = runs.contents, Recipes()
+    rows = {row["run_id"]: row for row in tables.to_rows(runs.table)}
+    inputs = set(contents.storage.paths(INPUTS))
+    entries = {
+        code: _entry(recipes, runs, *code) for code in dict.fromkeys(map(_code, rows.values()))
+    }
+    for name, definition, own in _studies(runs, rows):
+        parameters = runs.parameters[own[0]["experiment"]]
+        used = inputs & {input_path(str(row[key])) for row in own for key in parameters}
+        recipes.inputs |= used
+        if used or not definition:  # its own file names fields that lie elsewhere
+            definition = _from_rows(own, parameters, used)
+        path = f"{recipes.free_stem(name)}.toml"
+        experiment = entries[_code(own[0])] or definition.get("experiment")
+        recipes.files[path] = as_toml({"name": name} | definition | {"experiment": experiment})
+        recipes.studies[path] = name
+    for one in contents.derivations:
+        if not rows.keys().isdisjoint(one.rows["run_id"].to_pylist()):
+            recipes.functions[one.name] = one.source.entry and recipes.add_code(
+                one.name, one.source
+            )
+            recipes.gaps += [f"Python kept no source of {one.name}."] * (not one.source.entry)
+    return recipes
+
+
+def _code(row: Row) -> tuple[str, str | None]:
+    return row["experiment"], row.get("source_id")
+
+
+def _entry(recipes: Recipes, runs: Selection, name: str, source_id: str | None) -> str | None:
+    """What a study file gives as its experiment."""
+    if source_id is None:
+        return name
+    if source := read_source(runs.contents.storage, name, source_id):
+        entry = recipes.add_code(name, source)
+        is_in_package = "/" in source.entry  # then it may import its neighbours by their names
+        return source.entry.replace(".py:", ":").replace("/", ".") if is_in_package else entry
+    recipes.gaps.append(
+        f"The catalog lacks the source that made some runs of {name}. Running their study again "
+        "with that code computes nothing, and records it."
+    )
+    return None
+
+
+def _studies(runs: Selection, rows: dict[str, Row]) -> Iterator[tuple[str, dict, list[Row]]]:
+    """The latest plans that cover these runs: a name, a definition if there is one, and rows."""
+    covered: set[tuple[str, str]] = set()
+    for plan in reversed(runs.contents.plans):
+        own = [run_id for run_id in plan.run_ids if run_id in rows]
+        if not covered.issuperset(pairs := {(plan.study, run_id) for run_id in own}):
+            covered |= pairs
+            yield plan.study, plan.definition, [rows[run_id] for run_id in own]
+    planned, loose = {run_id for _, run_id in covered}, dict[Any, list[Row]]()
+    for row in (row for run_id, row in rows.items() if run_id not in planned):
+        loose.setdefault((*_code(row), row["seed"]), []).append(row)
+    yield from ((some[0]["experiment"], {}, some) for some in loose.values())
+
+
+def _from_rows(rows: list[Row], parameters: list[str], inputs: set[str]) -> dict[str, Any]:
+    def table(row: Row) -> Row:
+        left_out = {"time_step"} if row.get("automatic_time_step") else set()
+        left_out |= {
+            name for name in parameters if name.startswith(PARENT) and row.get("family_id")
+        }
+        own = {name: row[name] for name in parameters if name not in left_out}
+        paths = {name: input_path(str(value)) for name, value in own.items()}
+        return own | {name: f"../{path}" for name, path in paths.items() if path in inputs}
+
+    return {
+        "experiment": rows[0]["experiment"],
+        "realizations": max(row["realization"] for row in rows) + 1,
+        "seed": rows[0]["seed"],
+        "parameters": list({repr(one): one for one in map(table, rows)}.values()),
+    }

@@ -1,0 +1,1 @@
+"""Applying a user's function to each run, on Dask workers."""

@@ -1,0 +1,73 @@
+"""Feeding runs to workers in batches, which grow for as long as the function proves light."""
+
+import contextlib
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Generator, Mapping
+from concurrent.futures import CancelledError
+
+from distributed import Client, Future, KilledWorker, wait
+
+from tgpe.catalog.derived.joining import Additions
+from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.mapping.task import Application, Mishap, Value, apply_to_runs
+
+_SECONDS_FOR_A_BATCH = 0.5
+_SECONDS_BETWEEN_ROUNDS = 1.0
+_KILLER = "It killed each worker that tried it: it ran out of memory, or crashed."
+
+Tend = Callable[[int], None]  # told how many tasks are left, so that a queue can follow
+
+
+def outcomes(
+    client: Client, application: Application, runs: Mapping[str, Additions | None], tend: Tend
+) -> Generator[tuple[str, Value | Mishap], None, None]:
+    """Yield each run's as it ends. Closing the generator stops the rest."""
+    waiting, suspects = deque(runs), deque[str]()
+    futures: dict[Future, list[str]] = {}
+    size, slots, tended = 1, 1, 0.0
+    try:
+        while left := len(waiting) + len(suspects) + len(futures):
+            if time.monotonic() - tended > _SECONDS_BETWEEN_ROUNDS:
+                tend(left)
+                slots, tended = max(1, sum(client.nthreads().values())), time.monotonic()
+            while (waiting or suspects) and len(futures) < 3 * slots:
+                count = max(1, min(size, len(waiting) // (2 * slots)))
+                ids = [suspects.pop()] if suspects else [waiting.popleft() for _ in range(count)]
+                batch = _Batch(application, {run_id: runs[run_id] for run_id in ids})
+                futures[client.submit(batch, key=f"derive-{uuid.uuid4().hex}")] = ids
+            with contextlib.suppress(TimeoutError):
+                wait(list(futures), _SECONDS_BETWEEN_ROUNDS, "FIRST_COMPLETED")
+            for future in [future for future in futures if future.done()]:
+                try:
+                    found, seconds = future.result(timeout=60)
+                    size = max(1, int(_SECONDS_FOR_A_BATCH * len(found) / max(seconds, 1e-3)))
+                except TimeoutError:  # its worker has died since, and Dask computes it again
+                    continue
+                except KilledWorker:
+                    found = [Mishap(_KILLER)]
+                ids = futures.pop(future)
+                future.release()
+                if len(found) == len(ids):
+                    yield from zip(ids, found, strict=True)
+                else:
+                    suspects += ids
+    except (CancelledError, OSError):
+        raise CatalogError(
+            "The scheduler was lost. What was saved is kept, and the same command carries on."
+        ) from None
+    finally:
+        if client.status == "running":
+            with contextlib.suppress(OSError):
+                client.cancel(list(futures))
+
+
+class _Batch:
+    """As one object, or Dask would search the arguments for tasks."""
+
+    def __init__(self, application: Application, runs: Mapping[str, Additions | None]) -> None:
+        self._application, self._runs = application, runs
+
+    def __call__(self) -> tuple[list[Value | Mishap], float]:
+        return apply_to_runs(self._application, self._runs)

@@ -1,0 +1,76 @@
+"""A selection as one dataset: which variables it has, and what is marked in it."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import xarray as xr
+
+from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.index import tables
+from tgpe.catalog.query.selection import Selection
+from tgpe.catalog.query.stacking import stacked
+from tgpe.catalog.query.sweep import Sweep
+from tgpe.catalog.run_store.reading import SMALL_BYTES, Stored
+
+_EAGER_RUNS = 5000  # the small arrays of more would fill the memory
+_REQUESTS_AT_ONCE = 16
+
+
+def sweep_of(runs: Selection, *, as_grid: bool | None = True) -> Sweep:
+    """With None for `as_grid`, the runs lie in a row only if they have no grid."""
+    if not len(runs):
+        raise CatalogError("No run is selected, so there is no dataset.")
+    rows = tables.to_dataframe(runs.table)
+    try:
+        return (Sweep.in_a_row if as_grid is False else Sweep.on_a_grid)(rows, runs.parameter_names)
+    except CatalogError:
+        if as_grid:
+            raise
+        return Sweep.in_a_row(rows, runs.parameter_names)
+
+
+def read_all(runs: Selection, run_ids: Sequence[str]) -> list[Stored]:
+    """Without their scalars, which the rows have."""
+    contents, eager_bytes = runs.contents, SMALL_BYTES * (len(run_ids) <= _EAGER_RUNS)
+
+    def read(run_id: str) -> Stored:
+        return contents.read_run(run_id, eager_bytes, scalars=False)
+
+    if contents.storage.is_folder:
+        return list(map(read, run_ids))
+    with ThreadPoolExecutor(_REQUESTS_AT_ONCE) as pool:
+        return list(pool.map(read, run_ids))
+
+
+def dataset_of(runs: Selection, sweep: Sweep, more_columns: Sequence[str] = ()) -> xr.Dataset:
+    rows = tables.to_dataframe(runs.table)
+    names = [*runs.result_names, "run_id", "warnings", "family_id", *more_columns]
+    columns = {name: rows[name] for name in names if name in rows and name not in sweep.followers}
+    if is_escape := "escape" in set(rows["experiment"]):
+        columns["escape_time_censored"] = censored(rows)
+    data = stacked(sweep, read_all(runs, list(rows["run_id"])), columns)
+    for name, example in runs.contents.read_run(rows["run_id"][0], 0).variables.items():
+        if name in columns:
+            data[name].attrs = example.attrs
+    if is_escape:
+        _mark_censored(data, int(censored(rows).sum()), len(rows))
+    data.attrs["experiment"] = ", ".join(rows["experiment"].unique())
+    return data
+
+
+def censored(rows: pd.DataFrame) -> pd.Series:
+    """Which runs gave up before they escaped."""
+    return rows["escaped"].eq(False) if "escaped" in rows else pd.Series(False, rows.index)
+
+
+def _mark_censored(data: xr.Dataset, number: int, total: int) -> None:
+    data["escape_time_censored"].attrs["description"] = (
+        "Whether escape_time is only a lower bound, as the run gave up at max_time."
+    )
+    data["escape_time"].attrs["ancillary_variables"] = "escape_time_censored"
+    if number:
+        data["escape_time"].attrs["censored"] = data.attrs["censored"] = (
+            f"{number} of {total} values of escape_time are censored: those runs never escaped, "
+            "so a plain mean is too low. The fit arrhenius allows for them."
+        )
