@@ -19,6 +19,7 @@ from tgpe.analysis.fits.tables.reading import Table, column_name, frame_table, r
 from tgpe.catalog.index import tables
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
+from tgpe.catalog.run_store.ancestry import PARENT
 from tgpe.catalog.runs import Runs
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import MODEL_PARAMETERS, Model
@@ -74,7 +75,9 @@ class Data(Columns):
     def require_agreement(self, varying: Collection[str]) -> None:
         """Refuse rows that differ in any other physical parameter, and note the `conditions`."""
         physical = self.physical_parameters()
-        self.conditions = self.shared(*(name for name in physical if name not in varying))
+        shared = self.shared(*(name for name in physical if name not in varying))
+        inherited = {PARENT + name: value for name, value in shared.items()}
+        self.conditions = {name: x for name, x in shared.items() if inherited.get(name) != x}
         if self.runs is None:
             self._mind_unknown_columns(varying)
 

@@ -1,17 +1,21 @@
 """Feeding runs to workers in batches, which grow for as long as the function proves light."""
 
+import asyncio
 import contextlib
+import queue
 import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Mapping
 from concurrent.futures import CancelledError
+from typing import Any
 
-from distributed import Client, Future, KilledWorker, wait
+from distributed import Client, Future, KilledWorker
 
 from tgpe.catalog.derived.joining import Additions
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.mapping.task import Application, Mishap, Value, apply_to_runs
+from tgpe.common.dask_futures import deliver_when_done
 
 _SECONDS_FOR_A_BATCH = 0.5
 _SECONDS_BETWEEN_ROUNDS = 1.0
@@ -26,6 +30,7 @@ def outcomes(
     """Yield each run's as it ends. Closing the generator stops the rest."""
     waiting, suspects = deque(runs), deque[str]()
     futures: dict[Future, list[str]] = {}
+    ended: queue.SimpleQueue[tuple[Future, Any]] = queue.SimpleQueue()
     size, slots, tended = 1, 1, 0.0
     try:
         while left := len(waiting) + len(suspects) + len(futures):
@@ -36,24 +41,25 @@ def outcomes(
                 count = max(1, min(size, len(waiting) // (2 * slots)))
                 ids = [suspects.pop()] if suspects else [waiting.popleft() for _ in range(count)]
                 batch = _Batch(application, {run_id: runs[run_id] for run_id in ids})
-                futures[client.submit(batch, key=f"derive-{uuid.uuid4().hex}")] = ids
-            with contextlib.suppress(TimeoutError):
-                wait(list(futures), _SECONDS_BETWEEN_ROUNDS, "FIRST_COMPLETED")
-            for future in [future for future in futures if future.done()]:
-                try:
-                    found, seconds = future.result(timeout=60)
-                    size = max(1, int(_SECONDS_FOR_A_BATCH * len(found) / max(seconds, 1e-3)))
-                except TimeoutError:  # its worker has died since, and Dask computes it again
-                    continue
-                except KilledWorker:
-                    found = [Mishap(_KILLER)]
-                ids = futures.pop(future)
-                future.release()
-                if len(found) == len(ids):
-                    yield from zip(ids, found, strict=True)
-                else:
-                    suspects += ids
-    except (CancelledError, OSError):
+                futures[future := client.submit(batch, key=f"derive-{uuid.uuid4().hex}")] = ids
+                deliver_when_done(client, future, ended.put)
+            try:
+                future, result = ended.get(timeout=_SECONDS_BETWEEN_ROUNDS)
+            except queue.Empty:
+                continue
+            ids = futures.pop(future)
+            future.release()  # or Dask would recompute it if its worker died
+            if isinstance(result, KilledWorker) and len(ids) > 1:
+                suspects += ids
+            elif isinstance(result, KilledWorker):
+                yield ids[0], Mishap(_KILLER)
+            elif isinstance(result, BaseException):
+                raise result
+            else:
+                found, seconds = result
+                size = max(1, int(_SECONDS_FOR_A_BATCH * len(found) / max(seconds, 1e-3)))
+                yield from zip(ids, found, strict=True)
+    except (CancelledError, asyncio.CancelledError, OSError):
         raise CatalogError(
             "The scheduler was lost. What was saved is kept, and the same command carries on."
         ) from None

@@ -177,5 +177,5 @@ class Mapper:
             ]
         parts = [part.only(names) for part in parts]
         data = stacked(sweep_of(self.runs, as_grid=None), parts, dict(rows.items()))
-        data = data if self._saved else data.compute()
+        data = data if self._saved else data.compute(scheduler="synchronous")
         return data[self._name] if names == [self._name] else data

@@ -23,7 +23,7 @@ from tgpe.catalog.run_store.extras import escaped_names, without_non_finite
 from tgpe.catalog.run_store.netcdf import RunDataset
 from tgpe.catalog.run_store.reading import SMALL_BYTES, Stored
 from tgpe.catalog.run_store.rows import PROVENANCE, RESERVED, Row, require_storable
-from tgpe.catalog.run_store.small_arrays import quick_members_of
+from tgpe.catalog.run_store.small_arrays import AlikeStores
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.user_code.tracebacks import described
 from tgpe.common.wording import one_line
@@ -86,14 +86,15 @@ def apply_to_runs(
         raise CatalogError(
             f"A worker cannot load the function: {one_line(error)}. Install what it imports there."
         ) from None
-    started = time.monotonic()
-    outcomes = [_outcome(application, storage, function, *run) for run in runs.items()]
+    started, stores = time.monotonic(), AlikeStores()
+    outcomes = [_outcome(application, storage, stores, function, *run) for run in runs.items()]
     return outcomes, time.monotonic() - started
 
 
 def _outcome(
     application: Application,
     storage: Storage,
+    stores: AlikeStores,
     function: Callable[[xr.Dataset], Any],
     run_id: str,
     additions: Additions | None,
@@ -101,7 +102,7 @@ def _outcome(
     try:
         run = whole_run(storage, run_id, application.declarations, additions, SMALL_BYTES)
         given = run.without_dask().dataset(RunDataset)
-        result = _as_dataset(function(given), application.name).compute()
+        result = _as_dataset(function(given), application.name, run).compute()
         if application.key:
             result = _fitted_into(run, result, application.taken)
         scalars = {str(k): x.to_numpy().item() for k, x in result.data_vars.items() if not x.ndim}
@@ -109,7 +110,7 @@ def _outcome(
         if not application.key:
             return Value(scalars, Stored.of(arrays), names)
         scalars = {name: _cell(name, value) for name, value in scalars.items()}
-        members = quick_members_of(without_non_finite(arrays)[0]) if arrays.data_vars else {}
+        members = stores.members_of(without_non_finite(arrays)[0]) if arrays.data_vars else {}
     except OutageError:
         raise
     except (CatalogError, UnstorableError) as error:
@@ -121,13 +122,20 @@ def _outcome(
     return Value(scalars, None, names)
 
 
-def _as_dataset(result: Any, name: str) -> xr.Dataset:
+def _as_dataset(result: Any, name: str, run: Stored) -> xr.Dataset:
+    descriptions = [
+        one.attrs["description"] for one in run.variables.values() if "description" in one.attrs
+    ]
     if isinstance(result, xr.Dataset):
         parts: Mapping[Any, Any] = {key: result[key] for key in result.data_vars}
     else:
         parts = result if isinstance(result, Mapping) else {name: result}
     arrays = {str(key): _as_array(str(key), part) for key, part in parts.items()}
-    return xr.Dataset(arrays).drop_encoding()
+    dataset = xr.Dataset(arrays).drop_encoding()
+    for variable in dataset.data_vars.variables.values():  # xarray carries it through any sum
+        if variable.attrs.get("description") in descriptions:
+            del variable.attrs["description"]
+    return dataset
 
 
 def _as_array(name: str, value: Any) -> xr.DataArray:

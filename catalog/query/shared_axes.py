@@ -1,6 +1,6 @@
 """One axis for runs whose own axes differ a little, and how each run's values come onto it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -64,7 +64,7 @@ class Times(SharedAxis):
 
     def blended(self, values: NDArray, own: NDArray, holds_counts: bool) -> NDArray:
         inside = np.where(self.picks(own, {}) < 0, np.nan, 1)
-        return inside * np.apply_along_axis(lambda y: np.interp(self.labels, own, y), -1, values)
+        return inside * _along_last(lambda y: np.interp(self.labels, own, y), values)
 
 
 class AskedTimes(SharedAxis):
@@ -91,8 +91,10 @@ class Bins(SharedAxis):
         def shared_out(amounts: NDArray) -> NDArray:
             return np.diff(np.interp(new, old, np.r_[0, np.cumsum(amounts)]))
 
-        found = np.apply_along_axis(shared_out, -1, np.nan_to_num(values) * old_widths)
-        unknown = np.apply_along_axis(shared_out, -1, np.isnan(values)) > _ROUNDING
+        found = _along_last(
+            shared_out, np.where(is_nan := np.isnan(values), 0, values) * old_widths
+        )
+        unknown = is_nan.any() and _along_last(shared_out, is_nan) > _ROUNDING
         return np.where(unknown, np.nan, found / new_widths)
 
 
@@ -107,7 +109,7 @@ def shared_axis(name: str, runs: Sequence[Stored]) -> SharedAxis:
     if not all(name in run.variables for run in runs):
         sizes = (x.sizes.get(name, 0) for run in runs for x in run.variables.values())
         return Unlabelled(np.arange(max(sizes)))
-    every = (run.variables[name].to_numpy() for run in runs)
+    every = (run.variables[name].values for run in runs)
     axes = list({(own.dtype, own.tobytes()): own for own in every}.values())
     longest = max(axes, key=len)
     if all(np.array_equal(own, longest[: len(own)]) for own in axes) and _rises(longest):
@@ -125,6 +127,10 @@ def shared_axis(name: str, runs: Sequence[Stored]) -> SharedAxis:
     if all("histogram" in key for key in users) and min(map(len, axes)) > 1:
         return Bins(_even_bins(axes))
     return SharedAxis(union)
+
+
+def _along_last(change: Callable[[NDArray], NDArray], values: NDArray) -> NDArray:
+    return change(values) if values.ndim == 1 else np.apply_along_axis(change, -1, values)
 
 
 def _rounded(labels: NDArray) -> NDArray:

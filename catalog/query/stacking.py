@@ -14,7 +14,8 @@ from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.query.shared_axes import Bins, SharedAxis, holds_counts, shared_axis
 from tgpe.catalog.query.stacked_array import StackedArray, blank, with_room_for_gaps
 from tgpe.catalog.query.sweep import Sweep
-from tgpe.catalog.run_store.reading import Stored
+from tgpe.catalog.run_store.fields import AXES
+from tgpe.catalog.run_store.reading import SMALL_BYTES, Stored
 
 _MOST_CELLS_AT_ONCE = 100_000  # of a column; on a larger grid it is lazy too
 
@@ -28,7 +29,7 @@ def stacked(
     having: dict[str, list[Stored]] = defaultdict(list)
     names: dict[str, None] = {}
     for run in runs:
-        for dim in {str(dim) for variable in run.variables.values() for dim in variable.dims}:
+        for dim in dict.fromkeys(str(dim) for one in run.variables.values() for dim in one.dims):
             having[dim].append(run)
         names |= dict.fromkeys(run.variables)
     for name in having.keys() & sweep.axes.keys():
@@ -111,7 +112,7 @@ class _Part:
     def of(cls, run: Stored, name: str) -> "_Part":
         variable = run.variables[name]
         labels = [
-            run.variables[str(dim)].to_numpy() if dim in run.variables else np.arange(size)
+            run.variables[str(dim)].values if dim in run.variables else np.arange(size)
             for dim, size in zip(variable.dims, variable.shape, strict=True)
         ]
         row = {"snapshot_times": run.attributes.get("snapshot_times")}
@@ -133,7 +134,7 @@ class _Part:
             if not len(own):
                 return blank((), dtype)
             is_counts = isinstance(axis, Bins) and holds_counts(
-                np.moveaxis(self.histogram.to_numpy(), place, -1), own
+                np.moveaxis(self.histogram.values, place, -1), own
             )
             blended = axis.blended(np.moveaxis(values, place, -1), own, is_counts)
             values = np.moveaxis(blended[..., key[place]], -1, place)
@@ -142,6 +143,8 @@ class _Part:
 
 def _picked(variable: xr.Variable, picks: Sequence[NDArray]) -> NDArray:
     """It reads only the box around the picks, and leaves no copy with the variable."""
+    if variable.nbytes <= SMALL_BYTES and variable.ndim < len(AXES):  # no field, so no Dask array
+        return variable.values[np.ix_(*picks)]
     box = tuple(slice(some.min(), some.max() + 1) for some in picks)
-    part = variable[box].compute(scheduler="synchronous") if picks else variable
-    return part.to_numpy()[np.ix_(*(some - some.min() for some in picks))]
+    part = variable[box].compute(scheduler="synchronous")
+    return part.values[np.ix_(*(some - some.min() for some in picks))]

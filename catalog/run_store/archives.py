@@ -105,6 +105,8 @@ class Members(Mapping[str, Any]):
 
     def read(self, name: str) -> bytes:
         # Every chunk is written, so a missing member is damage: zarr would read it as NaN.
+        if self._held:  # it is checked already, and this is called for each of many arrays
+            return self._held.read(name)
         with self._archive() as archive:
             return archive.read(name)
 

@@ -14,6 +14,7 @@ from distributed import Client, Future, KilledWorker
 from tgpe.catalog.bookkeeping.failures import Failure
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.storage.storage import Storage
+from tgpe.common.dask_futures import deliver_when_done
 from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.execution.execute import checkpoints_of
@@ -139,18 +140,7 @@ class Dispatch:
             workers=workers,
             allow_other_workers=workers is not None,
         )
-
-        # On the client's loop, because fetching a row from a worker that has just died waits
-        # for a new worker, which only this thread's tending would bring.
-        async def deliver() -> None:
-            try:
-                outcome = await self._client.gather(future, asynchronous=True)
-            except (Exception, asyncio.CancelledError) as error:
-                outcome = error
-            self._ended.put((place, run, outcome))
-
-        assert self._client.loop
-        self._client.loop.add_callback(deliver)
+        deliver_when_done(self._client, future, lambda done: self._ended.put((place, run, done[1])))
 
     def _retry(self, place: int, run: PlannedRun, error: BaseException) -> Failure | None:
         """Submit the run again, or return its failure."""

@@ -65,6 +65,8 @@ class Progress:
             return sorted(self._started)
 
     def close(self) -> None:
+        if not self._under_way and self._finished + self._blocked == self._runs:
+            self._bar.n = self._bar.total  # their sums round differently
         self._bar.close()
 
     def _caption(self) -> str:

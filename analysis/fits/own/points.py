@@ -27,7 +27,13 @@ class Points:
     runs: NDArray
     shifts: sparse.csr_array
     x_shifts: sparse.csr_array  # where x is measured too
-    freedom: float  # of the errors
+    freedom: float  # of all the errors together
+    own_freedom: NDArray  # of each
+    chance: NDArray  # how much of each weight is chance: its share of the point's own scatter
+
+    @property
+    def are_independent(self) -> bool:
+        return bool(((self.shifts != 0).sum(axis=0) <= 1).all())
 
     @property
     def has_errors(self) -> bool:
@@ -62,7 +68,8 @@ def points_of(samples: pd.DataFrame, notes: list[str]) -> Points:
         return sparse.csr_array((sizes, (place, source)), (len(x), source.max() + 1))
 
     if has_scatter.any():
-        smoothed = _smoothed(y, scatter * np.sqrt(n), n, has_scatter) / np.sqrt(n)
+        spreads, chance = _smoothed(y, scatter * np.sqrt(n), n, has_scatter)
+        smoothed = spreads / np.sqrt(n)
         lone = np.where(n > 1, 0, np.where(own > 0, own, smoothed))
         errors, scales = np.where(n > 1, scatter, lone), np.where(n > 1, smoothed, lone)
         freedom = float(min((n - 1).sum(), len(set(source[n[place] > 1])) - 1))
@@ -77,13 +84,14 @@ def points_of(samples: pd.DataFrame, notes: list[str]) -> Points:
         is_known = (own > 0).sum() > len(own) / 2
         lone = np.where(own > 0, own, np.nanmedian(own[own > 0])) if is_known else np.zeros(len(x))
         errors = scales = lone if is_known else np.full(len(x), np.nan)
-        freedom = np.inf
+        freedom, chance = np.inf, np.zeros(len(x))
         if is_known and not (own > 0).all():
             notes.append("Points with no error of their own were given the median of the others.")
     alone = sparse.diags_array(lone)
     shifts = sparse.hstack([shifts_in("y") * has_scatter.any(), alone], format="csr")
     x_shifts = sparse.hstack([shifts_in("x"), 0 * alone], format="csr")
-    return Points(x, y, errors, scales, points["runs"].to_numpy(), shifts, x_shifts, freedom)
+    runs, freedoms = points["runs"].to_numpy(), (freedom, np.where(n > 1, n - 1, freedom))
+    return Points(x, y, errors, scales, runs, shifts, x_shifts, *freedoms, chance)
 
 
 def _with_usable_families(samples: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -103,11 +111,14 @@ def _with_usable_families(samples: pd.DataFrame, notes: list[str]) -> pd.DataFra
     return samples
 
 
-def _smoothed(y: NDArray, spreads: NDArray, n: NDArray, is_known: NDArray) -> NDArray:
+def _smoothed(
+    y: NDArray, spreads: NDArray, n: NDArray, is_known: NDArray
+) -> tuple[NDArray, NDArray]:
     """Weighing by the scatter of a few runs would favour the lucky points.
 
     So each variance is drawn toward a power of |y| that fits them all, by as much as their
     differences can be put down to chance (Smyth, Stat. Appl. Genet. Mol. Biol. 3, 3 (2004)).
+    It returns the spreads, and the share that each keeps of its own.
     """
     half = (n[is_known] - 1) / 2
     logs = np.log(spreads[is_known] ** 2) - digamma(half) + np.log(half)
@@ -121,5 +132,7 @@ def _smoothed(y: NDArray, spreads: NDArray, n: NDArray, is_known: NDArray) -> ND
     trend = np.average(logs, weights=1 / noise) + power * size
     off = logs - trend[is_known]
     true_spread = max(0.0, float((off**2).sum() / max(1, len(off) - 1) - noise.mean()))
-    trend[is_known] += off * true_spread / (true_spread + noise)
-    return np.exp(trend / 2)
+    share = np.zeros(len(y))
+    share[is_known] = true_spread / (true_spread + noise)
+    trend[is_known] += off * share[is_known]
+    return np.exp(trend / 2), share

@@ -27,9 +27,8 @@ def samples_of(data: Data, x: str, y: str) -> pd.DataFrame:
     columns = [str(name) for name in data.rows]
     if (column := meant_name(y, columns)) and (data.runs is None or data.has(column)):
         if (along := meant_name(x, columns)) is None:
-            raise FitError(
-                f"{y} is a column, and there is none called {x!r}. {suggestion(x, columns)}"
-            )
+            hint = suggestion(x, columns)
+            raise FitError(f"{y} is a column, and there is none called {x!r}. {hint}")
         return _of_scalars(data, along, column)
     if data.runs is None:
         raise FitError(f"The table has no column {y!r}. {suggestion(y, columns)}")
@@ -41,7 +40,7 @@ def _of_scalars(data: Data, x: str, y: str) -> pd.DataFrame:
         data.drop(data.rows[name].isna().to_numpy(), f"have no {name}")
         if name == "escape_time" and (stayed := int(censored(data.rows).sum())):
             raise FitError(
-                f"{stayed} of these runs never escaped, so their escape_time is only a lower bound. "
+                f"{stayed} of these runs never escaped, so their escape_time is a lower bound. "
                 "Use the fit arrhenius, which allows for that, or raise max_time."
             )
         data.keep_unit(name)
@@ -105,7 +104,9 @@ def _of_curves(data: Data, x: str, y: str) -> pd.DataFrame:
     known = list(dict.fromkeys(name for run in runs.values() for name in run.variables))
     if (name := meant_name(y, known)) is None:
         hint = suggestion(y, [*data.runs.selection.result_names, *known])
-        raise FitError(f"These runs have no result {y!r}. {hint} If it is new, search again.")
+        raise FitError(
+            f"These runs have no result {y!r}. {hint} If it has been derived since, search again."
+        )
     data.drop(np.array([name not in runs[i].variables for i in ids]), f"have no {name}")
     data.require_one_experiment()
     example = runs[data.rows["run_id"].iloc[0]].variables

@@ -52,16 +52,24 @@ def _with_scatter(
 ) -> tuple[Solution, Goodness, list[str]]:
     """Each family's shift of the points is carried through to the parameters, as in a jackknife.
 
-    What is left of these shifts says how large χ² should be. Satterthwaite's rule gives it degrees
-    of freedom, which are few where the points move together.
+    Student's t widens the errors where realizations are few. What is left of the shifts says how
+    large χ² should be, and Satterthwaite's rule gives it degrees of freedom: few, where the points
+    move together.
     """
     step = 1e-6 * (np.ptp(points.x) or 1.0)
     rise = curve.at(points.x + step, found.values) - curve.at(points.x, found.values)
     shifts = points.shifts - sparse.diags_array(np.nan_to_num(rise / step)) @ points.x_shifts
-    shifts = sparse.diags_array(1 / points.scales) @ shifts
     basis, triangle = np.linalg.qr(design)
+    # A point whose scatter is small by chance gains weight as it loses error. Meier made up for
+    # that in Biometrics 9, 59 (1953).
+    luck = 4 * points.chance * (1 - np.square(basis).sum(axis=1)) / points.own_freedom
+    shifts = sparse.diags_array(np.sqrt(1 + luck * points.are_independent) / points.scales) @ shifts
     absorbed = (shifts.T @ basis).T
     moves = np.linalg.solve(triangle, absorbed)
+    shares = np.square(np.linalg.solve(triangle, basis.T))
+    freedoms = shares.sum(axis=1) ** 2 / (shares**2 / points.own_freedom).sum(axis=1)
+    freedoms = freedoms.clip(max=points.freedom) if points.are_independent else points.freedom
+    moves = (moves.T * stats.t.ppf(stats.norm.cdf(1), freedoms)).T
     covariance, notes = moves @ moves.T, replace(found, weighted=True, freedom=0).notes()
     goodness: Goodness = {"chi_square": None, "degrees_of_freedom": 0, "p_value": None}
     whole = shifts.T @ shifts if shifts.shape[1] < shifts.shape[0] else shifts @ shifts.T
