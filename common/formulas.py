@@ -59,6 +59,7 @@ class Formula:
     def _check(self, node: ast.expr, depth: int) -> None:
         if depth > _DEEPEST:
             raise self._refusal(f"is nested over {_DEEPEST} deep.")
+        parts: list[ast.expr]
         match node:
             case ast.Constant(value) if type(value) in (int, float) and abs(value) < 1e308:  # type: ignore[arg-type]
                 parts = []

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.runs import Runs
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from tgpe.ensembles.planning.study_loading import StudySource
     from tgpe.ensembles.scheduling.dry_run import DryRun
 
-    FitSource = Runs | Catalog | pd.DataFrame | str | os.PathLike[str]
+    FitSource: TypeAlias = Runs | Catalog | pd.DataFrame | str | os.PathLike[str]
 
 
 @overload

@@ -95,7 +95,9 @@ class Fits(Plottable, Sequence[Fit]):
         """All groups in the fits' first panel, and then each parameter against the groups."""
         fitted, names = self._fitted, self._parameter_names()[:_MOST_PARAMETERS_DRAWN]
         chosen = np.unique(np.linspace(0, len(fitted) - 1, _MOST_DRAWN).round().astype(int))
-        layers = [x for colour, n in enumerate(chosen) for x in _recoloured(*fitted[n], colour)]
+        layers = [
+            x for colour, n in enumerate(chosen) for x in _recoloured(*fitted[int(n)], colour)
+        ]
         title = f"{len(chosen)} of {len(fitted)} groups" * (len(chosen) < len(fitted))
         joint = replace(self[0].panels[0], layers=layers, title=title, x_range=None, y_range=None)
         return [joint, *map(self._parameter_panel, names)]

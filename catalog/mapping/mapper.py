@@ -79,7 +79,7 @@ class Mapper:
             self._storage.url,
             pickled(function, sorted(code.modules)),
             self._name,
-            self._saved and self._saved.key,
+            self._saved.key if self._saved else None,
             taken,
             runs.contents.declarations,
         )

@@ -60,9 +60,10 @@ def shown_rows(table: pa.Table, names: list[str]) -> list[dict[str, str]]:
         value, error = row[name], row.get(f"{name}_error")
         if name == "run_id":
             return value[:12]
+        if isinstance(value, float) and isinstance(error, float) and error > 0:
+            return with_error(value, error)
         if isinstance(value, float):
-            has_error = isinstance(error, float) and error > 0
-            return with_error(value, error) if has_error else f"{value:.6g}"
+            return f"{value:.6g}"
         return (
             "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
         )

@@ -119,7 +119,7 @@ def shared_axis(name: str, runs: Sequence[Stored]) -> SharedAxis:
     if union.dtype.kind not in "fi" or not all(map(_rises, axes)) or not _has_holes(axes, union):
         return SharedAxis(union)
     if name == SNAPSHOT_TIME:
-        asked = [run.attributes.get("snapshot_times") for run in runs]
+        asked: Any = [run.attributes.get("snapshot_times") for run in runs]
         return AskedTimes(np.unique(np.concatenate(asked))) if all(asked) else SharedAxis(union)
     if name in ("t", "time") or name.endswith("_time"):
         return Times(_even_times(name, axes, runs))

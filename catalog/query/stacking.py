@@ -129,7 +129,7 @@ class _Part:
         if all((some >= 0).any() for some in picks):
             found = _picked(variable, [some[some >= 0] for some in picks])
             values[np.ix_(*(some >= 0 for some in picks))] = found
-        for place in np.flatnonzero(blends):
+        for place in np.flatnonzero(blends).tolist():
             axis, own = axes[place], self.labels[place]
             if not len(own):
                 return blank((), dtype)

@@ -60,7 +60,8 @@ def without_dask(variable: xr.Variable) -> xr.Variable:
 
 
 def _on_first_use(array: BackendArray) -> Any:
-    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(array)))
+    lazy: Any = indexing.LazilyIndexedArray(array)
+    return indexing.MemoryCachedArray(indexing.CopyOnWriteArray(lazy))
 
 
 class _SlicedArray(BackendArray):

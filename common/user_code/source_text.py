@@ -39,7 +39,7 @@ def source_of(code: Any, default_name: str) -> Source:
 
 def _excerpt(code: Any, is_at_top: bool) -> str:
     """Of a script or a notebook, only what the code needs: the rest would start runs again."""
-    module, pieces = sys.modules.get(getattr(code, "__module__", None) or ""), []
+    module, pieces = sys.modules.get(getattr(code, "__module__", None) or ""), list[str]()
     if isinstance(cells := getattr(module, "In", None), list):  # IPython's history
         pieces += map(str, cells)
     with contextlib.suppress(OSError, TypeError):

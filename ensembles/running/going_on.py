@@ -8,11 +8,11 @@ from tgpe.catalog.storage.storage import Storage
 
 
 def inherited_checkpoint(
-    storage: Storage, checkpoints: Checkpoints, run_id: str, shorter: Iterable[str]
+    storage: Storage, checkpoints: Checkpoints | None, run_id: str, shorter: Iterable[str]
 ) -> Saved | None:
     """That of the first of the `shorter` runs whose checkpoint and snapshots are whole."""
     for other in shorter:
-        if (saved := checkpoints.last_of(other)) is None:
+        if checkpoints is None or (saved := checkpoints.last_of(other)) is None:
             continue
         snapshots = [entry for kind, entry in saved.history if kind == "field"]
         if all(

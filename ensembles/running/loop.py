@@ -53,7 +53,7 @@ class Run:
         self._storage, self._supervision = storage, supervision
         saves = supervision.checkpoints
         self._journal = journal = Journal(
-            saves, lambda: saves and inherited_checkpoint(storage, saves, run_id, shorter)
+            saves, lambda: inherited_checkpoint(storage, saves, run_id, shorter)
         )
         self.has_resumed = bool(journal.evaluations)
         if journal.evaluations:

@@ -3,7 +3,7 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ class Tracker(Resumable):
     the records to the latest so many.
     """
 
-    changing = ("_every", "_start", "due_at", "taken_count")
+    changing: ClassVar[tuple[str, ...]] = ("_every", "_start", "due_at", "taken_count")
 
     def __init__(
         self,

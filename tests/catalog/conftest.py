@@ -20,7 +20,15 @@ def storage(tmp_path):
 def add_run(storage):
     """Publish a made-up run: the catalog knows no physics."""
 
-    def add_run(experiment="toy", realization=0, version=1, results=None, indexed=True, **given):
+    def add_run(
+        experiment="toy",
+        realization=0,
+        version=1,
+        results=None,
+        indexed=True,
+        dataset=None,
+        **given,
+    ):
         identity = Identity(experiment, version, given, frozenset(), 0, realization)
         results = results or {"height": 1.5 + realization}
         row = {"run_id": identity.run_id, "experiment": experiment, "realization": realization}
@@ -29,9 +37,9 @@ def add_run(storage):
         row |= {"parameter_names": ",".join(given), "path": store_path(identity.run_id)}
         times = np.arange(3.0 + realization)
         numbers = {name: value for name, value in results.items() if isinstance(value, float)}
-        publish(
-            storage, xr.Dataset({"wave": ("time", 1j * times), **numbers}, {"time": times}), row
-        )
+        if dataset is None:
+            dataset = xr.Dataset({"wave": ("time", 1j * times)}, {"time": times})
+        publish(storage, dataset.assign(numbers), row)
         if indexed:
             append_rows(storage, [row])
         return row

@@ -154,4 +154,4 @@ def _trials(count: int, x: NDArray, y: NDArray) -> NDArray:
     sizes = [1, 1, height, height, span / 3, 3 / span, middle, height / span, height * middle]
     shape = _SCREENED, count
     spread = np.exp(rng.normal(size=shape) * rng.choice([0.3, 1, 2], shape))
-    return rng.choice(sizes, shape) * spread * rng.choice([1, 1, -1], shape)
+    return rng.choice(np.array(sizes), shape) * spread * rng.choice([1, 1, -1], shape)

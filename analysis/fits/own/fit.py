@@ -55,7 +55,7 @@ class OwnFit(FitModel):
         """What may vary depends on x, so `fit` sees to it."""
 
     def _starts(self, curve: Curve) -> dict[str, float]:
-        starts = {}
+        starts: dict[str, float] = {}
         for key, value in (self.model_extra or {}).items():
             if key == "params" and isinstance(value, lmfit.Parameters):
                 given = {name: one for name, one in value.items() if name in curve.parameters}
