@@ -31,15 +31,16 @@ def outcomes(
     waiting, suspects = deque(runs), deque[str]()
     futures: dict[Future, list[str]] = {}
     ended: queue.SimpleQueue[tuple[Future, Any]] = queue.SimpleQueue()
-    size, slots, tended = 1, 1, 0.0
+    size, slots, tended, is_on_trial = 1, 1, 0.0, False
     try:
         while left := len(waiting) + len(suspects) + len(futures):
             if time.monotonic() - tended > _SECONDS_BETWEEN_ROUNDS:
                 tend(left)
                 slots, tended = max(1, sum(client.nthreads().values())), time.monotonic()
-            while (waiting or suspects) and len(futures) < 3 * slots:
-                count = max(1, min(size, len(waiting) // (2 * slots)))
-                ids = [suspects.pop()] if suspects else [waiting.popleft() for _ in range(count)]
+            # Dask blames all the tasks of a worker that dies, so suspects are tried alone.
+            while (waiting and len(futures) < 3 * slots) or (suspects and not futures):
+                count, is_on_trial = max(1, min(size, len(waiting) // (2 * slots))), not waiting
+                ids = [suspects.pop()] if is_on_trial else [waiting.popleft() for _ in range(count)]
                 batch = _Batch(application, {run_id: runs[run_id] for run_id in ids})
                 futures[future := client.submit(batch, key=f"derive-{uuid.uuid4().hex}")] = ids
                 deliver_when_done(client, future, ended.put)
@@ -49,7 +50,7 @@ def outcomes(
                 continue
             ids = futures.pop(future)
             future.release()  # or Dask would recompute it if its worker died
-            if isinstance(result, KilledWorker) and len(ids) > 1:
+            if isinstance(result, KilledWorker) and not is_on_trial:
                 suspects += ids
             elif isinstance(result, KilledWorker):
                 yield ids[0], Mishap(_KILLER)

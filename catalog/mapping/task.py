@@ -1,6 +1,8 @@
 """What a worker does: open a run, call the function, and check and save what it returns."""
 
 import contextlib
+import io
+import marshal
 import math
 import sys
 import time
@@ -53,6 +55,13 @@ class Application(NamedTuple):
     declarations: Sequence[Declaration]
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, types.CodeType):  # cloudpickle drops the file's name, which errors cite
+            return marshal.loads, (marshal.dumps(obj),)
+        return super().reducer_override(obj)
+
+
 def pickled(function: Callable[..., Any], modules: Sequence[str]) -> bytes:
     """With the user's `modules` as code: a worker may lack them, or have imported older ones."""
     loaded = [sys.modules.get(name) for name in modules]
@@ -63,7 +72,8 @@ def pickled(function: Callable[..., Any], modules: Sequence[str]) -> bytes:
                 cloudpickle.register_pickle_by_value(module)
                 stack.callback(cloudpickle.unregister_pickle_by_value, module)
         try:
-            return cloudpickle.dumps(function)
+            _Pickler(written := io.BytesIO()).dump(function)
+            return written.getvalue()
         except Exception as error:  # whatever the user's code refers to may object
             raise CatalogError(
                 f"The function cannot be sent to the workers: {one_line(error)}. Let it use only "

@@ -132,11 +132,16 @@ class Journal:
 
     def keep_as_last(self, call: Call, seconds: float, evaluations: int) -> None:
         if self._checkpoints:
+            self._note_records(call)
             self._checkpoints.keep_as_last(self._waiting, (seconds, evaluations, call.saved()))
 
     def save(self, call: Call, seconds: float, evaluations: int) -> None:
         if self._checkpoints:
-            if records := call.lasting_records():
-                self._waiting.append(("records", records))
+            self._note_records(call)
             self._checkpoints.save(self._waiting, (seconds, evaluations, call.saved()))
         self._waiting, self._waiting_bytes, self.is_full = [], 0, False
+
+    def _note_records(self, call: Call) -> None:
+        """`Call.restore` counts on the history having them all."""
+        if records := call.lasting_records():
+            self._waiting.append(("records", records))

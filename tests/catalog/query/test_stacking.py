@@ -22,7 +22,7 @@ def test_series_share_the_times_that_were_asked_for(storage, add_run):
     data = stack(storage).isel(realization=0)
     assert list(data["time"]) == [n / 10 for n in range(11)]
     assert "resampled" in data["line"].attrs
-    expected = np.where(data["time"] <= [[1], [0.5]] * xr.ones_like(data["line"]), 1, np.nan)
+    expected = np.where(data["time"].values <= [[1], [0.5]], 1, np.nan)
     np.testing.assert_allclose(data["line"], expected * (2 * data["time"].values + 1))
     np.testing.assert_array_equal(data["count"], expected * np.arange(11))
 

@@ -16,7 +16,7 @@ GRID = {"resolution": 8, "projector": "single", "coherence_length": 0.5}
 
 
 class Ripple(tgpe.Experiment):
-    """A noisy field at once. A tall one fails at a `hurdle`, unless two runs appear there."""
+    """A random wave at once. A tall one fails at a `hurdle`, unless two runs appear there."""
 
     name = "ripple"
     height: float = 0.1
@@ -31,7 +31,8 @@ class Ripple(tgpe.Experiment):
             time.sleep(0.05)
             if time.monotonic() > deadline:
                 raise ValueError("too tall")
-        return xr.Dataset({"psi": (tuple("xyz"), 1 + self.height * run.rng.normal(size=(8, 8, 8)))})
+        wave = np.cos(np.arange(8) * np.pi / 4 + run.rng.normal()) * np.ones((8, 8, 1))
+        return xr.Dataset({"psi": (tuple("xyz"), 1 + self.height * wave)})
 
 
 class Mean(tgpe.Experiment):
@@ -113,7 +114,8 @@ def test_a_failed_parent_blocks_only_its_children(cli, threads):
 
 def test_a_child_starts_when_its_own_parent_ends(client, tmp_path):
     """The tall ripple ends only once the low one's child is stored."""
-    parents = first(hurdle=str(tmp_path), waits=True) | {"realizations": 1}
+    parents = first(hurdle=str(tmp_path), waits=True)
+    parents |= {"realizations": 1, "experiment": f"{__file__}:Ripple"}
     assert len(tgpe.run([parents, onward()], tmp_path, client=client, progress=False).search()) == 4
 
 
