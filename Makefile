@@ -34,7 +34,9 @@ benchmark: install
 	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/overhead.py
 	$(BIN)/python benchmarks/many_runs.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/kills.py
+	$(BIN)/python benchmarks/own_fit_coverage.py
 	$(BIN)/python benchmarks/dashboard.py
 
 # What is written from the declarations in the code.

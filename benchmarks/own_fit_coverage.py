@@ -1,4 +1,4 @@
-"""How often one standard error of an own fit covers the truth, on made-up tables.
+"""How often one and two standard errors of an own fit cover the truth, on made-up tables.
 
 python benchmarks/own_fit_coverage.py [TABLES]
 """
@@ -30,7 +30,7 @@ def table(rng: np.random.Generator, kind: str, realizations: int) -> pd.DataFram
 
 
 def main(tables: int) -> None:
-    print("noise            realizations  covered  bias/error  refused at p < 0.05")
+    print("noise            realizations  within 1  within 2  bias/error  refused at p < 0.05")
     for kind in ("equal noise", "relative noise", "uneven noise", "siblings"):
         for realizations in (3, 10):
             rng, pulls, refused = np.random.default_rng(0), [], 0
@@ -40,9 +40,10 @@ def main(tables: int) -> None:
                 found = fit.parameters["length"]
                 pulls.append((found.value - LENGTH) / found.error)
                 refused += fit.goodness_of_fit["p_value"] < 0.05
-            covered, bias = np.mean(np.abs(pulls) < 1), np.median(pulls)
+            one, two = (np.mean(np.abs(pulls) < errors) for errors in (1, 2))
             print(
-                f"{kind:16} {realizations:12} {covered:8.0%} {bias:11.2f} {refused / tables:8.0%}"
+                f"{kind:16} {realizations:12} {one:9.0%} {two:9.0%} {np.median(pulls):11.2f}"
+                f" {refused / tables:8.0%}"
             )
 
 

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from tgpe.analysis.fits.own.fit import OwnFit
 from tgpe.analysis.fits.registry import MODELS
 from tgpe.cli.declarations import field_rows
 from tgpe.ensembles.experiments import EXPERIMENTS
@@ -37,6 +38,7 @@ def reference() -> str:
     for name, model in MODELS.items():
         parts += [f"### `{name}`", inspect.cleandoc(model.__doc__ or "")]
         varying = ", ".join(f"`{column}`" for column in model.varies)
+        varying = "the column `x`" if issubclass(model, OwnFit) else varying
         parts.append(f"What may vary: {varying or 'only the realization'}.")
         parts.append(table(("option", "default", "meaning"), field_rows(model)))
     return "\n\n".join(filter(None, parts)) + "\n"

@@ -2,14 +2,18 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 import tgpe.solver.theory
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
+FAR_FROM_THE_ORIGIN = {"x": "r", "y": "g1", "x_min": 2.5, "by": "parent_temperature"}
 
 
 def blocks(page, language):
@@ -43,6 +47,40 @@ def test_the_examples_run(cli):
     run_examples(cli, "first.toml", "studies", "catalog", "fits", "solver", "dashboard")
     assert Path("arrhenius.png").exists()
     assert Path("for-print/fig-9d.pdf").exists()
+
+
+@pytest.mark.long
+def test_a_chain_is_analysed_bundled_and_computed_again(cli, python, tmp_path):
+    page = DOCS / "analysis.md"
+    warm, onward = blocks(page, "toml")
+    function, commands = blocks(page, "python")[0], blocks(page, "sh")[0]
+    assert len((warm + onward + function + commands).splitlines()) <= 30
+    for name, text in {"warm.toml": warm, "onward.toml": onward, "coherence.py": function}.items():
+        Path(name).write_text(text)
+    run_examples(cli, "warm.toml", "analysis")
+    floors = tgpe.fit("a + 0*x", tgpe.open_catalog().search(study="onward"), **FAR_FROM_THE_ORIGIN)
+    condensates = tgpe.open_catalog().search(study="warm").to_xarray()["condensate_fraction"]
+    for fit, condensate in zip(floors, condensates.mean("realization"), strict=True):
+        assert abs(fit.parameters["a"].value - condensate) < 4 * fit.parameters["a"].error
+
+    for path in (path for path in tmp_path.iterdir() if path.name != "published"):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    again = "run", *Path().glob("published/source/*.toml"), "--set=realizations=1"
+    assert python("-I", "-m", "tgpe", *again, env={}).returncode == 0
+    published, children = tgpe.open_catalog("published"), tgpe.open_catalog().search(study="onward")
+    assert len(children) == 3
+    assert all(run["psi"].equals(published.open(run.attrs["run_id"])["psi"]) for run in children)
+
+
+@pytest.mark.long
+def test_the_notebook_runs_and_shows_its_results(tmp_path):
+    notebook = nbformat.read(DOCS / "example.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=240)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    pages = [out.data.get("text/html") for out in outputs if out.output_type == "execute_result"]
+    assert all(pages)
+    assert ["<img" in page for page in pages[-2:]] == [True, True]
+    assert "Traceback" not in "".join(output.get("text", "") for output in outputs)
 
 
 def test_the_cluster_file_gives_a_job_script(cli):

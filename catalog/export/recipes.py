@@ -69,7 +69,7 @@ def recipes_of(runs: Selection) -> Recipes:
     }
     for name, definition, own in _studies(runs, rows):
         parameters = runs.parameters[own[0]["experiment"]]
-        used = inputs & {input_path(str(row[key])) for row in own for key in parameters}
+        used = inputs & {input_path(str(row[key])) for row in own for key in _own(row, parameters)}
         recipes.inputs |= used
         if used or not definition:  # its own file names fields that lie elsewhere
             definition = _from_rows(own, parameters, used)
@@ -119,13 +119,15 @@ def _studies(runs: Selection, rows: dict[str, Row]) -> Iterator[tuple[str, dict,
     yield from ((some[0]["experiment"], {}, some) for some in loose.values())
 
 
+def _own(row: Row, parameters: list[str]) -> list[str]:
+    """Without those of its parent."""
+    return [name for name in parameters if not (name.startswith(PARENT) and row.get("family_id"))]
+
+
 def _from_rows(rows: list[Row], parameters: list[str], inputs: set[str]) -> dict[str, Any]:
     def table(row: Row) -> Row:
         left_out = {"time_step"} if row.get("automatic_time_step") else set()
-        left_out |= {
-            name for name in parameters if name.startswith(PARENT) and row.get("family_id")
-        }
-        own = {name: row[name] for name in parameters if name not in left_out}
+        own = {name: row[name] for name in _own(row, parameters) if name not in left_out}
         paths = {name: input_path(str(value)) for name, value in own.items()}
         return own | {name: f"../{path}" for name, path in paths.items() if path in inputs}
 

@@ -1,6 +1,8 @@
 """Loading the studies of one command, of which some may continue others, in any order."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import cycle
 from typing import Any
 
@@ -21,8 +23,10 @@ def load_studies(
     def load(place: int) -> Study:
         if place not in loaded:
             under_way.add(place)
-            loaded[place] = load_study(sources[place], storage, settings, parents)
-            under_way.remove(place)
+            try:
+                loaded[place] = load_study(sources[place], storage, settings, parents)
+            finally:
+                under_way.remove(place)
         return loaded[place]
 
     def beside(name: str) -> list[Parent]:
@@ -31,11 +35,21 @@ def load_studies(
             raise StudyError(
                 f"The study {name} would continue itself. Give each a name of its own."
             )
-        return [
-            Parent(run.run_id, settings)
-            for study in map(load, places)
-            for run, settings in zip(study.runs(), cycle(study.settings_for_children), strict=False)
-        ]
+        return [parent for place in places for parent in runs_of(place).values()]
+
+    @cache
+    def runs_of(place: int) -> dict[str, Parent]:
+        study = load(place)
+        pairs = zip(study.runs(), cycle(study.settings_for_children), strict=False)
+        return {run.run_id: Parent(run.run_id, settings) for run, settings in pairs}
+
+    def run_beside(run_id: str) -> Parent | None:
+        for place in sorted(set(range(len(sources))) - under_way):
+            # It may continue the one that asks. A true fault shows when its turn comes.
+            with contextlib.suppress(StudyError):
+                if run_id in runs_of(place):
+                    return runs_of(place)[run_id]
+        return None
 
     def names() -> list[str]:
         return [
@@ -43,7 +57,7 @@ def load_studies(
             for place, source in enumerate(sources)
         ]
 
-    parents = Parents(storage, beside, names)
+    parents = Parents(storage, beside, names, run_beside)
     for place in range(len(sources)):
         load(place)
     return list(loaded.values())

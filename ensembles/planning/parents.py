@@ -38,8 +38,10 @@ class Parents:
         storage: Storage,
         beside: Callable[[str], list[Parent]] = lambda name: [],
         names_beside: Callable[[], list[str]] = list,
+        run_beside: Callable[[str], Parent | None] = lambda run_id: None,
     ) -> None:
-        self._storage, self._beside, self._names_beside = storage, beside, names_beside
+        self._storage, self._beside = storage, beside
+        self._names_beside, self._run_beside = names_beside, run_beside
 
     def of_study(self, name: str) -> list[Parent]:
         parents = self._beside(name) or self._of_plan(self._latest_plan(name))
@@ -51,6 +53,10 @@ class Parents:
         return parents
 
     def of_run(self, run_id: str) -> Parent:
+        if parent := self._run_beside(run_id):
+            return parent
+        if not is_catalog(self._storage):
+            raise StudyError(f"There is no run {shortened(run_id)} here or in this command.")
         row = Catalog(self._storage.url).open(run_id).attrs
         return Parent(row["run_id"], settings_for_children(row))
 

@@ -6,6 +6,7 @@ import tarfile
 import warnings
 from pathlib import Path
 
+import intake
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,6 +58,13 @@ def test_a_catalog_of_format_1_opens_whole(cli, pinned):
     status = json.loads(cli("status", *catalog_flags("whole"))[1])
     assert [sum(study[key] for study in status) for key in ("done", "failed")] == [len(RUNS), 1]
     assert cli("verify", "--catalog", "whole")[0] == 0
+
+
+def test_an_old_intake_file_gains_the_runs_stores(cli, pinned):
+    assert cli("verify", "--repair", "--catalog", "whole")[0] == 0
+    catalog = intake.open_catalog(str(pinned / "whole" / "catalog.yaml"))
+    run_id = catalog["index"].read()["run_id"].iloc[-1]
+    assert catalog(run_id=run_id)["run"].read().attrs["run_id"] == run_id
 
 
 @pytest.mark.parametrize("harmed", ["retyped", "unreadable"])

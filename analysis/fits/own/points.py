@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.optimize import brentq
 from scipy.special import digamma, polygamma
 
 from tgpe.common.wording import count
@@ -78,7 +79,7 @@ def points_of(samples: pd.DataFrame, notes: list[str]) -> Points:
                 f"{count(int((lone > 0).sum()), 'point')} with only one realization took its own "
                 "error, or else that of its neighbours."
             )
-        if freedom < _FEW - 1:
+        if freedom < _FEW - 1 or np.median(n) < _FEW / 2:
             notes.append("There are few realizations, so the errors are rough.")
     else:
         is_known = (own > 0).sum() > len(own) / 2
@@ -131,8 +132,12 @@ def _smoothed(
         power = float(np.clip((size[is_known] * logs / noise).sum() / lever, 0, 2))
     trend = np.average(logs, weights=1 / noise) + power * size
     off = logs - trend[is_known]
-    true_spread = max(0.0, float((off**2).sum() / max(1, len(off) - 1) - noise.mean()))
+    true_spread = float((off**2).sum() / max(1, len(off) - 1) - noise.mean())
+    # The trend counts as so many pairs of further runs.
+    prior = brentq(lambda pairs: polygamma(1, pairs) - np.clip(true_spread, 1e-6, 1e4), 1e-3, 1e7)
     share = np.zeros(len(y))
-    share[is_known] = true_spread / (true_spread + noise)
-    trend[is_known] += off * share[is_known]
-    return np.exp(trend / 2), share
+    share[is_known] = half / (half + prior)
+    variances = np.exp(trend)
+    variances[is_known] *= (1 - share[is_known]) * np.exp(digamma(prior)) / prior
+    variances[is_known] += share[is_known] * spreads[is_known] ** 2
+    return np.sqrt(variances), share

@@ -60,10 +60,14 @@ def _with_scatter(
     rise = curve.at(points.x + step, found.values) - curve.at(points.x, found.values)
     shifts = points.shifts - sparse.diags_array(np.nan_to_num(rise / step)) @ points.x_shifts
     basis, triangle = np.linalg.qr(design)
-    # A point whose scatter is small by chance gains weight as it loses error. Meier made up for
-    # that in Biometrics 9, 59 (1953).
-    luck = 4 * points.chance * (1 - np.square(basis).sum(axis=1)) / points.own_freedom
-    shifts = sparse.diags_array(np.sqrt(1 + luck * points.are_independent) / points.scales) @ shifts
+    widening = np.ones(len(basis))
+    if points.are_independent:
+        # The smoothed errors serve. A point whose scatter is small by chance still gains weight as
+        # it loses error, which Meier made up for in Biometrics 9, 59 (1953).
+        luck = 4 * points.chance * (1 - np.square(basis).sum(axis=1)) / points.own_freedom
+        np.divide(points.scales, points.errors, widening, where=points.errors > 0)
+        widening *= np.sqrt(1 + luck)
+    shifts = sparse.diags_array(widening / points.scales) @ shifts
     absorbed = (shifts.T @ basis).T
     moves = np.linalg.solve(triangle, absorbed)
     shares = np.square(np.linalg.solve(triangle, basis.T))

@@ -71,10 +71,12 @@ def test_errors_cover_the_truth():
     pulls, tables = [], 60
     for seed in range(tables):
         rows = table(lambda x: 2 * x, noise=0.1 * np.tile(X, 4), realizations=4, seed=seed)
-        found = tgpe.fit("b*x", rows, x="u", y="v", b=1).parameters["b"]
-        pulls.append((found.value - 2) / found.error)
-    assert abs(np.mean(np.abs(pulls) < 1) - 0.683) < 3 * np.sqrt(0.683 * 0.317 / tables)
-    assert abs(np.std(pulls) - 1) < 3 / np.sqrt(2 * tables)
+        fit = tgpe.fit("b*x", rows, x="u", y="v", b=1)
+        pulls.append(abs(fit.parameters["b"].value - 2) / fit.parameters["b"].error)
+    assert abs(np.mean(np.less(pulls, 1)) - 0.683) < 3 * np.sqrt(0.683 * 0.317 / tables)
+    # No point whose runs agree by chance has taken over. All points have 24 degrees of freedom.
+    assert max(pulls) < stats.t.isf(0.003 / tables / 2, 24)
+    assert "few realizations" in " ".join(fit.notes)
 
 
 def test_lmfit_models_keep_their_guesses_bounds_and_constraints():

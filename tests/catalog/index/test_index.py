@@ -30,7 +30,7 @@ def test_plain_intake_and_xarray_open_a_moved_catalog(storage, add_run, python, 
     Path(storage.url).rename(tmp_path / "moved")
     result = python("-c", WITHOUT_TGPE)
     assert result.stdout.splitlines() == [
-        "['index', 'studies'] ['other', 'toy'] 7.0 1.5",
+        "['index', 'run', 'store', 'studies'] ['other', 'toy'] 7.0 1.5",
         "['mine']",
         "[0.+0.j 0.+1.j 0.+2.j]",
     ], result.stderr

@@ -93,6 +93,9 @@ def test_ids_are_known_before_the_parents_run_and_noise_differs(family, tmp_path
     assert ids([first(), onward()], tmp_path)[1] == ids([onward()], family.url)[0]
     assert set(ids([onward()], family.url)[0]) == set(family.search(study="second").run_ids)
     assert family.search(study="second").to_dataframe()["stream_id"].is_unique
+    child = family.search(study="second")[0].attrs
+    by_id = onward(initial_state=child["initial_state"])
+    assert [child["run_id"]] in ids([by_id, onward("third", "second"), first()], tmp_path)
 
 
 def test_a_failed_parent_blocks_only_its_children(cli, threads):

@@ -1,0 +1,107 @@
+import json
+import re
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import tgpe
+
+CODE = """
+from typing import Annotated
+import xarray as xr
+import tgpe
+
+class Kick(tgpe.Experiment):
+    name = "kick"
+    start: Annotated[str, tgpe.Experiment.INPUT_FIELD]
+    strength: float
+
+    def simulate(self, run):
+        if self.strength > 1:
+            run.warn("Too `hard`.")
+        psi = run.input_field(self.start) * (1 + self.strength * run.rng.random())
+        return xr.Dataset({"psi": (tuple("xyz"), psi)})
+"""
+
+
+@pytest.fixture(scope="module")
+def catalog(threads, tmp_path_factory):
+    """A user's experiment on a user's field, its children, and a derived result. The files go."""
+    folder = tmp_path_factory.mktemp("work")
+    (mine := folder / "mine").mkdir()
+    (mine / "kick.py").write_text(CODE)
+    np.save(mine / "field.npy", np.exp(1j * np.arange(8) * np.pi / 4) * np.ones((8, 8, 1)))
+    kicks = {"start": str(mine / "field.npy"), "strength": [0.1, 1.1]}
+    onward = {"initial_state": "study:../kicks", "duration": 0.2, "snapshot_times": [0.1]}
+    studies = [
+        {"name": "../kicks", "experiment": f"{mine}/kick.py:Kick", "parameters": kicks},
+        {"name": "onward", "experiment": "evolve", "parameters": onward},
+    ]
+    with pytest.warns(UserWarning, match="hard|density"):
+        catalog = tgpe.run(studies, folder / "results", client=threads, progress=False)
+
+    def doubled(run):
+        return 2 * run["energy_series"]
+
+    catalog.search(study="onward").map(doubled, threads, "doubled", progress=False)
+    shutil.rmtree(mine)
+    return catalog
+
+
+@pytest.fixture
+def bundle(cli, catalog):
+    status, _, messages = cli(
+        "bundle", "parent_strength>1", "--catalog", catalog.url, "--output=pub"
+    )
+    assert (status, "1 run and 1 parent" in messages) == (0, True), messages
+    return Path("pub").absolute()
+
+
+def test_a_bundle_alone_gives_its_runs_again(cli, catalog, bundle, threads):
+    assert cli("verify", "--catalog", bundle)[0] == 0
+    readme = (bundle / "README.md").read_text()
+    assert all(words in readme for words in ("Too 'hard'.", "066311", "side 2π", "`doubled`"))
+    assert "def doubled" in next(bundle.glob("source/doubled-code/*.py")).read_text()
+    texts = [path.read_text() for path in bundle.glob("source/*.toml")]
+    assert str(Path(catalog.url).parent) not in "".join([readme, *texts])
+    with pytest.warns(UserWarning, match="hard|density"):
+        again = tgpe.run(sorted(bundle.glob("source/*.toml")), client=threads, progress=False)
+    published = tgpe.open_catalog(bundle).search()
+    assert set(again.search().run_ids) == set(published.run_ids)
+    for run in published:
+        assert run.equals(catalog.open(run.attrs["run_id"]))
+        assert run.drop_vars("doubled", errors="ignore").equals(again.open(run.attrs["run_id"]))
+
+
+def test_its_readme_reads_it_without_tgpe(bundle, python):
+    examples = re.findall(r"```python\n(.*?)```", (bundle / "README.md").read_text(), re.DOTALL)
+    check = "assert run.load().attrs['run_id'] == rows['run_id'].iloc[0]; del run, rows\n"
+    start = "import os, sys; sys.modules['tgpe'] = None; os.chdir('pub')\n"
+    snapshot = next(bundle.glob("fields/*/*/*")).relative_to(bundle)
+    end = f"print(catalog(path='{snapshot}')['store'].read().sizes['x'])"
+    done = python("-c", start + check.join([*examples, end]))
+    assert (len(examples), done.stdout) == (2, "8\n"), done.stderr
+
+
+def test_a_bundle_replaces_nothing_and_takes_no_damaged_run(cli, bundle):
+    before = sorted(bundle.rglob("*"))
+    assert cli("bundle", "--catalog", bundle, "--output", bundle)[0] == 2
+    assert sorted(bundle.rglob("*")) == before
+    next(bundle.glob("fields/*/*/*")).write_bytes(b"torn")
+    status, _, messages = cli("bundle", "--catalog", bundle, "--output", "second")
+    assert (status, "verify --repair" in messages) == (2, True)
+    assert [path.name for path in Path().iterdir()] == ["pub"]
+
+
+def test_netcdf_has_the_provenance_and_the_warnings(cli, catalog):
+    for study in ("onward", "../kicks"):
+        assert cli("export", f"study={study}", "--catalog", catalog.url, "--output=a.nc")[0] == 0
+        data = xr.load_dataset("a.nc")
+        assert CODE in json.loads(data.attrs["source_files"]).values()
+        assert f"numpy {np.__version__}" in data.attrs["software"]
+        assert "066311" in data.attrs["references"]
+    assert data.attrs["run_warnings"] == "1 run: Too `hard`."
+    assert list(data["warnings"].values.ravel()) == ["", "Too `hard`."]
