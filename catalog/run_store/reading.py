@@ -60,7 +60,9 @@ def read_run(
         stored = read_arrays(members, root, eager_bytes, scalars=scalars)
     stored.variables.update(fields.field_variables(storage, entries))
     if extras.escaped:
-        stored = Stored.of(stored.dataset().rename(extras.own_names))
+        dataset = stored.dataset()
+        present = {k: v for k, v in extras.own_names.items() if k in dataset or k in dataset.dims}
+        stored = Stored.of(dataset.rename(present))  # scalars may have been left out
     for name, attributes in extras.not_finite.items():
         if name in stored.variables:
             stored.variables[name].attrs |= attributes

@@ -51,7 +51,9 @@ def test_a_catalog_of_format_1_opens_whole(cli, pinned):
     for pin in RUNS:
         run = catalog.open(pin["row"]["run_id"])
         assert CASES["contents"](run) == pin["contents"]
-        assert run.attrs.items() >= pin["row"].items()
+        names = run.attrs["parameter_names"]  # which gains each new parameter
+        assert f"{names},".startswith(pin["row"]["parameter_names"] + ",")
+        assert run.attrs.items() >= (pin["row"] | {"parameter_names": names}).items()
         shown = {k: v for k, v in pin["row"].items() if v is not None and k != "parameter_names"}
         assert rows[pin["row"]["run_id"]].items() >= shown.items()
     assert list(catalog.failures()["heat"]) == [200]

@@ -19,14 +19,16 @@ HALVES = np.repeat([2, 3], 18)
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "kelvin-spectrum"])
 def test_no_fit_pools_two_sound_speeds(name):
     rows = pd.DataFrame({"sound_speed": HALVES}).assign(temperature=1, counterflow=0.2)
+    columns = {"x": "temperature", "y": "energy"}
+    options = {"power-law": columns, "formula": columns | {"formula": "a*x"}}.get(name, {})
     with pytest.raises(tgpe.FitError, match=r"differ in sound_speed \(2, 3\)"):
-        tgpe.fit(name, rows)
+        tgpe.fit(name, rows.assign(energy=TEMPERATURES) if options else rows, **options)
 
 
 @pytest.mark.parametrize(
     ("column", "values", "words"),
     [
-        ("dimension", HALVES, "such as dimension=2. If it is no setting"),
+        ("dimension", HALVES, "dimension=2, or fit each by dimension. If it is no setting"),
         ("dimension", np.where(HALVES == 2, 2, np.nan), "empty in row 18"),
         ("counterflow", np.where(HALVES == 2, 1.4, np.nan), "empty in row 18"),
         ("projector", ["single"] * 35 + [None], "empty in row 35"),
