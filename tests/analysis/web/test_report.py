@@ -78,7 +78,7 @@ def test_figures_show_the_stored_numbers(miniature):
 
 
 def test_every_figure_and_fit_names_shipped_studies():
-    assert _RULES.keys() == MODELS.keys()
+    assert _RULES.keys() == {name for name, kind in MODELS.items() if kind.experiment}
     named = {name for one in [*COUNTERPARTS.values(), *_RULES.values()] for name in one.studies}
     assert named <= shipped_studies().keys()
 
