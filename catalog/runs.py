@@ -105,8 +105,7 @@ class Runs:
         for note in mapper.notes:
             warnings.warn(note, stacklevel=2)
         if mapper.missing:
-            with mapper.workers(client) as workers:
-                mapper.compute(workers, progress=progress)
+            mapper.compute_on(client, progress=progress)
         mapper.finish()
         self.selection = mapper.runs
         messages = ["\n".join(filter(None, message)) for message in mapper.messages()]

@@ -3,15 +3,23 @@
 import contextlib
 import logging
 import multiprocessing
-import signal
 import sys
 from collections.abc import Iterator
-from multiprocessing import resource_tracker
 from typing import TYPE_CHECKING, Any
+
+from tgpe.common.fork_server import has_fork_server, interrupts_blocked
+from tgpe.common.waiting import Reason
+from tgpe.common.wording import one_line
 
 if TYPE_CHECKING:
     from distributed import Client
 
+_ROUNDS_OF_STARTS = 3
+# Dask's web pages ask for no key, and show tasks and logs.
+NO_PAGES: dict[str, object] = {
+    f"distributed.{role}.http.routes": ["distributed.http.health"]
+    for role in ("scheduler", "worker")
+}
 # Dask's watch over itself takes a few percent of a core from the runs.
 _QUIET_SETTINGS = {
     "distributed.worker.profile.enabled": False,
@@ -55,38 +63,98 @@ def require_usable(client: Any, error: type[Exception]) -> None:
         raise error(f"The client is {client.status}: make a new one.")
 
 
+class LocalPool:
+    """Processes that are replaced when they die. Only holders of its fresh keys can connect."""
+
+    def __init__(self, workers: int, error: type[Exception]) -> None:
+        self._workers, self._error = workers, error
+        self._failed_starts: list[str] = []  # since the last good one
+
+    @contextlib.contextmanager
+    def connected(self, slots: int = 1, memory: float | None = None) -> Iterator["Client"]:
+        """It does not wait for the workers."""
+        import dask
+        from distributed import Client, LocalCluster, Security
+
+        # Dask would give up a worker whose restart takes over 15 s.
+        patience = {"distributed.deploy.lost-worker-timeout": "1000 days"}
+        settings = quiet_settings() | unless_configured(NO_PAGES) | patience
+        if has_fork_server() and unless_configured({"distributed.nanny.pre-spawn-environ": None}):
+            settings |= unless_configured(
+                {"distributed.worker.multiprocessing-method": "forkserver"}
+            )
+        with _main_module_hidden(), dask.config.set(settings), contextlib.ExitStack() as stack:
+            with interrupts_blocked():
+                self._dask = LocalCluster(
+                    n_workers=0,
+                    threads_per_worker=slots,
+                    host="127.0.0.1",
+                    security=Security.temporary(),
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                    worker_class=self._nanny_class(),
+                    memory_limit=memory,
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.enter_context(self._dask)
+            stack.enter_context(tornado_silenced())
+            self._dask.scale(self._workers)
+            yield stack.enter_context(Client(self._dask, set_as_default=False))
+
+    def _nanny_class(self) -> type:
+        from distributed import Nanny, Status
+
+        failed = self._failed_starts
+
+        class CountingNanny(Nanny):
+            async def instantiate(self) -> Status:
+                try:
+                    status = await super().instantiate()
+                except Exception as error:
+                    failed.append(one_line(error.__cause__ or error))
+                    raise
+                if status == Status.running:
+                    failed.clear()
+                else:
+                    failed.append("its process ended at once")
+                return status
+
+        return CountingNanny
+
+    def tend(self, *, has_workers: bool) -> None:
+        from distributed import Status
+
+        if not has_workers and len(self._failed_starts) >= _ROUNDS_OF_STARTS * self._workers:
+            raise self._error(
+                f"No worker can start: {self._failed_starts[-1]}. See that this machine has free "
+                "memory and disk, and check Dask's configuration."
+            )
+        nannies = self._dask.workers
+        for name in [
+            k for k, x in [*nannies.items()] if x.status in (Status.closed, Status.failed)
+        ]:
+            del nannies[name]
+            self._dask.scale(self._workers)
+
+    def why_no_worker(self) -> Reason:
+        if self._failed_starts:
+            return Reason(f"One has failed to start: {self._failed_starts[-1]}. It is tried again.")
+        return Reason("Its process is still starting, as on a busy machine or a slow disk.")
+
+
 @contextlib.contextmanager
 def local_client(workers: int, slots: int = 1, memory: float | None = None) -> Iterator["Client"]:
-    import dask
-    from distributed import Client, LocalCluster
-
-    with _main_module_hidden(), dask.config.set(quiet_settings()), contextlib.ExitStack() as stack:
-        with _interrupts_blocked():
-            cluster = LocalCluster(
-                n_workers=workers,
-                threads_per_worker=slots,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=memory,
-                silence_logs=logging.CRITICAL,
-            )
-            stack.enter_context(cluster)
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+    """With its workers ready."""
+    with LocalPool(workers, RuntimeError).connected(slots, memory) as client:
+        client.wait_for_workers(workers)
+        yield client
 
 
-@contextlib.contextmanager
-def _interrupts_blocked() -> Iterator[None]:
-    """Workers inherit the block, so that Ctrl-C reaches only the driver, which shuts them down."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it later would lift the block
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+def tornado_silenced() -> contextlib.AbstractContextManager[object]:
+    """Tornado logs a traceback for each start that fails, and for each stranger that it refuses."""
+    from distributed.utils import silence_logging_cmgr
+
+    return silence_logging_cmgr(logging.CRITICAL, "tornado")
 
 
 @contextlib.contextmanager

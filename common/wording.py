@@ -50,6 +50,13 @@ def in_bytes(size: float) -> str:
     return f"{two_digits(size / (unit or 1e3))} {name}"
 
 
+def in_time(seconds: float) -> str:
+    units = ((86400, "days"), (3600, "h"), (60, "min"))
+    unit, name = next((unit for unit in units if seconds >= 2 * unit[0]), (1, "s"))
+    value = max(0.0, seconds) / unit
+    return f"{round(value, 1 if value < 10 and unit > 1 else 0):g} {name}"
+
+
 def two_digits(value: float) -> str:
     return f"{float(f'{value:.2g}'):g}"
 

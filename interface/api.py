@@ -41,6 +41,7 @@ def run(  # type: ignore[misc]
     progress: bool = True,
     checkpoint_interval: float = 60.0,
     dry_run: bool = False,
+    detach: bool = False,
 ) -> "Catalog | DryRun":
     """Compute the runs of a study that the catalog lacks, and return the catalog.
 
@@ -50,8 +51,10 @@ def run(  # type: ignore[misc]
     local processes. A large run takes `threads` cores, by default the idle ones. Failed runs bring
     a warning and stand in `catalog.failures()`. A run saves its progress every
     `checkpoint_interval` seconds. A `dry_run` computes and writes nothing, and returns what it
-    would cost in place of the catalog.
+    would cost in place of the catalog. With `detach` the study is left to the cluster's queue, and
+    the call returns at once.
     """
+    from tgpe.ensembles.detached import submission
     from tgpe.ensembles.scheduling.driver import Driver
     from tgpe.ensembles.scheduling.dry_run import DryRun
 
@@ -59,10 +62,14 @@ def run(  # type: ignore[misc]
     location = catalog.url if isinstance(catalog, Catalog) else catalog
     where = {"client": client, "workers": workers, "threads": threads}
     driver = Driver.prepare(sources, location, settings, checkpoint_interval, cluster, **where)
+    driver = submission.detachable(driver) if detach else driver
     for note in driver.notes:
         print(note, file=sys.stderr)
     if dry_run:
         return DryRun.of(driver.cluster)
+    if detach and driver.cluster.plan.missing:
+        print(submission.detach(driver), file=sys.stderr)
+        return Catalog(driver.storage.url)
     for message in driver.run(progress=progress).messages():
         warnings.warn("\n".join(filter(None, message)), stacklevel=2)
     return Catalog(driver.storage.url)

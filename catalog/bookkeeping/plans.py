@@ -59,7 +59,6 @@ def record_study(
     planned_at: float | None = None,
     links: Links = NO_LINKS,
 ) -> None:
-    """The file is named by a hash, so that any name is safe."""
     metadata = {
         "definition": json.dumps(definition, default=str),
         "planned_at": str(time.time() if planned_at is None else planned_at),
@@ -67,7 +66,12 @@ def record_study(
     }
     columns = [pa.repeat(name, len(run_ids)), run_ids]
     table = pa.table(columns, schema=_MEMBERSHIP.with_metadata(metadata))
-    storage.write(f"studies/{digest(name, sorted(run_ids))}.parquet", tables.to_parquet(table))
+    storage.write(plan_path(name, run_ids), tables.to_parquet(table))
+
+
+def plan_path(name: str, run_ids: Sequence[str]) -> str:
+    """By a hash, so that any name is safe."""
+    return f"studies/{digest(name, sorted(run_ids))}.parquet"
 
 
 def read_plan(storage: Storage, path: str) -> StoredPlan | None:

@@ -1,10 +1,11 @@
-"""The runs that drivers have under way."""
+"""The runs and jobs that drivers have under way."""
 
 import contextlib
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from tgpe.catalog.bookkeeping.notes import Notes
 from tgpe.catalog.errors import CatalogError
@@ -15,15 +16,36 @@ RUNNING_NOTES = Notes(RUNNING, {"at": int | float, "runs": list})
 _SECONDS_BETWEEN_NOTES = 3
 
 
+class Job(NamedTuple):
+    """Of a queue."""
+
+    id: str
+    role: str
+    state: str
+    reason: str = ""
+    seconds_left: float | None = None
+
+
+class Activity(NamedTuple):
+    """What a driver is doing. `waiting` says why it has no worker."""
+
+    runs: list[str]
+    studies: Sequence[str] = ()
+    jobs: Sequence[Job] = ()
+    waiting: str | None = None
+    seconds_left: float | None = None
+    is_detached: bool = False
+
+
 @contextlib.contextmanager
-def announcing(storage: Storage, running: Callable[[], list[str]]) -> Iterator[None]:
-    """Keep a note of the runs under way. A driver that is killed leaves one that soon expires."""
+def announcing(storage: Storage, activity: Callable[[], Activity]) -> Iterator[None]:
+    """Keep a note of it. A driver that is killed leaves one that soon expires."""
     name, done = uuid.uuid4().hex, threading.Event()
 
     def announce() -> None:
         while not done.wait(_SECONDS_BETWEEN_NOTES):
             with contextlib.suppress(CatalogError):  # the runs will meet it too, and say so
-                RUNNING_NOTES.write(storage, name, {"at": time.time(), "runs": running()})
+                RUNNING_NOTES.write(storage, name, {"at": time.time(), **activity()._asdict()})
 
     thread = threading.Thread(target=announce, daemon=True)
     thread.start()
@@ -36,7 +58,25 @@ def announcing(storage: Storage, running: Callable[[], list[str]]) -> Iterator[N
             storage.remove(RUNNING_NOTES.path(name))
 
 
+def read_activities(storage: Storage) -> list[Activity]:
+    found = []
+    for note in sorted(RUNNING_NOTES.read_all(storage), key=lambda note: note["at"]):
+        if time.time() - note["at"] < 10 * _SECONDS_BETWEEN_NOTES:
+            activity = Activity([*map(str, note["runs"])])
+            with contextlib.suppress(LookupError, TypeError, ValueError):  # such as 0.1.0's
+                jobs = [Job._make([*map(str, job[:4]), _seconds(job[4])]) for job in note["jobs"]]
+                waiting, left = note["waiting"] and str(note["waiting"]), note["seconds_left"]
+                studies, is_detached = [*map(str, note["studies"])], bool(note["is_detached"])
+                activity = Activity(
+                    activity.runs, studies, jobs, waiting, _seconds(left), is_detached
+                )
+            found.append(activity)
+    return found
+
+
+def _seconds(value: Any) -> float | None:
+    return None if value is None else float(value)
+
+
 def read_running(storage: Storage) -> list[str]:
-    notes = RUNNING_NOTES.read_all(storage)
-    fresh = [note for note in notes if time.time() - note["at"] < 10 * _SECONDS_BETWEEN_NOTES]
-    return [str(run_id) for note in fresh for run_id in note["runs"]]
+    return [run_id for activity in read_activities(storage) for run_id in activity.runs]

@@ -4,7 +4,7 @@ import contextlib
 import re
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -22,10 +22,11 @@ from tgpe.catalog.query.stacking import stacked
 from tgpe.catalog.run_store.reading import Stored
 from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.storage.own_files import DERIVED_ARRAYS
-from tgpe.common.local_workers import local_client, require_usable
+from tgpe.common.local_workers import LocalPool, require_usable
 from tgpe.common.progress_bars import progress_bar
 from tgpe.common.user_code.source_hash import code_of_function
 from tgpe.common.user_code.source_text import source_of
+from tgpe.common.waiting import Reason, Waiting
 from tgpe.common.wording import count, shortened
 
 if TYPE_CHECKING:
@@ -91,18 +92,26 @@ class Mapper:
         pairs = zip(*(saved.rows[name].to_pylist() for name in ("run_id", ARRAYS)), strict=True)
         return {i for i, has_arrays in pairs if not has_arrays or arrays_path(key, i) in stores}
 
-    @contextlib.contextmanager
-    def workers(self, client: "Client | None") -> Iterator["Client"]:
-        """The user's, or else a process for each core."""
+    def compute_on(self, client: "Client | None", *, progress: bool) -> None:
+        """On the user's workers, or else on a process for each core."""
         from dask.system import CPU_COUNT
 
         require_usable(client, CatalogError)
-        with contextlib.ExitStack() as stack:
-            yield client or stack.enter_context(local_client(min(CPU_COUNT, len(self.missing))))
+        pool = None if client else LocalPool(min(CPU_COUNT, len(self.missing)), CatalogError)
+        waiting = Waiting()
+        with pool.connected() if pool else contextlib.nullcontext(client) as connected:
+            assert connected
 
-    def compute(
-        self, client: "Client", *, progress: bool, tend: "Tend" = lambda left: None
-    ) -> None:
+            def tend(left: int) -> None:
+                has_workers = bool(connected.nthreads())
+                if pool:
+                    pool.tend(has_workers=has_workers)
+                why = pool.why_no_worker if pool else lambda: Reason("The client has none.")
+                waiting.update(why, has_workers=has_workers)
+
+            self.compute(connected, progress=progress, tend=tend)
+
+    def compute(self, client: "Client", *, progress: bool, tend: "Tend") -> None:
         from tgpe.catalog.mapping.batches import outcomes
 
         additions = additions_by_run(self._others)

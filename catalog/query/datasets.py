@@ -30,12 +30,12 @@ def sweep_of(runs: Selection, *, as_grid: bool | None = True) -> Sweep:
         return Sweep.in_a_row(rows, runs.parameter_names)
 
 
-def read_all(runs: Selection, run_ids: Sequence[str]) -> list[Stored]:
-    """Without their scalars, which the rows have."""
+def read_all(runs: Selection, run_ids: Sequence[str], scalars_of: str = "") -> list[Stored]:
+    """Without their scalars, which the rows have, but for one run's."""
     contents, eager_bytes = runs.contents, SMALL_BYTES * (len(run_ids) <= _EAGER_RUNS)
 
     def read(run_id: str) -> Stored:
-        return contents.read_run(run_id, eager_bytes, scalars=False)
+        return contents.read_run(run_id, eager_bytes, scalars=run_id == scalars_of)
 
     if contents.storage.is_folder:
         return list(map(read, run_ids))
@@ -49,8 +49,10 @@ def dataset_of(runs: Selection, sweep: Sweep, more_columns: Sequence[str] = ()) 
     columns = {name: rows[name] for name in names if name in rows and name not in sweep.followers}
     if is_escape := "escape" in set(rows["experiment"]):
         columns["escape_time_censored"] = censored(rows)
-    data = stacked(sweep, read_all(runs, list(rows["run_id"])), columns)
-    for name, example in runs.contents.read_run(rows["run_id"][0], 0).variables.items():
+    first, *others = read_all(runs, list(rows["run_id"]), scalars_of=rows["run_id"][0])
+    arrays = {name: x for name, x in first.variables.items() if x.ndim or name in first.coordinates}
+    data = stacked(sweep, [first._replace(variables=arrays), *others], columns)
+    for name, example in first.variables.items():
         if name in columns:
             data[name].attrs = example.attrs
     if is_escape:

@@ -1,9 +1,12 @@
 """Zipped zarr stores: one file each, so that they appear whole, and a CRC on every member."""
 
 import contextlib
+import io
 import itertools
 import json
+import threading
 import warnings
+import weakref
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
@@ -15,6 +18,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 SUFFIX = ".zarr.zip"
+_MOST_KEPT_BYTES, _BYTES_PER_MEMBER = 2**28, 500
+_KEPT: weakref.WeakKeyDictionary[zipfile.ZipFile, int] = weakref.WeakKeyDictionary()
+_KEPT_LOCK = threading.Lock()
 
 
 def members_of(dataset: "xr.Dataset", **options: Any) -> dict[str, bytes]:
@@ -70,6 +76,10 @@ class Members(Mapping[str, Any]):
     def __init__(self, storage: Storage, path: str) -> None:
         self._storage, self._path = storage, path
         self._held: zipfile.ZipFile | None = None
+        self._fetched: zipfile.ZipFile | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Members, (self._storage, self._path)
 
     @contextlib.contextmanager
     def _archive(self) -> Iterator[zipfile.ZipFile]:
@@ -77,8 +87,21 @@ class Members(Mapping[str, Any]):
             if self._held:
                 yield self._held
                 return
+            if not self._storage.is_folder:
+                yield self._fetched or self._fetch()
+                return
             with self._storage.open(self._path) as file, zipfile.ZipFile(file) as archive:
                 yield archive
+
+    def _fetch(self) -> zipfile.ZipFile:
+        """From a bucket, where each opening costs two requests. So it is kept, if there is room."""
+        archive = zipfile.ZipFile(file := self._storage.open(self._path))
+        size = file.seek(0, io.SEEK_END) if isinstance(file, io.BytesIO) else 2**16
+        size += _BYTES_PER_MEMBER * len(archive.filelist)
+        with _KEPT_LOCK:
+            if sum(_KEPT.values()) + size <= _MOST_KEPT_BYTES:
+                self._fetched, _KEPT[archive] = archive, size
+        return archive
 
     @contextlib.contextmanager
     def checked(self) -> Iterator[None]:

@@ -21,8 +21,10 @@ class Bucket:
         logging.getLogger("asyncio").addFilter(_is_no_dropped_request)
         scheme, _, rest = location.partition("://")
         self.url = f"{scheme.lower()}://{rest.rstrip('/')}"
+        # Cloudflare R2 refuses parts of unequal size.
+        options = {"fixed_upload_size": True} if scheme.lower() in ("s3", "s3a") else {}
         try:  # others write here too, so no listing may be remembered
-            self._fs, self._root = fsspec.url_to_fs(self.url, use_listings_cache=False)
+            self._fs, self._root = fsspec.url_to_fs(self.url, use_listings_cache=False, **options)
         except (ImportError, ValueError) as error:
             raise CatalogError(f"Cannot open {self.url}: {error}.") from None
         if not rest.strip("/"):

@@ -26,6 +26,7 @@ PLANS = _kind("studies", rf"{_ID}\.parquet")
 DECLARATIONS = _kind("experiments", rf"{_ID}\.json")
 FAILURES = _kind("failures", rf"{_ID}\.json")
 RUNNING = _kind("running", rf"{_ID}\.json")
+DETACHED = _kind("detached", rf"{_ID}\.json")
 CHECKPOINTS = _kind("checkpoints", rf"{_ID}\.([01]|[0-9a-f]{{16}})")
 INPUTS = _kind("inputs", rf"{_ID}\.npy")
 CACHE = _kind("cache", rf"{_ID}\.npz")
@@ -35,7 +36,7 @@ DERIVED = _kind("derived", rf"{_ID}\.json|{_ID}-\d+-[0-9a-f]{{12}}\.parquet")
 DERIVED_ARRAYS = _kind("derived_arrays", rf"{_ID_IN_ITS_FOLDER}-{_ID}\.zarr\.zip")
 KINDS = (
     *(RUNS, FIELDS, INDEX, PLANS, DECLARATIONS, FAILURES, RUNNING, CHECKPOINTS, INPUTS, CACHE),
-    *(SOURCES, LAST_CHECKPOINTS, DERIVED, DERIVED_ARRAYS),
+    *(SOURCES, LAST_CHECKPOINTS, DERIVED, DERIVED_ARRAYS, DETACHED),
 )
 
 SUBFOLDER = re.compile(rf"(?:runs|fields|derived_arrays)/[0-9a-f]{{2}}|fields/{_ID_IN_ITS_FOLDER}")

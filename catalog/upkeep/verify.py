@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from tgpe.catalog.bookkeeping.declarations import DECLARATION_NOTES
+from tgpe.catalog.bookkeeping.detached import DETACHED_NOTES
 from tgpe.catalog.bookkeeping.failures import FAILURE_NOTES
 from tgpe.catalog.bookkeeping.inputs import whole_input
 from tgpe.catalog.bookkeeping.plans import read_plan
@@ -29,7 +30,7 @@ _READERS: dict[Kind, Callable[[Storage, str], object]] = {
         DERIVED_NOTES.read if path.endswith(".json") else read_fragment
     )(storage, path),
     own_files.DERIVED_ARRAYS: lambda storage, path: not archive_damage(storage, path) or None,
-    **{n.kind: n.read for n in (DECLARATION_NOTES, FAILURE_NOTES, RUNNING_NOTES)},
+    **{n.kind: n.read for n in (DECLARATION_NOTES, DETACHED_NOTES, FAILURE_NOTES, RUNNING_NOTES)},
 }
 
 

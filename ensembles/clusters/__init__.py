@@ -52,12 +52,12 @@ def _from_file(plan: Plan, source: ClusterSource, threads: int | None) -> Cluste
         raise StudyError("cluster is a file, a dict or an address. Pass Dask's own as client=.")
     file = ClusterFile(source if isinstance(source, Mapping) else Path(source))
     if file.kind == "kubernetes":
-        from tgpe.ensembles.clusters.kubernetes import KubernetesPods
+        from tgpe.ensembles.clusters.kubernetes.operator import KubernetesPods
 
         return KubernetesPods(plan, file, threads)
     # Importing dask-jobqueue makes Ctrl-C exit in silence, and with status 0.
     on_interrupt = signal.getsignal(signal.SIGINT)
-    from tgpe.ensembles.clusters.queue import QueueJobs
+    from tgpe.ensembles.clusters.batch.jobs import QueueJobs
 
     if signal.getsignal(signal.SIGINT) is not on_interrupt:
         signal.signal(signal.SIGINT, on_interrupt)

@@ -1,13 +1,15 @@
-"""A cluster file: two keys of its own, and options for dask-jobqueue or dask-kubernetes."""
+"""A cluster file: a few keys of its own, and options for dask-jobqueue or dask-kubernetes."""
 
+import copy
 import datetime
 import inspect
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, BeforeValidator, Field
 
 from tgpe.common.user_text import as_key
 from tgpe.common.validation import WholeNumber, checked, plain_keys
@@ -16,7 +18,8 @@ from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.toml_file import read_toml
 
 KINDS = ("slurm", "pbs", "sge", "lsf", "htcondor", "kubernetes")
-_OWN_KEYS = ("kind", "maximum_jobs")
+_OWN_KEYS = ("kind", "maximum_jobs", "patience")
+_PATIENCE = 120.0  # seconds that a reason to give up must last
 # They take Python objects, or are the driver's business.
 _NO_OPTIONS = {"self", "loop", "asynchronous", "n_workers", "scheduler", "job_cls", "scheduler_cls"}
 
@@ -24,8 +27,28 @@ Count = Annotated[WholeNumber, Field(1, ge=1, lt=10**9, description="a whole num
 Truth = Annotated[bool | None, Field(None, description="true or false")]
 
 
+def seconds_in(text: Any) -> float | None:
+    """Of a time with its unit, such as "90 min" or "1h30m"."""
+    import pandas as pd
+
+    if not (isinstance(text, str) and re.fullmatch(r"(\s*[\d.]+\s*[a-zA-Z]+)+\s*", text)):
+        return None
+    try:
+        return pd.Timedelta(re.sub(r"d\b|d(?=\d)", "D", text.lower())).total_seconds()
+    except (ValueError, OverflowError):
+        return None
+
+
 class _OwnKeys(BaseModel):
     maximum_jobs: Count
+    patience: Annotated[float, BeforeValidator(seconds_in)] = Field(
+        0, description='a time with its unit, such as "10 min"'
+    )
+
+
+def _times_as_text(options: dict[str, Any]) -> dict[str, Any]:
+    """TOML reads 01:30:00 as a time of day."""
+    return {key: x.isoformat() if isinstance(x, datetime.time) else x for key, x in options.items()}
 
 
 class ClusterFile:
@@ -48,17 +71,21 @@ class ClusterFile:
         self.kind = as_key(str(self.options.pop("kind")))
         if self.kind not in KINDS:
             raise self.error(f"There is no kind {self.kind!r}. {suggestion(self.kind, KINDS)}")
-        for key, value in self.options.items():
-            if isinstance(value, datetime.time):  # TOML reads 01:30:00 as a time of day
-                self.options[key] = value.isoformat()
+        self.options = _times_as_text(self.options)
         self.tidy(_OwnKeys)
         self.maximum_jobs: int = self.options.pop("maximum_jobs", 1)
+        self.patience: float = self.options.pop("patience", _PATIENCE)
 
     def error(self, message: str) -> StudyError:
         return StudyError(f"{self.name}: {message}")
 
-    def require_options_of(self, *classes: type) -> None:
-        valid = {
+    def with_options(self, name: str, options: dict[str, Any]) -> "ClusterFile":
+        other = copy.copy(self)
+        other.name, other.options = name, _times_as_text(options)
+        return other
+
+    def require_options_of(self, *classes: type, also: Collection[str] = ()) -> None:
+        valid = {*also} | {
             name
             for kind in classes
             for name, parameter in inspect.signature(kind).parameters.items()

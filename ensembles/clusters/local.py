@@ -7,7 +7,8 @@ import dask.system
 import distributed.system
 from distributed import Client
 
-from tgpe.common.local_workers import local_client, require_usable
+from tgpe.common.local_workers import LocalPool, require_usable
+from tgpe.common.waiting import Reason
 from tgpe.common.wording import count
 from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.errors import StudyError
@@ -29,11 +30,18 @@ class LocalWorkers(Cluster):
         at_once = [machine.processes_for(cost, asked) for cost in plan.costs.values()]
         self.workers = min(max(at_once, default=machine.cores), plan.task_count)
         self._capacity = Capacity(memory, max(self._cores, self.workers), self.workers)
+        self._pool = LocalPool(self.workers, StudyError)
         self.description = count(self.workers, "worker")
 
     def connected(self) -> contextlib.AbstractContextManager[Client]:
         require_usable(None, StudyError)
-        return local_client(self.workers)
+        return self._pool.connected()
+
+    def _manage(self, client: Client, workers: dict[str, str], runs_left: int) -> None:
+        self._pool.tend(has_workers=bool(workers))
+
+    def _why_no_worker(self) -> Reason:
+        return self._pool.why_no_worker()
 
     def _is_light(self, cost: Cost) -> bool:
         """Whether every worker can have such a run at once."""

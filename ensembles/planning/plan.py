@@ -4,8 +4,8 @@ import math
 import time
 import warnings
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -50,6 +50,14 @@ class Plan:
     @property
     def existing(self) -> int:
         return self.total - len(self.missing) - self.blocked
+
+    def without(self, failed: Collection[str]) -> "Plan":
+        """These runs are not tried again, and so their children are blocked."""
+        missing = {run.run_id for run in self.missing}
+        awaited = {run.awaited_id for run in self.missing if run.awaited_id}
+        wanted = [run for run in self.missing if run.run_id not in failed]
+        able, blocked = _with_parents(wanted, awaited - missing)
+        return replace(self, missing=able, blocked=self.blocked + blocked)
 
     def notes(self) -> list[str]:
         """For the user to hear before anything runs."""

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from tgpe.catalog.bookkeeping.declarations import record_declarations
+from tgpe.catalog.bookkeeping.detached import forget_ended
 from tgpe.catalog.bookkeeping.failures import Failure, clear_failures, record_failure
 from tgpe.catalog.bookkeeping.inputs import write_input
 from tgpe.catalog.bookkeeping.plans import record_study
-from tgpe.catalog.bookkeeping.running import announcing
+from tgpe.catalog.bookkeeping.running import Activity, announcing
 from tgpe.catalog.bookkeeping.sources import record_source
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.format import create_catalog
@@ -25,6 +26,7 @@ from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.experiments.declarations import declaration_of
+from tgpe.ensembles.oversight.detached_studies import require_not_detached
 from tgpe.ensembles.planning.study import Study
 from tgpe.ensembles.planning.study_loading import StudySource
 from tgpe.ensembles.planning.study_sets import plan_studies
@@ -63,13 +65,20 @@ class Driver:
             )
         studies, plan, notes = plan_studies(sources, storage := Storage(catalog), settings)
         chosen = choose_cluster(plan, cluster, **where)
-        return cls(studies, chosen, storage, notes, checkpoint_interval)
+        return cls(studies, chosen, storage, [*notes, *chosen.notes], checkpoint_interval)
 
     def run(self, *, progress: bool = True) -> Summary:
+        require_not_detached(self.storage, {run.run_id for run in self.cluster.plan.missing})
+        self.record()
+        return self.compute(progress=progress)
+
+    def record(self) -> None:
+        """Enter the studies in the catalog."""
         storage, plan = self.storage, self.cluster.plan
         create_catalog(storage)
         clear_failures(storage, ids_in(read_index(storage, repair=True)).to_pylist())
         record_declarations(storage, (declaration_of(study.kind) for study in self.studies))
+        forget_ended(storage, [study.name for study in self.studies])
         remove_leftovers(storage, wanted={run.run_id for run in plan.missing})
         for study, run_ids in zip(self.studies, plan.run_ids, strict=True):
             record_study(storage, study.name, run_ids, study.definition, links=study.links(run_ids))
@@ -78,8 +87,10 @@ class Driver:
                 record_source(storage, study.kind.name, study.source_id, source)
             for content_id, array in study.input_fields.items() if plan.missing else ():
                 write_input(storage, content_id, array)
-        if not plan.missing:
-            return Summary(blocked=plan.blocked)
+
+    def compute(self, *, progress: bool = True) -> Summary:
+        if not self.cluster.plan.missing:
+            return Summary(blocked=self.cluster.plan.blocked)
         with self.cluster.connected() as client:
             return self._collect(client, show_progress=progress)
 
@@ -95,10 +106,16 @@ class Driver:
             clear_failures(storage, [row["run_id"] for row in unindexed])
             unindexed.clear()
 
+        def activity() -> Activity:
+            names, reason = [study.name for study in self.studies], self.cluster.waiting.reason
+            why, left = (reason.text, None) if reason else (None, progress.seconds_left())
+            jobs, is_detached = self.cluster.jobs(), self.cluster.is_detached
+            return Activity(progress.running(), names, jobs, why, left, is_detached)
+
         with contextlib.ExitStack() as stack:
             progress = Progress(self.cluster.plan, visible=show_progress)
             stack.callback(progress.close)
-            stack.enter_context(announcing(storage, progress.running))
+            stack.enter_context(announcing(storage, activity))
             dispatch = Dispatch(client, self.cluster, storage, progress, self.checkpoint_interval)
             outcomes = dispatch.outcomes()
             try:

@@ -26,7 +26,7 @@ from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.ensembles.scheduling.versions import release, require_same
 from tgpe.ensembles.scheduling.worker_resources import WorkerResources
 
-_SECONDS_TO_SAVE = 25
+_SECONDS_TO_SAVE = 100
 _SECONDS_TO_ANSWER = 10
 _UNSAVED: set["RunTask"] = set()
 # The runs of this process's own drivers, by topic, for workers that are its threads. Unpickling a

@@ -1,5 +1,6 @@
 """The `tgpe` command. Each subcommand's module is imported only when it runs."""
 
+import argparse
 import atexit
 import gc
 import os
@@ -25,7 +26,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     try:
         try:
-            return _run(sys.argv[1:] if argv is None else argv)
+            arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
+            arguments.is_own_process = argv is None
+            return _run(arguments)
         finally:
             sys.stdout.flush()
     except KeyboardInterrupt:
@@ -43,8 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     return BAD_INPUT
 
 
-def _run(argv: Sequence[str]) -> int:
-    arguments = parse_arguments(argv)
+def _run(arguments: argparse.Namespace) -> int:
+    if arguments.is_own_process:  # a fifth of the imports' time would go to collecting nothing
+        gc.set_threshold(100_000)
     with warnings.catch_warnings():
         warnings.showwarning = lambda message, *_: tell(f"warning: {message}")
         return import_module(f"tgpe.cli.{arguments.command}").main(arguments)

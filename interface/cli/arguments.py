@@ -56,6 +56,14 @@ def _run(parser: _Parser) -> None:
     parser.add_argument(
         "--dry-run", action="store_true", help="only show the cost and any job script"
     )
+    parser.add_argument(
+        "--detach", action="store_true", help="leave it to the queue, so that you can log out"
+    )
+
+
+def _stop(parser: _Parser) -> None:
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help="by name; default: all yours")
+    parser.add_catalog()
 
 
 def _studies(parser: _Parser) -> None:
@@ -152,6 +160,9 @@ def _dashboard(parser: _Parser) -> None:
         metavar="HOST[:PORT]",
         help="a proxy's host name, as the browser shows it",
     )
+    parser.add_argument(
+        "--token", action="store_true", help="ask for a token: a new one, or $TGPE_DASHBOARD_TOKEN"
+    )
 
 
 _COMMANDS = {
@@ -162,7 +173,8 @@ _COMMANDS = {
     "fit": (_fit, "Fit a model to runs, with errors."),
     "report": (_report, "Write the figures and fits as one HTML file."),
     "dashboard": (_dashboard, "Watch and explore a catalog in the browser."),
-    "status": (_status, "Count each study's done, running, failed, blocked and missing runs."),
+    "status": (_status, "Count each study's runs, and show its jobs and the time left."),
+    "stop": (_stop, "End detached studies, and cancel their jobs."),
     "verify": (_verify, "Find truncated, corrupt or missing data."),
     "merge": (_merge, "Copy the runs of other catalogs into this one."),
     "remove": (_remove, "Delete runs, after showing them and asking."),

@@ -2,7 +2,9 @@
 
 import argparse
 import errno
+import os
 import re
+import secrets
 import socket
 import warnings
 from typing import NoReturn
@@ -16,6 +18,8 @@ def main(arguments: argparse.Namespace) -> int:
     if not 0 <= port < 2**16:
         arguments.parser.error(f"--port {port} must lie between 0 and 65535")
     prefix, origins = _prefix(arguments), _origins(arguments)
+    chosen = os.environ.get("TGPE_DASHBOARD_TOKEN", "").strip()
+    token = chosen or (secrets.token_urlsafe(24) if arguments.token else "")
     catalog = Catalog(arguments.catalog)
     try:
         # Loading Panel takes seconds, so try the port first.
@@ -29,16 +33,23 @@ def main(arguments: argparse.Namespace) -> int:
     warnings.filterwarnings("ignore", ".* is unreadable|Cannot list")  # the overview says so
     watch = Watch(catalog)
     try:
-        server = make_server(watch, address, port, prefix, origins)
+        server = make_server(watch, address, port, prefix, origins, token)
     except OSError as error:
         _cannot_listen(arguments, error)
 
     def announce() -> None:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
-        print(f"http://{f'[{host}]' if ':' in host else host}:{server.port}{prefix}/", flush=True)
+        link = f"http://{f'[{host}]' if ':' in host else host}:{server.port}{prefix}/"
+        print(link + f"?token={token}" * bool(token and not chosen), flush=True)
         tell(f"Showing {catalog.url}. Ctrl-C stops it.")
-        if host != address or not (host.startswith("127.") or host in ("localhost", "::1")):
-            tell("warning: There is no login: whoever reaches this port can read the catalog.")
+        is_local = host == address and (host.startswith("127.") or host in ("localhost", "::1"))
+        if chosen:  # it must not stand in a log
+            tell("Add ?token=… to that address, with the value of TGPE_DASHBOARD_TOKEN.")
+        elif not (token or is_local):
+            tell(
+                "warning: There is no login: whoever reaches this port can read the catalog. "
+                "--token asks for one."
+            )
 
     serve(server, watch, announce)
     return 0

@@ -55,6 +55,8 @@ def _compute(mapper: "Mapper", arguments: argparse.Namespace) -> None:
 
     plan = Plan([], 0, [], {}, other_tasks=len(mapper.missing))
     cluster = choose_cluster(plan, arguments.cluster, workers=arguments.workers)
+    for note in cluster.notes:
+        tell(note)
     with cluster.connected() as client:
         (workers := ConnectedWorkers(client)).check_all(plan)
         mapper.compute(

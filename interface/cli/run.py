@@ -5,6 +5,7 @@ import time
 
 from tgpe.cli.output import tell
 from tgpe.cli.signals import treat_termination_as_interrupt
+from tgpe.common.fork_server import start_fork_server
 from tgpe.common.limits import TYPED_FILE
 from tgpe.common.settings import parse_settings
 from tgpe.common.study_names import PAPER, QUICK_PAPER
@@ -21,7 +22,10 @@ def main(arguments: argparse.Namespace) -> int:
     for name in (*arguments.studies, *filter(None, [arguments.cluster])):
         TYPED_FILE.check(name, StudyError)
     settings = parse_settings(arguments.settings, StudyError)
+    if arguments.is_own_process and not (arguments.cluster or arguments.dry_run):
+        start_fork_server("tgpe.ensembles.scheduling.worker_imports")
 
+    from tgpe.ensembles.detached.submission import detach, detachable
     from tgpe.ensembles.scheduling.driver import Driver
     from tgpe.ensembles.scheduling.dry_run import DryRun
 
@@ -34,6 +38,7 @@ def main(arguments: argparse.Namespace) -> int:
         workers=arguments.workers,
         threads=arguments.threads,
     )
+    driver = detachable(driver) if arguments.detach else driver
     cluster, plan = driver.cluster, driver.cluster.plan
     for note in driver.notes:
         tell(note)
@@ -45,6 +50,9 @@ def main(arguments: argparse.Namespace) -> int:
     work = f"computing {missing:,} on {cluster.description}" if missing else "nothing to do"
     tell(f"{count(plan.total, 'run')}, of which {plan.existing:,} already exist: {work}.")
     treat_termination_as_interrupt()
+    if arguments.detach and missing:
+        tell(detach(driver))
+        return 0
     summary = driver.run()
     for message in summary.messages():
         tell(*message)

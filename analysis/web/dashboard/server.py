@@ -10,13 +10,16 @@ from bokeh.settings import settings
 from panel.io.server import get_server
 
 from tgpe.analysis.web.dashboard.app import App
+from tgpe.analysis.web.dashboard.token import TokenGate
 from tgpe.analysis.web.dashboard.watch import Watch
 
 # On any port, as an SSH tunnel may show the server under another one.
 _LOCAL_HOSTS = ("localhost", "127.0.0.1", "[::1]")
 
 
-def make_server(watch: Watch, address: str, port: int, prefix: str, origins: Sequence[str]) -> Any:
+def make_server(
+    watch: Watch, address: str, port: int, prefix: str, origins: Sequence[str], token: str = ""
+) -> Any:
     """Bound, but not yet answering. Raises OSError if the port cannot be had."""
     pn.extension("tabulator")
     # These override the environment, which could otherwise send the browser to a CDN.
@@ -32,6 +35,7 @@ def make_server(watch: Watch, address: str, port: int, prefix: str, origins: Seq
         title="tgpe dashboard",
         location=False,
         liveness=True,
+        **({"auth_provider": TokenGate(token, prefix)} if token else {}),
     )
 
 

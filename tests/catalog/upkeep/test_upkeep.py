@@ -34,7 +34,7 @@ def test_status_counts_the_latest_plan_of_each_study(cli, rows, monkeypatch):
     record_failure(storage, Failure(Heading("a" * 32, "escape", 0, 0, {}), "It blew up."))
     storage.write(f"running/{0:032}.json", b'{"at": 0, "runs": ["c"]}')
     monkeypatch.setattr(running, "_SECONDS_BETWEEN_NOTES", 0.3)
-    with running.announcing(storage, lambda: ["b", done[0]]):
+    with running.announcing(storage, lambda: running.Activity(["b", done[0]])):
         while len(storage.paths(RUNNING)) < 2:
             pass
         (status,) = json.loads(cli("status", "--format", "json")[1])
