@@ -74,7 +74,7 @@ def slurm(wait_until):
             SlurmdSpoolDir={folder}/spool
             SlurmctldPidFile={folder}/slurmctld.pid
             SlurmdPidFile={folder}/slurmd.pid
-            ProctrackType=proctrack/linuxproc
+            ProctrackType=proctrack/pgid
             TaskPlugin=task/none
             MpiDefault=none
             MailProg=/bin/true
@@ -102,6 +102,30 @@ def slurm(wait_until):
         yield jobs
         output_of("scancel", f"--user={user}")
         wait_until(lambda: not jobs())
+
+
+@pytest.fixture(scope="module")
+def sge(wait_until):
+    """One node, in namespaces of its own, since its daemons listen on every address.
+
+    Returns the words that run a command in there.
+    """
+    require(os.geteuid() == 0, "Grid Engine's namespaces need root")
+    with service("sge_qmaster", "sge_execd", "qsub", "ip") as (folder, start, environment):
+        for name, value in {
+            "SGE_ROOT": str(folder),
+            "SGE_CELL": "default",
+            "SGE_QMASTER_PORT": "6444",
+            "SGE_EXECD_PORT": "6445",
+        }.items():
+            environment.setenv(name, value)
+        spaces = ("--net", "--uts", "--pid")
+        script = Path(__file__).with_name("start_sge.sh")
+        outer = start("unshare", *spaces, "--fork", "--mount-proc", "--kill-child", "bash", script)
+        wait_until(lambda: (folder / "ready").exists() or outer.poll() is not None)
+        assert outer.poll() is None, (folder / "unshare.log").read_text()
+        (inner,) = psutil.Process(outer.pid).children()
+        yield ("nsenter", f"--target={inner.pid}", *spaces, "--mount", "--wd=.")
 
 
 @pytest.fixture(scope="module")
@@ -217,8 +241,8 @@ def driver(tmp_path):
     """Start `tgpe` as a process of its own. Whatever is left of it ends with the test."""
     started = []
 
-    def driver(*arguments, **variables):
-        command = [sys.executable, "-m", "tgpe", *map(str, arguments)]
+    def driver(*arguments, through=(), **variables):
+        command = [*through, sys.executable, "-m", "tgpe", *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         environment = os.environ | variables
         started.append(psutil.Popen(command, cwd=tmp_path, env=environment, **pipes))

@@ -1,8 +1,10 @@
 import re
 import signal
+import socket
 import subprocess
 from pathlib import Path
 
+import psutil
 import pytest
 
 import tgpe
@@ -17,6 +19,7 @@ kind = "slurm"
 maximum_jobs = 2
 cores = 1
 memory = "1GB"
+patience = "5s"
 scheduler_options = { host = "127.0.0.1" }
 worker_extra_args = ["--host 127.0.0.1", "--no-dashboard", "--dashboard-address 127.0.0.1:0"]
 """
@@ -37,7 +40,6 @@ def folder(tmp_path):
 
 
 def test_a_study_outlives_a_cancelled_job(slurm, folder, driver, wait_until):
-    (folder / "slurm.toml").write_text(CLUSTER + 'security = true\nshared_temp_directory = "."')
     process = driver(*RUN, "--checkpoint-interval", "1000")
     wait_until(lambda: len(read_running(Storage(folder / "results"))) == 2)
     first = [job for job, _ in slurm()]
@@ -98,3 +100,22 @@ def test_jobs_that_can_never_start_stop_the_study(slurm, folder, driver, wait_un
         messages
     )
     wait_until(lambda: not slurm(), 20)
+
+
+def test_a_drained_node_is_explained_and_waited_for(slurm, folder, driver):
+    node = ["scontrol", "update", f"NodeName={socket.gethostname().partition('.')[0]}"]
+    subprocess.run([*node, "State=DRAIN", "Reason=repairs"], check=True)
+    try:
+        process = driver(*RUN, "--set", "duration=1")
+        said = next((line for line in process.stderr if "nodes are down" in line.lower()), "")
+    finally:
+        subprocess.run([*node, "State=RESUME"], check=True)
+    messages = process.communicate(timeout=120)[1]
+    assert (process.returncode, "The queue has not started" in said) == (0, True), messages
+
+
+def test_the_queue_kills_what_a_script_leaves_behind(slurm, tmp_path, wait_until):
+    """As the cgroups of real sites do. The save on SIGTERM is tested under this rule."""
+    subprocess.run(["sbatch", "--wait", "--wrap", "sleep 300 & echo $! > pid"], cwd=tmp_path)
+    orphan = int((tmp_path / "pid").read_text())
+    wait_until(lambda: not psutil.pid_exists(orphan), 30)

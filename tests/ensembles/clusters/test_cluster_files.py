@@ -1,4 +1,3 @@
-import shlex
 import signal
 import subprocess
 import sys
@@ -8,7 +7,6 @@ import dask
 import pytest
 import yaml
 
-from tgpe.ensembles.clusters.queue_status import parse_jobs
 
 EXAMPLES = Path(__file__).parents[3] / "deploy" / "clusters"
 SLURM = 'kind = "slurm"\ncores = 4\nmemory = "8GB"\n'
@@ -43,7 +41,7 @@ def test_the_job_script_of_each_example(dry_run, kind, lines):
     assert (status, [line for line in lines if line not in script.splitlines()]) == (0, []), (
         messages
     )
-    assert f"{sys.executable} -m distributed.cli.dask_worker" in script
+    assert f"exec {sys.executable} -m " in script and "tls://SCHEDULER" in script
     assert "--nthreads 1 " in script and f"up to 10 {kind} jobs" in script
 
 
@@ -80,7 +78,7 @@ def test_a_file_as_people_save_it(dry_run):
 def test_a_folders_name_stays_one_word_and_runs_nothing(dry_run):
     folder = 'my "files"; $(echo run) `echo run`'
     script = dry_run(SLURM + f"local_directory = '$HOME/{folder}'")[1]
-    arguments = script.strip().splitlines()[-1].removeprefix(shlex.quote(sys.executable))
+    arguments = script.strip().splitlines()[-1].partition("dask_worker")[2]
     shown = subprocess.run(
         ["bash", "-c", f"printf '%s\\n' {arguments}"], capture_output=True, text=True
     )
@@ -115,6 +113,8 @@ def test_a_job_has_as_many_processes_as_its_cores_and_memory_hold(dry_run, argum
         (SLURM + "n_workers = 3", "up to maximum_jobs"),
         (SLURM + "processes = 8", "must not exceed"),
         (SLURM + 'queue = "a\\necho run"', "one word"),
+        (SLURM + "nanny = false", "processes = 1"),
+        (SLURM + 'walltime = "soon"', 'like "48h"'),
         ('kind = "kubernetes"', "Add a line image"),
         ('kind = "kubernetes"\nimage = "a"\nresources = "2Gi"', "resources must read"),
     ],
@@ -125,31 +125,32 @@ def test_a_faulty_file_gets_its_cause_in_one_line(dry_run, text, words):
 
 
 @pytest.mark.parametrize(
-    ("kind", "listing", "jobs"),
+    ("kind", "walltime", "line"),
     [
-        (
-            "slurm",
-            "7 RUNNING None\n8 PENDING PartitionTimeLimit\n9 COMPLETING None\n10 PENDING Priority",
-            {"7": None, "8": "PartitionTimeLimit", "10": None},
-        ),
-        (
-            "pbs",
-            "Job ID Username Queue Jobname SessID NDS TSK Memory Time S Time\n-----\n"
-            "7.head me workq dask 1 1 4 8gb 04:00 R 00:01\n8.head me workq dask 1 1 4 8gb 4 C --",
-            {"7": None},
-        ),
-        (
-            "sge",
-            "job-ID prior name user state\n 7 0.5 dask me r 01/01\n 8 0.5 dask me Eqw 01/01",
-            {"7": None, "8": "state Eqw; see `qstat -j 8`"},
-        ),
-        ("lsf", "7 RUN\n8 EXIT\n9 PEND", {"7": None, "9": None}),
-        (
-            "htcondor",
-            "7.0 2 undefined\n8.0 5 No disk\n9.0 4 x",
-            {"7.0": None, "8.0": "held: No disk"},
-        ),
+        ("slurm", '"48h"', "#SBATCH -t 48:00:00"),
+        ("slurm", '"2-00:00:00"', "#SBATCH -t 48:00:00"),
+        ("lsf", '"04:00:00"', "#BSUB -W 04:00"),
+        ("lsf", '"4:30"', "#BSUB -W 04:30"),
+        ("sge", '"90min"', "#$ -l h_rt=01:30:00"),
     ],
 )
-def test_each_queues_listing_is_understood(kind, listing, jobs):
-    assert parse_jobs(kind, listing) == jobs
+def test_a_walltime_is_spelled_as_its_queue_wants(dry_run, kind, walltime, line):
+    _, script, messages = dry_run(SLURM.replace("slurm", kind) + f"walltime = {walltime}")
+    assert (line in script.splitlines(), "warning" in messages) == (True, False), messages
+
+
+def test_a_bare_walltime_is_told_what_it_means(dry_run):
+    assert "walltime = 48 means 48 min" in dry_run(SLURM + "walltime = 48")[2]
+
+
+def test_an_open_cluster_is_told_what_that_means(dry_run):
+    _, script, messages = dry_run(SLURM + "security = false")
+    assert "tcp://SCHEDULER" in script and "security = false" in messages
+
+
+def test_the_driver_has_a_small_job_of_its_own(dry_run):
+    text = SLURM + 'queue = "big"\n[driver]\nqueue = "serial"\nwalltime = "2h"'
+    driver, _, workers = dry_run(text, "--detach")[1].partition("# The workers")
+    lines = {"#SBATCH -p serial", "#SBATCH --cpus-per-task=1", "#SBATCH -t 02:00:00"}
+    assert lines <= set(driver.splitlines())
+    assert {"#SBATCH -p big", "#SBATCH --cpus-per-task=4"} <= set(workers.splitlines())
