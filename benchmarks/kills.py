@@ -36,6 +36,15 @@ def progress(catalog: Path) -> set[Path]:
     return {*catalog.glob("runs/*/*.zip"), *catalog.glob("checkpoints/*")}
 
 
+def workers_of(driver: psutil.Process) -> list[psutil.Process]:
+    """The children of its fork server, or where there is none those that it has spawned."""
+    return [
+        process
+        for process in driver.children(recursive=True)
+        if process.ppid() != driver.pid or "spawn_main" in " ".join(process.cmdline())
+    ]
+
+
 def disturbed(
     catalog: Path, studies: list[str], most: int, longest_pause: float
 ) -> tuple[int, int]:
@@ -47,7 +56,7 @@ def disturbed(
             time.sleep(0.01)
         time.sleep(rng.uniform(0, longest_pause))
         with contextlib.suppress(psutil.NoSuchProcess, IndexError):
-            workers = [p for p in driver.children() if "spawn_main" in " ".join(p.cmdline())]
+            workers = workers_of(driver)
             if kills % 6 == 5:
                 driver.kill(), driver.wait()
                 left = psutil.wait_procs(workers, timeout=5)[1]

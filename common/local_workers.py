@@ -98,8 +98,10 @@ class LocalPool:
                 )
                 stack.enter_context(self._dask)
             stack.enter_context(tornado_silenced())
+            # The client comes first, or it would wait in silence for workers that are starting.
+            client = stack.enter_context(Client(self._dask, set_as_default=False))
             self._dask.scale(self._workers)
-            yield stack.enter_context(Client(self._dask, set_as_default=False))
+            yield client
 
     def _nanny_class(self) -> type:
         from distributed import Nanny, Status
