@@ -33,13 +33,18 @@ def user_experiment(source: str | type, folder: Path) -> type[Experiment]:
             f"The parameter {taken} of {kind.__name__} has the name of a column that every run "
             "needs: rename it."
         )
-    if file := LOADED_FILES.get(kind.__module__):  # it travels to the workers as its text
+    return _portable(kind)
+
+
+def _portable(kind: type[Experiment]) -> type[Experiment]:
+    """One from a file travels as its text: to a detached driver, and on to the workers."""
+    if file := LOADED_FILES.get(kind.__module__):
         copyreg.pickle(kind, lambda one: (_rebuilt, (*file, kind.__name__, vars(one))))
     return kind
 
 
 def _rebuilt(text: str, path: str, name: str, values: dict[str, Any]) -> Experiment:
-    return getattr(module_of(text, path), name).model_construct(**values)
+    return _portable(getattr(module_of(text, path), name)).model_construct(**values)
 
 
 def source_id(kind: type[Experiment]) -> str | None:

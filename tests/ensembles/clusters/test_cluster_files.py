@@ -1,3 +1,4 @@
+import re
 import signal
 import subprocess
 import sys
@@ -21,7 +22,8 @@ def dry_run(cli):
             "run", "escape-times", "--cluster=cluster.toml", "--dry-run", *small, *arguments
         )
         assert [path.name for path in Path().iterdir()] == ["cluster.toml"]
-        return answer
+        status, script, messages = answer
+        return status, re.sub(r"\.tgpe-\w+", "KEYS", script), messages
 
     return dry_run
 
