@@ -4,7 +4,8 @@ ARG BASE=python:3.11-slim
 FROM ${BASE}
 
 COPY . /source
-RUN pip install --no-cache-dir /source && rm -r /source && useradd --create-home --uid 1000 tgpe
+RUN pip install --no-cache-dir "/source[kubernetes]" && rm -r /source \
+    && useradd --create-home --uid 1000 tgpe
 
 # A number, so that Kubernetes can tell that it is not root.
 USER 1000

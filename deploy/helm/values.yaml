@@ -20,6 +20,8 @@ catalog:
     size: 10Gi
     storageClass: ""
     accessMode: ReadWriteMany  # ReadWriteOnce will do on a single node
+    # Hand the volume's top folder to the pods' user first. That step runs as root.
+    chown: false
   s3:
     url: ""  # s3://BUCKET/FOLDER
     endpoint: ""  # if it is not Amazon's
@@ -29,6 +31,7 @@ catalog:
 workers:
   replicas: 2
   threads: 1  # more pay only for large runs; request as many CPUs
+  gracePeriod: 120  # seconds that a deleted worker has to save its runs
   resources:
     requests: {cpu: "1", memory: 2Gi}
     limits: {memory: 2Gi}
@@ -48,14 +51,26 @@ job:
 
 dashboard:
   enabled: true
-  # Behind a proxy of your own. The dashboard has no login.
+  token:
+    enabled: true
+    existingSecret: ""  # with the key `token`; or else the chart makes one
+  # Behind a proxy of your own.
   prefix: ""
   allowOrigins: []
   resources:
     requests: {cpu: 100m, memory: 512Mi}
     limits: {memory: 2Gi}
 
-# A scheduler runs any code that it is sent, so only this release's pods may connect.
+# A scheduler runs any code that it is sent, so it and the workers ask every peer for a key.
+tls:
+  enabled: true
+  existingSecret: ""  # with a self-signed tls.crt and its tls.key; or else the chart makes one
+
+# Lets the Job list the namespace's pods, to say why no worker comes.
+rbac:
+  create: true
+
+# Only this release's pods may connect.
 networkPolicy:
   enabled: true
   # Further NetworkPolicy peers, such as {podSelector: {matchLabels: {app: notebook}}}.

@@ -1,7 +1,10 @@
 """`helm lint` and dry runs pass charts that an API server refuses, so these really install."""
 
+import base64
 import json
+import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -46,6 +49,7 @@ def install(helm, release, **values):
 def objects(release):
     """By kind, and then by the end of the name."""
     kinds = "deployments,jobs,services,networkpolicies,configmaps,persistentvolumeclaims"
+    kinds += ",secrets,roles,serviceaccounts"
     selector = f"--selector=app.kubernetes.io/instance={release}"
     found = {}
     for item in json.loads(kubectl("get", kinds, selector, "-n", "lab", "-o", "json"))["items"]:
@@ -55,6 +59,20 @@ def objects(release):
 
 def pod(workload):
     return workload["spec"]["template"]["spec"]
+
+
+def variables(workload):
+    return {x["name"]: x.get("value", x.get("valueFrom")) for x in main(workload)["env"]}
+
+
+def main(workload):
+    return pod(workload)["containers"][0]
+
+
+def may(account, *action):
+    who = f"--as=system:serviceaccount:lab:{account}"
+    command = ["kubectl", "auth", "can-i", *action, who, "--namespace=lab"]
+    return subprocess.run(command, capture_output=True).returncode == 0
 
 
 def test_the_default_release_is_closed_and_its_results_outlive_it(helm):
@@ -72,6 +90,108 @@ def test_the_default_release_is_closed_and_its_results_outlive_it(helm):
     assert helm("uninstall", "plain", "--wait").returncode == 0
     assert set(objects("plain")) == {"PersistentVolumeClaim"}
     assert "Job" not in install(helm, "plain", studies=[])
+
+
+def test_keys_outlive_an_upgrade_and_differ_between_releases(helm):
+    def secrets(release, **values):
+        return {key: x["data"] for key, x in install(helm, release, **values)["Secret"].items()}
+
+    first, other = secrets("kept"), secrets("other")
+    assert secrets("kept", workers={"replicas": 3}) == first
+    assert all(first[name] != other[name] for name in ("tls", "token"))
+    token = variables(objects("kept")["Deployment"]["dashboard"])["TGPE_DASHBOARD_TOKEN"]
+    assert token == {"secretKeyRef": {"name": "tgpe-kept-token", "key": "token"}}
+
+
+def test_the_schedulers_settings_admit_the_job_and_no_client_without_keys(helm, tmp_path):
+    made = install(helm, "keys")
+    for name, content in made["Secret"]["tls"]["data"].items():
+        (tmp_path / name).write_bytes(base64.b64decode(content))
+    scheduler, job = made["Deployment"]["scheduler"], made["Job"]["1"]
+    assert "--protocol=tls" in main(scheduler)["command"]
+    assert "--cluster=tls://tgpe-keys-scheduler:8786" in main(job)["args"]
+    given = [
+        {k: x.replace("/var/run/tgpe-tls", str(tmp_path)) for k, x in variables(part).items()}
+        for part in (scheduler, job)
+    ]
+    script = """
+import asyncio, json, sys, dask
+from distributed import Client, Scheduler, Security
+
+def security(variables):
+    with dask.config.set(dask.config.merge(dask.config.config, dask.config.collect_env(variables))):
+        return Security()
+
+async def main(own, jobs):
+    stranger = Security(tls_ca_file=own.tls_ca_file)
+    where = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tls"}
+    async with Scheduler(security=own, **where) as scheduler:
+        for keys in (jobs, stranger, Security.temporary()):
+            try:
+                async with Client(scheduler.address, security=keys, asynchronous=True, timeout=3):
+                    print("in")
+            except (OSError, TypeError):
+                print("out")
+
+asyncio.run(main(*map(security, json.loads(sys.argv[1]))))
+"""
+    command = [sys.executable, "-c", script, json.dumps(given)]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert result.stdout.split() == ["in", "out", "out"], result.stderr
+
+
+def test_only_the_job_may_list_pods_and_it_may_do_nothing_else(helm):
+    made = install(helm, "looks")
+    job, worker = made["Job"]["1"], made["Deployment"]["worker"]
+    account = pod(job)["serviceAccountName"]
+    assert may(account, "list", "pods")
+    assert not (may(account, "create", "pods") or may(account, "get", "secrets"))
+    assert pod(job)["automountServiceAccountToken"]
+    assert not any(pod(x)["automountServiceAccountToken"] for x in made["Deployment"].values())
+    selector = dict(pair.split("=") for pair in variables(job)["TGPE_WORKER_PODS"].split(","))
+    assert selector == worker["spec"]["selector"]["matchLabels"]
+
+    job = install(helm, "looks", serviceAccountName="mine")["Job"]["2"]
+    assert (pod(job)["serviceAccountName"], may("mine", "list", "pods")) == ("mine", True)
+
+
+def test_each_guard_is_turned_off_by_name_and_with_a_warning(helm):
+    off = {"enabled": False}
+    made = install(helm, "open", tls=off, dashboard={"token": off}, rbac={"create": False})
+    assert not {"Secret", "Role", "ServiceAccount"} & set(made)
+    job = made["Job"]["1"]
+    assert "--cluster=tcp://tgpe-open-scheduler:8786" in main(job)["args"]
+    assert not pod(job)["automountServiceAccountToken"]
+    assert not any("TLS" in name or "PODS" in name for name in variables(job))
+    notes = helm("get", "notes", "open").stdout
+    assert "turns TLS off" in notes and "sees the results" in notes
+
+
+def test_values_from_before_the_guards_still_give_a_closed_release(helm):
+    """As after `helm upgrade --reuse-values`, which knows no newer defaults."""
+    old = {"tls": None, "rbac": None, "dashboard": {"token": None}}
+    made = install(helm, "old", **old, workers={"gracePeriod": None})
+    assert (set(made["Secret"]), set(made["Role"])) == ({"tls", "token"}, {"run"})
+    assert pod(made["Deployment"]["worker"])["terminationGracePeriodSeconds"] == 120
+
+
+def test_a_volume_that_cannot_be_written_is_named_with_its_cure(helm):
+    *guard, _, _ = main(install(helm, "volume")["Job"]["1"])["command"]
+    user = 1000 if os.getuid() == 0 else None  # root may write anywhere
+
+    def start(folder):
+        command = [word.replace("/catalog", folder) for word in guard] + ["echo", "a  b"]
+        return subprocess.run(command, capture_output=True, text=True, user=user, cwd="/")
+
+    assert start("/tmp").stdout == "a  b\n"
+    refused = start("/usr")
+    assert (refused.returncode, refused.stdout) == (1, "")
+    assert "drwxr-xr-x 0:0" in refused.stderr and "catalog.volume.chown=true" in refused.stderr
+
+    cure = ["--reuse-values", "--set=catalog.volume.chown=true,podSecurityContext.runAsUser=7"]
+    assert helm("upgrade", "volume", CHART, *cure).returncode == 0
+    (first,) = pod(objects("volume")["Job"]["2"])["initContainers"]
+    assert first["command"] == ["chown", "7:1000", "/catalog"]
 
 
 def test_s3_takes_its_keys_from_a_secret_and_needs_no_volume(helm):
@@ -109,6 +229,7 @@ def test_the_jobs_command_takes_the_users_text_as_it_is(helm, cli):
         ({"worker": {"replicas": 3}}, "worker"),
         ({"workers": {"replicas": -1}}, "replicas"),
         ({"workers": {"resources": {"limits": {"memory": "2GB"}}}}, "memory"),
+        ({"tls": {"enabled": "no"}}, "enabled"),
         ({"studies": ["--help"]}, "studies"),
         ({"studies": ["mine.toml"]}, "--set-file"),
         ({"catalog": {"s3": {"url": "bucket/results"}}}, "url"),

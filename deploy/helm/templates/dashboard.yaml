@@ -17,7 +17,7 @@ spec:
       labels: {{- include "tgpe.labels" . | nindent 8 }}
         app.kubernetes.io/component: dashboard
     spec:
-      {{- include "tgpe.pod" . | nindent 6 }}
+      {{- include "tgpe.pod" (dict "root" .) | nindent 6 }}
         {{- include "tgpe.catalogVolume" . | nindent 8 }}
       initContainers:
         - name: wait-for-catalog
@@ -51,6 +51,11 @@ spec:
             failureThreshold: 5
           resources: {{ toJson .Values.dashboard.resources }}
           {{- include "tgpe.container" (dict "root" . "catalog" "read") | nindent 10 }}
+            {{- with include "tgpe.tokenSecret" . }}
+            - name: TGPE_DASHBOARD_TOKEN
+              valueFrom:
+                secretKeyRef: {name: {{ quote . }}, key: token}
+            {{- end }}
 ---
 apiVersion: v1
 kind: Service

@@ -32,14 +32,18 @@ spec:
         app.kubernetes.io/component: run
     spec:
       restartPolicy: Never
-      {{- include "tgpe.pod" . | nindent 6 }}
+      {{- include "tgpe.pod" (dict "root" . "dask" true "account" (include "tgpe.account" .)) | nindent 6 }}
         {{- include "tgpe.catalogVolume" . | nindent 8 }}
         - name: files
           configMap: {name: {{ $name }}}
+      {{- include "tgpe.chown" . | nindent 6 }}
       containers:
         - name: run
           workingDir: /studies
-          command: [tgpe, run]
+          command:
+            {{- include "tgpe.ifWritable" . | nindent 12 }}
+            - tgpe
+            - run
           args:
             {{- range .Values.studies }}
             - {{ include "tgpe.text" . }}
@@ -51,6 +55,9 @@ spec:
             - --cluster={{ include "tgpe.scheduler" . }}
             - --checkpoint-interval={{ .Values.checkpointInterval }}
           resources: {{ toJson .Values.job.resources }}
-          {{- $patient := dict "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT" "120s" }}
-          {{- include "tgpe.container" (dict "root" . "catalog" "write" "files" true "env" $patient) | nindent 10 }}
+          {{- $env := dict "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT" "120s" }}
+          {{- if include "tgpe.account" . }}
+          {{- $_ := set $env "TGPE_WORKER_PODS" (printf "app.kubernetes.io/name=tgpe,app.kubernetes.io/instance=%s,app.kubernetes.io/component=worker" .Release.Name) }}
+          {{- end }}
+          {{- include "tgpe.container" (dict "root" . "catalog" "write" "files" true "dask" true "env" $env) | nindent 10 }}
 {{- end }}

@@ -14,10 +14,16 @@ spec:
       labels: {{- include "tgpe.labels" . | nindent 8 }}
         app.kubernetes.io/component: scheduler
     spec:
-      {{- include "tgpe.pod" . | nindent 6 }}
+      {{- include "tgpe.pod" (dict "root" . "dask" true) | nindent 6 }}
       containers:
         - name: scheduler
-          command: [dask, scheduler, --port=8786, --no-dashboard, --dashboard-address=:8787]
+          command:
+            - dask
+            - scheduler
+            - --protocol={{ include "tgpe.protocol" . }}
+            - --port=8786
+            - --no-dashboard
+            - --dashboard-address=:8787
           ports:
             - {name: dask, containerPort: 8786}
             - {name: health, containerPort: 8787}
@@ -34,7 +40,9 @@ spec:
             periodSeconds: 30
             failureThreshold: 6
           resources: {{ toJson .Values.scheduler.resources }}
-          {{- include "tgpe.container" (dict "root" .) | nindent 10 }}
+          {{- /* Its other pages would show tasks and logs to anyone, with no key. */}}
+          {{- $routes := dict "DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES" "['distributed.http.health']" }}
+          {{- include "tgpe.container" (dict "root" . "dask" true "env" $routes) | nindent 10 }}
 ---
 apiVersion: v1
 kind: Service

@@ -13,15 +13,17 @@ spec:
       labels: {{- include "tgpe.labels" . | nindent 8 }}
         app.kubernetes.io/component: worker
     spec:
-      terminationGracePeriodSeconds: 60  # to write checkpoints
+      terminationGracePeriodSeconds: {{ int (.Values.workers.gracePeriod | default 120) }}  # to write checkpoints
       nodeSelector: {{ toJson .Values.workers.nodeSelector }}
       tolerations: {{ toJson .Values.workers.tolerations }}
-      {{- include "tgpe.pod" . | nindent 6 }}
+      {{- include "tgpe.pod" (dict "root" . "dask" true) | nindent 6 }}
         {{- include "tgpe.catalogVolume" . | nindent 8 }}
+      {{- include "tgpe.chown" . | nindent 6 }}
       containers:
         - name: worker
           # No nanny: Kubernetes restarts the worker, and its SIGTERM then reaches the runs.
           command:
+            {{- include "tgpe.ifWritable" . | nindent 12 }}
             - dask
             - worker
             - {{ include "tgpe.scheduler" . }}
@@ -43,7 +45,7 @@ spec:
             failureThreshold: 5
           resources: {{ toJson .Values.workers.resources }}
           {{- $quiet := dict "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED" "False" "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL" "500ms" }}
-          {{- include "tgpe.container" (dict "root" . "catalog" "write" "env" $quiet) | nindent 10 }}
+          {{- include "tgpe.container" (dict "root" . "catalog" "write" "dask" true "env" $quiet) | nindent 10 }}
             - name: MEMORY_LIMIT
               valueFrom:
                 resourceFieldRef: {resource: limits.memory}
