@@ -19,6 +19,44 @@ def ids(url):
     return set(tgpe.open_catalog(url).search().run_ids)
 
 
+@pytest.fixture
+def requests(s3, monkeypatch):
+    """Each request that this process sends: its operation, and the size of its body."""
+    from aiobotocore.client import AioBaseClient
+
+    sent, send = [], AioBaseClient._make_api_call
+
+    async def record(client, operation, parameters):
+        sent.append((operation, len(parameters.get("Body", b""))))
+        return await send(client, operation, parameters)
+
+    monkeypatch.setattr(AioBaseClient, "_make_api_call", record)
+    return sent
+
+
+def test_a_small_run_is_loaded_in_few_requests(compute, cli, requests):
+    compute("results", "equilibrium", realizations=4, resolution=16, temperature=1, duration=5)
+    assert cli("merge", "results", "--catalog=s3://lab/small")[0] == 0
+    here, there = (tgpe.open_catalog(url).search() for url in ("results", "s3://lab/small"))
+    requests.clear()
+    assert there[0].load().identical(here[0])
+    assert 1 <= len(requests) <= 3, requests
+    requests.clear()
+    assert there.to_xarray().load().identical(here.to_xarray())
+    assert 4 <= len(requests) <= 4 * 3, requests
+
+
+def test_all_parts_of_an_upload_but_the_last_are_equal(s3, requests):
+    storage, rng = Storage("s3://lab/parts"), np.random.default_rng(0)
+    pieces = [rng.bytes(size) for size in (100, 20_000_000, 7_000_000, 35_000_000, 3)]
+    with storage.creating("whole") as file:
+        for piece in pieces:
+            file.write(piece)
+    *sizes, last = (size for operation, size in requests if operation == "UploadPart")
+    assert len(sizes) > 1 and len(set(sizes)) == 1 and last <= sizes[0]
+    assert s3.files.cat_file("lab/parts/whole") == b"".join(pieces)
+
+
 def test_two_drivers_fill_one_bucket_and_every_command_works(s3, driver, cli):
     import intake
 
