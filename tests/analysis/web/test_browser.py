@@ -214,3 +214,15 @@ def test_the_report_opens_offline(cli, visit, catalog, hostile_name, fingerprint
     assert len(widths) == len(files) > 3
     assert min(widths) > 300
     assert all(file.read_bytes().startswith(b"%PDF") for file in files)
+
+
+def test_a_holder_of_the_token_can_download(catalog, dashboard, browser):
+    with dashboard(catalog, "--token") as link, browser.new_page() as page:
+        url = link.partition("?")[0]
+        page.route(lambda asked: not asked.startswith(url), lambda route: route.abort())
+        assert page.goto(url).status == 403
+        page.goto(link)
+        turn_to(page, "Explorer")
+        with page.expect_download() as download:
+            page.get_by_text("Download CSV").click()
+        assert len(list(csv.DictReader(Path(download.value.path()).read_text().splitlines()))) == 17
