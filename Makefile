@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint benchmark docs install
+.PHONY: demo test test-long test-oldest lint benchmark docs install
 
 demo: install
 	$(BIN)/tgpe run escape-times escape-saddle
@@ -15,6 +15,14 @@ test: install
 # The rest. They skip what is not installed: Chromium, Slurm, seaweedfs, Kubernetes and Helm.
 test-long: install
 	$(BIN)/pytest -n 2 --dist loadfile -m 'live or long' -rsfE
+
+# All tests again, with each dependency at its floor.
+test-oldest: install
+	rm -rf .venv-oldest
+	$(BIN)/uv venv --quiet --python $(BIN)/python .venv-oldest
+	$(BIN)/uv pip install --quiet --compile-bytecode --python .venv-oldest/bin/python \
+		--resolution lowest-direct -e '.[test]'
+	.venv-oldest/bin/pytest -n 2 --dist loadfile -m '' -rsfE
 
 # mypy and the import rules need the packages nested as in a wheel, not as in this tree.
 lint: install
@@ -34,6 +42,8 @@ benchmark: install
 	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/overhead.py
 	$(BIN)/python benchmarks/many_runs.py
+	$(BIN)/python benchmarks/smallest_study.py
+	$(BIN)/python benchmarks/many_slots.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/kills.py
 	$(BIN)/python benchmarks/own_fit_coverage.py

@@ -28,6 +28,20 @@ def client():
         yield client
 
 
+@pytest.fixture(scope="session")
+def keys_of():
+    """Puts a client's keys in Dask's configuration, so that its scheduler's address will do."""
+    import dask
+
+    def keys_of(client):
+        own = client.security
+        keys = {"ca-file": own.tls_ca_file, "client.cert": own.tls_client_cert}
+        keys["client.key"] = own.tls_client_key
+        return dask.config.set({f"distributed.comm.tls.{name}": key for name, key in keys.items()})
+
+    return keys_of
+
+
 @pytest.fixture(scope="module")
 def threads():
     """A worker that is a thread of this process, as in many notebooks."""

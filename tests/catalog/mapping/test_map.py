@@ -68,7 +68,9 @@ def test_saved_results_serve_queries_fits_and_other_functions(catalog, threads):
     assert snapshot(catalog) == before
 
 
-def test_derive_computes_what_is_missing_and_notices_edits(cli, catalog, client, monkeypatch):
+def test_derive_computes_what_is_missing_and_notices_edits(
+    cli, catalog, client, keys_of, monkeypatch
+):
     tally = Path("tally").absolute()
     monkeypatch.setattr("sys.path", list(sys.path))
     monkeypatch.setattr("sys.dont_write_bytecode", True)
@@ -80,7 +82,8 @@ def test_derive_computes_what_is_missing_and_notices_edits(cli, catalog, client,
         Path("mine.py").write_text(text + f"# {factor}")
         tally.write_text("")
         where = "--catalog", catalog.url, "--cluster", client.scheduler.address
-        status, _, messages = cli("derive", "mine.py:peak", *terms, *where)
+        with keys_of(client):
+            status, _, messages = cli("derive", "mine.py:peak", *terms, *where)
         tops = catalog.search().to_dataframe()["top"].fillna(0).tolist()
         return status, len(tally.read_text()), tops, messages
 

@@ -133,18 +133,15 @@ def test_a_worker_with_another_version_of_a_method_is_refused(wide_worker, tmp_p
     assert not len(tgpe.open_catalog(tmp_path).search())
 
 
-def test_a_schedulers_address_serves_and_its_workers_stay(wide_worker, cli):
+def test_a_schedulers_address_serves_and_its_workers_stay(wide_worker, cli, keys_of):
     import dask
 
     settings = [f"--set={key}={value}" for key, value in (SMALL | {"realizations": 2}).items()]
-    own = wide_worker.security
-    keys = {"ca-file": own.tls_ca_file, "client.cert": own.tls_client_cert}
-    keys["client.key"] = own.tls_client_key
     command = ("run", "escape-times", *settings, "--cluster", wide_worker.scheduler.address)
     with dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         status, _, messages = cli(*command)
     assert (status, "its keys in Dask's configuration" in messages) == (2, True), messages
-    with dask.config.set({f"distributed.comm.tls.{name}": key for name, key in keys.items()}):
+    with keys_of(wide_worker):
         assert cli(*command)[0] == 0
     assert (len(tgpe.open_catalog().search()), len(wide_worker.nthreads())) == (2, 1)
 
