@@ -111,3 +111,31 @@ def test_it_gives_up_when_workers_cannot_start_and_says_why(site, wait_until):
     wait_until(lambda: not site.jobs(), 180)
     said = site.says("status")
     assert "It gave up." in said and "no_such_module: command not found" in said, said
+
+
+HANGS = """
+import pathlib, time, uuid, tgpe
+
+class Hangs(tgpe.Experiment):
+    name = "hangs"
+
+    def simulate(self, run):
+        pathlib.Path({folder!r}, f"hung-{{uuid.uuid4()}}").touch()
+        time.sleep(3600)
+"""
+
+
+@pytest.mark.parametrize("site", ["slurm"], indirect=True)
+def test_it_gives_up_when_three_drivers_see_no_progress(site, tmp_path, wait_until):
+    (tmp_path / "hangs.py").write_text(HANGS.format(folder=str(tmp_path)))
+    (tmp_path / "study.toml").write_text(
+        'experiment = "hangs.py:Hangs"\n[parameters]\nresolution = 8\n'
+    )
+    site.detach('walltime = "1h"')
+    for turn in (1, 2, 3):
+        wait_until(lambda turn=turn: len(list(tmp_path.glob("hung-*"))) == turn, 120)
+        (study,) = json.loads(site.says("status", "--format=json"))
+        running = [job["id"] for job in study["jobs"] if job["state"] == "running"]
+        subprocess.run(["scancel", "--full", "--signal=KILL", *running], check=True)
+    wait_until(lambda: not site.jobs(), 120)
+    assert "3 drivers in a row saw no run end and no checkpoint" in site.says("status")

@@ -8,7 +8,6 @@ import dask
 import pytest
 import yaml
 
-
 EXAMPLES = Path(__file__).parents[3] / "deploy" / "clusters"
 SLURM = 'kind = "slurm"\ncores = 4\nmemory = "8GB"\n'
 
