@@ -245,10 +245,11 @@ start_operator() {
     kubectl create secret generic s3 \
         --from-literal=AWS_ACCESS_KEY_ID=trial --from-literal=AWS_SECRET_ACCESS_KEY=trial
     await "$python" -c 'import s3fs; s3fs.S3FileSystem().mkdir("trial")'
+    local share=$(($(nproc) * 300))m  # room for the scheduler and two of the four workers
     {
         echo 'port_forward_cluster_ip = true  # as from a laptop'
-        sed -e "s|REGISTRY/tgpe:[0-9.]*|$image:trial|" -e 's/cpu = "1"/cpu = "100m"/' \
-            -e 's/^maximum_jobs = [0-9]*/maximum_jobs = 2/' "$deploy/clusters/kubernetes.toml"
+        sed -e "s|REGISTRY/tgpe:[0-9.]*|$image:trial|" -e "/^resources/s/\"1\"/\"$share\"/" \
+            -e 's/^maximum_jobs = [0-9]*/maximum_jobs = 4/' "$deploy/clusters/kubernetes.toml"
         printf '[[env]]\nname = "%s"\nvalue = "%s"\n' \
             AWS_ENDPOINT_URL "$AWS_ENDPOINT_URL" AWS_EC2_METADATA_DISABLED true
     } > cluster.toml
@@ -260,6 +261,8 @@ try_operator() {
     timeout 600 tgpe run "${study[@]}" --cluster cluster.toml --catalog s3://trial/results ||
         fail "the study through the operator"
     equals_a_local_run s3://trial/results
+    grep "Scaled worker group .* to [12] workers" kopf.log || fail "the pending pods stayed"
+    ! grep "Workers to close" kopf.log || fail "the operator chose which workers to retire"
     await none_left daskclusters,pods,secrets --field-selector metadata.name!=s3
 }
 

@@ -16,6 +16,7 @@ def momenta(seed, temperatures, speeds):
     )
 
 
+@pytest.mark.long
 def test_normal_density_intervals_cover_the_truth(assert_covers):
     speeds = [0, 0.2, 0.4, -0.6, 0.8, 1]
     fits = [tgpe.fit("normal-density", momenta(seed, [0.2], speeds)) for seed in range(100)]

@@ -14,6 +14,7 @@ def grid(**axes):
     return pd.MultiIndex.from_product(axes.values(), names=axes).to_frame(index=False)
 
 
+@pytest.mark.long
 def test_kelvin_intervals_cover_the_truth(assert_covers):
     table = grid(resolution=[32, 64], initial_radius=[10], temperature=[0.25, 0.5, 1], run=range(6))
     xi, modes = (

@@ -64,6 +64,7 @@ def test_a_worker_takes_only_the_runs_that_its_memory_holds(wide_worker, tmp_pat
         occupants(wide_worker, tmp_path / "c", 1, resolution=8, gigabytes=5)
 
 
+@pytest.mark.long
 def test_a_large_run_takes_a_workers_idle_cores_or_those_asked_for(wide_worker, tmp_path):
     assert list(occupants(wide_worker, tmp_path / "a", 1, resolution=128)["given"]) == [2]
     assert list(occupants(wide_worker, tmp_path / "b", 1, 1, resolution=128)["given"]) == [1]
