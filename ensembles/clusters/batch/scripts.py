@@ -31,7 +31,8 @@ _COMMAND = "TGPE_COMMAND"  # stands for what is put in afterwards
 
 def worker_script(options: QueueOptions, name: str, folder: Path, address: str | Path) -> str:
     """`folder` has the keys. The address is the scheduler's, or a file that has the latest."""
-    extra = [*(options.arguments["worker_extra_args"] or ())]
+    extra = [] if "dashboard_address" in options.scheduler_options else ["--no-dashboard"]
+    extra += options.arguments["worker_extra_args"] or ()
     if options.security:
         extra += key_arguments(options.security, folder)
     has_nanny = options.arguments["nanny"] is not False

@@ -149,6 +149,12 @@ def test_an_open_cluster_is_told_what_that_means(dry_run):
     assert "tcp://SCHEDULER" in script and "security = false" in messages
 
 
+def test_workers_show_dasks_pages_only_when_asked(dry_run):
+    assert "--no-dashboard" in dry_run(SLURM)[1]
+    asked = SLURM + 'scheduler_options = { dashboard_address = ":8787" }'
+    assert "--no-dashboard" not in dry_run(asked)[1]
+
+
 def test_the_driver_has_a_small_job_of_its_own(dry_run):
     text = SLURM + 'queue = "big"\n[driver]\nqueue = "serial"\nwalltime = "2h"'
     driver, _, workers = dry_run(text, "--detach")[1].partition("# The workers")
