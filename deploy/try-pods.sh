@@ -261,7 +261,20 @@ try_operator() {
     timeout 600 tgpe run "${study[@]}" --cluster cluster.toml --catalog s3://trial/results ||
         fail "the study through the operator"
     equals_a_local_run s3://trial/results
-    grep "Scaled worker group .* to [12] workers" kopf.log || fail "the pending pods stayed"
+
+    say "Scaling down, with two pods busy and two pending"
+    cat > nap.py << END
+import time, tgpe, xarray
+class Nap(tgpe.Experiment):
+    name = "nap"
+    def simulate(self, run):
+        time.sleep(25)
+        return xarray.Dataset({"rested": 1.0})
+END
+    printf 'experiment = "nap.py:Nap"\nrealizations = 4\n[parameters]\nresolution = 8\n' > nap.toml
+    timeout 600 tgpe run nap.toml --cluster cluster.toml --catalog s3://trial/naps ||
+        fail "the study that scales down"
+    grep "Scaled worker group .* to 2 workers" kopf.log || fail "the pending pods stayed"
     ! grep "Workers to close" kopf.log || fail "the operator chose which workers to retire"
     await none_left daskclusters,pods,secrets --field-selector metadata.name!=s3
 }

@@ -50,8 +50,13 @@ def _run(arguments: argparse.Namespace) -> int:
     if arguments.is_own_process:  # a fifth of the imports' time would go to collecting nothing
         gc.set_threshold(100_000)
     with warnings.catch_warnings():
-        warnings.showwarning = lambda message, *_: tell(f"warning: {message}")
+        warnings.showwarning = _show_warning
         return import_module(f"tgpe.cli.{arguments.command}").main(arguments)
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    first, _break, rest = str(message).strip().partition("\n")
+    tell(f"warning: {first}", rest.lstrip("\n"))
 
 
 def _discard_output() -> None:

@@ -21,7 +21,7 @@ cores = 1
 memory = "1GB"
 patience = "5s"
 scheduler_options = { host = "127.0.0.1" }
-worker_extra_args = ["--host 127.0.0.1", "--no-dashboard", "--dashboard-address 127.0.0.1:0"]
+worker_extra_args = ["--host 127.0.0.1", "--dashboard-address 127.0.0.1:0"]
 """
 RUN = ("run", "study.toml", "--cluster", "slurm.toml")
 ENDLESS = ("--set", "duration=1e7")
