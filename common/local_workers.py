@@ -20,8 +20,10 @@ NO_PAGES: dict[str, object] = {
     f"distributed.{role}.http.routes": ["distributed.http.health"]
     for role in ("scheduler", "worker")
 }
-# Dask's watch over itself takes a few percent of a core from the runs.
-_QUIET_SETTINGS = {
+_RUN_SETTINGS = {
+    # By default a busy worker is given runs ahead, and they wait there while other slots are idle.
+    "distributed.scheduler.worker-saturation": 1.0,
+    # Dask's watch over itself takes a few percent of a core from the runs.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
@@ -41,8 +43,8 @@ def unless_configured(settings: dict[str, object]) -> dict[str, object]:
     }
 
 
-def quiet_settings() -> dict[str, object]:
-    return unless_configured(_QUIET_SETTINGS)
+def run_settings() -> dict[str, object]:
+    return unless_configured(_RUN_SETTINGS)
 
 
 def require_usable(client: Any, error: type[Exception]) -> None:
@@ -78,7 +80,7 @@ class LocalPool:
 
         # Dask would give up a worker whose restart takes over 15 s.
         patience = {"distributed.deploy.lost-worker-timeout": "1000 days"}
-        settings = quiet_settings() | unless_configured(NO_PAGES) | patience
+        settings = run_settings() | unless_configured(NO_PAGES) | patience
         if has_fork_server() and unless_configured({"distributed.nanny.pre-spawn-environ": None}):
             settings |= unless_configured(
                 {"distributed.worker.multiprocessing-method": "forkserver"}

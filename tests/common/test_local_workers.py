@@ -11,7 +11,7 @@ from distributed.core import rpc
 import tgpe
 
 EXPERIMENTS = """
-import os, pathlib, time
+import contextlib, os, pathlib, time
 import numpy as np, xarray as xr
 import tgpe
 
@@ -32,12 +32,27 @@ class Draws(tgpe.Experiment):
         while len(list(pathlib.Path().glob("*.here"))) < 2:  # so each worker has one run
             time.sleep(0.01)
         return xr.Dataset({"y": np.random.random()})
+
+class Outlasts(tgpe.Experiment):
+    name = "outlasts"
+
+    def simulate(self, run):
+        pathlib.Path(f"{time.time_ns()}.began").touch()
+        began, deadline = lambda: len(list(pathlib.Path().glob("*.began"))), time.monotonic() + 30
+        if began() >= 8 and not os.path.lexists("long"):
+            with contextlib.suppress(FileExistsError):
+                os.symlink(str(os.getpid()), "long")  # only one run can win it
+        while os.path.lexists("long") and os.readlink("long") == str(os.getpid()) and began() < 16:
+            assert time.monotonic() < deadline, "a run waits behind this one"
+            time.sleep(0.01)
+        time.sleep(0.05)
+        return xr.Dataset({"y": 1.0})
 """
 
 
-def run_study(python, folder, experiment, workers, **variables):
+def run_study(python, folder, experiment, workers, runs=None, **variables):
     (folder / "own.py").write_text(EXPERIMENTS)
-    study = f'experiment = "own.py:{experiment}"\nrealizations = {workers}\n'
+    study = f'experiment = "own.py:{experiment}"\nrealizations = {runs or workers}\n'
     (folder / "own.toml").write_text(f"{study}[parameters]\nresolution = 8")
     command = ("-m", "tgpe", "run", "own.toml", f"--workers={workers}")
     result = python(*command, env=os.environ | variables)
@@ -75,6 +90,13 @@ def test_only_a_holder_of_the_keys_gets_an_answer(client, role):
 def test_forked_workers_draw_different_numbers_from_numpy(python, tmp_path):
     assert run_study(python, tmp_path, "Draws", 2).returncode == 0
     assert tgpe.open_catalog(tmp_path / "results").search().to_dataframe()["y"].nunique() == 2
+
+
+def test_no_run_waits_on_a_busy_worker_while_another_is_idle(python, tmp_path):
+    # Stealing would hide it here, but it takes minutes to find such a run among many slots.
+    variables = {"DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING": "False"}
+    result = run_study(python, tmp_path, "Outlasts", 2, runs=16, **variables)
+    assert result.returncode == 0, result.stderr
 
 
 @pytest.mark.long

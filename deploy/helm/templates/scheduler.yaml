@@ -41,8 +41,10 @@ spec:
             failureThreshold: 6
           resources: {{ toJson .Values.scheduler.resources }}
           {{- /* Its other pages would show tasks and logs to anyone, with no key. */}}
-          {{- $routes := dict "DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES" "['distributed.http.health']" }}
-          {{- include "tgpe.container" (dict "root" . "dask" true "env" $routes) | nindent 10 }}
+          {{- $env := dict "DASK_DISTRIBUTED__SCHEDULER__HTTP__ROUTES" "['distributed.http.health']" }}
+          {{- /* No run waits on a busy worker. */}}
+          {{- $_ := set $env "DASK_DISTRIBUTED__SCHEDULER__WORKER_SATURATION" "1.0" }}
+          {{- include "tgpe.container" (dict "root" . "dask" true "env" $env) | nindent 10 }}
 ---
 apiVersion: v1
 kind: Service

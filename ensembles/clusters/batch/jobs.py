@@ -21,7 +21,7 @@ import dask
 from distributed import Client, Scheduler, SpecCluster
 
 from tgpe.catalog.bookkeeping.running import Job
-from tgpe.common.local_workers import NO_PAGES, quiet_settings, tornado_silenced, unless_configured
+from tgpe.common.local_workers import NO_PAGES, run_settings, tornado_silenced, unless_configured
 from tgpe.common.waiting import Lasting, Reason
 from tgpe.common.wording import count, one_line
 from tgpe.ensembles.clusters.base import Cluster
@@ -90,7 +90,7 @@ class QueueJobs(Cluster):
         options |= given | ({"security": security, "protocol": "tls://"} if security else {})
         pages = {} if options["dashboard"] else unless_configured(NO_PAGES)
         quiet = self.options.arguments.get("silence_logs", logging.CRITICAL)
-        with dask.config.set(quiet_settings() | pages), contextlib.ExitStack() as stack:
+        with dask.config.set(run_settings() | pages), contextlib.ExitStack() as stack:
             stack.enter_context(tornado_silenced())
             try:
                 scheduler = {"cls": Scheduler, "options": options}

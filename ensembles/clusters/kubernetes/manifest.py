@@ -67,9 +67,13 @@ def _usual(file: ClusterFile, plan: Plan, pods: int, threads: int | None) -> dic
         idle_timeout=setting(file, "idle_timeout") or _SECONDS_IDLE,
         jupyter=bool(setting(file, "jupyter")),
     )
-    arguments = manifest["spec"]["scheduler"]["spec"]["containers"][0]["args"]
-    if arguments[0] == "dask-scheduler":
-        arguments[:1] = ["dask", "scheduler"]
+    scheduler = manifest["spec"]["scheduler"]["spec"]["containers"][0]
+    if scheduler["args"][0] == "dask-scheduler":
+        scheduler["args"][:1] = ["dask", "scheduler"]
+    given, saturation = scheduler.get("env") or [], "DASK_DISTRIBUTED__SCHEDULER__WORKER_SATURATION"
+    if all(variable.get("name") != saturation for variable in given):
+        # So that no run waits on a busy worker.
+        scheduler["env"] = [*given, {"name": saturation, "value": "1.0"}]
     manifest["spec"]["worker"]["spec"]["terminationGracePeriodSeconds"] = 120  # to save
     return manifest
 
