@@ -52,7 +52,9 @@ def _usual(file: ClusterFile, plan: Plan, pods: int, threads: int | None) -> dic
     _check_memory(file, plan)
     variables, command = setting(file, "env"), setting(file, "worker_command")
     if isinstance(variables, dict):
-        variables = {name: str(value) for name, value in variables.items()}
+        variables = [{"name": name, "value": str(value)} for name, value in variables.items()]
+    if not isinstance(variables or [], list) or any(type(x) is not dict for x in variables or []):
+        raise file.error('env must read like { NAME = "value" }.')
     if command == "dask-worker":
         command = _WORKER.format(threads=threads or 1)
     name = str(setting(file, "name")).replace("{user}", "tgpe")

@@ -118,6 +118,7 @@ def test_a_job_has_as_many_processes_as_its_cores_and_memory_hold(dry_run, argum
         (SLURM + 'walltime = "soon"', 'like "48h"'),
         ('kind = "kubernetes"', "Add a line image"),
         ('kind = "kubernetes"\nimage = "a"\nresources = "2Gi"', "resources must read"),
+        ('kind = "kubernetes"\nimage = "a"\nenv = ["A=1"]', "env must read"),
     ],
 )
 def test_a_faulty_file_gets_its_cause_in_one_line(dry_run, text, words):
