@@ -103,13 +103,16 @@ def test_a_catalog_that_cannot_be_written(cli):
     assert (status, "Cannot write" in messages) == (2, True)
 
 
-def test_a_warning_of_several_lines_keeps_them(cli):
+def test_a_warning_keeps_its_lines_and_a_deprecation_is_left_out(cli):
     Path("loud.py").write_text(
         "import tgpe, warnings\nwarnings.warn('Versions differ\\n\\n| a | b |')\n"
+        "warnings.simplefilter('always')\nwarnings.warn('Old codec', DeprecationWarning)\n"
         "class Loud(tgpe.Experiment):\n    name = 'loud'\n    def simulate(self, run): ...\n"
     )
     Path("loud.toml").write_text('experiment = "loud.py:Loud"\n[parameters]\nresolution = 8\n')
-    assert "warning: Versions differ\n  | a | b |\n" in cli("run", "loud.toml", "--dry-run")[2]
+    messages = cli("run", "loud.toml", "--dry-run")[2]
+    assert "warning: Versions differ\n  | a | b |\n" in messages
+    assert "Old codec" not in messages
 
 
 def test_help_comes_from_the_declarations(cli):
