@@ -59,6 +59,6 @@ class RelayJobs(QueueJobs):
         self.ledger.write("workers", jobs)
 
     def _manage(self, client: Client, workers: dict[str, str], runs_left: int) -> None:
-        self.each_round()
         self.has_only_queued &= not (workers or self._duds)
+        self.each_round()
         super()._manage(client, workers, runs_left)

@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -134,6 +135,7 @@ def test_it_gives_up_when_three_drivers_see_no_progress(site, tmp_path, wait_unt
     site.detach('walltime = "1h"')
     for turn in (1, 2, 3):
         wait_until(lambda turn=turn: len(list(tmp_path.glob("hung-*"))) == turn, 120)
+        time.sleep(3)  # a driver that has not yet seen its worker does not count
         (study,) = json.loads(site.says("status", "--format=json"))
         running = [job["id"] for job in study["jobs"] if job["state"] == "running"]
         subprocess.run(["scancel", "--full", "--signal=KILL", *running], check=True)
