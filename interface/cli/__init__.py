@@ -54,8 +54,10 @@ def _run(arguments: argparse.Namespace) -> int:
         return import_module(f"tgpe.cli.{arguments.command}").main(arguments)
 
 
-def _show_warning(message: Warning | str, kind: type[Warning], *_: object, **__: object) -> None:
-    if issubclass(kind, DeprecationWarning) and not sys.warnoptions:
+def _show_warning(
+    message: Warning | str, category: type[Warning], *_: object, **__: object
+) -> None:
+    if issubclass(category, DeprecationWarning) and not sys.warnoptions:
         return  # one library's word to another, which some force past Python's filters
     first, _break, rest = str(message).strip().partition("\n")
     tell(f"warning: {first}", rest.lstrip("\n"))
