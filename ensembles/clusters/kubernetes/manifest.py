@@ -50,10 +50,10 @@ def _usual(file: ClusterFile, plan: Plan, pods: int, threads: int | None) -> dic
     if str(setting(file, "image")).startswith("ghcr.io/dask/dask:") and not is_connecting:
         raise file.error('Add a line image = "…", with an image that has this tgpe.')
     _check_memory(file, plan)
-    variables, command = setting(file, "env"), setting(file, "worker_command")
+    variables, command = setting(file, "env") or [], setting(file, "worker_command")
     if isinstance(variables, dict):
         variables = [{"name": name, "value": str(value)} for name, value in variables.items()]
-    if not isinstance(variables or [], list) or any(type(x) is not dict for x in variables or []):
+    if not isinstance(variables, list) or any(type(x) is not dict for x in variables):
         raise file.error('env must read like { NAME = "value" }.')
     if command == "dask-worker":
         command = _WORKER.format(threads=threads or 1)
@@ -63,7 +63,7 @@ def _usual(file: ClusterFile, plan: Plan, pods: int, threads: int | None) -> dic
         image=setting(file, "image"),
         n_workers=pods,
         resources=setting(file, "resources"),
-        env=variables or [],
+        env=variables,
         worker_command=command,
         scheduler_service_type=setting(file, "scheduler_service_type"),
         idle_timeout=setting(file, "idle_timeout") or _SECONDS_IDLE,
