@@ -26,7 +26,6 @@ from numpy.typing import NDArray
 
 from tgpe.solver import SGLE, TGPE, Model, State, measure
 from tgpe.solver.kernels.simd.loader import host_cpu
-from tgpe.solver.model import VOLUME
 
 DURATION, DRIFT = 10.0, 1e-6
 
@@ -83,7 +82,7 @@ def xmds(algorithm: str, start: State, duration: float, effort: float) -> tuple[
     script = string.Template(Path(__file__).with_name("tgpe.xmds").read_text()).substitute(
         size=model.resolution,
         beta=model.beta,
-        volume=VOLUME,
+        volume=model.volume,
         algorithm=algorithm,
         duration=duration,
         accuracy=f'tolerance="{effort**-5}"'

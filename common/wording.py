@@ -75,3 +75,10 @@ def aligned(rows: Sequence[Sequence[str]], indent: str = "") -> list[str]:
     cells = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+
+
+def grid_text(shape: Sequence[int]) -> str:
+    """Such as "32³", "128²", "32 × 32 × 128" or "1024 points"."""
+    if len(shape) > 1 and len(set(shape)) == 1:
+        return f"{shape[0]}{'²' if len(shape) == 2 else '³'}"
+    return " × ".join(map(str, shape)) + " points" * (len(shape) == 1)

@@ -12,10 +12,12 @@ if TYPE_CHECKING:
     from tgpe.catalog.errors import CatalogError
     from tgpe.catalog.runs import Runs
     from tgpe.ensembles.errors import StudyError
+    from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
     from tgpe.ensembles.experiments.base import Experiment
     from tgpe.ensembles.running.tracker import Tracker
 
 __all__ = [
+    "AnyBoxExperiment",
     "Catalog",
     "CatalogError",
     "Experiment",
@@ -33,6 +35,7 @@ __all__ = [
 
 # Imported on first use, so that `tgpe --help` and the solver alone start quickly.
 _HOMES = {
+    "AnyBoxExperiment": "ensembles.experiments.any_box",
     "Catalog": "catalog.catalog",
     "CatalogError": "catalog.errors",
     "Experiment": "ensembles.experiments.base",

@@ -1,5 +1,12 @@
 """One field: its model, states, steppers, samplers and measurements. Usable alone."""
 
+from tgpe.solver.correlations.averages import (
+    correlation_length,
+    g1,
+    g2,
+    momentum_distribution,
+    superfluid_density,
+)
 from tgpe.solver.diagnostics.fluid import energy_spectra
 from tgpe.solver.diagnostics.spectra import EnergySpectra
 from tgpe.solver.diagnostics.totals import Totals, measure
@@ -11,7 +18,9 @@ from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import HMC
 from tgpe.solver.steppers.sgle import SGLE
 from tgpe.solver.steppers.tgpe import TGPE
-from tgpe.solver.vortices.lines import VortexLine, vortex_lines
+from tgpe.solver.vortices.lines import VortexLine, vortex_length, vortex_lines
+from tgpe.solver.vortices.points import PointVortices, point_vortices
+from tgpe.solver.vortices.winding import winding_number
 
 __all__ = [
     "HMC",
@@ -22,13 +31,22 @@ __all__ = [
     "EnergySpectra",
     "Model",
     "ParameterError",
+    "PointVortices",
     "State",
     "SteadyState",
     "Totals",
     "VortexLine",
+    "correlation_length",
     "energy_spectra",
+    "g1",
+    "g2",
     "measure",
+    "momentum_distribution",
+    "point_vortices",
     "steady_lattice",
     "steady_ring",
+    "superfluid_density",
+    "vortex_length",
     "vortex_lines",
+    "winding_number",
 ]

@@ -70,10 +70,23 @@ class Bath:
         density = self.cold_density
         return 2 * self.model.beta * density + self.temperature / (self.model.alpha * density)
 
+    def density_stiffness(self) -> float:
+        """Roughly dμ/d(density) where the density is held: that of the ideal gas, plus c².
+
+        Where the short waves are far above k_B·T, it is much less than α·`density_rate`.
+        """
+        model, share = self.model, self.temperature / self.model.mode_count
+        energies, gap = 2 * model.alpha**2 * model.modes.k2, share / self.cold_density
+        for _ in range(30):  # Newton's method for 1/density, which is nearly linear in the gap
+            fillings = share / (energies + gap)
+            density, response = fillings.sum(), (fillings**2).sum() / share
+            gap += density * (density / self.cold_density - 1) / response
+        return model.sound_speed**2 + float(1 / response)
+
     def mode_energies(self) -> NDArray:
-        """2α²k² − 2αw·k_z: each mode's energy per unit of density, in the moving frame."""
+        """2α²k² − 2αw·k: each mode's energy per unit of density, in the moving frame."""
         alpha, modes = self.model.alpha, self.model.modes
-        return 2 * alpha * (alpha * modes.k2 - self.counterflow * modes.kz)
+        return 2 * alpha * (alpha * modes.k2 - self.counterflow * modes.k_last)
 
     def equipartition(self, totals: Totals, chemical_potential: float) -> float:
         """G + 2Q − μ·density − w·momentum, whose mean is exactly T."""

@@ -25,3 +25,23 @@ def jit(function: Callable[..., Any]) -> Callable[..., Any]:
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Mark a helper of `jit` functions."""
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def on_its_own(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a helper that is vectorised first and inlined after, so its sums keep their order."""
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def strict(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Mark a helper that must round exactly as Python does."""
+    return numba.njit(fastmath=False)(function)
+
+
+def by_address(function: Callable[..., None]) -> Any:
+    """Compile a function of four integers now, for `kernels.calls.call` or its own `.ctypes`."""
+    signature = numba.void(*[numba.int64] * 4)
+    options = {name: value for name, value in _OPTIONS.items() if name != "nogil"}
+    try:
+        return numba.cfunc(signature, cache=True, **options)(function)
+    except RuntimeError:
+        return numba.cfunc(signature, **options)(function)

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.box import ASPECTS, BOX_PARAMETERS, CUBE_SETTINGS, Box, box_in
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels import Kernel, make_kernel
+from tgpe.solver.kernels.vector import VectorKernel
 from tgpe.solver.modes import Modes
 from tgpe.solver.symmetric.modes import SymmetricModes
 
-VOLUME = (2 * math.pi) ** 3
 # What makes a model. Experiments, rows, caches and fits all go by this list.
-MODEL_PARAMETERS = ("resolution", "projector", "kmax", "coherence_length", "sound_speed")
+CUBE_PARAMETERS = ("resolution", "projector", "kmax", "coherence_length", "sound_speed")
+MODEL_PARAMETERS = (*CUBE_PARAMETERS, *BOX_PARAMETERS)
 # These choose how its field is held.
 _REPRESENTATION = ("precision", "symmetric")
 _WIDEST_CONSTANT = 1e30  # its powers in the equations must not overflow
@@ -25,8 +27,8 @@ _OVERSAMPLING = {"double": 3, "single": 4}
 
 
 @lru_cache(maxsize=2)
-def _shared_modes(kmax: float, symmetric: bool) -> Any:
-    return SymmetricModes(kmax) if symmetric else Modes(kmax)
+def _shared_modes(kmax: float, aspects: tuple[float, ...], symmetric: bool) -> Any:
+    return SymmetricModes(kmax) if symmetric else Modes(kmax, aspects)
 
 
 def largest_kmax(resolution: int, projector: str) -> float:
@@ -57,7 +59,11 @@ def _constant(name: str, value: float) -> float:
 
 
 class Model:
-    """A superfluid in a periodic cube of side 2π, truncated to the modes |k| < kmax.
+    """A superfluid in a periodic box, truncated to the modes |k| < kmax.
+
+    The box has the first `dimension` of the axes x, y and z. Each side is 2π long and has
+    `resolution` points, both times that axis's aspect. `shape`, `lengths` and `volume` follow.
+    Counterflow and momentum are along the last axis.
 
     With ψ = Σ A_k exp(ik·x) and P the projector on those modes, the nonlinear term is
     P[P[|ψ|²]ψ] for `projector="double"` and P[|ψ|²ψ] for `"single"`. `kernel` is `"vector"`,
@@ -82,14 +88,17 @@ class Model:
         kernel: str = "auto",
         symmetric: bool = False,
         threads: int = 1,
+        dimension: int = 3,
+        aspect_x: float = 1.0,
+        aspect_y: float = 1.0,
+        aspect_z: float = 1.0,
     ) -> None:
         require_choice("projector", projector, tuple(_OVERSAMPLING))
         require_choice("precision", precision, ("float64", "float32"))
         require_choice("kernel", kernel, ("auto", "vector", "fftw"))
-        if resolution not in range(8, 1025, 2):
-            raise ParameterError(
-                f"resolution = {resolution} must be an even number from 8 to 1024, such as 32."
-            )
+        self._take_box(Box.checked(resolution, dimension, (aspect_x, aspect_y, aspect_z)))
+        if symmetric:
+            self.require_cube("A symmetric field")
         if symmetric and resolution % 4:
             raise ParameterError(
                 f"resolution = {resolution} must be a multiple of 4 for a symmetric field."
@@ -101,6 +110,10 @@ class Model:
         self.precision = precision
         self.symmetric = bool(symmetric)
         self.kmax = self._checked_kmax(kmax)
+        if not self.kmax > (least := self.box.smallest_wavenumber) * (1 + 1e-9):
+            raise ParameterError(
+                f"kmax = {self.kmax} must be above {least:g}, or only k = 0 is kept."
+            )
         if coherence_length is None:
             coherence_length = default_coherence_length(self.resolution, projector)
         self.coherence_length = _constant("coherence_length", coherence_length)
@@ -109,22 +122,27 @@ class Model:
         self.beta = self.sound_speed / (math.sqrt(2) * self.coherence_length)
         self.real_type = np.dtype(precision)
         self.complex_type = np.result_type(self.real_type, np.complex64)
-        self.field_bytes = (
-            self.complex_type.itemsize * self.resolution**3 // (32 if symmetric else 1)
-        )
-        self.modes = _shared_modes(self.kmax, self.symmetric)
+        self.field_bytes = self.complex_type.itemsize * self.box.points // (32 if symmetric else 1)
+        self.modes = _shared_modes(self.kmax, self.box.aspects, self.symmetric)
         self._requested_kernel = kernel
         self._per_thread = threading.local()
 
     @classmethod
     def described_by(cls, values: Mapping[str, Any], **others: Any) -> "Model":
         """From anything that holds the model's parameters among others, such as a run's row."""
-        return cls(**{name: values[name] for name in MODEL_PARAMETERS if name in values}, **others)
+        given = {name: values[name] for name in CUBE_PARAMETERS if name in values}
+        return cls(**given, **(box.settings if (box := box_in(values)) else {}), **others)
 
     @property
     def settings(self) -> dict[str, Any]:
         """All that the results of a computation with it depend on."""
-        return {name: getattr(self, name) for name in (*MODEL_PARAMETERS, *_REPRESENTATION)}
+        own = {name: getattr(self, name) for name in (*CUBE_PARAMETERS, *_REPRESENTATION)}
+        return own | self.box.settings
+
+    def _take_box(self, box: Box) -> None:
+        self.box, self.dimension, self.volume = box, box.dimension, box.volume
+        self.shape, self.lengths = box.shape, box.lengths
+        self.aspect_x, self.aspect_y, self.aspect_z = (box.settings[name] for name in ASPECTS)
 
     def _checked_kmax(self, kmax: float | None) -> float:
         limit = largest_kmax(self.resolution, self.projector)
@@ -136,8 +154,6 @@ class Model:
                 f"resolution/{_OVERSAMPLING[self.projector]} = {limit:.12g}. "
                 "Leave kmax out to get that, or raise the resolution."
             )
-        if not kmax > 1 + 1e-9:
-            raise ParameterError(f"kmax = {kmax} must be above 1, or only k = 0 is kept.")
         return min(float(kmax), limit)
 
     def changed(self, **changes: Any) -> "Model":
@@ -151,10 +167,22 @@ class Model:
                 f"{what} breaks the symmetries: use a model that is not symmetric."
             )
 
+    def require_cube(self, what: str) -> None:
+        if not self.box.is_cube:
+            raise ParameterError(
+                f"{what} needs a cube, and this box is {self.box}: leave out dimension and the "
+                "aspects."
+            )
+
+    @property
+    def slowest_time(self) -> float:
+        """In which the SGLE relaxes the longest sound wave."""
+        return max(self.box.aspects) ** 2 / self.alpha
+
     @property
     def gains_from_threads(self) -> bool:
         """On smaller grids, waking a thread costs more than it saves."""
-        return self.resolution >= (192 if self.symmetric else 96)
+        return self.box.points >= (192 if self.symmetric else 96) ** 3
 
     @property
     def useful_threads(self) -> int:
@@ -166,9 +194,9 @@ class Model:
         return self.modes.count
 
     @property
-    def wave_vectors(self) -> NDArray[np.int32]:
-        """(kx, ky, kz) of each amplitude of a state, with shape (𝒩, 3)."""
-        return np.stack([self.modes.kx, self.modes.ky, self.modes.kz], axis=1)
+    def wave_vectors(self) -> NDArray:
+        """k of each amplitude, with shape (𝒩, dimension). Integers, if all aspects are 1."""
+        return np.stack(self.modes.components, axis=1)
 
     @property
     def kernel(self) -> str:
@@ -180,15 +208,24 @@ class Model:
             return self._per_thread.kernel
         except AttributeError:
             self._per_thread.kernel = make_kernel(
-                self._requested_kernel, self.resolution, self.modes, self.projector, self.real_type
+                self._requested_kernel, self.shape, self.modes, self.projector, self.real_type
             )
             return self._per_thread.kernel
+
+    def compiled_nonlinear(self) -> tuple[int, int] | None:
+        """For a compiled loop in this thread: the addresses of the term and of its work table."""
+        kernel, term = self._kernel(), getattr(self.nonlinear, "__func__", None)
+        is_plain = term is Model.nonlinear and self.useful_threads == 1
+        return kernel.entry if is_plain and isinstance(kernel, VectorKernel) else None
 
     def nonlinear(self, amplitudes: NDArray, out: NDArray | None = None) -> NDArray:
         """The nonlinear term of a state's amplitudes, on the same modes."""
         amplitudes = np.ascontiguousarray(amplitudes, self.complex_type)
         if out is None:
             out = np.empty_like(amplitudes)
+        elif not (out.flags.c_contiguous and out.flags.writeable):  # the kernel takes an address
+            out[...] = self.nonlinear(amplitudes)
+            return out
         shape = (self.modes.count,)
         if amplitudes.shape != shape or out.shape != shape or out.dtype != self.complex_type:
             raise ParameterError(f"This model takes {shape[0]} amplitudes of {self.complex_type}.")
@@ -199,12 +236,15 @@ class Model:
         return {k: v for k, v in vars(self).items() if k not in ("modes", "_per_thread")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        modes = _shared_modes(state["kmax"], state["symmetric"])
+        self._take_box(state.get("box") or Box.checked(state["resolution"]))  # as 0.1.0 pickled it
+        modes = _shared_modes(state["kmax"], self.box.aspects, state["symmetric"])
         vars(self).update(state, modes=modes, _per_thread=threading.local())
 
     def __repr__(self) -> str:
+        own = self.box.settings.items()
+        box = "".join(f", {name}={x:.9g}" for name, x in own if x != CUBE_SETTINGS[name])
         return (
-            f"Model({self.resolution}, coherence_length={self.coherence_length:.6g}, "
+            f"Model({self.resolution}{box}, coherence_length={self.coherence_length:.6g}, "
             f"sound_speed={self.sound_speed:.6g}, kmax={self.kmax:.6g}, "
             f"projector={self.projector!r}, precision={self.precision!r}"
             f"{', symmetric=True' * self.symmetric})"

@@ -50,17 +50,19 @@ class State:
     def from_field(cls, model: Model, field: ArrayLike) -> "State":
         """The projection of ψ[x, y, z], given at the points 2πj/N, on the kept modes.
 
-        A field on another grid than the model's is interpolated through its Fourier series. A
-        symmetric model keeps only the field's symmetric part.
+        It has as many axes as the box. A field on a finer or coarser grid than the model's is
+        interpolated through its Fourier series. A symmetric model keeps only its symmetric part.
         """
         if model.symmetric:
             whole = cls.from_field(model.changed(symmetric=False), field)
             return cls(model, model.modes.folded(whole.amplitudes, whole.model.modes))
-        values = np.asarray(field)
-        if values.ndim != 3 or len(set(values.shape)) != 1 or len(values) < 3:
-            raise ParameterError(f"The field has shape {values.shape}, but must be a cube.")
-        modes = model.modes if 2 * model.kmax <= len(values) else Modes(len(values) / 2)
-        grid = kept_grid(len(values), modes, model.complex_type)
+        values, box = np.asarray(field), model.box
+        if not box.is_spanned_by(values.shape) or max(values.shape) < 3:
+            wanted = "a cube" if box.is_cube else f"in proportion to the box's {box.shape}"
+            raise ParameterError(f"The field has shape {values.shape}, but must be {wanted}.")
+        nyquist = len(values) / box.aspects[0] / 2
+        modes = model.modes if model.kmax <= nyquist else Modes(nyquist, box.aspects)
+        grid = kept_grid(values.shape, modes, model.complex_type)
         grid.field[...] = values
         with np.errstate(invalid="ignore"):
             amplitudes = grid.analyze()
@@ -73,11 +75,11 @@ class State:
         return state
 
     def to_field(self) -> NDArray:
-        """ψ[x, y, z] at the points 2πj/N."""
+        """ψ[x, y, z] at the points 2πj/N, with the model's `shape`."""
         model = self.model
         if model.symmetric:
             return whole_field(model.modes.to_cube(self.amplitudes), model.resolution)
-        grid = kept_grid(model.resolution, model.modes, model.complex_type)
+        grid = kept_grid(model.shape, model.modes, model.complex_type)
         field = grid.synthesize(self.amplitudes)
         return field.copy() if grid.is_kept else field
 

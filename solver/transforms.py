@@ -1,5 +1,6 @@
 """FFTW plans that give the same bits every time, and the move between modes and the grid."""
 
+import itertools
 import math
 import threading
 from collections.abc import Sequence
@@ -60,16 +61,16 @@ class _SlabBySlab:
             slab[:] = self._buffer
 
 
-def kept_grid(resolution: int, modes: Modes, complex_type: np.dtype) -> "Grid":
+def kept_grid(shape: tuple[int, ...], modes: Modes, complex_type: np.dtype) -> "Grid":
     """The thread's last grid again, since planning a small one costs far more than using it."""
-    key = resolution, modes.largest_k2, complex_type
-    if complex_type.itemsize * resolution**3 > _LARGEST_KEPT_BYTES:
-        return Grid(resolution, modes, complex_type)
+    key = shape, modes.largest_k2, modes.aspects, complex_type
+    if complex_type.itemsize * math.prod(shape) > _LARGEST_KEPT_BYTES:
+        return Grid(shape, modes, complex_type)
     grids = vars(_KEPT).setdefault("grids", {})
     if key not in grids:
         if len(grids) >= _MOST_KEPT:
             del grids[next(iter(grids))]
-        grids[key] = Grid(resolution, modes, complex_type)
+        grids[key] = Grid(shape, modes, complex_type)
         grids[key].is_kept = True
     return grids[key]
 
@@ -77,14 +78,19 @@ def kept_grid(resolution: int, modes: Modes, complex_type: np.dtype) -> "Grid":
 class Grid:
     """One complex field on the grid, to and from the kept modes. Not for sharing among threads."""
 
-    def __init__(self, resolution: int, modes: Modes, complex_type: np.dtype) -> None:
-        self.field = aligned_zeros((resolution,) * 3, complex_type)
+    def __init__(self, shape: tuple[int, ...], modes: Modes, complex_type: np.dtype) -> None:
+        self.field = aligned_zeros(shape, complex_type)
         self._flat = self.field.reshape(-1)
-        self._index = modes.grid_index(resolution)
+        self._index = modes.grid_index(shape)
         # Lines that hold no kept mode are skipped.
-        bands = (slice(modes.reach + 1), slice(resolution - modes.reach, None))
-        self._passes = [(self.field[x, y], (2,)) for x in bands for y in bands]
-        self._passes += [(self.field[x], (1,)) for x in bands] + [(self.field, (0,))]
+        bands = [
+            [slice(reach + 1)] + [slice(-reach, None)] * (reach > 0) for reach in modes.reaches
+        ]
+        self._passes = [
+            (self.field[lines], (axis,))
+            for axis in reversed(range(len(shape)))
+            for lines in itertools.product(*bands[:axis])
+        ]
         self.is_kept = False
 
     @cached_property
@@ -96,10 +102,11 @@ class Grid:
         return self._planned("FORWARD")[::-1]
 
     def _planned(self, direction: str) -> list[Any]:
-        if len(self.field) < _SMALLEST_BY_SLABS:
+        if self.field.ndim < 3 or min(self.field.shape) < _SMALLEST_BY_SLABS:
             return plans(self._passes, direction)
-        along, across = self._passes[:4], self._passes[4:]
-        return plans(along, direction) + [_SlabBySlab(x, axis, direction) for x, (axis,) in across]
+        along = plans([one for one in self._passes if one[1] == (2,)], direction)
+        across = self._passes[len(along) :]
+        return along + [_SlabBySlab(lines, axis, direction) for lines, (axis,) in across]
 
     def synthesize(self, amplitudes: NDArray) -> NDArray:
         """Fill `field` with Σ A_k exp(ik·x), and return it."""

@@ -1,6 +1,7 @@
 """A writer for each format."""
 
 import csv
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.export import vtk
 from tgpe.catalog.index import tables
 from tgpe.catalog.run_store.fields import AXES, SNAPSHOTS
-from tgpe.catalog.run_store.rows import encodable
+from tgpe.catalog.run_store.rows import aspects_of, encodable
 from tgpe.catalog.runs import Runs
 from tgpe.common.files import output_file
 
@@ -63,15 +64,20 @@ def _field(runs: Runs, path: Path) -> None:
     if "psi" not in run and SNAPSHOTS not in run:
         raise CatalogError("That run stored no field: run it with store_field = true.")
     field = run["psi"] if "psi" in run else run[SNAPSHOTS][-1]
-    vtk.write_field(path, field.transpose(*AXES).to_numpy(), spacing=float(run["x"][1]))
+    values = field.transpose(*AXES, missing_dims="ignore").to_numpy()
+    vtk.write_field(path, values.reshape((*values.shape, 1, 1)[:3]), spacing=float(run["x"][1]))
 
 
 def _lines(runs: Runs, path: Path) -> None:
-    if "line_points" not in (run := _only_run(runs)):
-        raise CatalogError("That run stored no vortex lines.")
-    vtk.write_lines(
-        path, *(run[f"line_{name}"].to_numpy() for name in ("points", "number", "time"))
-    )
+    if "vortex_position" in (run := _only_run(runs)):
+        vtk.write_points(
+            path, *(run[f"vortex_{x}"].to_numpy() for x in ("position", "sign", "time"))
+        )
+    elif "line_points" in run:
+        lines = (run[f"line_{name}"].to_numpy() for name in ("points", "number", "time"))
+        vtk.write_lines(path, *lines, half_side=math.pi * min(aspects_of(run.attrs)))
+    else:
+        raise CatalogError("That run stored no vortex lines or points.")
 
 
 _WRITERS: dict[str, Callable[[Runs, Path], None]] = {

@@ -9,8 +9,10 @@ from tgpe.catalog.query.selection import Selection
 from tgpe.common.wording import count
 
 UNITS = (
-    "All numbers are dimensionless. The box is a periodic cube of side 2π, and the field ψ is "
-    "given at the points 2πj/N, where N is `resolution`. The density is |ψ|², and is 1 unless a "
+    "All numbers are dimensionless. The box is periodic, with sides of 2π. Where runs have a "
+    "`dimension` and aspects, it has that many of the axes x, y and z, each side is 2π times its "
+    "aspect, and flow is along the last axis. The field ψ is given at the points 2πj/N, where N "
+    "is `resolution`. The density is |ψ|², and is 1 unless a "
     "run holds something else. At density 1, sound has the speed c (`sound_speed`) and the healing "
     "length is ξ (`coherence_length`). That fixes the unit of time, and ħ/2m = cξ/√2. Modes with "
     "|k| < `kmax` are kept. Energies and momenta are per volume V. `temperature` is an energy per "

@@ -1,4 +1,4 @@
-"""Fields and lines in VTK's XML formats, for ParaView."""
+"""Fields, lines and points in VTK's XML formats, for ParaView."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -57,12 +57,15 @@ def write_field(path: Path, field: NDArray, spacing: float) -> None:
     _write(path, VtkImageData, grid, extent, {"PointData": arrays})
 
 
-def write_lines(path: Path, points: NDArray, numbers: NDArray, times: NDArray) -> None:
-    """`numbers` tells which line each point belongs to."""
+def write_lines(
+    path: Path, points: NDArray, numbers: NDArray, times: NDArray, *, half_side: float
+) -> None:
+    """`numbers` tells which line each point belongs to. `half_side` is the box's shortest."""
     lines = [np.flatnonzero(numbers == number) for number in np.unique(numbers)]
     # A loop is closed; a line that winds around the box ends a box length from its start.
     lines = [
-        np.append(x, x[0]) if abs(points[x[0]] - points[x[-1]]).max() < np.pi else x for x in lines
+        np.append(x, x[0]) if abs(points[x[0]] - points[x[-1]]).max() < half_side else x
+        for x in lines
     ]
     lengths = [len(line) for line in lines]
     sections = {
@@ -75,3 +78,17 @@ def write_lines(path: Path, points: NDArray, numbers: NDArray, times: NDArray) -
     }
     counts = {"NumberOfPoints": len(points), "NumberOfLines": len(lines)}
     _write(path, VtkPolyData, {}, counts, sections)
+
+
+def write_points(path: Path, positions: NDArray, signs: NDArray, times: NDArray) -> None:
+    """Point vortices, in the plane z = 0."""
+    count, places = len(signs), np.arange(len(signs))
+    sections = {
+        "PointData": {"sign": _Array([signs], count), "time": _Array([times], count)},
+        "Points": {"points": _Array([np.c_[positions, np.zeros(count)]], count, components=3)},
+        "Verts": {
+            "connectivity": _Array([places], count, "int64"),
+            "offsets": _Array([places + 1], count, "int64"),
+        },
+    }
+    _write(path, VtkPolyData, {}, {"NumberOfPoints": count, "NumberOfVerts": count}, sections)

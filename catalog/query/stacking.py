@@ -14,7 +14,6 @@ from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.query.shared_axes import Bins, SharedAxis, holds_counts, shared_axis
 from tgpe.catalog.query.stacked_array import StackedArray, blank, with_room_for_gaps
 from tgpe.catalog.query.sweep import Sweep
-from tgpe.catalog.run_store.fields import AXES
 from tgpe.catalog.run_store.reading import SMALL_BYTES, Stored
 
 _MOST_CELLS_AT_ONCE = 100_000  # of a column; on a larger grid it is lazy too
@@ -143,7 +142,7 @@ class _Part:
 
 def _picked(variable: xr.Variable, picks: Sequence[NDArray]) -> NDArray:
     """It reads only the box around the picks, and leaves no copy with the variable."""
-    if variable.nbytes <= SMALL_BYTES and variable.ndim < len(AXES):  # no field, so no Dask array
+    if variable.nbytes <= SMALL_BYTES and variable.chunks is None:
         return variable.values[np.ix_(*picks)]
     box = tuple(slice(some.min(), some.max() + 1) for some in picks)
     part = variable[box].compute(scheduler="synchronous")

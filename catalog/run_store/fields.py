@@ -8,7 +8,7 @@ import hashlib
 import itertools
 from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ from tgpe.catalog.run_store.archives import (
     members_of,
     write_archive,
 )
+from tgpe.catalog.run_store.rows import CUBE
 from tgpe.catalog.storage.own_files import FIELDS
 from tgpe.catalog.storage.storage import Storage
 
@@ -39,16 +40,34 @@ class FieldStore(TypedDict):
     path: str
     sha256: str
     dtype: str
-    size: int
+    size: int  # along x
     planes: int  # in each chunk
+    shape: NotRequired[list[int]]  # unless it is a cube
 
 
-def positions(size: int) -> dict[str, NDArray]:
-    return dict.fromkeys(AXES, np.linspace(0, 2 * np.pi, size, endpoint=False))
+def shape_of(entry: FieldStore) -> tuple[int, ...]:
+    return tuple(entry.get("shape") or [entry["size"]] * 3)
+
+
+def spans(shape: Sequence[int], aspects: Sequence[float]) -> bool:
+    """Whether a grid of that shape has one spacing along all the sides of such a box."""
+    if len(shape) != len(aspects) or not all(shape):
+        return False
+    return bool(np.allclose(np.divide(shape, aspects), shape[0] / aspects[0], 1e-9, 0))
+
+
+def positions(shape: Sequence[int], aspects: Sequence[float]) -> dict[str, NDArray]:
+    sides = zip(AXES, aspects, shape, strict=False)
+    return {axis: np.linspace(0, 2 * np.pi * side, n, endpoint=False) for axis, side, n in sides}
 
 
 def write_field(
-    storage: Storage, run_id: str, variable: str, field: NDArray, time: float | None = None
+    storage: Storage,
+    run_id: str,
+    variable: str,
+    field: NDArray,
+    aspects: Sequence[float] = CUBE,
+    time: float | None = None,
 ) -> FieldStore:
     import dask.array
     import xarray as xr
@@ -68,13 +87,15 @@ def write_field(
         checksum.update(slab)
     path = f"{_folder(run_id)}/{variable}-{checksum.hexdigest()[:16]}{SUFFIX}"
     if not storage.exists(path):
-        blank = dask.array.empty(field.shape, dtype=dtype, chunks=(planes, size, size))
-        outline = xr.Dataset({variable: (AXES, blank)}, positions(size))
+        blank = dask.array.empty(field.shape, dtype=dtype, chunks=(planes, *field.shape[1:]))
+        outline = xr.Dataset(
+            {variable: (AXES[: field.ndim], blank)}, positions(field.shape, aspects)
+        )
         # Noise does not compress, so a chunk is just its slab's bytes.
         metadata = members_of(outline, compute=False, encoding={variable: {"compressors": None}})
-        chunks = ((_chunk_name(variable, number), slab) for number, slab in enumerate(slabs()))
+        chunks = ((_chunk_name(variable, n, field.ndim), slab) for n, slab in enumerate(slabs()))
         write_archive(storage, path, itertools.chain(metadata.items(), chunks))
-    return FieldStore(
+    entry = FieldStore(
         variable=variable,
         time=time,
         path=path,
@@ -83,6 +104,7 @@ def write_field(
         size=size,
         planes=planes,
     )
+    return entry if field.shape == (size,) * 3 else entry | {"shape": list(field.shape)}
 
 
 def copy_field(storage: Storage, entry: FieldStore, run_id: str) -> FieldStore:
@@ -92,8 +114,8 @@ def copy_field(storage: Storage, entry: FieldStore, run_id: str) -> FieldStore:
     return entry | {"path": path}
 
 
-def _chunk_name(variable: str, number: int) -> str:
-    return f"{variable}/c/{number}/0/0"
+def _chunk_name(variable: str, number: int, axes: int) -> str:
+    return f"{variable}/c/{number}" + "/0" * (axes - 1)
 
 
 def field_paths(storage: Storage, run_id: str) -> list[str]:
@@ -125,7 +147,7 @@ def field_damage(storage: Storage, entry: FieldStore) -> str | None:
 
 
 def _place(chunk_name: str) -> int:
-    return int(chunk_name.split("/")[-3])
+    return int(chunk_name.rpartition("/c/")[2].partition("/")[0])
 
 
 def field_variables(storage: Storage, entries: Sequence[FieldStore]) -> dict[str, "xr.Variable"]:
@@ -133,25 +155,27 @@ def field_variables(storage: Storage, entries: Sequence[FieldStore]) -> dict[str
     import xarray as xr
 
     final = [entry for entry in entries if entry["time"] is None]
-    variables = {entry["variable"]: xr.Variable(AXES, _lazy(storage, entry)) for entry in final}
+    axes = AXES[: len(shape_of(entries[0]))] if entries else ()
+    variables = {entry["variable"]: xr.Variable(axes, _lazy(storage, entry)) for entry in final}
     if snapshots := [_lazy(storage, entry) for entry in entries if entry["time"] is not None]:
-        variables[SNAPSHOTS] = xr.Variable((SNAPSHOT_TIME, *AXES), np.stack(snapshots))
+        variables[SNAPSHOTS] = xr.Variable((SNAPSHOT_TIME, *axes), np.stack(snapshots))
     return variables
 
 
 def _lazy(storage: Storage, entry: FieldStore) -> Any:
     import dask.array
 
-    size, planes = entry["size"], entry["planes"]
+    (size, *others), planes = shape_of(entry), entry["planes"]
     return dask.array.map_blocks(
         partial(_read_slab, storage.url, entry),
-        chunks=((planes,) * (size // planes), (size,), (size,)),
-        meta=np.empty((0, 0, 0), entry["dtype"]),
+        chunks=((planes,) * (size // planes), *((n,) for n in others)),
+        meta=np.empty((0,) * (1 + len(others)), entry["dtype"]),
         dtype=entry["dtype"],
     )
 
 
 def _read_slab(url: str, entry: FieldStore, block_id: Any = None) -> NDArray:
-    data = Members(Storage(url), entry["path"]).read(_chunk_name(entry["variable"], block_id[0]))
+    name = _chunk_name(entry["variable"], block_id[0], len(block_id))
+    data = Members(Storage(url), entry["path"]).read(name)
     values = np.frombuffer(data, np.dtype(entry["dtype"]).newbyteorder("<"))
-    return values.reshape(-1, entry["size"], entry["size"]).astype(entry["dtype"])
+    return values.reshape(-1, *shape_of(entry)[1:]).astype(entry["dtype"])

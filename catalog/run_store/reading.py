@@ -8,7 +8,6 @@ import xarray as xr
 
 from tgpe.catalog.run_store import fields
 from tgpe.catalog.run_store.archives import Members
-from tgpe.catalog.run_store.fields import AXES
 from tgpe.catalog.run_store.plain_arrays import is_plain, plain_variable, without_dask
 from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.run_store.stores import attributes_in, store_path
@@ -38,8 +37,7 @@ class Stored(NamedTuple):
         return Stored(variables, dims & variables.keys(), self.attributes)
 
     def without_dask(self) -> "Stored":
-        large = {k: without_dask(x) for k, x in self.variables.items() if x.ndim >= len(AXES)}
-        return self._replace(variables=self.variables | large)
+        return self._replace(variables={k: without_dask(x) for k, x in self.variables.items()})
 
     def dataset(self, kind: type[xr.Dataset] = xr.Dataset) -> xr.Dataset:
         named = self.variables.items()

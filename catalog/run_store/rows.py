@@ -9,6 +9,7 @@ from tgpe.catalog.errors import UnstorableError
 from tgpe.common.wording import shortened
 
 Row = dict[str, Any]
+CUBE = (1.0, 1.0, 1.0)  # its aspects
 
 HEADING = ("run_id", "experiment", "realization", "seed")
 FIELD_LIST, EXTRAS = "field_stores", "tgpe:extras"  # beside the row, in the store's attributes
@@ -116,3 +117,12 @@ def is_row(row: Row) -> bool:
 
 def _listed(value: Any) -> Any:
     return [_listed(item) for item in value] if isinstance(value, tuple | list) else value
+
+
+def aspects_of(row: Row) -> tuple[float, ...]:
+    """The sides of its box over 2π. A cube's experiment may have its own use for some names."""
+    dimension, *aspects = (row.get(n) for n in ("dimension", "aspect_x", "aspect_y", "aspect_z"))
+    numbers = [x for x in aspects if isinstance(x, int | float) and x > 0]
+    if dimension in (1, 2, 3) and len(numbers) == 3:
+        return tuple(numbers[: int(dimension)])
+    return CUBE

@@ -20,7 +20,7 @@ from tgpe.catalog.run_store.extras import (
     without_non_finite,
 )
 from tgpe.catalog.run_store.fields import FieldStore
-from tgpe.catalog.run_store.rows import EXTRAS, FIELD_LIST, Row, is_row
+from tgpe.catalog.run_store.rows import CUBE, EXTRAS, FIELD_LIST, Row, is_row
 from tgpe.catalog.run_store.small_arrays import quick_members_of
 from tgpe.catalog.storage.own_files import RUNS
 from tgpe.catalog.storage.storage import Storage
@@ -52,9 +52,16 @@ def stored_ids(storage: Storage, *, strict: bool = False) -> list[str]:
 
 
 def publish(
-    storage: Storage, dataset: "xr.Dataset", row: Row, snapshots: Sequence[FieldStore] = ()
+    storage: Storage,
+    dataset: "xr.Dataset",
+    row: Row,
+    snapshots: Sequence[FieldStore] = (),
+    aspects: Sequence[float] = CUBE,
 ) -> None:
-    """Store the dataset with the row as its attributes, from which the index can be rebuilt."""
+    """Store the dataset with the row as its attributes, from which the index can be rebuilt.
+
+    `aspects` are the sides of the run's box over 2π.
+    """
     json.dumps(row, allow_nan=False)  # zarr would write NaN as invalid JSON
     dataset, not_finite = without_non_finite(dataset)
     extras = Extras(
@@ -64,11 +71,11 @@ def publish(
     large = {
         str(name): variable.to_numpy()
         for name, variable in dataset.data_vars.items()
-        if variable.dims == fields.AXES
-        and len(set(variable.shape)) == 1
+        if variable.dims == fields.AXES[: len(aspects)]
+        and fields.spans(variable.shape, aspects)
         and variable.nbytes > _LARGE_FIELD_BYTES
     }
-    entries = [fields.write_field(storage, row["run_id"], *item) for item in large.items()]
+    entries = [fields.write_field(storage, row["run_id"], *one, aspects) for one in large.items()]
     entries += snapshots
     dataset = dataset.drop_vars(large)
     dataset.attrs = row | extras.stored() | ({FIELD_LIST: entries} if entries else {})
@@ -93,7 +100,7 @@ def _members(dataset: "xr.Dataset", extras: Extras) -> dict[str, bytes]:
         raise
 
 
-def _attributes(storage: Storage, run_id: str) -> Attributes:
+def stored_attributes(storage: Storage, run_id: str) -> Attributes:
     members = Members(storage, store_path(run_id))
     return attributes_in(members, members.root(), run_id)
 
@@ -115,7 +122,7 @@ def attributes_in(members: Members, root: dict[str, Any], run_id: str) -> Attrib
 def read_row(storage: Storage, run_id: str) -> Row | None:
     """The stored run's row, or None if there is no readable store."""
     try:
-        return _attributes(storage, run_id).row
+        return stored_attributes(storage, run_id).row
     except OutageError:
         raise
     except CatalogError:
@@ -123,7 +130,7 @@ def read_row(storage: Storage, run_id: str) -> Row | None:
 
 
 def listed_fields(storage: Storage, run_id: str) -> list[FieldStore]:
-    return _attributes(storage, run_id).fields
+    return stored_attributes(storage, run_id).fields
 
 
 def run_damage(storage: Storage, run_id: str) -> list[Damage]:

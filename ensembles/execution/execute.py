@@ -86,7 +86,7 @@ def _publish(
         variable.attrs.setdefault("description", experiment.describe(str(name)))
     if existing := read_row(storage, planned.run_id):
         return Success(existing)
-    publish(storage, dataset, row, run.streamed.entries)
+    publish(storage, dataset, row, run.streamed.entries, run.model.box.aspects)
     return Success(row, "" if run.has_resumed else _why_started_over(planned))
 
 

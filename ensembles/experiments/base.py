@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from tgpe.catalog.identity import Identity, canonical
-from tgpe.solver.model import Model, default_coherence_length, largest_kmax
+from tgpe.solver.model import CUBE_PARAMETERS, Model, default_coherence_length, largest_kmax
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -103,7 +103,7 @@ class Experiment(BaseModel):
         return cls.results.get(variable, "")
 
     def model(self) -> Model:
-        return Model.described_by(vars(self), precision=self.precision)
+        return Model(**{name: vars(self)[name] for name in (*CUBE_PARAMETERS, "precision")})
 
     def parameters(self) -> dict[str, Any]:
         """Every parameter with its default filled in; those that others follow come first."""

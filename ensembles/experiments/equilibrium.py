@@ -4,11 +4,20 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
+from tgpe.ensembles.experiments.base import OFF_STREAM
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
 from tgpe.ensembles.experiments.recorders.chains import CHAINS
 from tgpe.ensembles.experiments.recorders.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
-from tgpe.ensembles.experiments.recorders.structure import structure_count, structure_memory
+from tgpe.ensembles.experiments.recorders.requested import (
+    REQUESTED_RESULTS,
+    CoarseGraining,
+    Record,
+    Wishes,
+    check_record,
+    requested_memory,
+)
+from tgpe.ensembles.experiments.recorders.structure import structure_memory
 from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, dataset, field_variables
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.bath import Bath, default_hold_at
@@ -21,7 +30,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Equilibrium(Experiment):
+class Equilibrium(AnyBoxExperiment):
     """Averages in the Gibbs ensemble at one temperature, with errors.
 
     The burn-in steers μ toward the held value. Then μ is frozen, so that fluctuations are those
@@ -32,8 +41,9 @@ class Equilibrium(Experiment):
     results: ClassVar = {
         **GIBBS_RESULTS,
         "acceptance": "HMC: the mean probability that a trajectory is accepted.",
+        **REQUESTED_RESULTS,
         **FIELD_RESULTS,
-        "psi": "If `store_field` is set, the last sample ψ[x, y, z]. Its density and energy "
+        "psi": "If `store_field` is set, the last sample ψ. Its density and energy "
         "fluctuate about the means above.",
         "field_density": "The density of `psi`.",
         "field_energy": "The energy of `psi`.",
@@ -47,27 +57,32 @@ class Equilibrium(Experiment):
         "sgle", description="The SGLE, or hybrid Monte Carlo, which has no step bias."
     )
     duration: Annotated[float | None, OFF_STREAM] = Field(
-        None, gt=0, description="SGLE: the time sampled after the burn-in. Default: 100/α."
+        None,
+        gt=0,
+        description="SGLE: the time sampled after the burn-in. Default: 100a²/α, where a is the "
+        "largest aspect.",
     )
     samples: Annotated[int | None, OFF_STREAM] = Field(
         None, gt=0, description="HMC: the trajectories after the burn-in. Default: 1000."
     )
     burn_in: Annotated[float | None, OFF_STREAM] = Field(
-        None, gt=0, description="SGLE: a time, by default 4/α. HMC: trajectories, by default 200."
+        None, gt=0, description="SGLE: a time, by default 4a²/α. HMC: trajectories, by default 200."
     )
     store_field: StoreField = False
+    record: Record = ()
+    coarse_graining: CoarseGraining = 0.0
 
     def derived_defaults(self) -> dict[str, Any]:
         defaults = super().derived_defaults()
         defaults["hold_at"] = default_hold_at(self.hold, self.sound_speed)
         if self.sampler == "hmc":
             return defaults | {"samples": 1000, "burn_in": 200.0}
-        # The longest sound wave relaxes in a time 1/α.
-        slowest = float(f"{1 / self.model().alpha:.3g}")
+        slowest = float(f"{self.model().slowest_time:.3g}")
         return defaults | {"duration": 100 * slowest, "burn_in": 4 * slowest}
 
     def check(self, model: Model) -> None:
         self._bath(model)
+        check_record(self.record, self.coarse_graining, self.temperature)
         used, unused = ("samples", "duration") if self.sampler == "hmc" else ("duration", "samples")
         if getattr(self, unused) is not None and getattr(self, used) is None:
             raise ValueError(f'sampler = "{self.sampler}" takes {used}, not {unused}.')
@@ -100,19 +115,26 @@ class Equilibrium(Experiment):
         return sum(self._lengths()) * self._evaluations_per_time(model)
 
     def memory(self, model: Model) -> float:
-        return super().memory(model) + structure_memory(model) + 5e3 * MOST_SAMPLES
+        measuring = structure_memory(model) + requested_memory(model, self.record)
+        return super().memory(model) + measuring + 5e3 * MOST_SAMPLES
 
     def disk(self, model: Model) -> float:
         records = min(MOST_SAMPLES, self.samples or self.evaluations(model) / 5)
-        return 45e3 + 40 * records + self.store_field * model.field_bytes
+        return (
+            45e3
+            + 40 * max(model.shape) * (not model.box.is_cube)
+            + 40 * records
+            + self.store_field * model.field_bytes
+        )
 
     def simulate(self, run: Run) -> "xr.Dataset":
         bath, (burn_in, length) = self._bath(run.model), self._lengths()
         settings = self.model_dump(include={"temperature", "counterflow", "hold", "hold_at"})
         start = State.uniform(run.model, bath.cold_density)
         chain = CHAINS[self.sampler](run, start, settings, self.time_step, burn_in)
-        count = structure_count(length * self._evaluations_per_time(run.model))
-        variables = sample_gibbs(run, chain, length, count) | chain.variables()
+        evaluations = length * self._evaluations_per_time(run.model)
+        wishes = Wishes(self.record, self.coarse_graining)
+        variables = sample_gibbs(run, chain, length, evaluations, wishes) | chain.variables()
         if self.store_field:
             last = chain.sampler.totals
             variables |= {"field_density": last.density, "field_energy": last.energy}

@@ -5,33 +5,36 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
+from tgpe.ensembles.experiments.escape import escape_test
 from tgpe.ensembles.experiments.parameters import Counterflow, Temperature
 from tgpe.ensembles.experiments.recorders.variables import dataset
 from tgpe.ensembles.experiments.warm_vortices import shared_steady
 from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.watch import Watch
 from tgpe.solver.bath import Bath
 from tgpe.solver.initial_states.newton import newton_memory
-from tgpe.solver.initial_states.steady_vortices import check_speed, steady_ring
+from tgpe.solver.initial_states.saddles import steady_saddle
+from tgpe.solver.initial_states.steady_vortices import check_speed
 from tgpe.solver.model import Model
 from tgpe.solver.resumable import Saved
 from tgpe.solver.state import State
 from tgpe.solver.statistics.forward_flux import ESCAPED, ForwardFlux
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
-from tgpe.solver.theory.rings import rough_log_wait
+from tgpe.solver.theory.nucleation import rough_log_wait
 from tgpe.solver.vortices.nucleus import SaddleOverlap
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _DEFAULT_STEPS_BETWEEN_LOOKS = 5  # a look costs up to two steps
-_RESTING_TIME = 3.0  # in 1/α
+_RESTING_TIME = 3.0  # in the slowest time
 _LOOKS_FOR_EACH_TRIAL = 20  # while crossings of the first level are counted
 _DOWNHILL = 1.4  # the overlap from which hardly any ring shrinks again
 _FEWEST_ANCESTORS = 2.0
 
 
-class EscapeRate(Experiment):
+class EscapeRate(AnyBoxExperiment):
     """The rate of `escape`, by forward-flux sampling, for waits of any length.
 
     Copies of the SGLE that have come further toward the saddle are multiplied, level by level,
@@ -69,7 +72,7 @@ class EscapeRate(Experiment):
     def evaluations(self, model: Model) -> float:
         step, every = self._steps(model)
         log_wait = max(0.0, rough_log_wait(model, self.temperature, self.counterflow))
-        trial_time = (1 + 0.16 * log_wait) / model.alpha  # over all levels; measured at 32³
+        trial_time = (1 + 0.16 * log_wait) * model.slowest_time  # over all levels; measured at 32³
         steps = self.population * (_LOOKS_FOR_EACH_TRIAL * every + trial_time / step)
         return 1.3 * steps + 30 * model.resolution
 
@@ -82,7 +85,7 @@ class EscapeRate(Experiment):
 
     def simulate(self, run: Run) -> "xr.Dataset":
         model, (step, every) = run.model, self._steps(run.model)
-        saddle = shared_steady(run, steady_ring, speed=self.counterflow)
+        saddle = shared_steady(run, steady_saddle, speed=self.counterflow)
         overlap = SaddleOverlap(model, saddle.state.amplitudes)
         sgle = SGLE(
             State.uniform(model),
@@ -91,21 +94,25 @@ class EscapeRate(Experiment):
             time_step=self.time_step,
             rng=run.rng,
         )
-        resting = math.ceil(_RESTING_TIME / model.alpha / (every * step))
+        resting = math.ceil(
+            _RESTING_TIME * max(model.box.aspects) ** 2 / model.alpha / (every * step)
+        )
         counting = _LOOKS_FOR_EACH_TRIAL * self.population
         sampling = ForwardFlux(
             _Walker(sgle), self.population, resting, counting, run.rng, _DOWNHILL
         )
 
+        has_escaped = escape_test(sgle)
+
         def is_complete() -> bool:
             if round(sgle.time / step) % every:
                 return False
-            if sgle.condensate_is_fullest():
+            if not has_escaped():
                 return sampling.observe(overlap.of(sgle.amplitudes))
             sgle.require_stable()  # an unstable step also empties k = 0
             return sampling.observe(ESCAPED)
 
-        run.advance(sgle, math.inf, until=is_complete, followers=[sampling])
+        run.advance(sgle, math.inf, until=Watch(is_complete, every), followers=[sampling])
         log_rate = sampling.log_rate - math.log(every * step)
         self._warn(run, sampling)
         variables = {

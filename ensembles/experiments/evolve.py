@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from tgpe.catalog.run_store.ancestry import named_parent
+from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import INPUT_FIELD, OFF_STREAM
 from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
@@ -73,11 +74,11 @@ class _Thermal:
 _EQUATIONS: dict[str, type[_Conservative | _Thermal]] = {"tgpe": _Conservative, "sgle": _Thermal}
 
 
-class Evolve(Extendable):
+class Evolve(AnyBoxExperiment, Extendable):
     """Continue a study, a stored field or your own array, under the TGPE or the SGLE.
 
     The results are those of the final state, not averages. A stored run also lends its grid and
-    constants, and an array its resolution, unless the study sets them. With `store_field`, a
+    constants, and an array its shape, unless the study sets them. With `store_field`, a
     longer `duration` later goes on from where this run ended.
     """
 

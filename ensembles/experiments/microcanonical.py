@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
+from tgpe.ensembles.experiments.base import OFF_STREAM
 from tgpe.ensembles.experiments.parameters import StoreField
 from tgpe.ensembles.experiments.recorders import checks
 from tgpe.ensembles.experiments.recorders.gibbs import FEWEST_INDEPENDENT_SAMPLES
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Microcanonical(Experiment):
+class Microcanonical(AnyBoxExperiment):
     """The TGPE from random phases at a given energy and density 1.
 
     Averages leave out the first quarter of the run, or more if a transient lasts longer.
@@ -47,7 +48,7 @@ class Microcanonical(Experiment):
     name = "microcanonical"
     results: ClassVar = {
         "energy": "G + Q − c²/2.",
-        "pressure": "⅔G + Q.",
+        "pressure": "(2/d)G + Q in d dimensions.",
         "condensate_fraction": "|A₀|² over the density.",
         "measured_temperature": "T from the equipartition of the modes.",
         "chemical_potential": "μ from the same identity.",
@@ -91,7 +92,7 @@ class Microcanonical(Experiment):
             return vars(tgpe.totals) | {"sums": sums, "low_modes": low_modes.of(tgpe.amplitudes)}
 
         samples = Tracker(sample, every=self.duration / 2000)
-        every = self.duration / structure_count(self.evaluations(model))
+        every = self.duration / structure_count(model, self.evaluations(model))
         structures = Tracker(lambda: structure.of(tgpe.amplitudes), every=every)
         initial = tgpe.totals
         run.advance(tgpe, self.duration, samples, structures)
@@ -102,7 +103,10 @@ class Microcanonical(Experiment):
         series = {name: values[cut:] for name, values in whole.items()}
         slowest = max(correlation_time(series[name]) for name in watched)
         enough = count - cut >= max(100, 2 * slowest * FEWEST_INDEPENDENT_SAMPLES)
-        equilibrated = bool(enough and cut < 0.45 * count and self.duration * model.alpha >= 4)
+        longest = max(model.box.aspects)  # waves travel, so the time goes as the length
+        equilibrated = bool(
+            enough and cut < 0.45 * count and self.duration * model.alpha >= 4 * longest
+        )
         if not equilibrated:
             run.warn("Too short to have equilibrated: raise duration.")
         temperature, chemical_potential = measured_temperature(series["sums"])

@@ -9,7 +9,9 @@ from tgpe.ensembles.experiments.base import OFF_STREAM
 Temperature = Annotated[
     float, Field(ge=0, description="T, an energy per volume: k_B·T = T·V/𝒩 for each mode.")
 ]
-Counterflow = Annotated[float, Field(description="w, the normal fluid's velocity along z.")]
+Counterflow = Annotated[
+    float, Field(description="w, the normal fluid's velocity along the last axis.")
+]
 Hold = Annotated[
     Literal["density", "pressure", "chemical_potential"],
     Field(description="What is held at `hold_at`."),

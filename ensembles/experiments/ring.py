@@ -11,7 +11,7 @@ from tgpe.ensembles.experiments.recorders.variables import Variables, dataset
 from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.initial_states import steady_vortices
-from tgpe.solver.model import VOLUME, Model
+from tgpe.solver.model import Model
 from tgpe.solver.theory.rings import ring_speed
 from tgpe.solver.vortices.following import RingFollower, kelvin_amplitudes
 from tgpe.solver.vortices.lines import vortex_lines
@@ -104,7 +104,7 @@ def _normal_velocity(model: Model, counterflow: float, time: float, found: Varia
     momentum that the ring has lost by `time` has gone to the normal fluid."""
     radius = found["mean_radius"] * model.coherence_length
     radii = radius, radius - found["radius_rate"] * time
-    now, at_first = (ring_momentum(model, one) / VOLUME for one in radii)
+    now, at_first = (ring_momentum(model, one) / model.volume for one in radii)
     gained = (at_first - now) / found["normal_density"] if found["normal_density"] > 0 else 0.0
     return now + counterflow + gained
 

@@ -1,38 +1,52 @@
-"""The barrier to nucleating a ring."""
+"""The barrier to an escape."""
 
 from typing import TYPE_CHECKING, ClassVar
 
-from tgpe.ensembles.experiments.base import Experiment
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField
 from tgpe.ensembles.experiments.recorders import motion
-from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, dataset, field_variables
+from tgpe.ensembles.experiments.recorders.variables import (
+    FIELD_RESULTS,
+    Variables,
+    dataset,
+    field_variables,
+)
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.initial_states.newton import newton_memory
-from tgpe.solver.initial_states.steady_vortices import check_speed, steady_ring
-from tgpe.solver.model import VOLUME, Model
+from tgpe.solver.initial_states.saddles import barrier_of, nucleus_dimension, steady_saddle
+from tgpe.solver.initial_states.steady_vortices import check_speed
+from tgpe.solver.model import Model
+from tgpe.solver.state import State
 from tgpe.solver.theory.rings import thin_ring_slope
-from tgpe.solver.vortices.lines import vortex_lines
+from tgpe.solver.vortices.lines import nearest_image, vortex_lines
+from tgpe.solver.vortices.points import point_vortices
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-class Saddle(Experiment):
+class Saddle(AnyBoxExperiment):
     """The true nucleation barrier in the box: the steady ring that moves at the counterflow.
 
-    It is found at T = 0 and density 1, always in float64.
+    In 2D it is a vortex pair, and in 1D a dark soliton. A thin box can have the saddle of a lower
+    dimension. It is found at T = 0 and density 1, always in float64.
     """
 
     name = "saddle"
     results: ClassVar = {
-        "barrier": "ΔF: the total H − wP of that ring, above the uniform state.",
+        "barrier": "ΔF: the total H − wP of the saddle, above the uniform state.",
         "arrhenius_slope": "ΔF·𝒩/V.",
         "thin_ring_slope": "The same by the thin-ring formulae, where they have a solution.",
-        "radius": "Of the ring's zeros, in ξ. Near the speed of sound it has none: then 0.",
+        "radius": "Of the ring's zeros, or half a pair's separation, in ξ. With no zeros it is 0.",
+        "nucleus_dimension": "3 for a ring, 2 for a pair and 1 for a soliton.",
         "momentum": "Per volume.",
         "residual": "Root mean square of the steady equation.",
         **motion.LINE_RESULTS,
+        **motion.POINT_RESULTS,
         **FIELD_RESULTS,
     }
 
@@ -52,18 +66,33 @@ class Saddle(Experiment):
         return 10e3 + self.store_field * model.changed(precision="float64").field_bytes
 
     def simulate(self, run: Run) -> "xr.Dataset":
-        model, ring = run.model, steady_ring(run.model, speed=self.counterflow)
-        totals, lines = measure(ring.state), vortex_lines(ring.state)
-        barrier = VOLUME * (totals.energy - self.counterflow * totals.momentum)
+        model, saddle = run.model, steady_saddle(run.model, self.counterflow)
+        barrier, dimension = barrier_of(saddle), nucleus_dimension(saddle.state)
         variables = {
             "barrier": barrier,
-            "arrhenius_slope": barrier * model.mode_count / VOLUME,
-            "radius": max((line.radius or 0.0 for line in lines), default=0.0)
-            / model.coherence_length,
-            "momentum": totals.momentum,
-            "residual": ring.residual,
-            **motion.line_variables({0.0: [line.points for line in lines]}),
+            "arrhenius_slope": barrier * model.mode_count / model.volume,
+            "nucleus_dimension": dimension,
+            "momentum": measure(saddle.state).momentum,
+            "residual": saddle.residual,
+            **_zeros(saddle.state),
         }
-        if (thin := thin_ring_slope(model, self.counterflow)) is not None:
+        if dimension == 3 and (thin := thin_ring_slope(model, self.counterflow)) is not None:
             variables["thin_ring_slope"] = thin
-        return dataset(variables | (field_variables(ring.state) if self.store_field else {}))
+        return dataset(variables | (field_variables(saddle.state) if self.store_field else {}))
+
+
+def _zeros(state: State) -> Variables:
+    model, radius = state.model, 0.0
+    variables: Variables = {}
+    pair: list[NDArray] = []
+    if model.dimension == 3:
+        lines = vortex_lines(state)
+        variables = motion.line_variables({0.0: [line.points for line in lines]})
+        radius = max((line.radius or 0.0 for line in lines), default=0.0)
+        pair = [line.centre * np.logical_not(line.winding) for line in lines if any(line.winding)]
+    elif model.dimension == 2:
+        variables = motion.point_variables({0.0: (vortices := point_vortices(state))})
+        pair = list(vortices.positions)
+    if len(pair) == 2:
+        radius = float(np.linalg.norm(nearest_image(pair[0] - pair[1], model.lengths))) / 2
+    return variables | {"radius": radius / model.coherence_length}

@@ -42,7 +42,7 @@ def cost_of(point: Experiment) -> Cost:
     points = model.field_bytes / model.complex_type.itemsize  # a symmetric model has fewer
     return Cost(
         None if type(point).evaluations is Experiment.evaluations else evaluations,
-        evaluations * points * math.log(model.resolution),
+        evaluations * points * math.log(model.box.points) / 3,
         WORKER_BYTES + memory,
         None if type(point).disk is Experiment.disk else disk,
         model.gains_from_threads,

@@ -17,8 +17,10 @@ from tgpe.catalog.run_store.rows import encodable
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened
 from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
+from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.parents import OF_STUDY, Parent, Parents
-from tgpe.solver.model import MODEL_PARAMETERS
+from tgpe.solver.box import ASPECTS, Box
 
 
 class Origin(NamedTuple):
@@ -30,18 +32,54 @@ class Origin(NamedTuple):
 
 
 class Start(NamedTuple):
-    """The parameter's value, and the other parameters that its source implies."""
+    """The parameter's value, and the other parameters that its source implies.
+
+    A bare array has a `shape`, but does not say how many of its points span 2π.
+    """
 
     value: str
     implied: dict[str, Any]
     origin: Origin
+    shape: tuple[int, ...]
 
-    def applied(self, name: str, values: dict[str, Any]) -> dict[str, Any]:
-        implied = self.implied
+    def applied(self, kind: type[Experiment], name: str, values: dict[str, Any]) -> dict[str, Any]:
+        implied = {"resolution": self.shape[0]} | self.implied
+        if issubclass(kind, AnyBoxExperiment):
+            implied |= self._box(name, values)
+        elif self.shape != self.shape[:1] * 3:
+            raise StudyError(
+                f"{name} has shape {self.shape}, but must be a cube ψ[x, y, z] for the experiment "
+                f"{kind.name}."
+            )
         grid = [key for key in ("resolution", "projector") if key in implied and key in values]
         if any(values[key] != implied[key] for key in grid):  # then kmax follows the new grid
             implied = {key: value for key, value in implied.items() if key != "kmax"}
         return implied | values | {name: self.value}
+
+    def _box(self, name: str, values: dict[str, Any]) -> dict[str, Any]:
+        shape, dimension = self.shape, values.get("dimension")
+        if dimension in (1, 2, 3) and dimension != len(shape):
+            raise StudyError(
+                f"{name} has shape {shape}, which does not suit dimension = {dimension}."
+            )
+        if not self.implied and values.keys() & ASPECTS:
+            along_x = values.get("aspect_x", 1)
+            is_usable = isinstance(along_x, int | float) and 1e-9 < along_x < 1e9
+            return {
+                "dimension": len(shape),
+                "resolution": round(shape[0] / (along_x if is_usable else 1)),
+            }
+        unit = min((n for n in shape if n >= 8), default=shape[0])
+        unit = next((n for n in shape if n == values.get("resolution")), unit)
+        unit = self.implied.get("resolution", unit)
+        return Box(unit, shape).settings | {"resolution": unit}
+
+    def require_fit(self, name: str, point: Experiment) -> None:
+        if not (box := point.model().box).is_spanned_by(self.shape):
+            raise StudyError(
+                f"{name} has shape {self.shape}, which is not in proportion to the box's "
+                f"{box.shape}. Leave the aspects out, and they follow from it."
+            )
 
 
 class InputFields:
@@ -84,17 +122,21 @@ class InputFields:
             run = Catalog(self._storage.url).open(source)
             if "psi" not in run:
                 raise StudyError(f"Run {source} stored no field: run it with store_field = true.")
-            implied = {key: run.attrs[key] for key in MODEL_PARAMETERS}
-            yield self._copied(name, run["psi"].to_numpy(), implied, Origin(run.attrs["run_id"]))
+            parent, field = Parent.stored(run), run["psi"].to_numpy()
+            start = self._copied(name, field, parent.model, Origin(parent.run_id))
+            # A user's experiment may store its field on a finer grid than its own.
+            is_of_box = parent.box.is_spanned_by(field.shape)
+            yield start._replace(shape=parent.box.shape) if is_of_box else start
 
     def _copied(self, name: str, field: NDArray, implied: dict[str, Any], origin: Origin) -> Start:
         _check(name, field)
         self.fields[content_id := field_id(field)] = field
-        return Start(content_id, {"resolution": len(field)} | implied, origin)
+        return Start(content_id, implied, origin, field.shape)
 
 
 def _from_parent(parent: Parent) -> Start:
-    return Start(OF_RUN + parent.run_id, parent.model, Origin(parent.run_id, waits=True))
+    origin = Origin(parent.run_id, waits=True)
+    return Start(OF_RUN + parent.run_id, parent.model, origin, parent.box.shape)
 
 
 def _in_order(name: str, array: Any) -> NDArray:
@@ -102,9 +144,11 @@ def _in_order(name: str, array: Any) -> NDArray:
     if hasattr(array, "data_vars"):
         raise StudyError(f'{name} is a whole Dataset. Give it one variable, such as run["psi"].')
     if hasattr(array, "dims"):
-        if set(array.dims) != set(AXES):
-            raise StudyError(f"{name} has the dimensions {array.dims}, but needs x, y and z.")
-        array = array.transpose(*AXES)
+        if set(array.dims) != set(axes := AXES[: len(array.dims)]):
+            raise StudyError(
+                f"{name} has the dimensions {array.dims}, but needs x, y and z; x and y; or x."
+            )
+        array = array.transpose(*axes)
     return np.asarray(array)
 
 
@@ -122,7 +166,9 @@ def _read_npy(name: str, path: Path) -> NDArray:
 
 
 def _check(name: str, field: NDArray) -> None:
-    if field.ndim != 3 or len(set(field.shape)) != 1 or not field.size:
-        raise StudyError(f"{name} has shape {field.shape}, but must be a cube ψ[x, y, z].")
+    if field.ndim not in (1, 2, 3) or min(field.shape) < 2:
+        raise StudyError(
+            f"{name} has shape {field.shape}, but must be ψ[x, y, z], ψ[x, y] or ψ[x]."
+        )
     if field.dtype.kind not in "cfiu" or not np.isfinite(field).all() or not field.any():
         raise StudyError(f"{name} must hold finite numbers, and not only zeros.")

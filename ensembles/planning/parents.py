@@ -1,7 +1,7 @@
 """The runs that `initial_state = "study:NAME"` continues."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tgpe.catalog.bookkeeping.plans import StoredPlan, read_plans
 from tgpe.catalog.catalog import Catalog
@@ -9,10 +9,14 @@ from tgpe.catalog.format import is_catalog
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
-from tgpe.solver.model import MODEL_PARAMETERS
+from tgpe.solver.box import Box, box_in
+from tgpe.solver.model import CUBE_PARAMETERS
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 OF_STUDY = "study:"
-_NEEDED = (*MODEL_PARAMETERS, "store_field")
+_NEEDED = (*CUBE_PARAMETERS, "store_field")
 
 
 class Parent(NamedTuple):
@@ -23,11 +27,22 @@ class Parent(NamedTuple):
 
     @property
     def model(self) -> dict[str, Any]:
-        return {name: self.settings[name] for name in MODEL_PARAMETERS}
+        return {name: self.settings[name] for name in CUBE_PARAMETERS}
+
+    @property
+    def box(self) -> Box:
+        return box_in(self.settings) or Box.checked(self.settings["resolution"])
+
+    @classmethod
+    def stored(cls, run: "xr.Dataset") -> "Parent":
+        box = box_in(run.attrs)
+        is_meant = box and "psi" in run and box.shape == run["psi"].shape
+        own = box.settings if box and is_meant else {}
+        return cls(run.attrs["run_id"], settings_for_children(run.attrs, own))
 
 
-def settings_for_children(parameters: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: parameters[name] for name in _NEEDED if name in parameters}
+def settings_for_children(parameters: Mapping[str, Any], box: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: parameters[name] for name in _NEEDED if name in parameters} | dict(box)
 
 
 class Parents:
@@ -57,8 +72,7 @@ class Parents:
             return parent
         if not is_catalog(self._storage):
             raise StudyError(f"There is no run {shortened(run_id)} here or in this command.")
-        row = Catalog(self._storage.url).open(run_id).attrs
-        return Parent(row["run_id"], settings_for_children(row))
+        return Parent.stored(Catalog(self._storage.url).open(run_id))
 
     def _latest_plan(self, name: str) -> StoredPlan:
         plans = read_plans(self._storage) if is_catalog(self._storage) else []
@@ -81,4 +95,4 @@ class Parents:
                 f"The catalog lacks {missing} of the runs of the study {plan.study}. Name its file "
                 "in the same command."
             )
-        return [Parent(x["run_id"], settings_for_children(x)) for x in rows.to_dict("records")]
+        return [Parent(x["run_id"], settings_for_children(x, {})) for x in rows.to_dict("records")]

@@ -22,16 +22,14 @@ from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.cost import Cost, cost_of
 from tgpe.ensembles.planning.shorter_runs import with_shorter_runs
 from tgpe.ensembles.planning.study import PlannedRun, Study
+from tgpe.solver.box import Box
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE
 
 _SECONDS_TO_STORE = 0.1
-
-
-def _grid_work(resolution: int) -> float:
-    return resolution**3 * math.log(resolution)
+_LARGEST_PROBE = {1: 4096, 2: 512, 3: 64}  # its resolution, by dimension
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,7 @@ class Plan:
         return sum(self.costs[run.experiment].disk or 0 for run in self.missing)
 
     def core_hours(self) -> float:
-        """Of the runs that state a cost, from a few steps timed on a grid no larger than 64³."""
+        """Of the runs that state a cost, from a few steps timed on a small grid."""
         seconds = {
             point: cost.work * _seconds_per_work(point) + _SECONDS_TO_STORE
             for point, cost in self.costs.items()
@@ -103,10 +101,15 @@ class Plan:
         if self.memory > available:
             point = max(self.costs, key=lambda point: self.costs[point].memory)
             raise StudyError(
-                f"A run at resolution = {point.resolution} needs about {self.memory / 1e9:.3g} GB "
-                f"of memory, and {where} has {available / 1e9:.3g} GB. Lower the resolution"
+                f"A run at resolution = {point.resolution}{_grid_of(point)} needs about "
+                f"{self.memory / 1e9:.3g} GB of memory, and {where} has {available / 1e9:.3g} GB. "
+                "Lower the resolution"
                 + (' or set precision = "float32".' if point.precision == "float64" else ".")
             )
+
+
+def _grid_of(point: Experiment) -> str:
+    return "" if (box := point.model().box).is_cube else f" ({box})"
 
 
 def make_plan(studies: Sequence[Study], storage: Storage | None) -> Plan:
@@ -156,18 +159,21 @@ def _edit_caution(study: Study, index: Index) -> str | None:
 
 
 def _seconds_per_work(point: Experiment) -> float:
-    n = point.resolution
-    probe = n if n <= 64 else 64 if serves(n) else 60
-    out_of_cache = 1.0 if n <= 64 else 1.5
-    return out_of_cache * _time_step(probe, point.projector, point.precision) / _grid_work(probe)
+    """Timed on a like grid: the same if it is small, and else one with equal sides."""
+    box = point.model().box
+    if is_large := box.points > _LARGEST_PROBE[box.dimension] ** box.dimension:
+        side = _LARGEST_PROBE[box.dimension] * (16 if all(map(serves, box.shape)) else 15) // 16
+        box = Box.checked(side, box.dimension)
+    seconds = _time_step(box, point.projector, point.precision) * (1.5 if is_large else 1)
+    return seconds / (box.points * math.log(box.points) / 3)
 
 
 @cache
-def _time_step(resolution: int, projector: str, precision: str) -> float:
-    model = Model(resolution, projector=projector, precision=precision)
+def _time_step(box: Box, projector: str, precision: str) -> float:
+    model = Model(box.resolution, projector=projector, precision=precision, **box.settings)
     stepper = SGLE(State.uniform(model), temperature=1.0, rng=0)
-    ticks = []
+    steps, ticks = max(1, 30_000 // box.points), []
     for _ in range(16):
-        stepper.step()
+        stepper.advance(steps * stepper.time_step)
         ticks.append(time.perf_counter())
-    return float(np.median(np.diff(ticks)))
+    return float(np.median(np.diff(ticks))) / steps

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.escape import Escape
-from tgpe.solver.theory.rings import rough_log_wait
+from tgpe.solver.initial_states.steady_vortices import slowest_speed
+from tgpe.solver.theory.nucleation import rough_log_wait
 
 _LONG_WAIT, _LONG_LIMIT = 3e6, 1e9  # evaluations of one run: as expected, and up to max_time
 QUICKER_WAY = (
@@ -19,7 +20,7 @@ def advice_on_long_waits(points: Iterable[Experiment]) -> list[str]:
     escapes = [point for point in points if isinstance(point, Escape) and point.temperature]
     for point in sorted(escapes, key=lambda point: -point.temperature):
         model = point.model()
-        if not model.alpha < abs(point.counterflow) < model.sound_speed:
+        if not slowest_speed(model) < abs(point.counterflow) < model.sound_speed:
             continue  # there is no saddle to aim for
         limit = point.evaluations(model)
         log_wait = rough_log_wait(model, point.temperature, point.counterflow)

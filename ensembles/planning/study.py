@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from tgpe.catalog.bookkeeping.plans import Links
 from tgpe.catalog.run_store.ancestry import Ancestry
 from tgpe.catalog.run_store.rows import Heading
+from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.input_fields import Origin
 from tgpe.ensembles.planning.parents import settings_for_children
+from tgpe.solver.box import BOX_PARAMETERS, CUBE_SETTINGS
 
 
 class PlannedRun(NamedTuple):
@@ -60,6 +62,10 @@ class Study:
     def kind(self) -> type[Experiment]:
         return type(next(iter(self.points)))
 
+    @property
+    def has_only_cubes(self) -> bool:
+        return not any(map(_box_of, self.points))
+
     def runs(self) -> Iterator[PlannedRun]:
         """All points in turn, so that a part of the study is a fair sample of the whole."""
         firsts = [point.identity(self.seed, 0) for point in self.points]
@@ -72,7 +78,10 @@ class Study:
     def settings_for_children(self) -> list[dict[str, Any]]:
         """Of each point. Of the shipped experiments, only those with `store_field` have a field."""
         unless_set = {"store_field": False} if self.source_id is None else {}
-        return [unless_set | settings_for_children(point.parameters()) for point in self.points]
+        return [
+            unless_set | settings_for_children(point.parameters(), _box_of(point))
+            for point in self.points
+        ]
 
     def links(self, run_ids: Sequence[str]) -> Links:
         """`run_ids` are those of `runs`."""
@@ -87,3 +96,11 @@ class Study:
             if place:
                 links.setting_of[run_id] = place
         return links
+
+
+def _box_of(point: Experiment) -> dict[str, Any]:
+    """Its settings, unless it is a cube."""
+    if not isinstance(point, AnyBoxExperiment):
+        return {}
+    settings = {name: vars(point)[name] for name in BOX_PARAMETERS}
+    return {} if settings == CUBE_SETTINGS else settings

@@ -17,6 +17,7 @@ from tgpe.common.validation import WholeNumber, checked
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
+from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import INPUT_FIELD, Experiment
 from tgpe.ensembles.planning.axes import axes_of, size, validated
 from tgpe.ensembles.planning.input_fields import InputFields, Origin, Start
@@ -25,6 +26,7 @@ from tgpe.ensembles.planning.study import Study
 from tgpe.ensembles.planning.study_file import find_study, read_study
 from tgpe.ensembles.planning.toml_file import as_in_a_file
 from tgpe.ensembles.planning.user_experiments import source_id, user_experiment
+from tgpe.solver.box import BOX_PARAMETERS
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -91,6 +93,7 @@ def _study(
     changed: dict[str, Any] = {}
     for typed, value in settings.items():
         if not (key := meant_name(typed, [*kind.model_fields, *_KEYS])):
+            _refuse_a_box(kind, typed)
             hint = suggestion(typed, [*kind.model_fields, *_KEYS])
             raise StudyError(f"There is no key {shortened(typed)} to set. {hint}")
         (definition if key in _KEYS else changed)[key] = value
@@ -124,11 +127,22 @@ def _point(
     values = dict(zip(names, combination, strict=True))
     starts = {name: value for name, value in values.items() if isinstance(value, Start)}
     for name, start in starts.items():
-        values = start.applied(name, values)
+        values = start.applied(kind, name, values)
     origins = sorted((start.origin for start in starts.values()), key=lambda one: not one.waits)
     if sum(origin.waits for origin in origins) > 1:
         raise StudyError(f"A run can have only one parent, and {' and '.join(starts)} name two.")
-    return validated(kind, values), origins[0] if origins else Origin()
+    point = validated(kind, values)
+    for name, start in starts.items():
+        start.require_fit(name, point)
+    return point, origins[0] if origins else Origin()
+
+
+def _refuse_a_box(kind: type[Experiment], typed: str) -> None:
+    if name := meant_name(typed, BOX_PARAMETERS):
+        able = ", ".join(k for k, one in EXPERIMENTS.items() if issubclass(one, AnyBoxExperiment))
+        is_own = kind not in EXPERIMENTS.values()
+        cure = "Base it on tgpe.AnyBoxExperiment" if is_own else f"These take any box: {able}"
+        raise StudyError(f"The experiment {kind.name} needs a cube, and has no {name}. {cure}.")
 
 
 def _named(kind: type[Experiment], table: dict[str, Any]) -> dict[str, Any]:
@@ -139,6 +153,7 @@ def _named(kind: type[Experiment], table: dict[str, Any]) -> dict[str, Any]:
         if (name or as_key(typed)) in _KEYS:
             raise StudyError(f"{typed} is no parameter: move it above the line [parameters].")
         if name is None:
+            _refuse_a_box(kind, typed)
             hint = suggestion(as_key(typed), kind.model_fields)
             raise StudyError(
                 f"The experiment {kind.name} has no parameter {shortened(typed)}. {hint}"

@@ -21,6 +21,7 @@ from tgpe.ensembles.running.journal import Call, Journal
 from tgpe.ensembles.running.streamed_fields import StreamedFields
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.ensembles.running.tracker import Tracker
+from tgpe.ensembles.running.watch import Watch
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.simd.loader import host_cpu
 from tgpe.solver.model import Model
@@ -58,7 +59,7 @@ class Run:
         self.has_resumed = bool(journal.evaluations)
         if journal.evaluations:
             supervision.resumed(journal.evaluations)
-        self.streamed = StreamedFields(storage, run_id, journal.streamed)
+        self.streamed = StreamedFields(storage, run_id, journal.streamed, model.box)
         self.threads = model.threads = supervision.threads  # the most that it has had
         self._started = self._checkpointed = self._heard = time.monotonic()
 
@@ -68,7 +69,7 @@ class Run:
         return self._journal.seconds + time.monotonic() - self._started
 
     def input_field(self, name: str) -> NDArray:
-        """ψ[x, y, z], for the value of a parameter that is marked `INPUT_FIELD`."""
+        """ψ over the box's axes, for the value of a parameter that is marked `INPUT_FIELD`."""
         if (parent_id := named_parent(name)) is None:
             return read_input(self._storage, name)
         from tgpe.catalog.run_store.reading import read_run  # planning has no need of xarray
@@ -76,7 +77,7 @@ class Run:
         try:
             parent = read_run(self._storage, parent_id, 0).without_dask().variables
             if "psi" in parent:
-                return parent["psi"].transpose(*AXES).to_numpy()
+                return parent["psi"].transpose(*AXES, missing_dims="ignore").to_numpy()
         except OutageError:
             raise
         except CatalogError as error:  # it concerns this run alone
@@ -93,7 +94,7 @@ class Run:
         return shared_arrays(self._storage, key, compute)
 
     def stream_field(self, time: float, field: NDArray) -> None:
-        """Store the cube `field[x, y, z]` now, as the run's variable `snapshots` at that time.
+        """Store a field over the box's axes now, as the run's variable `snapshots` at that time.
 
         Call it from a tracker or between advances. It keeps no copy.
         """
@@ -150,7 +151,7 @@ class Run:
             for tracker in trackers:
                 if stepper.time >= tracker.due_at:
                     tracker.take_record(stepper.time, stepper.step_on_the_way(end, exact=exact))
-            if call.stopped or not stepper.step_toward(end, exact=exact):
+            if call.stopped or not _step(call, end, until, exact=exact):
                 return
             call.stopped = until is not None and bool(until())
             self._attend(call, before + stepper.evaluations)
@@ -168,6 +169,18 @@ class Run:
             self._checkpointed = time.monotonic()
         if must_stop:
             raise Stopped
+
+
+def _step(call: Call, end: float, until: Callable[[], bool] | None, *, exact: bool) -> bool:
+    """One step, or as many as nothing would look at."""
+    stepper = call.stepper
+    if until is not None and not isinstance(until, Watch):
+        return stepper.step_toward(end, exact=exact)
+    pauses = [math.inf, *(tracker.due_at for tracker in call.trackers)]
+    pauses += [end - 1.5 * stepper.time_step] * call.may_go_on  # for the last whole step
+    pauses += [until.next_look(stepper)] if until and until.every else []
+    minds = bool(until and not until.every)
+    return stepper.hurry_toward(end, exact=exact, pause_at=min(pauses), minds_condensate=minds)
 
 
 def _is_last_whole_step(stepper: Stepper, end: float) -> bool:

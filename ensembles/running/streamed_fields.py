@@ -11,9 +11,11 @@ from tgpe.catalog.run_store.fields import (
     SNAPSHOTS,
     FieldStore,
     positions,
+    shape_of,
     write_field,
 )
 from tgpe.catalog.storage.storage import Storage
+from tgpe.solver.box import Box
 from tgpe.solver.errors import DivergenceError, ParameterError
 
 if TYPE_CHECKING:
@@ -21,8 +23,8 @@ if TYPE_CHECKING:
 
 
 class StreamedFields:
-    def __init__(self, storage: Storage, run_id: str, saved: list[FieldStore]) -> None:
-        self._storage, self._run_id = storage, run_id
+    def __init__(self, storage: Storage, run_id: str, saved: list[FieldStore], box: Box) -> None:
+        self._storage, self._run_id, self._box = storage, run_id, box
         self._by_time = {entry["time"]: entry for entry in saved}
         self._saved_times = set(self._by_time)
 
@@ -35,16 +37,17 @@ class StreamedFields:
         time, field = round(float(time), 9), np.asarray(field)
         if time in self._saved_times:  # a resumed run repeats the calls between its advances
             return None
-        if field.ndim != 3 or len(set(field.shape)) != 1 or field.dtype.kind not in "cf":
+        if not self._box.is_spanned_by(field.shape) or field.dtype.kind not in "cf":
+            wanted = "a cube" if self._box.is_cube else f"a grid like the box's {self._box.shape}"
             raise ParameterError(
-                f"stream_field takes a cube of real or complex numbers, not {field.dtype} of "
+                f"stream_field takes {wanted} of real or complex numbers, not {field.dtype} of "
                 f"shape {field.shape}."
             )
-        if not (np.isfinite(time) and all(np.isfinite(plane).all() for plane in field)):
+        if not (np.isfinite(time) and all(np.isfinite(x).all() for x in np.atleast_2d(field))):
             raise DivergenceError(f"The field at t = {time} is not finite: lower time_step.")
         if any(entry["size"] != len(field) for entry in self._by_time.values()):
             raise ParameterError("All the snapshots of a run must have one shape.")
-        entry = write_field(self._storage, self._run_id, SNAPSHOTS, field, time)
+        entry = write_field(self._storage, self._run_id, SNAPSHOTS, field, self._box.aspects, time)
         if self._by_time.setdefault(time, entry) != entry:
             raise ParameterError(f"stream_field got two different fields for t = {time}.")
         return entry
@@ -55,10 +58,10 @@ class StreamedFields:
             return dataset
         if not all(self._storage.exists(entry["path"]) for entry in entries):
             raise ParameterError("A snapshot was deleted while the run was under way.")
-        size, times = entries[0]["size"], [entry["time"] for entry in entries]
-        lengths = {SNAPSHOT_TIME: len(times), **dict.fromkeys(AXES, size)}
+        shape, times = shape_of(entries[0]), [entry["time"] for entry in entries]
+        lengths = {SNAPSHOT_TIME: len(times), **dict(zip(AXES, shape, strict=False))}
         clashes = [name for name, n in lengths.items() if dataset.sizes.get(name, n) != n]
         for name in clashes + [SNAPSHOTS] * (SNAPSHOTS in dataset):
             raise ParameterError(f"Its {name} clashes with that of the streamed fields: rename it.")
-        coordinates = {SNAPSHOT_TIME: np.array(times), **positions(size)}
+        coordinates = {SNAPSHOT_TIME: np.array(times), **positions(shape, self._box.aspects)}
         return dataset.assign_coords({k: v for k, v in coordinates.items() if k not in dataset})

@@ -15,7 +15,7 @@ from tgpe.catalog.bookkeeping.plans import record_study
 from tgpe.catalog.bookkeeping.running import Activity, announcing
 from tgpe.catalog.bookkeeping.sources import record_source
 from tgpe.catalog.errors import CatalogError
-from tgpe.catalog.format import create_catalog
+from tgpe.catalog.format import ANY_BOX, create_catalog, raise_format
 from tgpe.catalog.index.fragments import append_rows, ids_in, read_index
 from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.storage.storage import Storage
@@ -76,6 +76,8 @@ class Driver:
         """Enter the studies in the catalog."""
         storage, plan = self.storage, self.cluster.plan
         create_catalog(storage)
+        if not all(study.has_only_cubes for study in self.studies):
+            raise_format(storage, ANY_BOX)
         clear_failures(storage, ids_in(read_index(storage, repair=True)).to_pylist())
         record_declarations(storage, (declaration_of(study.kind) for study in self.studies))
         forget_ended(storage, [study.name for study in self.studies])

@@ -28,20 +28,22 @@ class Fluid:
     """Work arrays for one model: two and a half fields, which every diagnostic reuses."""
 
     def __init__(self, model: Model) -> None:
-        n = model.resolution
-        self._model = model
-        self._psi, self._work = (Grid(n, model.modes, model.complex_type) for _ in range(2))
-        (self._forward,) = plans([(self._work.field, (0, 1, 2))], "FORWARD")
-        self._divergence = np.zeros((n, n, n // 2 + 1), model.complex_type)
+        self._model, shape = model, model.shape
+        self._psi, self._work = (Grid(shape, model.modes, model.complex_type) for _ in range(2))
+        (self._forward,) = plans([(self._work.field, tuple(range(len(shape))))], "FORWARD")
+        # The sums go over three axes, with wavenumbers in widths of a shell.
+        *across, along = self._shape = (1, 1, *shape)[-3:]
+        self._units = tuple(max(shape) / points for points in self._shape)
+        self._divergence = np.zeros((*across, along // 2 + 1), model.complex_type)
 
     def spectra(self, amplitudes: NDArray, momentum: NDArray | None = None) -> EnergySpectra:
-        """Also fills `momentum`, if given, with the local momentum along z."""
-        model, modes, n = self._model, self._model.modes, self._model.resolution
+        """Also fills `momentum`, if given, with the local momentum along the last axis."""
+        model, modes = self._model, self._model.modes
         psi, work = self._psi.synthesize(amplitudes), self._work.field
         # Quantum, kinetic, compressible and internal power.
-        sums = np.zeros((4, shell_count(n)))
+        sums, spectrum = np.zeros((4, shell_count(model.box))), work.reshape(self._shape)
         self._divergence[:] = 0
-        for axis, k in enumerate((modes.kx, modes.ky, modes.kz)):
+        for axis, k in enumerate(modes.components, start=3 - model.dimension):
             gradient = amplitudes * k.astype(model.real_type)
             gradient *= 2j * model.alpha
             self._work.synthesize(gradient)
@@ -49,12 +51,13 @@ class Fluid:
                 np.subtract(psi.real * work.imag, psi.imag * work.real, out=momentum)
             _unwind(work.reshape(-1), psi.reshape(-1))  # 2α∇√ρ + i√ρ·v
             self._forward.execute()
-            _add_component(work, axis, self._divergence, sums)
+            _add_component(spectrum, self._units, axis, self._divergence, sums)
         _excess_density(work.reshape(-1), psi.reshape(-1))
         self._forward.execute()
-        largest_k2 = modes.largest_k2 if model.projector == "double" else n * n
-        _add_scalars(work, self._divergence, largest_k2, sums)
-        return spectra_of_sums(model, *(sums / n**6))
+        kept_k2 = modes.largest_k2 * max(model.box.aspects) ** 2
+        largest_k2 = kept_k2 if model.projector == "double" else math.inf
+        _add_scalars(spectrum, self._units, self._divergence, largest_k2, sums)
+        return spectra_of_sums(model, *(sums / float(model.box.points**2)))
 
     @property
     def density(self) -> NDArray:
@@ -62,17 +65,17 @@ class Fluid:
         return occupations(self._psi.field)
 
     def density_slice(self, amplitudes: NDArray) -> NDArray:
-        """ρ[x, y] at z = 0."""
+        """ρ[x, y] of a cube at z = 0."""
         modes, n = self._model.modes, self._model.resolution
         plane = np.zeros((n, n), complex)
-        plane[modes.column_kx, modes.column_ky] = np.add.reduceat(amplitudes, modes.column_start)
+        plane[modes.column_numbers] = np.add.reduceat(amplitudes, modes.column_start)
         return occupations(np.fft.ifft2(plane, norm="forward"))
 
     def vortex_length(self, amplitudes: NDArray) -> float:
-        """Of all lines in the box. The cells' centres keep clear of any mirror planes."""
+        """Of all lines in a cube. The cells' centres keep clear of any mirror planes."""
         modes, spacing = self._model.modes, 2 * np.pi / self._model.resolution
-        turns = np.exp(0.5j * spacing * np.arange(-3 * modes.reach, 3 * modes.reach + 1))
-        shift = turns.astype(amplitudes.dtype)[modes.kx + modes.ky + modes.kz + 3 * modes.reach]
+        turns = np.exp(0.5j * spacing * np.arange(-(most := sum(modes.reaches)), most + 1))
+        shift = turns.astype(amplitudes.dtype)[sum(modes.components, most)]
         psi = self._work.synthesize(np.multiply(shift, amplitudes, out=shift))
         return spacing * float(zeros.lengths(psi, zeros.pierced_faces(psi)).sum())
 
@@ -94,40 +97,52 @@ def _excess_density(out: NDArray, psi: NDArray) -> None:
 
 
 @jit
-def _add_component(spectrum: NDArray, axis: int, divergence: NDArray, sums: NDArray) -> None:
+def _add_component(
+    spectrum: NDArray, units: tuple[float, ...], axis: int, divergence: NDArray, sums: NDArray
+) -> None:
     """The spectra of a field's real and imaginary parts are told apart by k → −k.
 
     So half of the wave vectors stand for their mirror images too, except in the two end planes.
     """
-    n = len(spectrum)
-    for x in range(n):
-        for y in range(n):
-            kx, ky = x if 2 * x < n else x - n, y if 2 * y < n else y - n
+    nx, ny, n = spectrum.shape
+    for x in range(nx):
+        for y in range(ny):
+            kx, ky = (
+                units[0] * (x if 2 * x < nx else x - nx),
+                units[1] * (y if 2 * y < ny else y - ny),
+            )
             row, mirrored = spectrum[x, y], spectrum[-x, -y]
             for z in range(n // 2 + 1):
                 direct, image = row[z], mirrored[-z].conjugate()
                 quantum, flow = direct + image, direct - image
-                shell = int(math.sqrt(kx * kx + ky * ky + z * z) + 0.5)
+                kz = units[2] * z
+                shell = int(math.sqrt(kx * kx + ky * ky + kz * kz) + 0.5)
                 weight = 0.5 if 0 < 2 * z < n else 0.25
                 sums[0, shell] += weight * (quantum.real**2 + quantum.imag**2)
                 sums[1, shell] += weight * (flow.real**2 + flow.imag**2)
-                k = 0.5 * (kx if axis == 0 else ky if axis == 1 else z)
+                k = 0.5 * (kx if axis == 0 else ky if axis == 1 else kz)
                 divergence[x, y, z] += complex(k * flow.real, k * flow.imag)
 
 
 @jit
-def _add_scalars(density: NDArray, divergence: NDArray, largest_k2: int, sums: NDArray) -> None:
-    n = len(density)
-    for x in range(n):
-        for y in range(n):
-            across = min(x, n - x) ** 2 + min(y, n - y) ** 2
+def _add_scalars(
+    density: NDArray,
+    units: tuple[float, ...],
+    divergence: NDArray,
+    largest_k2: float,
+    sums: NDArray,
+) -> None:
+    nx, ny, n = density.shape
+    for x in range(nx):
+        for y in range(ny):
+            across = (units[0] * min(x, nx - x)) ** 2 + (units[1] * min(y, ny - y)) ** 2
             for z in range(n // 2 + 1):
-                k2, weight = across + z * z, 2 if 0 < 2 * z < n else 1
+                k2, weight = across + (units[2] * z) ** 2, 2 if 0 < 2 * z < n else 1
                 shell, flow, excess = (
                     int(math.sqrt(k2) + 0.5),
                     divergence[x, y, z],
                     density[x, y, z],
                 )
-                sums[2, shell] += weight * (flow.real**2 + flow.imag**2) / max(k2, 1)
+                sums[2, shell] += weight * (flow.real**2 + flow.imag**2) / max(k2, 1.0)
                 if k2 <= largest_k2:
                     sums[3, shell] += weight * (excess.real**2 + excess.imag**2)

@@ -6,12 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.box import Box
 from tgpe.solver.model import Model
 
 
 @dataclass(frozen=True)
 class EnergySpectra:
     """Energies per volume in the shells k − ½ ≤ |k| < k + ½; each sums to its total.
+
+    k counts the waves along the longest side, and so is the wavenumber if that side is 2π.
 
     With √ρ·v = 2α Im(ψ*∇ψ)/|ψ|, the kinetic energy ½⟨|√ρ·v|²⟩ is split by Helmholtz projection
     into `incompressible` (with the mean flow) and `compressible`. `quantum` is 2α²⟨|∇√ρ|²⟩ and
@@ -24,9 +27,9 @@ class EnergySpectra:
     internal: NDArray
 
 
-def shell_count(resolution: int) -> int:
+def shell_count(box: Box) -> int:
     """Up to the corner of the grid: √ρ·v is not confined to the kept modes."""
-    return round(math.sqrt(3) * resolution / 2) + 1
+    return round(math.sqrt(box.dimension) * max(box.shape) / 2) + 1
 
 
 def spectra_of_sums(

@@ -50,7 +50,7 @@ class SymmetricFluid:
         internal = self._analyze(density - 1) ** 2
         if model.projector == "double":
             internal *= self._k2 <= model.modes.largest_k2
-        shells, count = np.rint(np.sqrt(self._k2)).astype(np.intp), shell_count(model.resolution)
+        shells, count = np.rint(np.sqrt(self._k2)).astype(np.intp), shell_count(model.box)
         powers = quantum, kinetic, divergence**2 / np.maximum(self._k2, 1), internal
         sums = (np.bincount(shells.ravel(), power.ravel(), count)[:count] for power in powers)
         return spectra_of_sums(model, *sums)

@@ -28,7 +28,7 @@ def implied_chemical_potential(
     A field with short waves as full as its long ones tells no T, and is taken to have `fallback`.
     """
     # With the mean k² of a ball, so that a symmetric model agrees with the general one.
-    weight = model.modes.k2 / (0.6 * model.kmax**2)
+    weight = model.modes.k2 / (model.dimension / (model.dimension + 2) * model.kmax**2)
     sums = _sums(model, energies, weight, amplitudes, nonlinear)
     work, density, weighted_work, weighted_density = sums
     temperature = fallback

@@ -16,12 +16,12 @@ _MOST_STEPS = 25
 
 def newton_memory(model: Model) -> float:
     """Bytes: a few fields and some forty vectors, all in float64."""
-    return 16 * (5 * model.resolution**3 + 40 * model.mode_count)
+    return 16 * (5 * model.box.points + 40 * model.mode_count)
 
 
 @dataclass(frozen=True)
 class SteadyState:
-    """A state that moves along z at `speed` and keeps its shape.
+    """A state that moves along the last axis at `speed` and keeps its shape.
 
     `residual` is the root mean square, over the box, of the steady equation and its constraints.
     """
@@ -43,7 +43,7 @@ class SteadyProblem:
         self._coupling = model.sound_speed**2
         self._energies = np.repeat(2 * model.alpha**2 * model.modes.k2, 2)
         # What each unit of occupation adds to the constrained density and momentum.
-        self._charges = np.stack([np.ones(2 * model.mode_count), np.repeat(model.modes.kz, 2)])
+        self._charges = np.stack([np.ones(2 * model.mode_count), np.repeat(model.modes.k_last, 2)])
         self._charges[1] *= 2 * model.alpha
         self._targets = np.array([1.0, momentum or 0.0])
         self._free = np.array([1.0, momentum is not None])

@@ -1,5 +1,7 @@
 """A state of given energy and density 1, with random phases."""
 
+import math
+
 import numpy as np
 
 from tgpe.solver.diagnostics.totals import measure
@@ -7,16 +9,15 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 
+# Of the density's variance, by dimension: the share of the pairs of modes that lie within kmax.
+_KEPT_VARIANCE = {1: 3 / 4, 2: 1 - 3 * math.sqrt(3) / (4 * math.pi), 3: 15 / 32}
+
 
 def highest_energy(model: Model) -> float:
     """About the energy of equally full modes at density 1, which is an infinite temperature."""
-    columns = model.modes
-    extent = columns.column_extent
-    k2_sum = (2 * extent + 1) * (columns.column_kx**2 + columns.column_ky**2)
-    k2_sum = k2_sum + extent * (extent + 1) * (2 * extent + 1) / 3
-    # The projector keeps 15/32 of the density's variance: the pairs of modes within kmax.
-    variance = 15 / 32 if model.projector == "double" else 1
-    return 2 * model.alpha**2 * k2_sum.sum() / columns.count + model.sound_speed**2 / 2 * variance
+    variance = _KEPT_VARIANCE[np.count_nonzero(model.modes.reaches)]
+    quartic = model.sound_speed**2 / 2 * (variance if model.projector == "double" else 1)
+    return 2 * model.alpha**2 * model.modes.mean_k2 + quartic
 
 
 def random_phase_state(

@@ -8,34 +8,47 @@ from numpy.typing import NDArray
 from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
-from tgpe.solver.model import VOLUME, Model
+from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.vortices.thin_ring import ring_momentum, ring_radius
 
 # Below this a ring has lost its zeros, and above it the ring meets its images.
 SMALLEST_RADIUS_IN_CORES = 2.5
-LARGEST_RADIUS = 2.4
+LARGEST_RADIUS = 2.4  # for a side of 2π
+NUCLEI = {1: "soliton", 2: "vortex pair", 3: "ring"}
+
+
+def _largest_radius(model: Model) -> float:
+    return LARGEST_RADIUS * min(model.box.aspects[:-1])
 
 
 def check_radius(model: Model, radius: float) -> None:
-    xi = model.coherence_length
-    if not SMALLEST_RADIUS_IN_CORES * xi <= radius * (1 + 1e-12) <= LARGEST_RADIUS * (1 + 2e-12):
+    xi, largest = model.coherence_length, _largest_radius(model)
+    if not SMALLEST_RADIUS_IN_CORES * xi <= radius * (1 + 1e-12) <= largest * (1 + 2e-12):
         raise ParameterError(
             f"A ring of radius {radius / xi:.3g}ξ does not fit: with ξ = {xi:.3g} this box holds "
-            f"rings from {SMALLEST_RADIUS_IN_CORES}ξ to {LARGEST_RADIUS / xi:.3g}ξ."
+            f"rings from {SMALLEST_RADIUS_IN_CORES}ξ to {largest / xi:.3g}ξ."
         )
 
 
+def slowest_speed(model: Model) -> float:
+    """Below it, k = 0 is lower than the next mode along the flow."""
+    return model.alpha / model.box.aspects[-1]
+
+
 def check_speed(model: Model, speed: float) -> None:
-    if not model.alpha < abs(speed) < model.sound_speed:
+    if not slowest_speed(model) < abs(speed) < model.sound_speed:
+        what, last = NUCLEI[model.dimension], model.box.axes[-1]
+        limit = "α" if model.box.aspects[-1] == 1 else f"α/aspect_{last}"
         raise ParameterError(
-            f"No ring moves at {speed:g}: in this box a ring is faster than α = {model.alpha:.3g}, "
-            f"and slower than sound, c = {model.sound_speed:g}."
+            f"No {what} moves at {speed:g}: in this box a {what} is faster than {limit} = "
+            f"{slowest_speed(model):.3g}, and slower than sound, c = {model.sound_speed:g}."
         )
 
 
 def steady_lattice(model: Model) -> SteadyState:
     """Four straight lines along x, of alternating sign, at y and z = π/2 and 3π/2."""
+    model.require_cube("The vortex lattice")
     _, y, z = _positions(model)
     problem = SteadyProblem(_with_cores(model, np.cos(y) + 1j * np.cos(z), slope=1))
     problem.descend(100)
@@ -49,6 +62,8 @@ def steady_ring(
 
     `radius` is that of the thin ring with the same momentum; the zeros lie within a few percent.
     """
+    if model.dimension != 3:
+        raise ParameterError(f"A vortex ring needs dimension = 3, not {model.dimension}.")
     if (radius is None) == (speed is None):
         raise ParameterError("Give the ring either a radius or a speed.")
     if radius is not None:
@@ -56,12 +71,23 @@ def steady_ring(
         return _relaxed(model, radius).solve(f"ring of radius {radius:.3g}")
     assert speed is not None
     check_speed(model, speed)
-    start = _near_speed(model, abs(speed))
+    return nucleus_of_speed(model, speed)
+
+
+def nucleus_of_speed(model: Model, speed: float) -> SteadyState:
+    """The ring, or in two dimensions the vortex pair."""
+    return moving_at(_near_speed(model, abs(speed)), speed, NUCLEI[model.dimension])
+
+
+def moving_at(start: State, speed: float, what: str) -> SteadyState:
+    """From a state that moves at about |speed|."""
     if speed < 0:
         start = State(start.model, start.amplitudes[::-1].conj())
-    found = SteadyProblem(start, speed=speed).solve(f"ring of speed {speed:g}")
+    found = SteadyProblem(start, speed=speed).solve(f"{what} of speed {speed:g}")
     if measure(found.state).momentum * speed < 1e-3 * measure(start).momentum * speed:
-        raise ConvergenceError(f"The ring of speed {speed:g} dissolves: it is too close to sound.")
+        raise ConvergenceError(
+            f"The {what} of speed {speed:g} dissolves: it is too close to sound."
+        )
     return found
 
 
@@ -76,8 +102,7 @@ def nearly_steady_ring(model: Model, radius: float) -> tuple[State, float]:
 
 
 def _positions(model: Model) -> tuple[NDArray, ...]:
-    axis = np.linspace(0, 2 * np.pi, model.resolution, endpoint=False)
-    return np.meshgrid(axis, axis, axis, indexing="ij")
+    return np.meshgrid(*model.box.positions().values(), indexing="ij")
 
 
 def _with_cores(model: Model, zeros: NDArray, slope: float) -> State:
@@ -90,9 +115,15 @@ def _with_cores(model: Model, zeros: NDArray, slope: float) -> State:
 
 
 def _relaxed(model: Model, radius: float, steps: int = 150) -> SteadyProblem:
-    x, y, z = (position - np.pi for position in _positions(model))
-    zeros = x**2 + y**2 + z**2 - radius**2 - 2j * radius * np.sin(z)
-    momentum = ring_momentum(model, radius) / VOLUME
+    """In two dimensions the radius is half of the pair's separation."""
+    offsets = [x - side / 2 for x, side in zip(_positions(model), model.lengths, strict=True)]
+    aspect = model.box.aspects[-1]
+    zeros = sum(x**2 for x in offsets) - radius**2
+    zeros = zeros - 2j * radius * aspect * np.sin(offsets[-1] / aspect)
+    impulse = (
+        ring_momentum(model, radius) if model.dimension == 3 else 8 * np.pi * model.alpha * radius
+    )
+    momentum = impulse / model.volume
     problem = SteadyProblem(_with_cores(model, zeros, 2 * radius), momentum=momentum)
     problem.descend(steps)
     return problem
@@ -100,8 +131,13 @@ def _relaxed(model: Model, radius: float, steps: int = 150) -> SteadyProblem:
 
 def _near_speed(model: Model, speed: float) -> State:
     """At fixed speed a ring is a saddle, but at fixed momentum a minimum: so search the radius."""
-    low, high = 1.5 * model.coherence_length, math.sqrt(2 * math.pi)
-    radius = min(max(ring_radius(model, speed) or 0, 2 * low), LARGEST_RADIUS)
+    across, xi = math.prod(model.box.aspects[:-1]), model.coherence_length
+    if model.dimension == 3:  # at the highest, half of the box's section has slipped
+        low, high = 1.5 * xi, math.sqrt(2 * math.pi * across)
+        radius = min(max(ring_radius(model, speed) or 0, 2 * low), _largest_radius(model))
+    else:
+        low, high = 0.1 * xi, math.pi / 2 * across
+        radius = min(model.alpha / speed, 0.9 * high)
     for _ in range(12):
         problem = _relaxed(model, radius)
         if abs(problem.speed / speed - 1) < 0.02:

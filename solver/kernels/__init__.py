@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.common.wording import grid_text
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.cosine import CosineKernel
 from tgpe.solver.kernels.fftw import FftwKernel
@@ -25,23 +26,28 @@ class Kernel(Protocol):
 
 
 def make_kernel(
-    choice: str, resolution: int, modes: Modes | SymmetricModes, projector: str, real_type: np.dtype
+    choice: str,
+    shape: tuple[int, ...],
+    modes: Modes | SymmetricModes,
+    projector: str,
+    real_type: np.dtype,
 ) -> Kernel:
-    if choice == "vector" and not serves(resolution):
+    is_served = all(map(serves, shape))
+    if choice == "vector" and not is_served:
         raise ParameterError(
-            f"The vector kernel needs a resolution of 2ⁿ or 3·2ⁿ, not {resolution}. "
+            f"The vector kernel needs 2ⁿ or 3·2ⁿ points along each axis, not {grid_text(shape)}. "
             'Use kernel="auto".'
         )
-    if choice != "fftw" and serves(resolution):
+    if choice != "fftw" and is_served:
         try:
             if isinstance(modes, SymmetricModes):
-                return CosineKernel(resolution, modes, projector, real_type)
-            return VectorKernel(resolution, modes, projector, real_type)
+                return CosineKernel(shape[0], modes, projector, real_type)
+            return VectorKernel(shape, modes, projector, real_type)
         except CompileError as error:
             if choice == "vector":
                 raise
             other = "matrix products" if isinstance(modes, SymmetricModes) else "pyFFTW"
             warnings.warn(f"{error} Using {other}, which is slower.", stacklevel=2)
     if isinstance(modes, SymmetricModes):
-        return MatrixKernel(resolution, modes, projector)
-    return FftwKernel(resolution, modes, projector, real_type)
+        return MatrixKernel(shape[0], modes, projector)
+    return FftwKernel(shape, modes, projector, real_type)

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.kernels import cosine_passes as passes
-from tgpe.solver.kernels.simd.codelets import Shape
 from tgpe.solver.kernels.simd.cosine_codelets import COSINE_CODELETS, sheet_width
+from tgpe.solver.kernels.simd.emitter import Axis, Shape
 from tgpe.solver.kernels.simd.loader import load_codelets
 from tgpe.solver.kernels.vector import lane_count, lines
 from tgpe.solver.symmetric.modes import SymmetricModes
@@ -36,7 +36,8 @@ class CosineKernel:
         # Each thread's own strip, sheet and scratch.
         shapes = (modes.side,), (2, n, sheet_width(modes.reach)), (4, 2 * n)
         self._own = cache(lambda _share: [lines(lanes, real_type, *shape) for shape in shapes])
-        code = load_codelets(Shape(n, modes.reach, lanes, plane_stride, real_type.name, "cosine"))
+        axis = Axis(n, 0, modes.reach)
+        code = load_codelets(Shape(axis, axis, axis, lanes, plane_stride, real_type.name, "cosine"))
         self._code = np.array([code[name] for name in COSINE_CODELETS]).reshape(-1, 2)
 
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:

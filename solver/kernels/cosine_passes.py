@@ -12,7 +12,7 @@ from numba import types
 from numpy.typing import NDArray
 
 from tgpe.solver.jit import inline, jit
-from tgpe.solver.kernels.passes import address, call
+from tgpe.solver.kernels.calls import address, call
 
 Z_INVERSE, Z_FORWARD, Y_INVERSE, Y_FORWARD, X_INVERSE, X_FORWARD, POINTWISE = range(7)
 SQUARE, MULTIPLY = range(2)

@@ -1,4 +1,4 @@
-"""The nonlinear term through pyFFTW, for any even resolution."""
+"""The nonlinear term through pyFFTW, for any grid."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,13 @@ from tgpe.solver.transforms import Grid
 class FftwKernel:
     name = "fftw"
 
-    def __init__(self, resolution: int, modes: Modes, projector: str, real_type: np.dtype) -> None:
+    def __init__(
+        self, shape: tuple[int, ...], modes: Modes, projector: str, real_type: np.dtype
+    ) -> None:
         complex_type = np.result_type(real_type, np.complex64)
         self._projects_density = projector == "double"
-        self._psi = Grid(resolution, modes, complex_type)
-        self._density = Grid(resolution, modes, complex_type)
+        self._psi = Grid(shape, modes, complex_type)
+        self._density = Grid(shape, modes, complex_type)
 
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
         psi = self._psi.synthesize(amplitudes).reshape(-1)

@@ -1,27 +1,31 @@
-"""The nonlinear term through generated SIMD code: the work arrays, and the order of passes.
+"""The nonlinear term through generated SIMD code: its shape, its work arrays, and calling it.
 
-Only 15.5% of the modes are kept, so lines of zeros are skipped on the way in and dropped
-outputs on the way out. Every lane of a vector runs a transform of its own, which needs no
-shuffles except for a transpose in the z passes, on the 35% of the grid under the kept disc.
+A cube keeps only 15.5% of its modes, so lines of zeros are skipped on the way in and dropped
+outputs on the way out. Every lane of a vector runs a transform of its own, which needs no shuffles
+except for a transpose in the passes along the last axis. `simd/passes.py` describes the arrays.
 """
 
-from collections.abc import Callable
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
+from numba import types
 from numpy.typing import NDArray
 
-from tgpe.solver.kernels import passes
-from tgpe.solver.kernels.simd.codelets import Shape
+from tgpe.solver.jit import jit
+from tgpe.solver.kernels.calls import call
+from tgpe.solver.kernels.simd import passes
+from tgpe.solver.kernels.simd.emitter import Axis, Shape
 from tgpe.solver.kernels.simd.loader import load_codelets, widest_vector_bits
+from tgpe.solver.kernels.simd.long_axes import scratch_lines
 from tgpe.solver.modes import Modes
 from tgpe.solver.threads import share_out
 from tgpe.solver.transforms import aligned_zeros
 
+_LONGEST_UNROLLED = 128
 
-def serves(resolution: int) -> bool:
-    return resolution // _even_part(resolution) in (1, 3)
+
+def serves(points: int) -> bool:
+    return points // _even_part(points) in (1, 3)
 
 
 def _even_part(number: int) -> int:
@@ -38,78 +42,114 @@ def lines(lanes: int, real_type: np.dtype, *shape: int) -> NDArray:
     return aligned_zeros((*shape, 2, lanes), real_type)
 
 
-class _Pass(NamedTuple):
-    loop: Callable[..., None]
-    arguments: tuple
-    start: int
-    stop: int
+def _near_root(points: int) -> int:
+    """A power of two, up to √points."""
+    return 1 << (points.bit_length() - 1) // 2
+
+
+def _axes(grid: tuple[int, ...], reaches: tuple[int, ...]) -> tuple[Axis, Axis | None, Axis]:
+    if len(grid) == 1:
+        rows = min(_even_part(grid[0]), max(4, _near_root(2 * grid[0])))
+        width = grid[0] // rows
+        return (
+            Axis(width, 0, width - 1),
+            None,
+            Axis(rows, -reaches[0] // width, reaches[0] // width),
+        )
+    # A cube's axes are always unrolled: two stages would round otherwise than its stored runs did.
+    is_cube = grid == grid[:1] * 3
+    x, *y, z = (
+        Axis(n, -reach, reach, 1 if is_cube or n <= _LONGEST_UNROLLED else _near_root(n))
+        for n, reach in zip(grid, reaches, strict=True)
+    )
+    return x, y[0] if y else None, z
+
+
+def _columns(modes: Modes, x: Axis, lanes: int) -> NDArray[np.int32]:
+    if modes.column_numbers:
+        extent = modes.column_extent
+        table = np.c_[modes.column_start + extent, -extent, extent]
+    else:
+        column, reach = np.arange(x.size), modes.reaches[0]
+        table = np.c_[reach + column, -((reach + column) // x.size), (reach - column) // x.size]
+    # Empty columns fill up the last group.
+    table = np.vstack([table, np.tile([0, 0, -1], (-len(table) % lanes, 1))])
+    return np.ascontiguousarray(table.reshape(-1, lanes, 3).transpose(0, 2, 1), np.int32)
+
+
+def _rows(modes: Modes) -> NDArray[np.int64]:
+    kx, ky = modes.column_numbers
+    return np.c_[np.flatnonzero(ky == 0), np.bincount(kx - kx[0]) // 2].astype(np.int64)
+
+
+def _twiddles(shape: Shape, groups: int) -> NDArray:
+    columns = np.arange(groups * shape.lanes).reshape(groups, 1, shape.lanes)
+    steps = columns * np.arange(shape.z.size)[:, None]
+    turns = np.exp(2j * np.pi * steps / (shape.x.size * shape.z.size))
+    table = lines(shape.lanes, np.dtype(shape.precision), groups, shape.z.size)
+    table[:, :, 0], table[:, :, 1] = turns.real, turns.imag
+    return table
 
 
 class VectorKernel:
+    """`entry` is for `calls.evaluate`."""
+
     name = "vector"
 
     def __init__(
         self,
-        resolution: int,
+        grid: tuple[int, ...],
         modes: Modes,
         projector: str,
         real_type: np.dtype,
         vector_bits: int | None = None,
     ) -> None:
-        n, reach = resolution, modes.reach
-        lanes = lane_count(n, real_type, vector_bits)
-        # Empty columns fill up the last group.
-        columns = np.tile([0, -1], (-(-len(modes.column_kx) // lanes) * lanes, 1))
-        columns[: len(modes.column_kx)] = np.c_[modes.column_start, modes.column_extent]
-        middles = np.flatnonzero(modes.column_ky == 0)
-        rows = np.c_[middles, np.bincount(modes.column_kx + reach) // 2]
-        groups = len(columns) // lanes
-        # The density is real, and needs only the groups with kx ≥ 0.
-        density_groups = int(np.searchsorted(modes.column_kx, 0)) // lanes, groups
-
-        plane_stride = len(columns) | 1  # odd, to spread the slabs over the cache's sets
-        planes = lines(lanes, real_type, n // lanes, plane_stride)
-        psi = lines(lanes, real_type, n // lanes, n, n) if projector == "double" else None
-        code = load_codelets(Shape(n, reach, lanes, plane_stride, real_type.name, projector))
+        x, y, z = _axes(grid, modes.reaches)
+        lanes = lane_count(z.size // z.stages, real_type, vector_bits)
+        columns, is_folded = _columns(modes, x, lanes), len(grid) == 1
+        plane_stride = len(columns) * lanes | 1  # odd, to spread the slabs over the cache's sets
+        negative = 0 if is_folded else int(np.searchsorted(modes.column_numbers[0], 0))
+        shape = Shape(x, y, z, lanes, plane_stride, real_type.name, projector, is_folded, negative)
+        new, slabs, rows = partial(lines, lanes, real_type), z.size // lanes, y.size if y else 1
+        shared = {
+            "columns": columns,
+            "rows": _rows(modes) if y else new(0),
+            "twiddles": _twiddles(shape, len(columns)) if is_folded else new(0),
+            "zeros": new(rows),
+            "planes": new(slabs, plane_stride),
+            "psi": new(slabs * (projector == "double"), rows, x.size),
+        }
 
         @cache
-        def passes_of(_share: int) -> list[_Pass]:
-            """Each thread has its own strip, sheet and scratch."""
-            shapes = (2 * reach + 1,), (n, 2 * reach + 1), (3, n)
-            strip, sheet, scratch = (lines(lanes, real_type, *shape) for shape in shapes)
+        def work_of(_share: int) -> tuple[int, NDArray, passes.Work]:
+            """The address of a thread's table, and all that must live as long."""
+            scratch = new(max(scratch_lines(axis) for axis in (x, y, z) if axis))
+            work = passes.Work(
+                **shared, strip=new(z.width + lanes), sheet=new(rows, x.width), scratch=scratch
+            )
+            table = np.array([array.ctypes.data for array in work], np.int64)
+            return table.ctypes.data, table, work
 
-            def through_slabs(loop: Callable[..., None], *names: str) -> _Pass:
-                codelets = tuple(code[name] for name in ("y_inverse", *names, "y_forward"))
-                fields = (planes,) if psi is None else (planes, psi)
-                return _Pass(loop, (*fields, sheet, scratch, rows, codelets), 0, len(planes))
-
-            along_z = planes, strip, columns
-            forward, inverse = code["z_forward"], code["z_inverse"]
-            if psi is None:
-                middle = [through_slabs(passes.cube, "x_cube")]
-            else:
-                middle = [
-                    through_slabs(passes.square, "x_square", "x_density_forward"),
-                    _Pass(passes.project_density, (*along_z, (forward, inverse)), *density_groups),
-                    through_slabs(passes.multiply, "x_density_inverse", "x_product"),
-                ]
-            return [
-                _Pass(passes.spread, (*along_z, inverse), 0, groups),
-                *middle,
-                _Pass(passes.collect, (*along_z, forward), 0, groups),
-            ]
-
-        self._passes_of = passes_of
+        code = load_codelets(shape)
+        self._work_of = work_of
+        self._passes = [(code[write.__name__], pieces) for write, pieces in passes.in_order(shape)]
+        self.entry = code["evaluate"], work_of(0)[0]
 
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
-        order = self._passes_of(0)
-        modes = (amplitudes,), *[()] * (len(order) - 2), (out,)
-        for place, (loop, arguments, start, stop) in enumerate(order):
-            if threads == 1:  # at 32³, sharing out would take a tenth of the time
-                loop(*modes[place], *arguments, start, stop)
-            else:
-                share_out(partial(self._run_share, place, modes[place]), stop - start, threads)
+        if threads == 1:
+            _run(*self.entry, amplitudes, out, 0, 1)
+            return
+        for function, pieces in self._passes:
+            work = partial(self._run_share, function, amplitudes, out, pieces.start)
+            share_out(work, len(pieces), threads)
 
-    def _run_share(self, place: int, modes: tuple, share: int, first: int, last: int) -> None:
-        loop, arguments, start, _ = self._passes_of(share)[place]
-        loop(*modes, *arguments, start + first, start + last)
+    def _run_share(
+        self, function: int, amplitudes: NDArray, out: NDArray, start: int, share: int, *span: int
+    ) -> None:
+        _run(function, self._work_of(share)[0], amplitudes, out, start + span[0], start + span[1])
+
+
+@jit
+def _run(function: int, table: int, modes: NDArray, out: NDArray, start: int, stop: int) -> None:
+    for piece in range(start, stop):
+        call(function, types.int64(modes.ctypes.data), types.int64(out.ctypes.data), table, piece)

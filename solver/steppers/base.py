@@ -18,6 +18,9 @@ from tgpe.solver.state import State
 # The views of steppers' amplitudes that someone still holds, by the id of the array behind.
 _LENT: weakref.WeakValueDictionary[int, NDArray] = weakref.WeakValueDictionary()
 
+# Grid points times evaluations in one compiled call: about 10 ms, so that a stop is soon heard.
+_WORK_OF_A_CALL = 4_000_000
+
 
 def even_step(largest: float) -> float:
     """The longest step up to `largest` that fits a whole number of times into half a time unit."""
@@ -110,7 +113,7 @@ class Stepper(Resumable, ABC):
         less than one, unless it is told to be `exact`.
         """
         end = self.end_after(require_positive("duration", duration, or_zero=True), exact=exact)
-        while self.step_toward(end, exact=exact):
+        while self.hurry_toward(end, exact=exact):
             pass
         if caution := self.overshoot_caution(end):
             warnings.warn(caution, stacklevel=2)
@@ -129,6 +132,31 @@ class Stepper(Resumable, ABC):
         else:
             self.step()
         return True
+
+    def hurry_toward(
+        self,
+        end: float,
+        *,
+        exact: bool = False,
+        pause_at: float = math.inf,
+        minds_condensate: bool = False,
+    ) -> bool:
+        """Like one or more calls of `step_toward`, bit for bit, but in one compiled call.
+
+        It ends no later than with the first step that reaches `pause_at`. If it `minds_condensate`,
+        it also ends with the first after which the condensate may not be fullest.
+        """
+        return self.step_toward(end, exact=exact)
+
+    def _steps_at_once(self, kind: type["Stepper"], until: float, evaluations: int) -> int:
+        """How many to take in one call, of which only the last may reach that time."""
+        names = ("step", "step_toward", "_evaluate", "condensate_is_fullest")
+        is_changed = type(self) is not kind and any(  # a subclass's own step must be called
+            getattr(getattr(self, name), "__func__", None) is not getattr(kind, name)
+            for name in names
+        )
+        most = 1 if is_changed else _WORK_OF_A_CALL // (evaluations * self._model.box.points)
+        return math.ceil(max(0, min(most, (until - self.time) / self._time_step - 1e-3)))
 
     def step_on_the_way(self, end: float, *, exact: bool) -> float:
         """The length of the steps toward `end`, perhaps but for the last."""
@@ -195,11 +223,14 @@ class Stepper(Resumable, ABC):
         self._model.nonlinear(self._amplitudes, self._nonlinear)
         self.evaluations += 1
 
-    def _tick(self, step: float) -> None:
+    def _tick(self, step: float, count: int = 1) -> None:
         # Whole steps are counted rather than summed, so that rounding does not build up.
-        steps = (self.time + step) / self._time_step
-        whole = round(steps)
-        self.time = whole * self._time_step if abs(steps - whole) < 1e-6 else self.time + step
+        for more in reversed(range(count)):
+            steps = (self.time + step) / self._time_step
+            if abs(steps - (whole := round(steps))) < 1e-6:
+                self.time = (whole + more) * self._time_step
+                return
+            self.time += step
 
     def divergence(self) -> DivergenceError:
         """The error for a field that has blown up, with its likely cause."""

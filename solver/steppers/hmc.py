@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.jit import jit
+from tgpe.solver.kernels.calls import evaluate
 from tgpe.solver.model import Model, require_positive
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import as_reals
@@ -18,6 +19,7 @@ _KICKS = (0.08398315262876693, 0.6822365335719091, -0.26621968620067603)
 _KICKS_IN_TURN = _KICKS + _KICKS[::-1]
 _DRIFTS = (0.2539785108410595, -0.03230286765269967, 0.5566487136232804)
 _DRIFTS_IN_TURN = _DRIFTS + _DRIFTS[1::-1]
+_MOVES = np.c_[_KICKS_IN_TURN, (*_DRIFTS_IN_TURN, 0.0)]
 
 # Tuned for independent samples of |A₀|² near the transition. Energies are in units of the
 # density's stiffness c²ρ + T/ρ. Long waves are light, and coast; short ones are heavy and damped.
@@ -52,7 +54,7 @@ class HMC(Sampler):
 
     __slots__ = (
         *("_accepted", "_energies", "_kept", "_mobility", "_noise", "_spread", "_step"),
-        *("_stiffness", "_stirred", "_tried", "_tuning", "_velocity"),
+        *("_slope", "_stiffness", "_stirred", "_tried", "_tuning", "_velocity"),
     )
     changing = (*Sampler.changing, "_step", "_tried", "_accepted")
 
@@ -77,6 +79,9 @@ class HMC(Sampler):
         self._tried: list[tuple[float, float]] = []
         self._accepted = 0.0
         self._stiffness = model.alpha * bath.density_rate
+        self._slope = 1 / bath.cold_density  # of μ in the held quantity
+        if bath.hold == "density":  # a cube keeps the rougher one, which its stored runs had
+            self._slope = self._stiffness if model.box.is_cube else bath.density_stiffness()
 
         def per_real(values: NDArray) -> NDArray:
             return np.repeat(values, 2).astype(model.real_type)
@@ -137,15 +142,19 @@ class HMC(Sampler):
         fill_with_noise(self._rng, self._noise)
         np.multiply(self._spread, self._noise, out=velocity)
         start = self._potential() + _kinetic_energy(velocity, mobility)
-        heat = 0.0
+        heat, entry = 0.0, self.model.compiled_nonlinear()
+        fixed, times = (*arrays, self._energies, mobility, *constants), (step * _MOVES).astype(real)
         for index in range(count):
             if index:
                 fill_with_noise(self._rng, self._noise)
                 heat += _stir(velocity, self._noise, self._kept, self._stirred, mobility)
-            for kick, drift in zip(_KICKS_IN_TURN, (*_DRIFTS_IN_TURN, 0.0), strict=True):
-                times = real(step * kick), real(step * drift)
-                _kick_and_drift(*arrays, self._energies, mobility, *constants, *times)
-                if drift:
+            if entry:
+                _moves(*fixed, times, entry)
+                self.evaluations += len(_DRIFTS_IN_TURN)
+                continue
+            for move in range(len(times)):
+                _moves(*fixed, times[move : move + 1], (0, 0))
+                if move < len(_DRIFTS_IN_TURN):
                     self._evaluate()
         return self._potential() + _kinetic_energy(velocity, mobility) - heat - start
 
@@ -155,9 +164,8 @@ class HMC(Sampler):
         settling = max(0.0, self.time - self._tuning / 4)
         self._step *= math.exp((probability - _TARGET_ACCEPTANCE) / (3 + settling / 4))
         if accepted and bath.hold != "chemical_potential":
-            slope = self._stiffness if bath.hold == "density" else 1 / bath.cold_density
             miss = getattr(self.totals, bath.hold) - bath.hold_at
-            self.chemical_potential -= 0.4 * slope * miss
+            self.chemical_potential -= 0.4 * self._slope * miss
         self._tried.append((self._step, self.chemical_potential))
         if self.time == self._tuning:
             step, mu = np.mean(self._tried[self._tuning // 3 :], axis=0)
@@ -167,7 +175,7 @@ class HMC(Sampler):
 
 
 @jit
-def _kick_and_drift(
+def _moves(
     values: NDArray,
     velocity: NDArray,
     nonlinear: NDArray,
@@ -175,13 +183,18 @@ def _kick_and_drift(
     mobility: NDArray,
     chemical_potential: float,
     coupling: float,
-    kick: float,
-    drift: float,
+    times: NDArray,
+    entry: tuple[int, int],
 ) -> None:
-    for j in range(values.size):
-        gradient = (energies[j] - chemical_potential) * values[j] + coupling * nonlinear[j]
-        velocity[j] -= kick * mobility[j] * gradient
-        values[j] += drift * velocity[j]
+    """A kick and a drift for each row of `times`, with evaluations between them."""
+    for move in range(len(times)):
+        if move:
+            evaluate(entry, values, nonlinear)
+        kick, drift = times[move, 0], times[move, 1]
+        for j in range(values.size):
+            gradient = (energies[j] - chemical_potential) * values[j] + coupling * nonlinear[j]
+            velocity[j] -= kick * mobility[j] * gradient
+            values[j] += drift * velocity[j]
 
 
 @jit

@@ -6,11 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.bath import Bath
-from tgpe.solver.jit import jit
+from tgpe.solver.jit import inline, jit, on_its_own, strict
+from tgpe.solver.kernels.calls import call, evaluate
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import as_reals, even_step
-from tgpe.solver.steppers.noise import fill_with_noise
+from tgpe.solver.steppers.noise import fill_with_noise, noise_entry
 from tgpe.solver.steppers.sampler import Sampler, Settings
+
+_BLOWN_UP = 1e8  # a density
 
 
 def default_sgle_step(bath: Bath) -> float:
@@ -21,7 +24,7 @@ def default_sgle_step(bath: Bath) -> float:
 
 
 class SGLE(Sampler):
-    """dA = −[(αk² − μ/2α − w·k_z)A + β₀·NL]dt + √(T/α𝒩)·dW, with ⟨|dW|²⟩ = dt.
+    """dA = −[(αk² − μ/2α − w·k)A + β₀·NL]dt + √(T/α𝒩)·dW, with ⟨|dW|²⟩ = dt.
 
     The Leimkuhler–Matthews scheme: each step takes the mean of a new draw and the last one,
     which samples any Gaussian weight exactly with one evaluation per step. The step of mode k
@@ -143,25 +146,54 @@ class SGLE(Sampler):
 
     def step(self) -> None:
         step, self._shorter_step = self._shorter_step or self._time_step, 0.0
+        self._take_steps(step, 1, (0, 0))
+
+    def hurry_toward(
+        self,
+        end: float,
+        *,
+        exact: bool = False,
+        pause_at: float = math.inf,
+        minds_condensate: bool = False,
+    ) -> bool:
+        count = self._steps_at_once(SGLE, min(end, pause_at), evaluations=1)
+        needs_totals = self._bath.hold == "pressure" and not self._is_frozen
+        if count < 2 or exact or needs_totals or not (entry := self._model.compiled_nonlinear()):
+            return self.step_toward(end, exact=exact)
+        watched = self._model.modes.zero if minds_condensate else -1
+        self._take_steps(self._time_step, count, entry, watched)
+        return True
+
+    def _take_steps(
+        self, step: float, most: int, entry: tuple[int, int], watched: int = -1
+    ) -> None:
         if step != self._step:
             self._change_step(step)
-        model, bath, real = self._model, self._bath, self._model.real_type.type
-        self._draw()
-        self._density = _update(
-            *self._reals,
-            self._noise,
-            self._last_noise,
-            self._coefficients,
-            real(self.chemical_potential / (2 * model.alpha)),
-            real(model.beta),
-        )
-        self._tick(step)
-        if not self._density < 1e8:
+        model, bath = self._model, self._bath
+        pull = 0.0 if self._is_frozen else self._gain * step
+        with self._rng.bit_generator.lock:
+            count, self._density, self.chemical_potential = _steps(
+                *self._reals,
+                self._last_noise,
+                self._noise,
+                self._coefficients,
+                noise_entry(self._rng) if bath.temperature else (0, 0, 0),
+                entry,
+                (float(self.chemical_potential), pull, bath.hold_at, 2 * model.alpha),
+                model.real_type.type(model.beta),
+                most,
+                watched,
+            )
+        if count % 2:
+            self._noise, self._last_noise = self._last_noise, self._noise
+        self.evaluations += count - 1
+        self._tick(step, count)
+        if not self._density < _BLOWN_UP:
             raise self.divergence()
         self._evaluate()
-        if self._gain and not self._is_frozen:
+        if pull:
             held = self._density if bath.hold == "density" else self.totals.pressure
-            self.chemical_potential -= self._gain * step * (held - bath.hold_at)
+            self.chemical_potential -= pull * (held - bath.hold_at)
             if not math.fabs(self.chemical_potential) < 1e20:
                 raise self.divergence()
 
@@ -189,6 +221,56 @@ class SGLE(Sampler):
 
 
 @jit
+def _steps(
+    values: NDArray,
+    nonlinear: NDArray,
+    noise: NDArray,
+    last_noise: NDArray,
+    coefficients: NDArray,
+    draw: tuple[int, int, int],
+    entry: tuple[int, int],
+    feedback: tuple[float, float, float, float],
+    beta: float,
+    most: int,
+    watched: int,
+) -> tuple[int, float, float]:
+    """Returns the steps' count, the density and μ. The last step lacks its evaluation.
+
+    Single steps come here too, so that all round alike.
+    """
+    (chemical_potential, pull, hold_at, two_alpha), count = feedback, 0
+    while True:
+        if draw[0]:
+            call(draw[0], draw[1], draw[2], np.int64(noise.ctypes.data), noise.size // 2)
+        growth = values.dtype.type(chemical_potential / two_alpha)
+        density = _update(values, nonlinear, noise, last_noise, coefficients, growth, beta)
+        count += 1
+        if count == most or not density < _BLOWN_UP or _has_rival(values, watched, density):
+            return count, density, chemical_potential
+        evaluate(entry, values, nonlinear)
+        chemical_potential = _steered(chemical_potential, pull, density, hold_at)
+        noise, last_noise = last_noise, noise
+
+
+@strict
+def _steered(chemical_potential: float, pull: float, held: float, hold_at: float) -> float:
+    return chemical_potential - pull * (held - hold_at)
+
+
+@inline
+def _has_rival(values: NDArray, mode: int, density: float) -> bool:
+    """Whether another mode is fuller, or so nearly that rounding could decide."""
+    if mode < 0:
+        return False
+    nearly = 0.9999 * (values[2 * mode] ** 2 + values[2 * mode + 1] ** 2)
+    as_full = 0
+    if 2 * nearly <= density:
+        for j in range(values.size // 2):
+            as_full += values[2 * j] ** 2 + values[2 * j + 1] ** 2 >= nearly
+    return as_full > 1
+
+
+@on_its_own
 def _update(
     values: NDArray,
     nonlinear: NDArray,

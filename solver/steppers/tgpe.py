@@ -1,5 +1,6 @@
 """The truncated Gross–Pitaevskii equation."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ from numpy.typing import NDArray
 
 from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.jit import jit
+from tgpe.solver.kernels.calls import evaluate
 from tgpe.solver.model import Model, require_choice
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals, even_step
@@ -73,7 +75,7 @@ class TGPE(Stepper):
         self._density = start.density
         self._tableau = _tableau(method)
         # Both are tables over k²: the rate in the integrating factor, and the rate left over.
-        dispersion = model.alpha * np.arange(model.modes.largest_k2 + 1)
+        dispersion = model.alpha * model.modes.levels[0]
         self._exact_rate = (dispersion + model.beta * start.density) * (method == "dop853")
         self._other_rate = ((dispersion - self._exact_rate) / model.beta).astype(model.real_type)
         self._origin = np.empty_like(self._amplitudes)
@@ -103,18 +105,53 @@ class TGPE(Stepper):
         self._step(left, *self._coefficients(left))
         return True
 
-    def _step(self, step: float, phases: NDArray, weights: NDArray) -> None:
+    def hurry_toward(
+        self,
+        end: float,
+        *,
+        exact: bool = False,
+        pause_at: float = math.inf,
+        minds_condensate: bool = False,
+    ) -> bool:
+        until = min(end - self._time_step, pause_at)  # the last step may have to be cut
+        count = self._steps_at_once(TGPE, until, evaluations=len(self._slopes))
+        if count < 2 or minds_condensate or not self._model.compiled_nonlinear():
+            return self.step_toward(end, exact=exact)
+        self._step(self._time_step, *self._whole_step, count)
+        return True
+
+    def _step(self, step: float, phases: NDArray, weights: NDArray, count: int = 1) -> None:
         reals = as_reals(self._origin), as_reals(self._slopes), as_reals(self._amplitudes)
         model, threads = self.model, self.model.useful_threads
         arrays = self._amplitudes, self._nonlinear, self._slopes, reals, self._other_rate
-        fixed = *arrays, model.modes.k2, phases, weights
+        fixed = *arrays, model.modes.levels[1], phases, weights
         blocks = -(-model.mode_count // _BLOCK)
-        for stage in range(len(self._slopes)):
-            share_out(lambda _, *span, stage=stage: _stage(*fixed, stage, *span), blocks, threads)
-            self._evaluate()
-        self._tick(step)
+        if entry := model.compiled_nonlinear():
+            count = _steps(fixed, blocks, entry, count, self._density)
+            self.evaluations += count * len(self._slopes)
+        else:
+            for stage in range(len(self._slopes)):
+                share_out(lambda _, *span, at=stage: _stage(*fixed, at, *span), blocks, threads)
+                self._evaluate()
+        self._tick(step, count)
         if not abs(self.totals.density - self._density) <= 0.5 * self._density:
             raise self.divergence()
+
+
+@jit
+def _steps(fixed: tuple, blocks: int, entry: tuple[int, int], most: int, density: float) -> int:
+    """Returns their count, which is lower if the field blows up."""
+    values, nonlinear, slopes, reals, rate, k2, phases, weights = fixed
+    for count in range(1, most + 1):
+        for stage in range(len(slopes)):
+            _stage(values, nonlinear, slopes, reals, rate, k2, phases, weights, stage, 0, blocks)
+            evaluate(entry, values, nonlinear)
+        now = 0.0
+        for j in range(reals[2].size if count < most else 0):
+            now += reals[2][j] ** 2
+        if not abs(now - density) <= 0.49 * density:
+            break
+    return count
 
 
 @jit

@@ -47,6 +47,18 @@ class SymmetricModes:
         place = np.arange(self.count, dtype=np.int32) - self._per_mode(self.column_start)
         return 2 * place + self.kx % 2
 
+    @property
+    def components(self) -> tuple[NDArray[np.int32], ...]:
+        return self.kx, self.ky, self.kz
+
+    @property
+    def k_last(self) -> NDArray[np.int32]:
+        return self.kz
+
+    @property
+    def levels(self) -> tuple[NDArray, NDArray[np.int32]]:
+        return np.arange(self.largest_k2 + 1), self.k2
+
     @cached_property
     def k2(self) -> NDArray[np.int32]:
         return self.kx**2 + self.ky**2 + self.kz**2
@@ -71,7 +83,7 @@ class SymmetricModes:
 
     def _places_of(self, general: Modes) -> tuple[NDArray, tuple[NDArray, ...]]:
         """Which of the general modes have one parity, and where those lie in a cube."""
-        ks = general.kx, general.ky, general.kz
+        ks = general.components
         chosen = np.flatnonzero(((ks[0] ^ ks[1]) | (ks[0] ^ ks[2])) & 1 == 0)
         return chosen, (ks[0][chosen] % 2, *(abs(k[chosen]) // 2 for k in ks))
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states import steady_vortices
-from tgpe.solver.model import MODEL_PARAMETERS, Model
+from tgpe.solver.model import CUBE_PARAMETERS, Model
 from tgpe.solver.theory.phonons import low_temperature
 from tgpe.solver.vortices.lines import vortex_lines
 
@@ -33,11 +33,12 @@ def exchange_energy(model: Model, temperature: float) -> NDArray:
     moving, occupation = model.modes.k2 > 0, np.zeros(model.mode_count)
     free = 2 * model.alpha**2 * model.modes.k2[moving]
     occupation[moving] = temperature / model.mode_count * (free + mu) / (free * (free + 2 * mu))
-    places, shape = tuple(model.wave_vectors.T), (fft.next_fast_len(int(3 * model.kmax) + 1),) * 3
+    shape = tuple(fft.next_fast_len(int(3 * model.kmax * side) + 1) for side in model.box.aspects)
+    places = model.modes.numbers
     cloud, ball = np.zeros(shape), np.zeros(shape)
     cloud[places], ball[places] = occupation, 1
     shared = fft.irfftn(fft.rfftn(cloud) * fft.rfftn(ball), s=shape)
-    return model.sound_speed**2 * (shared[places] - shared[0, 0, 0])
+    return model.sound_speed**2 * (shared[places] - shared.flat[0])
 
 
 def exchange_slowdown(model: Model, temperature: float, radius: float) -> float:
@@ -46,10 +47,11 @@ def exchange_slowdown(model: Model, temperature: float, radius: float) -> float:
     The speed changes by dE/dP along the family of steady rings, with E = Σ Σ(k)|A_k|². It has no
     free parameter. The first call for a radius finds three rings, which takes seconds at 64³.
     """
+    model.require_cube("A ring's slowdown by exchange")
     energies = exchange_energy(model, temperature)
     if not energies.any():
         return 0.0
-    settings = tuple((name, model.settings[name]) for name in MODEL_PARAMETERS)
+    settings = tuple((name, model.settings[name]) for name in CUBE_PARAMETERS)
     rings = [_cold_ring(settings, rung) for rung in _nearest_rungs(model, radius)]
     radii = np.array([ring.radius for ring in rings])
 
@@ -60,7 +62,9 @@ def exchange_slowdown(model: Model, temperature: float, radius: float) -> float:
         return value * radius**power, (slope + power * value) * radius**power
 
     _, energy_slope = curve([energies @ ring.occupations for ring in rings], 2)
-    _, momentum_slope = curve([2 * model.alpha * model.modes.kz @ r.occupations for r in rings], 2)
+    _, momentum_slope = curve(
+        [2 * model.alpha * model.modes.k_last @ r.occupations for r in rings], 2
+    )
     speed, _ = curve([ring.speed for ring in rings], -1)
     return -energy_slope / momentum_slope / speed
 

@@ -2,7 +2,7 @@
 
 import math
 
-from tgpe.solver.model import VOLUME, Model
+from tgpe.solver.model import Model
 from tgpe.solver.vortices.thin_ring import CORE_CONSTANT, ring_momentum, ring_radius
 
 
@@ -21,28 +21,15 @@ def ring_energy(model: Model, radius: float) -> float:
 def thin_ring_slope(model: Model, counterflow: float) -> float | None:
     """ΔF·𝒩/V, where ΔF = H − w·P of the ring that moves at the counterflow w."""
     radius = ring_radius(model, counterflow)
-    if radius is None:
+    if radius is None or model.dimension != 3:
         return None
     barrier = ring_energy(model, radius) - abs(counterflow) * ring_momentum(model, radius)
-    return barrier * model.mode_count / VOLUME if barrier > 0 else None
-
-
-def rough_arrhenius_slope(model: Model, counterflow: float) -> float:
-    """For planning: the thin ring's plus a core's. At 32³, within 6% of the saddle's to 0.8c."""
-    core = 2 * math.pi**2 * (2 * model.alpha) ** 2 * model.coherence_length
-    core *= math.sqrt(max(0.0, 1 - (counterflow / model.sound_speed) ** 2))
-    return (thin_ring_slope(model, counterflow) or 0.0) + core * model.mode_count / VOLUME
-
-
-def rough_log_wait(model: Model, temperature: float, counterflow: float) -> float:
-    """For planning: ln of the mean wait for an escape, give or take 3. From runs at 32³ and 64³."""
-    slope = rough_arrhenius_slope(model, counterflow)
-    return slope / temperature - 6.3 * slope**0.45
+    return barrier * model.mode_count / model.volume if barrier > 0 else None
 
 
 def kelvin_slowdown(model: Model, temperature: float, radius: float) -> float:
     """The paper's law for (u_i − v_L)/u_i: 2θ/(πρξ(2α)²L), from 2πR/ξ waves in equipartition."""
-    theta = temperature * VOLUME / model.mode_count
+    theta = temperature * model.volume / model.mode_count
     stiffness = math.pi * model.coherence_length * (2 * model.alpha) ** 2
     return 2 * theta / (stiffness * _logarithm(model, radius))
 

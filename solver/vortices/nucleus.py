@@ -1,4 +1,4 @@
-"""How far a thermal field has gone toward nucleating a ring."""
+"""How far a thermal field has gone toward nucleating a ring, a pair or a phase slip."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,7 @@ class SaddleOverlap:
         # The phase's stiffness, with more for the longest waves, which must be in place first.
         flow = _pattern((saddle - mirrored) / 2, smooth * (scaled_k2 + 1 / 8))
         self._pattern = (0.4 * dip + 0.6 * flow).astype(np.complex64)
-        self._grid = Grid(model.resolution, model.modes, self._pattern.dtype)
+        self._grid = Grid(model.shape, model.modes, self._pattern.dtype)
 
     def of(self, amplitudes: NDArray) -> float:
         overlaps = self._grid.synthesize(self._pattern * (amplitudes / amplitudes[self._zero])).real

@@ -1,6 +1,6 @@
 """Where vortex lines pierce the faces of the grid, and how those points join up.
 
-Positions here are in grid spacings.
+Positions here are in grid spacings. A plane is a grid that is one layer thick along its first axis.
 """
 
 import math
@@ -33,8 +33,8 @@ def _crossing(start: complex, end: complex) -> int:
 @inline
 def _corners(psi: NDArray, x: int, y: int, z: int, axis: int) -> tuple[complex, ...]:
     """Anticlockwise around the face at right angles to `axis`."""
-    n = len(psi)
-    x1, y1, z1 = x + 1 if x + 1 < n else 0, y + 1 if y + 1 < n else 0, z + 1 if z + 1 < n else 0
+    nx, ny, nz = psi.shape
+    x1, y1, z1 = x + 1 if x + 1 < nx else 0, y + 1 if y + 1 < ny else 0, z + 1 if z + 1 < nz else 0
     if axis == 0:
         return psi[x, y, z], psi[x, y1, z], psi[x, y1, z1], psi[x, y, z1]
     if axis == 1:
@@ -45,21 +45,21 @@ def _corners(psi: NDArray, x: int, y: int, z: int, axis: int) -> tuple[complex, 
 @jit
 def pierced_faces(psi: NDArray) -> NDArray:
     """(x, y, z, axis, sign) for each face around which the phase winds."""
-    n = len(psi)
+    nx, ny, nz = psi.shape
     # A bit for each side of the two axes of the complex plane. A pierced face has all four.
-    sides = np.empty((n, n, n + 1), np.uint8)
-    for x in range(n):
-        for y in range(n):
+    sides = np.empty((nx, ny, nz + 1), np.uint8)
+    for x in range(nx):
+        for y in range(ny):
             row, marks = psi[x, y], sides[x, y]
-            for z in range(n):
+            for z in range(nz):
                 marks[z] = (1 if row[z].real >= 0 else 2) + (4 if row[z].imag >= 0 else 8)
-            marks[n] = marks[0]
+            marks[nz] = marks[0]
     found = []
-    for x in range(n):
-        for y in range(n):
-            here, next_x, next_y = sides[x, y], sides[(x + 1) % n, y], sides[x, (y + 1) % n]
-            next_both = sides[(x + 1) % n, (y + 1) % n]
-            for z in range(n):
+    for x in range(nx):
+        for y in range(ny):
+            here, next_x, next_y = sides[x, y], sides[(x + 1) % nx, y], sides[x, (y + 1) % ny]
+            next_both = sides[(x + 1) % nx, (y + 1) % ny]
+            for z in range(nz):
                 seen = here[z] | next_x[z] | next_y[z] | next_both[z]
                 if seen | here[z + 1] | next_x[z + 1] | next_y[z + 1] != 15:
                     continue
@@ -102,7 +102,7 @@ def _interpolate(psi: NDArray, point: NDArray, work: NDArray) -> tuple[complex, 
                     distance = point[axis] - first - m
                     weight, slope = weight * distance, slope * distance + weight
             work[axis, 0, j], work[axis, 1, j] = weight / _DENOMINATORS[j], slope / _DENOMINATORS[j]
-            work[axis, 2, j] = (first + j) % len(psi)
+            work[axis, 2, j] = (first + j) % psi.shape[axis]
     value = by_x = by_y = by_z = 0j
     for i in range(_STENCIL):
         for j in range(_STENCIL):
@@ -168,20 +168,20 @@ def _gradients(psi: NDArray, points: NDArray) -> NDArray:
     return gradients
 
 
-def successors(faces: NDArray, points: NDArray, size: int) -> NDArray:
+def successors(faces: NDArray, points: NDArray, shape: tuple[int, ...]) -> NDArray:
     """For each point, the next one along the vorticity."""
     ahead = faces[:, :3]
     behind = ahead - np.eye(3, dtype=int)[faces[:, 3]]
-    cells = np.array([np.ravel_multi_index(c.T, (size,) * 3, mode="wrap") for c in (ahead, behind)])
+    cells = np.array([np.ravel_multi_index(c.T, shape, mode="wrap") for c in (ahead, behind)])
     entered, left = np.where(faces[:, 4] > 0, cells, cells[::-1])
     order = np.argsort(left, kind="stable")
     first, last = (np.searchsorted(left[order], entered, side) for side in ("left", "right"))
-    return _nearest_exits(points, order, first, last, size)
+    return _nearest_exits(points, order, first, last, shape)
 
 
 @jit
 def _nearest_exits(
-    points: NDArray, order: NDArray, first: NDArray, last: NDArray, size: int
+    points: NDArray, order: NDArray, first: NDArray, last: NDArray, shape: tuple[int, ...]
 ) -> NDArray:
     """Where two lines share a cell, each takes the nearest exit that is still free."""
     following, taken = np.empty(len(points), np.int64), np.zeros(len(points), np.bool_)
@@ -190,7 +190,7 @@ def _nearest_exits(
         for place in range(first[index], last[index]):
             distance = 0.0
             for axis in range(3):
-                offset = points[order[place], axis] - points[index, axis]
+                offset, size = points[order[place], axis] - points[index, axis], shape[axis]
                 distance += ((offset + size / 2) % size - size / 2) ** 2
             if not taken[order[place]] and distance < best:
                 best, following[index] = distance, order[place]

@@ -16,7 +16,7 @@ from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.realizations import drop_unmeasured
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
-from tgpe.solver.model import VOLUME, Model
+from tgpe.solver.model import Model
 from tgpe.solver.theory.rings import ring_speed
 
 _FEWEST_RECORDS = 3 * kelvin_modes.LAGS
@@ -64,7 +64,7 @@ class KelvinSpectrum(FitModel):
                 f"Left out {short} of {len(data.rows)} runs that have too few records."
             )
         radii, intervals, correlations = map(np.array, zip(*runs, strict=True))
-        theta = conditions["temperature"] * VOLUME / model.mode_count
+        theta = conditions["temperature"] * model.volume / model.mode_count
 
         def spectrum_of(chosen: NDArray) -> NDArray:
             pooled = (x[chosen].mean(axis=0) for x in (radii, intervals, correlations))

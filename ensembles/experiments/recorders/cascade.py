@@ -66,7 +66,7 @@ def cascade_memory(model: Model, stores_fields: bool) -> float:
 
 
 def cascade_disk(model: Model, records: float, fields: int) -> float:
-    spectra = 32 * records * shell_count(model.resolution)
+    spectra = 32 * records * shell_count(model.box)
     return 30e3 + spectra + 4 * _SLICES * model.resolution**2 + fields * whole_field_bytes(model)
 
 
@@ -103,7 +103,7 @@ def follow_cascade(
         "final_vortex_length": series["length"][-1],
         "final_cutoff": cutoffs[-1],
         "time": ("time", times),
-        "k": ("k", np.arange(shell_count(model.resolution))),
+        "k": ("k", np.arange(shell_count(model.box))),
         **{f"{part}_energy_series": ("time", energies[part]) for part in _PARTS},
         **{f"{part}_spectrum": (("time", "k"), series[part]) for part in _PARTS},
         "vortex_length_series": ("time", series["length"]),

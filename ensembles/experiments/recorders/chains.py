@@ -54,7 +54,7 @@ class LangevinChain(Chain):
         self.sampler.require_stable()
 
     def outlasts_slowest_mode(self, length: float) -> bool:
-        return length * self.sampler.model.alpha >= 2
+        return length >= 2 * self.sampler.model.slowest_time
 
 
 class MonteCarloChain(Chain):

@@ -47,11 +47,13 @@ def foreign_conventions(run: Run, field: NDArray) -> None:
     if any(_repeats_its_first_plane(np.moveaxis(field, axis, 0)) for axis in range(field.ndim)):
         run.warn(
             "The initial field's last plane repeats its first. The points must be 2πj/N, without "
-            "the end point 2π: pass psi[:-1, :-1, :-1]."
+            f"the end point 2π: pass psi[{', '.join([':-1'] * field.ndim)}]."
         )
 
 
 def _repeats_its_first_plane(field: NDArray) -> bool:
     """A field that is even about the boundary between cells also has equal planes beside these."""
+    if len(field) < 3:
+        return False
     gap, inner_gap, step = (abs(field[a] - field[b]).max() for a, b in ((0, -1), (1, -2), (0, 1)))
     return bool(gap < 1e-6 * min(step, inner_gap))

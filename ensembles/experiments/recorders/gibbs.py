@@ -11,7 +11,12 @@ from tgpe.ensembles.experiments.recorders.low_modes import (
     LOW_MODE_RESULTS,
     LowModes,
 )
-from tgpe.ensembles.experiments.recorders.structure import STRUCTURE_RESULTS, Structure
+from tgpe.ensembles.experiments.recorders.requested import Requested, Wishes
+from tgpe.ensembles.experiments.recorders.structure import (
+    STRUCTURE_RESULTS,
+    Structure,
+    structure_count,
+)
 from tgpe.ensembles.experiments.recorders.variables import Variables, with_errors
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
@@ -25,8 +30,8 @@ _JOINT = ("energy", "density", "pressure", "momentum", "condensate")
 GIBBS_RESULTS = {
     "energy": "G + Q − c²/2, the paper's H.",
     "density": "Σ|A_k|².",
-    "pressure": "⅔G + Q.",
-    "momentum": "2αΣk_z|A_k|².",
+    "pressure": "(2/d)G + Q in d dimensions.",
+    "momentum": "2αΣk|A_k|² along the last axis.",
     "chemical_potential": "μ.",
     "condensate_fraction": "|A₀|² over the density.",
     "binder": "⟨|A₀|⁴⟩/⟨|A₀|²⟩².",
@@ -43,8 +48,10 @@ GIBBS_RESULTS = {
 }
 
 
-def sample_gibbs(run: Run, chain: Chain, length: float, structure_count: int) -> Variables:
-    """Advance the chain by `length`, and average what it passes."""
+def sample_gibbs(
+    run: Run, chain: Chain, length: float, evaluations: float, wishes: Wishes
+) -> Variables:
+    """Advance the chain by `length`, in about so many evaluations, and average what it passes."""
     sampler, bath = chain.sampler, chain.sampler.bath
     model, mu = run.model, sampler.chemical_potential
     low_modes, structure = LowModes(model), Structure(model, bath.cold_density, bath.temperature)
@@ -58,9 +65,11 @@ def sample_gibbs(run: Run, chain: Chain, length: float, structure_count: int) ->
     steps = length / sampler.time_step
     stride = max(math.ceil(steps / MOST_SAMPLES), chain.fewest_steps_between_samples)
     samples = Tracker(sample, every=stride * sampler.time_step)
-    structures = Tracker(lambda: structure.of(sampler.amplitudes), every=length / structure_count)
+    every = length / structure_count(model, evaluations)
+    structures = Tracker(lambda: structure.of(sampler.amplitudes), every=every)
+    requested = Requested(sampler, wishes, stride * sampler.time_step, length, evaluations)
     evaluations_before = run.evaluations
-    run.advance(sampler, length, samples, structures)
+    run.advance(sampler, length, samples, structures, *requested.trackers)
     evaluations_per_record = (run.evaluations - evaluations_before) / len(samples.times)
 
     series = samples.series()
@@ -90,6 +99,7 @@ def sample_gibbs(run: Run, chain: Chain, length: float, structure_count: int) ->
         "evaluations_per_sample": 2 * tau * evaluations_per_record,
         **low_modes.variables(series["low_modes"]),
         **structure.variables(measured, ensemble.weights(measured["density"])),
+        **requested.variables(run, samples.times[cut], slowest),
         "sampled_chemical_potential": mu,
         "sample": ("sample", np.arange(count)),
         **{f"{name}_series": ("sample", series[name]) for name in _JOINT},

@@ -8,10 +8,10 @@ from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import error_of_mean
 
-_LARGEST_K2 = 25
+_MOST_WAVES = 5  # along the longest side
 
 LOW_MODE_RESULTS = {
-    "occupation": "Mean of |A_k|² per mode in each shell `k2` = k² ≤ 25.",
+    "occupation": "Mean of |A_k|² per mode in each shell `k2` = k², up to 25 times the smallest.",
     "fullest_mode_k2": "k² of the mode that is fullest on average.",
     "condensate_left_zero": "Whether a mode or shell is fuller than k = 0, beyond the noise.",
 }
@@ -22,8 +22,9 @@ LEFT_ZERO_WARNING = (
 
 class LowModes:
     def __init__(self, model: Model) -> None:
-        self._index = np.flatnonzero(model.modes.k2 <= _LARGEST_K2)
-        self._k2 = model.modes.k2[self._index]
+        largest = (_MOST_WAVES * model.box.smallest_wavenumber) ** 2
+        self._index = np.flatnonzero(model.modes.k2 <= largest * (1 + 1e-9))
+        self._k2 = model.modes.k2[self._index].round(12)
 
     def of(self, amplitudes: NDArray) -> NDArray:
         return occupations(amplitudes[self._index]).astype(np.float32)
@@ -41,7 +42,7 @@ class LowModes:
             "k2": ("k2", shells),
             "occupation": ("k2", means),
             "occupation_error": ("k2", np.array([error_of_mean(s) for s in by_shell], float)),
-            "fullest_mode_k2": int(self._k2[fullest]),
+            "fullest_mode_k2": self._k2[fullest].item(),
             "condensate_left_zero": left,
         }
 

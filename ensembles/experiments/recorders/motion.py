@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.ensembles.experiments.recorders.variables import Variables
+from tgpe.solver.vortices.points import PointVortices
 
 _STRETCHES = 10
 
@@ -14,6 +15,11 @@ LINE_RESULTS = {
     "line_points": "Vortex lines at some times: (x, y, z) of each `point`, line after line.",
     "line_number": "The line that each `point` belongs to.",
     "line_time": "The time of each `point`.",
+}
+POINT_RESULTS = {
+    "vortex_position": "In 2D, point vortices at some times: (x, y) of each `vortex`.",
+    "vortex_sign": "The sign of each.",
+    "vortex_time": "The time of each.",
 }
 
 
@@ -52,4 +58,15 @@ def line_variables(frames: Mapping[float, Iterable[NDArray]]) -> Variables:
         "line_points": (("point", "axis"), points.astype(np.float32)),
         "line_number": ("point", np.repeat(np.arange(len(lines)), sizes)),
         "line_time": ("point", np.repeat(np.array([time for time, _ in lines], float), sizes)),
+    }
+
+
+def point_variables(frames: Mapping[float, PointVortices]) -> Variables:
+    counts = list(map(len, frames.values()))
+    positions = np.concatenate([found.positions for found in frames.values()])
+    return {
+        "vortex": ("vortex", np.arange(sum(counts))),
+        "vortex_position": (("vortex", "axis"), positions.astype(np.float32)),
+        "vortex_sign": ("vortex", np.concatenate([found.signs for found in frames.values()])),
+        "vortex_time": ("vortex", np.repeat(np.array(list(frames), float), counts)),
     }

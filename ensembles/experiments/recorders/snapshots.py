@@ -17,7 +17,7 @@ SnapshotTimes = Annotated[
     Field(description="A list of times. ψ is stored at the first step that reaches each."),
 ]
 SNAPSHOT_RESULTS = {
-    "snapshots": "ψ over `snapshot_time`, `x`, `y` and `z`, if `snapshot_times` is set."
+    "snapshots": "ψ over `snapshot_time` and the axes of the box, if `snapshot_times` is set."
 }
 
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tgpe.ensembles.experiments.recorders.variables import Variables, with_errors
 from tgpe.solver.diagnostics.fluid import Fluid
+from tgpe.solver.diagnostics.spectra import shell_count
 from tgpe.solver.jit import jit
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate, error_of_mean
@@ -24,13 +25,13 @@ STRUCTURE_RESULTS = {
     **{f"{part}_spectrum": f"`{part}_energy` in each shell `k`." for part in _PARTS},
     "density_variance": "Variance of ρ within the box.",
     "density_histogram": "Probability density of ρ(x), over `local_density`.",
-    "momentum_histogram": "Probability density of 2α Im(ψ*∂ψ/∂z), over `local_momentum`.",
+    "momentum_histogram": "The same of 2α Im(ψ*∇ψ) along the last axis, over `local_momentum`.",
 }
 
 
-def structure_count(evaluations: float) -> int:
+def structure_count(model: Model, evaluations: float) -> int:
     """Measuring it costs about forty evaluations; spend a twentieth of the run on that."""
-    return int(min(200, max(10, evaluations / 1000)))
+    return int(min(200, 1e6 / shell_count(model.box), max(10, evaluations / 1000)))
 
 
 def structure_memory(model: Model) -> float:
@@ -41,8 +42,8 @@ class Structure:
     """The bins follow from a rough `density` and `temperature`, so realizations share them."""
 
     def __init__(self, model: Model, density: float, temperature: float) -> None:
-        self._fluid = Fluid(model)
-        self._momentum = np.empty((model.resolution,) * 3, model.real_type)
+        self._fluid, self._box = Fluid(model), model.box
+        self._momentum = np.empty(model.shape, model.real_type)
         heat = math.sqrt(density * max(temperature, 1e-12))
         spread = min(density, 0.8 * heat / model.sound_speed)
         self._ranges = {
@@ -70,7 +71,8 @@ class Structure:
         totals["kinetic_energy"] = totals["incompressible_energy"] + totals["compressible_energy"]
         totals["density_variance"] = series["density_variance"]
         variables = with_errors({name: Estimate.mean(x, weights) for name, x in totals.items()})
-        variables["k"] = ("k", np.arange(series["quantum"].shape[1]))
+        shells, width = np.arange(shell_count(self._box)), self._box.smallest_wavenumber
+        variables["k"] = ("k", shells if width == 1 else shells * width)
         for part in _PARTS:
             variables[f"{part}_spectrum"] = ("k", np.average(series[part], axis=0, weights=weights))
         for name in self._ranges:

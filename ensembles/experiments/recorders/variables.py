@@ -4,8 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from tgpe.catalog.bookkeeping.inputs import field_id
 from tgpe.solver.state import State
 from tgpe.solver.statistics.estimates import Estimate
@@ -16,7 +14,7 @@ if TYPE_CHECKING:
 Variables = dict[str, Any]
 
 FIELD_RESULTS = {
-    "psi": "The final field ψ[x, y, z], if `store_field` is set.",
+    "psi": "The final field ψ over the axes of the box, if `store_field` is set.",
     "field_id": "A hash of `psi`. It is the `initial_state` of the runs that continue from it.",
 }
 
@@ -43,6 +41,5 @@ def with_errors(estimates: Mapping[str, Estimate], slowest: float = 0.0) -> Vari
 
 def field_variables(state: State) -> Variables:
     field = state.to_field()
-    positions = np.linspace(0, 2 * np.pi, state.model.resolution, endpoint=False)
-    axes = {axis: (axis, positions) for axis in "xyz"}
+    axes = {axis: (axis, positions) for axis, positions in state.model.box.positions().items()}
     return {"psi": (tuple(axes), field), "field_id": field_id(field), **axes}

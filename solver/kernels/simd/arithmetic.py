@@ -47,6 +47,11 @@ class Real:
         product = self.builder.fmul(self.vector, other.vector)
         return Real(self.builder, product, self.factor * other.factor)
 
+    def times_plus(self, other: "Real", added: "Real") -> "Real":
+        """self·other + added, as one instruction."""
+        vectors = [value.settled().vector for value in (self, other, added)]
+        return Real(self.builder, self.builder.call(self._fma(), vectors))
+
     def settled(self) -> "Real":
         """The same value with its factor applied."""
         if self.factor == 1:
@@ -81,6 +86,13 @@ class Complex:
 
     def __mul__(self, other: Real) -> "Complex":
         return Complex(self.real * other, self.imag * other)
+
+    def times(self, other: "Complex") -> "Complex":
+        real, imag = self.real.settled(), self.imag.settled()
+        return Complex(
+            real.times_plus(other.real, -(imag * other.imag)),
+            imag.times_plus(other.real, real * other.imag),
+        )
 
     def scaled(self, factor: float) -> "Complex":
         return Complex(self.real.scaled(factor), self.imag.scaled(factor))

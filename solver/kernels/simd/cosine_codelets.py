@@ -17,31 +17,31 @@ from tgpe.solver.kernels.simd.butterflies import (
     cosine_synthesis,
     odd_cosines,
 )
-from tgpe.solver.kernels.simd.codelets import Codelet
+from tgpe.solver.kernels.simd.emitter import Emitter
 
 
-def _side(code: Codelet) -> int:
-    return code.shape.reach // 2 + 1
+def _side(code: Emitter) -> int:
+    return code.axis.high // 2 + 1
 
 
 def _norm(index: int, parity: int) -> float:
     return math.sqrt(2) if index or parity else 1.0
 
 
-def _inverse(code: Codelet, parity: int, spectrum: RealSource) -> Iterator[tuple[int, Real]]:
+def _inverse(code: Emitter, parity: int, spectrum: RealSource) -> Iterator[tuple[int, Real]]:
     def padded(index: int) -> Real:
         return spectrum(index).scaled(_norm(index, parity)) if index < _side(code) else ZERO
 
     return (odd_cosines if parity else cosine_synthesis)(code.size, padded)
 
 
-def _forward(code: Codelet, parity: int, values: RealSource) -> Iterator[tuple[int, Real]]:
+def _forward(code: Emitter, parity: int, values: RealSource) -> Iterator[tuple[int, Real]]:
     for index, amplitude in (odd_cosines if parity else cosine_analysis)(code.size, values):
         if index < _side(code):
             yield index, amplitude.scaled(_norm(index, parity) / code.size)
 
 
-def z_inverse(code: Codelet, parity: int, strip: ir.Value, planes: ir.Value, *_: ir.Value) -> None:
+def z_inverse(code: Emitter, parity: int, strip: ir.Value, planes: ir.Value, *_: ir.Value) -> None:
     lanes, slabs = code.shape.lanes, code.size // code.shape.lanes
     values = dict(_inverse(code, parity, lambda index: code.load_real(strip, index)))
     for slab in range(slabs):
@@ -49,7 +49,7 @@ def z_inverse(code: Codelet, parity: int, strip: ir.Value, planes: ir.Value, *_:
             code.store_real(row, planes, slab * code.shape.plane_stride + column)
 
 
-def z_forward(code: Codelet, parity: int, planes: ir.Value, strip: ir.Value, *_: ir.Value) -> None:
+def z_forward(code: Emitter, parity: int, planes: ir.Value, strip: ir.Value, *_: ir.Value) -> None:
     lanes, slabs, stride = code.shape.lanes, code.size // code.shape.lanes, code.shape.plane_stride
     blocks = [
         transpose([code.load_real(planes, slab * stride + column) for column in range(lanes)])
@@ -60,34 +60,34 @@ def z_forward(code: Codelet, parity: int, planes: ir.Value, strip: ir.Value, *_:
 
 
 def y_inverse(
-    code: Codelet, parity: int, row: ir.Value, sheet: ir.Value, zeros: ir.Value, last: ir.Value
+    code: Emitter, parity: int, row: ir.Value, sheet: ir.Value, zeros: ir.Value, last: ir.Value
 ) -> None:
     def amplitude(index: int) -> Real:
         return code.load_real(code.within(index, last, row, zeros), index)
 
     for y, value in _inverse(code, parity, amplitude):
-        code.store_real(value, sheet, y * sheet_width(code.shape.reach))
+        code.store_real(value, sheet, y * sheet_width(code.axis.high))
 
 
 def y_forward(
-    code: Codelet, parity: int, row: ir.Value, sheet: ir.Value, waste: ir.Value, last: ir.Value
+    code: Emitter, parity: int, row: ir.Value, sheet: ir.Value, waste: ir.Value, last: ir.Value
 ) -> None:
-    width = sheet_width(code.shape.reach)
+    width = sheet_width(code.axis.high)
     for index, amplitude in _forward(code, parity, lambda y: code.load_real(sheet, y * width)):
         code.store_real(amplitude, code.within(index, last, row, waste), index)
 
 
-def x_inverse(code: Codelet, parity: int, sheet: ir.Value, values: ir.Value, *_: ir.Value) -> None:
+def x_inverse(code: Emitter, parity: int, sheet: ir.Value, values: ir.Value, *_: ir.Value) -> None:
     for x, value in _inverse(code, parity, lambda index: code.load_real(sheet, index)):
         code.store_real(value, values, x)
 
 
-def x_forward(code: Codelet, parity: int, sheet: ir.Value, values: ir.Value, *_: ir.Value) -> None:
+def x_forward(code: Emitter, parity: int, sheet: ir.Value, values: ir.Value, *_: ir.Value) -> None:
     for index, amplitude in _forward(code, parity, lambda x: code.load_real(values, x)):
         code.store_real(amplitude, sheet, index)
 
 
-def square(code: Codelet, psi: ir.Value, density: ir.Value, *_: ir.Value) -> None:
+def square(code: Emitter, psi: ir.Value, density: ir.Value, *_: ir.Value) -> None:
     """A row of |E ± O|², as its two parts. Rows hold E, then O."""
     for x in range(code.size):
         even, odd = code.load(psi, x), code.load(psi, code.size + x)
@@ -96,7 +96,7 @@ def square(code: Codelet, psi: ir.Value, density: ir.Value, *_: ir.Value) -> Non
         code.store_real(mixed.scaled(2), density, code.size + x)
 
 
-def multiply(code: Codelet, psi: ir.Value, density: ir.Value, *_: ir.Value) -> None:
+def multiply(code: Emitter, psi: ir.Value, density: ir.Value, *_: ir.Value) -> None:
     """Replace a row of the density by its product with ψ."""
     for x in range(code.size):
         even, odd = code.load(psi, x), code.load(psi, code.size + x)

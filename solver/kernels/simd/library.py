@@ -1,22 +1,23 @@
-"""Which codelets each kernel needs, and their LLVM module."""
+"""Which functions each kernel calls, and their LLVM module."""
 
 from collections.abc import Callable
 
 from llvmlite import ir
 
-from tgpe.solver.kernels.simd.codelets import FOURIER_CODELETS, Codelet, Shape
+from tgpe.solver.kernels.simd import passes
 from tgpe.solver.kernels.simd.cosine_codelets import COSINE_CODELETS
+from tgpe.solver.kernels.simd.emitter import Emitter, Shape
 
-CODELETS: dict[str, dict[str, Callable[..., None]]] = {
-    **{name: {w.__name__: w for w in writers} for name, writers in FOURIER_CODELETS.items()},
-    "cosine": COSINE_CODELETS,
-}
+
+def entry_points(shape: Shape) -> dict[str, Callable[..., None]]:
+    if shape.family == "cosine":
+        return COSINE_CODELETS
+    writers = [*(write for write, _ in passes.in_order(shape)), passes.evaluate]
+    return {write.__name__: write for write in writers}
 
 
 def build_module(shape: Shape) -> ir.Module:
     module = ir.Module("tgpe")
-    for name, write in CODELETS[shape.family].items():
-        code = Codelet(module, name, shape)
-        write(code, *code.function.args)
-        code.builder.ret_void()
+    for name, write in entry_points(shape).items():
+        Emitter.defined(module, name, write, shape, shape.z)
     return module

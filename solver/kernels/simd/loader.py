@@ -15,10 +15,9 @@ import platformdirs
 from llvmlite import binding as llvm
 
 from tgpe.common.files import replacing
-from tgpe.solver.kernels.simd.codelets import Shape
-from tgpe.solver.kernels.simd.library import CODELETS
+from tgpe.solver.kernels.simd.emitter import Shape
+from tgpe.solver.kernels.simd.library import entry_points
 
-_GENERATORS = ("arithmetic", "butterflies", "codelets", "cosine_codelets", "library", "compiler")
 _LOADING = threading.Lock()
 
 
@@ -50,10 +49,10 @@ def target_machine() -> llvm.TargetMachine:
 
 
 def load_codelets(shape: Shape) -> dict[str, int]:
-    """The address of each codelet, valid until the process ends."""
+    """The address of each entry point, valid until the process ends."""
     with _LOADING:
         engine = _engine(shape)
-        return {name: engine.get_function_address(name) for name in CODELETS[shape.family]}
+        return {name: engine.get_function_address(name) for name in entry_points(shape)}
 
 
 @cache
@@ -66,7 +65,7 @@ def _engine(shape: Shape) -> llvm.ExecutionEngine:
 
 def _cache_file(shape: Shape) -> Path:
     """Named after all that the code depends on: unlike nodes may share a home folder."""
-    sources = [Path(__file__).with_stem(name).read_bytes() for name in _GENERATORS]
+    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
     key = repr((shape, host_cpu(), llvm.get_process_triple(), llvmlite.__version__, sources))
     folder = os.environ.get("TGPE_CACHE_DIR") or platformdirs.user_cache_dir("tgpe")
     return Path(folder, f"kernel-{hashlib.sha256(key.encode()).hexdigest()[:32]}.bin")

@@ -4,7 +4,6 @@ import pytest
 from scipy.constants import Boltzmann, hbar, pi
 
 from tgpe.solver import Model, ParameterError
-from tgpe.solver.model import VOLUME
 from tgpe.solver.theory import BoseGas, low_temperature, rings
 
 
@@ -54,10 +53,12 @@ def test_maxwell_relations(method):
         above, below = (getattr(state(**{name: at + d}), quantity) for d in (1e-4, -1e-4))
         return (above - below) / 2e-4
 
-    theta = 0.3 * VOLUME / model.mode_count
+    theta = 0.3 * model.volume / model.mode_count
     assert slope("entropy", "mu", 4) == pytest.approx(slope("density", "temperature", 0.3))
     assert slope("entropy", "w", 0.05) == pytest.approx(state(w=0.05).momentum / 0.3, rel=1e-3)
-    assert state().number_variance == pytest.approx(theta * VOLUME * slope("density", "mu", 4))
+    assert state().number_variance == pytest.approx(
+        theta * model.volume * slope("density", "mu", 4)
+    )
 
 
 def test_no_theory_beyond_the_landau_speed():

@@ -15,7 +15,6 @@ from tgpe.solver import (
     vortex_lines,
 )
 from tgpe.solver.initial_states.newton import SteadyProblem
-from tgpe.solver.model import VOLUME
 from tgpe.solver.theory import rings
 from tgpe.solver.vortices.following import LatticeFollower, kelvin_amplitudes
 from tgpe.solver.vortices.lines import nearest_image
@@ -52,7 +51,9 @@ def test_a_ring_has_the_asked_momentum_and_the_speed_de_dp():
     assert (high.energy - low.energy) / (high.momentum - low.momentum) == pytest.approx(
         middle.speed, rel=1e-4
     )
-    assert measure(middle.state).momentum * VOLUME == pytest.approx(rings.ring_momentum(MODEL, 1))
+    assert measure(middle.state).momentum * MODEL.volume == pytest.approx(
+        rings.ring_momentum(MODEL, 1)
+    )
     assert vortex_lines(middle.state)[0].radius == pytest.approx(1, rel=0.03)
 
 
@@ -100,7 +101,7 @@ def test_a_tangle_closes_and_has_the_density_of_a_gaussian_field():
             max(np.linalg.norm(np.diff(x.points, axis=0), axis=1).max() for x in lines)
             < 2 * SPACING
         )
-        lengths.append(sum(line.length for line in lines) / VOLUME)
+        lengths.append(sum(line.length for line in lines) / MODEL.volume)
     expected = (model.wave_vectors**2).sum(axis=1).mean() / (3 * np.pi)
     assert np.mean(lengths) == pytest.approx(
         expected, abs=3.5 * np.std(lengths) / np.sqrt(7) + 0.01 * expected

@@ -1,0 +1,81 @@
+"""The saddle between the fluid at rest and the one that the counterflow carries along."""
+
+import contextlib
+import itertools
+import math
+
+import numpy as np
+
+from tgpe.solver.box import ASPECTS
+from tgpe.solver.diagnostics.totals import measure, occupations
+from tgpe.solver.errors import ConvergenceError, ParameterError
+from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
+from tgpe.solver.initial_states.steady_vortices import check_speed, moving_at, nucleus_of_speed
+from tgpe.solver.model import Model
+from tgpe.solver.state import State
+from tgpe.solver.theory.nucleation import open_fluid_barrier
+
+
+def barrier_of(saddle: SteadyState) -> float:
+    """ΔF: its total H − wP, above the uniform state."""
+    totals = measure(saddle.state)
+    return saddle.state.model.volume * (totals.energy - saddle.speed * totals.momentum)
+
+
+def nucleus_dimension(state: State) -> int:
+    """Along how many axes it varies: 3 for a ring, 2 for a pair and 1 for a soliton."""
+    filled = occupations(state.amplitudes)
+    return sum(bool(filled[k != 0].sum() > 1e-12) for k in state.model.modes.components)
+
+
+def steady_saddle(model: Model, speed: float) -> SteadyState:
+    """The lowest steady state that moves at that speed: a ring, a vortex pair or a dark soliton.
+
+    In a thin box it can be uniform across, and so be that of a lower dimension.
+    """
+    check_speed(model, speed)
+    if model.box.is_cube:
+        return nucleus_of_speed(model, speed)
+    last, found = model.dimension - 1, []
+    # A far higher one is unstable across the box, so it cannot stand in for one that was missed.
+    highest = 1.3 * open_fluid_barrier(model, speed, model.dimension)
+    for count in range(model.dimension):
+        for across in itertools.combinations(range(last), count):
+            with contextlib.suppress(ConvergenceError, ParameterError):
+                saddle = _varying_along(model, (*across, last), speed)
+                if 0 < barrier_of(saddle) < (math.inf if count == last else highest):
+                    found.append(saddle)
+    if not found:
+        raise ConvergenceError(
+            f"No saddle was found at the speed {speed:g} in a box of {model.box}. It may be too "
+            "close to the limits of that speed, or ξ·kmax may be too small to resolve its core."
+        )
+    return min(found, key=barrier_of)
+
+
+def _varying_along(model: Model, axes: tuple[int, ...], speed: float) -> SteadyState:
+    aspects = [*(model.box.aspects[axis] for axis in axes), 1, 1]
+    exact = model.changed(precision="float64")
+    lower = exact.changed(dimension=len(axes), **dict(zip(ASPECTS, aspects, strict=False)))
+    saddle = _soliton(lower, speed) if len(axes) == 1 else nucleus_of_speed(lower, speed)
+    others = tuple(set(range(model.dimension)) - set(axes))
+    field = np.broadcast_to(np.expand_dims(saddle.state.to_field(), others), model.shape)
+    return SteadyState(**vars(saddle) | {"state": State.from_field(exact, field)})
+
+
+def _soliton(model: Model, speed: float) -> SteadyState:
+    """On a ring, a backflow makes up for its step of the phase, and carries it along."""
+    from scipy.optimize import brentq  # slow to import
+
+    (length,), c = model.lengths, model.sound_speed
+    # The step of the phase is twice this angle.
+    angle = brentq(
+        lambda a: c * math.cos(a) + 4 * model.alpha * a / length - abs(speed), 0, math.pi / 2
+    )
+    x, depth = model.box.positions()["x"] - length / 2, math.sin(angle)
+    dip = 1j * math.cos(angle) + depth * np.tanh(depth * x / math.sqrt(2) / model.coherence_length)
+    start = State.from_field(model, dip * np.exp(2j * angle * x / length))
+    start.amplitudes /= math.sqrt(measure(start).density)
+    problem = SteadyProblem(start, momentum=measure(start).momentum)
+    problem.descend(100)
+    return moving_at(problem.state, speed, "soliton")

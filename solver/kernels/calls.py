@@ -1,0 +1,37 @@
+"""Calling machine code by its address from a compiled loop.
+
+Unlike a ctypes function, that can be cached on disk. Unlike a call of another file's `jit`
+function, it cannot go stale.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+from tgpe.solver.jit import inline
+
+
+@intrinsic
+def call(_context: Any, address: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
+    """Of a function of four pointers or integers, which returns nothing."""
+
+    def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> None:
+        signature = ir.FunctionType(ir.VoidType(), [ir.IntType(64)] * 4)
+        builder.call(builder.inttoptr(arguments[0], signature.as_pointer()), arguments[1:])
+
+    return types.void(*[types.int64] * 5), emit
+
+
+@inline
+def address(array: NDArray, first: int, second: int) -> int:
+    """The address of array[first, second]."""
+    return types.int64(array.ctypes.data) + first * array.strides[0] + second * array.strides[1]
+
+
+@inline
+def evaluate(entry: tuple[int, int], amplitudes: NDArray, out: NDArray) -> None:
+    """The nonlinear term, by the `entry` of a vector kernel."""
+    call(entry[0], types.int64(amplitudes.ctypes.data), types.int64(out.ctypes.data), entry[1], 0)
