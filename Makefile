@@ -36,8 +36,10 @@ lint: install
 
 benchmark: install
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/boxes.py
 	$(BIN)/python benchmarks/conversions.py
 	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/many_paths.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/overhead.py

@@ -9,7 +9,14 @@ from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import INPUT_FIELD, OFF_STREAM
 from tgpe.ensembles.experiments.extendable import Extendable
-from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
+from tgpe.ensembles.experiments.parameters import (
+    Counterflow,
+    Hold,
+    HoldAt,
+    Method,
+    StoreField,
+    Temperature,
+)
 from tgpe.ensembles.experiments.recorders import checks
 from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, LowModes
 from tgpe.ensembles.experiments.recorders.snapshots import (
@@ -32,7 +39,7 @@ from tgpe.solver.diagnostics.totals import Totals
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
-from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
+from tgpe.solver.steppers.tgpe import TGPE, method_memory, typical_evaluations, typical_step
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -45,7 +52,7 @@ class _Conservative:
     """The TGPE, with the check that goes with it."""
 
     def __init__(self, experiment: "Evolve", run: Run, start: State) -> None:
-        self.stepper = TGPE(start, time_step=experiment.time_step)
+        self.stepper = TGPE(start, method=experiment.method, time_step=experiment.time_step)
         self._initial = self.stepper.totals
 
     def watched(self, totals: Totals) -> dict[str, float]:
@@ -110,6 +117,7 @@ class Evolve(AnyBoxExperiment, Extendable):
     )
     snapshot_times: SnapshotTimes = ()
     store_field: StoreField = False
+    method: Method = "dop853"
 
     def derived_defaults(self) -> dict[str, Any]:
         return super().derived_defaults() | {
@@ -121,6 +129,8 @@ class Evolve(AnyBoxExperiment, Extendable):
 
     def check(self, model: Model) -> None:
         check_snapshot_times(self.snapshot_times, self.duration)
+        if self.equation == "sgle":
+            vars(self)["method"] = "dop853"  # a study over both equations may name one
         if self._bath(model) != Bath.checked(model, 0.0) and self.equation == "tgpe":
             raise ValueError(
                 'The TGPE has no temperature, counterflow or hold: set equation = "sgle", or '
@@ -129,20 +139,20 @@ class Evolve(AnyBoxExperiment, Extendable):
 
     def _step(self, model: Model) -> float:
         if self.equation == "tgpe":
-            return typical_step(model, self.time_step)
+            return typical_step(model, self.time_step, self.method)
         return self.time_step or default_sgle_step(self._bath(model))
 
     def evaluations(self, model: Model) -> float:
         if self.equation == "tgpe":
-            return self.duration * typical_evaluations(model, self.time_step)
+            return self.duration * typical_evaluations(model, self.time_step, self.method)
         return self.duration / self._step(model)
 
     def memory(self, model: Model) -> float:
-        return super().memory(model) + 3 * model.field_bytes
+        return super().memory(model) + method_memory(model, self.method) + 3 * model.field_bytes
 
     def disk(self, model: Model) -> float:
         series = 45 * record_count(self.duration, self.record_interval, self._step(model))
-        checkpoint = 25 * model.mode_count + 50 * series
+        checkpoint = (25 + 200 * (self.method == "adams")) * model.mode_count + 50 * series
         fields = (self.store_field + len(self.snapshot_times)) * model.field_bytes
         return 15e3 + series + fields + self.store_field * checkpoint
 

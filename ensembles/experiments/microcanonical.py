@@ -6,7 +6,7 @@ from pydantic import Field
 
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import OFF_STREAM
-from tgpe.ensembles.experiments.parameters import StoreField
+from tgpe.ensembles.experiments.parameters import Method, StoreField
 from tgpe.ensembles.experiments.recorders import checks
 from tgpe.ensembles.experiments.recorders.gibbs import FEWEST_INDEPENDENT_SAMPLES
 from tgpe.ensembles.experiments.recorders.low_modes import (
@@ -33,7 +33,7 @@ from tgpe.solver.initial_states.random_phases import highest_energy, random_phas
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate, correlation_time, transient_length
 from tgpe.solver.statistics.measured_temperature import measured_temperature
-from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations
+from tgpe.solver.steppers.tgpe import TGPE, method_memory, typical_evaluations
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -64,6 +64,7 @@ class Microcanonical(AnyBoxExperiment):
     initial_energy: float = Field(gt=0, description="The energy per volume, G + Q − c²/2.")
     duration: Annotated[float, OFF_STREAM] = Field(200.0, gt=0, description="The time to run for.")
     store_field: StoreField = False
+    method: Method = "dop853"
 
     def check(self, model: Model) -> None:
         if self.initial_energy > (limit := 0.97 * highest_energy(model)):
@@ -73,10 +74,10 @@ class Microcanonical(AnyBoxExperiment):
             )
 
     def evaluations(self, model: Model) -> float:
-        return self.duration * typical_evaluations(model, self.time_step)
+        return self.duration * typical_evaluations(model, self.time_step, self.method)
 
     def memory(self, model: Model) -> float:
-        return super().memory(model) + structure_memory(model)
+        return super().memory(model) + method_memory(model, self.method) + structure_memory(model)
 
     def disk(self, model: Model) -> float:
         return 80e3 + self.store_field * model.field_bytes
@@ -84,7 +85,7 @@ class Microcanonical(AnyBoxExperiment):
     def simulate(self, run: Run) -> "xr.Dataset":
         model = run.model
         start = random_phase_state(model, self.initial_energy, run.rng)
-        tgpe = TGPE(start, time_step=self.time_step)
+        tgpe = TGPE(start, method=self.method, time_step=self.time_step)
         low_modes, structure = LowModes(model), Structure(model, 1.0, self.initial_energy)
 
         def sample() -> dict:

@@ -23,3 +23,8 @@ HoldAt = Annotated[
 StoreField = Annotated[
     bool, OFF_STREAM, Field(description="Store the final field, for `evolve` to continue from.")
 ]
+Method = Annotated[
+    Literal["dop853", "adams"],
+    OFF_STREAM,
+    Field(description="The TGPE's stepper. `adams` is faster for long runs at high accuracy."),
+]

@@ -21,7 +21,7 @@ from tgpe.solver.modes import Modes
 from tgpe.solver.threads import share_out
 from tgpe.solver.transforms import aligned_zeros
 
-_LONGEST_UNROLLED = 128
+_LONGEST_UNROLLED = 96  # beyond it, the code overflows the cache of decoded instructions
 
 
 def serves(points: int) -> bool:

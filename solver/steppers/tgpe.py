@@ -10,10 +10,13 @@ from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.jit import jit
 from tgpe.solver.kernels.calls import evaluate
 from tgpe.solver.model import Model, require_choice
+from tgpe.solver.resumable import Saved
 from tgpe.solver.state import State
+from tgpe.solver.steppers.adams import KEPT_SLOPES, Adams
 from tgpe.solver.steppers.base import Stepper, as_reals, even_step
 from tgpe.solver.threads import share_out
 
+_EVALUATIONS = {"dop853": 12, "rk4": 4, "adams": 2}  # of one step
 _BLOCK = 1024  # modes that pass through a whole stage while they are in the first-level cache
 
 
@@ -38,37 +41,44 @@ def default_tgpe_step(model: Model, density: float, quartic_energy: float, metho
     # β₀⟨ρ²⟩/⟨ρ⟩ is the frequency shift where most of the fluid is.
     shift = quartic_energy / (model.alpha * density) if density else 0.0
     fastest = model.alpha * model.kmax**2 + 2 * shift
-    return even_step((1.7 if method == "dop853" else 0.1) / fastest)
+    return even_step({"dop853": 1.7, "rk4": 0.1, "adams": 0.36}[method] / fastest)
 
 
-def typical_step(model: Model, time_step: float | None) -> float:
+def typical_step(model: Model, time_step: float | None, method: str = "dop853") -> float:
     """For a warm fluid of density 1."""
-    return time_step or default_tgpe_step(model, 1.0, 0.6 * model.sound_speed**2, "dop853")
+    return time_step or default_tgpe_step(model, 1.0, 0.6 * model.sound_speed**2, method)
 
 
-def typical_evaluations(model: Model, time_step: float | None) -> float:
+def typical_evaluations(model: Model, time_step: float | None, method: str = "dop853") -> float:
     """Per unit of time."""
-    return 12 / typical_step(model, time_step)
+    return _EVALUATIONS[method] / typical_step(model, time_step, method)
+
+
+def method_memory(model: Model, method: str) -> float:
+    """Bytes beyond the default method's, with those of a checkpoint."""
+    return 3 * KEPT_SLOPES * model.complex_type.itemsize * model.mode_count * (method == "adams")
 
 
 class TGPE(Stepper):
     """dA/dt = −i(αk²A + β₀·NL), which conserves energy, density and momentum.
 
     `method="dop853"` is Dormand and Prince's eighth-order scheme behind an integrating factor
-    that turns mode k exactly at the rate αk² + β₀·density. `"rk4"` is classical Runge–Kutta on
-    the whole equation, as in the paper. Nothing is projected or rescaled, so the drift of the
-    conserved quantities is an honest measure of the error. `time_step` can be set between steps.
+    that turns mode k exactly at the rate αk² + β₀·density. `"adams"` is a multistep scheme
+    of up to tenth order behind the same factor, which is faster for long runs at high accuracy.
+    `"rk4"` is classical Runge–Kutta on the whole equation, as in the paper. Nothing is projected or
+    rescaled, so the drift of the conserved quantities is an honest measure of the error.
+    `time_step` can be set between steps.
     """
 
     __slots__ = (
         *("_density", "_exact_rate", "_origin", "_other_rate", "_slopes", "_tableau"),
-        "_whole_step",
+        *("_adams", "_whole_step"),
     )
 
     def __init__(
         self, state: State, *, method: str = "dop853", time_step: float | None = None
     ) -> None:
-        require_choice("method", method, ("dop853", "rk4"))
+        require_choice("method", method, tuple(_EVALUATIONS))
         model, start = state.model, measure(state)
         default = default_tgpe_step(model, start.density, start.quartic_energy, method)
         super().__init__(state, time_step, default)
@@ -76,17 +86,30 @@ class TGPE(Stepper):
         self._tableau = _tableau(method)
         # Both are tables over k²: the rate in the integrating factor, and the rate left over.
         dispersion = model.alpha * model.modes.levels[0]
-        self._exact_rate = (dispersion + model.beta * start.density) * (method == "dop853")
+        self._exact_rate = (dispersion + model.beta * start.density) * (method != "rk4")
         self._other_rate = ((dispersion - self._exact_rate) / model.beta).astype(model.real_type)
         self._origin = np.empty_like(self._amplitudes)
         self._slopes = np.zeros((len(self._tableau.nodes), model.mode_count), model.complex_type)
         self._whole_step = self._coefficients(self._time_step)
+        self._adams = self._new_adams() if method == "adams" else None
+
+    def _new_adams(self) -> Adams:
+        return Adams(self._model, self._time_step, self._exact_rate, self._density)
+
+    def saved(self) -> Saved:
+        return super().saved() | (self._adams.saved() if self._adams else {})
+
+    def restore(self, saved: Saved) -> None:
+        super().restore(saved)
+        if self._adams:
+            self._adams.restore(saved)
 
     def _settle(self) -> None:
         before = self._time_step
         super()._settle()
         if self._time_step != before:
             self._whole_step = self._coefficients(self._time_step)
+            self._adams = self._adams and self._new_adams()
 
     def _coefficients(self, step: float) -> tuple[NDArray, NDArray]:
         times = step * np.append(0, self._tableau.nodes)
@@ -95,14 +118,14 @@ class TGPE(Stepper):
         return phases.astype(self.model.complex_type), weights.astype(self.model.real_type)
 
     def step(self) -> None:
-        self._step(self.time_step, *self._whole_step)
+        self._step(self._time_step)
 
     def step_toward(self, end: float, *, exact: bool = False) -> bool:
         """Take a step unless the time `end` is reached. The last step is cut to land on it."""
         left = end - self.time
         if not 1e-6 < left / self.time_step < 1 - 1e-6:
             return super().step_toward(end)
-        self._step(left, *self._coefficients(left))
+        self._step(left)
         return True
 
     def hurry_toward(
@@ -114,13 +137,28 @@ class TGPE(Stepper):
         minds_condensate: bool = False,
     ) -> bool:
         until = min(end - self._time_step, pause_at)  # the last step may have to be cut
-        count = self._steps_at_once(TGPE, until, evaluations=len(self._slopes))
+        count = self._steps_at_once(
+            TGPE, until, evaluations=2 if self._adams else len(self._slopes)
+        )
         if count < 2 or minds_condensate or not self._model.compiled_nonlinear():
             return self.step_toward(end, exact=exact)
-        self._step(self._time_step, *self._whole_step, count)
+        self._step(self._time_step, count)
         return True
 
-    def _step(self, step: float, phases: NDArray, weights: NDArray, count: int = 1) -> None:
+    def _step(self, step: float, count: int = 1) -> None:
+        if self._adams:
+            steps = count * (step / self._time_step)
+            own = self._adams.advance(self._amplitudes, self._nonlinear, steps, self._runge_kutta)
+            self.evaluations += own
+        else:
+            count = self._runge_kutta(step, count)
+        self._tick(step, count)
+        if not abs(self.totals.density - self._density) <= 0.5 * self._density:
+            raise self.divergence()
+
+    def _runge_kutta(self, step: float, count: int = 1) -> int:
+        """Returns how many steps it took."""
+        phases, weights = self._whole_step if step == self._time_step else self._coefficients(step)
         reals = as_reals(self._origin), as_reals(self._slopes), as_reals(self._amplitudes)
         model, threads = self.model, self.model.useful_threads
         arrays = self._amplitudes, self._nonlinear, self._slopes, reals, self._other_rate
@@ -133,9 +171,7 @@ class TGPE(Stepper):
             for stage in range(len(self._slopes)):
                 share_out(lambda _, *span, at=stage: _stage(*fixed, at, *span), blocks, threads)
                 self._evaluate()
-        self._tick(step, count)
-        if not abs(self.totals.density - self._density) <= 0.5 * self._density:
-            raise self.divergence()
+        return count
 
 
 @jit
