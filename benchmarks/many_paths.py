@@ -29,7 +29,7 @@ from tgpe.solver.kernels.simd.loader import host_cpu
 MODEL = Model(128, dimension=2, projector="single")
 TEMPERATURE, MU, DURATION, SAMPLES, BIAS = 0.8, 4.0, 30, 60, 0.003
 CORES = len(os.sched_getaffinity(0))
-SCHEMES = ('algorithm="SI" iterations="2"', 'algorithm="SI" iterations="3"', 'algorithm="RK4"')
+SCHEMES = ('algorithm="RK4"', 'algorithm="SI" iterations="3"', 'algorithm="SI" iterations="2"')
 
 STUDY = f"""experiment = "evolve"
 [parameters]
@@ -95,6 +95,7 @@ def xmds(scheme: str, steps: int, paths: int, samples: int = SAMPLES) -> Outcome
         growth=MU / (2 * MODEL.alpha),
         noise=math.sqrt(TEMPERATURE / (MODEL.alpha * MODEL.mode_count)),
         algorithm=scheme,
+        balance="sinh(z) / z" if "SI" in scheme else "z / 2 / tanh(z / 2)",
         duration=float(DURATION),
         steps=steps,
         samples=samples,
@@ -118,7 +119,7 @@ def cheapest() -> tuple[str, int]:
     """From a few paths with many samples, at ever shorter steps."""
     found = {}
     for scheme in SCHEMES:
-        for steps in (1200, 1800, 2400, 3000, 3600, 4800, 6000, 9000):
+        for steps in (2400, 3600, 4800, 6000, 7800, 9600, 12000, 15000, 19200):
             print(trial := xmds(scheme, steps, 4 * CORES, samples=600), flush=True)
             if abs(trial.bias) <= BIAS:
                 found[scheme, steps] = trial.seconds

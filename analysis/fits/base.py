@@ -18,6 +18,7 @@ class FitModel(BaseModel):
     experiment: ClassVar[str]  # or several, with commas; empty for any
     varies: ClassVar[tuple[str, ...]]  # every other physical parameter must agree
     columns: ClassVar[tuple[str, ...]]  # by which the header of a user's table is found
+    needs_cube: ClassVar[bool] = True
 
     def changed(self, **options: Any) -> Self:
         return self.model_copy(update=options)

@@ -100,7 +100,9 @@ class Data(Columns):
             if len(values) > 1 or cells.isna().any():
                 self._refuse(column)
             (value,) = values
-            found[column] = int(value) if column == "resolution" and _is_whole(value) else value
+            found[column] = (
+                int(value) if column in ("resolution", "dimension") and _is_whole(value) else value
+            )
         return found
 
     def _refuse(self, column: str, advice: str = "") -> NoReturn:

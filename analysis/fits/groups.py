@@ -17,6 +17,7 @@ from tgpe.analysis.plotting.plottable import Plottable
 from tgpe.common import notebook_html
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import aligned, count, suggestion
+from tgpe.solver.box import CUBE_SETTINGS
 
 MOST_GROUPS = 500
 _MOST_DRAWN, _MOST_PARAMETERS_DRAWN = 12, 5
@@ -109,7 +110,7 @@ class Fits(Plottable, Sequence[Fit]):
         having = [
             (one, fit.parameters[name]) for one, fit in self._fitted if name in fit.parameters
         ]
-        first, *others = having[0][0]
+        (first, *others), cubes = having[0][0], all(map(_is_of_cubes, self))
         labels = [settings[first] for settings, _ in having]
         names = (
             []
@@ -119,7 +120,9 @@ class Fits(Plottable, Sequence[Fit]):
         x = np.array([names.index(str(label)) for label in labels] if names else labels)
         y = np.array([one.value for _, one in having])
         errors = np.array([one.error or np.nan for _, one in having])
-        kinds = np.array([settings_text({key: one[key] for key in others}) for one, _ in having])
+        kinds = np.array(
+            [settings_text({key: one[key] for key in others}, of_cubes=cubes) for one, _ in having]
+        )
         layers = [
             Layer("points", x[own], y[own], kind, colour, around(y[own], errors[own]))
             for colour, kind in enumerate(dict.fromkeys(kinds.tolist()))
@@ -174,11 +177,13 @@ def _words(settings: dict[str, Any]) -> str:
     return ", ".join(f"{name} = {value_text(value, 6)}" for name, value in settings.items())
 
 
+def _is_of_cubes(fit: Fit) -> bool:
+    return all(fit.conditions.get(name, x) == x for name, x in CUBE_SETTINGS.items())
+
+
 def _recoloured(settings: dict[str, Any], fit: Fit, colour: int) -> list[Layer]:
     """The fit's data and its own curves. What it is compared with is dashed, or grey."""
     layers = [x for x in fit.panels[0].layers if x.kind != "dashes" and x.colour != GREY]
+    label = settings_text(settings, of_cubes=_is_of_cubes(fit))
     labelled = next((layer for layer in layers if layer.kind == "points"), None)
-    return [
-        replace(layer, colour=colour, label=settings_text(settings) * (layer is labelled))
-        for layer in layers
-    ]
+    return [replace(layer, colour=colour, label=label * (layer is labelled)) for layer in layers]

@@ -33,6 +33,7 @@ class LowTemperature(FitModel):
     experiment = "equilibrium"
     varies = ("temperature", "sampler")
     columns = ("resolution", "temperature", *_QUANTITIES)
+    needs_cube = False
 
     max_temperature: float = Field(0.8, gt=0, description="Fit the temperatures up to this.")
 
@@ -122,7 +123,7 @@ def _panel(
     layers = [
         Layer("line", window, fitted, "fit", 0, band),
         Layer("dashes", span, lattice, "phonons, lattice sum", 2),
-        Layer("dashes", span, continuum, "phonons, closed form", GREY),
+        Layer("dashes", span, continuum, "phonons, continuum", GREY),
         _measured(scan, "measured", 1),
     ]
     legend = "top_left" if lattice[1] > lattice[0] else "top_right"

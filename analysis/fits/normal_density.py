@@ -32,6 +32,7 @@ class NormalDensity(FitModel):
     experiment = "equilibrium"
     varies = ("temperature", "counterflow", "sampler")
     columns = ("temperature", "counterflow", "momentum", "momentum_error")
+    needs_cube = False
 
     def choose_rows(self, data: Data) -> None:
         data.drop(data.numbers("counterflow") == 0, "have no counterflow")

@@ -3,13 +3,16 @@
 import re
 from collections.abc import Collection, Iterator
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tgpe.catalog.bookkeeping.declarations import shipped_declarations
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.catalog.run_store.rows import PROVENANCE, RESERVED
 from tgpe.common.user_text import as_key
+from tgpe.solver.box import CUBE_SETTINGS
 
 # What people call a column that only tells their runs apart.
 _LABEL = re.compile(
@@ -64,3 +67,12 @@ def likely_settings(
         if 1 < len(counts) <= _MOST_VALUES and counts.min() > 1:
             groups = [rows[key] for key in keys]
             yield name, not groups or cells.groupby(groups, dropna=False).nunique().max() > 1
+
+
+def are_cubes(rows: pd.DataFrame) -> NDArray[np.bool_]:
+    """A row that lacks the box's parameters is a cube's."""
+    cubes = np.ones(len(rows), bool)
+    for name in CUBE_SETTINGS.keys() & {*rows}:
+        values = pd.to_numeric(rows[name], errors="coerce")
+        cubes &= (values.isna() | (values == CUBE_SETTINGS[name])).to_numpy(bool)
+    return cubes

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.arrhenius.fit import Arrhenius
 from tgpe.analysis.fits.base import FitModel
+from tgpe.analysis.fits.bkt.fit import Bkt
 from tgpe.analysis.fits.critical_point.fit import CriticalPoint
 from tgpe.analysis.fits.data import Data, Source
 from tgpe.analysis.fits.groups import Fits, Group, split
@@ -21,6 +22,7 @@ from tgpe.analysis.fits.low_temperature import LowTemperature
 from tgpe.analysis.fits.mutual_friction import MutualFriction
 from tgpe.analysis.fits.normal_density import NormalDensity
 from tgpe.analysis.fits.own.fit import OwnFit, OwnFormula, PowerLaw
+from tgpe.analysis.fits.pooling import are_cubes
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.fits.self_truncation.fit import SelfTruncation
 from tgpe.analysis.fits.specific_heat.fit import SpecificHeat
@@ -32,6 +34,7 @@ MODELS: dict[str, type[FitModel]] = {
     Arrhenius.name: Arrhenius,
     SpecificHeat.name: SpecificHeat,
     CriticalPoint.name: CriticalPoint,
+    Bkt.name: Bkt,
     NormalDensity.name: NormalDensity,
     LowTemperature.name: LowTemperature,
     Kelvin.name: Kelvin,
@@ -107,6 +110,12 @@ def _prepared(
 
 def _fitted(model: FitModel, data: Data) -> Fit:
     model.choose_rows(data)
+    if model.needs_cube and not (cubes := are_cubes(data.rows)).all():
+        cure = " Choose the others with the terms dimension=3 aspect_x=1 aspect_y=1 aspect_z=1."
+        raise FitError(
+            f"The fit {model.name} needs a cube, and {(~cubes).sum()} of these {cubes.size} runs "
+            f"are in another box.{cure * bool(cubes.any())}"
+        )
     model.agree(data)
     with np.errstate(all="ignore"):  # too few data can overflow a curve; the notes say so
         return model.fit(data)

@@ -14,6 +14,7 @@ from tgpe.analysis.plotting.plottable import Plottable
 from tgpe.catalog.run_store.rows import free_name
 from tgpe.common import notebook_html
 from tgpe.common.wording import aligned, count, with_error
+from tgpe.solver.box import CUBE_SETTINGS
 
 _MOST_PRINTED_ROWS = 200
 
@@ -110,7 +111,8 @@ class Fit(Plottable):
         return row | rest
 
     def _heading(self) -> str:
-        conditions = ", ".join(f"{name} {_text(value)}" for name, value in self.conditions.items())
+        told = (one for one in self.conditions.items() if one not in CUBE_SETTINGS.items())
+        conditions = ", ".join(f"{name} {_text(value)}" for name, value in told)
         return f"{self.model} fit to {count(self.runs, 'run')}: {conditions}".rstrip(": ")
 
     def _repr_html_(self) -> str:

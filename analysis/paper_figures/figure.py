@@ -44,7 +44,7 @@ class Counterpart:
     make: Callable[[Survey, Sequence[str]], Figure | None]
 
     def figure(self, survey: Survey) -> Figure | None:
-        if survey.rows.empty:
+        if (survey := survey.cubes).rows.empty:
             return None
         quick = [QUICK_PREFIX + name for name in self.studies]
         has_full, has_quick = (survey.studies.keys() & names for names in (self.studies, quick))

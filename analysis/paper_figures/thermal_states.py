@@ -12,7 +12,7 @@ from tgpe.analysis.plotting.labels import axis_label, run_title
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel
 from tgpe.analysis.views.curves import histogram_layer
 from tgpe.analysis.views.survey import Survey, split, spread_out
-from tgpe.solver.model import MODEL_PARAMETERS, Model
+from tgpe.solver.model import CUBE_PARAMETERS, Model
 from tgpe.solver.theory import low_temperature
 
 _STUDIES = ("table-1-sgle", "table-1-tgpe")
@@ -28,7 +28,7 @@ def _states(survey: Survey, studies: Sequence[str]) -> tuple[list[pd.Series], pd
     at_rest = (sampled["counterflow"] == 0) & (sampled["temperature"] > 0)
     sampled = sampled[at_rest & (sampled["hold"] == "density") & (sampled["hold_at"] == 1)]
     for _, rows in split(sampled, survey.settings(sampled, "temperature", "sampler")):
-        model = rows.iloc[0][list(MODEL_PARAMETERS)]
+        model = rows.iloc[0][list(CUBE_PARAMETERS)]
         same = dynamics[(dynamics[model.index] == model).all(axis=1)]
         longest = rows.sort_values(["temperature", "evaluations"]).groupby("temperature").tail(1)
         states = [row for _, row in longest.iterrows()]

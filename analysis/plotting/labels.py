@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tgpe.solver.box import box_in
+
 _SYMBOLS = {
     "temperature": "T",
     "counterflow": "w",
@@ -17,7 +19,10 @@ _SYMBOLS = {
     "density": "ρ",
     "pressure": "p",
     "chemical_potential": "μ",
-    "momentum": "P_z",
+    "momentum": "P",
+    "superfluid_density": "ρ_s",
+    "correlation_length": "ℓ",
+    "wavenumber": "k",
     "condensate_fraction": "|A₀|²/ρ",
     "condensate": "|A₀|²",
     "first_mode": "|A₁|²",
@@ -28,12 +33,16 @@ _SYMBOLS = {
     "resolution": "N",
     "cutoff": "k_c",
     "local_density": "ρ(x)",
-    "local_momentum": "p_z(x)",
+    "local_momentum": "p(x)",
 }
 _NAMES = {
     "binder": "Binder ratio U",
     "k": "wavenumber k",
     "k2": "k²",
+    "r": "distance r",
+    "g1": "g₁(r)",
+    "g2": "g₂(0)",
+    "momentum_distribution": "n(k), the mean |A_k|² of one mode",
     "mode": "azimuthal mode n",
     "occupation": "mean |A_k|² of one mode",
     "kelvin_amplitude": "Kelvin amplitude A_n",
@@ -49,6 +58,7 @@ _NAMES = {
 _SETTINGS = {
     "resolution": "{}³",
     "projector": "{} projector",
+    "dimension": "{}D",
     "hold": "{} held",
     "hold_at": "at {}",
     "initial_radius": "R = {}ξ",
@@ -72,13 +82,14 @@ def value_text(value: Any, digits: int = 4) -> str:
     return "n/a" if value is None else str(value)
 
 
-def settings_text(settings: Mapping[str, Any]) -> str:
+def settings_text(settings: Mapping[str, Any], *, of_cubes: bool = True) -> str:
     """Such as "64³, T = 1, density held"."""
-    parts = []
+    parts, forms = [], _SETTINGS | ({} if of_cubes else {"resolution": "N = {}"})
     for name, value in settings.items():
-        form = _SETTINGS.get(name) or f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {{}}"
+        form = forms.get(name) or f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {{}}"
         if name.startswith("parent_"):
-            parts.append(f"parent's {settings_text({name.removeprefix('parent_'): value})}")
+            inherited = {name.removeprefix("parent_"): value}
+            parts.append(f"parent's {settings_text(inherited, of_cubes=of_cubes)}")
             continue
         text = value_text(value)
         parts.append(form.format(text.replace("_", " ") if name == "hold" else text))
@@ -88,4 +99,8 @@ def settings_text(settings: Mapping[str, Any]) -> str:
 def run_title(row: Mapping[Any, Any], *columns: str) -> str:
     """The grid, these columns, and the projector if it is not the paper's."""
     names = ["resolution", *columns, *["projector"] * (row.get("projector") == "single")]
-    return settings_text({name: row[name] for name in names if pd.notna(row.get(name))})
+    settings = {name: row[name] for name in names if pd.notna(row.get(name))}
+    if (box := box_in(row)) is None or box.is_cube:
+        return settings_text(settings)
+    del settings["resolution"]
+    return ", ".join(filter(None, (str(box), settings_text(settings))))

@@ -27,10 +27,10 @@ class Layer:
 
 @dataclass(frozen=True)
 class Image:
-    """`values[x, y]` on a square of this `side`, coloured from zero to `top`."""
+    """`values[x, y]` on a rectangle of these `sides`, coloured from zero to `top`."""
 
     values: NDArray
-    side: float
+    sides: tuple[float, float]
     label: str
     top: float
 

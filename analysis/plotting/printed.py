@@ -82,7 +82,7 @@ def _add_legends(figure: Figure, places: list[Axes], legends: list[dict[str, Any
 def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
     """Returns the entries of its legend."""
     if (image := panel.image) is not None:
-        extent = (0, image.side, 0, image.side)
+        extent = (0, image.sides[0], 0, image.sides[1])
         shown = axes.imshow(
             image.values.T, COLOUR_MAP, vmin=0, vmax=image.top, origin="lower", extent=extent
         )

@@ -28,6 +28,9 @@ def overlay(panel: Panel) -> Any:
     options: dict[str, Any] = {"frame_width": 320 if panel.is_square else 420, "frame_height": 300}
     if panel.is_square:
         options["frame_height"] = 320
+    if panel.image:  # equal scales, as far as a thin strip stays visible
+        shares = (max(0.2, side / max(panel.image.sides)) for side in panel.image.sides)
+        options["frame_width"], options["frame_height"] = (round(320 * share) for share in shares)
     if panel.frameless:
         options |= {"xaxis": None, "yaxis": None, "show_frame": False}
     if panel.x_names:
@@ -77,7 +80,7 @@ def _finish(plot: Any, _element: Any) -> None:
 
 
 def _image(image: Image) -> Any:
-    bounds = (0, 0, image.side, image.side)
+    bounds = (0, 0, *image.sides)
     return hv.Image(image.values.T[::-1], bounds=bounds, vdims=[image.label]).opts(
         cmap=COLOUR_MAP,
         clim=(0, image.top),

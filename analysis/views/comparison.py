@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from tgpe.analysis.fits.pooling import are_cubes
 from tgpe.analysis.plotting.labels import axis_label, settings_text, value_text
 from tgpe.analysis.plotting.panels import Layer, Panel, around
 from tgpe.catalog.index import tables
@@ -84,7 +85,7 @@ def compare(
             "points",
             part["_x"],
             part["_mean"],
-            settings_text({group: value}) if group else "",
+            settings_text({group: value}, of_cubes=bool(are_cubes(points).all())) if group else "",
             colour,
             around(part["_mean"], part["_error"]),
         )

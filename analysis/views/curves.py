@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tgpe.analysis.plotting.labels import axis_label
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
+from tgpe.solver.box import box_in
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,8 +21,9 @@ ENERGY_SPLIT = {
     "e_{kin}^{c}, sound": ("compressible",),
     "e_q + e_{int}": ("quantum", "internal"),
 }
+_POWERS = ("", ", k", ", k²")
 _MOST_POINTS = 4000
-_LOGARITHMIC = ("occupation", "kelvin_amplitude")
+_LOGARITHMIC = ("occupation", "kelvin_amplitude", "momentum_distribution")
 
 
 def series_panels(run: "xr.Dataset") -> list[Panel]:
@@ -55,7 +57,8 @@ def spectrum(run: "xr.Dataset", parts: Sequence[str], time: float) -> tuple[NDAr
     total: Any = sum(run[f"{part}_spectrum"].load() for part in parts)
     if not np.isnan(time):
         total = total.sel({total.dims[0]: time}, method="nearest")
-    total = total.sel(k=slice(1, run.attrs["kmax"] - 0.5))
+    width = float(total["k"][1])
+    total = total.sel(k=slice(width, run.attrs["kmax"] - width / 2))
     return total["k"].to_numpy(), total.to_numpy()
 
 
@@ -67,8 +70,9 @@ def spectra_panel(run: "xr.Dataset", time: float, title: str = "") -> Panel:
     top = max(np.max(layer.y, initial=1e-30) for layer in layers)
     low = max(1e-8 * top, min(np.min(layer.y, initial=top) for layer in layers))
     k = np.asarray(layers[0].x, float)
-    shared_out = np.sum(layers[0].y) * k**2 / np.sum(k**2)
-    layers.append(Layer("dashes", k, shared_out, "equipartition, k²", GREY))
+    power = box.dimension - 1 if (box := box_in(run.attrs)) else 2
+    shared_out = np.sum(layers[0].y) * k**power / np.sum(k**power)
+    layers.append(Layer("dashes", k, shared_out, f"equipartition{_POWERS[power]}", GREY))
     limits = (low / 2, 3 * top)
     return Panel("wavenumber k", "energy spectrum", layers, True, True, title=title, y_range=limits)
 
@@ -90,8 +94,8 @@ def histogram_layer(histogram: "xr.DataArray", kind: Any, label: str, colour: in
 
 def mirrored_panel(histogram: "xr.DataArray", title: str = "", *, log: bool = True) -> Panel:
     """The local momentum beside its mirror image, which shows the skew."""
-    own = histogram_layer(histogram, "line", "p_z", 0)
-    mirror = Layer("dashes", np.negative(own.x), own.y, "−p_z", 1)
+    own = histogram_layer(histogram, "line", "p", 0)
+    mirror = Layer("dashes", np.negative(own.x), own.y, "−p", 1)
     label = axis_label("local_momentum")
     return Panel(label, "probability density", [own, mirror], log_y=log, title=title)
 
@@ -109,7 +113,7 @@ def histogram_panels(run: "xr.Dataset") -> list[Panel]:
 
 def other_panels(run: "xr.Dataset") -> list[Panel]:
     """Every other real curve, so that a user's own experiment is shown too."""
-    known = {"time", "sample", "local_density", "local_momentum", "point"}
+    known = {"time", "sample", "local_density", "local_momentum", "point", "vortex"}
     names = _curves(run, *map(str, set(run.dims) - known))
     split = [f"{part}_spectrum" for part in ENERGY_PARTS]
     return [

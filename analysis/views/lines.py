@@ -1,4 +1,4 @@
-"""Vortex lines in their box, projected from any direction."""
+"""Vortex lines in their box, projected from any direction, and the point vortices of a plane."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,9 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel
+from tgpe.solver.box import CUBE_SETTINGS, box_in
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.vortices.lines import vortex_lines
+from tgpe.solver.vortices.points import point_vortices
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -17,8 +19,7 @@ AZIMUTH, ELEVATION = 30, 25
 LARGEST_TRACED = 128  # a larger field takes too long, and too much memory, to trace on a click
 _SHORTEST_LINE = 10  # in ξ: leaves most thermal loops out
 _MOST_BOLD = 20
-_SIDE, _GAP = 2 * np.pi, np.full((1, 3), np.nan)
-_REACH = (-5.5, 5.5)  # half the box's diagonal, so that the scale holds as it turns
+_GAP = np.full((1, 3), np.nan)
 
 
 class Lines:
@@ -26,14 +27,15 @@ class Lines:
 
     def __init__(self, run: "xr.Dataset") -> None:
         self._run, self._traced = run, dict[float, list[NDArray]]()
-        self.is_stored = "line_points" in run
+        self.is_stored, self._sides = "line_points" in run, np.array(box_sides(run))
+        points = np.prod(self._sides / (2 * np.pi) * run.attrs.get("resolution", np.inf))
         self.times: NDArray = np.empty(0)
         if self.is_stored:
             self._points, self._numbers, self._times = (
                 run[f"line_{name}"].to_numpy() for name in ("points", "number", "time")
             )
             self.times = np.unique(self._times)
-        elif run.attrs.get("resolution", np.inf) <= LARGEST_TRACED:
+        elif len(self._sides) == 3 and points <= 1.001 * LARGEST_TRACED**3:
             self.times = field_times(run)
 
     def nearest(self, time: float) -> float:
@@ -47,7 +49,8 @@ class Lines:
             return sorted(np.split(self._points[now].astype(float), ends), key=len, reverse=True)
         key = float(np.nan_to_num(time, nan=-1))
         if key not in self._traced:
-            model = Model.described_by(self._run.attrs)
+            is_cube = (self._sides == 2 * np.pi).all()
+            model = Model.described_by(self._run.attrs | (CUBE_SETTINGS if is_cube else {}))
             state = State.from_field(model, field_at(self._run, time).to_numpy())
             found = vortex_lines(state, _SHORTEST_LINE * model.coherence_length)
             self._traced[key] = [line.points for line in found]
@@ -58,28 +61,59 @@ class Lines:
         time: float,
         azimuth: float = AZIMUTH,
         elevation: float = ELEVATION,
-        centre: ArrayLike = np.pi,
+        centre: ArrayLike | None = None,
     ) -> Panel:
         """The periodic box around `centre`, with the lines' shadow on its floor."""
-        lines = self.at(time)
+        lines, half = self.at(time), self._sides / 2
+        middle = half if centre is None else centre
         # The long lines stand out from the thermal loops, unless they are a tangle.
         long = sum(3 * len(line) > len(lines[0]) for line in lines)
         long *= long <= _MOST_BOLD
         bold, faint = (
-            np.vstack([_GAP, *(_wrapped(line - centre) for line in some)])
+            np.vstack([_GAP, *(_wrapped(line - middle, half) for line in some)])
             for some in (lines[:long], lines[long:])
         )
-        shadow = bold * [1, 1, 0] - [0, 0, np.pi]
+        shadow = bold * [1, 1, 0] - [0, 0, half[2]]
         view = _view(azimuth, elevation)
 
         def seen(kind: Any, points: NDArray, colour: int) -> Layer:
             right, up = view @ points.T
             return Layer(kind, right, up, colour=colour)
 
-        layers = [seen("thin", _edges(), GREY), seen("thin", shadow, 5)]
+        layers = [seen("thin", half * _edges(), GREY), seen("thin", shadow, 5)]
         layers += [seen("thin", faint, 1), seen("line", bold, 1)]
         title = time_title(time) + ("" if lines else ": no lines")
-        return Panel("", "", layers, title=title, x_range=_REACH, y_range=_REACH, frameless=True)
+        reach = 1.01 * float(np.linalg.norm(half))  # so that the scale holds as it turns
+        ends = -reach, reach
+        return Panel("", "", layers, title=title, x_range=ends, y_range=ends, frameless=True)
+
+
+def point_times(run: "xr.Dataset") -> NDArray:
+    """When a plane has point vortices to show: those it stored, or else those of its fields."""
+    if "vortex_time" in run:
+        return np.unique(run["vortex_time"])
+    return field_times(run) if len(box_sides(run)) == 2 else np.empty(0)
+
+
+def points_panel(run: "xr.Dataset", time: float) -> Panel:
+    if "vortex_time" in run:
+        now = run["vortex_time"].to_numpy() == time
+        positions, signs = (run[f"vortex_{name}"].to_numpy()[now] for name in ("position", "sign"))
+    else:
+        state = State.from_field(Model.described_by(run.attrs), field_at(run, time).to_numpy())
+        positions, signs = vars(point_vortices(state)).values()
+    layers = [
+        Layer("points", positions[signs == sign, 0], positions[signs == sign, 1], label, colour)
+        for colour, (sign, label) in enumerate(((1, "vortex"), (-1, "antivortex")))
+    ]
+    (width, height), title = box_sides(run), time_title(time) + ": no vortices" * (not len(signs))
+    return Panel("x", "y", layers, title=title, x_range=(0, width), y_range=(0, height))
+
+
+def box_sides(run: "xr.Dataset") -> tuple[float, ...]:
+    box, field = box_in(run.attrs), run.get("psi", run.get("snapshots"))
+    shape = [] if field is None else [field.sizes[axis] for axis in "xyz" if axis in field.dims]
+    return box.lengths if box and (not shape or box.is_spanned_by(shape)) else (2 * np.pi,) * 3
 
 
 def field_times(run: "xr.Dataset") -> NDArray:
@@ -97,10 +131,10 @@ def time_title(time: float) -> str:
     return "final state" if np.isnan(time) else f"t = {round(time, 1):g}"
 
 
-def _wrapped(line: NDArray) -> NDArray:
+def _wrapped(line: NDArray, half: NDArray) -> NDArray:
     """Closed, brought into the box around the origin, and cut where it crosses a face."""
-    points = (np.vstack([line, line[:1]]) + np.pi) % _SIDE - np.pi
-    crossings = np.flatnonzero(abs(np.diff(points, axis=0)).max(axis=1) > np.pi) + 1
+    points = (np.vstack([line, line[:1]]) + half) % (2 * half) - half
+    crossings = np.flatnonzero((abs(np.diff(points, axis=0)) > half).any(axis=1)) + 1
     return np.vstack([np.insert(points, crossings, np.nan, axis=0), _GAP])
 
 
@@ -114,4 +148,4 @@ def _view(azimuth: float, elevation: float) -> NDArray:
 
 def _edges() -> NDArray:
     along_x = [np.vstack([[-1, a, b], [1, a, b], _GAP]) for a in (-1, 1) for b in (-1, 1)]
-    return np.pi * np.vstack([np.roll(np.vstack(along_x), axis, axis=1) for axis in range(3)])
+    return np.vstack([np.roll(np.vstack(along_x), axis, axis=1) for axis in range(3)])

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from tgpe.analysis.errors import FitError
+from tgpe.analysis.fits.pooling import are_cubes
 from tgpe.analysis.fits.registry import MODELS, fit_model
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.plotting.labels import settings_text, value_text
@@ -40,6 +41,13 @@ def _has_crossings(rows: pd.DataFrame) -> bool:
     return bool(((ratios.max() > 1.1) & (ratios.min() < 1.5) & (ratios.size() > 1)).sum() > 1)
 
 
+def _has_planes(rows: pd.DataFrame) -> bool:
+    if "superfluid_density" not in rows:
+        return False
+    planes = rows[(rows["dimension"] == 2) & rows["superfluid_density"].notna()]
+    return planes["mode_count"].nunique() > 1 and len(planes) > 5
+
+
 def _has_realizations(rows: pd.DataFrame) -> bool:
     settings = [
         c for c in ("resolution", "temperature", "counterflow", "initial_radius") if c in rows
@@ -60,7 +68,7 @@ def _is_dispersive(rows: pd.DataFrame) -> bool:
 _RULES = {
     "arrhenius": _Rule(
         lambda rows: _temperatures(rows) > 1,
-        ("escape-times", "escape-rates"),
+        ("escape-times", "escape-rates", "phase-slips"),
         "Fig. 9d",
     ),
     "specific-heat": _Rule(
@@ -69,6 +77,7 @@ _RULES = {
         "Fig. 2c",
     ),
     "critical-point": _Rule(_has_crossings, ("critical-point",)),
+    "bkt": _Rule(_has_planes, ("bkt",)),
     "normal-density": _Rule(
         _sweeps_counterflow,
         ("counterflow-momentum", "normal-density"),
@@ -118,7 +127,7 @@ class Selection:
 
     @property
     def label(self) -> str:
-        return settings_text(self.settings) or "all runs"
+        return settings_text(self.settings, of_cubes=bool(are_cubes(self.rows).all())) or "all runs"
 
     @property
     def is_shipped(self) -> bool:
@@ -158,7 +167,7 @@ def selections(survey: Survey, model: str) -> list[Selection]:
 
     def groups(rows: pd.DataFrame, settings: Settings) -> Iterator[Selection]:
         for more, group in split(rows, survey.settings(rows, *MODELS[model].varies)):
-            if rule.is_meant(group):
+            if rule.is_meant(group) and (not MODELS[model].needs_cube or are_cubes(group).all()):
                 yield Selection(model, settings | more, group)
 
     found: dict[frozenset, Selection] = {}

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from tgpe.analysis.fits.data import Data, rounded
-from tgpe.analysis.fits.pooling import physical_parameters
+from tgpe.analysis.fits.pooling import are_cubes, physical_parameters
 from tgpe.catalog.runs import Runs
-from tgpe.solver.model import MODEL_PARAMETERS
+from tgpe.solver.box import BOX_PARAMETERS
+from tgpe.solver.model import CUBE_PARAMETERS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -35,6 +36,13 @@ class Survey:
             if len(run_ids)
         }
 
+    @cached_property
+    def cubes(self) -> "Survey":
+        """Without the runs in any other box."""
+        if (chosen := are_cubes(self.rows)).all():
+            return self
+        return Survey(self.runs.search(run_id=list(self.rows["run_id"][chosen])))
+
     def of(self, experiment: str, prefer: Sequence[str] = ()) -> pd.DataFrame:
         """The experiment's rows: only those of the studies `prefer`, if these have any."""
         if self.rows.empty:
@@ -54,7 +62,11 @@ class Survey:
         """The other physical parameters of these rows, those of the model first."""
         experiments = set(rows["experiment"]) if len(rows) else ()
         names = physical_parameters(self.runs.selection, experiments)
-        return [name for name in dict.fromkeys([*MODEL_PARAMETERS, *names]) if name not in varying]
+        return [
+            name
+            for name in dict.fromkeys([*BOX_PARAMETERS, *CUBE_PARAMETERS, *names])
+            if name not in varying
+        ]
 
     def data(self, rows: pd.DataFrame) -> Data:
         return Data(self.runs.search(run_id=list(rows["run_id"])), rows["experiment"].iloc[0], ())

@@ -10,10 +10,11 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.arrhenius import panels
 from tgpe.analysis.fits.arrhenius.evidence import Evidence, evidence_of
 from tgpe.analysis.fits.arrhenius.law import Law, Point, local_slopes
-from tgpe.analysis.fits.arrhenius.panels import FREEDOM_OF_PLACE, Theory
+from tgpe.analysis.fits.arrhenius.panels import Theory
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Fit, Parameter, finding, is_determined
+from tgpe.solver.initial_states.steady_vortices import NUCLEI
 from tgpe.solver.theory.rings import thin_ring_slope
 
 _FEWEST_COLD = 3  # temperatures
@@ -35,6 +36,7 @@ class Arrhenius(FitModel):
         *("temperature", "escape_time", "escaped", "max_time"),
         *("escape_time_error", "rate", "rate_error"),
     )
+    needs_cube = False
 
     lag: Annotated[float, Field(ge=0)] | Literal["auto"] = Field(
         "auto", description='The time from nucleation to escape: "auto", or a value to hold.'
@@ -68,13 +70,13 @@ class Arrhenius(FitModel):
         law = Law(evidence, held)
         cold, slopes = _cold_law(law, held), local_slopes(law.points)
         goodness = law.goodness | {"shape_p_value": law.shape_p_value()}
-        parameters, theory = law.parameters(), _predictions(data, cold)
+        parameters, (theory, dimension) = law.parameters(), _predictions(data, cold)
         if cold:
             found = {"cold_slope": cold.slope}
             parameters = found | parameters if law.is_curved else parameters | found
         drawn = panels.law_panels(law, cold, theory)
         drawn += [panels.survival_panel(law)] if evidence.escapes.times.size else []
-        drawn += [panels.slope_panel(slopes, theory)] if len(slopes) > 1 else []
+        drawn += [panels.slope_panel(slopes, theory, dimension / 2)] if len(slopes) > 1 else []
         return Fit(
             self.name,
             int(evidence.runs.sum()),
@@ -86,7 +88,7 @@ class Arrhenius(FitModel):
                 "temperatures": list(map(_row, law.points)),
                 "local_slopes": [one._asdict() for one in slopes],
             },
-            data.notes + _cautions(law, goodness, held) + _explanations(theory),
+            data.notes + _cautions(law, goodness, held) + _explanations(theory, dimension),
             drawn,
             _summary(law, cold, theory, data.units_of_results.get("temperature", "")),
         )
@@ -119,22 +121,28 @@ def _row(point: Point) -> dict[str, Any]:
     return {"temperature": point.temperature, **counts, "mean_wait": found, "method": point.method}
 
 
-def _predictions(data: Data, cold: Law | None) -> Theory:
-    """The slope by the thin-ring formulae, and that of a `saddle` run in the same catalog."""
+def _predictions(data: Data, cold: Law | None) -> tuple[Theory, int]:
+    """The slope by the thin-ring formulae, and that of a `saddle` run in the same catalog.
+
+    With them comes the dimension of the nucleus.
+    """
     model, counterflow = data.model(), data.conditions.get("counterflow")
     if model is None or not isinstance(counterflow, float) or data.unit("counterflow"):
-        return {"thin_ring_slope": None, "saddle_slope": None}
+        return {"thin_ring_slope": None, "saddle_slope": None}, 3
     saddles = data.related(
         "saddle", **data.conditions | {"counterflow": [counterflow, -counterflow]}
     )
     if data.runs and not len(saddles):
         data.notes.append("For saddle_slope, run the experiment saddle with the same parameters.")
     saddle = float(saddles["arrhenius_slope"].iloc[0]) if len(saddles) else None
-    theory = {"thin_ring_slope": thin_ring_slope(model, counterflow), "saddle_slope": saddle}
+    found = saddles["nucleus_dimension"].dropna() if "nucleus_dimension" in saddles else []
+    dimension = int(next(iter(found), model.dimension))
+    thin = thin_ring_slope(model, counterflow) if dimension == 3 else None
+    theory = {"thin_ring_slope": thin, "saddle_slope": saddle}
     if cold and saddle:
         typical = 1 / (1 / np.unique(cold.evidence.temperatures)).mean()
-        theory["saddle_cold_slope"] = float(saddle - FREEDOM_OF_PLACE * typical)
-    return theory
+        theory["saddle_cold_slope"] = float(saddle - dimension / 2 * typical)
+    return theory, dimension
 
 
 def _summary(law: Law, cold: Law | None, theory: Theory, unit: str) -> str:
@@ -153,14 +161,15 @@ def _summary(law: Law, cold: Law | None, theory: Theory, unit: str) -> str:
     )
 
 
-def _explanations(theory: Theory) -> list[str]:
+def _explanations(theory: Theory, dimension: int) -> list[str]:
     if theory["thin_ring_slope"] is None and theory["saddle_slope"] is None:
         return []
+    thin = "thin_ring_slope is the paper's formula, which is too low for a ring of a few ξ. "
     return [
-        "The slopes differ for a reason. thin_ring_slope is the paper's formula, which is too low "
-        "for a ring of a few ξ. saddle_slope is the true barrier at T = 0. A measured slope nears "
-        f"it from below as T falls: the ring's freedom to sit anywhere takes {FREEDOM_OF_PLACE}·T "
-        "off it, and a warm fluid lowers it further."
+        f"The slopes differ for a reason. {thin * (dimension == 3)}saddle_slope is the true "
+        "barrier at T = 0. A measured slope nears it from below as T falls: the "
+        f"{NUCLEI[dimension]}'s freedom to sit anywhere takes {dimension / 2:g}·T off it, and a "
+        "warm fluid changes it further."
     ]
 
 

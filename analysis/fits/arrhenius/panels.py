@@ -6,7 +6,6 @@ from tgpe.analysis.fits.arrhenius.law import Law, LocalSlope
 from tgpe.analysis.fits.arrhenius.survival import log_survival
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 
-FREEDOM_OF_PLACE = 1.5  # times T: how much a ring that may sit anywhere lowers the local slope
 Theory = dict[str, float | None]
 _COLOURS = {"splitting": 3}
 
@@ -39,16 +38,17 @@ def law_panels(law: Law, cold: Law | None, theory: Theory) -> list[Panel]:
     return [waits, residual_panel("1 / T", misses)] if misses else [waits]
 
 
-def slope_panel(slopes: list[LocalSlope], theory: Theory) -> Panel:
+def slope_panel(slopes: list[LocalSlope], theory: Theory, freedom: float) -> Panel:
+    """`freedom` times T is how much a nucleus that may sit anywhere lowers the local slope."""
     x, values, errors = np.array(
         [(s.temperature, *vars(s.slope).values()) for s in slopes], float
     ).T
     layers = [Layer("points", x, values, "between neighbours", 1, around(values, errors))]
     span = np.array([slopes[0].colder, slopes[-1].warmer])
     if (saddle := theory["saddle_slope"]) is not None:
-        lowered = saddle - FREEDOM_OF_PLACE * span
+        lowered = saddle - freedom * span
         layers.append(Layer("dashes", span, [saddle] * 2, "saddle", 2))
-        layers.append(Layer("thin", span, lowered, f"saddle − {FREEDOM_OF_PLACE}·T", 2))
+        layers.append(Layer("thin", span, lowered, f"saddle − {freedom:g}·T", 2))
     if (thin := theory["thin_ring_slope"]) is not None:
         layers.append(Layer("dashes", span, [thin] * 2, "thin ring", GREY))
     # From 0, which also leaves room for the legend.

@@ -31,6 +31,7 @@ class OwnFit(FitModel):
 
     experiment = ""
     varies = ("x",)
+    needs_cube = False
     is_logarithmic: ClassVar[bool] = False
 
     x: str = Field(description="A column; or the dimension of y, if that is a curve.")

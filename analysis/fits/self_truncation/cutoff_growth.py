@@ -12,10 +12,10 @@ from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.result import Parameter
 from tgpe.solver.diagnostics.spectra import integral_cutoff
-from tgpe.solver.model import MODEL_PARAMETERS
+from tgpe.solver.model import CUBE_PARAMETERS
 
 # Runs that differ in any of these make curves of their own.
-STARTS = ("experiment", *MODEL_PARAMETERS, "initial_kmax", "initial_energy", "symmetric")
+STARTS = ("experiment", *CUBE_PARAMETERS, "initial_kmax", "initial_energy", "symmetric")
 _BLOCKS = 8
 
 

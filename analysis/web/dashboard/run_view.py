@@ -14,7 +14,10 @@ from tgpe.analysis.views.lines import (
     ELEVATION,
     LARGEST_TRACED,
     Lines,
+    box_sides,
     field_times,
+    point_times,
+    points_panel,
     time_title,
 )
 from tgpe.analysis.views.slices import field_slice, stored_slice
@@ -53,7 +56,11 @@ def run_view(run: "xr.Dataset") -> list[Any]:
         makers["Spectra"] = lambda: flow(*_spectra(run), *map(plot, others))
     if histograms := curves.histogram_panels(run):
         makers["Histograms"] = lambda: plots(histograms)
-    makers |= {"Density": lambda: _density(run), "Vortex lines": lambda: _lines(run)}
+    makers["Density"] = lambda: _density(run)
+    if (dimension := len(box_sides(run))) == 3:
+        makers["Vortex lines"] = lambda: _lines(run)
+    elif dimension == 2:
+        makers["Vortices"] = lambda: _points(run)
     title = f"{row['experiment']} run {row['run_id'][:12]}: "
     title += run_title(row, "temperature", "counterflow", "realization")
     warnings = [text("note", row["warnings"])] if row.get("warnings") else []
@@ -123,9 +130,19 @@ def _density(run: "xr.Dataset") -> Any:
 
 def _whole_field(run: "xr.Dataset") -> Any:
     times = list(field_times(run))
-    size = run.sizes["x"]
+    if len(box_sides(run)) < 3:
+        return _steered(lambda place: field_slice(run, times[place]), _time_slider(times))
+    size = run.sizes["y"]
     axis = pn.widgets.Select(label="plane across", options=list("xyz"), value="y", width=240)
     index = pn.widgets.IntSlider(label="at grid point", end=size - 1, value=size // 2, width=240)
+
+    def fit_the_axis(_: Any) -> None:
+        points = run.sizes[axis.value]
+        index.param.update(
+            end=points - 1, value=round(index.value * points / (index.end + 1)) % points
+        )
+
+    axis.param.watch(fit_the_axis, "value")
     return _steered(
         lambda place, *plane: field_slice(run, times[place], *plane),
         _time_slider(times),
@@ -148,6 +165,12 @@ def _lines(run: "xr.Dataset") -> Any:
     hint = "z is upward, and the lines cast a shadow on the floor."
     view[1].append(text("paragraph", hint, width=240, sizing_mode="fixed"))
     return view
+
+
+def _points(run: "xr.Dataset") -> Any:
+    if not (times := list(point_times(run))):
+        return text("paragraph", "This run found none." if "vortex_time" in run else _NO_FIELD)
+    return _steered(lambda place: points_panel(run, times[place]), _time_slider(times))
 
 
 def _why_no_lines(run: "xr.Dataset", lines: Lines) -> str:

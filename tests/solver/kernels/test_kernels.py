@@ -4,7 +4,7 @@ import pytest
 
 from tgpe.solver import Model
 from tgpe.solver.kernels.simd import loader
-from tgpe.solver.kernels.simd.codelets import Shape
+from tgpe.solver.kernels.simd.emitter import Axis, Shape
 from tgpe.solver.kernels.vector import VectorKernel
 
 TOLERANCE = {"float64": 1e-14, "float32": 1e-5}
@@ -27,7 +27,7 @@ TOLERANCE = {"float64": 1e-14, "float32": 1e-5}
 )
 def test_vector_kernel_matches_fftw(rough_state, resolution, kmax, projector, precision, bits):
     model = Model(resolution, kmax=kmax, projector=projector, precision=precision, kernel="fftw")
-    kernel = VectorKernel(resolution, model.modes, projector, model.real_type, bits)
+    kernel = VectorKernel(model.shape, model.modes, projector, model.real_type, bits)
     for seed in range(2):  # the second call meets the first one's leftovers
         amplitudes = rough_state(model, seed=seed).amplitudes
         found = np.empty_like(amplitudes)
@@ -48,7 +48,7 @@ def test_measured_fftw_plans_of_other_code_do_not_change_the_bits(rough_state):
     np.testing.assert_array_equal(Model(20).nonlinear(amplitudes), before)
 
 
-SHAPE = Shape(8, 1, 2, 11, "float64", "single")
+SHAPE = Shape(*[Axis(8, -1, 1)] * 3, 2, 11, "float64", "single")
 
 
 def test_the_cache_is_used_mended_and_kept_apart_by_cpu(tmp_path, monkeypatch):

@@ -1,0 +1,1 @@
+"""The Berezinskii–Kosterlitz–Thouless point of a plane."""

@@ -1,0 +1,55 @@
+"""The figure of the BKT fit."""
+
+import numpy as np
+
+from tgpe.analysis.fits.bkt.flow import UNIVERSAL_JUMP, superfluid
+from tgpe.analysis.fits.bkt.scan import Scan
+from tgpe.analysis.fits.least_squares import Solution
+from tgpe.analysis.plotting.labels import axis_label
+from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
+
+_SUPERFLUID = "superfluid density ρ_s/ρ_T"
+
+
+def panels_of(whole: Scan, scan: Scan, solution: Solution) -> list[Panel]:
+    """`scan` has the fitted ones of the `whole`."""
+    control, smallest, layers, misses = scan.control, scan.table["size"].min(), [], []
+    for colour, (size, own) in enumerate(whole.table.groupby("size")):
+        bars = around(own["value"], own["value_error"])
+        layers.append(Layer("points", own[control], own["value"], f"L = {size:g}ξ", colour, bars))
+        if len(near := scan.table[scan.table["size"] == size]):
+            x, log_size = (
+                np.linspace(near[control].min(), near[control].max()),
+                np.log(size / smallest),
+            )
+            distance = np.interp(x, own[control], own["distance"])
+            layers.append(
+                Layer("line", x, superfluid(solution.values, distance, log_size), "", colour)
+            )
+            excess = near["value"] - superfluid(solution.values, near["distance"], log_size)
+            misses.append(Misses(near[control], excess, near["value_error"], "", colour))
+    ends = [whole.table[control].min(), whole.table[control].max()]
+    layers.append(Layer("dashes", ends, [UNIVERSAL_JUMP] * 2, "universal jump", GREY))
+    label = axis_label(control if control == "temperature" else scan.hold)
+    legend = "bottom_left" if control == "temperature" else "bottom_right"
+    return [
+        Panel(label, _SUPERFLUID, layers, legend=legend),
+        _approach(scan, solution),
+        residual_panel(label, misses),
+    ]
+
+
+def _approach(scan: Scan, solution: Solution) -> Panel:
+    """ρ_s at the transition, which nears the jump only as 1/ln L."""
+    critical, sizes = solution.values["critical"], scan.table["size"].unique()
+    found = [scan.curve("value", size)(critical) for size in sizes]
+    values, errors = np.array([(one.value, one.error) for one in found], float).T
+    far = np.geomspace(sizes[0], 30 * sizes[-1])
+    path = superfluid(solution.values, critical, np.log(far / sizes[0]))
+    width = solution.errors_of(lambda x: superfluid(x, x["critical"], np.log(far / sizes[0])))
+    layers = [
+        Layer("line", far, path, "Kosterlitz's flow", 0, around(path, width)),
+        Layer("points", sizes, values, "at the transition", 1, around(values, errors)),
+        Layer("dashes", far[[0, -1]], [UNIVERSAL_JUMP] * 2, "universal jump", GREY),
+    ]
+    return Panel("size L/ξ", _SUPERFLUID, layers, log_x=True, legend="top_right")
