@@ -1,5 +1,6 @@
 """Steady states: the solutions of ∂(h − μ·density − w·momentum)/∂A* = 0 at density 1."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,11 +80,20 @@ class SteadyProblem:
                 self._unknowns[:-2] += last
                 self._unknowns[-2:][free] += pull
 
+    def settle_long_waves(self) -> None:
+        """Descend with the inertia that damps the longest waves, the slowest, critically."""
+        model, stride = self._model, 0.7
+        softest = 2 * (model.alpha * model.box.smallest_wavenumber) ** 2
+        rate = math.sqrt(stride / (1 + self._coupling / softest))
+        self.descend(math.ceil(7 / rate), stride, (1 - rate) ** 2)
+
     def solve(self, what: str) -> SteadyState:
         """Newton's method with MINRES: the Jacobian is symmetric, and is never formed."""
         with threadpool_limits(1):
             residual = self._residual(self._unknowns)
-            for _ in range(_MOST_STEPS):
+            # In a long box a good step along soft waves raises the residual, until the next one.
+            allowed = 0.0 if self._model.box.is_cube else 30 * float(np.linalg.norm(residual))
+            for count in range(_MOST_STEPS):
                 size = float(np.linalg.norm(residual))
                 if size < TOLERANCE:
                     return SteadyState(self.state, self.speed, float(self._unknowns[-2]), size)
@@ -92,7 +102,7 @@ class SteadyProblem:
                 step = self._newton_step(residual / size, max(1e-4, 0.1 * TOLERANCE / size)) * size
                 for fraction in 0.5 ** np.arange(8):
                     trial = self._residual(self._unknowns + fraction * step)
-                    if np.linalg.norm(trial) < size:
+                    if np.linalg.norm(trial) < max(size, allowed / 3**count):
                         self._unknowns += fraction * step
                         residual = trial
                         break
@@ -117,5 +127,12 @@ class SteadyProblem:
         scales = np.append(self._mobility, 1 / (normals**2 @ self._mobility))
         operator = LinearOperator(shape, jacobian, dtype=float)
         preconditioner = LinearOperator(shape, lambda vector: scales * vector, dtype=float)
-        step = minres(operator, -residual, M=preconditioner, rtol=1e-2 * tolerance, maxiter=1500)[0]
-        return mask * step
+        limits = {"rtol": 1e-2 * tolerance, "maxiter": 1500}
+        if not (model := self._model).box.is_cube:
+            # It may be thousands of ξ long, and MINRES would take its softest waves for null ones.
+            softest = model.coherence_length * model.box.smallest_wavenumber
+            limits = {
+                "rtol": min(1e-2, softest**2) * tolerance,
+                "maxiter": 1500 + int(50 / softest),
+            }
+        return mask * minres(operator, -residual, M=preconditioner, **limits)[0]

@@ -37,14 +37,15 @@ def steady_saddle(model: Model, speed: float) -> SteadyState:
     if model.box.is_cube:
         return nucleus_of_speed(model, speed)
     last, found = model.dimension - 1, []
-    # A far higher one is unstable across the box, so it cannot stand in for one that was missed.
-    highest = 1.3 * open_fluid_barrier(model, speed, model.dimension)
     for count in range(model.dimension):
         for across in itertools.combinations(range(last), count):
             with contextlib.suppress(ConvergenceError, ParameterError):
-                saddle = _varying_along(model, (*across, last), speed)
-                if 0 < barrier_of(saddle) < (math.inf if count == last else highest):
+                if barrier_of(saddle := _varying_along(model, (*across, last), speed)) > 0:
                     found.append(saddle)
+    if not any(nucleus_dimension(saddle.state) == model.dimension for saddle in found):
+        # A far higher one is unstable across the box, and cannot stand in for one that was missed.
+        highest = 1.5 * open_fluid_barrier(model, speed, model.dimension)
+        found = [saddle for saddle in found if barrier_of(saddle) < highest]
     if not found:
         raise ConvergenceError(
             f"No saddle was found at the speed {speed:g} in a box of {model.box}. It may be too "
@@ -78,4 +79,5 @@ def _soliton(model: Model, speed: float) -> SteadyState:
     start.amplitudes /= math.sqrt(measure(start).density)
     problem = SteadyProblem(start, momentum=measure(start).momentum)
     problem.descend(100)
+    problem.settle_long_waves()
     return moving_at(problem.state, speed, "soliton")

@@ -94,10 +94,7 @@ def moving_at(start: State, speed: float, what: str) -> SteadyState:
 def nearly_steady_ring(model: Model, radius: float) -> tuple[State, float]:
     """The ring and its speed to a few parts in 1000, by descent alone: much sooner than Newton."""
     problem = _relaxed(model, radius, 30)
-    # The longest waves are the slowest to relax, and this inertia damps them critically.
-    stride = 0.7
-    rate = math.sqrt(stride / (1 + model.sound_speed**2 / (2 * model.alpha**2)))
-    problem.descend(math.ceil(7 / rate), stride, (1 - rate) ** 2)
+    problem.settle_long_waves()
     return problem.state, problem.speed
 
 
@@ -126,6 +123,8 @@ def _relaxed(model: Model, radius: float, steps: int = 150) -> SteadyProblem:
     momentum = impulse / model.volume
     problem = SteadyProblem(_with_cores(model, zeros, 2 * radius), momentum=momentum)
     problem.descend(steps)
+    if not model.box.is_cube:  # the backflow must spread along all of it
+        problem.settle_long_waves()
     return problem
 
 

@@ -16,7 +16,9 @@ def open_fluid_barrier(model: Model, counterflow: float, dimension: int) -> floa
     depth = math.sqrt(max(0.0, 1 - (counterflow / model.sound_speed) ** 2))
     circulation = 2 * model.alpha
     if dimension == 1:
-        return 4 / 3 * circulation * model.sound_speed * depth**3
+        mach = math.sqrt(1 - depth**2)
+        energy, momentum = 4 / 3 * depth**3, 2 * (math.asin(depth) - mach * depth)
+        return circulation * model.sound_speed * (energy - mach * momentum)
     if dimension == 2:
         return 2 * math.pi * circulation**2 * (math.atanh(min(depth, 1 - 1e-15)) - depth)
     thin = (thin_ring_slope(model, counterflow) or 0.0) * model.volume / model.mode_count
