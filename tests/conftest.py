@@ -127,3 +127,9 @@ def python(tmp_path):
         )
 
     return python
+
+
+@pytest.fixture
+def single_steps(monkeypatch):
+    """A run then attends to its supervision after every step."""
+    monkeypatch.setattr("tgpe.solver.steppers.base._WORK_OF_A_CALL", 0)

@@ -32,7 +32,7 @@ _FEWEST_RECORDS, _MOST_CURVES, _MOST_VALUES = 100, 4000, 4e6
 
 def _names(given: Any) -> Any:
     """In one order, so that equal wishes are one run."""
-    typed = given.replace(",", " ").split() if isinstance(given, str) else given
+    typed = list(filter(str.strip, given.split(","))) if isinstance(given, str) else given
     if not isinstance(typed, list | tuple):
         return given
     for name in typed:

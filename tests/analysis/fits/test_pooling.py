@@ -19,6 +19,7 @@ HALVES = np.repeat([2, 3], 18)
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "kelvin-spectrum"])
 def test_no_fit_pools_two_sound_speeds(name):
     rows = pd.DataFrame({"sound_speed": HALVES}).assign(temperature=1, counterflow=0.2)
+    rows = rows.assign(superfluid_density=0.5) if name == "bkt" else rows
     columns = {"x": "temperature", "y": "energy"}
     options = {"power-law": columns, "formula": columns | {"formula": "a*x"}}.get(name, {})
     with pytest.raises(tgpe.FitError, match=r"differ in sound_speed \(2, 3\)"):
@@ -28,7 +29,8 @@ def test_no_fit_pools_two_sound_speeds(name):
 @pytest.mark.parametrize(
     ("column", "values", "words"),
     [
-        ("dimension", HALVES, "dimension=2, or fit each by dimension. If it is no setting"),
+        ("dimension", HALVES, "dimension=2, or fit each by dimension"),
+        ("legs", HALVES, "legs=2, or fit each by legs. If it is no setting"),
         ("dimension", np.where(HALVES == 2, 2, np.nan), "empty in row 18"),
         ("counterflow", np.where(HALVES == 2, 1.4, np.nan), "empty in row 18"),
         ("projector", ["single"] * 35 + [None], "empty in row 35"),

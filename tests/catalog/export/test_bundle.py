@@ -63,7 +63,7 @@ def bundle(cli, catalog):
 def test_a_bundle_alone_gives_its_runs_again(cli, catalog, bundle, threads):
     assert cli("verify", "--catalog", bundle)[0] == 0
     readme = (bundle / "README.md").read_text()
-    assert all(words in readme for words in ("Too 'hard'.", "066311", "side 2π", "`doubled`"))
+    assert all(words in readme for words in ("Too 'hard'.", "066311", "sides of 2π", "`doubled`"))
     assert "def doubled" in next(bundle.glob("source/doubled-code/*.py")).read_text()
     texts = [path.read_text() for path in bundle.glob("source/*.toml")]
     assert str(Path(catalog.url).parent) not in "".join([readme, *texts])

@@ -4,6 +4,8 @@ import pytest
 
 import tgpe
 from tgpe.ensembles.experiments import EXPERIMENTS
+from tgpe.ensembles.experiments.recorders.motion import POINT_RESULTS
+from tgpe.ensembles.experiments.recorders.requested import REQUESTED_RESULTS
 from tgpe.solver import TGPE, Model, State
 from tgpe.solver.theory import low_temperature
 
@@ -195,7 +197,7 @@ def test_evolve_continues_from_a_run_a_file_or_an_array(client, tmp_path):
     [
         ({"initial_state": "missing.npy"}, "neither a file"),
         ({"initial_state": __file__}, "numpy.save"),
-        ({"initial_state": np.ones((8, 8))}, "cube"),
+        ({"initial_state": np.ones((8, 8, 8, 8))}, "must be ψ"),
         ({"initial_state": np.full((8, 8, 8), np.nan)}, "finite"),
         ({"initial_state": np.ones((8, 8, 8)), "temperature": 1}, "no temperature"),
     ],
@@ -227,4 +229,6 @@ def test_every_stored_variable_is_declared(compute, tmp_path):
     for run in map(catalog.open, catalog.search().run_ids):
         stored = {name.removesuffix("_error") for name in run.data_vars}
         text = {"field_id", "fate"}.intersection(run.attrs)
-        assert stored | text == set(EXPERIMENTS[run.attrs["experiment"]].results)
+        # Those that `record` asks for, and those of other boxes, have tests of their own.
+        others = {*REQUESTED_RESULTS, *POINT_RESULTS, "winding_series"}
+        assert stored | text == EXPERIMENTS[run.attrs["experiment"]].results.keys() - others

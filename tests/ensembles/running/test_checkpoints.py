@@ -22,13 +22,18 @@ CASES = [
     ("equilibrium", {"temperature": 1, "duration": 30}),
     ("equilibrium", {"temperature": 1, "sampler": "hmc", "samples": 150, "burn_in": 150}),
     ("microcanonical", {"initial_energy": 1, "duration": 20.01}),
+    ("microcanonical", {"initial_energy": 1, "duration": 5.001, "method": "adams"}),
+    (
+        "equilibrium",
+        {"dimension": 2, "temperature": 3, "duration": 60, "record": ["g1", "vortices"]},
+    ),
     ("ring", {"temperature": 0.2, "initial_radius": 6, "duration": 20}),
     ("lattice", {"temperature": 0.2, "counterflow": 0.3}),
 ]
 
 
 class Walltime(Supervision):
-    """Stops the run after so many steps."""
+    """Stops the run after so many calls, each of one step or more."""
 
     def __init__(self, task, storage, steps):
         self.checkpoints, self.ending, self._left = checkpoints_of(task, storage), self, steps
@@ -58,7 +63,11 @@ def test_a_run_resumed_many_times_equals_an_undisturbed_one(
     (task,) = load_study({"experiment": experiment, "parameters": parameters}, storage).runs()
     for attempt in range(100):
         try:
-            row = execute(task, storage.url, Walltime(task, storage, steps=41)).row
+            row = execute(
+                task,
+                storage.url,
+                Walltime(task, storage, steps=(17 if "counterflow" in parameters else 41)),
+            ).row
             break
         except Stopped:
             if attempt == 2:  # the newest is damaged, so the one before must serve

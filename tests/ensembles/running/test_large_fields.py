@@ -43,6 +43,7 @@ def stores(folder):
     return sorted(Path(folder).glob("fields/*/*/*.zip"))
 
 
+@pytest.mark.usefixtures("single_steps")
 def test_snapshots_are_lazy_open_without_tgpe_and_survive_a_resume(compute, tmp_path):
     (row,) = compute(tmp_path / "plain", Film, resolution=8)
     plain = tgpe.open_catalog(tmp_path / "plain").open(row["run_id"])

@@ -11,6 +11,8 @@ from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.planning.study_sets import plan_studies
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 
+pytestmark = pytest.mark.usefixtures("single_steps")
+
 FIELD = np.exp(1j * np.sin(np.arange(8) * np.pi / 4)) * np.ones((8, 8, 1))
 TGPE = {"time_step": 0.05}
 SGLE = {"equation": "sgle", "temperature": 0.5, "time_step": 0.05}

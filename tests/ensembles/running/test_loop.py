@@ -13,6 +13,8 @@ from tgpe.solver import SGLE, TGPE, Model, ParameterError, State, measure
 
 MODEL = Model(16)
 
+pytestmark = pytest.mark.usefixtures("single_steps")
+
 
 class Counting(Storage):
     def __init__(self, location):
@@ -187,9 +189,10 @@ def test_each_model_has_its_own_entry_in_the_cache(tmp_path):
     run, _ = start(Storage(tmp_path))
     changes = {"resolution": 18, "projector": "single", "kmax": 3, "coherence_length": 0.2}
     changes |= {"sound_speed": 1, "precision": "float32", "symmetric": True}
+    changes |= {"dimension": 2, "aspect_x": 2, "aspect_y": 2, "aspect_z": 2}
     base = Model(16, kmax=4)
     assert changes.keys() == base.settings.keys()
     models = [base, *(base.changed(**{name: value}) for name, value in changes.items())]
     for number in (*range(len(models)), 0):
-        fresh = {"number": np.array(number if len(list(tmp_path.rglob("*.npz"))) < 8 else -1)}
+        fresh = {"number": np.array(number if len(list(tmp_path.rglob("*.npz"))) < 12 else -1)}
         assert run.shared("key", fresh.copy, models[number])["number"] == number

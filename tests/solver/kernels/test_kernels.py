@@ -35,6 +35,47 @@ def test_vector_kernel_matches_fftw(rough_state, resolution, kmax, projector, pr
         np.testing.assert_allclose(found, model.nonlinear(amplitudes), 0, TOLERANCE[precision])
 
 
+@pytest.mark.parametrize(
+    ("box", "projector", "precision", "bits"),
+    [
+        ({"resolution": 12, "dimension": 1}, "double", "float32", None),
+        ({"resolution": 768, "dimension": 1}, "double", "float64", 128),
+        ({"resolution": 1024, "dimension": 1}, "single", "float32", 512),
+        ({"resolution": 128, "dimension": 2, "aspect_y": 1.5}, "double", "float64", 256),
+        (
+            {"resolution": 8, "dimension": 2, "aspect_x": 512, "aspect_y": 0.5},
+            "single",
+            "float32",
+            None,
+        ),
+        (
+            {"resolution": 8, "aspect_x": 16, "aspect_y": 24, "aspect_z": 0.5},
+            "double",
+            "float32",
+            128,
+        ),
+        ({"resolution": 16, "aspect_x": 0.25, "aspect_z": 8}, "single", "float64", 512),
+    ],
+)
+def test_it_does_so_in_other_boxes_and_with_threads(rough_state, box, projector, precision, bits):
+    model = Model(**box, projector=projector, precision=precision, kernel="fftw")
+    kernel = VectorKernel(model.shape, model.modes, projector, model.real_type, bits)
+    for seed in range(2):
+        amplitudes = rough_state(model, seed=seed).amplitudes
+        padded, shared = np.full(model.mode_count + 64, 7, model.complex_type), amplitudes.copy()
+        kernel(amplitudes, found := padded[32:-32])
+        kernel(amplitudes, shared, threads=3)
+        np.testing.assert_allclose(found, model.nonlinear(amplitudes), 0, TOLERANCE[precision])
+        np.testing.assert_array_equal(padded, np.pad(shared, 32, constant_values=7))
+
+
+def test_the_result_may_go_into_a_strided_array(rough_state):
+    model = Model(16)
+    amplitudes, out = rough_state(model).amplitudes, np.zeros((model.mode_count, 2), complex)
+    model.nonlinear(amplitudes, out[:, 1])
+    np.testing.assert_array_equal(out, np.outer(model.nonlinear(amplitudes), [0, 1]))
+
+
 def test_the_default_kernel_depends_on_the_size():
     assert [Model(n).kernel for n in (16, 12, 10)] == ["vector", "vector", "fftw"]
 
