@@ -14,7 +14,7 @@ from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.watch import Watch
 from tgpe.solver.bath import Bath
 from tgpe.solver.initial_states.newton import newton_memory
-from tgpe.solver.initial_states.saddles import steady_saddle
+from tgpe.solver.initial_states.saddles import nucleus_dimension, steady_saddle
 from tgpe.solver.initial_states.steady_vortices import check_speed
 from tgpe.solver.model import Model
 from tgpe.solver.resumable import Saved
@@ -22,7 +22,7 @@ from tgpe.solver.state import State
 from tgpe.solver.statistics.forward_flux import ESCAPED, ForwardFlux
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
 from tgpe.solver.theory.nucleation import rough_log_wait
-from tgpe.solver.vortices.nucleus import SaddleOverlap
+from tgpe.solver.vortices.nucleus import PhaseDrop, SaddleOverlap
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -48,7 +48,7 @@ class EscapeRate(AnyBoxExperiment):
         "log_rate": "Its natural logarithm, which is missing where the rate is 0.",
         "flux": "How often per time the fluid at rest reaches the first level.",
         "ancestors": "The effective number of those crossings from which the escapes descend.",
-        "level_overlap": "Each `level`, as an overlap with the saddle, which itself has 1.",
+        "level_overlap": "Each `level`, as a share of the way to the saddle.",
         "level_chance": "The share of trials that reached each `level` from the one before.",
     }
 
@@ -86,7 +86,11 @@ class EscapeRate(AnyBoxExperiment):
     def simulate(self, run: Run) -> "xr.Dataset":
         model, (step, every) = run.model, self._steps(run.model)
         saddle = shared_steady(run, steady_saddle, speed=self.counterflow)
-        overlap = SaddleOverlap(model, saddle.state.amplitudes)
+        progress: PhaseDrop | SaddleOverlap
+        if nucleus_dimension(saddle.state) == 1 and not model.box.is_cube:
+            progress = PhaseDrop(model, saddle.state.amplitudes, self.counterflow)
+        else:
+            progress = SaddleOverlap(model, saddle.state.amplitudes)
         sgle = SGLE(
             State.uniform(model),
             temperature=self.temperature,
@@ -108,7 +112,7 @@ class EscapeRate(AnyBoxExperiment):
             if round(sgle.time / step) % every:
                 return False
             if not has_escaped():
-                return sampling.observe(overlap.of(sgle.amplitudes))
+                return sampling.observe(progress.of(sgle.amplitudes))
             sgle.require_stable()  # an unstable step also empties k = 0
             return sampling.observe(ESCAPED)
 

@@ -134,6 +134,15 @@ class InputFields:
         return Start(content_id, implied, origin, field.shape)
 
 
+def with_rings_as_arrays(source: Any) -> Any:
+    """A field in one dimension arrives as a list, like an axis of the study."""
+    if not isinstance(source, list):
+        return source
+    if len(source) >= 8 and all(isinstance(value, int | float | complex) for value in source):
+        return np.array(source)
+    return list(map(with_rings_as_arrays, source))
+
+
 def _from_parent(parent: Parent) -> Start:
     origin = Origin(parent.run_id, waits=True)
     return Start(OF_RUN + parent.run_id, parent.model, origin, parent.box.shape)

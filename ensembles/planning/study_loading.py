@@ -20,7 +20,7 @@ from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import INPUT_FIELD, Experiment
 from tgpe.ensembles.planning.axes import axes_of, size, validated
-from tgpe.ensembles.planning.input_fields import InputFields, Origin, Start
+from tgpe.ensembles.planning.input_fields import InputFields, Origin, Start, with_rings_as_arrays
 from tgpe.ensembles.planning.parents import Parents
 from tgpe.ensembles.planning.study import Study
 from tgpe.ensembles.planning.study_file import find_study, read_study
@@ -99,6 +99,9 @@ def _study(
         (definition if key in _KEYS else changed)[key] = value
     keys = checked(_Keys, {"name": default_name} | definition, StudyError)
     definition["parameters"] = tables = [_named(kind, t) | changed for t in keys.parameters]
+    for table in tables:
+        for key in kind.marked(INPUT_FIELD).intersection(table):
+            table[key] = with_rings_as_arrays(table[key])
 
     grids = [axes_of(kind, table) for table in tables]
     _require_few_enough(keys.realizations, grids)

@@ -45,9 +45,10 @@ class Currents:
     def __init__(self, model: Model) -> None:
         self._model, smallest = model, model.box.smallest_wavenumber
         self._axes = [axis for axis, n in enumerate(model.shape) if n == max(model.shape)]
-        low = Modes(max(_LONGITUDINAL_SHARE * model.kmax, 1.01 * smallest), model.box.aspects)
+        window = min(max(_LONGITUDINAL_SHARE * model.kmax, 2.01 * smallest), model.kmax)
+        low = Modes(window, model.box.aspects)
         reaches = zip(model.modes.reaches, low.reaches, strict=True)
-        shape = _grid_beyond([2 * own + window for own, window in reaches])
+        shape = _grid_beyond([2 * own + longest for own, longest in reaches])
         self._psi, self._slope, self._current = (
             Grid(shape, modes, model.complex_type) for modes in (model.modes, model.modes, low)
         )
@@ -60,7 +61,7 @@ class Currents:
         self._directions, k = along[:, self._modes] / k[self._modes], k[self._modes]
         self._longest = np.isclose(k, smallest)
         self._weights = np.full(k.size, 1 / k.size)
-        if k.max() > 2.5 * smallest:
+        if k.max() > 1.9 * smallest:
             place, offsets = smallest / 2 * (len(self._axes) > 1), k - k.mean()
             self._weights += (place - k.mean()) * offsets / (offsets @ offsets)
 

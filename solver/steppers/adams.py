@@ -90,6 +90,10 @@ class Adams(Resumable):
         return evaluations
 
     @property
+    def rest_of_step(self) -> float:
+        return -self._beyond % 1 * self._step
+
+    @property
     def _scale(self) -> float:
         return self._step * self._model.beta
 

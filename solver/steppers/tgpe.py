@@ -123,6 +123,8 @@ class TGPE(Stepper):
     def step_toward(self, end: float, *, exact: bool = False) -> bool:
         """Take a step unless the time `end` is reached. The last step is cut to land on it."""
         left = end - self.time
+        if self._adams and 0 < (rest := self._adams.rest_of_step) < left:
+            left = rest  # back to its own steps, as a time between them costs an evaluation
         if not 1e-6 < left / self.time_step < 1 - 1e-6:
             return super().step_toward(end)
         self._step(left)
@@ -140,7 +142,8 @@ class TGPE(Stepper):
         count = self._steps_at_once(
             TGPE, until, evaluations=2 if self._adams else len(self._slopes)
         )
-        if count < 2 or minds_condensate or not self._model.compiled_nonlinear():
+        is_between = self._adams and self._adams.rest_of_step
+        if count < 2 or minds_condensate or is_between or not self._model.compiled_nonlinear():
             return self.step_toward(end, exact=exact)
         self._step(self._time_step, count)
         return True

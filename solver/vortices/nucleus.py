@@ -1,5 +1,7 @@
 """How far a thermal field has gone toward nucleating a ring, a pair or a phase slip."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -46,3 +48,30 @@ class SaddleOverlap:
 
 def _pattern(part: NDArray, weights: NDArray) -> NDArray:
     return weights * part.conj() / (weights @ abs(part) ** 2)
+
+
+class PhaseDrop:
+    """The steepest fall of the phase along the flow, over a few widths of the soliton.
+
+    It is 0 in the uniform state and 1 on the saddle. A soliton's backflow fills the whole ring, so
+    the overlap with it would mostly see the longest phonons.
+    """
+
+    def __init__(self, model: Model, saddle: NDArray, speed: float) -> None:
+        zero, reach, size = model.modes.zero, model.modes.reaches[-1], model.shape[-1]
+        self._axial, self._numbers = (
+            slice(zero - reach, zero + reach + 1),
+            np.r_[-reach : reach + 1],
+        )
+        self._spectrum, self._sign = np.zeros(size, complex), math.copysign(1, speed)
+        width = 3 * model.coherence_length / math.sqrt(1 - (speed / model.sound_speed) ** 2)
+        self._weights = 1 / (1 + (width * np.fft.rfftfreq(size, 1 / model.resolution)) ** 2)
+        self._weights /= self.of(saddle)
+
+    def of(self, amplitudes: NDArray) -> float:
+        self._spectrum[self._numbers] = amplitudes[self._axial]
+        psi = np.fft.ifft(self._spectrum)
+        falls = -self._sign * np.angle(np.roll(psi, -1) * psi.conj())
+        if falls.sum() < -np.pi:  # it has just slipped, and the fall goes on beyond half a turn
+            falls[falls.argmin()] += 2 * np.pi
+        return float(np.fft.irfft(np.fft.rfft(falls) * self._weights).max())

@@ -14,7 +14,7 @@ CRITICAL = 0.1  # how far the density lies above the weak-coupling value, in ρ_
 
 
 def stiffness(excess, aspect):
-    """By the flow's one equation, with its constant κ linear in the distance from the transition."""
+    """By the flow's one equation, whose constant κ is linear in the distance."""
     kappa = 1 + 0.04 * (excess - CRITICAL)
     flow = solve_ivp(
         lambda _, k: -4 * k**2 * (1 / k + np.log(k) - kappa),
@@ -112,4 +112,4 @@ def test_small_planes_have_their_transition_near_the_published_density(compute, 
     fit.save_plot(tmp_path / "bkt.png")
     assert list(analyses(Survey(runs))) == ["bkt"]
     with pytest.raises(tgpe.FitError, match="do not suffice"):
-        tgpe.figure("fig1", runs)
+        tgpe.figure("fig-1", runs)

@@ -256,9 +256,10 @@ class Sheet(tgpe.AnyBoxExperiment):
 
 def test_a_users_experiment_is_a_cube_unless_it_opts_in(threads, tmp_path):
     def run(experiment, **parameters):
-        study = {"name": "last", "experiment": experiment, "parameters": parameters}
+        name = str(len([*tmp_path.rglob("*.zip")]))
+        study = {"name": name, "experiment": experiment, "parameters": parameters}
         return next(
-            iter(tgpe.run(study, tmp_path, client=threads, progress=False).search(study="last"))
+            iter(tgpe.run(study, tmp_path, client=threads, progress=False).search(study=name))
         )
 
     own = run(Fractal, resolution=8)
