@@ -32,6 +32,8 @@ FITS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "specific-heat-single": ("specific-heat", "study=specific-heat-single resolution=64", _TIED),
     "specific-heat-density": ("specific-heat", "study=specific-heat-double hold=density", _TIED),
     "specific-heat-pressure": ("specific-heat", "study=specific-heat-double hold=pressure", _TIED),
+    "bkt": ("bkt", "study=bkt", {}),
+    "phase-slips": ("arrhenius", "study=phase-slips", {}),
     "counterflow-momentum": ("normal-density", "study=counterflow-momentum", {}),
     "normal-density": ("normal-density", "study=normal-density", {}),
     "kelvin": ("kelvin", "study=ring-radii", {}),

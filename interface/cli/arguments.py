@@ -134,7 +134,7 @@ def _remove(parser: _Parser) -> None:
 def _export(parser: _Parser) -> None:
     parser.add_argument("terms", nargs="*", metavar="TERM", help=_TERMS)
     parser.add_catalog()
-    formats = "rows: .csv, .parquet; all data: .nc; one run's field: .vti; its vortex lines: .vtp"
+    formats = "rows: .csv, .parquet; all data: .nc; one run's field: .vti; its vortices: .vtp"
     parser.add_argument("--output", required=True, metavar="FILE", help=formats)
 
 

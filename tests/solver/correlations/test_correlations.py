@@ -76,7 +76,7 @@ def with_error(values):
 @pytest.mark.parametrize("box", [{"resolution": 48, "dimension": 2}, {"resolution": 24}])
 def test_the_superfluid_density_vanishes_in_the_normal_gas(box):
     model = Model(**box, projector="single")
-    found = batches(model, 12, 150)
+    found = batches(model, 12, 300)
     mean, error = with_error([superfluid_density(states, 12) for states in found])
     assert abs(mean) < 3 * error < 0.05
 
