@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.box import ASPECTS, BOX_PARAMETERS, CUBE_SETTINGS, Box, box_in
+from tgpe.solver.box import BOX_PARAMETERS, CUBE_SETTINGS, Box, box_in
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels import Kernel, make_kernel
 from tgpe.solver.kernels.vector import VectorKernel
@@ -76,6 +76,12 @@ class Model:
     `mode_count` counts those.
     """
 
+    box: Box
+    dimension: int
+    shape: tuple[int, ...]
+    lengths: tuple[float, ...]
+    volume: float
+
     def __init__(
         self,
         resolution: int,
@@ -140,9 +146,9 @@ class Model:
         return own | self.box.settings
 
     def _take_box(self, box: Box) -> None:
-        self.box, self.dimension, self.volume = box, box.dimension, box.volume
-        self.shape, self.lengths = box.shape, box.lengths
-        self.aspect_x, self.aspect_y, self.aspect_z = (box.settings[name] for name in ASPECTS)
+        """Past any property that a subclass has of such a name."""
+        vars(self).update(box.settings, box=box, shape=box.shape)
+        vars(self).update(lengths=box.lengths, volume=box.volume)
 
     def _checked_kmax(self, kmax: float | None) -> float:
         limit = largest_kmax(self.resolution, self.projector)

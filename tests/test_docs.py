@@ -50,6 +50,11 @@ def test_the_examples_run(cli):
 
 
 @pytest.mark.long
+def test_the_example_of_a_plane_runs(cli):
+    assert "coarse_vortex_count" in run_examples(cli, "plane.toml", "boxes")
+
+
+@pytest.mark.long
 def test_a_chain_is_analysed_bundled_and_computed_again(cli, python, tmp_path):
     page = DOCS / "analysis.md"
     warm, onward = blocks(page, "toml")

@@ -15,7 +15,7 @@ _KEPT_VARIANCE = {1: 3 / 4, 2: 1 - 3 * math.sqrt(3) / (4 * math.pi), 3: 15 / 32}
 
 def highest_energy(model: Model) -> float:
     """About the energy of equally full modes at density 1, which is an infinite temperature."""
-    variance = _KEPT_VARIANCE[np.count_nonzero(model.modes.reaches)]
+    variance = _KEPT_VARIANCE[sum(map(bool, model.modes.reaches))]
     quartic = model.sound_speed**2 / 2 * (variance if model.projector == "double" else 1)
     return 2 * model.alpha**2 * model.modes.mean_k2 + quartic
 

@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def _varying_along(model: Model, axes: tuple[int, ...], speed: float) -> SteadyS
     saddle = _soliton(lower, speed) if len(axes) == 1 else nucleus_of_speed(lower, speed)
     others = tuple(set(range(model.dimension)) - set(axes))
     field = np.broadcast_to(np.expand_dims(saddle.state.to_field(), others), model.shape)
-    return SteadyState(**vars(saddle) | {"state": State.from_field(exact, field)})
+    return replace(saddle, state=State.from_field(exact, field))
 
 
 def _soliton(model: Model, speed: float) -> SteadyState:

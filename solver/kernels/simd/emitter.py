@@ -6,14 +6,14 @@ imaginary parts. A pointer to a spectrum points at its k = 0, with negative k be
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from llvmlite import ir
 
 from tgpe.solver.kernels.simd.arithmetic import Complex, Real
 
 INT64, INT32 = ir.IntType(64), ir.IntType(32)
-Index = int | ir.Value
+Index: TypeAlias = int | ir.Value
 
 
 class Axis(NamedTuple):

@@ -226,3 +226,28 @@ def test_a_holder_of_the_token_can_download(catalog, dashboard, browser):
         with page.expect_download() as download:
             page.get_by_text("Download CSV").click()
         assert len(list(csv.DictReader(Path(download.value.path()).read_text().splitlines()))) == 17
+
+
+def test_a_plane_and_a_long_box_show_their_fields(
+    add_study, dashboard, visit, wait_until, tmp_path
+):
+    warm = {"resolution": 16, "temperature": 3, "duration": 20, "store_field": True}
+    add_study(tmp_path, "plane", "equilibrium", **warm, dimension=2, aspect_x=2)
+    add_study(tmp_path, "cigar", "equilibrium", **warm, aspect_z=2)
+    with dashboard(tmp_path) as url, visit(url) as page:
+        open_only_run(page, "plane")
+        expect(page.get_by_text("32 × 16, T = 3")).to_be_visible()
+        page.locator(".bk-tab", has_text="Density").click()
+        drawn(page, wait_until, "Image", lambda found: found == [[32 * 16]])
+        page.locator(".bk-tab", has_text="Vortices").click()
+        drawn(
+            page,
+            wait_until,
+            "Scatter",
+            lambda found: len(found[-1]) == len(found[-2]) > 5 if found[1:] else False,
+        )
+        open_only_run(page, "cigar")
+        page.locator(".bk-tab", has_text="Density").click()
+        drawn(page, wait_until, "Image", lambda found: found == [[16 * 32]])
+        page.get_by_label("plane across").select_option("z")
+        drawn(page, wait_until, "Image", lambda found: found == [[16 * 16]])
