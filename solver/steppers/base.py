@@ -146,7 +146,12 @@ class Stepper(Resumable, ABC):
         It ends no later than with the first step that reaches `pause_at`. If it `minds_condensate`,
         it also ends with the first after which the condensate may not be fullest.
         """
-        return self.step_toward(end, exact=exact)
+        took_several = self._take_several(end, pause_at, exact, minds_condensate)
+        return took_several or self.step_toward(end, exact=exact)
+
+    def _take_several(self, end: float, pause_at: float, exact: bool, watches: bool) -> bool:
+        """Returns whether it could."""
+        return False
 
     def _steps_at_once(self, kind: type["Stepper"], until: float, evaluations: int) -> int:
         """How many to take in one call, of which only the last may reach that time."""

@@ -148,19 +148,12 @@ class SGLE(Sampler):
         step, self._shorter_step = self._shorter_step or self._time_step, 0.0
         self._take_steps(step, 1, (0, 0))
 
-    def hurry_toward(
-        self,
-        end: float,
-        *,
-        exact: bool = False,
-        pause_at: float = math.inf,
-        minds_condensate: bool = False,
-    ) -> bool:
+    def _take_several(self, end: float, pause_at: float, exact: bool, watches: bool) -> bool:
         count = self._steps_at_once(SGLE, min(end, pause_at), evaluations=1)
         needs_totals = self._bath.hold == "pressure" and not self._is_frozen
         if count < 2 or exact or needs_totals or not (entry := self._model.compiled_nonlinear()):
-            return self.step_toward(end, exact=exact)
-        watched = self._model.modes.zero if minds_condensate else -1
+            return False
+        watched = self._model.modes.zero if watches else -1
         self._take_steps(self._time_step, count, entry, watched)
         return True
 

@@ -1,6 +1,5 @@
 """The truncated Gross–Pitaevskii equation."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -130,21 +129,14 @@ class TGPE(Stepper):
         self._step(left)
         return True
 
-    def hurry_toward(
-        self,
-        end: float,
-        *,
-        exact: bool = False,
-        pause_at: float = math.inf,
-        minds_condensate: bool = False,
-    ) -> bool:
+    def _take_several(self, end: float, pause_at: float, exact: bool, watches: bool) -> bool:
         until = min(end - self._time_step, pause_at)  # the last step may have to be cut
         count = self._steps_at_once(
             TGPE, until, evaluations=2 if self._adams else len(self._slopes)
         )
         is_between = self._adams and self._adams.rest_of_step
-        if count < 2 or minds_condensate or is_between or not self._model.compiled_nonlinear():
-            return self.step_toward(end, exact=exact)
+        if count < 2 or watches or is_between or not self._model.compiled_nonlinear():
+            return False
         self._step(self._time_step, count)
         return True
 
