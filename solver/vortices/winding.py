@@ -8,7 +8,9 @@ from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.vortices.sampling import smoothing
 
-_FIRST_SAMPLING, _FINEST_SAMPLING, _MOST_POINTS = 8, 2048, 2**21  # the first two are for each mode
+_POINTS_PER_MODE, _STENCIL, _FINER = 4, np.arange(-3, 5), np.linspace(0, 1, 33)
+# From the points of the stencil to those between its middle two, by Lagrange's polynomial.
+_REFINING = np.linalg.solve(np.vander(_STENCIL).T, np.vander(_FINER, len(_STENCIL)).T)
 
 
 class Winding:
@@ -23,19 +25,18 @@ class Winding:
         self._factors = smoothing(model, coarse_graining)[self._axial]
 
     def of(self, amplitudes: NDArray) -> int:
-        """The grid is refined until no step of the phase is near half a turn."""
         axial = amplitudes[self._axial] * self._factors
         if not np.isfinite(axial).all():
             raise ParameterError("The field holds NaN or infinite values.")
-        size = 1 << (_FIRST_SAMPLING * len(axial) // 2).bit_length()
-        while True:
-            spectrum = np.zeros(size, complex)
-            spectrum[self._numbers] = axial
-            psi = np.fft.ifft(spectrum)
-            steps = np.angle(np.roll(psi, -1) * psi.conj())
-            if abs(steps).max() < 2 or size >= min(_MOST_POINTS, _FINEST_SAMPLING * len(axial)):
-                return round(steps.sum() / (2 * np.pi))
-            size *= 4
+        spectrum = np.zeros(1 << (_POINTS_PER_MODE * len(axial)).bit_length(), complex)
+        spectrum[self._numbers] = axial
+        psi = np.fft.ifft(spectrum)
+        steps = np.angle(np.roll(psi, -1) * psi.conj())
+        # Near a zero of the density, a straight step may pass it on the wrong side.
+        near = np.flatnonzero(abs(steps) > 1)
+        finer = psi[(near[:, None] + _STENCIL) % psi.size] @ _REFINING
+        steps[near] = np.angle(finer[:, 1:] * finer[:, :-1].conj()).sum(axis=1)
+        return round(steps.sum() / (2 * np.pi))
 
 
 def winding_number(state: State, coarse_graining: float = 0.0) -> int:

@@ -52,12 +52,11 @@ def test_coarse_graining_leaves_out_only_close_pairs():
     np.testing.assert_allclose(point_vortices(state, 0.2).positions[:, 0], [1, 3], atol=0.03)
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_the_winding_counts_the_roots_inside_the_circle(rough_state, seed):
+def test_the_winding_counts_the_roots_inside_the_circle():
     model = Model(32, dimension=1, aspect_x=1.5)
-    amplitudes = np.random.default_rng(seed).normal(size=(model.mode_count, 2)) @ [1, 1j]
-    inside = (abs(np.roots(amplitudes[::-1])) < 1).sum()
-    assert winding_number(State(model, amplitudes)) == inside - model.mode_count // 2
+    for amplitudes in np.random.default_rng(0).normal(size=(500, model.mode_count, 2)) @ [1, 1j]:
+        inside = (abs(np.roots(amplitudes[::-1])) < 1).sum()
+        assert winding_number(State(model, amplitudes)) == inside - model.mode_count // 2
 
 
 def test_a_cigar_winds_along_its_last_axis():
