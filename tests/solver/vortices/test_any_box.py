@@ -55,8 +55,9 @@ def test_coarse_graining_leaves_out_only_close_pairs():
 def test_the_winding_counts_the_roots_inside_the_circle():
     model = Model(32, dimension=1, aspect_x=1.5)
     for amplitudes in np.random.default_rng(0).normal(size=(500, model.mode_count, 2)) @ [1, 1j]:
-        inside = (abs(np.roots(amplitudes[::-1])) < 1).sum()
-        assert winding_number(State(model, amplitudes)) == inside - model.mode_count // 2
+        radii, found = abs(np.roots(amplitudes[::-1])), winding_number(State(model, amplitudes))
+        # A root on the circle is a zero of the density, where the winding has no value.
+        assert (radii < 1 - 1e-5).sum() <= found + model.mode_count // 2 <= (radii < 1 + 1e-5).sum()
 
 
 def test_a_cigar_winds_along_its_last_axis():
