@@ -16,6 +16,7 @@ from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import count_runs, drop_without_error
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.result import Fit, Parameter, finding
+from tgpe.common.wording import count
 from tgpe.solver.theory import plane
 
 
@@ -158,7 +159,7 @@ def _sizes(scan: Scan, solution: Solution) -> list[dict[str, Any]]:
 
 def _cautions(scan: Scan, variants: list[dict[str, Any]], far: int) -> list[str]:
     model = scan.largest
-    notes = [f"{far} points lie beyond lowest or highest. They are drawn, but not fitted."] * bool(
+    notes = [f"Drawn but not fitted, as beyond lowest or highest: {count(far, 'point')}."] * bool(
         far
     )
     if scan.table["size"].nunique() < 4:
