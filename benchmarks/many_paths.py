@@ -1,8 +1,9 @@
 """200 SGLE runs at 128², from the prompt to their averages: tgpe and XMDS2's multi-path driver.
 
-Both warm ψ = 1 at fixed μ for twice the slowest time, on all cores. The bias is that of the
-equipartition identity in the second half. tgpe takes its default step. XMDS2 takes the cheapest of
-its schemes and steps whose bias is within 0.3%, and its compiling and planning are not counted.
+Both warm ψ = 1 at fixed μ for twice the slowest time, on all cores and at tgpe's default step. The
+bias is that of the equipartition identity in the second half. XMDS2's own schemes are far more
+biased at that step, as a few paths show. So it is given tgpe's scheme, as an Euler step that
+remembers its last noise. Its compiling and planning are not counted.
 Debian's xmds2, libfftw3-dev, libhdf5-dev, libopenmpi-dev and openmpi-bin supply it.
 
 Run it on an idle machine: python benchmarks/many_paths.py [PATHS]
@@ -27,9 +28,14 @@ from tgpe.solver import Model
 from tgpe.solver.kernels.simd.loader import host_cpu
 
 MODEL = Model(128, dimension=2, projector="single")
-TEMPERATURE, MU, DURATION, SAMPLES, BIAS = 0.8, 4.0, 30, 60, 0.003
+TEMPERATURE, MU, DURATION, SAMPLES = 0.8, 4.0, 30, 60
 CORES = len(os.sched_getaffinity(0))
-SCHEMES = ('algorithm="RK4"', 'algorithm="SI" iterations="3"', 'algorithm="SI" iterations="2"')
+# XMDS2's algorithm, and the noise of a step.
+SCHEMES = {
+    "RK4": ('algorithm="RK4"', "eta"),
+    "SI": ('algorithm="SI"', "eta"),
+    "with our scheme": ('algorithm="SI" iterations="1"', "0.5 * (eta + last)"),
+}
 
 STUDY = f"""experiment = "evolve"
 [parameters]
@@ -52,6 +58,7 @@ print(float(runs["time_step"].mean()) if "time_step" in runs else runs.attrs["ti
 
 class Outcome(NamedTuple):
     name: str
+    paths: int
     seconds: float
     step: float
     bias: float
@@ -60,9 +67,7 @@ class Outcome(NamedTuple):
 
     def __str__(self) -> str:
         bias = f"{100 * self.bias:+.2f} ± {100 * self.bias_error:.2f}%"
-        return (
-            f"| {self.name} | {self.step:.4f} | {bias} | {self.density:.4f} | {self.seconds:.1f} |"
-        )
+        return f"| {self.name} | {self.paths} | {bias} | {self.density:.4f} | {self.seconds:.1f} |"
 
 
 def run(folder: str, *command: str) -> tuple[str, float]:
@@ -82,10 +87,10 @@ def ours(paths: int) -> Outcome:
         text, averaging = run(folder, sys.executable, "-c", AVERAGING)
     identity, error, density, _, step = map(float, text.split())
     bias = identity / TEMPERATURE - 1
-    return Outcome("tgpe", running + averaging, step, bias, error / TEMPERATURE, density)
+    return Outcome("tgpe", paths, running + averaging, step, bias, error / TEMPERATURE, density)
 
 
-def xmds(scheme: str, steps: int, paths: int, samples: int = SAMPLES) -> Outcome:
+def xmds(scheme: str, steps: int, paths: int) -> Outcome:
     script = string.Template(Path(__file__).with_name("sgle_paths.xmds").read_text()).substitute(
         size=MODEL.resolution,
         kmax=MODEL.kmax,
@@ -94,11 +99,11 @@ def xmds(scheme: str, steps: int, paths: int, samples: int = SAMPLES) -> Outcome
         volume=MODEL.volume,
         growth=MU / (2 * MODEL.alpha),
         noise=math.sqrt(TEMPERATURE / (MODEL.alpha * MODEL.mode_count)),
-        algorithm=scheme,
-        balance="sinh(z) / z" if "SI" in scheme else "z / 2 / tanh(z / 2)",
+        algorithm=SCHEMES[scheme][0],
+        draw=SCHEMES[scheme][1],
         duration=float(DURATION),
         steps=steps,
-        samples=samples,
+        samples=SAMPLES,
         paths=paths,
     )
     with tempfile.TemporaryDirectory() as folder:
@@ -108,37 +113,25 @@ def xmds(scheme: str, steps: int, paths: int, samples: int = SAMPLES) -> Outcome
         _, seconds = run(folder, "mpirun", *on_this_machine, "-np", str(CORES), "./peer")
         with h5py.File(Path(folder, "peer.h5")) as file:
             names = ("density", "gradient", "quartic")
-            density, gradient, quartic = (file[f"1/mean_{x}"][samples // 2 :] for x in names)
+            density, gradient, quartic = (file[f"1/mean_{x}"][SAMPLES // 2 :] for x in names)
     biases: NDArray = (gradient + 2 * quartic - MU * density) / TEMPERATURE - 1
-    name = "XMDS2 " + " ".join(scheme.split('"')[1::2])
     error = biases.std() / math.sqrt(biases.size)
-    return Outcome(name, seconds, DURATION / steps, biases.mean(), error, density.mean())
-
-
-def cheapest() -> tuple[str, int]:
-    """From a few paths with many samples, at ever shorter steps."""
-    found = {}
-    for scheme in SCHEMES:
-        for steps in (2400, 3600, 4800, 6000, 7800, 9600, 12000, 15000, 19200):
-            print(trial := xmds(scheme, steps, 4 * CORES, samples=600), flush=True)
-            if abs(trial.bias) <= BIAS:
-                found[scheme, steps] = trial.seconds
-                break
-            if trial.seconds > min(found.values(), default=math.inf):
-                break
-    return min(found, key=found.__getitem__)
+    return Outcome(
+        f"XMDS2 {scheme}", paths, seconds, DURATION / steps, biases.mean(), error, density.mean()
+    )
 
 
 def main() -> None:
     if not (shutil.which("xmds2") and shutil.which("mpirun")):
         sys.exit("This needs XMDS2 and MPI: see the top of this file.")
     paths = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    heading = "| solver | step | bias | density | seconds |\n|---|---|---|---|---|"
-    print(f"CPU: {host_cpu()[0]}, {CORES} cores.\n\nChoosing XMDS2's scheme:\n\n{heading}")
-    scheme, steps = cheapest()
-    ours(CORES)  # so that the kernel is compiled
-    first, theirs, second = ours(paths), xmds(scheme, steps, paths), ours(paths)
-    print(f"\n{paths} paths:\n\n{heading}\n{first}\n{theirs}\n{second}")
+    print(f"CPU: {host_cpu()[0]}, {CORES} cores.\n")
+    print(f"| solver | paths | bias | density | seconds |\n{'|---' * 5}|")
+    steps = round(DURATION / ours(CORES).step)  # which also compiles our kernel
+    for scheme in SCHEMES:  # and this lets FFTW plan
+        print(xmds(scheme, steps, CORES), flush=True)
+    first, theirs, second = ours(paths), xmds("with our scheme", steps, paths), ours(paths)
+    print(first, theirs, second, sep="\n")
     ratio = theirs.seconds / max(first.seconds, second.seconds)
     print(f"\nXMDS2 over the slower of tgpe's two: {ratio:.1f} (3{', missed' * (ratio < 3)})")
 
