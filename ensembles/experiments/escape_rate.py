@@ -21,7 +21,7 @@ from tgpe.solver.resumable import Saved
 from tgpe.solver.state import State
 from tgpe.solver.statistics.forward_flux import ESCAPED, ForwardFlux
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
-from tgpe.solver.theory.nucleation import rough_log_wait
+from tgpe.solver.vortices.barriers import rough_log_wait
 from tgpe.solver.vortices.nucleus import PhaseDrop, SaddleOverlap
 
 if TYPE_CHECKING:

@@ -12,10 +12,9 @@ from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVort
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.initial_states import steady_vortices
 from tgpe.solver.model import Model
-from tgpe.solver.theory.rings import ring_speed
 from tgpe.solver.vortices.following import RingFollower, kelvin_amplitudes
 from tgpe.solver.vortices.lines import vortex_lines
-from tgpe.solver.vortices.thin_ring import ring_momentum
+from tgpe.solver.vortices.thin_ring import ring_momentum, ring_speed
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -21,9 +21,9 @@ from tgpe.solver.initial_states.saddles import barrier_of, nucleus_dimension, st
 from tgpe.solver.initial_states.steady_vortices import check_speed
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.theory.rings import thin_ring_slope
 from tgpe.solver.vortices.lines import nearest_image, vortex_lines
 from tgpe.solver.vortices.points import point_vortices
+from tgpe.solver.vortices.thin_ring import thin_ring_slope
 
 if TYPE_CHECKING:
     import xarray as xr

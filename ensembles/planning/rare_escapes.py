@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.escape import Escape
 from tgpe.solver.initial_states.steady_vortices import slowest_speed
-from tgpe.solver.theory.nucleation import rough_log_wait
+from tgpe.solver.vortices.barriers import rough_log_wait
 
 _LONG_WAIT, _LONG_LIMIT = 3e6, 1e9  # evaluations of one run: as expected, and up to max_time
 QUICKER_WAY = (

@@ -14,7 +14,7 @@ from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
 from tgpe.solver.initial_states.steady_vortices import check_speed, moving_at, nucleus_of_speed
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.theory.nucleation import open_fluid_barrier
+from tgpe.solver.vortices.barriers import open_fluid_barrier
 
 
 def barrier_of(saddle: SteadyState) -> float:

@@ -15,7 +15,7 @@ from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Fit, Parameter, finding, is_determined
 from tgpe.solver.initial_states.steady_vortices import NUCLEI
-from tgpe.solver.theory.rings import thin_ring_slope
+from tgpe.solver.vortices.thin_ring import thin_ring_slope
 
 _FEWEST_COLD = 3  # temperatures
 _COUNTS = ("step", "sweep", "cycle", "iteration", "frame")  # units of time that convert to no other

@@ -17,7 +17,7 @@ from tgpe.analysis.fits.realizations import drop_unmeasured
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.solver.model import Model
-from tgpe.solver.theory.rings import ring_speed
+from tgpe.solver.vortices.thin_ring import ring_speed
 
 _FEWEST_RECORDS = 3 * kelvin_modes.LAGS
 _COLUMNS = kelvin_modes.Spectrum._fields

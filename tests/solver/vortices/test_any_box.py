@@ -12,7 +12,7 @@ from tgpe.solver import (
     winding_number,
 )
 from tgpe.solver.initial_states.saddles import barrier_of, nucleus_dimension, steady_saddle
-from tgpe.solver.theory.nucleation import open_fluid_barrier
+from tgpe.solver.vortices.barriers import open_fluid_barrier
 
 
 def positions(model):

@@ -18,6 +18,7 @@ from tgpe.solver.initial_states.newton import SteadyProblem
 from tgpe.solver.theory import rings
 from tgpe.solver.vortices.following import LatticeFollower, kelvin_amplitudes
 from tgpe.solver.vortices.lines import nearest_image
+from tgpe.solver.vortices.thin_ring import ring_momentum
 
 MODEL = Model(32)
 SPACING = 2 * np.pi / 32
@@ -51,9 +52,7 @@ def test_a_ring_has_the_asked_momentum_and_the_speed_de_dp():
     assert (high.energy - low.energy) / (high.momentum - low.momentum) == pytest.approx(
         middle.speed, rel=1e-4
     )
-    assert measure(middle.state).momentum * MODEL.volume == pytest.approx(
-        rings.ring_momentum(MODEL, 1)
-    )
+    assert measure(middle.state).momentum * MODEL.volume == pytest.approx(ring_momentum(MODEL, 1))
     assert vortex_lines(middle.state)[0].radius == pytest.approx(1, rel=0.03)
 
 

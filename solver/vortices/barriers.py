@@ -3,7 +3,7 @@
 import math
 
 from tgpe.solver.model import Model
-from tgpe.solver.theory.rings import thin_ring_slope
+from tgpe.solver.vortices.thin_ring import thin_ring_slope
 
 
 def open_fluid_barrier(model: Model, counterflow: float, dimension: int) -> float:
