@@ -76,8 +76,8 @@ def correlation_length(states: States) -> float:
 def superfluid_density(states: States, temperature: float) -> float:
     """The longitudinal less the transverse current correlation as k → 0.
 
-    The states must be samples of the equilibrium at that temperature. Each adds a noise of the
-    order of the normal density.
+    The states must be samples of the equilibrium at that temperature. One sample's noise is of
+    the order of the density, so it takes thousands.
     """
     require_positive("temperature", temperature)
     currents, series = _series(states, Currents, Currents.of)

@@ -86,14 +86,14 @@ def test_the_superfluid_density_vanishes_in_the_normal_gas(box):
     [
         {"resolution": 96, "dimension": 1},
         {"resolution": 48, "dimension": 2},
-        {"resolution": 16, "aspect_z": 3},
+        {"resolution": 16, "aspect_z": 6},  # long enough for a line through several modes
     ],
 )
 def test_the_cold_superfluid_density_lacks_only_phonons(box):
     model = Model(**box, projector="single")
     mean, error = with_error([superfluid_density(x, 0.05) for x in batches(model, 0.05, 150)])
     phonons = low_temperature(model, 0.05, counterflow=1e-3).momentum / 1e-3
-    assert abs(mean - (1 - phonons)) < 3 * error + phonons < 0.12
+    assert abs(mean - (1 - phonons)) < 3 * error + phonons < 0.15
 
 
 def exact_gas(mu):

@@ -4,22 +4,24 @@ import pytest
 from scipy.constants import Boltzmann, hbar, pi
 
 from tgpe.solver import Model, ParameterError
-from tgpe.solver.theory import BoseGas, low_temperature, rings
+from tgpe.solver.theory import BoseGas, low_temperature
+from tgpe.solver.vortices import thin_ring
 
 
 def test_a_ring_moves_at_the_derivative_of_its_energy_by_its_momentum():
     model = Model(64)
     energy, momentum = (
-        f(model, 1.0001) - f(model, 0.9999) for f in (rings.ring_energy, rings.ring_momentum)
+        f(model, 1.0001) - f(model, 0.9999)
+        for f in (thin_ring.ring_energy, thin_ring.ring_momentum)
     )
-    assert energy / momentum == pytest.approx(rings.ring_speed(model, 1), rel=1e-6)
-    assert rings.ring_radius(model, -rings.ring_speed(model, 1)) == pytest.approx(1)
+    assert energy / momentum == pytest.approx(thin_ring.ring_speed(model, 1), rel=1e-6)
+    assert thin_ring.ring_radius(model, -thin_ring.ring_speed(model, 1)) == pytest.approx(1)
 
 
 def test_the_thin_ring_slope():
-    assert rings.thin_ring_slope(Model(32), 1.4) == pytest.approx(3.32, abs=0.005)
-    assert rings.thin_ring_slope(Model(32), 0) is None
-    assert rings.thin_ring_slope(Model(32), 5) is None
+    assert thin_ring.thin_ring_slope(Model(32), 1.4) == pytest.approx(3.32, abs=0.005)
+    assert thin_ring.thin_ring_slope(Model(32), 0) is None
+    assert thin_ring.thin_ring_slope(Model(32), 5) is None
 
 
 @pytest.mark.parametrize("hold", ["density", "pressure", "chemical_potential"])
