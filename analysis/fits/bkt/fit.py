@@ -56,13 +56,20 @@ class Bkt(FitModel):
         count_runs(data, "superfluid_density")
         drop_without_error(data, "superfluid_density")
         whole = scan_of(data)
+        data.notes += [
+            f"With no column {name}, ρ_T is that of the default, {whole.largest.settings[name]}."
+            for name in ("projector", "coherence_length", "sound_speed")
+            if not data.has(name)
+        ]
         near = whole.table["value"].between(self.lowest, self.highest)
         scan = replace(whole, table=whole.table[near])
         on_largest = (scan.table["size"] == scan.table["size"].max()).sum()
         if on_largest < 2 or (solution := scan.points.fit()) is None:
+            least, most = whole.table["value"].agg(["min", "max"])
             raise FitError(
                 f"{near.sum()} points have ρ_s/ρ_T from {self.lowest:g} to {self.highest:g}. The "
-                "fit needs six, on two sizes or more, and two of them on the largest. Add some."
+                "fit needs six, on two sizes or more, and two of them on the largest. These runs "
+                f"span {least:.2g} to {most:.2g}, and colder or denser ones lie higher."
             )
         if (
             not whole.table["distance"].min()

@@ -64,6 +64,9 @@ def test_the_transition_and_the_jump_are_found_within_their_errors():
         assert fit.goodness_of_fit["p_value"] > 0.005
     # Where ρ_s of the largest size crosses the jump is well off.
     assert fit.tables["sizes"][-1]["superfluid"].value > 4.4
+    assert [note for note in fit.notes if "default" in note] == [
+        "With no column sound_speed, ρ_T is that of the default, 2.0."
+    ]
 
 
 @pytest.mark.parametrize(
@@ -80,6 +83,11 @@ def test_the_transition_and_the_jump_are_found_within_their_errors():
         ),
         (lambda rows: rows[rows["temperature"] < 13.9], "outside of these runs"),
         (lambda rows: rows.assign(counterflow=0.1), "no counterflow"),
+        (lambda rows: rows.assign(superfluid_density=0.1), "span 0.9. to 1.1, and colder"),
+        (
+            lambda rows: rows.assign(coherence_length=[0.375] * (len(rows) - 1) + ["#N/A!"]),
+            "coherence_length is '#N/A!', but must be a number",
+        ),
     ],
 )
 def test_runs_that_cannot_show_it_are_refused(change, words):
