@@ -167,7 +167,9 @@ class Data(Columns):
         settings = self.shared(*MODEL_PARAMETERS)
         if "resolution" not in settings or "temperature" in self.units_of_results:
             return None
-        self._require_model_numbers()
+        for name in settings:
+            if name != "projector":
+                self.where(self.rows[name].notna().to_numpy()).numbers(name)
         # A table has rounded its kmax, perhaps up beyond the limit.
         kmax = settings.pop("kmax", None)
         try:
@@ -178,16 +180,10 @@ class Data(Columns):
         except (ParameterError, TypeError) as error:
             raise FitError(f"{self._name} does not describe a model: {error}") from None
 
-    def _require_model_numbers(self) -> None:
-        for name in filter(self.has, MODEL_PARAMETERS):
-            if name != "projector":
-                self.where(self.rows[name].notna().to_numpy()).numbers(name)
-
     def models(self) -> list[Model]:
         """The model of each row."""
         self.numbers("resolution")
         self.numbers("temperature")
-        self._require_model_numbers()
         settings = self.rows[[column for column in MODEL_PARAMETERS if self.has(column)]]
         kinds = settings.groupby(list(settings), dropna=False).ngroup().to_numpy()
         models: dict[int, Any] = {kind: self.where(kinds == kind).model() for kind in set(kinds)}
