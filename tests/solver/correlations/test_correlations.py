@@ -91,9 +91,9 @@ def test_the_superfluid_density_vanishes_in_the_normal_gas(box):
 )
 def test_the_cold_superfluid_density_lacks_only_phonons(box):
     model = Model(**box, projector="single")
-    mean, error = with_error([superfluid_density(x, 0.05) for x in batches(model, 0.05, 150)])
+    mean, error = with_error([superfluid_density(x, 0.05) for x in batches(model, 0.05, 300)])
     phonons = low_temperature(model, 0.05, counterflow=1e-3).momentum / 1e-3
-    assert abs(mean - (1 - phonons)) < 3 * error + phonons < 0.15
+    assert abs(mean - (1 - phonons)) < 3 * error + phonons < 0.12
 
 
 def exact_gas(mu):
