@@ -7,7 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -29,11 +29,36 @@ _CONSTANTS = {"pi": math.pi, "π": math.pi}
 _SIGNS = str.maketrans({"^": "**", "×": "*", "·": "*", "²": "**2", "³": "**3", "–": "-"})
 _ALLOWED = "Use numbers, names, + - * / **, brackets and functions such as exp(x)."
 
+# A number, a name, or the name of a NumPy function followed by the trees that it takes.
+Tree: TypeAlias = Any
+
+
+def value_of(tree: Tree, values: Mapping[str, Any]) -> Any:
+    if isinstance(tree, tuple):
+        return getattr(np, tree[0])(*(value_of(part, values) for part in tree[1:]))
+    return values[tree] if isinstance(tree, str) else np.asarray(tree)[()]
+
+
+def names_in(tree: Tree) -> set[str]:
+    if isinstance(tree, tuple):
+        return set().union(*map(names_in, tree[1:]))
+    return {tree} if isinstance(tree, str) else set()
+
+
+def substituted(tree: Tree, trees: Mapping[str, Tree]) -> Tree:
+    """With these in place of their names, and what is then constant worked out."""
+    if not isinstance(tree, tuple):
+        return trees.get(tree, tree) if isinstance(tree, str) else tree
+    tree = (tree[0], *(substituted(part, trees) for part in tree[1:]))
+    with np.errstate(all="ignore"):
+        return tree if names_in(tree) else value_of(tree, {}).item()
+
 
 class Formula:
     """`names` are those that it needs values for, in the order in which they stand."""
 
-    def __init__(self, text: str, error: type[Exception]) -> None:
+    def __init__(self, text: str, error: type[Exception], *, is_complex: bool = False) -> None:
+        self._number_types = (int, float, complex) if is_complex else (int, float)
         self.text, self._error = " ".join(without_lookalikes(text).split()), error
         if len(self.text) > _LONGEST:
             raise self._refusal(f"is longer than the limit of {_LONGEST} characters.")
@@ -44,14 +69,15 @@ class Formula:
             raise self._refusal(f"has a #. {_ALLOWED}")
         try:
             with warnings.catch_warnings(action="ignore"):
-                self._tree = ast.parse(plain, mode="eval").body
+                node = ast.parse(plain, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise self._refusal("cannot be read. Is a * or a bracket missing?") from None
         self.names: list[str] = []
-        self._check(self._tree, 0)
+        self._check(node, 0)
+        self.tree = _tree(node)
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        return self._value(self._tree, values)
+        return value_of(self.tree, values)
 
     def _refusal(self, problem: str) -> Exception:
         return self._error(f"The formula {shortened(self.text)} {problem}")
@@ -61,7 +87,7 @@ class Formula:
             raise self._refusal(f"is nested over {_DEEPEST} deep.")
         parts: list[ast.expr]
         match node:
-            case ast.Constant(value) if type(value) in (int, float) and abs(value) < 1e308:  # type: ignore[arg-type]
+            case ast.Constant(value) if type(value) in self._number_types and abs(value) < 1e308:  # type: ignore[arg-type]
                 parts = []
             case ast.Name(name) if name in FUNCTIONS:
                 raise self._refusal(f"has the function {name} with no brackets after it.")
@@ -87,13 +113,14 @@ class Formula:
         for part in parts:
             self._check(part, depth + 1)
 
-    def _value(self, node: Any, values: Mapping[str, Any]) -> Any:
-        if isinstance(node, ast.Constant):
-            return np.float64(str(node.value))
-        if isinstance(node, ast.Name):
-            return _CONSTANTS.get(node.id) or values[node.id]
-        if isinstance(node, ast.Call):
-            name: Any = node.func
-            return FUNCTIONS[name.id][0](*(self._value(part, values) for part in node.args))
-        parts = [node.left, node.right] if isinstance(node, ast.BinOp) else [node.operand]
-        return _OPERATORS[type(node.op)](*(self._value(part, values) for part in parts))
+
+def _tree(node: Any) -> Tree:
+    if isinstance(node, ast.Constant):
+        return node.value if isinstance(node.value, complex) else float(str(node.value))
+    if isinstance(node, ast.Name):
+        return _CONSTANTS.get(node.id) or node.id
+    if isinstance(node, ast.Call):
+        name: Any = node.func
+        return FUNCTIONS[name.id][0].__name__, *map(_tree, node.args)
+    parts = [node.left, node.right] if isinstance(node, ast.BinOp) else [node.operand]
+    return _OPERATORS[type(node.op)].__name__, *map(_tree, parts)

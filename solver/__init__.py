@@ -11,12 +11,17 @@ from tgpe.solver.diagnostics.fluid import energy_spectra
 from tgpe.solver.diagnostics.spectra import EnergySpectra
 from tgpe.solver.diagnostics.totals import Totals, measure
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
+from tgpe.solver.gas.ground import GroundState, ground_state
+from tgpe.solver.gas.model import Gas, GasTotals
+from tgpe.solver.gas.starts import imprinted, wigner_state
 from tgpe.solver.initial_states.newton import SteadyState
 from tgpe.solver.initial_states.steady_vortices import steady_lattice, steady_ring
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import HMC
 from tgpe.solver.steppers.sgle import SGLE
+from tgpe.solver.steppers.spgpe.stepper import SPGPE
+from tgpe.solver.steppers.spgpe.thermal import thermal_state
 from tgpe.solver.steppers.tgpe import TGPE
 from tgpe.solver.vortices.lines import VortexLine, vortex_length, vortex_lines
 from tgpe.solver.vortices.points import PointVortices, point_vortices
@@ -25,10 +30,14 @@ from tgpe.solver.vortices.winding import winding_number
 __all__ = [
     "HMC",
     "SGLE",
+    "SPGPE",
     "TGPE",
     "ConvergenceError",
     "DivergenceError",
     "EnergySpectra",
+    "Gas",
+    "GasTotals",
+    "GroundState",
     "Model",
     "ParameterError",
     "PointVortices",
@@ -40,13 +49,17 @@ __all__ = [
     "energy_spectra",
     "g1",
     "g2",
+    "ground_state",
+    "imprinted",
     "measure",
     "momentum_distribution",
     "point_vortices",
     "steady_lattice",
     "steady_ring",
     "superfluid_density",
+    "thermal_state",
     "vortex_length",
     "vortex_lines",
+    "wigner_state",
     "winding_number",
 ]

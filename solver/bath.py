@@ -36,6 +36,7 @@ class Bath:
         hold: str = "density",
         hold_at: float | None = None,
     ) -> "Bath":
+        model.refuse_gas("This sampler", "the SPGPE or thermal_state")
         default = default_hold_at(hold, model.sound_speed)
         hold_at = default if hold_at is None else hold_at
         require_positive("temperature", temperature, or_zero=True)

@@ -24,11 +24,13 @@ _FEWEST_POINTS, _MOST_POINTS = 4, 65536  # along one axis
 class Box:
     """`shape` points along the axes x, y and z, or the first of them. `resolution` points span 2π.
 
-    Counterflow and momentum are along the last axis.
+    Given a `side`, they span that instead, and the origin is the box's centre. Counterflow and
+    momentum are along the last axis.
     """
 
     resolution: int
     shape: tuple[int, ...]
+    side: float | None = None
 
     @classmethod
     def checked(
@@ -75,15 +77,25 @@ class Box:
 
     @property
     def lengths(self) -> tuple[float, ...]:
-        return tuple(2 * math.pi * aspect for aspect in self.aspects)
+        return tuple((self.side or 2 * math.pi) * aspect for aspect in self.aspects)
+
+    @property
+    def periods(self) -> tuple[float, ...]:
+        """The lengths over 2π."""
+        return tuple(x / (2 * math.pi) for x in self.lengths) if self.side else self.aspects
+
+    @property
+    def corner(self) -> NDArray:
+        """Where the grid's first point lies."""
+        return np.multiply(self.lengths, -0.5 if self.side else 0.0)
 
     @property
     def spacing(self) -> float:
-        return 2 * math.pi / self.resolution
+        return (self.side or 2 * math.pi) / self.resolution
 
     @property
     def volume(self) -> float:
-        return (2 * math.pi) ** self.dimension * math.prod(self.aspects)
+        return (self.side or 2 * math.pi) ** self.dimension * math.prod(self.aspects)
 
     @property
     def points(self) -> int:
@@ -92,15 +104,18 @@ class Box:
     @property
     def smallest_wavenumber(self) -> float:
         """That of the longest wave."""
-        return 1 / max(self.aspects)
+        return 1 / max(self.periods)
 
     @property
     def is_cube(self) -> bool:
         """Of side 2π."""
-        return self.shape == (self.resolution,) * 3
+        return self.shape == (self.resolution,) * 3 and not self.side
 
     def positions(self) -> dict[str, NDArray]:
         """Of the grid's points along each axis."""
+        if self.side:
+            counts = zip(self.axes, self.shape, strict=True)
+            return {axis: (np.arange(n) - n // 2) * self.spacing for axis, n in counts}
         sides = zip(self.axes, self.lengths, self.shape, strict=True)
         return {axis: np.linspace(0, side, n, endpoint=False) for axis, side, n in sides}
 

@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -173,7 +174,18 @@ class Model:
                 f"{what} breaks the symmetries: use a model that is not symmetric."
             )
 
+    def refuse_gas(self, what: str, instead: str) -> None:
+        if self.box.side:
+            raise ParameterError(f"{what} is for a Model. For a Gas use {instead}.")
+
+    def _stretch(self, side: float) -> None:
+        """Give the box that side, and keep the same modes."""
+        self._take_box(replace(self.box, side=side))
+        self.kmax *= 2 * math.pi / side
+        self.modes = _shared_modes(self.kmax, self.box.periods, False)
+
     def require_cube(self, what: str) -> None:
+        self.refuse_gas(what, "ground_state and imprinted")
         if not self.box.is_cube:
             raise ParameterError(
                 f"{what} needs a cube, and this box is {self.box}: leave out dimension and the "
@@ -243,7 +255,7 @@ class Model:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self._take_box(state.get("box") or Box.checked(state["resolution"]))  # as 0.1.0 pickled it
-        modes = _shared_modes(state["kmax"], self.box.aspects, state["symmetric"])
+        modes = _shared_modes(state["kmax"], self.box.periods, state["symmetric"])
         vars(self).update(state, modes=modes, _per_thread=threading.local())
 
     def __repr__(self) -> str:

@@ -60,8 +60,8 @@ class State:
         if not box.is_spanned_by(values.shape) or max(values.shape) < 3:
             wanted = "a cube" if box.is_cube else f"in proportion to the box's {box.shape}"
             raise ParameterError(f"The field has shape {values.shape}, but must be {wanted}.")
-        nyquist = len(values) / box.aspects[0] / 2
-        modes = model.modes if model.kmax <= nyquist else Modes(nyquist, box.aspects)
+        nyquist = len(values) / box.periods[0] / 2
+        modes = model.modes if model.kmax <= nyquist else Modes(nyquist, box.periods)
         grid = kept_grid(values.shape, modes, model.complex_type)
         grid.field[...] = values
         with np.errstate(invalid="ignore"):

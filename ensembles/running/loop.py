@@ -146,7 +146,7 @@ class Run:
     ) -> None:
         stepper, trackers = call.stepper, call.trackers
         while True:
-            if call.may_go_on and _is_last_whole_step(stepper, end):
+            if call.may_go_on and stepper.is_last_on_longer_path(end):
                 self._journal.keep_as_last(call, self.seconds, before + stepper.evaluations)
             for tracker in trackers:
                 if stepper.time >= tracker.due_at:
@@ -181,10 +181,3 @@ def _step(call: Call, end: float, until: Callable[[], bool] | None, *, exact: bo
     pauses += [until.next_look(stepper)] if until and until.every else []
     minds = bool(until and not until.every)
     return stepper.hurry_toward(end, exact=exact, pause_at=min(pauses), minds_condensate=minds)
-
-
-def _is_last_whole_step(stepper: Stepper, end: float) -> bool:
-    """A step that is cut to land on the end leaves the path of a longer run."""
-    step = stepper.time_step
-    is_last = -1e-6 <= (end - stepper.time) / step < 1 - 1e-6
-    return is_last and abs(math.remainder(stepper.time, step)) < 1e-6 * step

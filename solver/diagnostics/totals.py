@@ -35,6 +35,7 @@ class Totals:
 
 def measure(state: State) -> Totals:
     """The state's density, energy, pressure, momentum and condensate."""
+    state.model.refuse_gas("measure, like the TGPE,", "gas.measure(state) and the SPGPE")
     return totals_of(state.model, state.amplitudes, state.model.nonlinear(state.amplitudes))
 
 

@@ -31,7 +31,13 @@ def make_kernel(
     modes: Modes | SymmetricModes,
     projector: str,
     real_type: np.dtype,
+    *,
+    has_potential: bool = False,
 ) -> Kernel:
+    """One that `has_potential` computes P[(g|ψ|² + V)ψ], from its `coupling` and `potential`.
+
+    That array has four axes and an order of its own: `places` has the grid's indices over it.
+    """
     is_served = all(map(serves, shape))
     if choice == "vector" and not is_served:
         raise ParameterError(
@@ -42,7 +48,7 @@ def make_kernel(
         try:
             if isinstance(modes, SymmetricModes):
                 return CosineKernel(shape[0], modes, projector, real_type)
-            return VectorKernel(shape, modes, projector, real_type)
+            return VectorKernel(shape, modes, projector, real_type, has_potential=has_potential)
         except CompileError as error:
             if choice == "vector":
                 raise
@@ -50,4 +56,4 @@ def make_kernel(
             warnings.warn(f"{error} Using {other}, which is slower.", stacklevel=2)
     if isinstance(modes, SymmetricModes):
         return MatrixKernel(shape[0], modes, projector)
-    return FftwKernel(shape, modes, projector, real_type)
+    return FftwKernel(shape, modes, projector, real_type, has_potential=has_potential)

@@ -6,6 +6,7 @@ function, it cannot go stale.
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
@@ -35,3 +36,10 @@ def address(array: NDArray, first: int, second: int) -> int:
 def evaluate(entry: tuple[int, int], amplitudes: NDArray, out: NDArray) -> None:
     """The nonlinear term, by the `entry` of a vector kernel."""
     call(entry[0], types.int64(amplitudes.ctypes.data), types.int64(out.ctypes.data), entry[1], 0)
+
+
+@inline
+def fill(entry: tuple[int, int], time: float) -> None:
+    """Run a compiled formula for that time, by the `entry` of its `Program`."""
+    if entry[0]:
+        call(entry[0], entry[1], 0, 0, np.float64(time).view(np.int64))

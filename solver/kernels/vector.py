@@ -16,7 +16,7 @@ from tgpe.solver.kernels.calls import call
 from tgpe.solver.kernels.simd import passes
 from tgpe.solver.kernels.simd.emitter import Axis, Shape
 from tgpe.solver.kernels.simd.loader import load_codelets, widest_vector_bits
-from tgpe.solver.kernels.simd.long_axes import scratch_lines
+from tgpe.solver.kernels.simd.long_axes import point_order, scratch_lines
 from tgpe.solver.modes import Modes
 from tgpe.solver.threads import share_out
 from tgpe.solver.transforms import aligned_zeros
@@ -91,6 +91,16 @@ def _twiddles(shape: Shape, groups: int) -> NDArray:
     return table
 
 
+def _places(shape: Shape) -> tuple[NDArray, ...]:
+    """The grid's index along each axis, over [slab, y, x, lane]."""
+    z = np.reshape(point_order(shape.z), (shape.z.stages, shape.lanes, -1))
+    z = z.transpose(0, 2, 1).reshape(-1, 1, 1, shape.lanes)
+    x = np.reshape(point_order(shape.x), (1, 1, -1, 1))
+    if shape.y:
+        return x, np.reshape(point_order(shape.y), (1, -1, 1, 1)), z
+    return (z + shape.z.size * x,) if shape.is_folded else (x, z)
+
+
 class VectorKernel:
     """`entry` is for `calls.evaluate`."""
 
@@ -103,6 +113,8 @@ class VectorKernel:
         projector: str,
         real_type: np.dtype,
         vector_bits: int | None = None,
+        *,
+        has_potential: bool = False,
     ) -> None:
         x, y, z = _axes(grid, modes.reaches)
         lanes = lane_count(z.size // z.stages, real_type, vector_bits)
@@ -110,8 +122,13 @@ class VectorKernel:
         plane_stride = len(columns) * lanes | 1  # odd, to spread the slabs over the cache's sets
         negative = 0 if is_folded else int(np.searchsorted(modes.column_numbers[0], 0))
         shape = Shape(x, y, z, lanes, plane_stride, real_type.name, projector, is_folded, negative)
+        shape = shape._replace(has_potential=has_potential)
         new, slabs, rows = partial(lines, lanes, real_type), z.size // lanes, y.size if y else 1
+        self.places, self.coupling = _places(shape), np.ones(1, real_type)
+        self.potential = aligned_zeros((slabs * has_potential, rows, x.size, lanes), real_type)
         shared = {
+            "potential": self.potential,
+            "coupling": self.coupling,
             "columns": columns,
             "rows": _rows(modes) if y else new(0),
             "twiddles": _twiddles(shape, len(columns)) if is_folded else new(0),

@@ -19,7 +19,7 @@ from tgpe.solver.state import State
 _LENT: weakref.WeakValueDictionary[int, NDArray] = weakref.WeakValueDictionary()
 
 # Grid points times evaluations in one compiled call: about 10 ms, so that a stop is soon heard.
-_WORK_OF_A_CALL = 4_000_000
+WORK_OF_A_CALL = 4_000_000
 
 
 def even_step(largest: float) -> float:
@@ -160,7 +160,7 @@ class Stepper(Resumable, ABC):
             getattr(getattr(self, name), "__func__", None) is not getattr(kind, name)
             for name in names
         )
-        most = 1 if is_changed else _WORK_OF_A_CALL // (evaluations * self._model.box.points)
+        most = 1 if is_changed else WORK_OF_A_CALL // (evaluations * self._model.box.points)
         return math.ceil(max(0, min(most, (until - self.time) / self._time_step - 1e-3)))
 
     def step_on_the_way(self, end: float, *, exact: bool) -> float:
@@ -174,6 +174,12 @@ class Stepper(Resumable, ABC):
                 f"{self._time_step:g}."
             )
         self.step()
+
+    def is_last_on_longer_path(self, end: float) -> bool:
+        """A step that is cut to land on the end leaves the path of a longer run."""
+        step = self._time_step
+        is_last = -1e-6 <= (end - self.time) / step < 1 - 1e-6
+        return is_last and abs(math.remainder(self.time, step)) < 1e-6 * step
 
     def overshoot_caution(self, end: float) -> str | None:
         """Called after each advance. It speaks once, when the last steps have added up."""

@@ -19,7 +19,7 @@ _KICKS = (0.08398315262876693, 0.6822365335719091, -0.26621968620067603)
 _KICKS_IN_TURN = _KICKS + _KICKS[::-1]
 _DRIFTS = (0.2539785108410595, -0.03230286765269967, 0.5566487136232804)
 _DRIFTS_IN_TURN = _DRIFTS + _DRIFTS[1::-1]
-_MOVES = np.c_[_KICKS_IN_TURN, (*_DRIFTS_IN_TURN, 0.0)]
+MOVES = np.c_[_KICKS_IN_TURN, (*_DRIFTS_IN_TURN, 0.0)]
 
 # Tuned for independent samples of |A₀|² near the transition. Energies are in units of the
 # density's stiffness c²ρ + T/ρ. Long waves are light, and coast; short ones are heavy and damped.
@@ -143,7 +143,7 @@ class HMC(Sampler):
         np.multiply(self._spread, self._noise, out=velocity)
         start = self._potential() + _kinetic_energy(velocity, mobility)
         heat, entry = 0.0, self.model.compiled_nonlinear()
-        fixed, times = (*arrays, self._energies, mobility, *constants), (step * _MOVES).astype(real)
+        fixed, times = (*arrays, self._energies, mobility, *constants), (step * MOVES).astype(real)
         for index in range(count):
             if index:
                 fill_with_noise(self._rng, self._noise)

@@ -26,7 +26,7 @@ class _Tableau(NamedTuple):
     nodes: NDArray
 
 
-def _tableau(method: str) -> _Tableau:
+def tableau(method: str) -> _Tableau:
     if method == "rk4":
         weights = np.vstack([np.diag([0.5, 0.5, 1, 0])[:3], np.array([1, 2, 2, 1]) / 6])
         return _Tableau(weights, np.array([0.5, 0.5, 1, 1]))
@@ -82,7 +82,7 @@ class TGPE(Stepper):
         default = default_tgpe_step(model, start.density, start.quartic_energy, method)
         super().__init__(state, time_step, default)
         self._density = start.density
-        self._tableau = _tableau(method)
+        self._tableau = tableau(method)
         # Both are tables over k²: the rate in the integrating factor, and the rate left over.
         dispersion = model.alpha * model.modes.levels[0]
         self._exact_rate = (dispersion + model.beta * start.density) * (method != "rk4")

@@ -48,6 +48,7 @@ class Shape(NamedTuple):
     family: str  # the projector, or "cosine" for a symmetric field
     is_folded: bool = False
     negative_columns: int = 0  # those with kx < 0, which come first
+    has_potential: bool = False  # then the term is P[(g|ψ|² + V)ψ]
 
 
 class Emitter:

@@ -30,6 +30,11 @@ def scratch_lines(axis: Axis) -> int:
     return axis.size + (axis.stages > 1) * (axis.stages + axis.size // axis.stages)
 
 
+def point_order(axis: Axis) -> list[int]:
+    """Which point of the grid lies at each place."""
+    return [x for stage in range(axis.stages) for x in range(stage, axis.size, axis.stages)]
+
+
 def run(
     code: Emitter,
     job: Job,
@@ -37,11 +42,12 @@ def run(
     pointers: tuple[ir.Value, ir.Value, ir.Value],
     lines_per_point: float = 1,
     extent: Index | None = None,
+    last: Index = 0,
 ) -> None:
-    """Call the codelet on (spectrum, values, scratch). A y axis also has the row's `extent`."""
+    """Call the codelet on (spectrum, values, scratch, last). A y axis has the row's `extent`."""
     spectrum, values, scratch = pointers
     if axis.stages == 1:
-        code.call(job.write, axis, *pointers, 0 if extent is None else extent)
+        code.call(job.write, axis, *pointers, last if extent is None else extent)
         return
     count = axis.size // axis.stages
     outer = Axis(axis.stages, axis.low // count, axis.high // count)
@@ -59,9 +65,8 @@ def run(
     with code.loop(0, axis.stages) as stage:
         own = code.at(values, stage, round(count * lines_per_point))
         spare = code.at(scratch, axis.stages, count + 1)
-        code.call(
-            job.write, Axis(count, 0, count - 1), code.at(scratch, stage, count + 1), own, spare
-        )
+        row = code.at(scratch, stage, count + 1)
+        code.call(job.write, Axis(count, 0, count - 1), row, own, spare, last)
     first_stage(_first_forward, job.writes)
 
 

@@ -6,6 +6,7 @@ Each array is made of lines, and `Work` has their addresses:
     planes[slab, column]  the disc after the z transform, with a z in each lane
     sheet[y, kx]          one slab after the y transform, small enough to stay in cache
     psi[slab, y, x]       the field, kept between the two halves of the double projector
+    potential[slab, y, x] V, real and so half a line for each; `coupling` holds g
     zeros, scratch        what is read and what is written beyond the disc's edge, or on the way
     twiddles[group, z]    of a folded ring: exp(2πi·column·z/points)
 
@@ -26,6 +27,7 @@ from tgpe.solver.kernels.simd.long_axes import Job, run
 _Z_INVERSE, _Y_INVERSE = (Job(x, "whole", "none") for x in (codelets.z_inverse, codelets.y_inverse))
 _Z_FORWARD, _Y_FORWARD = (Job(x, "none", "whole") for x in (codelets.z_forward, codelets.y_forward))
 _CUBE = Job(codelets.x_cube, "whole", "whole")
+_FORCE = Job(codelets.x_force, "whole", "whole")
 _TO_DENSITY = Job(codelets.x_to_density, "whole", "half")
 _FROM_DENSITY = Job(codelets.x_from_density, "half", "whole")
 
@@ -39,6 +41,8 @@ class Work(NamedTuple):
     zeros: Any
     planes: Any
     psi: Any
+    potential: Any
+    coupling: Any
     strip: Any
     sheet: Any
     scratch: Any
@@ -109,20 +113,27 @@ def _row(code: Emitter, work: Work, slab: ir.Value, y: Index) -> tuple[ir.Value,
 
 def _along_x(code: Emitter, job: Job, work: Work, slab: ir.Value) -> None:
     shape = code.shape
+    if job is _FORCE:
+        rows, coupling = shape.y.size if shape.y else 1, code.builder.ptrtoint(work.coupling, INT64)
+        with code.loop(0, rows) as y:
+            potential = code.at(work.potential, code.linear(slab, rows, y), shape.x.size // 2)
+            pointers = _row(code, work, slab, y)[0], potential, work.scratch
+            run(code, job, shape.x, pointers, 0.5, last=coupling)
+        return
     if job is _CUBE or shape.y is None or shape.x.stages > 1:
         with code.loop(0, shape.y.size if shape.y else 1) as y:
             run(code, job, shape.x, (*_row(code, work, slab, y), work.scratch))
         return
     # The densities of two rows share one transform.
     with code.loop(0, shape.y.size // 2) as pair:
-        rows = [_row(code, work, slab, code.linear(pair, 2, part)) for part in (0, 1)]
+        both = [_row(code, work, slab, code.linear(pair, 2, part)) for part in (0, 1)]
         if job is _FROM_DENSITY:
-            code.call(codelets.x_pair_inverse, shape.x, rows[0][0], work.scratch)
-        for part, row in enumerate(rows):
+            code.call(codelets.x_pair_inverse, shape.x, both[0][0], work.scratch)
+        for part, row in enumerate(both):
             write = codelets.x_square if job is _TO_DENSITY else codelets.x_product
             code.call(write, shape.x, *row, code.builder.gep(work.scratch, [INT64(part)]))
         if job is _TO_DENSITY:
-            code.call(codelets.x_pair_forward, shape.x, rows[0][0], work.scratch)
+            code.call(codelets.x_pair_forward, shape.x, both[0][0], work.scratch)
 
 
 def _through_slab(code: Emitter, job: Job, table: ir.Value, slab: ir.Value) -> None:
@@ -133,8 +144,8 @@ def _through_slab(code: Emitter, job: Job, table: ir.Value, slab: ir.Value) -> N
 
 
 def cube(code: Emitter, _in: ir.Value, _out: ir.Value, table: ir.Value, slab: ir.Value) -> None:
-    """Replace ψ by |ψ|²ψ in `planes`."""
-    _through_slab(code, _CUBE, table, slab)
+    """Replace ψ by |ψ|²ψ, or by (g|ψ|² + V)ψ, in `planes`."""
+    _through_slab(code, _FORCE if code.shape.has_potential else _CUBE, table, slab)
 
 
 def square(code: Emitter, _in: ir.Value, _out: ir.Value, table: ir.Value, slab: ir.Value) -> None:

@@ -1,0 +1,1 @@
+"""Formulas in space and time, compiled to vector code."""

@@ -1,0 +1,310 @@
+"""The SPGPE's stepper: which steps to take, and where they end."""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.solver.errors import DivergenceError, ParameterError
+from tgpe.solver.formulas.program import Program
+from tgpe.solver.formulas.trees import tree_of
+from tgpe.solver.gas.model import GasTotals, gas_of
+from tgpe.solver.model import require_positive
+from tgpe.solver.state import State
+from tgpe.solver.steppers.base import WORK_OF_A_CALL, Stepper, as_reals
+from tgpe.solver.steppers.noise import noise_entry
+from tgpe.solver.steppers.spgpe.legs import SETTINGS, Legs, Work, extremes, take_legs
+from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
+
+_FEWEST_STEPS, _MOST_STEPS = 32, 256  # of a stretch, on large and on small grids
+_MOST_HALVINGS = 24
+_SILENT = (0, 0, 0, 0.0)
+
+
+class _Stretch(NamedTuple):
+    """So many equal steps, from one time to another."""
+
+    start: float
+    stop: float
+    steps: int
+    scheme: str
+    offset: float
+
+
+class SPGPE(Stepper):
+    """dψ = P{−i(L − μ)ψ dt − γ(L − μ + iw∂)ψ dt + dW}, with ⟨dW*(x)dW(x′)⟩ = 2γTδ(x − x′)dt.
+
+    The state is one of a `Gas`, L = −½∇² + V + g|ψ|², and ∂ is along the last axis. γ is `damping`
+    and w `counterflow`. Each of them, T, μ and g is a number, or a formula in t and the gas's
+    constants. g is by default the gas's. Without noise the scheme is of eighth order.
+
+    The automatic step follows the density, the potential and the schedules. Where these change
+    too quickly for it, as at a kink or a jump, it is halved as often as needed. A given
+    `time_step` is never exceeded or halved. Steps shrink alike to land on the end of an advance,
+    on the multiples of `land_every`, and on the times `land_on`. `totals` are `GasTotals`.
+    """
+
+    __slots__ = (
+        *("_area", "_gas", "_land_every", "_land_on", "_rng", "_schedules", "_shortest"),
+        *("_stretch", "_taken", "_tolerance", "_trees", "_work"),
+    )
+    changing = (*Stepper.changing, "_area", "_shortest", "_stretch", "_taken", "_tolerance")
+
+    def __init__(
+        self,
+        state: State,
+        *,
+        temperature: Any = 0.0,
+        chemical_potential: Any = None,
+        damping: Any = 0.0,
+        counterflow: Any = 0.0,
+        interaction: Any = None,
+        time_step: float | None = None,
+        rng: np.random.Generator | int | None = None,
+        land_every: float | None = None,
+        land_on: Iterable[float] = (),
+    ) -> None:
+        self._gas = gas = gas_of(state.model, "The SPGPE")
+        if chemical_potential is None and damping != 0:
+            raise ParameterError("With damping, the SPGPE needs the bath's chemical_potential.")
+        g = gas.interaction if interaction is None else interaction
+        given = zip(
+            SETTINGS, (g, chemical_potential or 0, damping, temperature, counterflow), strict=True
+        )
+        self._trees = [tree_of(name, x, "t", gas.constants) for name, x in given]
+        self._land_every = land_every and require_positive("land_every", land_every)
+        self._land_on, self._rng = sorted(land_on), np.random.default_rng(rng)
+        self._stretch, self._taken = tuple(_Stretch(0.0, 0.0, 0, "dop853", 0.0)), 0
+        self._area, self._tolerance, self._shortest = 0.0, 0.0, math.inf
+        super().__init__(state, time_step, 1.0)
+        self._make_work()
+        self._default_step = cheapest_step(self._rates(0.0)[0])[1]
+        self._settle()
+
+    def _make_work(self) -> None:
+        gas, values, settings = self._gas, as_reals(self._amplitudes), np.zeros(len(SETTINGS))
+        self._schedules = Program(
+            list(zip(self._trees, settings.reshape(-1, 1, 1, 1, 1), strict=True)), {}
+        )
+        kinetic, along = np.repeat([gas.modes.k2 / 2, gas.modes.k_last], 2, 1).astype(values.dtype)
+        origin, turns = np.empty_like(values), np.empty_like(values)
+        self._work = Work(
+            *(values, as_reals(self._nonlinear), origin, turns),
+            np.zeros((12, values.size), values.dtype),
+            np.empty(values.size, np.float32),
+            *(kinetic, along, gas.modes.levels[1], settings, np.zeros(3)),
+        )
+
+    def __getstate__(self) -> tuple[dict | None, dict]:
+        """Without what holds addresses."""
+        own, slots = super().__getstate__()  # type: ignore[misc]
+        return own, {k: x for k, x in slots.items() if k not in ("_work", "_schedules")}
+
+    def __setstate__(self, state: tuple[dict | None, dict]) -> None:
+        for name, value in {**(state[0] or {}), **state[1]}.items():
+            setattr(self, name, value)
+        self._make_work()
+
+    @property
+    def settings(self) -> dict[str, float]:
+        """g, μ, γ, T and w at the present time, by the names of their arguments."""
+        self._schedules(self.time)
+        return dict(zip(SETTINGS, self._work.settings.tolist(), strict=True))
+
+    @property
+    def totals(self) -> GasTotals:  # type: ignore[override]
+        return self._gas.measure(self.state, self.time, self.settings["interaction"])
+
+    @property
+    def atom_time(self) -> float:
+        """Not public. The integral of the atoms over all steps so far."""
+        return self._area * self._gas.volume
+
+    @property
+    def integration_step(self) -> float:
+        return self._asked_step or min(self._shortest, self._time_step)
+
+    def _evaluate(self) -> None:
+        """A kick would outdate it."""
+
+    def step(self) -> None:
+        self.advance(self._time_step)
+
+    def step_toward(self, end: float, *, exact: bool = False) -> bool:
+        return self.hurry_toward(end, pause_at=self.time)
+
+    def end_after(self, duration: float, *, exact: bool) -> float:
+        return super().end_after(duration, exact=True)
+
+    def is_last_on_longer_path(self, end: float) -> bool:
+        every = self._land_every or math.nan
+        is_landing = abs(math.remainder(self.time, every)) < 1e-9 * every
+        return is_landing and end - self.time < (1 - 1e-9) * every
+
+    def hurry_toward(
+        self,
+        end: float,
+        *,
+        exact: bool = False,
+        pause_at: float = math.inf,
+        minds_condensate: bool = False,
+    ) -> bool:
+        if self.time >= end - 1e-13 * end:
+            return False
+        stretch = _Stretch(*self._stretch)
+        if self._taken == stretch.steps or stretch.stop > end + 1e-13 * end:
+            stretch = self._next_stretch(end)
+        step, scheme = (stretch.stop - stretch.start) / stretch.steps, scheme_named(stretch.scheme)
+        most = (
+            1 if minds_condensate else WORK_OF_A_CALL / (scheme.evaluations * self._gas.box.points)
+        )
+        wanted = min(stretch.steps - self._taken, most, (pause_at - self.time) / step - 1e-3)
+        self._take(stretch, self._taken + max(1, math.ceil(wanted)))
+        return True
+
+    def _landing(self, end: float) -> float:
+        margin = 1e-9 * (self._land_every or end)
+        times = [time for time in self._land_on if time > self.time + margin][:1]
+        if every := self._land_every:
+            times.append((math.floor(self.time / every + 1e-9) + 1) * every)
+        return min(times) if times and min(times) < end + margin else end
+
+    def _next_stretch(self, end: float) -> _Stretch:
+        most = min(max(WORK_OF_A_CALL // (12 * self._gas.box.points), _FEWEST_STEPS), _MOST_STEPS)
+        stop = self._landing(end)
+        left = stop - self.time
+        rates, offset = self._rates(span := min(left, most * self._time_step))
+        scheme, self._default_step = cheapest_step(rates)
+        self._settle()
+        steps = max(1, math.ceil(left / self._time_step - 1e-9))
+        if (seen := max(1, min(most, math.ceil(steps * span / left - 1e-9)))) < steps:
+            stop, steps = self.time + left * seen / steps, seen
+        self._shortest, self._tolerance = (
+            min(self._shortest, left, self._time_step),
+            self._tolerance / 2,
+        )
+        stretch = _Stretch(self.time, stop, steps, scheme, offset)
+        self._stretch, self._taken = tuple(stretch), 0
+        return stretch
+
+    def _rates(self, span: float) -> tuple[Rates, float]:
+        """From now until so much later; and the mean of V + g|ψ|² over the atoms."""
+        gas, work = self._gas, self._work
+        low, high = extremes(work.settings, self._schedules.entry, self.time, span, 64)
+        _require_usable(low.tolist(), high.tolist())
+        g, _, damping, temperature, flow = np.maximum(high, -low).tolist()
+        force, soon = gas.force, self.time + 1e-9 * span
+        later, now = force.range_at(self.time + span), force.range_at(soon)
+        self._schedules(soon)
+        force(self._field(), self._nonlinear, work.settings[0], soon, gas.useful_threads)
+        work.sums[0] = density = float(np.einsum("i,i", work.values, work.values, dtype=float))
+        overlap = float(np.einsum("i,i", work.values, work.force, dtype=float))
+        offset, kinetic = overlap / density if density else now[0], gas.kmax**2 / 2
+        shift, bottom = abs(offset - now[0]), min(now[0], later[0])
+        if damping:
+            heat = temperature * gas.mode_count / gas.volume
+            shift = max(shift, warm_shift(g, high[1] - bottom, heat, kinetic))
+        height = max(now[1], later[1]) - bottom
+        bath = max(0.0, bottom - low[1]) + flow * gas.kmax
+        is_noisy = damping * temperature > 0
+        return Rates(kinetic, height, shift, bath, low[2], damping, is_noisy), offset
+
+    def _take(self, stretch: _Stretch, until: int) -> None:
+        """The stretch's steps up to that one."""
+        scheme, sums = scheme_named(stretch.scheme), self._work.sums
+        per_step, span = len(scheme.kicks), stretch.stop - stretch.start
+        legs = self._legs(stretch, stretch.start, span / (per_step * stretch.steps))
+        is_driven = not self._asked_step and (self._gas.force.moves or self._schedules.entry[0])
+        noise = (*noise_entry(self._rng), 1 / self._gas.volume)
+        leg, last, resumes = self._taken * per_step, until * per_step, False
+        sums[1] = self._area
+        with self._rng.bit_generator.lock:
+            while leg < last:
+                tolerance = max(self._floor(stretch), self._tolerance) if is_driven else math.inf
+                leg = self._run(legs._replace(tolerance=tolerance), noise, (leg, last, resumes))
+                if not sums[0] < 1e200:
+                    raise self.divergence()
+                if resumes := leg < last:
+                    self._take_with_care(stretch, legs.start + leg * legs.length, legs.length)
+        self._area, self._taken = float(sums[1]), until
+        self.time = stretch.start + span * until / stretch.steps
+        if until == stretch.steps:
+            self.time = stretch.stop
+
+    def _floor(self, stretch: _Stretch) -> float:
+        rounding = 3 * float(np.finfo(self._gas.real_type).eps)
+        return max(scheme_named(stretch.scheme).floor, rounding)
+
+    def _legs(self, stretch: _Stretch, start: float, length: float) -> Legs:
+        scheme = scheme_named(stretch.scheme)
+        phases = _phases(self._gas.modes, stretch.scheme, float(f"{length:.12g}"))
+        return Legs(start, length, 1.0, stretch.offset, math.inf, phases, *scheme[:4])
+
+    def _run(self, legs: Legs, noise: tuple, span: tuple[int, int, bool]) -> int:
+        gas, force = self._gas, self._gas.force
+
+        def exert(_values: NDArray, _out: NDArray, interaction: float, time: float) -> float:
+            force(self._amplitudes, self._nonlinear, interaction, time, gas.useful_threads)
+            return 1.0
+
+        loop: Any = take_legs
+        how: Any = exert
+        if force.kernel.name == "vector" and gas.useful_threads == 1:
+            how = (
+                force.kernel.entry,
+                force.entry,
+                force.has_potential,
+                force.kernel.coupling,
+                force.clock,
+            )
+        else:
+            loop = loop.py_func
+        reached = loop(self._work, legs, how, self._schedules.entry, noise, span)
+        self.evaluations += (reached + (reached < span[1]) - span[0] - span[2]) * len(legs.weights)
+        return reached
+
+    def _take_with_care(self, stretch: _Stretch, start: float, length: float) -> None:
+        """One leg, in pieces that are little less accurate than it would be if nothing moved."""
+        sums, scheme = self._work.sums, scheme_named(stretch.scheme)
+        counted = sums[:2].copy()
+        frozen = self._legs(stretch, start, length)._replace(pace=0.0, tolerance=-1.0)
+        self._run(frozen, _SILENT, (0, 1, False))
+        self._tolerance = float(np.fmin(scheme.ceiling, 8 * sums[2]))
+        tolerance, pieces = max(self._floor(stretch), self._tolerance), [(start, 0)]
+        while pieces:
+            begins, halvings = pieces.pop()
+            legs = self._legs(stretch, begins, piece := length / 2**halvings)
+            limit = tolerance if halvings < _MOST_HALVINGS else scheme.ceiling
+            if not self._run(legs._replace(tolerance=limit), _SILENT, (0, 1, False)):
+                if halvings == _MOST_HALVINGS:
+                    raise DivergenceError(
+                        "The potential or a schedule changes too violently for any step. Look for "
+                        "a division by zero, or a root of a negative number."
+                    )
+                pieces += [(begins + piece / 2, halvings + 1), (begins, halvings + 1)]
+        sums[:2] = counted
+
+    def divergence(self) -> DivergenceError:
+        cause = (
+            "Can the gas grow without bound, as with attraction, or with μ > 0 and no repulsion?"
+        )
+        if self._time_step > self._default_step:
+            times = self._time_step / self._default_step
+            cause = f"time_step is {times:.3g} times the automatic one: leave it out."
+        return DivergenceError(f"The field blew up. {cause}")
+
+
+def _require_usable(low: list[float], high: list[float]) -> None:
+    for name, least, most in zip(SETTINGS, low, high, strict=True):
+        if not math.isfinite(most - least):
+            raise ParameterError(f"{name} must be finite at all times.")
+        if least < 0 and name in ("damping", "temperature"):
+            raise ParameterError(f"{name} must be 0 or more at all times.")
+
+
+@lru_cache(maxsize=8)
+def _phases(modes: Any, scheme: str, length: float) -> NDArray:
+    return np.exp(np.outer(-0.5j * length * scheme_named(scheme).nodes, modes.levels[0]))
