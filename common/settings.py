@@ -8,7 +8,8 @@ from typing import Any
 from tgpe.common.user_text import as_key
 from tgpe.common.wording import shortened
 
-_TEXT_KEYS = ("name", "description", "initial_state", "formula")  # 1e5 may be a name, or an id
+# 1e5 may be a name, or an id.
+_TEXT_KEYS = ("name", "description", "initial_state", "potential_file", "formula")
 
 
 def parse_settings(texts: Iterable[str], error: type[Exception]) -> dict[str, Any]:

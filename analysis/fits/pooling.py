@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tgpe.catalog.bookkeeping.declarations import shipped_declarations
+from tgpe.catalog.bookkeeping.declarations import Declaration, shipped_declarations
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.catalog.run_store.rows import PROVENANCE, RESERVED
@@ -31,9 +31,15 @@ def physical_parameters(runs: Selection, experiments: Collection[str]) -> list[s
     return [name for name in dict.fromkeys(names) if name not in off_stream and name in settings]
 
 
+def _declarations_for(rows: pd.DataFrame, experiments: Collection[str] = ()) -> list[Declaration]:
+    """A gas's keys are everyday words, such as `mass`, and mean nothing in another table."""
+    is_gas = "gas" in experiments or "box_length" in rows
+    return [one for one in shipped_declarations() if is_gas or one.experiment != "gas"]
+
+
 def table_parameters(rows: pd.DataFrame, experiments: Collection[str]) -> list[str]:
     """The columns that any shipped experiment has as physical parameters."""
-    declared = shipped_declarations()
+    declared = _declarations_for(rows, experiments)
     results = {name for one in declared if one.experiment in experiments for name in one.results}
     physical = dict.fromkeys(name for one in declared for name in one.physical)
     inherited = [name for name in map(str, rows) if name != own_name(name) in physical]
@@ -44,7 +50,8 @@ def table_parameters(rows: pd.DataFrame, experiments: Collection[str]) -> list[s
 
 
 def shipped_parameters() -> set[str]:
-    return {name for one in shipped_declarations() for name in (*one.physical, *one.off_stream)}
+    declared = _declarations_for(pd.DataFrame())
+    return {name for one in declared for name in (*one.physical, *one.off_stream)}
 
 
 def likely_settings(
@@ -55,7 +62,7 @@ def likely_settings(
     With it comes whether it does so among rows that agree in `varying`, and would be averaged.
     """
     heard_of = {*known, *varying, *RESERVED, *PROVENANCE}
-    for one in shipped_declarations():
+    for one in _declarations_for(rows):
         heard_of |= {*one.physical, *one.off_stream, *one.results}
     keys = [name for name in varying if name in rows]
     for name in rows:
@@ -72,6 +79,8 @@ def likely_settings(
 def are_cubes(rows: pd.DataFrame) -> NDArray[np.bool_]:
     """A row that lacks the box's parameters is a cube's."""
     cubes = np.ones(len(rows), bool)
+    if {"experiment", "units"} <= {*rows}:
+        cubes &= ((rows["experiment"] != "gas") | rows["units"].isna()).to_numpy(bool)
     for name in CUBE_SETTINGS.keys() & {*rows}:
         values = pd.to_numeric(rows[name], errors="coerce")
         cubes &= (values.isna() | (values == CUBE_SETTINGS[name])).to_numpy(bool)

@@ -65,7 +65,9 @@ def _field(runs: Runs, path: Path) -> None:
         raise CatalogError("That run stored no field: run it with store_field = true.")
     field = run["psi"] if "psi" in run else run[SNAPSHOTS][-1]
     values = field.transpose(*AXES, missing_dims="ignore").to_numpy()
-    vtk.write_field(path, values.reshape((*values.shape, 1, 1)[:3]), spacing=float(run["x"][1]))
+    corner = [float(run[axis][0]) if axis in field.dims else 0.0 for axis in AXES]
+    spacing = float(run["x"][1]) - corner[0]
+    vtk.write_field(path, values.reshape((*values.shape, 1, 1)[:3]), spacing, corner)
 
 
 def _lines(runs: Runs, path: Path) -> None:

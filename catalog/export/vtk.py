@@ -1,6 +1,6 @@
 """Fields, lines and points in VTK's XML formats, for ParaView."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -45,14 +45,14 @@ def _write(
         written.unlink(missing_ok=True)
 
 
-def write_field(path: Path, field: NDArray, spacing: float) -> None:
+def write_field(path: Path, field: NDArray, spacing: float, corner: Sequence[float]) -> None:
     """The density and phase of a complex field[x, y, z], or the values of a real one."""
     views: dict[str, Callable[[NDArray], NDArray]] = {"value": np.asarray}
     if field.dtype.kind == "c":
         views = {"density": lambda plane: abs(plane) ** 2, "phase": np.angle}
     arrays = {name: _Array(map(view, field.T), field.size) for name, view in views.items()}
     last = tuple(size - 1 for size in field.shape)
-    grid = {"start": (0, 0, 0), "end": last, "origin": (0, 0, 0), "spacing": (spacing,) * 3}
+    grid = {"start": (0, 0, 0), "end": last, "origin": corner, "spacing": (spacing,) * 3}
     extent = {"Extent": " ".join(f"0 {end}" for end in last)}
     _write(path, VtkImageData, grid, extent, {"PointData": arrays})
 

@@ -43,6 +43,7 @@ class FieldStore(TypedDict):
     size: int  # along x
     planes: int  # in each chunk
     shape: NotRequired[list[int]]  # unless it is a cube
+    units: NotRequired[str]
 
 
 def shape_of(entry: FieldStore) -> tuple[int, ...]:
@@ -56,9 +57,14 @@ def spans(shape: Sequence[int], aspects: Sequence[float]) -> bool:
     return bool(np.allclose(np.divide(shape, aspects), shape[0] / aspects[0], 1e-9, 0))
 
 
-def positions(shape: Sequence[int], aspects: Sequence[float]) -> dict[str, NDArray]:
+def positions(
+    shape: Sequence[int], aspects: Sequence[float], side: float | None = None
+) -> dict[str, NDArray]:
+    """From 0 on, with 2π for an aspect of 1. Given a `side` for that, around 0."""
     sides = zip(AXES, aspects, shape, strict=False)
-    return {axis: np.linspace(0, 2 * np.pi * side, n, endpoint=False) for axis, side, n in sides}
+    if side:
+        return {axis: (np.arange(n) - n // 2) * (side * aspect / n) for axis, aspect, n in sides}
+    return {axis: np.linspace(0, 2 * np.pi * one, n, endpoint=False) for axis, one, n in sides}
 
 
 def write_field(
@@ -68,6 +74,9 @@ def write_field(
     field: NDArray,
     aspects: Sequence[float] = CUBE,
     time: float | None = None,
+    *,
+    side: float | None = None,
+    units: str | None = None,
 ) -> FieldStore:
     import dask.array
     import xarray as xr
@@ -89,7 +98,7 @@ def write_field(
     if not storage.exists(path):
         blank = dask.array.empty(field.shape, dtype=dtype, chunks=(planes, *field.shape[1:]))
         outline = xr.Dataset(
-            {variable: (AXES[: field.ndim], blank)}, positions(field.shape, aspects)
+            {variable: (AXES[: field.ndim], blank)}, positions(field.shape, aspects, side)
         )
         # Noise does not compress, so a chunk is just its slab's bytes.
         metadata = members_of(outline, compute=False, encoding={variable: {"compressors": None}})
@@ -104,6 +113,8 @@ def write_field(
         size=size,
         planes=planes,
     )
+    if units:
+        entry["units"] = units
     return entry if field.shape == (size,) * 3 else entry | {"shape": list(field.shape)}
 
 
@@ -159,6 +170,8 @@ def field_variables(storage: Storage, entries: Sequence[FieldStore]) -> dict[str
     variables = {entry["variable"]: xr.Variable(axes, _lazy(storage, entry)) for entry in final}
     if snapshots := [_lazy(storage, entry) for entry in entries if entry["time"] is not None]:
         variables[SNAPSHOTS] = xr.Variable((SNAPSHOT_TIME, *axes), np.stack(snapshots))
+    for entry in (entry for entry in entries if "units" in entry):
+        variables[entry["variable"]].attrs["units"] = entry["units"]
     return variables
 
 

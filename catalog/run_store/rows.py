@@ -126,3 +126,9 @@ def aspects_of(row: Row) -> tuple[float, ...]:
     if dimension in (1, 2, 3) and len(numbers) == 3:
         return tuple(numbers[: int(dimension)])
     return CUBE
+
+
+def side_of(row: Mapping[Any, Any]) -> float | None:
+    """The `box_length` of a gas, whose box lies around the origin. A user's own "gas" has none."""
+    is_ours = row.get("experiment") == "gas" and not isinstance(row.get("source_id"), str)
+    return row.get("box_length") if is_ours else None

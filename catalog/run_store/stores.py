@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tgpe.catalog.errors import CatalogError, OutageError, UnstorableError
@@ -20,7 +21,7 @@ from tgpe.catalog.run_store.extras import (
     without_non_finite,
 )
 from tgpe.catalog.run_store.fields import FieldStore
-from tgpe.catalog.run_store.rows import CUBE, EXTRAS, FIELD_LIST, Row, is_row
+from tgpe.catalog.run_store.rows import CUBE, EXTRAS, FIELD_LIST, Row, is_row, side_of
 from tgpe.catalog.run_store.small_arrays import quick_members_of
 from tgpe.catalog.storage.own_files import RUNS
 from tgpe.catalog.storage.storage import Storage
@@ -75,7 +76,11 @@ def publish(
         and fields.spans(variable.shape, aspects)
         and variable.nbytes > _LARGE_FIELD_BYTES
     }
-    entries = [fields.write_field(storage, row["run_id"], *one, aspects) for one in large.items()]
+    write = partial(fields.write_field, storage, row["run_id"], side=side_of(row))
+    entries = [
+        write(name, field, aspects, units=dataset[name].attrs["units"] if side_of(row) else None)
+        for name, field in large.items()
+    ]
     entries += snapshots
     dataset = dataset.drop_vars(large)
     dataset.attrs = row | extras.stored() | ({FIELD_LIST: entries} if entries else {})

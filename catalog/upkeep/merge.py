@@ -5,7 +5,7 @@ from tgpe.catalog.bookkeeping.failures import clear_failures
 from tgpe.catalog.derived.copying import copy_derived
 from tgpe.catalog.format import ANY_BOX, create_catalog, format_of, raise_format
 from tgpe.catalog.index.fragments import read_index
-from tgpe.catalog.run_store.rows import CUBE, aspects_of
+from tgpe.catalog.run_store.rows import CUBE, aspects_of, side_of
 from tgpe.catalog.run_store.stores import Damage, store_path, stored_attributes, stored_ids
 from tgpe.catalog.storage.own_files import DECLARATIONS, INPUTS, PLANS, RUNS, SOURCES, Kind, id_in
 from tgpe.catalog.storage.storage import Storage
@@ -32,7 +32,7 @@ def merge(source: Storage, target: Storage) -> tuple[int, list[Damage]]:
 def copy_run(source: Storage, target: Storage, run_id: str) -> None:
     """Its own store comes last, so that it appears whole."""
     row, fields, _ = stored_attributes(source, run_id)
-    if aspects_of(row) != CUBE and format_of(source) == ANY_BOX:
+    if (aspects_of(row) != CUBE or side_of(row)) and format_of(source) == ANY_BOX:
         raise_format(target, ANY_BOX)
     for entry in fields:
         target.copy_from(source, entry["path"])

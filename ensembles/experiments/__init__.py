@@ -5,6 +5,7 @@ from tgpe.ensembles.experiments.equilibrium import Equilibrium
 from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.experiments.escape_rate import EscapeRate
 from tgpe.ensembles.experiments.evolve import Evolve
+from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.experiments.lattice import Lattice
 from tgpe.ensembles.experiments.microcanonical import Microcanonical
 from tgpe.ensembles.experiments.ring import Ring
@@ -18,6 +19,7 @@ EXPERIMENTS: dict[str, type[Experiment]] = {
     EscapeRate.name: EscapeRate,
     Microcanonical.name: Microcanonical,
     Evolve.name: Evolve,
+    GasExperiment.name: GasExperiment,
     Saddle.name: Saddle,
     Ring.name: Ring,
     Lattice.name: Lattice,

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 OFF_STREAM = "off stream"
 # Marks a parameter that names a field. The run gets it from `Run.input_field`.
 INPUT_FIELD = "input field"
+# Marks a parameter whose default of None means that there is none.
+OPTIONAL = "optional"
 
 
 class Experiment(BaseModel):

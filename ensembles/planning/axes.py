@@ -43,7 +43,8 @@ def axes_of(kind: type[Experiment], table: dict[str, Any]) -> dict[str, Sequence
     for name, value in table.items():
         if isinstance(value, dict):
             value = _range(name, plain_keys(value, StudyError))
-        if _takes(kind.model_fields[name].annotation, tuple) or not isinstance(value, list | Range):
+        field = kind.model_fields.get(name)  # a gas has the user's constants too
+        if (field and _takes(field.annotation, tuple)) or not isinstance(value, list | Range):
             if isinstance(value, Range) and value.count > MOST_RUNS:
                 raise StudyError(f"The range of {name} is longer than the limit of {MOST_RUNS:,}.")
             value = [value]
@@ -88,7 +89,7 @@ def validated(kind: type[Experiment], values: dict[str, Any]) -> Experiment:
     plain = {name: _plain(kind, name, value) for name, value in values.items()}
     try:
         point = kind.model_validate(plain)
-        if kind.name not in EXPERIMENTS:
+        if kind not in EXPERIMENTS.values():
             for name, value in point.parameters().items():
                 require_storable(name, value)
     except ValidationError as error:
@@ -101,7 +102,7 @@ def validated(kind: type[Experiment], values: dict[str, Any]) -> Experiment:
 
 
 def _plain(kind: type[Experiment], name: str, value: Any) -> Any:
-    if type(value) in (int, float):
+    if type(value) in (int, float) or name not in kind.model_fields:
         return value
     field = kind.model_fields[name]
     if isinstance(value, bool) and not _takes(field.annotation, bool):

@@ -23,7 +23,7 @@ def refusal_of(kind: type[Experiment], values: Mapping[str, Any], error: Excepti
     """For an exception while a run is checked or costed."""
     if isinstance(error, ParameterError):
         return StudyError(str(error))
-    if isinstance(error, ArithmeticError) and kind.name in EXPERIMENTS:
+    if isinstance(error, ArithmeticError) and kind in EXPERIMENTS.values():
         return StudyError(
             f"{extreme_setting(values)} is beyond what can be computed. Is it a slip?"
         )

@@ -1,14 +1,17 @@
 """The runs that `initial_state = "study:NAME"` continues."""
 
+import json
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tgpe.catalog.bookkeeping.plans import StoredPlan, read_plans
 from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.format import is_catalog
+from tgpe.catalog.run_store.rows import side_of
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.planning.gas_studies import lent_by, sides_of
 from tgpe.solver.box import Box, box_in
 from tgpe.solver.model import CUBE_PARAMETERS
 
@@ -27,7 +30,16 @@ class Parent(NamedTuple):
 
     @property
     def model(self) -> dict[str, Any]:
-        return {name: self.settings[name] for name in CUBE_PARAMETERS}
+        return {} if self.of_gas else {name: self.settings[name] for name in CUBE_PARAMETERS}
+
+    @property
+    def of_gas(self) -> dict[str, Any]:
+        """For the `Start` of its children, if it is one."""
+        if not (lent := self.settings.get("lent")):
+            return {}
+        side, is_si = sides_of(json.loads(lent))
+        lengths = tuple((side or 0) * aspect for aspect in self.box.aspects)
+        return {"lent": lent, "lengths": lengths, "has_units": is_si}
 
     @property
     def box(self) -> Box:
@@ -42,7 +54,8 @@ class Parent(NamedTuple):
 
 
 def settings_for_children(parameters: Mapping[str, Any], box: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: parameters[name] for name in _NEEDED if name in parameters} | dict(box)
+    own = {name: parameters[name] for name in _NEEDED if name in parameters} | dict(box)
+    return own | ({"lent": lent_by(parameters)} if side_of(parameters) else {})
 
 
 class Parents:

@@ -28,7 +28,8 @@ def with_shorter_runs(missing: Sequence[PlannedRun], index: Index) -> list[Plann
         usable = [
             run_id
             for run_id in shorter
-            if point.cut_short(alike[run_id]).identity(run.seed, run.realization).run_id == run_id
+            if (cut := point.cut_short(alike[run_id]))
+            and cut.identity(run.seed, run.realization).run_id == run_id
         ]
         return run._replace(shorter=tuple(usable)) if shorter else run
 

@@ -13,7 +13,8 @@ from tgpe.catalog.run_store.ancestry import Ancestry
 from tgpe.catalog.run_store.rows import Heading
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import Experiment
-from tgpe.ensembles.planning.input_fields import Origin
+from tgpe.ensembles.experiments.gas.experiment import GasExperiment
+from tgpe.ensembles.planning.field_starts import Origin
 from tgpe.ensembles.planning.parents import settings_for_children
 from tgpe.solver.box import BOX_PARAMETERS, CUBE_SETTINGS
 
@@ -54,6 +55,7 @@ class Study:
     definition: dict[str, Any]
     input_fields: dict[str, NDArray]
     source_id: str | None
+    notes: Sequence[str] = ()  # for the user to hear before it runs
 
     def __len__(self) -> int:
         return len(self.points) * self.realizations
@@ -78,8 +80,9 @@ class Study:
     def settings_for_children(self) -> list[dict[str, Any]]:
         """Of each point. Of the shipped experiments, only those with `store_field` have a field."""
         unless_set = {"store_field": False} if self.source_id is None else {}
+        which = {"experiment": self.kind.name, "source_id": self.source_id}
         return [
-            unless_set | settings_for_children(point.parameters(), _box_of(point))
+            unless_set | settings_for_children(point.parameters() | which, _box_of(point))
             for point in self.points
         ]
 
@@ -103,4 +106,4 @@ def _box_of(point: Experiment) -> dict[str, Any]:
     if not isinstance(point, AnyBoxExperiment):
         return {}
     settings = {name: vars(point)[name] for name in BOX_PARAMETERS}
-    return {} if settings == CUBE_SETTINGS else settings
+    return {} if settings == CUBE_SETTINGS and not isinstance(point, GasExperiment) else settings

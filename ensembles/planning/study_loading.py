@@ -19,8 +19,11 @@ from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import INPUT_FIELD, Experiment
+from tgpe.ensembles.experiments.gas.experiment import GasExperiment
+from tgpe.ensembles.planning import gas_studies
 from tgpe.ensembles.planning.axes import axes_of, size, validated
-from tgpe.ensembles.planning.input_fields import InputFields, Origin, Start, with_rings_as_arrays
+from tgpe.ensembles.planning.field_starts import Origin, Start
+from tgpe.ensembles.planning.input_fields import InputFields, with_rings_as_arrays
 from tgpe.ensembles.planning.parents import Parents
 from tgpe.ensembles.planning.study import Study
 from tgpe.ensembles.planning.study_file import find_study, read_study
@@ -51,6 +54,7 @@ class _Keys(BaseModel):
 
 
 _KEYS = tuple(_Keys.model_fields)
+_MOST_NOTES = 12  # on files, of which a sweep may have hundreds
 
 
 def study_name(source: StudySource, settings: Mapping[str, Any] | None) -> str:
@@ -91,14 +95,15 @@ def _study(
     chosen = {as_key(key): x for key, x in settings.items() if as_key(key) == "experiment"}
     kind = experiment_of(definition | chosen, inputs.folder)
     changed: dict[str, Any] = {}
+    names = [*kind.model_fields, *_constants(kind, definition, settings)]
     for typed, value in settings.items():
-        if not (key := meant_name(typed, [*kind.model_fields, *_KEYS])):
-            _refuse_a_box(kind, typed)
+        if not (key := meant_name(typed, [*names, *_KEYS])):
+            _refuse_with_reason(kind, typed, names)
             hint = suggestion(typed, [*kind.model_fields, *_KEYS])
             raise StudyError(f"There is no key {shortened(typed)} to set. {hint}")
         (definition if key in _KEYS else changed)[key] = value
     keys = checked(_Keys, {"name": default_name} | definition, StudyError)
-    definition["parameters"] = tables = [_named(kind, t) | changed for t in keys.parameters]
+    definition["parameters"] = tables = [_named(kind, t, names) | changed for t in keys.parameters]
     for table in tables:
         for key in kind.marked(INPUT_FIELD).intersection(table):
             table[key] = with_rings_as_arrays(table[key])
@@ -107,11 +112,26 @@ def _study(
     _require_few_enough(keys.realizations, grids)
     for grid in grids:
         for key in kind.marked(INPUT_FIELD).intersection(grid):
-            grid[key] = [start for source in grid[key] for start in inputs.starts(key, source)]
+            grid[key] = [
+                start for source in grid[key] for start in inputs.starts(kind, key, source)
+            ]
     _require_few_enough(keys.realizations, grids)
-    points = dict(_point(kind, grid, one) for grid in grids for one in product(*grid.values()))
+    points = dict(
+        _point(kind, grid, one, inputs.notes) for grid in grids for one in product(*grid.values())
+    )
     counts = keys.realizations, keys.seed
-    return Study(keys.name, points, *counts, definition, inputs.fields, source_id(kind))
+    notes = [*dict.fromkeys(inputs.notes)][:_MOST_NOTES] + gas_studies.cautions_on(points)
+    return Study(keys.name, points, *counts, definition, inputs.fields, source_id(kind), notes)
+
+
+def _constants(
+    kind: type[Experiment], definition: dict[str, Any], settings: dict[str, Any]
+) -> list[str]:
+    if not issubclass(kind, GasExperiment):
+        return []
+    tables = definition.get("parameters", [])
+    tables = [*(tables if isinstance(tables, list) else [tables]), settings]
+    return gas_studies.constants_in(table for table in tables if isinstance(table, dict))
 
 
 def _require_few_enough(realizations: int, grids: list[dict[str, Any]]) -> None:
@@ -125,10 +145,12 @@ def _require_few_enough(realizations: int, grids: list[dict[str, Any]]) -> None:
 
 
 def _point(
-    kind: type[Experiment], names: Iterable[str], combination: Iterable[Any]
+    kind: type[Experiment], names: Iterable[str], combination: Iterable[Any], notes: list[str]
 ) -> tuple[Experiment, Origin]:
     values = dict(zip(names, combination, strict=True))
     starts = {name: value for name, value in values.items() if isinstance(value, Start)}
+    if issubclass(kind, GasExperiment):  # the state decides on the box, before the potential
+        starts = dict(sorted(starts.items()))
     for name, start in starts.items():
         values = start.applied(kind, name, values)
     origins = sorted((start.origin for start in starts.values()), key=lambda one: not one.waits)
@@ -137,10 +159,14 @@ def _point(
     point = validated(kind, values)
     for name, start in starts.items():
         start.require_fit(name, point)
+        notes += filter(None, [start.note_on_atoms(point)])
     return point, origins[0] if origins else Origin()
 
 
-def _refuse_a_box(kind: type[Experiment], typed: str) -> None:
+def _refuse_with_reason(kind: type[Experiment], typed: str, names: list[str]) -> None:
+    """If there is more to say than that it is no parameter."""
+    if issubclass(kind, GasExperiment):
+        gas_studies.refuse_unknown(typed, names)
     if name := meant_name(typed, BOX_PARAMETERS):
         able = ", ".join(k for k, one in EXPERIMENTS.items() if issubclass(one, AnyBoxExperiment))
         is_own = kind not in EXPERIMENTS.values()
@@ -148,15 +174,15 @@ def _refuse_a_box(kind: type[Experiment], typed: str) -> None:
         raise StudyError(f"The experiment {kind.name} needs a cube, and has no {name}. {cure}.")
 
 
-def _named(kind: type[Experiment], table: dict[str, Any]) -> dict[str, Any]:
+def _named(kind: type[Experiment], table: dict[str, Any], names: list[str]) -> dict[str, Any]:
     """With each parameter spelt as its experiment spells it."""
     named: dict[str, Any] = {}
     for typed, value in table.items():
-        name = meant_name(typed := str(typed), kind.model_fields)
+        name = meant_name(typed := str(typed), names)
         if (name or as_key(typed)) in _KEYS:
             raise StudyError(f"{typed} is no parameter: move it above the line [parameters].")
         if name is None:
-            _refuse_a_box(kind, typed)
+            _refuse_with_reason(kind, typed, names)
             hint = suggestion(as_key(typed), kind.model_fields)
             raise StudyError(
                 f"The experiment {kind.name} has no parameter {shortened(typed)}. {hint}"

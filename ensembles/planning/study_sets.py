@@ -28,7 +28,8 @@ def plan_studies(
     """The studies, their plan, and what the user should hear before it runs."""
     named = [source for source in sources if not _is_set(source)]
     studies = load_studies(named, storage, settings)
-    advice = advice_on_long_waits(point for study in studies for point in study.points)
+    advice = [note for study in studies for note in study.notes]
+    advice += advice_on_long_waits(point for study in studies for point in study.points)
     sets = [source for source in sources if _is_set(source)]
     if QUICK_PAPER in sets:
         studies += _quick_studies(storage, settings or {})

@@ -34,12 +34,23 @@ def read_toml(path: Path, last_advice: str) -> dict[str, Any]:
         raise StudyError(_explain(path, text, error, last_advice)) from None
 
 
+def _is_field(key: object, value: object) -> bool:
+    """As a list it would lose its coordinates."""
+    return key in ("initial_state", "potential_file") and hasattr(value, "dims")
+
+
 def as_in_a_file(value: Any, depth: int = 0) -> Any:
     """Any library's vectors and scalars, tuples and ranges as the values that a file would hold."""
     if depth > DEEPEST_NESTING:
         raise StudyError(_TOO_DEEP)
     if isinstance(value, Mapping):
-        return {key: as_in_a_file(item, depth + 1) for key, item in value.items()}
+        return {
+            key: item if _is_field(key, item) else as_in_a_file(item, depth + 1)
+            for key, item in value.items()
+        }
+    if hasattr(value, "magnitude") and hasattr(value, "units"):  # pint's
+        texts = [f"{one} {value.units:~D}" for one in np.ravel(value.magnitude)]
+        return texts if np.ndim(value.magnitude) else texts[0]
     if isinstance(value, range) and value[MOST_RUNS : MOST_RUNS + 1]:
         raise StudyError(f"{value} is longer than the limit of {MOST_RUNS:,} runs.")
     if isinstance(value, list | tuple | range):

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.catalog.identity import canonical
 from tgpe.catalog.run_store.fields import (
     AXES,
     SNAPSHOT_TIME,
@@ -27,6 +28,13 @@ class StreamedFields:
         self._storage, self._run_id, self._box = storage, run_id, box
         self._by_time = {entry["time"]: entry for entry in saved}
         self._saved_times = set(self._by_time)
+        self._side: float | None = None
+        self._units: dict[str, str] = {}
+
+    def measure_in(self, side: float, of_field: str, of_length: str, of_time: str) -> None:
+        """For a box of that side around the origin, with these units."""
+        self._side = side
+        self._units = {SNAPSHOTS: of_field, SNAPSHOT_TIME: of_time} | dict.fromkeys(AXES, of_length)
 
     @property
     def entries(self) -> list[FieldStore]:
@@ -34,7 +42,8 @@ class StreamedFields:
 
     def add(self, time: float, field: NDArray) -> FieldStore | None:
         """Returns the entry, if it is new."""
-        time, field = round(float(time), 9), np.asarray(field)
+        time = canonical(float(time)) if self._side else round(float(time), 9)
+        field = np.asarray(field)
         if time in self._saved_times:  # a resumed run repeats the calls between its advances
             return None
         if not self._box.is_spanned_by(field.shape) or field.dtype.kind not in "cf":
@@ -47,7 +56,9 @@ class StreamedFields:
             raise DivergenceError(f"The field at t = {time} is not finite: lower time_step.")
         if any(entry["size"] != len(field) for entry in self._by_time.values()):
             raise ParameterError("All the snapshots of a run must have one shape.")
-        entry = write_field(self._storage, self._run_id, SNAPSHOTS, field, self._box.aspects, time)
+        place = self._storage, self._run_id, SNAPSHOTS
+        units = self._units.get(SNAPSHOTS)
+        entry = write_field(*place, field, self._box.aspects, time, side=self._side, units=units)
         if self._by_time.setdefault(time, entry) != entry:
             raise ParameterError(f"stream_field got two different fields for t = {time}.")
         return entry
@@ -63,5 +74,9 @@ class StreamedFields:
         clashes = [name for name, n in lengths.items() if dataset.sizes.get(name, n) != n]
         for name in clashes + [SNAPSHOTS] * (SNAPSHOTS in dataset):
             raise ParameterError(f"Its {name} clashes with that of the streamed fields: rename it.")
-        coordinates = {SNAPSHOT_TIME: np.array(times), **positions(shape, self._box.aspects)}
+        axes = {SNAPSHOT_TIME: np.array(times), **positions(shape, self._box.aspects, self._side)}
+        coordinates = {
+            name: (name, values, {"units": self._units[name]} if self._units else {})
+            for name, values in axes.items()
+        }
         return dataset.assign_coords({k: v for k, v in coordinates.items() if k not in dataset})

@@ -5,6 +5,8 @@ import typing
 
 from pydantic import BaseModel
 
+from tgpe.ensembles.experiments.base import OPTIONAL
+
 
 def summary(declaration: type[BaseModel]) -> str:
     return inspect.cleandoc(declaration.__doc__ or "").partition("\n")[0]
@@ -18,5 +20,6 @@ def field_rows(declaration: type[BaseModel]) -> list[tuple[str, str, str]]:
         meaning = field.description or ""
         if typing.get_origin(field.annotation) is typing.Literal:
             meaning += f" One of: {', '.join(typing.get_args(field.annotation))}."
-        rows.append((name, "auto" if field.default is None else default, meaning))
+        is_derived = field.default is None and OPTIONAL not in field.metadata
+        rows.append((name, "auto" if is_derived else default, meaning))
     return sorted(rows, key=lambda row: row[1] != "required")

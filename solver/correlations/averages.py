@@ -80,5 +80,12 @@ def superfluid_density(states: States, temperature: float) -> float:
     the order of the density, so it takes thousands.
     """
     require_positive("temperature", temperature)
-    currents, series = _series(states, Currents, Currents.of)
+
+    def currents_of(model: Model) -> Currents:
+        nonlocal temperature
+        if model.box.side:  # a gas's temperature is that of one mode
+            temperature *= model.mode_count / model.volume
+        return Currents(model)
+
+    currents, series = _series(states, currents_of, Currents.of)
     return currents.superfluid_density(series, temperature).value

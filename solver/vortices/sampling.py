@@ -37,4 +37,6 @@ class OffGrid:
 
     def positions(self, points: NDArray) -> NDArray:
         """In the box, of points that count the spacings of `field`."""
-        return (points[:, -self._box.dimension :] + self._offset) * self._box.spacing
+        return (
+            points[:, -self._box.dimension :] + self._offset
+        ) * self._box.spacing + self._box.corner

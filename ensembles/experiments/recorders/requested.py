@@ -1,7 +1,7 @@
 """The measurements that `record` asks for, averaged over a chain of samples."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -30,24 +30,27 @@ _EVALUATIONS_BETWEEN = 50  # measuring costs about twenty
 _FEWEST_RECORDS, _MOST_CURVES, _MOST_VALUES = 100, 4000, 4e6
 
 
-def _names(given: Any) -> Any:
-    """In one order, so that equal wishes are one run."""
-    typed = list(filter(str.strip, given.split(","))) if isinstance(given, str) else given
-    if not isinstance(typed, list | tuple):
-        return given
-    for name in typed:
-        if not meant_name(str(name), _NAMES):
-            hint = suggestion(str(name), _NAMES)
-            raise ValueError(f"record has no measurement {shortened(name)}. {hint}")
-    return sorted({str(meant_name(str(name), _NAMES)) for name in typed})
+def record_of(known: Sequence[str]) -> Any:
+    """The type of a parameter `record` that takes these names."""
+
+    def in_order(given: Any) -> Any:
+        """So that equal wishes are one run."""
+        typed = list(filter(str.strip, given.split(","))) if isinstance(given, str) else given
+        if not isinstance(typed, list | tuple):
+            return given
+        for name in typed:
+            if not meant_name(str(name), known):
+                hint = suggestion(str(name), known)
+                raise ValueError(f"record has no measurement {shortened(name)}. {hint}")
+        return sorted({str(meant_name(str(name), known)) for name in typed})
+
+    meaning = f"A list of more to measure: {', '.join(f'`{name}`' for name in known)}."
+    return Annotated[
+        tuple[str, ...], BeforeValidator(in_order), OFF_STREAM, Field(description=meaning)
+    ]
 
 
-Record = Annotated[
-    tuple[str, ...],
-    BeforeValidator(_names),
-    OFF_STREAM,
-    Field(description=f"A list of more to measure: {', '.join(f'`{name}`' for name in _NAMES)}."),
-]
+Record = record_of(_NAMES)
 CoarseGraining = Annotated[
     float,
     OFF_STREAM,

@@ -1,0 +1,1 @@
+"""A Bose gas in laboratory terms."""

@@ -1,0 +1,30 @@
+"""The atoms that have been condensed, and their masses, which reach runs' ids and never change."""
+
+import re
+import unicodedata
+
+from tgpe.common.quantities import DALTON
+from tgpe.common.wording import shortened, suggestion
+
+# In daltons, from the Atomic Mass Evaluation.
+_MASSES = {
+    **{"H1": 1.00782503223, "He4": 4.00260325413, "Li7": 7.0160034366, "Na23": 22.989769282},
+    **{"K39": 38.9637064864, "K41": 40.9618252579, "Ca40": 39.962590863, "Cr52": 51.94050623},
+    **{"Sr84": 83.9134191, "Rb85": 84.9117897379, "Sr86": 85.9092606, "Rb87": 86.909180531},
+    **{"Sr88": 87.9056125, "Cs133": 132.905451961, "Dy162": 161.9268056, "Dy164": 163.9291819},
+    **{"Er166": 165.9302995, "Er168": 167.9323767, "Yb170": 169.9347664, "Yb174": 173.9388664},
+}
+
+
+def atom_named(typed: object) -> str:
+    """`87Rb`, `⁸⁷Rb` and `rb-87` are all `Rb87`."""
+    text = unicodedata.normalize("NFKC", str(typed))
+    name = re.sub("[^A-Za-z]", "", text).capitalize() + re.sub(r"\D", "", text)
+    if name not in _MASSES:
+        hint = suggestion(name, _MASSES)
+        raise ValueError(f'There is no atom {shortened(typed)}. {hint} Or give mass = "87 u".')
+    return name
+
+
+def mass_of(atom: str) -> float:
+    return _MASSES[atom] * DALTON

@@ -1,0 +1,176 @@
+"""What can be told of a gas before it runs: whether its formulas hold, its scales and its cost."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import count
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.common import quantities as q
+from tgpe.common.formulas import Tree, names_in, value_of
+from tgpe.ensembles.experiments.gas.reading import SCHEDULES
+from tgpe.ensembles.experiments.gas.setup import Setup
+from tgpe.solver.box import Box
+from tgpe.solver.gas.ground import thomas_fermi_level
+from tgpe.solver.kernels.vector import serves
+from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
+from tgpe.solver.steppers.spgpe.thermal import trajectory_length
+
+_MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025
+_COLD_CUTOFF = 2.0  # ξ·kmax that resolves a vortex's core
+_GROUND_EVALUATIONS, _EVALUATIONS_OF_A_RECORD = 500, 12
+
+
+def _points(box: Box, most: int) -> dict[str, NDArray]:
+    """Every so many of the grid's, with its centre and its corner."""
+    stride = math.ceil((box.points / most) ** (1 / box.dimension) - 1e-9)
+    lines = [
+        np.r_[x[0], x[len(x) // 2 % stride :: stride]][stride == 1 :]
+        for x in box.positions().values()
+    ]
+    return dict(zip(box.axes, np.ix_(*lines), strict=True))
+
+
+def _has_pole(tree: Tree, times: NDArray) -> bool:
+    """Whether it divides by something that passes zero between the times."""
+    if not isinstance(tree, tuple):
+        return False
+    is_power = tree[0] == "power" and isinstance(tree[2], float) and tree[2] < 0
+    below = tree[2] if tree[0] == "divide" else tree[1] if is_power else None
+    is_pole = names_in(below) == {"t"} and np.ptp(np.sign(value_of(below, {"t": times}))) > 1
+    return bool(is_pole) or any(_has_pole(part, times) for part in tree[1:])
+
+
+@lru_cache(maxsize=64)
+def _sampled(key: str, tree: Tree, box: Box, duration: float) -> tuple[NDArray, float, float]:
+    """Sorted values at t = 0, and the least and the greatest of all times."""
+    names, times = names_in(tree), np.linspace(0, duration, _TIMES)
+    few = times[:: 16 if names - {"t"} else 1].reshape(-1, *[1] * box.dimension)
+    with np.errstate(all="ignore"):
+        first = np.sort(value_of(tree, _points(box, _MOST_POINTS) | {"t": times[0]}), axis=None)
+        later = value_of(tree, _points(box, _FEW_POINTS) | {"t": few})
+        if _has_pole(tree, times) or not (np.isfinite(first).all() and np.isfinite(later).all()):
+            where = " in the box" * bool(names - {"t"}) + " during the run" * ("t" in names)
+            raise ValueError(
+                f"{key} is not finite{' somewhere' * bool(where)}{where}. Look for a division by "
+                "zero, an overflow, or a root or logarithm of a negative number."
+            )
+    both = np.append(first, later).real
+    return first[:: 1 + first.size // _FEW_POINTS].real, float(both.min()), float(both.max())
+
+
+class Outlook:
+    """In the solver's units. It knows nothing of the files that a run reads."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, self.gas = setup, setup.gas()
+        gas, trees = self.gas, setup.schedules()
+
+        def sampled(key: str, tree: Tree) -> tuple[NDArray, float, float]:
+            return _sampled(key, tree or 0.0, gas.box, setup["duration"])
+
+        sampled("imprint", setup.tree("imprint"))
+        first, self._bottom, self._top = sampled("potential", gas.potential)
+        self._level = setup["chemical_potential"]
+        if (atoms := setup["atoms"]) is not None:
+            self._level = thomas_fermi_level(first, gas.interaction, atoms / gas.volume)
+        elif self._level is not None and self._level <= first[0] and self._needs_ground():
+            raise ValueError(
+                "chemical_potential is not above the bottom of the potential, so the ground state "
+                'has no atoms. Raise it, or take start = "thermal" or "empty".'
+            )
+        if trees["chemical_potential"] is None:
+            trees["chemical_potential"] = self._level
+        self._ranges = {name: sampled(key, trees[name])[1:] for key, name in SCHEDULES.items()}
+        for name in ("temperature", "damping"):
+            if self._ranges[name][0] < 0:
+                raise ValueError(
+                    f"{name}_schedule falls below 0 during the run. Limit it with maximum(…, 0)."
+                )
+
+    def _needs_ground(self) -> bool:
+        setup = self._setup
+        is_hot = setup["start"] == "thermal" and setup["temperature"]
+        return not (is_hot or setup["start"] == "empty" or setup["initial_state"])
+
+    def _most(self, name: str) -> float:
+        return max(map(abs, self._ranges[name]))
+
+    @property
+    def is_damped(self) -> bool:
+        return self._most("damping") > 0
+
+    @property
+    def temperature(self) -> float:
+        """The highest that acts."""
+        first = self._setup["temperature"] * (self._setup["start"] == "thermal")
+        return max(first, self._most("temperature") * self.is_damped)
+
+    @property
+    def depth(self) -> float:
+        """The highest μ above the potential's bottom, which is about g|ψ|² there."""
+        levels = [self._level, self._ranges["chemical_potential"][1] if self.is_damped else None]
+        return max((x for x in levels if x is not None), default=self._bottom) - self._bottom
+
+    @property
+    def rates(self) -> Rates:
+        gas, kinetic = self.gas, self.gas.kmax**2 / 2
+        heat = self.temperature * gas.mode_count / gas.volume
+        shift = warm_shift(self._most("interaction"), self.depth, heat, kinetic)
+        bath = max(0.0, self._bottom - self._ranges["chemical_potential"][0])
+        bath += self._most("counterflow") * gas.kmax
+        is_noisy = self.is_damped and self._most("temperature") > 0
+        height = self._top - self._bottom
+        return Rates(kinetic, height, shift, bath, *self._ranges["damping"], is_noisy)
+
+    def evaluations(self) -> float:
+        setup, rates = self._setup, self.rates
+        scheme, step = cheapest_step(rates)
+        interval, start = setup["record_interval"], float(_GROUND_EVALUATIONS)
+        steps = np.ceil(interval / (setup["time_step"] or step))
+        of_record = _EVALUATIONS_OF_A_RECORD * (1 + len(setup["record"]))
+        if setup["start"] == "thermal":
+            softest = self.gas.box.smallest_wavenumber**2 / 2
+            stiffest = rates.potential + 2 * rates.interaction + softest
+            start += 7 * setup["burn_in"] * trajectory_length(stiffest, softest)
+        records = setup["duration"] / interval
+        return start + records * (steps * scheme_named(scheme).evaluations + of_record)
+
+    def figures(self) -> Iterator[tuple[str, float, q.Dimension]]:
+        """For the dry run."""
+        depth, heat, cutoff = self.depth, self.temperature, self.gas.kmax
+        wanted = 0.0
+        if depth > 0 and self._most("interaction"):
+            yield "healing length", 1 / math.sqrt(2 * depth), q.LENGTH
+            yield "healing length × kmax", cutoff / math.sqrt(2 * depth), q.NUMBER
+            wanted = math.sqrt(2 * depth) * (1.0 if heat else _COLD_CUTOFF)
+        if heat:
+            yield "thermal wavelength", math.sqrt(2 * math.pi / heat), q.LENGTH
+            yield "atoms in a mode at the cutoff", heat / (cutoff**2 / 2 + abs(depth)), q.NUMBER
+            wanted = max(wanted, math.sqrt(2 * heat))
+        elif height := self.rates.potential:  # a trap's own length, as if it were harmonic
+            frequency = math.sqrt(8 * height / sum(side**2 for side in self.gas.lengths))
+            wanted = max(wanted, 4 * math.sqrt(frequency))
+        if 0 < (points := self.gas.resolution * wanted / cutoff) < 1e5:
+            least = max(8, math.ceil(points * (0.85 if heat else 1) / 2) * 2)
+            yield "suggested resolution", next(filter(serves, count(least, 2))), q.NUMBER
+
+    def cautions(self) -> Iterator[str]:
+        setup, rates = self._setup, self.rates
+        idle = [key for key in ("temperature", "counterflow") if setup[key]]
+        idle *= setup["start"] != "thermal"
+        idle += [
+            key for key, name in SCHEDULES.items() if setup.values[key] and name != "interaction"
+        ]
+        if idle and not self.is_damped:
+            yield (
+                f"With no damping there is no bath, so {idle[0]} has no effect."
+                + ' Did you mean start = "thermal"?' * (idle[0] == "temperature")
+            )
+        if rates.potential > 10 * (rates.kinetic + 2 * rates.interaction):
+            yield (
+                "The highest V in the box makes the steps over ten times shorter. Limit it, as "
+                "in minimum(…, ceiling), to a few times what the atoms can reach."
+            )

@@ -1,0 +1,132 @@
+"""From a study's values for a gas to plain numbers, which are in SI if it has units."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+from tgpe.common import quantities as q
+from tgpe.common.formulas import Formula
+from tgpe.common.quantities import Dimension, Quantity, UnitError
+from tgpe.common.wording import shortened
+from tgpe.ensembles.experiments.gas.atoms import atom_named
+from tgpe.solver.steppers.spgpe.legs import SETTINGS
+
+SCHEDULES = {f"{name}_schedule": name for name in SETTINGS}
+FORMULAS = ("potential", "imprint", *SCHEDULES)
+_DIMENSIONS = {
+    **dict.fromkeys(("box_length", "scattering_length", "coarse_graining"), q.LENGTH),
+    **dict.fromkeys(("duration", "record_interval", "time_step", "snapshot_times"), q.TIME),
+    **dict.fromkeys(("chemical_potential", "potential"), q.ENERGY),
+    **dict.fromkeys(("atoms", "damping", "imprint"), q.NUMBER),
+    **{"mass": q.MASS, "transverse_frequency": q.RATE},
+    **{"temperature": q.TEMPERATURE, "counterflow": q.SPEED},
+}
+
+
+def dimension_of_key(key: str, axes: int) -> Dimension | None:
+    name = SCHEDULES.get(key, key)
+    return q.ENERGY.times(q.LENGTH, axes) if name == "interaction" else _DIMENSIONS.get(name)
+
+
+@lru_cache(maxsize=256)
+def formula_of(key: str, text: str) -> Formula:
+    try:
+        return Formula(text, ValueError, is_complex=key == "imprint")
+    except ValueError as error:
+        raise ValueError(f"{key}: {error}") from None
+
+
+def names_used(key: str, texts: Iterable[Any]) -> list[str]:
+    return [name for text in texts if isinstance(text, str) for name in formula_of(key, text).names]
+
+
+def _quantity(key: str, given: Any) -> Quantity:
+    if isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < 1e300:
+        return Quantity(float(given))
+    if not isinstance(given, str):
+        raise ValueError(f"{key} = {shortened(given)} must be a finite number, or a quantity.")
+    try:
+        return q.quantity(given)
+    except UnitError as error:
+        raise ValueError(f"{key} = {shortened(given)} {error}.") from None
+
+
+class _Reader:
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        mass = values.get("mass")
+        has_mass = mass is not None and _quantity("mass", mass).dimension != q.NUMBER
+        units = str(values.get("units", "")).lower()
+        self.is_si = values.get("atom") is not None or has_mass or units == "si"
+        self._bare_is_si = units == "si"
+        if self.is_si and units == "plain":
+            raise ValueError('With an atom or its mass, units cannot be "plain": leave units out.')
+
+    def quantity(self, key: str, given: Any) -> Quantity:
+        found = _quantity(key, given)
+        if found.dimension != q.NUMBER and not self.is_si:
+            raise ValueError(
+                f'{key} = {shortened(given)} has a unit, so name the atom, as in atom = "Rb87". '
+                "Or give plain numbers throughout, with ħ = m = k_B = 1."
+            )
+        return found
+
+    def number(self, key: str, given: Any, wanted: Dimension) -> float:
+        value, dimension, is_in_hertz = self.quantity(key, given)
+        is_bare = dimension == q.NUMBER and (self._bare_is_si or not self.is_si or value == 0)
+        if is_in_hertz and key in ("transverse_frequency", "chemical_potential"):
+            if dimension == q.RATE and ("pi" in str(given) or "π" in str(given)):
+                raise ValueError(
+                    f"{key} = {shortened(given)} would count 2π twice: Hz are cycles here. "
+                    "Leave the 2π out."
+                )
+            value *= 2 * math.pi if dimension == q.RATE else 1
+            if (dimension, wanted) == (q.RATE, q.ENERGY):
+                return value * q.HBAR
+        if {dimension, wanted} == {q.ENERGY, q.TEMPERATURE}:
+            return value * q.BOLTZMANN ** (1 if wanted == q.ENERGY else -1)
+        if dimension != wanted and not is_bare:
+            raise ValueError(
+                f"{key} = {shortened(given)} is {q.described(dimension)}, but must be "
+                f"{q.described(wanted)}."
+                + f' Add its unit, as in "{value:g} {wanted}".'
+                * (dimension == q.NUMBER)
+            )
+        return value
+
+
+def constant_dimensions(text: str | None) -> dict[str, Dimension]:
+    """From `constant_units`."""
+    pairs = (part.partition(":") for part in (text or "").split(",") if part)
+    return {name.strip(): _quantity("constant_units", unit).dimension for name, _, unit in pairs}
+
+
+def as_numbers(given: Mapping[str, Any], fields: Collection[str]) -> dict[str, Any]:
+    """With `units` and `constant_units` to say what they were. Reading it again changes nothing."""
+    values = {key: value for key, value in given.items() if value is not None}
+    reader, axes = _Reader(values), values.get("dimension", 3)
+    axes = int(axes) if str(axes).strip() in ("1", "2", "1.0", "2.0") else 3
+    noted, dimensions = constant_dimensions(str(values.pop("constant_units", ""))), {}
+    for key in FORMULAS & values.keys():
+        if not isinstance(values[key], str):
+            values[key] = f"{_quantity(key, values[key]).value:.12g}"
+        values[key] = formula_of(key, values[key]).text
+    used = {name.lower() for key in FORMULAS for name in names_used(key, [values.get(key)])}
+    for key, value in list(values.items()):
+        wanted = dimension_of_key(key, axes)
+        if key not in fields:
+            values[key], dimension, _ = reader.quantity(key, value)
+            dimensions[key] = noted.get(key, dimension) if dimension == q.NUMBER else dimension
+            if key.lower() not in used:  # another formula of the sweep has it
+                del values[key], dimensions[key]
+        elif key == "snapshot_times":
+            times = value if isinstance(value, list | tuple) else [value]
+            values[key] = sorted({reader.number(key, time, q.TIME) for time in times})
+        elif wanted is not None and key not in FORMULAS:
+            values[key] = reader.number(key, value, wanted)
+    if "atom" in values:
+        values["atom"] = atom_named(values["atom"])
+    if reader.is_si or str(values.get("units")).lower() == "plain":
+        values["units"] = "SI" if reader.is_si else "plain"
+    units = [f"{key}: {one}" for key, one in sorted(dimensions.items()) if one != q.NUMBER]
+    return values | {"constant_units": ", ".join(units) or None}

@@ -1,0 +1,89 @@
+"""What a gas's run gives, and the units of each result."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from tgpe.common.quantities import NUMBER, Dimension
+from tgpe.ensembles.experiments.gas.setup import Scales
+from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, Variables
+from tgpe.solver.statistics.estimates import Estimate
+
+_ALWAYS = {
+    "initial_energy": "Of the start, with its imprint and the plain g. Energies are totals.",
+    "initial_chemical_potential": "The start's μ. Of an `initial_state`, the mean of L.",
+    "ground_state_residual": "‖(L − μ)ψ‖/‖ψ‖ of the ground state, over its energy scale.",
+    "final_atoms": "At the end.",
+    "final_energy": "At the end.",
+    "mean_atoms": "Averaged over the last three quarters of the run, as are all means.",
+    "mean_energy": "The mean energy.",
+    "energy_drift": "If it is conserved: its change, over the energy above the potential's bottom.",
+    "equipartition_temperature": "In a steady bath: ⟨∫ψ*(L − μ + iw∂)ψ⟩/𝒩. In equilibrium it is T.",
+    "kmax": "The cutoff.",
+    "crossing_time": "Roughly how long sound takes across the cloud's narrowest width.",
+}
+_OF_VORTICES = {1: ("winding", "winding_square"), 2: ("vortex_count",), 3: ("vortex_length",)}
+RESULTS = {
+    **_ALWAYS,
+    "atoms_series": "The atoms over `time`.",
+    "energy_series": "The energy over `time`.",
+    "kinetic_energy_series": "Its part ½∫|∇ψ|².",
+    "potential_energy_series": "Its part ∫V|ψ|².",
+    "interaction_energy_series": "Its part ½g∫|ψ|⁴.",
+    "momentum_series": "The momentum along the last axis.",
+    **{f"centre_{axis}_series": f"The mean {axis} of the atoms." for axis in "xyz"},
+    **{f"width_{axis}_series": f"The standard deviation of their {axis}." for axis in "xyz"},
+    "vortex_count": "`vortices` in 2D: their final number in the cloud, of both signs.",
+    "vortex_count_series": "The same over `time`.",
+    "vortex_position": "Of each `vortex`, with its `vortex_sign` and `vortex_time`.",
+    "vortex_length": "`vortices` in 3D: the final length of all lines in the cloud.",
+    "vortex_length_series": "The same over `time`.",
+    "winding": "`winding`, or `vortices` in 1D: the final turns of the phase along the last axis. "
+    "For a trapped cloud in 2D or 3D, around the z axis at its mean radius.",
+    "winding_square": "Its square, whose mean over realizations is the variance.",
+    "winding_series": "`winding` over `time`.",
+    **{
+        f"{part}_spectrum": f"`spectra`: the {part} energy over `curve_time` and shells `k`."
+        for part in ("incompressible", "compressible", "quantum")
+    },
+    "momentum_distribution": "n(k), the mean atoms in one mode, over `wavenumber`.",
+    "momentum_distribution_series": "n(k) over `curve_time`.",
+    "g1": "The mean g₁ = Re∫ψ*(x)ψ(x + r)/∫|ψ|², over `r`.",
+    "g1_series": "g₁ over `curve_time`.",
+    "condensate_atoms": "`condensate`: the largest eigenvalue of the mean of ψ*(x)ψ(x′).",
+    "condensate_fraction": "That, over the atoms.",
+    "column_density": "∫|ψ|² along the last axis, over `curve_time`. In 1D the density itself.",
+    "structure_factor": "S(k, ω) over `sound_wavenumber` and the angular `frequency`. Its integral "
+    "over ω is ⟨|δρ_k|²⟩/N.",
+    "snapshots": "ψ over `snapshot_time` and the axes of the box, if `snapshot_times` is set.",
+    **FIELD_RESULTS,
+}
+
+
+def scalar_results(record: Collection[str], dimension: int) -> set[str]:
+    """The columns that such a run may have."""
+    names = {*_ALWAYS, "field_id"}
+    names.update(_OF_VORTICES[dimension] * ("vortices" in record))
+    names.update(_OF_VORTICES[1] * ("winding" in record))
+    names.update(("condensate_atoms", "condensate_fraction") * ("condensate" in record))
+    return names | {f"{name}_error" for name in names}
+
+
+class Results:
+    """Collects `variables` from values in the solver's units."""
+
+    def __init__(self, scales: Scales) -> None:
+        self._scales = scales
+        self.variables: Variables = {}
+
+    def add(self, name: str, values: Any, unit: Dimension = NUMBER, *axes: str) -> None:
+        scaled = values if unit == NUMBER else np.asarray(values) * self._scales.of(unit)
+        self.variables[name] = axes, scaled, {"units": self._scales.unit(unit)}
+
+    def add_axis(self, name: str, values: Any, unit: Dimension) -> None:
+        self.add(name, values, unit, name)
+
+    def add_mean(self, name: str, mean: Estimate, unit: Dimension = NUMBER) -> None:
+        self.add(name, mean.value, unit)
+        self.add(f"{name}_error", np.nan if (error := mean.error()) is None else error, unit)

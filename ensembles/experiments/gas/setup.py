@@ -1,0 +1,151 @@
+"""A gas's parameters as the solver takes them, with ħ = m = k_B = 1."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from tgpe.common import quantities as q
+from tgpe.common.formulas import Tree, substituted
+from tgpe.common.quantities import Dimension, Quantity, UnitError
+from tgpe.common.user_text import meant_name
+from tgpe.common.wording import shortened, suggestion
+from tgpe.ensembles.experiments.gas.reading import (
+    SCHEDULES,
+    constant_dimensions,
+    dimension_of_key,
+    formula_of,
+)
+from tgpe.solver.box import AXES, BOX_PARAMETERS
+from tgpe.solver.gas.model import Gas
+
+_MICRON = 1e-6
+_OF_THE_RUN = ("duration", "record_interval", "time_step", "burn_in", "coarse_graining")
+
+
+class Scales(NamedTuple):
+    """The solver's units in SI, or all 1."""
+
+    mass: float = 1.0
+    length: float = 1.0
+    time: float = 1.0
+    temperature: float = 1.0
+
+    @classmethod
+    def for_mass(cls, mass: float) -> "Scales":
+        time = mass * _MICRON**2 / q.HBAR
+        return cls(mass, _MICRON, time, q.HBAR / (time * q.BOLTZMANN))
+
+    @property
+    def is_si(self) -> bool:
+        return self != Scales()
+
+    def of(self, dimension: Dimension) -> float:
+        return math.prod(unit**power for unit, power in zip(self, dimension, strict=True))
+
+    def unit(self, dimension: Dimension) -> str:
+        return str(dimension) if self.is_si else "1"
+
+
+def coupling(values: Mapping[str, Any], mass: float, hbar: float) -> float:
+    """g from a scattering length. Each frozen axis is in the ground state of a harmonic trap."""
+    g, frozen = 4 * math.pi * hbar**2 * values["scattering_length"] / mass, 3 - values["dimension"]
+    if frozen:
+        g /= (2 * math.pi * hbar / (mass * values["transverse_frequency"])) ** (frozen / 2)
+    return g
+
+
+class Setup:
+    """`values` are all the parameters, with the user's constants."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self.values, self.axes = values, AXES[: values["dimension"]]
+        self.scales = Scales.for_mass(values["mass"]) if values["units"] == "SI" else Scales()
+
+    def __getitem__(self, key: str) -> Any:
+        """A parameter's value."""
+        value, dimension = self.values[key], dimension_of_key(key, len(self.axes))
+        if value is None or dimension is None:
+            return value
+        unit = self.scales.of(dimension)
+        return [one / unit for one in value] if isinstance(value, tuple) else value / unit
+
+    def gas(self) -> Gas:
+        """Without its `potential_file`."""
+        names = ("resolution", "box_length", "interaction", "precision", *BOX_PARAMETERS)
+        return Gas(**{name: self[name] for name in names}, potential=self.tree("potential") or 0.0)
+
+    def schedules(self) -> dict[str, Tree]:
+        """For the SPGPE. μ is None where it is the start's."""
+        given = ((name, self.tree(key)) for key, name in SCHEDULES.items())
+        return {name: self[name] if tree is None else tree for name, tree in given}
+
+    def _known(self, key: str) -> dict[str, Quantity]:
+        is_si, own = self.scales.is_si, constant_dimensions(self.values["constant_units"])
+        known = {
+            name: Quantity(
+                value, own.get(name) or dimension_of_key(name, len(self.axes)) or q.NUMBER
+            )
+            for name, value in self.values.items()
+            if type(value) in (int, float) and name not in _OF_THE_RUN
+        }
+        known["hbar"] = known["ħ"] = Quantity(q.HBAR if is_si else 1.0, q.ENERGY.times(q.TIME))
+        known["kB"] = Quantity(q.BOLTZMANN if is_si else 1.0, q.ENERGY.times(q.TEMPERATURE, -1))
+        if key not in SCHEDULES:
+            known |= dict.fromkeys(self.axes, Quantity(math.nan, q.LENGTH))
+        if key == "imprint":
+            return {"i": Quantity(1j)} | known  # type: ignore[arg-type]
+        return known | {"t": Quantity(math.nan, q.TIME)}
+
+    def tree(self, key: str) -> Tree:
+        """A formula in the solver's x, y, z and t, or None. Its names and units are checked."""
+        if (text := self.values[key]) is None:
+            return None
+        formula, known, used = formula_of(key, text), self._known(key), {}
+        for name in formula.names:
+            meant = name if name in known else meant_name(name, known.keys() - {*AXES, "t"})
+            if meant is None:
+                raise ValueError(f"{key} uses {name}, {self._why_unknown(key, name, known)}")
+            used[name] = known[meant]
+        wanted = dimension_of_key(key, len(self.axes)) or q.NUMBER
+        if self.scales.is_si:
+            _require_dimension(key, text, used, wanted)
+        trees: dict[str, Tree] = {
+            name: _times(name, self.scales.of(one.dimension))
+            if name in (*AXES, "t")
+            else one.value * 1.0
+            for name, one in used.items()
+        }
+        return substituted(_times(formula.tree, 1 / self.scales.of(wanted)), trees)
+
+    def _why_unknown(self, key: str, name: str, known: Mapping[str, Quantity]) -> str:
+        if name.lower() in _OF_THE_RUN:
+            return "but the gas cannot depend on how it is run. Give that a constant of its own."
+        if name in (*AXES, "t"):
+            variables = [one for one in (*AXES, "t") if one in known]
+            return f"but here it can vary only with {', '.join(variables)}."
+        if name.lower() in (*AXES, "t"):
+            return f"which is not the coordinate {name.lower()}, and is too like it for a constant."
+        if name.lower() in self.values:
+            return "which has no number for a value in this study."
+        return f"which has no value: add {name} = … to the parameters. {suggestion(name, known)}"
+
+
+def _times(tree: Tree, factor: float) -> Tree:
+    return tree if factor == 1 else ("multiply", tree, factor)
+
+
+def _require_dimension(
+    key: str, text: str, used: Mapping[str, Quantity], wanted: Dimension
+) -> None:
+    try:
+        found = q.dimension_of(formula_of(key, text).tree, used)
+    except UnitError as error:
+        raise ValueError(f"{key} = {shortened(text)} {error}.") from None
+    if found not in (None, wanted):
+        cure = "Is a factor missing, or a constant's unit?"
+        if {found, wanted} == {q.ENERGY, q.TEMPERATURE}:
+            cure = "Multiply it by kB." if wanted == q.ENERGY else "Divide it by kB."
+        raise ValueError(
+            f"{key} = {shortened(text)} is {q.described(found or q.NUMBER)}, but must be "
+            f"{q.described(wanted)}. {cure}"
+        )

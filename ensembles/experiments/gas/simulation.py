@@ -1,0 +1,189 @@
+"""One run of a gas: prepare, advance, and put together what was measured."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.catalog.bookkeeping.inputs import field_id
+from tgpe.catalog.identity import canonical
+from tgpe.common import quantities as q
+from tgpe.common.formulas import names_in
+from tgpe.ensembles.experiments.gas import records
+from tgpe.ensembles.experiments.gas.cloud import ENERGIES, CloudGauge
+from tgpe.ensembles.experiments.gas.results import Results
+from tgpe.ensembles.experiments.gas.setup import Setup
+from tgpe.ensembles.experiments.gas.starts import field_unit, gas_for, prepare
+from tgpe.ensembles.experiments.recorders.variables import dataset
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import AtTimes, Tracker
+from tgpe.solver.diagnostics.totals import occupations
+from tgpe.solver.statistics.estimates import Estimate
+from tgpe.solver.steppers.spgpe.stepper import SPGPE
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def simulate(run: Run, setup: Setup) -> "xr.Dataset":
+    simulation = _Simulation(run, setup)
+    simulation.advance()
+    return dataset(simulation.results().variables)
+
+
+def _late(times: NDArray) -> slice:
+    return slice(int(np.searchsorted(times, times[-1] * (0.25 - 1e-9))), None)
+
+
+class _Simulation:
+    def __init__(self, run: Run, setup: Setup) -> None:
+        self._run, self._setup = run, setup
+        self._gas = run.model = gas = gas_for(run, setup)
+        self._start = start = prepare(run, setup, gas)
+        self._bath = setup.schedules()
+        if self._bath["chemical_potential"] is None:
+            self._bath["chemical_potential"] = start.chemical_potential
+        self._interval, landings = setup["record_interval"], setup["snapshot_times"]
+        steps = {"time_step": setup["time_step"], "land_every": self._interval, "land_on": landings}
+        self._stepper = SPGPE(start.state, **self._bath, **steps, rng=run.rng)
+        self._gauge = CloudGauge(gas, start.vacuum)
+        context = records.Context(gas, start.vacuum, setup["coarse_graining"], run.warn)
+        self._recorders = records.recorders(setup["record"], context)
+        self._stride = records.curve_stride(setup["record"], setup["duration"] / self._interval)
+        self._tracker = Tracker(self._sample, self._interval)
+
+    def _totals(self) -> dict[str, float]:
+        stepper = self._stepper
+        raw, settings = stepper.totals, stepper.settings
+        pull = settings["chemical_potential"] * raw.atoms + settings["counterflow"] * raw.momentum
+        return self._gauge.totals(raw, stepper.time, settings["interaction"]) | {
+            "equipartition": (raw.energy + raw.interaction_energy - pull) / self._gas.mode_count,
+            "atom_time": stepper.atom_time,
+        }
+
+    def _sample(self) -> dict[str, Any]:
+        state = self._stepper.state
+        density = occupations(state.to_field()) - self._gauge.background
+        has_curves = round(self._stepper.time / self._interval) % self._stride == 0
+        record: dict[str, Any] = self._totals() | self._gauge.shape(state.amplitudes, density)
+        return record | {
+            name: recorder.sample(state.amplitudes, density)
+            for name, recorder in self._recorders.items()
+            if has_curves or not recorder.is_curve
+        }
+
+    def _field(self) -> NDArray:
+        return self._stepper.state.to_field() * self._setup.scales.of(field_unit(self._gas))
+
+    def advance(self) -> None:
+        run, setup, stepper, scales = self._run, self._setup, self._stepper, self._setup.scales
+        units = map(scales.unit, (field_unit(self._gas), q.LENGTH, q.TIME))
+        run.streamed.measure_in(setup.values["box_length"], *units)
+        snapshots = AtTimes(
+            lambda: run.stream_field(stepper.time * scales.time, self._field()),
+            setup["snapshot_times"],
+            1e-2 * self._interval,
+        )
+        trackers = self._tracker, snapshots
+        run.advance(stepper, setup["duration"], *trackers, may_go_on=setup["store_field"])
+        run.time_step = setup.values["time_step"] or stepper.integration_step * scales.time
+
+    def results(self) -> Results:
+        gas, start, out = self._gas, self._start, Results(self._setup.scales)
+        taken = [record for _, record in self._tracker.records_since()]
+        times = self._interval * np.arange(len(taken))
+        numbers = taken[0].keys() - self._recorders.keys()
+        series = {name: np.array([record[name] for record in taken]) for name in numbers}
+        first = self._gauge.totals(gas.measure(start.state), 0.0, gas.interaction)
+        out.add("initial_energy", first["energy"], q.ENERGY)
+        out.add("initial_chemical_potential", start.chemical_potential, q.ENERGY)
+        if start.residual is not None:
+            out.add("ground_state_residual", start.residual)
+        out.add("kmax", gas.kmax, q.WAVENUMBER)
+        self._add_totals(out, series, times)
+        self._add_checks(out, series, _late(times))
+        for name, recorder in self._recorders.items():
+            own = times[:: self._stride if recorder.is_curve else 1]
+            samples = [record[name] for record in taken if name in record]
+            final = self._stepper.amplitudes
+            recorder.report(records.Taken(samples, own, _late(own), final, series), out)
+        if any("curve_time" in axes for axes, *_ in out.variables.values()):
+            self._add_times(out, "curve_time", times[:: self._stride])
+        if self._setup["store_field"]:
+            unit = self._setup.scales.unit(field_unit(gas))
+            out.variables["psi"] = gas.box.axes, (field := self._field()), {"units": unit}
+            out.variables["field_id"] = field_id(field)
+            for axis, places in gas.box.positions().items():
+                out.add_axis(axis, places, q.LENGTH)
+        return out
+
+    def _add_times(self, out: Results, name: str, times: NDArray) -> None:
+        """Rounded, so that a user can select by the time that they typed."""
+        out.add_axis(name, times, q.TIME)
+        axes, values, attributes = out.variables[name]
+        out.variables[name] = axes, np.array(canonical(values.tolist())), attributes
+
+    def _add_totals(self, out: Results, series: Mapping[str, NDArray], times: NDArray) -> None:
+        gas, late, final = self._gas, _late(times), self._totals()
+        self._add_times(out, "time", times)
+        units = {"atoms": q.NUMBER, "momentum": q.MASS.times(q.SPEED)}
+        units |= dict.fromkeys(("energy", *ENERGIES), q.ENERGY)
+        units |= {f"{kind}_{x}": q.LENGTH for kind in ("centre", "width") for x in gas.box.axes}
+        for name, unit in units.items():
+            out.add(f"{name}_series", series[name], unit, "time")
+        out.add("final_atoms", final["atoms"])
+        out.add("final_energy", final["energy"], q.ENERGY)
+        # Every step counts toward the mean between two records.
+        between = np.diff(series["atom_time"][late]) / self._interval
+        between -= self._gauge.background * gas.volume
+        out.add_mean("mean_atoms", Estimate.mean(between if between.size else [final["atoms"]]))
+        out.add_mean("mean_energy", Estimate.mean(series["energy"][late]), q.ENERGY)
+        stiffness = 2 * (final["kinetic_energy"] / gas.dimension + abs(final["interaction_energy"]))
+        width = min(series[f"width_{axis}"][-1] for axis in gas.box.axes)
+        if stiffness > 0 and final["atoms"] > 0 and width > 0:
+            out.add("crossing_time", width * np.sqrt(final["atoms"] / stiffness), q.TIME)
+
+    def _add_checks(self, out: Results, series: Mapping[str, NDArray], late: slice) -> None:
+        gas, bath, setup, warn = self._gas, self._bath, self._setup, self._run.warn
+        moving = {name for name, tree in bath.items() if names_in(tree)}
+        is_static = not gas.force.moves and "interaction" not in moving
+        is_damped = bath["damping"] != 0
+        if not is_damped:
+            self._check_conservation(out, series, is_static=is_static)
+        elif is_static and not moving - {"damping"} and bath["temperature"]:
+            mean = Estimate.mean(series["equipartition"][late])
+            out.add_mean("equipartition_temperature", mean, q.TEMPERATURE)
+            is_driven, error = bath["counterflow"] and gas.has_potential, mean.error() or np.inf
+            if (
+                abs(mean.value / bath["temperature"] - 1) > 0.02 + 5 * error / bath["temperature"]
+                and not is_driven
+            ):
+                warn("The gas is over 2% off the bath's T: raise duration, or lower time_step.")
+        extra = self._gauge.background * gas.volume
+        if extra > 0.1 * series["atoms"][0]:
+            warn(
+                f"The Wigner start's noise is {extra:.3g} atoms, over a tenth of the gas, and "
+                "heats it. Lower resolution, or raise the atoms."
+            )
+        if extra and is_damped:
+            warn("The bath drains the Wigner start's noise, which the results still take off.")
+        is_noisy = bool(extra or (is_damped and bath["temperature"]))
+        is_noisy |= setup["start"] == "thermal" and setup["temperature"] > 0
+        is_noisy |= bool(setup["initial_state"] and series["outer"][0] > 1e-3)
+        for caution in self._gauge.cautions(series, late, self._stepper.time, is_noisy=is_noisy):
+            warn(caution)
+
+    def _check_conservation(
+        self, out: Results, series: Mapping[str, NDArray], *, is_static: bool
+    ) -> None:
+        final, atoms = self._totals(), series["atoms"][0]
+        drift = final["atoms"] / atoms - 1 if atoms else 0.0
+        if is_static:
+            above = series["potential_energy"][0] - self._gas.force.range_at(0)[0] * atoms
+            scale = series["kinetic_energy"][0] + abs(above) + abs(series["interaction_energy"][0])
+            change = (final["energy"] - series["energy"][0]) / scale if scale else 0.0
+            out.add("energy_drift", change)
+            drift = max(drift, change, key=abs)
+        if abs(drift) > 1e-3:
+            self._run.warn(f"The atoms or the energy drifted by {drift:.2%}: lower time_step.")

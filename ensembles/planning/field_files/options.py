@@ -1,0 +1,36 @@
+"""What a study can say of a file after its name, as in "psi.mat?variable=u&axes=yx"."""
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, BeforeValidator, Field
+
+from tgpe.common.validation import checked, plain_keys
+from tgpe.common.wording import shortened, suggestion
+from tgpe.ensembles.errors import StudyError
+
+_Shape = Annotated[
+    tuple[Annotated[int, Field(gt=1)], ...],
+    BeforeValidator(lambda text: text.lower().replace("×", "x").replace(",", "x").split("x")),
+]
+_Axes = Annotated[str, BeforeValidator(lambda text: text.lower().replace(",", ""))]
+
+
+class Options(BaseModel):
+    variable: str = ""
+    frame: int = Field(-1, description="a whole number: 0 is the first, and -1 the last")
+    axes: _Axes = Field("", pattern="^[xyzt]{1,4}$", description="in the array's order, such as yx")
+    ends: Literal["", "one", "both"] = Field("", description="one or both")
+    shape: _Shape = Field((), description="such as 64x64x32")
+    dtype: Literal["", "float32", "float64", "complex64", "complex128"] = Field(
+        "", description="float32, float64, complex64 or complex128"
+    )
+    order: Literal["F", "C"] = Field("F", description="F, if x changes fastest, or C")
+
+
+def options_in(text: str) -> Options:
+    pairs = (part.partition("=") for part in text.split("&") if part.strip())
+    given = plain_keys({key: value.strip() for key, _, value in pairs}, StudyError)
+    for key in given.keys() - Options.model_fields.keys():
+        hint = suggestion(key, Options.model_fields)
+        raise StudyError(f"A file has no option {shortened(key)}. {hint}")
+    return checked(Options, given, StudyError)
