@@ -21,10 +21,12 @@ from tgpe.analysis.fits.kelvin_spectrum.fit import KelvinSpectrum
 from tgpe.analysis.fits.low_temperature import LowTemperature
 from tgpe.analysis.fits.mutual_friction import MutualFriction
 from tgpe.analysis.fits.normal_density import NormalDensity
+from tgpe.analysis.fits.oscillation.fit import Oscillation
 from tgpe.analysis.fits.own.fit import OwnFit, OwnFormula, PowerLaw
 from tgpe.analysis.fits.pooling import are_cubes
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.fits.self_truncation.fit import SelfTruncation
+from tgpe.analysis.fits.sound.fit import Sound
 from tgpe.analysis.fits.specific_heat.fit import SpecificHeat
 from tgpe.common.user_text import as_key
 from tgpe.common.validation import refused_value
@@ -41,6 +43,8 @@ MODELS: dict[str, type[FitModel]] = {
     KelvinSpectrum.name: KelvinSpectrum,
     MutualFriction.name: MutualFriction,
     SelfTruncation.name: SelfTruncation,
+    Oscillation.name: Oscillation,
+    Sound.name: Sound,
     PowerLaw.name: PowerLaw,
     OwnFormula.name: OwnFormula,
 }

@@ -53,6 +53,7 @@ _NAMES = {
     "length": "line length",
     "parallel": "shift along the counterflow",
     "perpendicular": "shift across the counterflow",
+    "curve_time": "time t",
     "wall_time": "wall time (s)",
 }
 _SETTINGS = {
@@ -72,6 +73,11 @@ def axis_label(column: str) -> str:
     if name.startswith("parent_"):
         return f"parent's {axis_label(name.removeprefix('parent_'))}"
     return _NAMES.get(name) or f"{name.replace('_', ' ')} {_SYMBOLS.get(name, '')}".strip()
+
+
+def label_with_unit(label: str, variable: Any) -> str:
+    unit = getattr(variable, "attrs", {}).get("units", "1")
+    return label if unit == "1" else f"{label} ({unit})"
 
 
 def value_text(value: Any, digits: int = 4) -> str:

@@ -27,12 +27,13 @@ class Layer:
 
 @dataclass(frozen=True)
 class Image:
-    """`values[x, y]` on a rectangle of these `sides`, coloured from zero to `top`."""
+    """`values[x, y]` on a rectangle of these `sides` and `corner`, coloured from 0 to `top`."""
 
     values: NDArray
     sides: tuple[float, float]
     label: str
     top: float
+    corner: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)

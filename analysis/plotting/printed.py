@@ -82,7 +82,8 @@ def _add_legends(figure: Figure, places: list[Axes], legends: list[dict[str, Any
 def _draw_panel(axes: Axes, panel: Panel) -> dict[str, Any]:
     """Returns the entries of its legend."""
     if (image := panel.image) is not None:
-        extent = (0, image.sides[0], 0, image.sides[1])
+        (left, bottom), (width, height) = image.corner, image.sides
+        extent = (left, left + width, bottom, bottom + height)
         shown = axes.imshow(
             image.values.T, COLOUR_MAP, vmin=0, vmax=image.top, origin="lower", extent=extent
         )

@@ -80,7 +80,7 @@ def _finish(plot: Any, _element: Any) -> None:
 
 
 def _image(image: Image) -> Any:
-    bounds = (0, 0, *image.sides)
+    bounds = (*image.corner, *np.add(image.corner, image.sides))
     return hv.Image(image.values.T[::-1], bounds=bounds, vdims=[image.label]).opts(
         cmap=COLOUR_MAP,
         clim=(0, image.top),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.analysis.plotting.labels import axis_label
+from tgpe.analysis.plotting.labels import axis_label, label_with_unit
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
 from tgpe.solver.box import box_in
 
@@ -54,7 +54,7 @@ def spectrum_times(run: "xr.Dataset") -> NDArray:
 
 def spectrum(run: "xr.Dataset", parts: Sequence[str], time: float) -> tuple[NDArray, NDArray]:
     """Up to the last whole shell: the energy split also has modes beyond the projector's."""
-    total: Any = sum(run[f"{part}_spectrum"].load() for part in parts)
+    total: Any = sum(run[f"{part}_spectrum"].load() for part in parts if f"{part}_spectrum" in run)
     if not np.isnan(time):
         total = total.sel({total.dims[0]: time}, method="nearest")
     width = float(total["k"][1])
@@ -63,8 +63,9 @@ def spectrum(run: "xr.Dataset", parts: Sequence[str], time: float) -> tuple[NDAr
 
 
 def spectra_panel(run: "xr.Dataset", time: float, title: str = "") -> Panel:
+    names = {} if "internal_spectrum" in run else {"e_q + e_{int}": "e_q"}  # a gas has none
     layers = [
-        Layer("line", *spectrum(run, parts, time), label, colour)
+        Layer("line", *spectrum(run, parts, time), names.get(label, label), colour)
         for colour, (label, parts) in enumerate(ENERGY_SPLIT.items())
     ]
     top = max(np.max(layer.y, initial=1e-30) for layer in layers)
@@ -137,4 +138,7 @@ def _panel(curve: "xr.DataArray", kind: Any, errors: "xr.DataArray | None" = Non
     span = None if errors is None else around(y, errors.to_numpy()[thinned])
     layer = Layer("thin" if len(y) > 500 else kind, x[thinned], y, span=span)
     name = str(curve.name)
-    return Panel(axis_label(axis), axis_label(name), [layer], log_y=name in _LOGARITHMIC)
+    x_label, y_label = (label_with_unit(axis_label(str(x.name)), x) for x in (curve[axis], curve))
+    if name == "momentum_distribution" and "units" in curve.attrs:
+        y_label = "n(k), the mean atoms in one mode"
+    return Panel(x_label, y_label, [layer], log_y=name in _LOGARITHMIC)

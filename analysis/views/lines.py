@@ -5,8 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tgpe.analysis.plotting.labels import label_with_unit
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel
+from tgpe.catalog.run_store.rows import side_of
+from tgpe.common.quantities import HBAR
 from tgpe.solver.box import CUBE_SETTINGS, box_in
+from tgpe.solver.gas.model import Gas
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.vortices.lines import vortex_lines
@@ -28,7 +32,8 @@ class Lines:
     def __init__(self, run: "xr.Dataset") -> None:
         self._run, self._traced = run, dict[float, list[NDArray]]()
         self.is_stored, self._sides = "line_points" in run, np.array(box_sides(run))
-        points = np.prod(self._sides / (2 * np.pi) * run.attrs.get("resolution", np.inf))
+        self._corner, side = box_corner(run), side_of(run.attrs) or 2 * np.pi
+        points = np.prod(self._sides / side * run.attrs.get("resolution", np.inf))
         self.times: NDArray = np.empty(0)
         if self.is_stored:
             self._points, self._numbers, self._times = (
@@ -48,6 +53,9 @@ class Lines:
             ends = np.flatnonzero(np.diff(self._numbers[now])) + 1
             return sorted(np.split(self._points[now].astype(float), ends), key=len, reverse=True)
         key = float(np.nan_to_num(time, nan=-1))
+        if key not in self._traced and side_of(self._run.attrs):
+            state, unit = _gas_state(self._run, time)
+            self._traced[key] = [unit * line.points for line in vortex_lines(state, _SHORTEST_LINE)]
         if key not in self._traced:
             is_cube = (self._sides == 2 * np.pi).all()
             model = Model.described_by(self._run.attrs | (CUBE_SETTINGS if is_cube else {}))
@@ -65,7 +73,7 @@ class Lines:
     ) -> Panel:
         """The periodic box around `centre`, with the lines' shadow on its floor."""
         lines, half = self.at(time), self._sides / 2
-        middle = half if centre is None else centre
+        middle = self._corner + half if centre is None else centre
         # The long lines stand out from the thermal loops, unless they are a tangle.
         long = sum(3 * len(line) > len(lines[0]) for line in lines)
         long *= long <= _MOST_BOLD
@@ -99,6 +107,9 @@ def points_panel(run: "xr.Dataset", time: float) -> Panel:
     if "vortex_time" in run:
         now = run["vortex_time"].to_numpy() == time
         positions, signs = (run[f"vortex_{name}"].to_numpy()[now] for name in ("position", "sign"))
+    elif side_of(run.attrs):
+        state, unit = _gas_state(run, time)
+        positions, signs = (found := point_vortices(state)).positions * unit, found.signs
     else:
         state = State.from_field(Model.described_by(run.attrs), field_at(run, time).to_numpy())
         positions, signs = vars(point_vortices(state)).values()
@@ -106,12 +117,31 @@ def points_panel(run: "xr.Dataset", time: float) -> Panel:
         Layer("points", positions[signs == sign, 0], positions[signs == sign, 1], label, colour)
         for colour, (sign, label) in enumerate(((1, "vortex"), (-1, "antivortex")))
     ]
-    (width, height), title = box_sides(run), time_title(time) + ": no vortices" * (not len(signs))
-    return Panel("x", "y", layers, title=title, x_range=(0, width), y_range=(0, height))
+    title, corner = time_title(time) + ": no vortices" * (not len(signs)), box_corner(run)
+    across, up = zip(corner.tolist(), (corner + box_sides(run)).tolist(), strict=True)
+    labels = (label_with_unit(axis, run.get("vortex_position", run.get("x"))) for axis in "xy")
+    return Panel(next(labels), next(labels), layers, title=title, x_range=across, y_range=up)
+
+
+def _gas_state(run: "xr.Dataset", time: float) -> tuple[State, float]:
+    """With the grid's spacing for the unit of length, and that. Its potential is only a token."""
+    row, field = run.attrs, field_at(run, time).to_numpy()
+    unit, hbar = row["box_length"] / row["resolution"], HBAR if row["units"] == "SI" else 1.0
+    g = row["interaction"] * row["mass"] / hbar**2 * unit ** (2 - field.ndim)
+    box = {name: row[name] for name in CUBE_SETTINGS} | {"box_length": row["resolution"]}
+    token = float(bool(row.get("potential") or row.get("potential_file")))
+    gas = Gas(row["resolution"], **box, interaction=g, potential=token)
+    return State.from_field(gas, field * unit ** (field.ndim / 2)), unit
+
+
+def box_corner(run: "xr.Dataset") -> NDArray:
+    return np.multiply(box_sides(run), -0.5 if side_of(run.attrs) else 0.0)
 
 
 def box_sides(run: "xr.Dataset") -> tuple[float, ...]:
     box, field = box_in(run.attrs), run.get("psi", run.get("snapshots"))
+    if box and (side := side_of(run.attrs)):
+        return tuple(side * aspect for aspect in box.aspects)
     shape = [] if field is None else [field.sizes[axis] for axis in "xyz" if axis in field.dims]
     return box.lengths if box and (not shape or box.is_spanned_by(shape)) else (2 * np.pi,) * 3
 
@@ -128,7 +158,9 @@ def field_at(run: "xr.Dataset", time: float) -> "xr.DataArray":
 
 
 def time_title(time: float) -> str:
-    return "final state" if np.isnan(time) else f"t = {round(time, 1):g}"
+    if np.isnan(time):
+        return "final state"
+    return f"t = {round(time, 1):g}" if time >= 1 else f"t = {time:.3g}"
 
 
 def _wrapped(line: NDArray, half: NDArray) -> NDArray:

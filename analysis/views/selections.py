@@ -65,6 +65,19 @@ def _is_dispersive(rows: pd.DataFrame) -> bool:
     return bool((is_wide | (rows["experiment"] == "self_truncation")).any())
 
 
+def _is_trapped_and_kicked(rows: pd.DataFrame) -> bool:
+    kicks = [name for name in ("imprint", "interaction_schedule") if name in rows]
+    return (
+        "potential" in rows
+        and rows["potential"].notna().all()
+        and rows[kicks].notna().any(axis=None)
+    )
+
+
+def _records_sound(rows: pd.DataFrame) -> bool:
+    return bool(rows["record"].astype(str).str.contains("structure_factor").any())
+
+
 _RULES = {
     "arrhenius": _Rule(
         lambda rows: _temperatures(rows) > 1,
@@ -103,6 +116,8 @@ _RULES = {
         ("lattice-friction", "ring-counterflow"),
         "Fig. 11",
     ),
+    "oscillation": _Rule(_is_trapped_and_kicked, ("collective-modes",)),
+    "sound": _Rule(_records_sound, ("sound",)),
     "self-truncation": _Rule(
         _is_dispersive,
         ("self-truncation-sgle", "self-truncation-taylor-green"),

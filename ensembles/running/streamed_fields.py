@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.catalog.identity import canonical
 from tgpe.catalog.run_store.fields import (
     AXES,
     SNAPSHOT_TIME,
@@ -42,7 +41,7 @@ class StreamedFields:
 
     def add(self, time: float, field: NDArray) -> FieldStore | None:
         """Returns the entry, if it is new."""
-        time = canonical(float(time)) if self._side else round(float(time), 9)
+        time = float(time) if self._side else round(float(time), 9)
         field = np.asarray(field)
         if time in self._saved_times:  # a resumed run repeats the calls between its advances
             return None

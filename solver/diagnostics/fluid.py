@@ -14,6 +14,8 @@ from tgpe.solver.state import State
 from tgpe.solver.transforms import Grid, plans
 from tgpe.solver.vortices import zeros
 
+_ASKEW = (0.2113, 0.3719, 0.4337)  # a direction that no symmetric state singles out
+
 
 def energy_spectra(state: State) -> EnergySpectra:
     """The spectra of the state's kinetic, quantum and internal energy."""
@@ -43,6 +45,7 @@ class Fluid:
         # Quantum, kinetic, compressible and internal power.
         sums, spectrum = np.zeros((4, shell_count(model.box))), work.reshape(self._shape)
         self._divergence[:] = 0
+        self._step_off_nodes(psi, amplitudes)
         for axis, k in enumerate(modes.components, start=3 - model.dimension):
             gradient = amplitudes * k.astype(model.real_type)
             gradient *= 2j * model.alpha
@@ -58,6 +61,15 @@ class Fluid:
         largest_k2 = kept_k2 if model.projector == "double" else math.inf
         _add_scalars(spectrum, self._units, self._divergence, largest_k2, sums)
         return spectra_of_sums(model, *(sums / float(model.box.points**2)))
+
+    def _step_off_nodes(self, psi: NDArray, amplitudes: NDArray) -> None:
+        """Where ψ is only rounding, so is its phase: give it that of a point just beside."""
+        model = self._model
+        rounding = 8 * np.finfo(model.real_type).eps * math.sqrt(occupations(amplitudes).sum())
+        if (nodes := _nodes(psi.reshape(-1), rounding**2)).size:
+            along = sum(k * way for k, way in zip(model.modes.components, _ASKEW, strict=False))
+            slope = self._work.synthesize(amplitudes * along * (1j * model.box.spacing)).flat[nodes]
+            psi.flat[nodes] = rounding * slope / (abs(slope) + rounding)
 
     @property
     def density(self) -> NDArray:
@@ -78,6 +90,11 @@ class Fluid:
         shift = turns.astype(amplitudes.dtype)[sum(modes.components, most)]
         psi = self._work.synthesize(np.multiply(shift, amplitudes, out=shift))
         return spacing * float(zeros.lengths(psi, zeros.pierced_faces(psi)).sum())
+
+
+@jit
+def _nodes(psi: NDArray, least: float) -> NDArray:
+    return np.array([j for j in range(psi.size) if psi[j].real ** 2 + psi[j].imag ** 2 < least])
 
 
 @jit

@@ -16,6 +16,7 @@ _INTRINSICS = {"absolute": "fabs", "power": "pow", "sqrt": "sqrt", "log": "log",
 _ROUNDER = 1.5 * 2.0**52  # a sum with it holds the nearest integer in its lowest bits
 # Each as a double, and what that leaves out.
 _LN2, _PI = (math.log(2), 2.3190468138462996e-17), (math.pi, 1.2246467991473532e-16)
+_SATURATED = 19.1
 _EXP = [1 / math.factorial(n) for n in range(13)]
 _SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
 
@@ -101,9 +102,18 @@ class Functions:
         return self._sin(x, 0.5)
 
     def _tanh(self, x: ir.Value) -> ir.Value:
+        """Far from a wall it is exactly ±1 in all lanes, which saves most of the work."""
         emit, one = self._emit, self.constant(1.0)
-        below = emit.fadd(self._exp(emit.fadd(x, x)), one)
-        return emit.fsub(one, emit.fdiv(self.constant(2.0), below))
+        far = emit.fcmp_ordered(">", self._intrinsic("fabs", x), self.constant(_SATURATED))
+        lanes = emit.bitcast(far, ir.IntType(self._code.shape.lanes))
+        sign, before = self._intrinsic("copysign", one, x), emit.block
+        with emit.if_then(emit.icmp_signed("!=", lanes, lanes.type(-1))):
+            below = emit.fadd(self._exp(emit.fadd(x, x)), one)
+            value, within = emit.fsub(one, emit.fdiv(self.constant(2.0), below)), emit.block
+        result = emit.phi(x.type)
+        result.add_incoming(sign, before)
+        result.add_incoming(value, within)
+        return result
 
     def _cosh(self, x: ir.Value) -> ir.Value:
         rising = self._exp(self._intrinsic("fabs", x))

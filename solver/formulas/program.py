@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in, value_of
 from tgpe.solver.formulas.functions import Functions
+from tgpe.solver.formulas.gaussians import separated
 from tgpe.solver.jit import jit
 from tgpe.solver.kernels.calls import fill
 from tgpe.solver.kernels.simd.emitter import INT64, Axis, Emitter, Shape
@@ -40,7 +41,7 @@ class Program:
         self._loops: list[tuple[Tree, int]] = []  # in their trees, an integer is an array's place
         for tree, out in outputs:
             if "t" in names_in(tree):
-                self._add_loop(tree, out)
+                self._add_loop(separated(tree), out)
             else:
                 out[...] = self._constant(tree)
         self._table = np.array([array.ctypes.data for array in self._arrays], np.int64)

@@ -160,8 +160,11 @@ class Stepper(Resumable, ABC):
             getattr(getattr(self, name), "__func__", None) is not getattr(kind, name)
             for name in names
         )
-        most = 1 if is_changed else WORK_OF_A_CALL // (evaluations * self._model.box.points)
+        most = 1 if is_changed else self._steps_of_a_call(evaluations)
         return math.ceil(max(0, min(most, (until - self.time) / self._time_step - 1e-3)))
+
+    def _steps_of_a_call(self, evaluations: int) -> int:
+        return WORK_OF_A_CALL // (evaluations * self._model.box.points)
 
     def step_on_the_way(self, end: float, *, exact: bool) -> float:
         """The length of the steps toward `end`, perhaps but for the last."""

@@ -20,7 +20,7 @@ from tgpe.analysis.views.lines import (
     points_panel,
     time_title,
 )
-from tgpe.analysis.views.slices import field_slice, stored_slice
+from tgpe.analysis.views.slices import column_panel, field_slice, stored_slice
 from tgpe.analysis.views.survey import Survey
 from tgpe.analysis.web.dashboard.parts import (
     WIDE,
@@ -125,6 +125,9 @@ def _density(run: "xr.Dataset") -> Any:
     if "density_slices" in run:
         times = run["slice_time"].to_numpy()
         views.append(_steered(lambda place: stored_slice(run, place), _time_slider(list(times))))
+    if "column_density" in run and "curve_time" in run:
+        slider = _time_slider(list(run["curve_time"].to_numpy()))
+        views.append(_steered(lambda place: column_panel(run, place), slider))
     return flow(*views) if views else text("paragraph", _NO_FIELD)
 
 

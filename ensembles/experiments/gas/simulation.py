@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.catalog.bookkeeping.inputs import field_id
-from tgpe.catalog.identity import canonical
 from tgpe.common import quantities as q
 from tgpe.common.formulas import names_in
 from tgpe.ensembles.experiments.gas import records
@@ -80,12 +79,12 @@ class _Simulation:
         run, setup, stepper, scales = self._run, self._setup, self._stepper, self._setup.scales
         units = map(scales.unit, (field_unit(self._gas), q.LENGTH, q.TIME))
         run.streamed.measure_in(setup.values["box_length"], *units)
-        snapshots = AtTimes(
-            lambda: run.stream_field(stepper.time * scales.time, self._field()),
-            setup["snapshot_times"],
-            1e-2 * self._interval,
-        )
-        trackers = self._tracker, snapshots
+
+        def snapshot() -> None:
+            now, asked = stepper.time * scales.time, setup.values["snapshot_times"]
+            run.stream_field(min(asked, key=lambda time: abs(time - now)), self._field())
+
+        trackers = self._tracker, AtTimes(snapshot, setup["snapshot_times"], self._interval)
         run.advance(stepper, setup["duration"], *trackers, may_go_on=setup["store_field"])
         run.time_step = setup.values["time_step"] or stepper.integration_step * scales.time
 
@@ -122,7 +121,7 @@ class _Simulation:
         """Rounded, so that a user can select by the time that they typed."""
         out.add_axis(name, times, q.TIME)
         axes, values, attributes = out.variables[name]
-        out.variables[name] = axes, np.array(canonical(values.tolist())), attributes
+        out.variables[name] = axes, np.array([float(f"{x:.10g}") for x in values]), attributes
 
     def _add_totals(self, out: Results, series: Mapping[str, NDArray], times: NDArray) -> None:
         gas, late, final = self._gas, _late(times), self._totals()

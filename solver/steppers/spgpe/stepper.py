@@ -14,12 +14,14 @@ from tgpe.solver.formulas.trees import tree_of
 from tgpe.solver.gas.model import GasTotals, gas_of
 from tgpe.solver.model import require_positive
 from tgpe.solver.state import State
-from tgpe.solver.steppers.base import WORK_OF_A_CALL, Stepper, as_reals
+from tgpe.solver.steppers.base import Stepper, as_reals
 from tgpe.solver.steppers.noise import noise_entry
 from tgpe.solver.steppers.spgpe.legs import SETTINGS, Legs, Work, extremes, take_legs
 from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
 
-_FEWEST_STEPS, _MOST_STEPS = 32, 256  # of a stretch, on large and on small grids
+# Of a stretch. Choosing its step takes about as long as one step of a large grid, or ten of a ring.
+_FEWEST_STEPS, _MOST_STEPS, _POINT_STEPS = 32, 256, 2**18
+_SAME_TIME = 1e-10  # relative; a study's times are rounded to 12 digits
 _MOST_HALVINGS = 24
 _SILENT = (0, 0, 0, 0.0)
 
@@ -141,8 +143,8 @@ class SPGPE(Stepper):
 
     def is_last_on_longer_path(self, end: float) -> bool:
         every = self._land_every or math.nan
-        is_landing = abs(math.remainder(self.time, every)) < 1e-9 * every
-        return is_landing and end - self.time < (1 - 1e-9) * every
+        is_landing = abs(math.remainder(self.time, every)) <= _SAME_TIME * self.time
+        return is_landing and end - self.time < every - _SAME_TIME * end
 
     def hurry_toward(
         self,
@@ -152,28 +154,26 @@ class SPGPE(Stepper):
         pause_at: float = math.inf,
         minds_condensate: bool = False,
     ) -> bool:
-        if self.time >= end - 1e-13 * end:
+        if self.time >= end - _SAME_TIME * end:
             return False
         stretch = _Stretch(*self._stretch)
-        if self._taken == stretch.steps or stretch.stop > end + 1e-13 * end:
+        if self._taken == stretch.steps or stretch.stop > end + _SAME_TIME * end:
             stretch = self._next_stretch(end)
         step, scheme = (stretch.stop - stretch.start) / stretch.steps, scheme_named(stretch.scheme)
-        most = (
-            1 if minds_condensate else WORK_OF_A_CALL / (scheme.evaluations * self._gas.box.points)
-        )
+        most = 1 if minds_condensate else self._steps_of_a_call(scheme.evaluations)
         wanted = min(stretch.steps - self._taken, most, (pause_at - self.time) / step - 1e-3)
         self._take(stretch, self._taken + max(1, math.ceil(wanted)))
         return True
 
     def _landing(self, end: float) -> float:
-        margin = 1e-9 * (self._land_every or end)
+        margin = _SAME_TIME * self.time
         times = [time for time in self._land_on if time > self.time + margin][:1]
         if every := self._land_every:
-            times.append((math.floor(self.time / every + 1e-9) + 1) * every)
-        return min(times) if times and min(times) < end + margin else end
+            times.append((math.floor((self.time + margin) / every) + 1) * every)
+        return min(times) if times and min(times) <= end + _SAME_TIME * end else end
 
     def _next_stretch(self, end: float) -> _Stretch:
-        most = min(max(WORK_OF_A_CALL // (12 * self._gas.box.points), _FEWEST_STEPS), _MOST_STEPS)
+        most = min(max(_POINT_STEPS // self._gas.box.points, _FEWEST_STEPS), _MOST_STEPS)
         stop = self._landing(end)
         left = stop - self.time
         rates, offset = self._rates(span := min(left, most * self._time_step))

@@ -1,0 +1,1 @@
+"""The frequency and damping of a mode, from a time series."""

@@ -1,0 +1,1 @@
+"""The speeds and widths of sound, from S(k, ω)."""

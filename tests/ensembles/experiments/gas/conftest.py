@@ -1,0 +1,24 @@
+import pytest
+
+import tgpe
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.execution.execute import execute
+from tgpe.ensembles.execution.outcome import Success
+from tgpe.ensembles.scheduling.driver import Driver
+
+
+@pytest.fixture
+def gas(tmp_path):
+    """Compute a study of a gas in this process, and return its first run. `notes` are the plan's."""
+
+    def gas(name="study", realizations=1, experiment="gas", **parameters):
+        study = {"name": name, "experiment": experiment, "realizations": realizations}
+        driver = Driver.prepare([study | {"parameters": parameters}], tmp_path, None, 60, None)
+        driver.record()
+        gas.notes = " ".join(driver.notes)
+        for planned in driver.cluster.plan.missing:
+            outcome = execute(planned, Storage(tmp_path).url)
+            assert isinstance(outcome, Success), outcome
+        return tgpe.open_catalog(tmp_path).open(driver.cluster.plan.run_ids[0][0]).load()
+
+    return gas

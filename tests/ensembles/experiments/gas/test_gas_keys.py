@@ -1,0 +1,181 @@
+"""Units, formulas and constants in a study of a gas."""
+
+import math
+
+import numpy as np
+import pint
+import pytest
+from scipy import constants
+
+import tgpe
+from tgpe.catalog.storage.storage import Storage
+from tgpe.common.quantities import quantity
+from tgpe.ensembles.planning.study_loading import load_study
+
+PLAIN = {"dimension": 1, "resolution": 64, "box_length": 16, "interaction": 1, "atoms": 10}
+LAB = {
+    **{"atom": "Rb87", "scattering_length": "100 a0", "atoms": 5e4, "resolution": 16},
+    **{"box_length": "24 um", "omega": "314 1/s", "duration": "40 ms"},
+    "potential": "0.5*mass*omega**2*(x**2 + y**2 + z**2)",
+}
+
+
+def points(parameters, settings=None):
+    study = {"experiment": "gas", "parameters": parameters}
+    return list(load_study(study, Storage("unused"), settings).points)
+
+
+def run_id(parameters):
+    (point,) = points(parameters)
+    return point.identity(0, 0).run_id
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "30 nK",
+        "2.5µm",
+        "1e13 cm^-3",
+        "314 1/s",
+        "5 mm/s",
+        "3 kHz",
+        "100 a0",
+        "87 u",
+        "1e-3 eV",
+        "2 J m³",
+        "4 rad/ms",
+    ],
+)
+def test_a_quantity_is_what_pints_own_registry_makes_of_it(text):
+    wanted = pint.UnitRegistry().Quantity(text.replace("µ", " µ")).to_base_units()
+    found = quantity(text)
+    assert found.value == pytest.approx(wanted.magnitude, rel=1e-8, abs=0)
+    assert found.dimension.length == wanted.dimensionality["[length]"]
+    assert quantity(f"1 {found.dimension}")[:2] == (pytest.approx(1), found.dimension)
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"box_length": "0.024 mm"},
+        {"box_length": "24μm", "duration": "0.04 s"},
+        {"box_length": pint.Quantity(24, "um")},
+        {"omega": "314 Hz", "atoms": "5e4"},
+        {"omega": "0.314 ms⁻¹", "temperature": 0, "damping": "0"},
+        {"atom": "⁸⁷Rb", "potential": "0.5 * mass * omega^2 * (x^2 + y^2 + z^2)"},
+        {"record_interval": "0.2 ms", "mass": "86.909180531 u"},
+    ],
+    ids=str,
+)
+def test_equal_quantities_are_one_run(other):
+    assert run_id(LAB | other) == run_id(LAB)
+
+
+def test_the_id_of_a_run_in_si_is_frozen():
+    assert run_id(LAB) == "PINNED"
+
+
+def test_a_row_is_a_study_again():
+    (point,) = points(LAB)
+    assert run_id({k: x for k, x in point.parameters().items() if x is not None}) == run_id(LAB)
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_a_scattering_length_gives_the_coupling_of_its_dimension(dimension):
+    own = {"dimension": dimension, "potential": "0.5*mass*omega**2*x**2"}
+    (point,) = points(LAB | own | {"transverse_frequency": "50 Hz"})
+    mass, a, hbar = 86.90918 * constants.u, 5.29177e-9, constants.hbar
+    width = math.sqrt(hbar / (mass * 100 * math.pi))
+    wanted = [2 * a / width**2, math.sqrt(8 * math.pi) * a / width, 4 * math.pi * a][dimension - 1]
+    assert point.parameters()["interaction"] == pytest.approx(
+        wanted * hbar**2 / mass, rel=1e-5, abs=0
+    )
+
+
+def test_energies_may_be_temperatures_or_frequencies():
+    levels = ["48 nK", "1 kHz", "1 h*kHz"]
+    found = [
+        points(LAB | {"atoms": None, "chemical_potential": x})[0].chemical_potential for x in levels
+    ]
+    assert np.divide(
+        found, [48e-9 * constants.k, 1e3 * constants.h, 1e3 * constants.h]
+    ) == pytest.approx(1)
+
+
+def test_constants_are_swept_set_and_matched_in_any_case():
+    study = PLAIN | {"potential": ["0", "V0*cos(pi*x/8)"], "v0": [1, 2]}
+    assert [point.constants for point in points(study)] == [{}, {"V0": 1}, {"V0": 2}]
+    assert points(study, {"V0": 5})[1].constants == {"V0": 5}
+
+
+@pytest.mark.parametrize(
+    ("base", "change", "message"),
+    [
+        (PLAIN, {"dampnig": 1}, "no formula uses it. Did you mean 'damping'"),
+        (PLAIN, {"potential": "omega*x"}, "uses omega, which has no value"),
+        (PLAIN, {"potential": "T*x", "T": 1}, "clashes with the coordinate t"),
+        (PLAIN, {"potential": "T*x"}, "not the coordinate t"),
+        (PLAIN, {"potential": "y"}, "only with x, t"),
+        (PLAIN, {"damping_schedule": "x"}, "only with t"),
+        (PLAIN, {"potential": "t/duration", "duration": 1}, "how it is run"),
+        (PLAIN, {"potential": "1/x"}, "not finite somewhere in the box"),
+        (PLAIN, {"potential": "sqrt(1 - t)*x", "duration": 2}, "during the run"),
+        (PLAIN, {"interaction_schedule": "1/(t - 0.123)", "duration": 2}, "not finite"),
+        (PLAIN, {"potential": "9**9**9**9"}, "finite"),
+        (PLAIN, {"imprint": "log(x)"}, "imprint is not finite"),
+        (PLAIN, {"potential": "1j*x"}, "Use numbers, names"),
+        (PLAIN, {"potential": "__import__('os').system('true')"}, "Use numbers, names"),
+        (PLAIN, {"potential": "x.real"}, "Use numbers, names"),
+        (PLAIN, {"potential": "a*x", "a": "open('f')"}, "cannot be read"),
+        (PLAIN, {"potential": "a*x", "a": math.inf}, "finite number"),
+        (PLAIN, {"potential": "a*x", "a": True}, "finite number"),
+        (PLAIN, {"potential": "seed*x", "seed": 1}, "move it above"),
+        (PLAIN, {"imprint": "winding", "winding": 1, "record": "winding"}, "name of a result"),
+        (PLAIN, {"temperature_schedule": "1 - t", "duration": 2}, "falls below 0"),
+        (PLAIN, {"sound_speed": 2}, "takes no sound_speed"),
+        (PLAIN, {"box_length": "16 um"}, "name the atom"),
+        (PLAIN, {"chemical_potential": 1}, "either atoms or chemical_potential"),
+        (PLAIN, {"atoms": None, "chemical_potential": -1}, "has no atoms"),
+        (PLAIN, {"interaction": None}, "interaction or scattering_length"),
+        (PLAIN, {"start": "empty"}, "filled by a bath"),
+        (PLAIN, {"record": ["vortex"]}, "Did you mean 'vortices'"),
+        (PLAIN, {"duration": 1e300}, "limit"),
+        (LAB, {"box_length": 24}, "Add its unit"),
+        (LAB, {"box_length": "24 ms"}, "in s, but must be a quantity in m"),
+        (LAB, {"temperature": "30 nk"}, "unknown unit 'nk'"),
+        (LAB, {"box_length": "9**9**9 m"}, "no finite quantity"),
+        (LAB, {"omega": 314}, "must be a quantity in J"),
+        (LAB, {"potential": "mass*omega**2*(x - 1)**2"}, "adds a quantity in m and a plain"),
+        (LAB, {"potential": "hbar*omega*sin(t)"}, "argument of sin"),
+        (LAB, {"potential": "temperature*omega*t"}, "Multiply it by kB"),
+        (LAB, {"atom": "Rb78"}, "Did you mean"),
+        (LAB, {"mass": "23 u"}, "disagree"),
+        (LAB, {"dimension": 2}, "transverse_frequency"),
+        (LAB, {"transverse_frequency": "2*pi*50 Hz"}, "2π twice"),
+    ],
+)
+def test_a_slip_gets_one_line_before_any_run(base, change, message):
+    with pytest.raises(tgpe.StudyError, match=message) as refusal:
+        tgpe.run({"experiment": "gas", "parameters": base | change}, "unused", dry_run=True)
+    assert "\n" not in str(refusal.value)
+
+
+def test_the_dry_run_gives_the_scales_of_the_gas():
+    given = {"atoms": None, "chemical_potential": "20 nK", "temperature": "30 nK", "damping": 0.1}
+    study = {"experiment": "gas", "parameters": LAB | given}
+    rows = dict(
+        map(str.strip, line.split("  ", 1))
+        for line in str(tgpe.run(study, "unused", dry_run=True)).splitlines()
+    )
+    mass, heat = 86.909 * constants.u, 30e-9 * constants.k
+    healing = constants.hbar / math.sqrt(2 * mass * 20e-9 * constants.k)
+    assert rows["healing length"] == f"{1e6 * healing:.3g} µm"
+    assert (
+        rows["thermal wavelength"]
+        == f"{1e6 * constants.h / math.sqrt(2 * math.pi * mass * heat):.3g} µm"
+    )
+    cutoff = (constants.hbar * 8 * math.pi / 24e-6) ** 2 / (2 * mass)
+    assert float(rows["atoms in a mode at the cutoff"]) == pytest.approx(
+        heat / (cutoff + heat * 2 / 3), 0.01
+    )
+    assert rows["suggested resolution"] == "48"
