@@ -69,7 +69,7 @@ class Dimension(NamedTuple):
 
     def __str__(self) -> str:
         """Its SI unit."""
-        joules = self.mass == 1 and self.time in (-1, -2)
+        joules = self.mass == 1 and (self.time == -2 or self[1:3] == (2, -1))
         rest = self.times(ENERGY, -joules)
         powers = {"J": int(joules)} | dict(zip(_BASES.values(), rest, strict=True))
 

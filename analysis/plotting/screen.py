@@ -80,7 +80,8 @@ def _finish(plot: Any, _element: Any) -> None:
 
 
 def _image(image: Image) -> Any:
-    bounds = (*image.corner, *np.add(image.corner, image.sides))
+    left, bottom = image.corner
+    bounds = (left, bottom, left + image.sides[0], bottom + image.sides[1])
     return hv.Image(image.values.T[::-1], bounds=bounds, vdims=[image.label]).opts(
         cmap=COLOUR_MAP,
         clim=(0, image.top),

@@ -185,12 +185,11 @@ def _measurer(
     inflation = math.sqrt(max(near, 2 * correlation_time(rest)))
     if not (differ and groups >= _FEWEST_FOR_SCATTER):
         notes.append(
-            "The errors come from the residuals. They leave out the grid, the step and the "
-            "amplitude's own effect"
-            + ", and in a noisy gas they are too small: run four realizations or more."
-            * (differ or rest.std() > 0.03)
+            "The errors come from the residuals. They leave out those of the grid and the step, "
+            "and the amplitude's own effect."
         )
-        notes[-1] += "." * (not notes[-1].endswith("."))
+        if differ or rest.std() > 0.03:
+            notes.append("In a noisy gas they are too small: run four realizations or more.")
         return lambda of: Parameter.of(
             of(solution.values), inflation * float(solution.errors_of(of))
         )

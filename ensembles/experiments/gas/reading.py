@@ -42,7 +42,7 @@ def names_used(key: str, texts: Iterable[Any]) -> list[str]:
 
 
 def _quantity(key: str, given: Any) -> Quantity:
-    if isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < 1e300:
+    if isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < 1e308:
         return Quantity(float(given))
     if not isinstance(given, str):
         raise ValueError(f"{key} = {shortened(given)} must be a finite number, or a quantity.")

@@ -198,19 +198,25 @@ class SPGPE(Stepper):
         g, _, damping, temperature, flow = np.maximum(high, -low).tolist()
         force, soon = gas.force, self.time + 1e-9 * span
         later, now = force.range_at(self.time + span), force.range_at(soon)
+        values = as_reals(self._field())
+        work.sums[0] = density = float(np.einsum("i,i", values, values, dtype=float))
+
+        def mean_energy(interaction: float) -> float:
+            force(self._amplitudes, self._nonlinear, interaction, soon, gas.useful_threads)
+            overlap = float(np.einsum("i,i", values, work.force, dtype=float))
+            return overlap / density if density else now[0]
+
         self._schedules(soon)
-        force(self._field(), self._nonlinear, work.settings[0], soon, gas.useful_threads)
-        work.sums[0] = density = float(np.einsum("i,i", work.values, work.values, dtype=float))
-        overlap = float(np.einsum("i,i", work.values, work.force, dtype=float))
-        offset, kinetic = overlap / density if density else now[0], gas.kmax**2 / 2
-        shift, bottom = abs(offset - now[0]), min(now[0], later[0])
+        offset, kinetic = mean_energy(work.settings[0]), gas.kmax**2 / 2
+        strongest = offset if work.settings[0] == g else mean_energy(g)
+        shift, bottom = abs(strongest - now[0]), min(now[0], later[0])
         if damping:
             heat = temperature * gas.mode_count / gas.volume
-            shift = max(shift, warm_shift(g, high[1] - bottom, heat, kinetic))
+            shift = max(shift, warm_shift(g, float(high[1]) - bottom, heat, kinetic))
         height = max(now[1], later[1]) - bottom
-        bath = max(0.0, bottom - low[1]) + flow * gas.kmax
+        bath = max(0.0, bottom - float(low[1])) + flow * gas.kmax
         is_noisy = damping * temperature > 0
-        return Rates(kinetic, height, shift, bath, low[2], damping, is_noisy), offset
+        return Rates(kinetic, height, shift, bath, float(low[2]), damping, is_noisy), offset
 
     def _take(self, stretch: _Stretch, until: int) -> None:
         """The stretch's steps up to that one."""

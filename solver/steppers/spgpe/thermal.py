@@ -29,7 +29,8 @@ class Thermalizer(Stepper):
     """Its `time` counts trajectories, and the first half of `burn_in` tune the step.
 
     Each mode's mass is its kinetic energy plus the highest other one, so that none is fast. To
-    hold the atoms, a weak spring pulls on their number, and μ moves until it is slack.
+    hold the atoms, a weak spring pulls on their number, and μ keeps moving so that it is slack
+    on average.
     """
 
     __slots__ = (
@@ -105,8 +106,9 @@ class Thermalizer(Stepper):
         if not rng.random() < chance:
             self._amplitudes[:], new = before, old
             self._evaluate()
-        if self.time < self._burn_in / 2:
-            self._level = new[2]
+        is_early = self.time < self._burn_in / 2
+        self._level += (new[2] - self._level) * (1 if is_early else 0.6)
+        if is_early:
             self._step = min(1.5, self._step * math.exp(0.4 * (chance - _TARGET_ACCEPTANCE)))
         if self._step < 0.02:
             raise ConvergenceError(

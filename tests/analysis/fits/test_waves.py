@@ -51,6 +51,7 @@ def oscillator(rng, count, frequency, width):
     return series / series.std()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("lines", [[(0.3, 0.03)], [(0.4, 0.04), (0.15, 0.02)]], ids=["one", "two"])
 def test_lines_are_counted_and_their_errors_are_true(lines):
     rng, count, pulls = np.random.default_rng(0), 1024, []

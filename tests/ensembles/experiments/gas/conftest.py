@@ -9,7 +9,7 @@ from tgpe.ensembles.scheduling.driver import Driver
 
 @pytest.fixture
 def gas(tmp_path):
-    """Compute a study of a gas in this process, and return its first run. `notes` are the plan's."""
+    """Compute a study in this process, and return its first run. `notes` are the plan's."""
 
     def gas(name="study", realizations=1, experiment="gas", **parameters):
         study = {"name": name, "experiment": experiment, "realizations": realizations}

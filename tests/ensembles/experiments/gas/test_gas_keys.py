@@ -72,7 +72,7 @@ def test_equal_quantities_are_one_run(other):
 
 
 def test_the_id_of_a_run_in_si_is_frozen():
-    assert run_id(LAB) == "PINNED"
+    assert run_id(LAB) == "fc1253bf47f49c18d03da3e1cc6e9901"
 
 
 def test_a_row_is_a_study_again():

@@ -1,5 +1,6 @@
 """Whole runs of a gas: their results, records, warnings, stores and continuations."""
 
+import contextlib
 import json
 
 import numpy as np
@@ -127,7 +128,7 @@ def test_a_wigner_starts_half_atoms_are_taken_off(gas, tmp_path):
         ({"resolution": 32}, "not resolved"),
         ({"imprint": "sign(x)"}, "not resolved"),
         (
-            {"imprint": "exp(2j*x)", "duration": 9, "time_step": 0.045, "record_interval": 9},
+            {"imprint": "exp(6j*x)", "duration": 9, "time_step": 0.046, "record_interval": 9},
             "drifted",
         ),
     ],
@@ -222,12 +223,10 @@ def test_an_interrupted_run_and_a_longer_one_have_the_bits_of_one_whole_run(gas,
         (planned,), outcome = driver.cluster.plan.missing, None
         assert bool(planned.shorter) == (duration > 4)
         while not outcome:
-            try:
+            with contextlib.suppress(Stopped):
                 outcome = execute(
                     planned, str(folder), Interrupting(checkpoints_of(planned, Storage(folder)))
                 )
-            except Stopped:
-                pass
         assert outcome.remark == ""
     parts = tgpe.open_catalog(folder).open(planned.run_id).load()
     assert parts.equals(whole)
