@@ -40,6 +40,10 @@ benchmark: install
 	$(BIN)/python benchmarks/conversions.py
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/many_paths.py
+	$(BIN)/python benchmarks/potentials.py
+	$(BIN)/python -m pip install --quiet pygpe
+	$(BIN)/python benchmarks/breathing.py
+	$(BIN)/python benchmarks/spgpe_checks.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/overhead.py

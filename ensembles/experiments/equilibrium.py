@@ -69,7 +69,7 @@ class Equilibrium(AnyBoxExperiment):
         None, gt=0, description="SGLE: a time, by default 4a²/α. HMC: trajectories, by default 200."
     )
     store_field: StoreField = False
-    record: Record = ()  # type: ignore[valid-type]
+    record: Record = ()
     coarse_graining: CoarseGraining = 0.0
 
     def derived_defaults(self) -> dict[str, Any]:

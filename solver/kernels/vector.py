@@ -93,8 +93,8 @@ def _twiddles(shape: Shape, groups: int) -> NDArray:
 
 def _places(shape: Shape) -> tuple[NDArray, ...]:
     """The grid's index along each axis, over [slab, y, x, lane]."""
-    z = np.reshape(point_order(shape.z), (shape.z.stages, shape.lanes, -1))
-    z = z.transpose(0, 2, 1).reshape(-1, 1, 1, shape.lanes)
+    staged = np.reshape(point_order(shape.z), (shape.z.stages, shape.lanes, -1))
+    z = staged.transpose(0, 2, 1).reshape(-1, 1, 1, shape.lanes)
     x = np.reshape(point_order(shape.x), (1, 1, -1, 1))
     if shape.y:
         return x, np.reshape(point_order(shape.y), (1, -1, 1, 1)), z

@@ -5,7 +5,6 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.model import Model
 
 _EDGE, _VACUUM = 0.05, 1e-3  # of the density that the typical atom sees
@@ -15,7 +14,7 @@ def cloud_of(model: Model, psi: NDArray) -> NDArray[np.bool_] | None:
     """Where the fluid is, with the cores of its vortices filled in. None if there is no vacuum."""
     from scipy import ndimage
 
-    density, spacing = occupations(psi).reshape(model.shape).astype(float), model.box.spacing
+    density, spacing = abs(psi.reshape(model.shape)).astype(float) ** 2, model.box.spacing
     if not (mean := density.mean()):
         return np.zeros(psi.shape, bool)
     typical = float((density**2).mean() / mean)

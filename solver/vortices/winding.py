@@ -58,8 +58,10 @@ class CloudWinding:
         model = self._model
         psi = State(model, amplitudes * self._factors).to_field()
         density, cloud = abs(psi) ** 2, cloud_of(model, psi)
-        filled = np.ones(1) if cloud is None else cloud.reshape(-1, cloud.shape[-1]).any(axis=0)
-        if cloud is None or (filled.mean() > _AROUND and (filled[0] or model.dimension == 1)):
+        if cloud is None:
+            return self._along.of(amplitudes)
+        filled = np.count_nonzero(cloud.reshape(-1, cloud.shape[-1]), axis=0) > 0
+        if filled.mean() > _AROUND and (filled[0] or model.dimension == 1):
             return self._along.of(amplitudes)
         if model.dimension == 1 or not cloud.any():
             return 0

@@ -194,7 +194,9 @@ def _measurer(
             of(solution.values), inflation * float(solution.errors_of(of))
         )
     others = (np.arange(len(runs)) % groups != group for group in range(groups))
-    replicas = [refitted(times, runs[x].mean(axis=0), solution.values, found.count) for x in others]
+    replicas = [
+        refitted(times, runs[x].mean(axis=0), solution.values, found.number) for x in others
+    ]
     notes.append("The damping of an average includes the dephasing between realizations.")
     return lambda of: Parameter.of(
         of(solution.values),

@@ -17,14 +17,14 @@ class Modes(NamedTuple):
     """In units of the series' length and spread. Mode n has ω`n`, Γ`n`, cosine`n` and sine`n`."""
 
     solution: Solution
-    count: int
+    number: int
 
     def at(self, times: NDArray, values: Values | None = None) -> NDArray:
-        return _curve(times, values or self.solution.values, self.count)
+        return _curve(times, values or self.solution.values, self.number)
 
     def strongest_first(self, times: NDArray) -> list[int]:
         values = self.solution.values
-        return sorted(range(self.count), key=lambda n: -_wave(times, values, n).std())
+        return sorted(range(self.number), key=lambda n: -_wave(times, values, n).std())
 
 
 def amplitude(values: Values, n: int) -> float:
@@ -80,12 +80,12 @@ def find_modes(times: NDArray, series: NDArray, most: int) -> Modes:
     """Weaker modes and harmonics would pull the strongest one's frequency, so they are fitted too,
     for as long as each is distinct and takes away a third or more of what is left."""
     best = refitted(times, series, {"offset": 0.0} | _next_mode(times, series, 0)[0], 1)
-    while best.count < most and len(times) > 12 * (best.count + 1):
-        start, height = _next_mode(times, series - best.at(times), best.count)
+    while best.number < most and len(times) > 12 * (best.number + 1):
+        start, height = _next_mode(times, series - best.at(times), best.number)
         if height < 10:
             break
-        more = refitted(times, series, best.solution.values | start, best.count + 1)
-        frequencies = np.sort([abs(more.solution.values[f"ω{n}"]) for n in range(more.count)])
+        more = refitted(times, series, best.solution.values | start, best.number + 1)
+        frequencies = np.sort([abs(more.solution.values[f"ω{n}"]) for n in range(more.number)])
         is_distinct = np.diff(frequencies, prepend=0).min() > math.pi
         is_better = more.solution.chi_square < 0.67 * best.solution.chi_square
         if not (is_distinct and is_better and more.solution.covariance is not None):

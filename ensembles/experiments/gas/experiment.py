@@ -18,7 +18,7 @@ from tgpe.ensembles.experiments.gas.reading import FORMULAS, as_numbers
 from tgpe.ensembles.experiments.gas.results import RESULTS, scalar_results
 from tgpe.ensembles.experiments.gas.setup import Setup, coupling
 from tgpe.ensembles.experiments.gas.simulation import simulate
-from tgpe.ensembles.experiments.recorders.requested import record_of
+from tgpe.ensembles.experiments.recorders.requested import record_field
 from tgpe.ensembles.experiments.recorders.snapshots import SnapshotTimes, check_snapshot_times
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.box import Box
@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 
 NOT_OF_A_GAS = ("projector", "kmax", "coherence_length", "sound_speed")
 _RECORDS, _RECORDS_FOR_SOUND, _MOST_RECORDS = 200, 2048, 1_000_000
-_Number, _Text = Annotated[float | None, OPTIONAL], Annotated[str | None, OPTIONAL]
-_Record = record_of(records.NAMES)
+_Number = Annotated[float | None, OPTIONAL]
+_Text = Annotated[str | None, OPTIONAL]
 
 
 def _schedule(symbol: str) -> Any:
@@ -94,7 +94,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         False, description="Whether `initial_state` has a Wigner start's noise. A parent tells."
     )
     duration: Annotated[float, OFF_STREAM] = Field(0.0, ge=0, description="The time to run for.")
-    record: _Record = ()  # type: ignore[valid-type]
+    record: Annotated[tuple[str, ...], record_field(records.NAMES)] = ()
     record_interval: Annotated[float | None, OFF_STREAM] = Field(
         None,
         gt=0,

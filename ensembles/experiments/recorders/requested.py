@@ -30,8 +30,8 @@ _EVALUATIONS_BETWEEN = 50  # measuring costs about twenty
 _FEWEST_RECORDS, _MOST_CURVES, _MOST_VALUES = 100, 4000, 4e6
 
 
-def record_of(known: Sequence[str]) -> Any:
-    """The type of a parameter `record` that takes these names."""
+def record_field(known: Sequence[str]) -> Any:
+    """What marks and checks a parameter `record` that takes these names."""
 
     def in_order(given: Any) -> Any:
         """So that equal wishes are one run."""
@@ -45,12 +45,12 @@ def record_of(known: Sequence[str]) -> Any:
         return sorted({str(meant_name(str(name), known)) for name in typed})
 
     meaning = f"A list of more to measure: {', '.join(f'`{name}`' for name in known)}."
-    return Annotated[
-        tuple[str, ...], BeforeValidator(in_order), OFF_STREAM, Field(description=meaning)
-    ]
+    field = Field(description=meaning)
+    field.metadata += [BeforeValidator(in_order), OFF_STREAM]
+    return field
 
 
-Record = record_of(_NAMES)
+Record = Annotated[tuple[str, ...], record_field(_NAMES)]
 CoarseGraining = Annotated[
     float,
     OFF_STREAM,

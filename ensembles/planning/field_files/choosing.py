@@ -147,7 +147,7 @@ def _beside(arrays: Mapping[str, Stored], name: str) -> list[Stored]:
 
 def _unlabelled(contents: Contents, shape: tuple[int, ...], notes: list[str]) -> list[str]:
     """A mesh of coordinates tells its axis, and so does a line whose length only one axis has."""
-    axes, told = AXES[: len(shape)], {}
+    axes, told = AXES[: len(shape)], dict[int, str]()
     for axis in axes:
         for one in _beside(contents.arrays, axis):
             places = np.squeeze(one.values)

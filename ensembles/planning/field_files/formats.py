@@ -98,7 +98,7 @@ def _hdf5(file: Any, is_matlab: bool) -> Iterator[tuple[str, Stored]]:
             else []
         )
         units = np.asarray(attributes.get("units", "")).ravel()[0]
-        if len(parts := values.dtype.names or ()) == 2:
+        if len(parts := list(values.dtype.names or ())) == 2:
             values = values[parts[0]] + 1j * values[parts[1]]
         if "scale_factor" in attributes:
             values = values[()] * attributes["scale_factor"] + attributes.get("add_offset", 0)

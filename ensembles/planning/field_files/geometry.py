@@ -50,7 +50,7 @@ def _has_both_ends(field: NDArray, line: Line | None) -> bool:
 
 
 def _without_ends(chosen: Chosen, ends: str, notes: list[str]) -> tuple[NDArray, list[Line]]:
-    field, lines = chosen.values, chosen.lines or [None] * chosen.values.ndim
+    field, lines = chosen.values, [*chosen.lines, None, None, None][: chosen.values.ndim]
     views = [np.moveaxis(field, axis, 0) for axis in range(field.ndim)]
     dropped = [
         ends == "both" or (not ends and _has_both_ends(*one))

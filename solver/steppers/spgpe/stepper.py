@@ -79,7 +79,8 @@ class SPGPE(Stepper):
         self._trees = [tree_of(name, x, "t", gas.constants) for name, x in given]
         self._land_every = land_every and require_positive("land_every", land_every)
         self._land_on, self._rng = sorted(land_on), np.random.default_rng(rng)
-        self._stretch, self._taken = tuple(_Stretch(0.0, 0.0, 0, "dop853", 0.0)), 0
+        self._stretch: tuple[Any, ...] = tuple(_Stretch(0.0, 0.0, 0, "dop853", 0.0))  # plain data
+        self._taken = 0
         self._area, self._tolerance, self._shortest = 0.0, 0.0, math.inf
         super().__init__(state, time_step, 1.0)
         self._make_work()
@@ -102,7 +103,8 @@ class SPGPE(Stepper):
 
     def __getstate__(self) -> tuple[dict | None, dict]:
         """Without what holds addresses."""
-        own, slots = super().__getstate__()  # type: ignore[misc]
+        whole: Any = super().__getstate__()
+        own, slots = whole
         return own, {k: x for k, x in slots.items() if k not in ("_work", "_schedules")}
 
     def __setstate__(self, state: tuple[dict | None, dict]) -> None:
