@@ -1,4 +1,4 @@
-"""Draws the figures of validation.md from catalogs of the shipped studies.
+"""Draws the figures of validation.md and the gallery from catalogs of the shipped studies.
 
 python docs/make_figures.py CATALOG [FIGURE ...]
 
@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from gallery_figures import GALLERY
 from PIL import Image
 
 import tgpe
@@ -57,6 +58,8 @@ STACKS = {
 
 
 def parts_of(name: str, catalog: tgpe.Catalog) -> list[Any]:
+    if name in GALLERY:
+        return [GALLERY[name](catalog)]
     if name in STACKS:
         return [tgpe.figure(part, catalog.search(study=x)) for part, x in STACKS[name].items()]
     model, terms, options = FITS[name]
@@ -84,7 +87,7 @@ def write(parts: list[Any], target: Path) -> None:
 
 
 def main(location: str, *names: str, folder: Path = FOLDER) -> None:
-    catalog, known = tgpe.open_catalog(location), [*FITS, *STACKS]
+    catalog, known = tgpe.open_catalog(location), [*FITS, *STACKS, *GALLERY]
     if not {*names} <= {*known}:
         sys.exit(f"The figures are {', '.join(known)}.")
     for name in names or known:

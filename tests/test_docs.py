@@ -55,6 +55,14 @@ def test_the_example_of_a_plane_runs(cli):
 
 
 @pytest.mark.long
+def test_the_example_of_a_gas_runs(cli):
+    run_examples(cli, "stirred.toml", "gas")
+    slow, fast = tgpe.open_catalog().search().to_dataframe().sort_values("speed").itertuples()
+    assert (slow.vortex_count, slow.warnings, fast.warnings) == (0, "", "")
+    assert fast.vortex_count >= 2
+
+
+@pytest.mark.long
 def test_a_chain_is_analysed_bundled_and_computed_again(cli, python, tmp_path):
     page = DOCS / "analysis.md"
     warm, onward = blocks(page, "toml")
@@ -104,7 +112,7 @@ def test_the_public_names_are_those_in_the_docs():
 
 
 @pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda p: p.name
+    "page", [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))], ids=lambda p: p.name
 )
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", page.read_text())
