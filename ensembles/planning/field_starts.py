@@ -32,6 +32,7 @@ class Start(NamedTuple):
     shape: tuple[int, ...]
     lengths: tuple[float, ...] = ()
     has_units: bool = False
+    has_scale: bool = False
     lent: str = ""
     density: float = 0.0  # the mean of a file's |ψ|²
 
@@ -56,9 +57,10 @@ class Start(NamedTuple):
     def _for_gas(self, name: str, values: dict[str, Any]) -> dict[str, Any]:
         values = gas_studies.with_lent(self.lent, values) if self.lent else values
         length, is_si = gas_studies.sides_of(values)
-        if self.has_units != is_si and (self.has_units or self.lent):
-            cure = "name the atom" if self.has_units else "leave the atom out"
-            raise StudyError(f"{name} is in {'SI' if self.has_units else 'plain'} units: {cure}.")
+        if (self.has_units or self.has_scale) and not is_si:
+            raise StudyError(f"{name} has laboratory units: name the atom.")
+        if self.lent and is_si and not self.has_units:
+            raise StudyError(f"{name} is in plain numbers: leave the atom out.")
         box = self._box(name, values)
         if self.lengths and self.has_units == is_si:
             return gas_studies.box_from_file(self.shape, self.lengths, values) | values
@@ -98,8 +100,12 @@ class Start(NamedTuple):
                 f"{box.shape}. Leave the aspects out, and they follow from it."
             )
 
-    def note_on_atoms(self, point: Experiment) -> str | None:
-        if not (isinstance(point, GasExperiment) and self.density):
+    def note_on_scale(self, name: str, point: Experiment) -> str | None:
+        if not isinstance(point, GasExperiment):
+            return None
+        if name == "potential_file" and point.units == "SI" and not self.has_scale:
+            return "potential_file does not tell its unit, which is taken as joules."
+        if not self.density:
             return None
         volume = point.box_length**point.dimension * math.prod(point.model().box.aspects)
         outcome = (

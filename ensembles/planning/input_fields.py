@@ -87,6 +87,7 @@ class InputFields:
         return self._copied(field.values, {}, origin)._replace(
             lengths=field.lengths,
             has_units=field.has_units,
+            has_scale=field.has_scale,
             density=0.0 if is_potential else float(np.mean(abs(field.values) ** 2.0, dtype=float)),
         )
 

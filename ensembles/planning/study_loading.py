@@ -159,7 +159,7 @@ def _point(
     point = validated(kind, values)
     for name, start in starts.items():
         start.require_fit(name, point)
-        notes += filter(None, [start.note_on_atoms(point)])
+        notes += filter(None, [start.note_on_scale(name, point)])
     return point, origins[0] if origins else Origin()
 
 

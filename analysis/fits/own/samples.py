@@ -18,6 +18,7 @@ from tgpe.solver.box import ASPECTS
 
 # Their defaults follow from other parameters.
 _FOLLOWERS = {"resolution": ("kmax", "coherence_length"), "sound_speed": ("hold_at",)}
+_FOLLOWERS |= dict.fromkeys(("scattering_length", "transverse_frequency"), ("interaction",))
 _FOLLOWERS |= dict.fromkeys(ASPECTS, ASPECTS)  # sides that grow together are one size
 
 

@@ -15,7 +15,7 @@ from tgpe.ensembles.experiments.gas import records
 from tgpe.ensembles.experiments.gas.atoms import mass_of
 from tgpe.ensembles.experiments.gas.outlook import Outlook
 from tgpe.ensembles.experiments.gas.reading import FORMULAS, as_numbers
-from tgpe.ensembles.experiments.gas.results import RESULTS, scalar_results
+from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
 from tgpe.ensembles.experiments.gas.setup import Setup, coupling
 from tgpe.ensembles.experiments.gas.simulation import simulate
 from tgpe.ensembles.experiments.recorders.requested import record_field
@@ -61,11 +61,11 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     box_length: float = Field(gt=0, description="The box's side. The origin is its centre.")
     atom: _Text = Field(None, description='Such as "Rb87" or "Na23". It turns units on.')
     mass: float | None = Field(None, gt=0, description='For any other boson, as in "87 u".')
-    interaction: float | None = Field(None, description="g. Or give `scattering_length`.")
     scattering_length: _Number = Field(None, description="a, of s waves.")
     transverse_frequency: _Number = Field(
         None, gt=0, description='With a in 1D and 2D: the tight trap\'s ω. "50 Hz" is 2π·50/s.'
     )
+    interaction: float | None = Field(None, description="g. Or give `scattering_length`.")
     atoms: _Number = Field(None, gt=0, description="Of the start. The bath takes the start's μ.")
     chemical_potential: _Number = Field(None, description="μ of the start and the bath, instead.")
     temperature: float = Field(0.0, ge=0, description="T of the bath, and of a thermal start.")
@@ -202,7 +202,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
                 f"structure_factor needs {records.FEWEST_FOR_SOUND} records or more: raise "
                 "duration, or lower record_interval."
             )
-        taken = scalar_results(self.record, self.dimension)
+        taken = taken_names(self.record, self.dimension)
         for name in (name for name in self.constants if name in taken):
             raise ValueError(f"Your constant {name} has the name of a result: rename it.")
 

@@ -24,6 +24,11 @@ _ALWAYS = {
     "crossing_time": "Roughly how long sound takes across the cloud's narrowest width.",
 }
 _OF_VORTICES = {1: ("winding", "winding_square"), 2: ("vortex_count",), 3: ("vortex_length",)}
+_ON_REQUEST = ("winding", "vortex_count", "vortex_length", "condensate_fraction", "g1")
+_DIMENSIONS = {
+    **{"spectra": ["k"], "g1": ["r"], "momentum_distribution": ["wavenumber"]},
+    **{"vortices": ["vortex", "axis"], "structure_factor": ["frequency", "sound_wavenumber"]},
+}
 RESULTS = {
     **_ALWAYS,
     "atoms_series": "The atoms over `time`.",
@@ -61,9 +66,11 @@ RESULTS = {
 }
 
 
-def scalar_results(record: Collection[str], dimension: int) -> set[str]:
-    """The columns that such a run may have."""
-    names = {*_ALWAYS, "field_id"}
+def taken_names(record: Collection[str], dimension: int) -> set[str]:
+    """Those of such a run's results, and of their dimensions."""
+    names = {*RESULTS, "curve_time", "snapshot_time"} - {*_ON_REQUEST}
+    names.update(name for wish in record for name in _DIMENSIONS.get(wish, ()))
+    names.update(record)
     names.update(_OF_VORTICES[dimension] * ("vortices" in record))
     names.update(_OF_VORTICES[1] * ("winding" in record))
     names.update(("condensate_atoms", "condensate_fraction") * ("condensate" in record))

@@ -15,11 +15,12 @@ from tgpe.solver.regridding import by_fourier, by_splines
 
 
 class Placed(NamedTuple):
-    """`lengths` are empty if the file does not tell. If it `has_units`, all is now in SI."""
+    """`lengths` are empty if the file does not tell. What had units is now in SI."""
 
     values: NDArray
     lengths: tuple[float, ...]
-    has_units: bool
+    has_units: bool  # its coordinates
+    has_scale: bool  # its values
     notes: list[str]
 
 
@@ -127,4 +128,4 @@ def placed(chosen: Chosen, ends: str, *, is_potential: bool, is_centred: bool) -
         notes.append(f"|ψ|² is taken as atoms per {lines[0].units}^{field.ndim}.")
     field = field if factor in (None, 1) or not is_centred else field * np.float64(factor)
     sides = tuple(float(f"{side:.12g}") for side in lengths) if lines else ()
-    return Placed(field, sides, has_units, notes)
+    return Placed(field, sides, has_units, factor is not None, notes)

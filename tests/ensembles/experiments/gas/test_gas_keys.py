@@ -131,6 +131,7 @@ def test_constants_are_swept_set_and_matched_in_any_case():
         (PLAIN, {"potential": "a*x", "a": True}, "finite number"),
         (PLAIN, {"potential": "seed*x", "seed": 1}, "move it above"),
         (PLAIN, {"imprint": "winding", "winding": 1, "record": "winding"}, "name of a result"),
+        (PLAIN, {"imprint": "exp(1j*k*x)", "k": 1, "record": "spectra"}, "name of a result"),
         (PLAIN, {"temperature_schedule": "1 - t", "duration": 2}, "falls below 0"),
         (PLAIN, {"sound_speed": 2}, "takes no sound_speed"),
         (PLAIN, {"box_length": "16 um"}, "name the atom"),

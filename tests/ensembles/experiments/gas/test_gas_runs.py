@@ -262,3 +262,11 @@ def test_a_users_own_gas_keeps_its_name_and_its_columns(gas, tmp_path):
     run = gas(experiment=Own, resolution=8)
     assert run.attrs["answer"] == 3
     assert "damping" not in tgpe.open_catalog(tmp_path).search().to_dataframe()
+
+
+def test_a_sweep_of_the_scattering_length_is_one_axis(gas, tmp_path):
+    gas(resolution=8, box_length=2, atoms=4, scattering_length=[0.1, 0.2, 0.3])
+    runs = tgpe.open_catalog(tmp_path).search()
+    assert runs.to_xarray()["initial_energy"].dims[0] == "scattering_length"
+    fit = tgpe.fit("a*x", runs, x="scattering_length", y="initial_energy")
+    assert fit.parameters["a"].value == pytest.approx(4 * np.pi)
