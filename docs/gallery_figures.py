@@ -48,9 +48,8 @@ def vortex_shedding(catalog: tgpe.Catalog) -> list[Panel]:
         Layer("line", run["time"], run["vortex_count_series"], f"{run.attrs['speed']}c", colour)
         for colour, run in enumerate(runs)
     ]
-    picture = replace(
-        field_slice(runs[-1], np.nan), title=f"{runs[-1].attrs['speed']}c, at the end"
-    )
+    last = runs[-1].assign_coords(x=runs[-1]["x"] % 192).sortby("x")  # the wake in one piece
+    picture = replace(field_slice(last, np.nan), title=f"{last.attrs['speed']}c, at the end")
     return [picture, Panel("time t", "vortices", counts)]
 
 

@@ -18,11 +18,13 @@ from tgpe.ensembles.experiments.recorders.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import AtTimes, Tracker
 from tgpe.solver.diagnostics.totals import occupations
-from tgpe.solver.statistics.estimates import Estimate
+from tgpe.solver.statistics.estimates import Estimate, correlation_time
 from tgpe.solver.steppers.spgpe.stepper import SPGPE
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_FEWEST_INDEPENDENT = 10
 
 
 def simulate(run: Run, setup: Setup) -> "xr.Dataset":
@@ -136,7 +138,10 @@ class _Simulation:
         # Every step counts toward the mean between two records.
         between = np.diff(series["atom_time"][late]) / self._interval
         between -= self._gauge.background * gas.volume
-        out.add_mean("mean_atoms", Estimate.mean(between if between.size else [final["atoms"]]))
+        is_changing = between.size and self._bath["damping"] != 0
+        out.add_mean("mean_atoms", Estimate.mean(between if is_changing else [final["atoms"]]))
+        if not is_changing:
+            out.add("mean_atoms_error", 0.0)
         out.add_mean("mean_energy", Estimate.mean(series["energy"][late]), q.ENERGY)
         stiffness = 2 * (final["kinetic_energy"] / gas.dimension + abs(final["interaction_energy"]))
         width = min(series[f"width_{axis}"][-1] for axis in gas.box.axes)
@@ -153,6 +158,12 @@ class _Simulation:
         elif is_static and not moving - {"damping"} and bath["temperature"]:
             mean = Estimate.mean(series["equipartition"][late])
             out.add_mean("equipartition_temperature", mean, q.TEMPERATURE)
+            atoms = series["atoms"][late]
+            if 1 < atoms.size < 2 * correlation_time(atoms) * _FEWEST_INDEPENDENT:
+                warn(
+                    f"The atoms have under {_FEWEST_INDEPENDENT} independent values in this run, "
+                    "so the errors of its means are too small. Raise duration."
+                )
             is_driven, error = bath["counterflow"] and gas.has_potential, mean.error() or np.inf
             if (
                 abs(mean.value / bath["temperature"] - 1) > 0.02 + 5 * error / bath["temperature"]

@@ -270,3 +270,8 @@ def test_a_sweep_of_the_scattering_length_is_one_axis(gas, tmp_path):
     assert runs.to_xarray()["initial_energy"].dims[0] == "scattering_length"
     fit = tgpe.fit("a*x", runs, x="scattering_length", y="initial_energy")
     assert fit.parameters["a"].value == pytest.approx(4 * np.pi)
+
+
+def test_a_run_that_is_short_for_its_bath_says_so(gas):
+    assert "independent values" in gas(**WARM | {"damping": 0.01}, duration=20).attrs["warnings"]
+    assert gas(**WARM | {"damping": 1}, duration=200).attrs["warnings"] == ""
