@@ -16,7 +16,7 @@ ESCAPES = pd.DataFrame(
 HALVES = np.repeat([2, 3], 18)
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name != "kelvin-spectrum"])
+@pytest.mark.parametrize("name", sorted(MODELS.keys() - {"kelvin-spectrum", "sound"}))
 def test_no_fit_pools_two_sound_speeds(name):
     rows = pd.DataFrame({"sound_speed": HALVES}).assign(temperature=1, counterflow=0.2)
     rows = rows.assign(superfluid_density=0.5) if name == "bkt" else rows

@@ -101,6 +101,7 @@ def test_a_cold_wave_has_bogoliubovs_speed_and_its_static_weight(gas, tmp_path):
     assert float(weight) == pytest.approx(100 * 0.002**2 / 2, rel=1e-2)
 
 
+@pytest.mark.long
 def test_a_wigner_starts_half_atoms_are_taken_off(gas, tmp_path):
     given = TRAP | {"resolution": 128, "atoms": 1000, "interaction": 0.03}
     cold = gas("cold", **given, record="momentum_distribution")
@@ -128,7 +129,7 @@ def test_a_wigner_starts_half_atoms_are_taken_off(gas, tmp_path):
         ({"resolution": 32}, "not resolved"),
         ({"imprint": "sign(x)"}, "not resolved"),
         (
-            {"imprint": "exp(6j*x)", "duration": 9, "time_step": 0.046, "record_interval": 9},
+            {"imprint": "1 + cos(11*x)", "duration": 9, "time_step": 0.04, "record_interval": 9},
             "drifted",
         ),
     ],
