@@ -93,7 +93,7 @@ def sound(catalog: tgpe.Catalog) -> list[Panel]:
     spectrum = replace(fits[2].panels[0], title=f"T = {rows['temperature'][2]:g}")
     return [
         spectrum,
-        Panel("temperature T", "speed of sound", layers, x_range=(0, 2), y_range=(0, 1.3)),
+        Panel("temperature T", "speed of sound", layers, x_range=(0, 2), y_range=(0, 1.5)),
     ]
 
 

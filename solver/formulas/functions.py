@@ -10,9 +10,10 @@ from collections.abc import Sequence
 from llvmlite import ir
 
 from tgpe.solver.kernels.simd.emitter import INT64, Emitter
+from tgpe.solver.kernels.simd.loader import widest_vector_bits
 
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_INTRINSICS = {"absolute": "fabs", "power": "pow", "sqrt": "sqrt", "log": "log", "log10": "log10"}
+_INTRINSICS = {"absolute": "fabs", "power": "pow", "log": "log", "log10": "log10"}
 _ROUNDER = 1.5 * 2.0**52  # a sum with it holds the nearest integer in its lowest bits
 # Each as a double, and what that leaves out.
 _LN2, _PI = (math.log(2), 2.3190468138462996e-17), (math.pi, 1.2246467991473532e-16)
@@ -25,6 +26,7 @@ class Functions:
     def __init__(self, code: Emitter) -> None:
         self._code, self._emit, self.constant = code, code.builder, code.vector_type
         self._integers = ir.VectorType(INT64, code.shape.lanes)
+        self._can_estimate = code.shape.lanes == 8 and widest_vector_bits() == 512
 
     def apply(self, name: str, *arguments: ir.Value) -> ir.Value:
         if name in _INSTRUCTIONS:
@@ -84,8 +86,34 @@ class Functions:
     def _where(self, x: ir.Value, test: str, limit: ir.Value, *choices: ir.Value) -> ir.Value:
         return self._emit.select(self._emit.fcmp_ordered(test, x, limit), *choices)
 
+    def _estimate(self, name: str, x: ir.Value) -> ir.Value:
+        """To 14 bits. With two of Newton's steps, that is far quicker than AVX-512's divider."""
+        arguments = x, self.constant(0.0), ir.IntType(8)(-1)
+        return self._code.intrinsic(f"llvm.x86.avx512.{name}14.pd.512", x.type, *arguments)
+
+    def _reciprocal(self, x: ir.Value) -> ir.Value:
+        """Of a finite number other than 0."""
+        if not self._can_estimate:
+            return self._emit.fdiv(self.constant(1.0), x)
+        guess = self._estimate("rcp", x)
+        for _ in range(2):
+            miss = self._intrinsic("fmuladd", self._emit.fneg(x), guess, self.constant(1.0))
+            guess = self._intrinsic("fmuladd", guess, miss, guess)
+        return guess
+
+    def _sqrt(self, x: ir.Value) -> ir.Value:
+        if not self._can_estimate:
+            return self._intrinsic("sqrt", x)
+        emit, most, guess = self._emit, self.constant(1e150), self._estimate("rsqrt", x)
+        guess = self._where(guess, ">", most, most, guess)  # for x = 0
+        root, half = emit.fmul(x, guess), emit.fmul(guess, self.constant(0.5))
+        for _ in range(2):
+            miss = self._intrinsic("fmuladd", emit.fneg(root), half, self.constant(0.5))
+            root, half = (self._intrinsic("fmuladd", y, miss, y) for y in (root, half))
+        return root
+
     def _exp(self, x: ir.Value) -> ir.Value:
-        emit, low, high = self._emit, self.constant(-600.0), self.constant(709.5)
+        emit, low, high = self._emit, self.constant(-600.0), self.constant(700.0)
         # Below that, products would soon be subnormal, and slow.
         within = self._where(x, "<", low, low, self._where(x, ">", high, high, x))
         rest, count = self._reduced(within, _LN2)
@@ -109,7 +137,7 @@ class Functions:
         sign, before = self._intrinsic("copysign", one, x), emit.block
         with emit.if_then(emit.icmp_signed("!=", lanes, lanes.type(-1))):
             below = emit.fadd(self._exp(emit.fadd(x, x)), one)
-            value, within = emit.fsub(one, emit.fdiv(self.constant(2.0), below)), emit.block
+            value, within = self._times_plus(self._reciprocal(below), -2.0, one), emit.block
         result = emit.phi(x.type)
         result.add_incoming(sign, before)
         result.add_incoming(value, within)

@@ -22,7 +22,7 @@ _EVIDENCE = 20.0  # twice the log of the likelihood ratio that a second line mus
 
 
 class Line(NamedTuple):
-    """A damped oscillator: S ∝ 1/((ω² − frequency²)² + width²ω²). Errors are NaN if unknown."""
+    """A damped oscillator: S ∝ 1/((ω² − frequency²)² + width²ω²). `weight` is its share of S(k)."""
 
     frequency: float
     frequency_error: float
@@ -124,8 +124,7 @@ def spectrum_of(power: NDArray, most_lines: int) -> Spectrum:
         _, frequency, width = max(lines, key=lambda line: line[1])  # a wing is no faster sound
         if is_evident and min(weights) > 0.03 * sum(weights) and width < frequency:
             values = other
-    errors, whole = model.errors(values, scatter := scatter_of(values)), math.exp(values[1])
-    whole += sum(line[0] for line in model.lines(values))
+    errors, whole = model.errors(values, scatter := scatter_of(values)), power.sum() / model.scale
     found = [
         Line(frequency, frequency * error[1], width, error[2], weight / whole)
         for (weight, frequency, width), error in zip(

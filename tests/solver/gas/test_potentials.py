@@ -78,6 +78,7 @@ def test_the_force_is_that_of_plain_numpy(resolution, box, precision):
         *(f"{name}(17*x*t + y)" for name in ("sin", "cos", "exp", "tanh", "cosh")),
         "3*exp(-((x - t)**2 + y**2)/7) + exp(-(x - t)**2 + y**2)",
         "(x*t)**-3 + (y + t)**7 + (x + t)**0.5 + (x + t)**1.7 + 2**(t*y) + (+t)**0",
+        "sqrt(maximum(x*t + y, 0)*1e-60)*1e30 + tanh(1e4*x*t + y)",
         "y/(x + t) - t/cos(t) + sign(t - 1.3)",
     ],
 )

@@ -97,6 +97,7 @@ def test_a_cold_wave_has_bogoliubovs_speed_and_its_static_weight(gas, tmp_path):
     wanted = np.sqrt(0.3 * 100 / 32 + (np.pi / 32) ** 2)
     assert fit.parameters["speed"].value == pytest.approx(wanted, rel=2e-4)
     assert fit.parameters["width"].value < 1e-3
+    assert fit.tables["lines"][0]["weight"] == pytest.approx(1, abs=0.05)
     weight = run["structure_factor"][0].integrate("frequency")
     assert float(weight) == pytest.approx(100 * 0.002**2 / 2, rel=1e-2)
 
