@@ -27,7 +27,7 @@ from tgpe.solver import SPGPE, Gas, State, ground_state
 from tgpe.solver.kernels.simd.loader import host_cpu
 from tgpe.solver.regridding import by_fourier
 
-LENGTH, BEFORE, AFTER, LEVEL, DURATION, ERROR, ROUNDS = 14.0, 200, 240, 9.0, 10.0, 1e-6, 3
+LENGTH, BEFORE, AFTER, LEVEL, DURATION, ERROR, ROUNDS = 18.0, 200, 240, 9.0, 10.0, 1e-6, 3
 FINE, PYGPE_TARGET = 384, 5
 Outcome = tuple[NDArray, float]  # the field, and the seconds
 
@@ -116,10 +116,10 @@ class Contestant(NamedTuple):
 
 def main() -> None:
     own = coarsest(ours, (96, 128, 192))
-    theirs = coarsest(partial(xmds, "RK9"), (48, 54, 60, 64, 72, 80, 96))
+    theirs = coarsest(partial(xmds, "RK9"), (48, 54, 56, 60, 64, 72, 80, 96))
     contestants = {
         f"tgpe, {own}²": Contestant(partial(ours, own), 600, 8),
-        f"PyGPE, {theirs}²": Contestant(partial(split_step, theirs), 40_000, 2),
+        f"PyGPE, {theirs}²": Contestant(partial(split_step, theirs), 15_000, 2),
         **{
             f"XMDS2 {name}, {theirs}²": Contestant(partial(xmds, name, theirs), effort, order)
             for name, effort, order in (

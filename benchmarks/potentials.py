@@ -1,6 +1,7 @@
 """What a potential adds to a step of the SPGPE, on one core.
 
-The moving obstacle is timed with the error estimate that an automatic step then needs.
+The moving obstacle is timed with the error estimate that an automatic step then needs. The field
+is rough, since a smooth one would get that estimate without any potential too.
 
 Run it on an idle machine: python benchmarks/potentials.py
 """
@@ -8,10 +9,10 @@ Run it on an idle machine: python benchmarks/potentials.py
 import time
 from functools import partial
 
-from tgpe.solver import SPGPE, Gas, State
+from tgpe.solver import SPGPE, Gas, State, wigner_state
 from tgpe.solver.kernels.simd.loader import host_cpu
 
-ROUNDS, TARGETS = 9, {"trap": 0.15, "Gaussian obstacle": 0.6, "hard obstacle": 0.6}
+ROUNDS, TARGETS = 15, {"trap": 0.15, "Gaussian obstacle": 0.6, "hard obstacle": 0.6}
 BATHS = {"γ = 0": {}, "γ = 0.1": {"damping": 0.1, "temperature": 0.1, "chemical_potential": 1}}
 
 
@@ -34,7 +35,9 @@ def seconds_per_evaluation(stepper: SPGPE, steps: int) -> float:
 def compare(resolution: int, dimension: int, bath: str) -> None:
     make = partial(Gas, resolution, box_length=resolution / 2, interaction=0.1, dimension=dimension)
     steppers = {
-        name: SPGPE(State.uniform(make(potential=formula), 10), rng=0, **BATHS[bath])
+        name: SPGPE(
+            wigner_state(State.uniform(make(potential=formula), 10), 0), rng=0, **BATHS[bath]
+        )
         for name, formula in potentials(dimension).items()
     }
     steps = max(16, 2_000_000 // resolution**dimension)

@@ -94,7 +94,7 @@ def take_legs(
                 factor = _exert(force, work.values, work.force, settings[0], time)
                 angle = _turned_on(angle, legs.weights[-1, stage], settings[1] - legs.offset)
                 _stage(work, legs, stage, factor, angle)
-            if legs.tolerance < math.inf and not _error(work, legs) <= legs.tolerance:
+            if legs.tolerance < math.inf and not leg_error(work, legs) <= legs.tolerance:
                 work.values[:] = work.origin
                 return leg
         _schedule(schedules, _time(legs, leg, 1.0))
@@ -158,7 +158,7 @@ def _count(work: Work, step: float) -> float:
 
 
 @jit
-def _error(work: Work, legs: Legs) -> float:
+def leg_error(work: Work, legs: Legs) -> float:
     """Relative to the field."""
     sums, miss, size = np.empty(2 * _BLOCK, work.values.dtype), 0.0, 1e-300
     for first in range(0, work.values.size, 2 * _BLOCK):

@@ -76,6 +76,13 @@ def cheapest_step(rates: Rates) -> tuple[str, float]:
     return ("rk4", low) if 8 / low < 12 / high else ("dop853", high)
 
 
+def stable_step(rates: Rates) -> float:
+    """The longest for a smooth field, whose fastest modes are empty and need only stay so."""
+    turning = max(rates.kinetic / 3, rates.potential / 3.5) + 2 * rates.interaction / 3
+    relaxing = rates.kinetic + rates.potential + 2 * rates.interaction + rates.bath
+    return 0.0 if rates.is_noisy else 1 / max(turning, rates.most_damping * relaxing / 1.5)
+
+
 def warm_shift(interaction: float, level: float, heat: float, kinetic: float) -> float:
     """Roughly g|ψ|² in a bath at `level` above the potential, with T·𝒩/volume = `heat`."""
     gap = kinetic / 3 - level  # of a typical mode; then n·(gap + 2gn) = heat

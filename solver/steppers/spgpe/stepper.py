@@ -16,8 +16,14 @@ from tgpe.solver.model import require_positive
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals
 from tgpe.solver.steppers.noise import noise_entry
-from tgpe.solver.steppers.spgpe.legs import SETTINGS, Legs, Work, extremes, take_legs
-from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
+from tgpe.solver.steppers.spgpe.legs import SETTINGS, Legs, Work, extremes, leg_error, take_legs
+from tgpe.solver.steppers.spgpe.schemes import (
+    Rates,
+    cheapest_step,
+    scheme_named,
+    stable_step,
+    warm_shift,
+)
 
 # Of a stretch. Choosing its step takes about as long as one step of a large grid, or ten of a ring.
 _FEWEST_STEPS, _MOST_STEPS, _POINT_STEPS = 32, 256, 2**18
@@ -34,6 +40,7 @@ class _Stretch(NamedTuple):
     steps: int
     scheme: str
     offset: float
+    is_hurried: bool = False  # with longer steps than a rough field could take
 
 
 class SPGPE(Stepper):
@@ -43,7 +50,8 @@ class SPGPE(Stepper):
     and w `counterflow`. Each of them, T, μ and g is a number, or a formula in t and the gas's
     constants. g is by default the gas's. Without noise the scheme is of eighth order.
 
-    The automatic step follows the density, the potential and the schedules. Where these change
+    The automatic step follows the density, the potential and the schedules, and grows for a smooth
+    field as far as the error estimate allows. Where these change
     too quickly for it, as at a kink or a jump, it is halved as often as needed. A given
     `time_step` is never exceeded or halved. Steps shrink alike to land on the end of an advance,
     on the multiples of `land_every`, and on the times `land_on`. `totals` are `GasTotals`.
@@ -51,9 +59,20 @@ class SPGPE(Stepper):
 
     __slots__ = (
         *("_area", "_gas", "_land_every", "_land_on", "_rng", "_schedules", "_shortest"),
-        *("_stretch", "_taken", "_tolerance", "_trees", "_work"),
+        *("_smooth_step", "_stretch", "_taken", "_tolerance", "_trees", "_work"),
     )
-    changing = (*Stepper.changing, "_area", "_shortest", "_stretch", "_taken", "_tolerance")
+    changing = (
+        *Stepper.changing,
+        *(
+            "_area",
+            "_default_step",
+            "_shortest",
+            "_smooth_step",
+            "_stretch",
+            "_taken",
+            "_tolerance",
+        ),
+    )
 
     def __init__(
         self,
@@ -80,7 +99,7 @@ class SPGPE(Stepper):
         self._land_every = land_every and require_positive("land_every", land_every)
         self._land_on, self._rng = sorted(land_on), np.random.default_rng(rng)
         self._stretch: tuple[Any, ...] = tuple(_Stretch(0.0, 0.0, 0, "dop853", 0.0))  # plain data
-        self._taken = 0
+        self._taken, self._smooth_step = 0, 0.0  # what the last error estimate would allow
         self._area, self._tolerance, self._shortest = 0.0, 0.0, math.inf
         super().__init__(state, time_step, 1.0)
         self._make_work()
@@ -179,16 +198,16 @@ class SPGPE(Stepper):
         stop = self._landing(end)
         left = stop - self.time
         rates, offset = self._rates(span := min(left, most * self._time_step))
-        scheme, self._default_step = cheapest_step(rates)
+        scheme, cautious = cheapest_step(rates)
+        self._default_step = max(cautious, min(self._smooth_step, stable_step(rates)))
         self._settle()
         steps = max(1, math.ceil(left / self._time_step - 1e-9))
         if (seen := max(1, min(most, math.ceil(steps * span / left - 1e-9)))) < steps:
             stop, steps = self.time + left * seen / steps, seen
-        self._shortest, self._tolerance = (
-            min(self._shortest, left, self._time_step),
-            self._tolerance / 2,
-        )
-        stretch = _Stretch(self.time, stop, steps, scheme, offset)
+        self._shortest = min(self._shortest, self._land_every or math.inf, self._time_step)
+        self._tolerance /= 2
+        is_hurried = stop - self.time > (1 + 1e-9) * steps * cautious
+        stretch = _Stretch(self.time, stop, steps, scheme, offset, is_hurried)
         self._stretch, self._taken = tuple(stretch), 0
         return stretch
 
@@ -225,13 +244,14 @@ class SPGPE(Stepper):
         scheme, sums = scheme_named(stretch.scheme), self._work.sums
         per_step, span = len(scheme.kicks), stretch.stop - stretch.start
         legs = self._legs(stretch, stretch.start, span / (per_step * stretch.steps))
-        is_driven = not self._asked_step and (self._gas.force.moves or self._schedules.entry[0])
+        is_driven = self._gas.force.moves or self._schedules.entry[0]
+        is_watched = not self._asked_step and (is_driven or stretch.is_hurried)
         noise = (*noise_entry(self._rng), 1 / self._gas.volume)
         leg, last, resumes = self._taken * per_step, until * per_step, False
         sums[1] = self._area
         with self._rng.bit_generator.lock:
             while leg < last:
-                tolerance = max(self._floor(stretch), self._tolerance) if is_driven else math.inf
+                tolerance = max(self._floor(stretch), self._tolerance) if is_watched else math.inf
                 leg = self._run(legs._replace(tolerance=tolerance), noise, (leg, last, resumes))
                 if not sums[0] < 1e200:
                     raise self.divergence()
@@ -241,6 +261,9 @@ class SPGPE(Stepper):
         self.time = stretch.start + span * until / stretch.steps
         if until == stretch.steps:
             self.time = stretch.stop
+            miss = leg_error(self._work, legs) / (0.3 * self._floor(stretch))
+            has_held = not (stretch.is_hurried and self._tolerance >= self._floor(stretch))
+            self._smooth_step = legs.length * min(2.5, (miss + 1e-9) ** (-1 / 6)) * has_held
 
     def _floor(self, stretch: _Stretch) -> float:
         rounding = 3 * float(np.finfo(self._gas.real_type).eps)
@@ -281,6 +304,8 @@ class SPGPE(Stepper):
         frozen = self._legs(stretch, start, length)._replace(pace=0.0, tolerance=-1.0)
         self._run(frozen, _SILENT, (0, 1, False))
         self._tolerance = float(np.fmin(scheme.ceiling, 8 * sums[2]))
+        if stretch.is_hurried:
+            self._tolerance = self._floor(stretch)
         tolerance, pieces = max(self._floor(stretch), self._tolerance), [(start, 0)]
         while pieces:
             begins, halvings = pieces.pop()

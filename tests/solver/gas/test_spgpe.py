@@ -180,3 +180,12 @@ def test_a_blow_up_names_its_cause():
         SPGPE(State.uniform(line("x**2")), time_step=0.3).advance(30)
     with pytest.raises(DivergenceError, match="without bound"):
         SPGPE(State.uniform(line("0", 0.0)), chemical_potential=5, damping=1).advance(100)
+
+
+def test_a_smooth_field_takes_longer_steps_and_stays_accurate():
+    start = imprinted(ground_state(line("0.5*x**2"), atoms=1).state, "tanh(2*(x - 1))")
+    stepper = SPGPE(start)
+    first, exact = stepper.time_step, SPGPE(start, time_step=0.002).advance(20).amplitudes
+    found = stepper.advance(20).amplitudes
+    assert np.linalg.norm(found - exact) < 1e-7 * np.linalg.norm(exact)
+    assert stepper.evaluations < 0.6 * 12 * 20 / first
