@@ -17,7 +17,7 @@ from tgpe.solver import HMC, SPGPE, Gas, Model, State, thermal_state
 from tgpe.solver.statistics.estimates import Estimate
 
 # The dimension, points, box, g, T and μ.
-GASES = {"32², cool": (2, 32, 16, 0.1, 2, 1), "16³, near T_c": (3, 16, 16, 1, 6, 1.5)}
+GASES = {"32², cool": (2, 32, 16, 0.1, 2, 1), "16³, hot": (3, 16, 16, 1, 6, 1.5)}
 SAMPLING = {0.01: (25_000, 20), 0.1: (15_000, 5), 1: (15_000, 2)}  # for each γ: how many, how often
 TRAJECTORIES = 60_000
 QUENCH = {"interaction": 0.1, "stiffness": 0.05, "temperature": 2.0, "damping": 0.1, "ramp": 20.0}
