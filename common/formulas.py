@@ -74,7 +74,7 @@ class Formula:
             raise self._refusal("cannot be read. Is a * or a bracket missing?") from None
         self.names: list[str] = []
         self._check(node, 0)
-        self.tree = _tree(node)
+        self.tree, self.spelling = _tree(node), plain.replace(" ", "")  # the same however typed
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         return value_of(self.tree, values)

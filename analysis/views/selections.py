@@ -75,7 +75,7 @@ def _is_trapped_and_kicked(rows: pd.DataFrame) -> bool:
 
 
 def _records_sound(rows: pd.DataFrame) -> bool:
-    return bool(rows["record"].astype(str).str.contains("structure_factor").any())
+    return any("structure_factor" in str(names) for names in rows.get("record", ()))
 
 
 _RULES = {

@@ -20,6 +20,7 @@ class DiesOnce(tgpe.Experiment):
 
     def simulate(self, run):
         if not os.path.exists("died"):
+            time.sleep(2)  # or its nanny may not yet have heard that it started
             open("died", "w").close()
             os._exit(1)
         return xr.Dataset({"y": 1.0})

@@ -70,7 +70,8 @@ class CloudGauge:
                 yield (
                     f"The cloud touches the box along {axis}, where it meets its periodic image, "
                     "so the results depend on the box. "
-                    + ("A thermal cloud fills any box." if is_noisy else "Raise box_length.")
+                    + "Raise box_length."
+                    + " A thermal cloud, though, fills any box." * is_noisy
                 )
                 break
         shift = 2 * abs(series["interaction_energy"]) / np.maximum(series["atoms"], 1e-300)

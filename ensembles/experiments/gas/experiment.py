@@ -14,7 +14,7 @@ from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.experiments.gas import records
 from tgpe.ensembles.experiments.gas.atoms import mass_of
 from tgpe.ensembles.experiments.gas.outlook import Outlook
-from tgpe.ensembles.experiments.gas.reading import FORMULAS, as_numbers
+from tgpe.ensembles.experiments.gas.reading import FORMULAS, as_numbers, formula_of
 from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
 from tgpe.ensembles.experiments.gas.setup import Setup, coupling
 from tgpe.ensembles.experiments.gas.simulation import simulate
@@ -236,9 +236,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         """The spacing of a formula does not count, nor the case of a constant."""
         own = super().identity(seed, realization)
         given = {name: x for name, x in own.parameters.items() if name != "constant_units"}
-        given |= {
-            key: given[key].replace(" ", "").replace("^", "**") for key in given.keys() & FORMULAS
-        }
+        given |= {key: formula_of(key, given[key]).spelling for key in given.keys() & FORMULAS}
         given |= {name.lower(): value for name, value in self.constants.items()}
         return replace(own, parameters=given)
 

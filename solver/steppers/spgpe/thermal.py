@@ -18,6 +18,7 @@ from tgpe.solver.steppers.spgpe.schemes import warm_shift
 TRAJECTORIES, FEWEST_TRAJECTORIES = 60, 24
 _UNTESTED = 6  # far from equilibrium, the Metropolis test would refuse every move
 _TARGET_ACCEPTANCE = 0.8
+_UNBOUNDED = "With no interaction, an equilibrium needs a μ below the potential's lowest level."
 
 
 def trajectory_length(stiffest: float, softest: float) -> float:
@@ -112,8 +113,10 @@ class Thermalizer(Stepper):
             self._step = min(1.5, self._step * math.exp(0.4 * (chance - _TARGET_ACCEPTANCE)))
         if self._step < 0.02:
             raise ConvergenceError(
-                "There is no equilibrium. With no repulsion, μ must lie below the lowest level."
+                "The thermal start finds no equilibrium. Is counterflow too high?"
             )
+        if not self._atoms and self._gas.interaction == 0 and old[0] < 0:  # as by a counterflow
+            raise ConvergenceError(_UNBOUNDED)
         self.history.append((new[2], new[1], chance))
         self.time += 1
 
@@ -138,6 +141,10 @@ class Thermalizer(Stepper):
 
 def cold_start(gas: Gas, atoms: float | None, level: float | None) -> tuple[State, float]:
     """The ground state and its μ, or else the vacuum."""
+    if level is not None and gas.interaction == 0:
+        lowest = ground_state(gas, atoms=1, tolerance=1e-6).chemical_potential
+        if level >= lowest:
+            raise ParameterError(_UNBOUNDED)
     try:
         found = ground_state(gas, atoms=atoms, chemical_potential=level, tolerance=1e-4)
     except NoAtomsError:

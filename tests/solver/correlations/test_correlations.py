@@ -89,6 +89,7 @@ def test_the_superfluid_density_vanishes_in_the_normal_gas(box):
         {"resolution": 16, "aspect_z": 6},  # long enough for a line through several modes
     ],
 )
+@pytest.mark.long
 def test_the_cold_superfluid_density_lacks_only_phonons(box):
     model = Model(**box, projector="single")
     mean, error = with_error([superfluid_density(x, 0.05) for x in batches(model, 0.05, 300)])

@@ -20,6 +20,7 @@ from tgpe.solver import (
     imprinted,
     measure,
     point_vortices,
+    thermal_state,
     vortex_length,
     vortex_lines,
     wigner_state,
@@ -181,6 +182,12 @@ def test_a_gas_survives_pickling():
         (lambda s: SPGPE(State.uniform(s.model.changed(potential="1/x"))), "not finite"),
         (lambda s: ground_state(s.model, chemical_potential=0.3), "no atoms"),
         (lambda s: ground_state(s.model), "either atoms"),
+        (
+            lambda s: thermal_state(
+                s.model.changed(interaction=0), temperature=1, chemical_potential=0.6
+            ),
+            "below the potential's lowest level",
+        ),
         (lambda s: imprinted(s, "x/x"), "not finite"),
     ],
 )

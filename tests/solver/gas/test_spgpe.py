@@ -115,7 +115,9 @@ def test_an_ideal_gas_in_a_trap_has_its_exact_atoms(damping):
     assert abs(started.value - wanted) < 3.5 * started.error()
 
 
-@pytest.mark.parametrize("damping", [pytest.param(0.01, marks=pytest.mark.long), 0.1, 1])
+@pytest.mark.parametrize(
+    "damping", [*(pytest.param(x, marks=pytest.mark.long) for x in (0.01, 0.1)), 1]
+)
 def test_the_equilibrium_in_a_counterflow_is_that_of_hmc(damping):
     gas = Gas(16, dimension=2, box_length=2 * np.pi, interaction=2)
     same = Model(16, dimension=2, projector="single", sound_speed=2**0.5, coherence_length=0.5)

@@ -63,6 +63,7 @@ def test_a_quantity_is_what_pints_own_registry_makes_of_it(text):
         {"omega": "314 Hz", "atoms": "5e4"},
         {"omega": "0.314 ms⁻¹", "temperature": 0, "damping": "0"},
         {"atom": "⁸⁷Rb", "potential": "0.5 * mass * omega^2 * (x^2 + y^2 + z^2)"},
+        {"potential": "0.5·mass×omega²*(x² + y² + z²)"},
         {"record_interval": "0.2 ms", "mass": "86.909180531 u"},
     ],
     ids=str,

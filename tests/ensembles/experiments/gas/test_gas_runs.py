@@ -9,7 +9,9 @@ import pytest
 import tgpe
 from tgpe.analysis.views import curves
 from tgpe.analysis.views.lines import Lines, points_panel
+from tgpe.analysis.views.selections import analyses
 from tgpe.analysis.views.slices import column_panel, field_slice
+from tgpe.analysis.views.survey import Survey
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common import quantities
 from tgpe.ensembles.execution.execute import checkpoints_of, execute
@@ -264,6 +266,7 @@ def test_a_users_own_gas_keeps_its_name_and_its_columns(gas, tmp_path):
     run = gas(experiment=Own, resolution=8)
     assert run.attrs["answer"] == 3
     assert "damping" not in tgpe.open_catalog(tmp_path).search().to_dataframe()
+    assert analyses(Survey(tgpe.open_catalog(tmp_path).search())) == {}
 
 
 def test_a_sweep_of_the_scattering_length_is_one_axis(gas, tmp_path):
