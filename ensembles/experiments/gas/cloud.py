@@ -66,12 +66,18 @@ class CloudGauge:
             edge = np.nan_to_num(series[f"edge_{axis}"], nan=1.0)
             was_clear = edge[0] < _TOUCHING and not (is_noisy and gas.dimension == 1)
             touches = (edge[late].mean() if is_noisy else edge.max()) > _TOUCHING
-            if touches and (was_clear or self._is_cut_off(axis, 0) or self._is_cut_off(axis, end)):
+            if touches and (was_clear or self._is_cut_off(axis, 0)):
                 yield (
                     f"The cloud touches the box along {axis}, where it meets its periodic image, "
                     "so the results depend on the box. "
                     + "Raise box_length."
                     + " A thermal cloud, though, fills any box." * is_noisy
+                )
+                break
+            if touches and self._is_cut_off(axis, end):
+                yield (
+                    f"The potential has come to touch the box along {axis}, where the gas is "
+                    "periodic and its formula is not. Raise box_length, or make it periodic."
                 )
                 break
         shift = 2 * abs(series["interaction_energy"]) / np.maximum(series["atoms"], 1e-300)

@@ -129,6 +129,7 @@ def test_a_wigner_starts_half_atoms_are_taken_off(gas, tmp_path):
         ({"potential": "cos(pi*x/4)"}, ""),
         ({"box_length": 7, "resolution": 64}, "touches the box along x"),
         ({"potential": "0.5*x**2*(1 - sign(t))", "duration": 8}, "touches the box"),
+        ({"potential": "0.1*exp(-(x - 4*t)**2)", "duration": 4}, "its formula is not"),
         ({"resolution": 32}, "not resolved"),
         ({"imprint": "sign(x)"}, "not resolved"),
         (
