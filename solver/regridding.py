@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 def by_fourier(field: NDArray, shape: Sequence[int], shifts: Sequence[float]) -> NDArray:
     """The new grid starts so many of the old one's spacings further on."""
-    from scipy import ndimage, signal
+    if field.shape == tuple(shape) and not any(shifts):
+        return field
+    from scipy import ndimage, signal  # slow to import
 
     if any(shifts):
         field = np.fft.ifftn(ndimage.fourier_shift(np.fft.fftn(field), np.negative(shifts)))

@@ -132,4 +132,4 @@ def python(tmp_path):
 @pytest.fixture
 def single_steps(monkeypatch):
     """A run then attends to its supervision after every step."""
-    monkeypatch.setattr("tgpe.solver.steppers.base.WORK_OF_A_CALL", 0)
+    monkeypatch.setattr("tgpe.solver.steppers.base._WORK_OF_A_CALL", 0)

@@ -83,12 +83,13 @@ class InputFields:
         if field.lengths and not is_gas and not np.isclose(field.lengths, 2 * np.pi).any():
             notes.append("Its lengths are scaled to a side of 2π. The experiment gas keeps them.")
         self.notes += [f"{subject}: {' '.join(notes)}"] * bool(notes)
+        is_state = is_gas and not is_potential  # only a gas is told its atoms
         origin = Origin(file=encodable(source[0].name) if is_file and not is_potential else None)
         return self._copied(field.values, {}, origin)._replace(
             lengths=field.lengths,
             has_units=field.has_units,
             has_scale=field.has_scale,
-            density=0.0 if is_potential else float(np.mean(abs(field.values) ** 2.0, dtype=float)),
+            density=float(np.mean(abs(field.values) ** 2.0, dtype=float)) if is_state else 0.0,
         )
 
     def _find(self, name: str, source: Any, is_gas: bool) -> Iterator[Start]:

@@ -19,7 +19,7 @@ from tgpe.solver.state import State
 _LENT: weakref.WeakValueDictionary[int, NDArray] = weakref.WeakValueDictionary()
 
 # Grid points times evaluations in one compiled call: about 10 ms, so that a stop is soon heard.
-WORK_OF_A_CALL = 4_000_000
+_WORK_OF_A_CALL = 4_000_000
 
 
 def even_step(largest: float) -> float:
@@ -164,7 +164,7 @@ class Stepper(Resumable, ABC):
         return math.ceil(max(0, min(most, (until - self.time) / self._time_step - 1e-3)))
 
     def _steps_of_a_call(self, evaluations: int) -> int:
-        return WORK_OF_A_CALL // (evaluations * self._model.box.points)
+        return _WORK_OF_A_CALL // (evaluations * self._model.box.points)
 
     def step_on_the_way(self, end: float, *, exact: bool) -> float:
         """The length of the steps toward `end`, perhaps but for the last."""

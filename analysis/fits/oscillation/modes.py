@@ -6,7 +6,6 @@ from typing import NamedTuple
 import lmfit
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal import lombscargle
 
 from tgpe.analysis.fits.least_squares import Solution, Values, best_coefficients, solve
 
@@ -61,6 +60,8 @@ def _next_mode(times: NDArray, rest: NDArray, n: int) -> tuple[Values, float]:
         even = 2 * highest * np.arange(size // 2 + 1) / size
         power = np.interp(frequencies, even, abs(np.fft.rfft(rest - rest.mean(), size)) ** 2)
     else:
+        from scipy.signal import lombscargle  # slow to import
+
         frequencies = frequencies[:20_000]
         parts = np.array_split(frequencies, 1 + len(times) * len(frequencies) // 2_000_000)
         power = np.concatenate([lombscargle(times, rest - rest.mean(), part) for part in parts])

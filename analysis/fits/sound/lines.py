@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
-from scipy.signal import fftconvolve
 
 from tgpe.solver.correlations.sound import window
 
@@ -46,6 +45,8 @@ class _Model:
     line's weight and frequency; then each line's width."""
 
     def __init__(self, power: NDArray) -> None:
+        from scipy.signal import fftconvolve  # slow to import, and no other fit needs it
+
         count, weights = len(power), window(len(power))
         self._lags = 2 * np.pi * np.arange(count) / count
         self._taper = fftconvolve(weights, weights[::-1])[count - 1 :] * np.r_[1, [2] * (count - 1)]

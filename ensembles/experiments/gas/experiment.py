@@ -137,6 +137,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
 
     @model_validator(mode="after")
     def _settle_aspects(self) -> Self:
+        """`_settle` has done so, before its checks needed them."""
         return self
 
     def _check_interaction(self) -> None:

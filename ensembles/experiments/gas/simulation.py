@@ -102,8 +102,9 @@ class _Simulation:
         if start.residual is not None:
             out.add("ground_state_residual", start.residual)
         out.add("kmax", gas.kmax, q.WAVENUMBER)
-        self._add_totals(out, series, times)
-        self._add_checks(out, series, _late(times))
+        last = self._totals()
+        self._add_totals(out, series, times, last)
+        self._add_checks(out, series, _late(times), last)
         for name, recorder in self._recorders.items():
             own = times[:: self._stride if recorder.is_curve else 1]
             samples = [record[name] for record in taken if name in record]
@@ -125,8 +126,14 @@ class _Simulation:
         axes, values, attributes = out.variables[name]
         out.variables[name] = axes, np.array([float(f"{x:.10g}") for x in values]), attributes
 
-    def _add_totals(self, out: Results, series: Mapping[str, NDArray], times: NDArray) -> None:
-        gas, late, final = self._gas, _late(times), self._totals()
+    def _add_totals(
+        self,
+        out: Results,
+        series: Mapping[str, NDArray],
+        times: NDArray,
+        final: Mapping[str, float],
+    ) -> None:
+        gas, late = self._gas, _late(times)
         self._add_times(out, "time", times)
         units = {"atoms": q.NUMBER, "momentum": q.MASS.times(q.SPEED)}
         units |= dict.fromkeys(("energy", *ENERGIES), q.ENERGY)
@@ -138,9 +145,10 @@ class _Simulation:
         # Every step counts toward the mean between two records.
         between = np.diff(series["atom_time"][late]) / self._interval
         between -= self._gauge.background * gas.volume
-        is_changing = between.size and self._bath["damping"] != 0
-        out.add_mean("mean_atoms", Estimate.mean(between if is_changing else [final["atoms"]]))
-        if not is_changing:
+        if between.size and self._bath["damping"] != 0:
+            out.add_mean("mean_atoms", Estimate.mean(between))
+        else:
+            out.add("mean_atoms", final["atoms"])
             out.add("mean_atoms_error", 0.0)
         out.add_mean("mean_energy", Estimate.mean(series["energy"][late]), q.ENERGY)
         stiffness = 2 * (final["kinetic_energy"] / gas.dimension + abs(final["interaction_energy"]))
@@ -148,13 +156,15 @@ class _Simulation:
         if stiffness > 0 and final["atoms"] > 0 and width > 0:
             out.add("crossing_time", width * np.sqrt(final["atoms"] / stiffness), q.TIME)
 
-    def _add_checks(self, out: Results, series: Mapping[str, NDArray], late: slice) -> None:
+    def _add_checks(
+        self, out: Results, series: Mapping[str, NDArray], late: slice, final: Mapping[str, float]
+    ) -> None:
         gas, bath, setup, warn = self._gas, self._bath, self._setup, self._run.warn
         moving = {name for name, tree in bath.items() if names_in(tree)}
         is_static = not gas.force.moves and "interaction" not in moving
         is_damped = bath["damping"] != 0
         if not is_damped:
-            self._check_conservation(out, series, is_static=is_static)
+            self._check_conservation(out, series, final, is_static=is_static)
         elif is_static and not moving - {"damping"} and bath["temperature"]:
             mean = Estimate.mean(series["equipartition"][late])
             out.add_mean("equipartition_temperature", mean, q.TEMPERATURE)
@@ -185,9 +195,14 @@ class _Simulation:
             warn(caution)
 
     def _check_conservation(
-        self, out: Results, series: Mapping[str, NDArray], *, is_static: bool
+        self,
+        out: Results,
+        series: Mapping[str, NDArray],
+        final: Mapping[str, float],
+        *,
+        is_static: bool,
     ) -> None:
-        final, atoms = self._totals(), series["atoms"][0]
+        atoms = series["atoms"][0]
         drift = final["atoms"] / atoms - 1 if atoms else 0.0
         if is_static:
             above = series["potential_energy"][0] - self._gas.force.range_at(0)[0] * atoms

@@ -59,6 +59,14 @@ class Rates(NamedTuple):
     most_damping: float
     is_noisy: bool
 
+    @property
+    def fastest(self) -> float:
+        return self.kinetic + self.potential + 2 * self.interaction
+
+    @property
+    def relaxing(self) -> float:
+        return self.most_damping * (self.fastest + self.bath)
+
 
 def cheapest_step(rates: Rates) -> tuple[str, float]:
     """A scheme, and a step that keeps the bias of an equilibrium near 0.1%.
@@ -66,8 +74,7 @@ def cheapest_step(rates: Rates) -> tuple[str, float]:
     Runge–Kutta drains the modes that turn fastest outside the integrating factor, where V is
     highest. That must stay far below what the bath gives and takes.
     """
-    fastest = rates.kinetic + rates.potential + 2 * rates.interaction
-    relaxing = rates.most_damping * (fastest + rates.bath)
+    fastest, relaxing = rates.fastest, rates.relaxing
     high = 1 / max(fastest / 1.7, rates.potential, relaxing / (0.08 if rates.is_noisy else 1.5))
     if not (rates.is_noisy and rates.least_damping > 0):
         return "dop853", high
@@ -79,8 +86,7 @@ def cheapest_step(rates: Rates) -> tuple[str, float]:
 def stable_step(rates: Rates) -> float:
     """The longest for a smooth field, whose fastest modes are empty and need only stay so."""
     turning = max(rates.kinetic / 3, rates.potential / 3.5) + 2 * rates.interaction / 3
-    relaxing = rates.kinetic + rates.potential + 2 * rates.interaction + rates.bath
-    return 0.0 if rates.is_noisy else 1 / max(turning, rates.most_damping * relaxing / 1.5)
+    return 0.0 if rates.is_noisy else 1 / max(turning, rates.relaxing / 1.5)
 
 
 def warm_shift(interaction: float, level: float, heat: float, kinetic: float) -> float:

@@ -50,11 +50,10 @@ class SPGPE(Stepper):
     and w `counterflow`. Each of them, T, μ and g is a number, or a formula in t and the gas's
     constants. g is by default the gas's. Without noise the scheme is of eighth order.
 
-    The automatic step follows the density, the potential and the schedules, and grows for a smooth
-    field as far as the error estimate allows. Where these change
-    too quickly for it, as at a kink or a jump, it is halved as often as needed. A given
-    `time_step` is never exceeded or halved. Steps shrink alike to land on the end of an advance,
-    on the multiples of `land_every`, and on the times `land_on`. `totals` are `GasTotals`.
+    The automatic step follows the density, the potential and the schedules. It grows for a smooth
+    field as far as the error estimate allows, and is halved as often as needed at a kink or a jump.
+    A given `time_step` is never exceeded or halved. Steps shrink alike to land on the end of an
+    advance, on the multiples of `land_every`, and on the times `land_on`. `totals` are `GasTotals`.
     """
 
     __slots__ = (
