@@ -100,6 +100,8 @@ class Data(Columns):
             if len(values) > 1 or cells.isna().any():
                 self._refuse(column)
             (value,) = values
+            if self.runs is not None and isinstance(cells.iloc[0], str):
+                value = cells.iloc[0]  # as it was typed
             found[column] = (
                 int(value) if column in ("resolution", "dimension") and _is_whole(value) else value
             )

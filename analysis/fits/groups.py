@@ -132,7 +132,8 @@ class Fits(Plottable, Sequence[Fit]):
         y_label = name.replace("_", " ")
         return Panel(axis_label(first), y_label, layers, x_range=limits, x_names=names, key=name)
 
-    def _shown_rows(self) -> list[dict[str, str]]:
+    def shown_rows(self) -> list[dict[str, str]]:
+        """Not public."""
         names = self._parameter_names()
         return [
             {key: value_text(value, 6) for key, value in settings.items()}
@@ -142,8 +143,8 @@ class Fits(Plottable, Sequence[Fit]):
             for settings, fit in self._fitted
         ]
 
-    def _notes(self) -> list[str]:
-        """Each once, with the groups that it concerns unless that is all."""
+    def shown_notes(self) -> list[str]:
+        """Not public. Each once, with the groups that it concerns unless that is all."""
         concerned: dict[str, list[str]] = {}
         for settings, fit in self._fitted:
             for note in dict.fromkeys(fit.notes):
@@ -162,14 +163,16 @@ class Fits(Plottable, Sequence[Fit]):
         return f"{self.model} fits to {count(len(self), 'group')}: {', '.join(shared)}".rstrip(": ")
 
     def __repr__(self) -> str:
-        rows = self._shown_rows()
+        rows = self.shown_rows()
         table = aligned([list(rows[0]), *(list(row.values()) for row in rows)], "  ")
-        notes = (textwrap.fill(f"Note: {x}", 100, subsequent_indent="  ") for x in self._notes())
+        notes = (
+            textwrap.fill(f"Note: {x}", 100, subsequent_indent="  ") for x in self.shown_notes()
+        )
         return "\n".join([textwrap.fill(self._heading(), 100), "", *table, "", *notes]).rstrip()
 
     def _repr_html_(self) -> str:
-        notes = "".join(notebook_html.paragraph(f"Note: {note}") for note in self._notes())
-        table = notebook_html.table(self._shown_rows())
+        notes = "".join(notebook_html.paragraph(f"Note: {note}") for note in self.shown_notes())
+        table = notebook_html.table(self.shown_rows())
         return notebook_html.paragraph(self._heading()) + table + self.picture_html() + notes
 
 

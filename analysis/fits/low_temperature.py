@@ -126,8 +126,7 @@ def _panel(
         Layer("dashes", span, continuum, "phonons, continuum", GREY),
         _measured(scan, "measured", 1),
     ]
-    legend = "top_left" if lattice[1] > lattice[0] else "top_right"
-    return Panel("temperature T", axis_label(name), layers, legend=legend)
+    return Panel("temperature T", axis_label(name), layers)
 
 
 def _split_panels(data: Data) -> list[Panel]:

@@ -165,7 +165,7 @@ def _rings(data: Data, found: _Findings) -> None:
     if len(stalls) == 1:
         found.parameters["stalling_counterflow"] = stalls[0]
     layers.append(Layer("dashes", means["counterflow"].agg(["min", "max"]), [0, 0], colour=GREY))
-    found.panels.append(Panel("counterflow w", "dR/dt", layers, legend="bottom_right"))
+    found.panels.append(Panel("counterflow w", "dR/dt", layers))
     found.panels.append(replace(residual_panel("counterflow w", misses), title="against α ∝ T"))
 
 

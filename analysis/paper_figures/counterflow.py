@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tgpe.analysis.paper_figures.figure import Counterpart, Figure, fit_panels, fits_of, ids_of
+from tgpe.analysis.plotting.captions import caption_of, lettered
 from tgpe.analysis.plotting.labels import axis_label, run_title
 from tgpe.analysis.plotting.panels import Layer, Panel
 from tgpe.analysis.views.curves import mirrored_panel
@@ -21,10 +22,7 @@ def _momentum(survey: Survey, studies: Sequence[str]) -> Figure | None:
         (one, fit) for one, fit in fits if max(r["speeds"] for r in fit.tables["temperatures"]) > 1
     ]
     panels = fit_panels(sweeps, "momentum") + fit_panels(fits, "normal_density")
-    caption = (
-        "Momentum against counterflow, and (the paper's inset) its slope at w = 0 against "
-        "temperature. Dashes: the theory of phonons."
-    )
+    caption = caption_of(panels, {"first order": "Dashes are the theory of phonons."})
     return Figure(caption, ids_of(*(one.rows for one, _ in fits)), panels) if panels else None
 
 
@@ -46,7 +44,11 @@ def _momentum_histograms(survey: Survey, studies: Sequence[str]) -> Figure | Non
         )
         for _, row in ends.iterrows()
     ]
-    caption = "Histograms of the local momentum and of its mirror image. Counterflow skews them."
+    caption = lettered(
+        "The histogram of the local momentum and its mirror image, "
+        + ("which counterflow sets apart." if flow else "at rest.")
+        for flow in ends["counterflow"]
+    )
     return Figure(caption, ids_of(ends), panels)
 
 
@@ -76,7 +78,8 @@ def _jump(survey: Survey, studies: Sequence[str]) -> Figure | None:
         Panel("time t", "occupation |A_k|²", modes, title=title),
         Panel("time t", axis_label("momentum"), momentum, title=title),
     ]
-    caption = f"At t = {row['escape_time']:.3g} another mode becomes fuller than k = 0."
+    escape = f"At t = {row['escape_time']:.3g} another mode becomes fuller than k = 0."
+    caption = f"{caption_of(panels)} {escape}"
     return Figure(
         caption + " The run stopped there." * bool(row["stopped"]), [row["run_id"]], panels
     )
@@ -90,7 +93,7 @@ def _nucleation(survey: Survey, studies: Sequence[str]) -> Figure | None:
     times = list(dict.fromkeys(lines.nearest(row["escape_time"] - x / alpha) for x in _LEADS))
     young = lines.at(times[min(1, len(times) - 1)])[0].mean(axis=0)
     caption = (
-        f"Vortex lines longer than 10ξ at {run_title(row, 'temperature', 'counterflow')}, before "
+        f"Vortex lines longer than 10ξ at {run_title(row, 'temperature', 'counterflow')}, around "
         f"the escape at t = {row['escape_time']:.3g}. The periodic box is centred on the young "
         "ring. The counterflow is upward, and the lines cast a shadow on the floor."
     )
@@ -110,12 +113,14 @@ def _two_states(survey: Survey, studies: Sequence[str]) -> Figure | None:
 
 def _arrhenius(survey: Survey, studies: Sequence[str]) -> Figure | None:
     fits = fits_of(survey, "arrhenius", studies)
-    caption = (
-        "The mean wait for a ring, with the fit and its band. Dashes have the slope of the paper's "
-        "thin-ring barrier or of the true saddle, and pass through the middle of the fit."
-    )
+    panels, through = fit_panels(fits, "mean_wait"), "through the middle of the fit."
+    theories = {
+        "thin ring": f"Grey dashes have the slope of the paper's thin-ring barrier, {through}",
+        "saddle": f"Green dashes have the slope of the saddle's barrier, {through}",
+    }
+    caption = caption_of(panels, theories, lambda _: "The mean wait for a ring, with its fit")
     used = ids_of(*(selection.rows for selection, _ in fits))
-    return Figure(caption, used, fit_panels(fits, "mean_wait")) if fits else None
+    return Figure(caption, used, panels) if fits else None
 
 
 _SWEEPS, _ESCAPES = ("counterflow-momentum", "normal-density"), ("escape-times", "escape-saddle")

@@ -1,5 +1,6 @@
 """A finished figure or table, and the declaration of one that matches the paper's."""
 
+import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -43,17 +44,31 @@ class Counterpart:
     studies: Sequence[str]
     make: Callable[[Survey, Sequence[str]], Figure | None]
 
+    @property
+    def _quick(self) -> list[str]:
+        return [QUICK_PREFIX + name for name in self.studies]
+
+    def has_runs(self, survey: Survey) -> bool:
+        """Of the shipped studies that were made for it."""
+        return not survey.studies.keys().isdisjoint([*self.studies, *self._quick])
+
     def figure(self, survey: Survey) -> Figure | None:
+        """From the full studies, the quick ones, or else any runs. A study that has only begun
+        does not take the place of one that shows more."""
         if (survey := survey.cubes).rows.empty:
             return None
-        quick = [QUICK_PREFIX + name for name in self.studies]
-        has_full, has_quick = (survey.studies.keys() & names for names in (self.studies, quick))
-        return self.make(survey, quick if has_quick and not has_full else self.studies)
+        present = [x for x in (self.studies, self._quick) if survey.studies.keys() & x]
+        found = list(filter(None, (self.make(survey, studies) for studies in present)))
+        return max(found, key=_extent) if found else self.make(survey, ())
 
-    def command(self, survey: Survey) -> str:
+    def command(self, survey: Survey, url: str) -> str:
         """What runs the shipped studies that the survey lacks, if there are any."""
         missing = [name for name in self.studies if name not in survey.studies]
-        return " ".join(["tgpe run", *missing]) if missing else ""
+        return shlex.join(["tgpe", "run", *missing, "--catalog", url]) if missing else ""
+
+
+def _extent(figure: Figure) -> int:
+    return len(figure.panels) + len(figure.table)
 
 
 def ids_of(*tables: pd.DataFrame) -> list[str]:

@@ -8,6 +8,7 @@ import pandas as pd
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.paper_figures.figure import Counterpart, Figure, fit_panels, fits_of, ids_of
+from tgpe.analysis.plotting.captions import caption_of
 from tgpe.analysis.plotting.labels import axis_label, run_title
 from tgpe.analysis.plotting.panels import Layer, Panel, around
 from tgpe.analysis.views.curves import ENERGY_SPLIT
@@ -16,6 +17,7 @@ from tgpe.analysis.views.survey import Survey, split
 _SCANS = ("temperature-scans", "pressure-scan-128")
 _PEAKS = ("specific-heat-double", "specific-heat-single")
 _MOST_SCANS = 6
+_COLD = 0.5
 
 
 def _scans(survey: Survey, studies: Sequence[str]) -> list[tuple[str, Data]]:
@@ -71,22 +73,21 @@ def _state_functions(survey: Survey, studies: Sequence[str]) -> Figure | None:
         layers = [
             layer
             for colour, (label, data) in enumerate(scans)
-            for layer in _joined(_measured(data, column), label * (not panels), colour)
+            for layer in _joined(_measured(data, column), label, colour)
         ]
         panels.append(Panel("temperature T", axis_label(column), layers))
-    caption = "Density, pressure, chemical potential and condensate fraction along each scan."
+    caption = caption_of(panels)
     used = ids_of(*(data.rows for _, data in scans))
     return Figure(caption + _cautions(scans), used, panels) if scans else None
 
 
 def _specific_heat(survey: Survey, studies: Sequence[str]) -> Figure | None:
     fits = fits_of(survey, "specific-heat", studies)
-    caption = (
-        "The specific heat from fluctuations and from differences of the energy, with the fit of "
-        "the paper's renormalisation-group form. Read the notes of the fit before quoting it."
-    )
+    panels = fit_panels(fits, "specific_heat")
+    caption = caption_of(panels, {"RG form": "The line is the renormalisation-group form."})
+    caption += " Read the notes of the fit before quoting it."
     used = ids_of(*(selection.rows for selection, _ in fits))
-    return Figure(caption, used, fit_panels(fits, "specific_heat")) if fits else None
+    return Figure(caption, used, panels) if fits else None
 
 
 def _energy_split(survey: Survey, studies: Sequence[str]) -> Figure | None:
@@ -100,7 +101,10 @@ def _energy_split(survey: Survey, studies: Sequence[str]) -> Figure | None:
         # The parts are correlated, so their errors are added: an upper bound.
         total = {name: sum(term[name] for term in terms) for name in ("value", "error")}
         layers += _joined(terms[0].assign(**total), label, colour)
-    caption = "The energy split. At low T, phonons share theirs equally between the two sums."
+    temperatures = data.rows["temperature"]
+    caption = f"The parts of the energy, from T = {temperatures.min():g} to {temperatures.max():g}."
+    if temperatures.min() <= _COLD:
+        caption += " At the cold end, phonons give e_{kin} as much as e_q + e_{int}."
     panel = Panel("temperature T", "energy", layers, title=title)
     return Figure(caption + _cautions([(title, data)]), ids_of(data.rows), [panel])
 
@@ -121,7 +125,9 @@ def _low_modes(survey: Survey, studies: Sequence[str]) -> Figure | None:
         panels.append(
             Panel("temperature T", axis_label("occupation"), layers, log_y=True, title=title)
         )
-    caption = "Where another shell is fuller than k = 0, the condensate fraction misleads."
+    caption = "The mean occupation of one mode in each of the lowest shells."
+    if any(data.flagged("condensate_left_zero", True).any() for _, data in scans):
+        caption += " Where another shell is fuller than k = 0, the condensate fraction misleads."
     return Figure(caption, ids_of(*(data.rows for _, data in scans)), panels) if scans else None
 
 

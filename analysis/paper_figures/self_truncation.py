@@ -12,11 +12,12 @@ from tgpe.analysis.fits.self_truncation import spectral_tails as tails
 from tgpe.analysis.fits.self_truncation.fit import SelfTruncation
 from tgpe.analysis.paper_figures.figure import Counterpart, Figure, ids_of
 from tgpe.analysis.paper_figures.taylor_green import ladder
+from tgpe.analysis.plotting.captions import caption_of
 from tgpe.analysis.plotting.labels import run_title
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel
 from tgpe.analysis.views.curves import ENERGY_SPLIT, energies_panel, power_law, spectrum
-from tgpe.analysis.views.lines import time_title
 from tgpe.analysis.views.selections import Selection, selections
+from tgpe.analysis.views.stored_fields import time_title
 from tgpe.analysis.views.survey import Survey
 
 if TYPE_CHECKING:
@@ -84,12 +85,14 @@ def _one_field(survey: Survey, studies: Sequence[str]) -> Figure | None:
         f"{run_title(row)}, ξk_{{max}} = {row['dispersion']:g}" for _, row in rows[-3:].iterrows()
     ]
     panels = [*map(energies_panel, runs, titles), _across_grids(runs), _in_time(runs[-1])]
+    is_fitted = any(x.kind == "dashes" and x.colour != GREY for x in panels[-1].layers)
+    panels.append(_cutoffs(runs))
     caption = (
-        f"One Taylor–Green field, with ξ = {rows['coherence_length'].iloc[0]:.3g}, on several "
-        "grids: the energies, the kinetic spectrum, and the wavenumber k_c of its fit by k² times "
-        "a Gaussian (coloured dashes), which holds only once the vortices have gone."
+        f"One Taylor–Green field, with ξ = {rows['coherence_length'].iloc[0]:.3g}, on {len(runs)} "
+        f"grids. {caption_of(panels)} k_c comes from a fit of k² times a Gaussian"
+        f"{' (coloured dashes)' * is_fitted}, which holds only once the vortices have gone."
     )
-    return Figure(caption, ids_of(rows[-3:]), [*panels, _cutoffs(runs)])
+    return Figure(caption, ids_of(rows[-3:]), panels)
 
 
 def _growth(survey: Survey, studies: Sequence[str]) -> Figure | None:
@@ -113,10 +116,11 @@ def _growth(survey: Survey, studies: Sequence[str]) -> Figure | None:
         if panel.key == "integral_cutoff"
     ]
     panels += [panel for panel in fit.panels if panel.key == "growth_rate"]
-    caption = (
-        "The cutoff k_c = √(5⟨k²⟩/3) of the kinetic spectrum, as a mean over realizations, and its "
-        "rate of growth. On the right, k_c ∝ t^{η} would be a line of slope 1 − 1/η."
-    )
+    texts = {
+        "integral_cutoff": "The cutoff k_c = √(5⟨k²⟩/3) of the kinetic spectrum",
+        "growth_rate": "Its rate of growth. For k_c ∝ t^{ζ} this would have the slope 1 − 1/ζ",
+    }
+    caption = caption_of(panels, describe=lambda panel: texts[panel.key])
     return Figure(caption, ids_of(selection.rows), panels)
 
 

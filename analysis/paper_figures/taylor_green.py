@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from tgpe.analysis.paper_figures.figure import Counterpart, Figure, ids_of
+from tgpe.analysis.plotting.captions import caption_of, lettered
 from tgpe.analysis.plotting.labels import run_title
 from tgpe.analysis.plotting.panels import Layer, Panel
 from tgpe.analysis.views.curves import energies_panel, spectra_panel
-from tgpe.analysis.views.lines import time_title
-from tgpe.analysis.views.slices import stored_slice
+from tgpe.analysis.views.slices import colour_top, stored_slice
+from tgpe.analysis.views.stored_fields import time_title
 from tgpe.analysis.views.survey import Survey, split
 
 _STUDIES = tuple(f"taylor-green-{size}" for size in (64, 128, 256, 512))
@@ -44,7 +45,8 @@ def _densities(survey: Survey, studies: Sequence[str]) -> Figure | None:
         f"The density at {run_title(rows.iloc[-1])} on the plane z = 0, where the paper draws "
         "surfaces in the box. Dark spots are vortex cores, and the ripples are sound."
     )
-    return Figure(caption, ids_of(rows.tail(1)), [stored_slice(run, place) for place in places])
+    top = colour_top(list(run["density_slices"][places].to_numpy()))
+    return Figure(caption, ids_of(rows.tail(1)), [stored_slice(run, x, top) for x in places])
 
 
 def _energies(survey: Survey, studies: Sequence[str]) -> Figure | None:
@@ -61,9 +63,8 @@ def _energies(survey: Survey, studies: Sequence[str]) -> Figure | None:
             for colour, run in enumerate(runs)
         ]
         title = f"ξk_{{max}} = {main['dispersion']:g}"
-        panels.append(Panel("time t", label, layers, legend="top_right", title=title))
-    caption = "The energy split, and on each grid the vortices' energy and their length in the box."
-    return Figure(caption, ids_of(rows), panels)
+        panels.append(Panel("time t", label, layers, title=title))
+    return Figure(caption_of(panels), ids_of(rows), panels)
 
 
 def _spectra(survey: Survey, studies: Sequence[str]) -> Figure | None:
@@ -74,16 +75,20 @@ def _spectra(survey: Survey, studies: Sequence[str]) -> Figure | None:
     energy, times = run["incompressible_energy_series"].to_numpy(), run["time"].to_numpy()
     longest = int(run["vortex_length_series"].to_numpy().argmax())
     fading = np.flatnonzero(energy > _DECAYED * energy[0])[-1]
+    moments = {
+        int(fading): "when the vortices last hold a tenth of their energy",
+        longest: "when the vortices are longest",
+        0: "at the start",
+        len(times) - 1: "at the end",
+    }
     panels = [
         spectra_panel(run, time, f"{run_title(row)}, {time_title(time)}")
-        for time in np.unique(times[[0, longest, fading, -1]])
+        for time in times[sorted(moments)]
     ]
     limits = np.array([panel.y_range for panel in panels])
     shared = (max(limits.min(), 1e-6 * limits.max()), limits.max())
-    caption = (
-        "Energy spectra at the start, when the vortices are longest, when they last hold a tenth "
-        "of their energy, and at the end. Dashes share e_{kin} equally among the modes."
-    )
+    caption = lettered(f"Energy spectra {moments[place]}." for place in sorted(moments))
+    caption += " Dashes share e_{kin} equally among the modes."
     return Figure(caption, [row["run_id"]], [replace(one, y_range=shared) for one in panels])
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from tgpe.analysis.fits.reference_values import PAPER_TABLE_ENERGIES
 from tgpe.analysis.fits.result import Parameter
 from tgpe.analysis.paper_figures.figure import Counterpart, Figure
+from tgpe.analysis.plotting.captions import caption_of
 from tgpe.analysis.plotting.labels import axis_label, run_title
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel
 from tgpe.analysis.views.curves import histogram_layer
@@ -32,7 +33,7 @@ def _states(survey: Survey, studies: Sequence[str]) -> tuple[list[pd.Series], pd
         same = dynamics[(dynamics[model.index] == model).all(axis=1)]
         longest = rows.sort_values(["temperature", "evaluations"]).groupby("temperature").tail(1)
         states = [row for _, row in longest.iterrows()]
-        if studies[0] not in survey.studies:
+        if survey.studies.keys().isdisjoint(studies[:1]):
             states = [row for row in states if _twin(same, row["energy"]) is not None]
         if states:
             return states, same
@@ -77,10 +78,9 @@ def _table(survey: Survey, studies: Sequence[str]) -> Figure | None:
         )
     if not table:
         return None
-    caption = (
-        f"At {run_title(states[0])} and density 1: the energy H of the Gibbs state at each T, and "
-        "the temperature that the TGPE settles at from the same energy, to within 1%."
-    )
+    caption = f"The energy H of the Gibbs state at each T, at {run_title(states[0])} and density 1."
+    if any(row["H, TGPE"] is not None for row in table):
+        caption += " The TGPE starts from the same energy, to within 1%."
     return Figure(caption, list(dict.fromkeys(used)), [], table)
 
 
@@ -109,10 +109,11 @@ def _histograms(survey: Survey, studies: Sequence[str]) -> Figure | None:
         panels.append(
             Panel(axis_label("local_density"), "probability density", layers, title=title)
         )
-    caption = (
-        "Histograms of the local density in the Gibbs state, and under the TGPE at the same "
-        "energy. At low T the theory of phonons gives a Gaussian, with no free parameter."
-    )
+    others = {
+        "TGPE": "Dashes are the TGPE's, at the same energy.",
+        "phonons": "The theory of phonons gives the grey Gaussian, with no free parameter.",
+    }
+    caption = caption_of(panels, others, lambda _: "The histogram of the Gibbs state's density")
     return Figure(caption, used, panels) if panels else None
 
 

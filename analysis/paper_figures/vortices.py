@@ -14,6 +14,7 @@ from tgpe.analysis.paper_figures.figure import (
     fits_of,
     ids_of,
 )
+from tgpe.analysis.plotting.captions import caption_of
 from tgpe.analysis.plotting.labels import axis_label, run_title, settings_text
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
 from tgpe.analysis.views.lines import Lines
@@ -96,11 +97,14 @@ def _velocities(survey: Survey, studies: Sequence[str]) -> Figure | None:
         title = fit_title(selection, fit)
         panels.append(Panel("temperature T", "parallel velocity / w", layers, title=title))
     panels += fit_panels(rings, "slowdown")
-    caption = (
-        "The lattice's drift along the counterflow, beside B′ρₙ/2ρ, and the slowdown of rings, "
-        "beside the paper's Kelvin-wave law and the exchange prediction. Errors come from the "
-        "scatter between realizations."
-    )
+    theories = {
+        "B′": "The line is B′ρ_n/2ρ.",
+        "the paper's law": "Dashes are the paper's Kelvin-wave law.",
+        "the exchange": "Thin lines are the exchange prediction.",
+    }
+    texts = {"slowdown": "The slowdown of rings", "": "The lattice's drift along the counterflow"}
+    caption = caption_of(panels, theories, lambda panel: texts[panel.key])
+    caption += " Errors come from the scatter between realizations."
     used = ids_of(*(selection.rows for selection, _ in lattices + rings))
     return Figure(caption, used, panels) if panels else None
 
@@ -127,10 +131,10 @@ def _ring_sizes(survey: Survey, studies: Sequence[str]) -> Figure | None:
         Panel("time t", "(line length)²", lengths, title=title),
         Panel("time t", axis_label("radius"), radii, title=title),
     ]
-    caption = (
-        "A curve for each realization. Kelvin waves lengthen the line, so the radius, from the "
-        "area that the ring encloses, shows its growth or decay more clearly."
-    )
+    caption = f"{caption_of(panels)} The radius is that of the area which the ring encloses."
+    if rows["temperature"].iloc[0] > 0:
+        caption += " Thermal Kelvin waves lengthen the line, but leave that area alone."
+    caption += " Each curve is one realization."
     return Figure(caption, used, panels)
 
 

@@ -42,7 +42,7 @@ _NAMES = {
     "r": "distance r",
     "g1": "g₁(r)",
     "g2": "g₂(0)",
-    "momentum_distribution": "n(k), the mean |A_k|² of one mode",
+    "momentum_distribution": "n(k), the occupation of one mode",
     "mode": "azimuthal mode n",
     "occupation": "mean |A_k|² of one mode",
     "kelvin_amplitude": "Kelvin amplitude A_n",
@@ -54,6 +54,9 @@ _NAMES = {
     "parallel": "shift along the counterflow",
     "perpendicular": "shift across the counterflow",
     "curve_time": "time t",
+    "frequency": "angular frequency ω",
+    "sound_wavenumber": "wavenumber k",
+    "structure_factor": "S(k, ω)",
     "wall_time": "wall time (s)",
 }
 _SETTINGS = {
@@ -68,16 +71,33 @@ _SETTINGS = {
 }
 
 
-def axis_label(column: str) -> str:
+def axis_label(column: str, *, is_ours: bool = True) -> str:
+    """A user's own `radius` or `length` need not be what ours is, so it keeps its plain name."""
     name = column.removesuffix("_series")
     if name.startswith("parent_"):
-        return f"parent's {axis_label(name.removeprefix('parent_'))}"
-    return _NAMES.get(name) or f"{name.replace('_', ' ')} {_SYMBOLS.get(name, '')}".strip()
+        return f"parent's {axis_label(name.removeprefix('parent_'), is_ours=is_ours)}"
+    words = name.replace("_", " ")
+    return (_NAMES.get(name) or f"{words} {_SYMBOLS.get(name, '')}".strip()) if is_ours else words
 
 
-def label_with_unit(label: str, variable: Any) -> str:
-    unit = getattr(variable, "attrs", {}).get("units", "1")
-    return label if unit == "1" else f"{label} ({unit})"
+def opening(label: str) -> str:
+    """At the start of a sentence. A symbol keeps its case."""
+    word = label.partition(" ")[0]
+    return (
+        label[0].upper() + label[1:]
+        if len(word) > 2 and word.isascii() and word.isalpha()
+        else label
+    )
+
+
+def unit_of(variable: Any) -> str:
+    unit = str(getattr(variable, "attrs", {}).get("units", "1"))
+    return "" if unit == "1" else unit
+
+
+def with_unit(label: str, unit: str) -> str:
+    powers = unit.replace("^2", "²").replace("^3", "³")
+    return f"{label} ({powers})" if unit else label
 
 
 def value_text(value: Any, digits: int = 4) -> str:

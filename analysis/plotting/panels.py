@@ -15,30 +15,44 @@ GREY = -1
 
 @dataclass(frozen=True)
 class Layer:
-    """`span` is (low, high): the ends of error bars, or the edges of a band around a line."""
+    """`span` is (low, high): the ends of error bars, or the edges of a band around a line.
 
-    kind: Literal["points", "line", "dashes", "thin"]
+    On the screen, hovering shows `hints`: one for each point, or one for all. A click on a point
+    leads to its entry of `run_ids`.
+    """
+
+    kind: Literal["points", "rings", "line", "dashes", "thin"]
     x: ArrayLike
     y: ArrayLike
     label: str = ""
     colour: int = 0
     span: tuple[ArrayLike, ArrayLike] | None = None
+    hints: Sequence[str] = ()
+    run_ids: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
 class Image:
-    """`values[x, y]` on a rectangle of these `sides` and `corner`, coloured from 0 to `top`."""
+    """`values[x, y]` on a rectangle of these `sides` and `corner`, coloured from 0 to `top`.
+
+    A phase is coloured around a circle, from −`top` on.
+    """
 
     values: NDArray
     sides: tuple[float, float]
     label: str
     top: float
     corner: tuple[float, float] = (0.0, 0.0)
+    is_phase: bool = False
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return -self.top * self.is_phase, self.top
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`legend` is a wish. A `frameless` panel has no axes, and equal scales.
+    """A `frameless` panel has no axes. It has equal scales, as have an image and a map.
 
     Code that wants one panel of a fit finds it by its `key`, as labels may be reworded.
     """
@@ -48,18 +62,25 @@ class Panel:
     layers: Sequence[Layer]
     log_x: bool = False
     log_y: bool = False
-    legend: str = "top_left"
     title: str = ""
     x_range: tuple[float, float] | None = None
     y_range: tuple[float, float] | None = None
     x_names: Sequence[str] = ()  # of x = 0, 1, …
     image: Image | None = None
     frameless: bool = False
+    is_map: bool = False
     key: str = ""
 
     @property
-    def is_square(self) -> bool:
-        return self.frameless or self.image is not None
+    def shape(self) -> float | None:
+        """Its height over its width, if the scales are equal. A thin strip is widened."""
+        if self.image is not None:
+            width, height = self.image.sides
+        elif (self.frameless or self.is_map) and self.x_range and self.y_range:
+            width, height = np.ptp(self.x_range), np.ptp(self.y_range)
+        else:
+            return None
+        return float(np.clip(height / width, 0.2, 5))
 
 
 class Misses(NamedTuple):
@@ -70,6 +91,11 @@ class Misses(NamedTuple):
     errors: ArrayLike
     label: str = ""
     colour: int = 1
+
+
+def letter(place: int) -> str:
+    """By which a caption names a panel."""
+    return f"({chr(ord('a') + place % 26) * (1 + place // 26)})"
 
 
 def around(values: ArrayLike, errors: ArrayLike) -> tuple[ArrayLike, ArrayLike]:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.analysis.plotting.labels import axis_label, label_with_unit
+from tgpe.analysis.plotting.labels import axis_label, unit_of, with_unit
+from tgpe.analysis.plotting.naming import is_ours
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
 from tgpe.solver.box import box_in
 
@@ -23,7 +24,8 @@ ENERGY_SPLIT = {
 }
 _POWERS = ("", ", k", ", k²")
 _MOST_POINTS = 4000
-_LOGARITHMIC = ("occupation", "kelvin_amplitude", "momentum_distribution")
+_LOGARITHMIC = ("occupation", "kelvin_amplitude", "momentum_distribution", "structure_factor")
+POINT_LISTS = ("point", "vortex", "axis")  # dimensions that number things, and make no curve
 
 
 def series_panels(run: "xr.Dataset") -> list[Panel]:
@@ -31,7 +33,7 @@ def series_panels(run: "xr.Dataset") -> list[Panel]:
     together = all(name in run for name in split)
     names = [n for n in _curves(run, "time", "sample") if not (together and n in split)]
     first = [energies_panel(run)] if together else []
-    return first + [_panel(run[name], "line") for name in names]
+    return first + [curve_panel(run, run[name], "line") for name in names]
 
 
 def energies_panel(run: "xr.Dataset", title: str = "") -> Panel:
@@ -39,16 +41,16 @@ def energies_panel(run: "xr.Dataset", title: str = "") -> Panel:
         Layer("line", run["time"], sum(run[f"{p}_energy_series"] for p in parts), label, colour)
         for colour, (label, parts) in enumerate(ENERGY_SPLIT.items())
     ]
-    top = max(float(np.max(layer.y)) for layer in layers)
-    limits = (-0.03 * top, 1.3 * top)  # with room for the legend
-    return Panel("time t", "energy", layers, title=title, y_range=limits)
+    return Panel("time t", "energy", layers, title=title)
 
 
 def spectrum_times(run: "xr.Dataset") -> NDArray:
     """NaN stands for a mean over the run."""
     if "quantum_spectrum" not in run:
         return np.empty(0)
-    first = run["quantum_spectrum"].dims[0]
+    if "k" not in (dims := run["quantum_spectrum"].dims):
+        return np.empty(0)
+    first = dims[0]
     return np.array([np.nan]) if first == "k" else run[first].to_numpy()
 
 
@@ -75,7 +77,11 @@ def spectra_panel(run: "xr.Dataset", time: float, title: str = "") -> Panel:
     shared_out = np.sum(layers[0].y) * k**power / np.sum(k**power)
     layers.append(Layer("dashes", k, shared_out, f"equipartition{_POWERS[power]}", GREY))
     limits = (low / 2, 3 * top)
-    return Panel("wavenumber k", "energy spectrum", layers, True, True, title=title, y_range=limits)
+    labels = (
+        variable_label(run, "k"),
+        with_unit("energy spectrum", unit_of(run["quantum_spectrum"])),
+    )
+    return Panel(*labels, layers, True, True, title=title, y_range=limits)
 
 
 def power_law(k: NDArray, values: NDArray, power: int) -> Layer:
@@ -114,11 +120,11 @@ def histogram_panels(run: "xr.Dataset") -> list[Panel]:
 
 def other_panels(run: "xr.Dataset") -> list[Panel]:
     """Every other real curve, so that a user's own experiment is shown too."""
-    known = {"time", "sample", "local_density", "local_momentum", "point", "vortex"}
+    known = {"time", "sample", "local_density", "local_momentum", *POINT_LISTS}
     names = _curves(run, *map(str, set(run.dims) - known))
     split = [f"{part}_spectrum" for part in ENERGY_PARTS]
     return [
-        _panel(run[name], "points" if run[name].size < 60 else "line", run.get(f"{name}_error"))
+        curve_panel(run, run[name], "points" if run[name].size < 60 else "line")
         for name in names
         if name not in split
     ]
@@ -131,14 +137,23 @@ def _curves(run: "xr.Dataset", *axes: str) -> Iterator[str]:
             yield str(name)
 
 
-def _panel(curve: "xr.DataArray", kind: Any, errors: "xr.DataArray | None" = None) -> Panel:
+def is_logarithmic(name: str) -> bool:
+    return name.removesuffix("_series") in _LOGARITHMIC or name.endswith("_spectrum")
+
+
+def variable_label(run: "xr.Dataset", name: str) -> str:
+    label = axis_label(name, is_ours=is_ours(name, [run.attrs.get("experiment", "")]))
+    return with_unit(label, unit_of(run.get(name)))
+
+
+def curve_panel(run: "xr.Dataset", curve: "xr.DataArray", kind: Any) -> Panel:
     axis, thinned = str(curve.dims[0]), slice(None, None, 1 + curve.size // _MOST_POINTS)
     x = curve[axis].to_numpy() if curve[axis].dtype.kind in "fiu" else np.arange(curve.size)
-    y = curve.to_numpy().astype(float)[thinned]
-    span = None if errors is None else around(y, errors.to_numpy()[thinned])
+    name, y = str(curve.name), curve.to_numpy().astype(float)[thinned]
+    errors = run.get(f"{name}_error")
+    has_errors = errors is not None and errors.dims == curve.dims
+    span = around(y, run[f"{name}_error"].to_numpy()[thinned]) if has_errors else None
     layer = Layer("thin" if len(y) > 500 else kind, x[thinned], y, span=span)
-    name = str(curve.name)
-    x_label, y_label = (label_with_unit(axis_label(str(x.name)), x) for x in (curve[axis], curve))
-    if name == "momentum_distribution" and "units" in curve.attrs:
-        y_label = "n(k), the mean atoms in one mode"
-    return Panel(x_label, y_label, [layer], log_y=name in _LOGARITHMIC)
+    title = f"1 in {thinned.step} of {curve.size:,} points" * (thinned.step > 1)
+    labels = variable_label(run, axis), variable_label(run, name)
+    return Panel(*labels, [layer], log_y=is_logarithmic(name), title=title)

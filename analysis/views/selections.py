@@ -154,19 +154,20 @@ class Selection:
         """Those that a shipped study was made for. They apply unless others are given."""
         return _OPTIONS.get((self.model, self.settings.get("study", "")), {})
 
-    def command(self, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None) -> str:
-        """What makes the same fit in a shell."""
+    def command(
+        self, url: str, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None
+    ) -> str:
         own = [f"{name}={value_text(value, 12)}" for name, value in self.settings.items()]
-        options = self.options if options is None else options
-        changes = [f"--set={name}={value_text(x, 12)}" for name, x in options.items()]
-        return shlex.join(["tgpe", "fit", self.model, *own, *terms, *changes])
+        return fit_command(
+            self.model, url, [*own, *terms], self.options if options is None else options
+        )
 
     def fit(
         self, survey: Survey, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None
     ) -> Fit | str:
         """The fit, or the reason why there is none."""
         options = self.options if options is None else options
-        key = self.command(terms, options)
+        key = self.command("", terms, options)
         if key not in survey.fits:
             runs = survey.runs.search(**self.settings)
             try:
@@ -174,6 +175,16 @@ class Selection:
             except FitError as refusal:
                 survey.fits[key] = str(refusal)
         return survey.fits[key]
+
+
+def fit_command(
+    model: str, url: str, terms: Sequence[str], options: Mapping[str, Any], by: Sequence[str] = ()
+) -> str:
+    """What makes the same fit in a shell, from any folder."""
+    words = ["tgpe", "fit", model, "--catalog", url, *terms]
+    for name, value in options.items():
+        words += ["--set", f"{name}={value_text(value, 12)}"]
+    return shlex.join(words + ["--by", ",".join(by)] * bool(by))
 
 
 def selections(survey: Survey, model: str) -> list[Selection]:

@@ -1,69 +1,145 @@
-"""The density on a ring, or on one plane of the box."""
+"""The density and the phase on a ring or on one plane of the box, and the vortices there."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.analysis.plotting.labels import unit_of, with_unit
 from tgpe.analysis.plotting.panels import Image, Layer, Panel
-from tgpe.analysis.views.lines import box_sides, field_at, time_title
+from tgpe.analysis.plotting.prefixes import quantity_text
+from tgpe.analysis.views.stored_fields import (
+    box_corner,
+    box_sides,
+    field_at,
+    length_unit,
+    state_of,
+    time_title,
+)
 from tgpe.catalog.run_store.rows import side_of
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.vortices.points import point_vortices
 
 if TYPE_CHECKING:
     import xarray as xr
 
-
-def field_slice(run: "xr.Dataset", time: float, axis: str = "z", index: int = 0) -> Panel:
-    """Of a stored field, of which only this plane is read. A plane or a ring is shown whole."""
-    field, title = field_at(run, time), time_title(time)
-    if side_of(run.attrs):
-        if field.ndim == 3:
-            field = field.isel({axis: min(index, field.sizes[axis] - 1)})
-            title += f", {axis} = {float(field[axis]):.3g}"
-        return _gas_panel(abs(field.load()) ** 2, "density", title)
-    if field.ndim == 1:
-        line = Layer("line", field["x"], abs(field.to_numpy()) ** 2)
-        return Panel("x", "density ρ", [line], title=title)
-    sides = dict(zip("xyz", box_sides(run), strict=False))
-    if field.ndim == 3:
-        index = min(index, field.sizes[axis] - 1)
-        title += f", {axis} = {sides[axis] * index / field.sizes[axis]:.2f}"
-        field = field.isel({axis: index})
-    shown = {name: sides[name] for name in map(str, field.dims)}
-    return _density_panel(abs(field.to_numpy()) ** 2, shown, title)
+_MOST_PIXELS = 512  # along a side
+_VACUUM = 1e-3  # of the top of the colour scale: below it, the phase is noise
+_OF_A_PLANE, _OF_A_SLICE = ("vortex", "antivortex"), ("anticlockwise", "clockwise")
 
 
-def column_panel(run: "xr.Dataset", place: int) -> Panel:
-    columns = run["column_density"][place]
-    label = "column density" if run.attrs["dimension"] > 1 else "density"
-    return _gas_panel(columns, label, time_title(float(columns["curve_time"])))
+class Plane(NamedTuple):
+    """The grid points of a box whose place along `axis` is `index`."""
+
+    axis: str
+    place: int
 
 
-def _gas_panel(density: "xr.DataArray", label: str, title: str) -> Panel:
-    """In SI, with micrometres for metres."""
-    is_si = density[density.dims[0]].attrs.get("units") == "m"
-    lines = [density[dim].to_numpy() * (1e6 if is_si else 1) for dim in density.dims]
-    labels = [f"{dim}{' (µm)' * is_si}" for dim in density.dims]
-    values, label = density.to_numpy(), label + " (SI)" * is_si
-    if len(lines) == 1:
-        return Panel(labels[0], label, [Layer("line", lines[0], values)], title=title)
-    width, height = (float((x[1] - x[0]) * len(x)) for x in lines)
-    left, bottom = (float(1.5 * x[0] - 0.5 * x[1]) for x in lines)
-    top = float(np.quantile(values, 0.999)) or 1.0
-    image = Image(values, (width, height), label, top, (left, bottom))
-    return Panel(labels[0], labels[1], [], title=title, image=image)
+def field_on(run: "xr.Dataset", time: float, plane: Plane | None) -> "xr.DataArray":
+    """Only this plane is read. A run in one or two dimensions is shown whole."""
+    field = field_at(run, time)
+    field = field if plane is None else field.isel({plane.axis: plane.place})
+    return field.transpose(*"xyz", missing_dims="ignore").load()
 
 
-def stored_slice(run: "xr.Dataset", place: int) -> Panel:
+def plane_title(run: "xr.Dataset", field: "xr.DataArray", plane: Plane) -> str:
+    place = "xyz".index(plane.axis)
+    position = (
+        box_corner(run)[place] + box_sides(run)[place] * plane.place / field.sizes[plane.axis]
+    )
+    return f"{plane.axis} = {quantity_text(float(position), length_unit(run), 3)}"
+
+
+def field_panels(run: "xr.Dataset", field: "xr.DataArray", top: float, title: str) -> list[Panel]:
+    """The density up to `top`, and the phase outside the vacuum. A real field has no phase."""
+    density, is_complex = abs(field) ** 2, field.dtype.kind == "c"
+    unit = length_unit(run) and f"1/m^{run.attrs['dimension']}".removesuffix("^1")
+    label = with_unit("density ρ" if is_complex else "square of the field", unit)
+    marks = _marks(run, field, top) if is_complex and field.ndim == 2 else []
+    panels = [picture(run, density, label, top, title, marks)]
+    if is_complex:
+        phase = field.copy(data=np.angle(field)).where(density > _VACUUM * top)
+        panels.append(picture(run, phase, "phase", np.pi, title, marks, is_phase=True))
+    return panels
+
+
+def picture(
+    run: "xr.Dataset",
+    values: "xr.DataArray",
+    label: str,
+    top: float,
+    title: str,
+    marks: Sequence[Layer] = (),
+    *,
+    is_phase: bool = False,
+) -> Panel:
+    """An image over two of the box's axes, or a curve over one."""
+    places = ["xyz".index(str(axis)) for axis in values.dims]
+    sides, corner = np.take(box_sides(run), places), box_corner(run)[places]
+    labels = [with_unit(str(axis), length_unit(run)) for axis in values.dims]
+    if values.ndim == 1:
+        x = corner[0] + sides[0] * np.arange(values.size) / values.size
+        y = values.to_numpy()
+        y = np.where(abs(np.diff(y, append=y[-1])) > np.pi, np.nan, y) if is_phase else y
+        limits = (-1.05 * top if is_phase else -0.02 * top, 1.05 * top)
+        ends = corner[0], corner[0] + sides[0]
+        layers = [Layer("line", x, y, colour=2 * is_phase)]
+        return Panel(labels[0], label, layers, title=title, x_range=ends, y_range=limits)
+    shown = values.to_numpy()[tuple(np.s_[:: -(-n // _MOST_PIXELS)] for n in values.shape)]
+    left, bottom = corner - sides / values.shape / 2  # a pixel lies around its grid point
+    image = Image(shown, (sides[0], sides[1]), label, top, (left, bottom), is_phase)
+    across, up = (left, left + sides[0]), (bottom, bottom + sides[1])
+    return Panel(labels[0], labels[1], marks, title=title, image=image, x_range=across, y_range=up)
+
+
+def colour_top(densities: Sequence[NDArray]) -> float:
+    """One for all the frames. A few hot pixels may lie above it, but no part of a curve."""
+    tops = [np.quantile(one, 0.999) if one.ndim > 1 else one.max() for one in densities]
+    return float(f"{1.05 * max(tops):.2g}") or 1.0
+
+
+def _marks(run: "xr.Dataset", field: "xr.DataArray", top: float) -> list[Layer]:
+    positions, signs = np.empty((0, 2)), np.empty(0)
+    if float(abs(field).max()) ** 2 > 10 * _VACUUM * top:
+        try:
+            state, unit = state_of(run, field.to_numpy())
+        except ParameterError:  # a user's field on a grid of its own
+            return []
+        smoothing = (run.attrs.get("coarse_graining") or 0) / unit if side_of(run.attrs) else 0
+        found = point_vortices(state, smoothing)
+        positions, signs = found.positions * unit, found.signs
+    names = _OF_A_PLANE if len(box_sides(run)) == 2 else _OF_A_SLICE
+    return [
+        Layer("points", *positions[signs == sign].T, name, colour)
+        for sign, name, colour in zip((1, -1), names, (1, 0), strict=True)
+    ]
+
+
+def column_panel(run: "xr.Dataset", place: int, top: float, title: str) -> Panel:
+    columns = run["column_density"]
+    label = with_unit(
+        "column density" if run.attrs["dimension"] > 1 else "density ρ", unit_of(columns)
+    )
+    return picture(run, columns[place], label, top, title)
+
+
+def stored_slice(run: "xr.Dataset", place: int, top: float, title: str = "") -> Panel:
     """One of the planes z = 0 that a run far from equilibrium keeps."""
     plane = run["density_slices"][place]
-    title = f"{time_title(float(plane['slice_time']))}, z = 0"
-    return _density_panel(plane.to_numpy(), dict.fromkeys("xy", 2 * np.pi), title)
+    return picture(run, plane, "density ρ", top, title or time_title(float(plane["slice_time"])))
 
 
-def _density_panel(density: NDArray, sides: dict[str, float], title: str) -> Panel:
-    # Twice the mean at least, so that slices at different times can be compared.
-    top = max(2 * round(float(density.mean()), 1), round(float(np.quantile(density, 0.999))), 0.1)
-    (x_label, width), (y_label, height) = sides.items()
-    image = Image(density, (width, height), "density ρ", top)
-    return Panel(x_label, y_label, [], title=title, image=image)
+def points_panel(run: "xr.Dataset", time: float, title: str = "") -> Panel:
+    """The vortices that a run in a plane has recorded."""
+    now = run["vortex_time"].to_numpy() == time
+    positions, signs = (run[f"vortex_{name}"].to_numpy()[now] for name in ("position", "sign"))
+    layers = [
+        Layer("points", *positions[signs == sign].T, name, colour)
+        for sign, name, colour in zip((1, -1), _OF_A_PLANE, (1, 0), strict=True)
+    ]
+    corner = box_corner(run)
+    across, up = zip(corner.tolist(), (corner + box_sides(run)).tolist(), strict=True)
+    x_label, y_label = (with_unit(axis, length_unit(run)) for axis in "xy")
+    title += ": no vortices" * (not len(signs))
+    return Panel(x_label, y_label, layers, title=title, x_range=across, y_range=up, is_map=True)

@@ -1,4 +1,4 @@
-"""One HTML file with a catalog's figures, fits, studies and versions. It has no scripts."""
+"""One HTML file with a catalog's studies, fits, figures and versions. It has no scripts."""
 
 import base64
 import re
@@ -15,21 +15,27 @@ import pandas as pd
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.result import Parameter
-from tgpe.analysis.paper_figures.figure import MOST_FITS, Counterpart
+from tgpe.analysis.paper_figures.figure import MOST_FITS, Counterpart, Figure
 from tgpe.analysis.paper_figures.registry import COUNTERPARTS
+from tgpe.analysis.plotting.captions import caption_of, lettered
 from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.printed import pictures
+from tgpe.analysis.views.ensemble import Ensemble
+from tgpe.analysis.views.highlights import fitted_data, highlights
 from tgpe.analysis.views.selections import Selection, analyses, describe
 from tgpe.analysis.views.survey import Survey
+from tgpe.analysis.views.troubles import Trouble, failures_of, warnings_of
 from tgpe.analysis.web.templates import page
 from tgpe.catalog.bookkeeping.plans import as_toml
-from tgpe.catalog.bookkeeping.status import study_statuses
+from tgpe.catalog.bookkeeping.status import StudyStatus, study_statuses
 from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.export import provenance
 from tgpe.common.files import output_file
+from tgpe.common.study_names import QUICK_PREFIX
 
 _LIBRARIES = ("tgpe", "numpy", "scipy", "lmfit", "matplotlib")
+_OF_THE_PAPER = {name for one in COUNTERPARTS.values() for name in one.studies}
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Report:
     def html(self, url: str | None = None) -> str:
         """`url` is where it says that the catalog lies."""
         survey, contents = self._survey, self._survey.runs.selection.contents
-        found = analyses(survey)
+        url, found = url or contents.storage.url, analyses(survey)
         drawn = {name: _worth_drawing(some) for name, some in found.items()}
         shown = [
             one
@@ -63,67 +69,99 @@ class Report:
         ]
         definitions = defaultdict(list)  # under which each study has run, the latest first
         for plan in reversed(contents.plans):
-            definitions[plan.study].append(as_toml(plan.definition))
+            definitions[plan.study].append(plan.definition)
+        own = [
+            one.study for one in shown if one.study.removeprefix(QUICK_PREFIX) not in _OF_THE_PAPER
+        ]
+        figures = (self._figure(one, url) for one in COUNTERPARTS.values())
         return page(
             "report.html",
-            url=url or contents.storage.url,
+            url=url,
             terms=shlex.join(self._terms),
             run_count=len(survey.runs),
             written=provenance.now(),
             version=metadata.version("tgpe"),
-            warnings=self.warnings,
+            own=[self._study(x, n, definitions[x][0]) for n, x in enumerate(own, start=1)],
             describe=describe,
-            figures=[self._figure(counterpart) for counterpart in COUNTERPARTS.values()],
+            figures=list(filter(None, figures)),
             fits={
-                name: [self._fit(one, n) for n, one in enumerate(some, start=1)]
+                name: [self._fit(one, n, url) for n, one in enumerate(some, start=1)]
                 for name, some in drawn.items()
             },
             more_fits={
-                name: [one.command(self._terms) for one in some if one not in drawn[name]]
+                name: [one.command(url, self._terms) for one in some if one not in drawn[name]]
                 for name, some in found.items()
             },
             progress=shown,
-            definitions={one.study: definitions[one.study] for one in shown},
-            run_warnings=_run_warnings(survey.rows),
+            definitions={one.study: list(map(as_toml, definitions[one.study])) for one in shown},
+            troubles={one.study: self._troubles(one) for one in shown},
             versions=_versions(survey.rows),
             libraries=", ".join(f"{name} {metadata.version(name)}" for name in _LIBRARIES),
+            warnings=self.warnings,
         )
 
-    def _figure(self, counterpart: Counterpart) -> dict[str, Any]:
-        survey, name, problem = self._survey, counterpart.name, ""
+    def _study(self, study: str, number: int, definition: dict[str, Any]) -> dict[str, Any]:
+        name, figure, notes = _file_name("study", number, study), None, list[str]()
         try:
-            figure = counterpart.figure(survey)
-        except FitError as refusal:
-            figure, problem = None, str(refusal)
+            if runs := self._survey.runs.search(study=study):
+                plots = highlights(Ensemble(runs))
+                caption = lettered(plot.caption for plot in plots)
+                figure = Figure(caption, runs.run_ids, [plot.panel for plot in plots])
+                notes = list(dict.fromkeys(note for plot in plots for note in plot.notes))
         except Exception as error:
-            figure, problem = None, self._mishap(counterpart.label, error)
-        used = figure.run_ids if figure else []
-        if figure and figure.table:
+            self._mishap(f"The figure of {study}", error)
+        image = figure and self._image(name, figure.panels)
+        entry = {"name": name, "study": study, "figure": figure, "notes": notes, "image": image}
+        return entry | {"description": definition.get("description")}
+
+    def _troubles(self, status: StudyStatus) -> dict[str, list[Trouble]]:
+        rows = self._survey.studies.get(status.study, pd.DataFrame())
+        return {"failed": failures_of(status.failures), "warned": warnings_of(rows)}
+
+    def _figure(self, counterpart: Counterpart, url: str) -> dict[str, Any] | None:
+        """One that is drawn from a user's own runs goes only into the folder of figures."""
+        survey, name = self._survey, counterpart.name
+        is_shown = counterpart.has_runs(survey)
+        try:
+            figure = counterpart.figure(survey) if is_shown or self._folder else None
+        except FitError:
+            return None
+        except Exception as error:
+            self._mishap(counterpart.label, error)
+            return None
+        if figure is None:
+            return None
+        if figure.table:
             self._write(f"{name}.csv", _as_csv(figure.table))
-        return {
+        used = figure.run_ids
+        entry = {
             "name": name,
             "counterpart": counterpart,
             "figure": figure,
-            "problem": problem,
-            "missing": counterpart.command(survey),
+            "missing": counterpart.command(survey, url),
             "studies": [n for n, rows in survey.studies.items() if rows["run_id"].isin(used).any()],
-            "image": figure and self._image(name, figure.panels),
+            "image": self._image(name, figure.panels),
         }
+        return entry if is_shown else None
 
-    def _fit(self, selection: Selection, number: int) -> dict[str, Any]:
-        # A study's name may be anything, so the number keeps file names apart.
-        words = re.findall(r"[a-z0-9]+", selection.label.lower())
-        name = "-".join([selection.model, str(number), *words])[:80]
+    def _fit(self, selection: Selection, number: int, url: str) -> dict[str, Any]:
+        """A refused fit still shows its data."""
+        name, panels, caption = _file_name(selection.model, number, selection.label), [], ""
         try:
-            fit = selection.fit(self._survey)
+            if isinstance(fit := selection.fit(self._survey), str):
+                plots = fitted_data(self._survey.runs.search(**selection.settings), selection.model)
+                panels, caption = [x.panel for x in plots], lettered(x.caption for x in plots)
+            else:
+                panels, caption = fit.panels, caption_of(fit.panels)
         except Exception as error:
             fit = self._mishap(f"The fit {selection.model} of {selection.label}", error)
         return {
             "name": name,
             "selection": selection,
             "fit": fit,
-            "command": selection.command(self._terms),
-            "image": None if isinstance(fit, str) else self._image(name, fit.panels),
+            "command": selection.command(url, self._terms),
+            "image": self._image(name, panels),
+            "caption": caption,
         }
 
     def _mishap(self, subject: str, error: Exception) -> str:
@@ -147,6 +185,11 @@ class Report:
                 draft.write_bytes(content)
 
 
+def _file_name(kind: str, number: int, label: str) -> str:
+    """A study's name may be anything, so the number keeps them apart."""
+    return "-".join([kind, str(number), *re.findall(r"[a-z0-9]+", label.lower())])[:80]
+
+
 def _as_csv(rows: list[dict[str, Any]]) -> bytes:
     """With a column of errors beside each measured one."""
     table = pd.DataFrame(rows)
@@ -159,16 +202,10 @@ def _as_csv(rows: list[dict[str, Any]]) -> bytes:
 
 def _worth_drawing(found: list[Selection]) -> list[Selection]:
     """Not those of the shipped studies that were made for something else, unless that is all."""
-    shipped = {name for counterpart in COUNTERPARTS.values() for name in counterpart.studies}
-    meant = [one for one in found if one.is_shipped or one.settings.get("study") not in shipped]
+    meant = [
+        one for one in found if one.is_shipped or one.settings.get("study") not in _OF_THE_PAPER
+    ]
     return meant[:MOST_FITS] or found[:1]
-
-
-def _run_warnings(rows: pd.DataFrame) -> list[dict[str, Any]]:
-    if "warnings" not in rows:
-        return []
-    counts = rows[rows["warnings"].fillna("") != ""].value_counts(["study", "warnings"])
-    return [{"study": key[0], "runs": n, "warning": key[1]} for key, n in counts[:20].items()]
 
 
 def _versions(rows: pd.DataFrame) -> list[dict[str, Any]]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from tgpe.catalog.bookkeeping.failures import read_failures
 from tgpe.catalog.bookkeeping.plans import StoredPlan
 from tgpe.catalog.bookkeeping.running import read_running
+from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import count, listed
 
@@ -25,6 +26,7 @@ class StudyStatus:
     reasons: list[tuple[str, int]]  # why runs failed, the commonest first
     tracebacks: dict[str, str]  # one for each reason that has any
     blockers: list[str]  # the failed runs that its blocked ones go back to
+    failures: list[Row]
 
     @property
     def total(self) -> int:
@@ -60,7 +62,8 @@ def study_statuses(
         reasons = Counter(row["reason"] for row in failed).most_common()
         traces = {row["reason"]: str(row["traceback"]) for row in failed if "traceback" in row}
         own = {str(blockers[run_id]) for run_id in run_ids if states.get(run_id) == "blocked"}
-        found.append(StudyStatus(name, {x: counts[x] for x in shown}, reasons, traces, sorted(own)))
+        counted = {state: counts[state] for state in shown}
+        found.append(StudyStatus(name, counted, reasons, traces, sorted(own), failed))
     return found
 
 

@@ -19,6 +19,8 @@ from tgpe.common.files import output_file
 if TYPE_CHECKING:
     import xarray as xr
 
+MOVIES = (".mp4", ".gif")  # they are drawn, and so are not written here
+
 
 def write_csv(table: pa.Table, file: IO[str]) -> None:
     def cell(value: Any) -> Any:
@@ -53,14 +55,14 @@ def _netcdf(runs: Runs, path: Path) -> None:
     write_netcdf(runs.selection, path)
 
 
-def _only_run(runs: Runs) -> "xr.Dataset":
+def only_run(runs: Runs, subject: str = "A VTK file") -> "xr.Dataset":
     if len(runs) != 1:
-        raise CatalogError(f"A VTK file holds one run, and {len(runs)} match: add run_id=….")
+        raise CatalogError(f"{subject} holds one run, and {len(runs)} match: add run_id=….")
     return runs.selection.contents.open(runs.run_ids[0], lazy=False)
 
 
 def _field(runs: Runs, path: Path) -> None:
-    run = _only_run(runs)
+    run = only_run(runs)
     if "psi" not in run and SNAPSHOTS not in run:
         raise CatalogError("That run stored no field: run it with store_field = true.")
     field = run["psi"] if "psi" in run else run[SNAPSHOTS][-1]
@@ -71,7 +73,7 @@ def _field(runs: Runs, path: Path) -> None:
 
 
 def _lines(runs: Runs, path: Path) -> None:
-    if "vortex_position" in (run := _only_run(runs)):
+    if "vortex_position" in (run := only_run(runs)):
         vtk.write_points(
             path, *(run[f"vortex_{x}"].to_numpy() for x in ("position", "sign", "time"))
         )
@@ -94,7 +96,8 @@ _WRITERS: dict[str, Callable[[Runs, Path], None]] = {
 def export(runs: Runs, target: Path) -> None:
     """The format follows from the suffix. A failure leaves an earlier file as it was."""
     if (writer := _WRITERS.get(target.suffix.lower())) is None:
-        raise CatalogError(f"Cannot export as {target.name}: use {', '.join(_WRITERS)}.")
+        known = ", ".join([*_WRITERS, *MOVIES])
+        raise CatalogError(f"Cannot export as {target.name}: use {known}.")
     if not len(runs):
         raise CatalogError("No run matches, so there is nothing to export.")
     with output_file(target, CatalogError) as draft:

@@ -134,8 +134,17 @@ def _remove(parser: _Parser) -> None:
 def _export(parser: _Parser) -> None:
     parser.add_argument("terms", nargs="*", metavar="TERM", help=_TERMS)
     parser.add_catalog()
-    formats = "rows: .csv, .parquet; all data: .nc; one run's field: .vti; its vortices: .vtp"
+    formats = (
+        "rows: .csv, .parquet; all data: .nc; one run's field: .vti; its vortices: .vtp; "
+        "its movie: .mp4, .gif"
+    )
     parser.add_argument("--output", required=True, metavar="FILE", help=formats)
+    parser.add_argument(
+        "--show", default="", metavar="WHAT", help="in a movie: such as field, columns or vortices"
+    )
+    parser.add_argument(
+        "--plane", default="", metavar="AXIS=POINT", help="of a 3D field; default: the middle of y"
+    )
 
 
 def _report(parser: _Parser) -> None:
@@ -178,7 +187,7 @@ _COMMANDS = {
     "verify": (_verify, "Find truncated, corrupt or missing data."),
     "merge": (_merge, "Copy the runs of other catalogs into this one."),
     "remove": (_remove, "Delete runs, after showing them and asking."),
-    "export": (_export, "Write runs as CSV, parquet, netCDF or VTK."),
+    "export": (_export, "Write runs as CSV, parquet, netCDF, VTK or a movie."),
     "bundle": (_bundle, "Write runs as a catalog to publish, with all that repeats them."),
 }
 # Their help ends with what the experiments and models declare, which takes a moment to import.

@@ -9,39 +9,43 @@ import socket
 import warnings
 from typing import NoReturn
 
-from tgpe.catalog.catalog import Catalog
+from tgpe.catalog.format import is_catalog
+from tgpe.catalog.storage.storage import Storage
 from tgpe.cli.output import tell
 
 
 def main(arguments: argparse.Namespace) -> int:
-    address, port = arguments.address, arguments.port
+    address, port = arguments.address.strip("[]"), arguments.port
     if not 0 <= port < 2**16:
         arguments.parser.error(f"--port {port} must lie between 0 and 65535")
     prefix, origins = _prefix(arguments), _origins(arguments)
     chosen = os.environ.get("TGPE_DASHBOARD_TOKEN", "").strip()
     token = chosen or (secrets.token_urlsafe(24) if arguments.token else "")
-    catalog = Catalog(arguments.catalog)
+    exists = is_catalog(storage := Storage(arguments.catalog))
     try:
-        # Loading Panel takes seconds, so try the port first.
+        # Loading the plotting libraries takes seconds, so try the port first.
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
         socket.create_server((address, port), family=family).close()
     except OSError as error:
         _cannot_listen(arguments, error)
-    from tgpe.analysis.web.dashboard.server import make_server, serve
+    from tgpe.analysis.web.dashboard.access import Access
+    from tgpe.analysis.web.dashboard.server import listen, serve
     from tgpe.analysis.web.dashboard.watch import Watch
 
     warnings.filterwarnings("ignore", ".* is unreadable|Cannot list")  # the overview says so
-    watch = Watch(catalog)
     try:
-        server = make_server(watch, address, port, prefix, origins, token)
+        sockets = listen(address, port)
     except OSError as error:
         _cannot_listen(arguments, error)
 
     def announce() -> None:
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, address)
-        link = f"http://{f'[{host}]' if ':' in host else host}:{server.port}{prefix}/"
+        link = (
+            f"http://{f'[{host}]' if ':' in host else host}:{sockets[0].getsockname()[1]}{prefix}/"
+        )
         print(link + f"?token={token}" * bool(token and not chosen), flush=True)
-        tell(f"Showing {catalog.url}. Ctrl-C stops it.")
+        waiting = "There is no catalog at {} yet. Its runs will show as they land."
+        tell(("Showing {}." if exists else waiting).format(storage.url) + " Ctrl-C stops it.")
         is_local = host == address and (host.startswith("127.") or host in ("localhost", "::1"))
         if chosen:  # it must not stand in a log
             tell("Add ?token=… to that address, with the value of TGPE_DASHBOARD_TOKEN.")
@@ -51,7 +55,7 @@ def main(arguments: argparse.Namespace) -> int:
                 "--token asks for one."
             )
 
-    serve(server, watch, announce)
+    serve(sockets, Watch(storage), Access(prefix, [address, *origins], token), announce)
     return 0
 
 
@@ -68,7 +72,7 @@ def _origins(arguments: argparse.Namespace) -> list[str]:
     """A whole address, as pasted from the browser, will do."""
     hosts = [re.sub(r"^https?://|/.*", "", text.lower()) for text in arguments.allow_origin]
     for host in hosts:
-        if not re.fullmatch(r"[\w.*-]+(:\d+)?", host):
+        if not re.fullmatch(r"([\w.*-]+|\[[\da-f:]+\])(:\d+)?", host):
             arguments.parser.error(f"--allow-origin {host!r} must read HOST or HOST:PORT")
     # A browser leaves the usual ports out.
     return [re.sub(r":(80|443)$", "", host) for host in hosts]

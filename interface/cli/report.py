@@ -9,8 +9,15 @@ from tgpe.cli.output import tell
 from tgpe.common.files import check_writable, output_file
 from tgpe.common.wording import count
 
+_OTHER_FORMATS = (".pdf", ".png", ".svg", ".jpg", ".docx", ".tex", ".md", ".csv", ".json", ".ipynb")
+
 
 def main(arguments: argparse.Namespace) -> int:
+    if (suffix := Path(arguments.output).suffix.lower()) in _OTHER_FORMATS:
+        raise FitError(
+            f"The report is an HTML page, and no {suffix}: name a file such as report.html. A "
+            "browser prints it to PDF, and --figures writes its figures."
+        )
     catalog = Catalog(arguments.catalog)
     # Only now, so that a missing catalog is reported at once.
     from tgpe.analysis.web.report import FigureFolder, Report

@@ -51,12 +51,11 @@ def slope_panel(slopes: list[LocalSlope], theory: Theory, freedom: float) -> Pan
         layers.append(Layer("thin", span, lowered, f"saddle − {freedom:g}·T", 2))
     if (thin := theory["thin_ring_slope"]) is not None:
         layers.append(Layer("dashes", span, [thin] * 2, "thin ring", GREY))
-    # From 0, which also leaves room for the legend.
     ends = np.nan_to_num(
         [0, saddle or 0, thin or 0, *values, *(values - errors), *(values + errors)]
     )
     limits = 1.05 * ends.min(), 1.05 * ends.max()
-    return Panel("temperature T", "local slope", layers, legend="bottom_left", y_range=limits)
+    return Panel("temperature T", "local slope", layers, y_range=limits)
 
 
 def survival_panel(law: Law) -> Panel:
@@ -74,4 +73,4 @@ def survival_panel(law: Law) -> Panel:
         wait = np.exp(log_waits[members].mean(keepdims=True))
         fitted = np.exp(log_survival(span, wait, shape.lag, shape.spread))
         layers += [Layer("line", x, y, label, colour), Layer("dashes", span, fitted, "", colour)]
-    return Panel("time t", "share not yet escaped", layers, log_x=True, legend="bottom_left")
+    return Panel("time t", "share not yet escaped", layers, log_x=True)

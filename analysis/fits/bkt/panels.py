@@ -31,9 +31,8 @@ def panels_of(whole: Scan, scan: Scan, solution: Solution) -> list[Panel]:
     ends = [whole.table[control].min(), whole.table[control].max()]
     layers.append(Layer("dashes", ends, [UNIVERSAL_JUMP] * 2, "universal jump", GREY))
     label = axis_label(control if control == "temperature" else scan.hold)
-    legend = "bottom_left" if control == "temperature" else "bottom_right"
     return [
-        Panel(label, _SUPERFLUID, layers, legend=legend),
+        Panel(label, _SUPERFLUID, layers),
         _approach(scan, solution),
         residual_panel(label, misses),
     ]
@@ -52,4 +51,4 @@ def _approach(scan: Scan, solution: Solution) -> Panel:
         Layer("points", sizes, values, "at the transition", 1, around(values, errors)),
         Layer("dashes", far[[0, -1]], [UNIVERSAL_JUMP] * 2, "universal jump", GREY),
     ]
-    return Panel("size L/ξ", _SUPERFLUID, layers, log_x=True, legend="top_right")
+    return Panel("size L/ξ", _SUPERFLUID, layers, log_x=True)

@@ -138,7 +138,7 @@ class CriticalPoint(FitModel):
         ]
         size = "size L, the cube root of the mode count"
         return [
-            Panel(f"L^{{−{-power:.2f}}}", f"T at U = {self.level:g}", drifting, legend="top_right"),
+            Panel(f"L^{{−{-power:.2f}}}", f"T at U = {self.level:g}", drifting),
             Panel(size, "slope ∂U/∂T", growing, log_x=True, log_y=True),
             residual_panel(size, misses, log_x=True),
         ]

@@ -163,7 +163,7 @@ def _panels(
     ]
     values, errors = _measured(rows[: len(fitted)], "energy")
     return [
-        Panel("azimuthal mode n", "energy per oscillator / k_{B}T", energy, legend="bottom_left"),
+        Panel("azimuthal mode n", "energy per oscillator / k_{B}T", energy),
         residual_panel("azimuthal mode n", [Misses(fitted, values - level.value, errors)]),
         Panel("azimuthal mode n", "frequency ω", frequency, log_x=True, log_y=True),
     ]

@@ -18,7 +18,8 @@ from tgpe.analysis.fits.own.samples import samples_of
 from tgpe.analysis.fits.own.solution import fitted
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.fits.tables.reading import column_name
-from tgpe.analysis.plotting.labels import axis_label
+from tgpe.analysis.plotting.labels import axis_label, with_unit
+from tgpe.analysis.plotting.naming import names_of
 from tgpe.analysis.plotting.panels import Layer, Misses, Panel, around, residual_panel
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
@@ -136,7 +137,8 @@ class OwnFit(FitModel):
 
     def _panels(self, data: Data, curve: Curve, points: Points, found: Solution) -> list[Panel]:
         log_x = self.is_logarithmic
-        x = (np.geomspace if log_x else np.linspace)(points.x[0], points.x[-1], 200)
+        is_wide = 0 < 30 * points.x[0] < points.x[-1]  # it may be drawn on a logarithmic axis
+        x = (np.geomspace if log_x or is_wide else np.linspace)(points.x[0], points.x[-1], 200)
         band = around(line := curve.at(x, found.values), found.errors_of(lambda v: curve.at(x, v)))
         bars = around(points.y, points.errors)
         layers = [
@@ -144,7 +146,9 @@ class OwnFit(FitModel):
             Layer("line", x, line, curve.text.replace("**", "^")[:60], 1, band),
         ]
         x_label, y_label = (
-            axis_label(name) + (f" ({unit})" if (unit := data.units_of_results.get(name)) else "")
+            with_unit(axis_label(name), data.units_of_results.get(name, ""))
+            if data.runs is None
+            else names_of(data.runs.selection).label(name)
             for name in (self.x, self.y)
         )
         errors = np.where(points.errors > 0, points.errors, points.scales)

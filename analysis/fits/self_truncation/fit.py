@@ -238,7 +238,7 @@ def _panels(fits: list[_Fitted]) -> list[Panel]:
             scaled_rates.append(Layer("line", middle * curve.coherence_length, rate, "", colour))
     logs: dict[str, Any] = {"log_x": True, "log_y": True}
     panels = [
-        Panel("wavenumber k", "last spectrum e_{kin}(k)", spectra, legend="bottom_left", **logs),
+        Panel("wavenumber k", "last spectrum e_{kin}(k)", spectra, **logs),
         Panel("time t", "k_c of the Gaussian tail", gaussian, **logs, key="gaussian_cutoff"),
         Panel(
             "time t (dashes: k_c ∝ t^η)",

@@ -147,7 +147,6 @@ def _panels(
             "S(k, ω)" + " (s)" * is_si,
             shapes,
             log_y=True,
-            legend="top_right",
             y_range=(low, 2 * top),
             key="spectrum",
         ),

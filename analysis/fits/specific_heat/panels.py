@@ -41,7 +41,7 @@ def panels_of(recipe: Recipe, scan: Scan, attempt: Attempt) -> list[Panel]:
     ]
     label = "−∂ρ/∂T at fixed μ" if is_density else "specific heat"
     return [
-        Panel("temperature T", label, layers, legend="top_right", key="specific_heat"),
+        Panel("temperature T", label, layers, key="specific_heat"),
         residual_panel("temperature T", residuals),
     ]
 

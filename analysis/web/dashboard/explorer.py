@@ -1,136 +1,142 @@
-"""Filter the runs, plot one column against another, download them, and open one."""
+"""Filter the runs, plot any result or curve, fit a formula to it, and find the runs behind it."""
 
-import io
+from functools import lru_cache
 from typing import Any
 
-import pandas as pd
-import panel as pn
-
-from tgpe.analysis.views.comparison import Columns, compare
-from tgpe.analysis.views.survey import Survey
-from tgpe.analysis.web.dashboard import parts
-from tgpe.analysis.web.dashboard.parts import WIDE, Slot, controls, flow, on_change, plot, text
-from tgpe.analysis.web.dashboard.run_view import load_run, run_view
-from tgpe.catalog.export.formats import write_csv
-from tgpe.catalog.index.tables import to_dataframe
+from tgpe.analysis.views.comparison import compare, means_of
+from tgpe.analysis.views.curves import is_logarithmic
+from tgpe.analysis.views.ensemble import Ensemble, Plot
+from tgpe.analysis.views.highlights import best_axes, best_curve, best_result, spans_decades
+from tgpe.analysis.views.mean_curves import BANDS, family_labels, mean_curves
+from tgpe.analysis.views.survey import Survey, spread_out
+from tgpe.analysis.views.troubles import failures_of, troubles
+from tgpe.analysis.web.dashboard.address import Address, exact_term, typed_terms
+from tgpe.analysis.web.dashboard.embedding import embedded
+from tgpe.analysis.web.dashboard.formula_fit import formula_fit
+from tgpe.analysis.web.dashboard.page import Page, problem_text
+from tgpe.analysis.web.dashboard.run_table import run_table
+from tgpe.analysis.web.dashboard.watch import Watch
+from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.index import tables
+from tgpe.catalog.query.terms import Term
+from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.runs import Runs
 
-_FAVOURITES = ("escape_time", "condensate_fraction", "slowdown", "parallel_velocity")
-_TABLE_STYLE = ".tabulator { font-size: 12px !important; } .tabulator-row { cursor: pointer; }"
+_SCALES = {"linear": "linear", "log-y": "log y", "log-x": "log x", "log-log": "log–log"}
+_UNGROUPED = "-"  # as an empty group is one that has not been chosen yet
 
 
-class Explorer:
-    def __init__(self, survey: Survey) -> None:
-        self._survey, self._runs, self._is_updating = survey, survey.runs, False
-        self._defaults: dict[str, str] = {}
-        select = pn.widgets.Select
-        experiments = list(survey.rows["experiment"].value_counts().index)
-        # The space keeps any name apart from the first choice.
-        studies = {f"{name} ": place for place, name in enumerate(survey.studies)}
-        self._study = select(label="Study", options={"(all)": -1} | studies, width=210)
-        self._experiment = select(label="Experiment", options=["(all)", *experiments], width=150)
-        self._terms = parts.terms_input(width=400)
-        self._y, self._x, self._group = (
-            select(label=label, width=width)
-            for label, width in (("Result", 210), ("Against", 150), ("Group by", 150))
-        )
-        self._logs = [pn.widgets.Checkbox(label=f"log {axis}") for axis in "xy"]
-        self._table = pn.widgets.Tabulator(
-            disabled=True,
-            show_index=False,
-            pagination="remote",
-            page_size=10,
-            selectable=1,
-            theme="simple",
-            layout="fit_data_stretch",
-            stylesheets=[_TABLE_STYLE],
-            width=600,
-        )
-        download = pn.widgets.FileDownload(
-            callback=self._csv, filename="runs.csv", label="Download CSV"
-        )
-        self._plot, self._notes, self._run = pn.Column(), pn.Column(**WIDE), Slot()
-        self.view = pn.Column(
-            text("heading", "Explorer"),
-            controls(self._study, self._experiment, self._terms, download),
-            controls(self._y, self._x, self._group, *self._logs),
-            self._notes,
-            flow(self._plot, self._table),
-            self._run.view,
-            **WIDE,
-        )
-        self._update()
-        on_change([self._study, self._experiment, self._terms], self._update)
-        on_change([self._y, self._x, self._group, *self._logs], self._update)
-        self._table.on_click(lambda event: self._open(event.row))
-
-    def _selected(self) -> Runs:
-        values = {}
-        if self._study.value >= 0:
-            values["study"] = list(self._survey.studies)[self._study.value]
-        if self._experiment.value != "(all)":
-            values["experiment"] = self._experiment.value
-        terms = parts.parse_terms(self._terms.value)
-        return self._survey.runs.search(*terms, **values) if terms or values else self._survey.runs
-
-    def _update(self) -> None:
-        if self._is_updating:  # as it sets the choices of its own widgets
-            return
-        self._is_updating = True
-        with pn.io.hold():
-            try:
-                self._show(self._selected())
-            except Exception as error:
-                self._notes.objects = [text("refusal", parts.problem_text(error))]
-            finally:
-                self._is_updating = False
-
-    def _show(self, runs: Runs) -> None:
-        self._runs, self._table.visible = runs, bool(runs)
-        if not runs:
-            self._notes.objects, self._plot.objects = [text("note", "No run matches.")], []
-            return
-        columns = Columns.of(runs)
-        favourites = [name for name in _FAVOURITES if name in columns.results]
-        fullest = min(
-            favourites, key=lambda name: runs.selection.table[name].null_count, default=None
-        )
-        self._offer(self._y, columns.results, fullest or "energy")
-        swept = columns.varying or columns.parameters
-        usual = next((name for name in ("temperature", "resolution") if name in swept), "")
-        self._offer(self._x, columns.parameters, usual)
-        self._offer(self._group, ["nothing", *columns.varying])
-        x, y, group = self._x.value, self._y.value, self._group.value
-        log_x, log_y = (box.value for box in self._logs)
-        panel, notes = compare(
-            runs, x, y, None if group == "nothing" else group, log_x=log_x, log_y=log_y
-        )
-        summary = f"{len(runs):,} of {len(self._survey.runs):,} runs. Click a row to see its run."
-        self._notes.objects = [text("selection", summary, notes)]
-        self._plot.objects = [plot(panel)]
-        names = dict.fromkeys(["run_id", x, *columns.varying[:2], "realization", y, "study"])
-        rows = to_dataframe(runs.selection.table.select(list(names)))
-        # The plotted runs come first.
-        rows = _shortened(rows.sort_values(y, key=pd.isna, kind="stable", ignore_index=True))
-        # Panel fails on a sorted column that has gone.
-        self._table.sorters = [one for one in self._table.sorters if one["field"] in rows]
-        self._table.param.update(value=rows, selection=[], page=1)
-
-    def _offer(self, select: Any, options: list[str], default: str = "") -> None:
-        """A choice that the user made stays, if it is still there."""
-        is_kept = select.value in options and select.value != self._defaults.get(select.label)
-        self._defaults[select.label] = default = default if default in options else options[0]
-        select.param.update(options=options, value=select.value if is_kept else default)
-
-    def _open(self, position: int) -> None:
-        start = self._table.value["run"].iloc[position]
-        self._run.fill(lambda: load_run(self._survey, start), run_view)
-
-    def _csv(self) -> io.BytesIO:
-        file = io.StringIO()
-        write_csv(self._runs.selection.table, file)
-        return io.BytesIO(file.getvalue().encode())
+def _terms(address: Address) -> list[str]:
+    scope = [exact_term(key, address[key]) for key in ("study", "experiment") if address[key]]
+    return scope + typed_terms(address["filter"])
 
 
-def _shortened(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.assign(run_id=rows["run_id"].str[:12]).rename(columns={"run_id": "run"})
+def chosen_runs(survey: Survey, address: Address) -> Runs:
+    return survey.runs.search(*terms) if (terms := _terms(address)) else survey.runs
+
+
+@lru_cache(maxsize=4)
+def _ensemble(survey: Survey, terms: tuple[str, ...]) -> Ensemble:
+    return Ensemble(survey.runs.search(*terms) if terms else survey.runs)
+
+
+def explorer_page(watch: Watch, address: Address) -> Page:
+    survey = watch.read_contents().survey
+    studies = [one.study for one in watch.counts.studies]
+    page = Page("explorer", address["study"] or "Explorer", address)
+    page.values |= {
+        "studies": list(dict.fromkeys([*studies, *filter(None, [address["study"]])])),
+        "experiments": sorted(
+            {*survey.runs.selection.parameters, *filter(None, [address["experiment"]])}
+        ),
+        "total": len(survey.runs),
+        **dict.fromkeys(("problem", "ensemble", "plot", "fit", "failures")),
+    }
+    try:
+        page.values["failures"] = failures_of(_failures(watch, address))
+        ensemble = _ensemble(survey, tuple(_terms(address)))
+        if not ensemble.runs:
+            raise CatalogError(f"No finished run matches. {ensemble.runs.selection.hint()}")
+        page.address = _settled(ensemble, address)
+        page.values |= _shown(ensemble, page.address, watch.url)
+    except Exception as error:
+        page.values["problem"] = problem_text(error)
+    return page
+
+
+def _failures(watch: Watch, address: Address) -> list[Row]:
+    """Those that the terms would have chosen. A failed run has no result to match a term."""
+    studies = [one for one in watch.counts.studies if address["study"] in ("", one.study)]
+    rows = [row | {"study": one.study} for one in studies for row in one.failures]
+    for term in map(Term.parse, _terms(address.changed(study="")) if rows else ()):
+        try:
+            matches = term.matches(tables.from_rows(rows))
+        except CatalogError:
+            return []
+        rows = [row for row, is_chosen in zip(rows, matches, strict=True) if is_chosen]
+    return list({row["run_id"]: row for row in rows}.values())
+
+
+def _settled(ensemble: Ensemble, address: Address) -> Address:
+    """A choice that the user made stays, if it is still there."""
+    y = address.choice("y", [*ensemble.results, *ensemble.curves])
+    if not y:
+        result = best_result(ensemble)
+        y = (result if ensemble.swept() else best_curve(ensemble)) or result or "wall_time"
+    parameters, scale = list(ensemble.distinct), address.choice("scale", _SCALES)
+    group = address.choice("group", [_UNGROUPED, *parameters])
+    if y in ensemble.curves:
+        scale = scale or ("log-y" if is_logarithmic(y) else "linear")
+        return address.changed(y=y, x="", group=group or _UNGROUPED, scale=scale)
+    x, usual = best_axes(ensemble, y, address.choice("x", parameters))
+    if not scale:
+        logs = tuple(map(spans_decades, (ensemble.distinct[x], means_of(ensemble, y)["mean"])))
+        scale = list(_SCALES)[2 * logs[0] + logs[1]]
+    return address.changed(y=y, x=x, group=group or usual or _UNGROUPED, scale=scale)
+
+
+def _shown(ensemble: Ensemble, address: Address, url: str) -> dict[str, Any]:
+    y, group = address["y"], "" if address["group"] == _UNGROUPED else address["group"]
+    logs = {f"log_{axis}": address["scale"] in (f"log-{axis}", "log-log") for axis in "xy"}
+    swept, places = ensemble.swept(), {}
+    plot: Plot
+    if dims := ensemble.curves.get(y, ()):
+        band = address.choice("band", BANDS) or "error"
+        plot = mean_curves(ensemble, y, group, at=address.number("at"), band=band, **logs)
+        places = _places(ensemble, y) if dims[1:] else {}
+    else:
+        plot = compare(ensemble, address["x"], y, group, **logs)
+    x = dims[-1] if dims else address["x"]
+    fit = address["formula"].strip() and formula_fit(
+        ensemble, plot, x, address, url, _terms(address)
+    )
+    results = [name for name in ensemble.results if name not in ensemble.derived]
+    curves = [name for name in ensemble.curves if name not in ensemble.derived]
+    return {
+        "ensemble": ensemble,
+        "plot": plot,
+        "picture": embedded([fit.panel if fit else plot.panel])[0],
+        "fit": fit,
+        "x": x,
+        "choices": {"Derived": ensemble.derived, "Results": results, "Curves": curves},
+        "parameters": list(dict.fromkeys([*swept, *ensemble.distinct])),
+        "groups": list(dict.fromkeys([*swept, *filter(None, [group])])),
+        "is_curve": bool(dims),
+        "places": places,
+        "scales": _SCALES,
+        "warnings": troubles(ensemble.run_ids.tolist(), ensemble.warnings.tolist()),
+        "table": run_table(ensemble, address, [address["x"], group, *plot.by]),
+    }
+
+
+def _places(ensemble: Ensemble, name: str) -> dict[str, str]:
+    """The choices within a family of curves, as one of the runs has them."""
+    run, first = (
+        next(x for x in ensemble.names.examples if name in x.variables),
+        ensemble.curves[name][0],
+    )
+    if first not in run.variables or run.variables[first].dtype.kind not in "fiu":
+        return {}
+    values = run.variables[first]
+    pairs = zip(map(repr, values.to_numpy().tolist()), family_labels(values, first), strict=True)
+    return {"": "the last"} | dict(spread_out(list(pairs), 300))

@@ -1,57 +1,147 @@
-"""The web server. It serves every script itself, so a page asks nothing of other hosts."""
+"""The web server. It serves every script itself, so a page asks nothing of other hosts.
 
+The address `/` gives an empty frame, whose script asks for the view that its query names.
+"""
+
+import asyncio
+import gc
 import logging
+import re
 import signal
-from collections.abc import Callable, Sequence
+import socket
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from pathlib import Path
 from typing import Any
 
-import panel as pn
 from bokeh.settings import settings
-from panel.io.server import get_server
+from tornado.httpserver import HTTPServer
+from tornado.netutil import bind_sockets
+from tornado.web import Application, HTTPError, RequestHandler, StaticFileHandler
 
-from tgpe.analysis.web.dashboard.app import App
-from tgpe.analysis.web.dashboard.token import TokenGate
+from tgpe.analysis.web import templates
+from tgpe.analysis.web.dashboard import site
+from tgpe.analysis.web.dashboard.access import Access
+from tgpe.analysis.web.dashboard.address import Address
+from tgpe.analysis.web.dashboard.page import problem_text
+from tgpe.analysis.web.dashboard.run_page import film_frame
 from tgpe.analysis.web.dashboard.watch import Watch
 
-# On any port, as an SSH tunnel may show the server under another one.
-_LOCAL_HOSTS = ("localhost", "127.0.0.1", "[::1]")
+# Bokeh compiles its tick formatters, and styles its plots, as it runs.
+_POLICY = (
+    "default-src 'self' data: blob:; script-src 'self' 'unsafe-eval'; "
+    "style-src 'self' 'unsafe-inline'"
+)
+_ANSWERS: dict[str, Callable[[Watch, Address], Any]] = {
+    "view": site.view,
+    "frame": film_frame,
+    "csv": site.csv,
+}
+_working = threading.Semaphore(4)
 
 
-def make_server(
-    watch: Watch, address: str, port: int, prefix: str, origins: Sequence[str], token: str = ""
-) -> Any:
-    """Bound, but not yet answering. Raises OSError if the port cannot be had."""
-    pn.extension("tabulator")
-    # These override the environment, which could otherwise send the browser to a CDN.
-    settings.resources.set_value("server")
-    settings.allowed_ws_origin.set_value([*_LOCAL_HOSTS, address.lower(), *origins])
-    logging.getLogger("bokeh.server.views.ws").addFilter(_name_our_flag)
-    logging.getLogger("tornado.access").setLevel(logging.ERROR)
-    return get_server(
-        {"/": lambda: App(watch).view},
-        address=address,
-        port=port,
-        prefix=prefix,
-        title="tgpe dashboard",
-        location=False,
-        liveness=True,
-        **({"auth_provider": TokenGate(token, prefix)} if token else {}),
-    )
+class _Guarded(RequestHandler):
+    def prepare(self) -> None:
+        self.set_header("Cache-Control", "no-store")
+        self.settings["access"].check(self)
+
+    def write_error(self, status_code: int, **details: Any) -> None:
+        error = details.get("exc_info", (None, None))[1]
+        self.set_header("Content-Type", "text/plain; charset=utf-8")
+        message = error.get_message() if isinstance(error, HTTPError) else None
+        self.finish(message or f"The dashboard answered with the status {status_code}.")
 
 
-def serve(server: Any, watch: Watch, announce: Callable[[], None]) -> None:
+class _Frame(_Guarded):
+    def get(self) -> None:
+        self.set_header("Content-Security-Policy", _POLICY)
+        self.finish(templates.page("dashboard/frame.html"))
+
+
+class _Pulse(_Guarded):
+    def post(self) -> None:
+        self.settings["watch"].keep_fresh()
+        self.finish({"version": self.settings["watch"].version})
+
+
+class _Answer(_Guarded):
+    async def post(self, name: str) -> None:
+        address = Address(
+            {key: self.get_body_argument(key, strip=False) for key in self.request.body_arguments}
+        )
+        try:
+            answer = await _on_a_thread(lambda: _ANSWERS[name](self.settings["watch"], address))
+        except Exception as error:
+            self.set_status(422)
+            self.set_header("Content-Type", "text/plain; charset=utf-8")
+            answer = problem_text(error).encode(errors="replace")
+        self.finish(answer)
+
+
+class _Scripts(StaticFileHandler):
+    def set_extra_headers(self, path: str) -> None:
+        self.set_header("Cache-Control", "no-cache")  # another release may take over the address
+
+
+class _Liveness(RequestHandler):
+    def get(self) -> None:
+        self.finish({"/liveness": True})
+
+
+class _WithSlash(RequestHandler):
+    def get(self) -> None:
+        """Relative, as a proxy may have taken the start of the path off."""
+        query = self.request.query and f"?{self.request.query}"
+        self.redirect(f"./{self.request.path.rpartition('/')[2]}/{query}")
+
+
+async def _on_a_thread(work: Callable[[], Any]) -> Any:
+    """A daemon, unlike a pool's, so that Ctrl-C need not wait for a long fit."""
+    future: Future[Any] = Future()
+
+    def run() -> None:
+        with _working:
+            try:
+                future.set_result(work())
+            except Exception as error:
+                future.set_exception(error)
+
+    future.set_running_or_notify_cancel()
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(future)
+
+
+def listen(address: str, port: int) -> list[socket.socket]:
+    """Raises OSError if the port cannot be had."""
+    return bind_sockets(port, address)
+
+
+def serve(
+    sockets: list[socket.socket], watch: Watch, access: Access, announce: Callable[[], None]
+) -> None:
     """Until Ctrl-C or SIGTERM."""
-    loop = server.io_loop
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: loop.asyncio_loop.call_soon_threadsafe(loop.stop))
-    watch.start()
-    server.start()
-    loop.add_callback(announce)
-    loop.start()
+    logging.getLogger("tornado.access").setLevel(logging.CRITICAL)
+    prefix, own = re.escape(access.prefix), Path(__file__).with_name("static")
+    routes: list[Any] = [
+        (f"{prefix}/", _Frame),
+        (f"{prefix}/pulse", _Pulse),
+        (f"{prefix}/({'|'.join(_ANSWERS)})", _Answer),
+        (f"{prefix}/liveness", _Liveness),
+        (rf"{prefix}/static/(js/bokeh\.min\.js)", _Scripts, {"path": settings.bokehjs_path()}),
+        (f"{prefix}/static/(.*)", _Scripts, {"path": own}),
+        (prefix, _WithSlash),
+    ]
 
+    async def run() -> None:
+        ended = asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, ended.set)
+        application = Application(routes, watch=watch, access=access)
+        HTTPServer(application, max_body_size=2**20).add_sockets(sockets)
+        watch.start()
+        announce()
+        await ended.wait()
 
-def _name_our_flag(record: logging.LogRecord) -> bool:
-    if str(record.msg).startswith("Refusing websocket") and isinstance(record.args, tuple):
-        record.msg = "Refused a page from %r. If that is your proxy, add --allow-origin %r."
-        record.args = record.args[:2]
-    return True
+    gc.freeze()  # or each collection would walk through all the libraries
+    asyncio.run(run())

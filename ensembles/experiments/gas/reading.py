@@ -7,6 +7,7 @@ from typing import Any
 
 from tgpe.common import quantities as q
 from tgpe.common.formulas import Formula
+from tgpe.common.gas_keys import constant_units, key_dimension
 from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.wording import shortened
 from tgpe.ensembles.experiments.gas.atoms import atom_named
@@ -14,19 +15,10 @@ from tgpe.solver.steppers.spgpe.legs import SETTINGS
 
 SCHEDULES = {f"{name}_schedule": name for name in SETTINGS}
 FORMULAS = ("potential", "imprint", *SCHEDULES)
-_DIMENSIONS = {
-    **dict.fromkeys(("box_length", "scattering_length", "coarse_graining"), q.LENGTH),
-    **dict.fromkeys(("duration", "record_interval", "time_step", "snapshot_times"), q.TIME),
-    **dict.fromkeys(("chemical_potential", "potential"), q.ENERGY),
-    **dict.fromkeys(("atoms", "damping", "imprint"), q.NUMBER),
-    **{"mass": q.MASS, "transverse_frequency": q.RATE},
-    **{"temperature": q.TEMPERATURE, "counterflow": q.SPEED},
-}
 
 
 def dimension_of_key(key: str, axes: int) -> Dimension | None:
-    name = SCHEDULES.get(key, key)
-    return q.ENERGY.times(q.LENGTH, axes) if name == "interaction" else _DIMENSIONS.get(name)
+    return key_dimension(SCHEDULES.get(key, key), axes)
 
 
 @lru_cache(maxsize=256)
@@ -97,8 +89,8 @@ class _Reader:
 
 def constant_dimensions(text: str | None) -> dict[str, Dimension]:
     """From `constant_units`."""
-    pairs = (part.partition(":") for part in (text or "").split(",") if part)
-    return {name.strip(): _quantity("constant_units", unit).dimension for name, _, unit in pairs}
+    units = constant_units(text)
+    return {name: _quantity("constant_units", unit).dimension for name, unit in units.items()}
 
 
 def as_numbers(given: Mapping[str, Any], fields: Collection[str]) -> dict[str, Any]:

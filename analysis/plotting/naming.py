@@ -1,0 +1,124 @@
+"""The labels and units of what some runs hold, whichever experiment made them."""
+
+from collections.abc import Collection, Mapping
+from functools import cached_property, lru_cache
+from typing import Any
+
+import pandas as pd
+
+from tgpe.analysis.plotting.labels import axis_label, settings_text, unit_of, with_unit
+from tgpe.analysis.plotting.prefixes import quantity_text
+from tgpe.catalog.bookkeeping.declarations import shipped_declarations
+from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.index import tables
+from tgpe.catalog.query.selection import Selection
+from tgpe.catalog.run_store.ancestry import own_name
+from tgpe.catalog.run_store.reading import Stored
+from tgpe.common.gas_keys import constant_units, key_dimension
+from tgpe.solver.box import CUBE_SETTINGS
+from tgpe.solver.model import CUBE_PARAMETERS
+
+# Runs that agree in these hold the same variables, in the same units.
+_KIND = ("experiment", "source_id", "units", "dimension", "constant_units", "record")
+_EVERYONES = {*CUBE_PARAMETERS, "temperature", "time", "wall_time", "experiment", "study"}
+_DIMENSIONS = {"k", "k2", "r", "mode", "wavenumber", "sound_wavenumber", "frequency", "curve_time"}
+_MOST_KINDS = 12
+
+
+def is_ours(name: str, experiments: Collection[str], *, is_column: bool = False) -> bool:
+    """Whether it means what tgpe means by it. As a column, a dimension's name is free."""
+    name = own_name(name)
+    declared = [one for one in shipped_declarations() if one.experiment in experiments]
+    return name in _EVERYONES or any(
+        name in (*one.physical, *one.off_stream, *one.results, *(() if is_column else _DIMENSIONS))
+        for one in declared
+    )
+
+
+class Names:
+    def __init__(self, runs: Selection) -> None:
+        self._runs = runs
+
+    @cached_property
+    def _kinds(self) -> pd.DataFrame:
+        """A row for the first run of each kind."""
+        table = self._runs.table
+        names = [name for name in _KIND if name in table.column_names]
+        rows = tables.to_dataframe(table.select(["run_id", *names]))
+        kinds = rows[names].astype({"record": str} if "record" in rows else {})
+        return rows[~kinds.duplicated()][:_MOST_KINDS]
+
+    @cached_property
+    def examples(self) -> list[Stored]:
+        """A run of each kind, and one with each derived result. Damaged ones are passed over."""
+        run_ids, own = list(self._kinds["run_id"]), None
+        for derived in self._runs.contents.derivations:
+            own = own or set(self._runs.unsorted_ids)
+            run_ids += [i for i in derived.rows["run_id"].to_pylist() if i in own][:1]
+        found = []
+        for run_id in dict.fromkeys(run_ids):
+            try:
+                found.append(self._runs.contents.read_run(run_id, 0))
+            except CatalogError:
+                continue
+        return found
+
+    def units(self, name: str) -> set[str]:
+        """Several, if these runs disagree."""
+        if name not in self._runs.parameter_names:
+            return {unit_of(run.variables[name]) for run in self.examples if name in run.variables}
+        return {parameter_unit(name, row) for row in self._kinds.to_dict("records")}
+
+    def unit(self, name: str) -> str:
+        return units.pop() if len(units := self.units(name)) == 1 else ""
+
+    def _is_ours(self, name: str) -> bool:
+        is_column = name in self._runs.table.column_names
+        return is_ours(name, list(self._runs.parameters), is_column=is_column)
+
+    def label(self, name: str) -> str:
+        return with_unit(axis_label(name, is_ours=self._is_ours(name)), self.unit(name))
+
+    @cached_property
+    def _are_cubes(self) -> bool:
+        table = self._runs.table
+        return "gas" not in self._runs.parameters and all(
+            set(table[name].unique().drop_null().to_pylist()) <= {value}
+            for name, value in CUBE_SETTINGS.items()
+            if name in table.column_names
+        )
+
+    @cached_property
+    def _setting_units(self) -> dict[str, str]:
+        has_units = "units" in self._kinds
+        return {name: self.unit(name) for name in self._runs.parameter_names if has_units}
+
+    def settings(self, values: Mapping[str, Any], digits: int = 4) -> str:
+        """Such as "T = 30 nK, speed = 1 mm/s"."""
+        parts = []
+        for name, value in values.items():
+            words, unit = name.replace("_", " "), self._setting_units.get(name, "")
+            text = quantity_text(value, unit, digits)
+            if pd.isna(value):
+                parts.append(f"no {words}")
+            elif self._is_ours(name):
+                parts.append(settings_text({name: text}, of_cubes=self._are_cubes))
+            else:
+                parts.append(f"{words} = {text}")
+        return ", ".join(parts)
+
+
+@lru_cache(maxsize=4)
+def names_of(runs: Selection) -> Names:
+    """The same for each of a fit's groups, which then read no run again."""
+    return Names(runs)
+
+
+def parameter_unit(name: str, row: Mapping[Any, Any]) -> str:
+    """Only a gas in SI has any."""
+    if row.get("experiment") != "gas" or row.get("units") != "SI":
+        return ""
+    noted = row.get("constant_units")
+    own = constant_units(noted if isinstance(noted, str) else None).get(name := own_name(name))
+    unit = own or str(key_dimension(name, int(row["dimension"])) or "1")
+    return "" if unit == "1" else unit

@@ -1,0 +1,85 @@
+"""What to show of an ensemble when nobody has chosen."""
+
+import numpy as np
+import pandas as pd
+
+from tgpe.analysis.fits.registry import MODELS
+from tgpe.analysis.views.comparison import compare, means_of
+from tgpe.analysis.views.curves import is_logarithmic
+from tgpe.analysis.views.ensemble import MOST_GROUPS, Ensemble, Plot
+from tgpe.analysis.views.mean_curves import mean_curves
+from tgpe.catalog.run_store.rows import PROVENANCE
+from tgpe.catalog.runs import Runs
+
+_RESULTS = (
+    *("escape_time", "log_rate", "slowdown", "parallel_velocity", "superfluid_density"),
+    *("vortex_count", "winding_square", "condensate_fraction", "vortex_length", "barrier"),
+    *("final_energy", "energy"),
+)
+_CURVES = (
+    *("vortex_count_series", "vortex_length_series", "radius_series", "parallel_series", "g1"),
+    *("occupation", "condensate_series", "condensate_fraction_series", "atoms_series"),
+    *("width_x_series", "energy_series"),
+)
+_OF_THE_MEAN = 1e-4  # a curve that changes by less has nothing to show
+
+
+def best_result(ensemble: Ensemble) -> str | None:
+    """The user's derived one, or else the favourite that most runs have."""
+    results = [name for name in ensemble.results if name not in (*PROVENANCE, "time_step")]
+    derived = [name for name in ensemble.derived if name in results]
+    favourites = derived or [name for name in _RESULTS if name in results]
+    return min(favourites or results[:1], key=lambda x: ensemble.table[x].null_count, default=None)
+
+
+def best_curve(ensemble: Ensemble) -> str | None:
+    def changes(name: str) -> bool:
+        variables = (run.variables.get(name) for run in ensemble.names.examples)
+        curves = [one.to_numpy().astype(float) for one in variables if one is not None]
+        return any(one.size and np.ptp(one) > _OF_THE_MEAN * abs(one).max() for one in curves)
+
+    plain = [name for name, dims in ensemble.curves.items() if len(dims) == 1]
+    favourites = [name for name in (*ensemble.derived, *_CURVES) if name in plain]
+    if "escape" in ensemble.runs.selection.parameters and "occupation" in favourites:
+        favourites.remove("occupation")
+    return next(filter(changes, favourites + plain), None)
+
+
+def best_axes(ensemble: Ensemble, y: str, x: str = "") -> tuple[str, str]:
+    """The parameter to plot a result against, unless `x` is given, and that to group by."""
+    points = means_of(ensemble, y).index
+    rows, swept = ensemble.distinct.loc[points], ensemble.swept(points)
+    numbers = [name for name in swept if rows[name].dtype.kind in "fi"]
+    usual = [name for name in ("temperature", "resolution") if name in rows]
+    x = x or (numbers or swept or usual or ["experiment"])[0]
+    group = next(iter(ensemble.telling(points, [x])), "")
+    return x, group if group and rows[group].nunique() <= MOST_GROUPS else ""
+
+
+def spans_decades(values: pd.Series | np.ndarray | None) -> bool:
+    if values is None or values.dtype.kind not in "fi" or np.isnan(values).all():
+        return False
+    return bool(0 < 30 * np.nanmin(values) < np.nanmax(values))
+
+
+def highlights(ensemble: Ensemble) -> list[Plot]:
+    """A result against the widest sweep, and a curve."""
+    plots = []
+    curve = best_curve(ensemble)
+    if (y := best_result(ensemble)) and (ensemble.swept() or not curve):
+        x, group = best_axes(ensemble, y)
+        log_x, log_y = map(spans_decades, (ensemble.distinct[x], means_of(ensemble, y)["mean"]))
+        plots.append(compare(ensemble, x, y, group, log_x=log_x, log_y=log_y))
+    if curve:
+        plots.append(mean_curves(ensemble, curve, log_y=is_logarithmic(curve)))
+    return plots
+
+
+def fitted_data(runs: Runs, model: str) -> list[Plot]:
+    """What that model would be fitted to."""
+    ensemble, kind = Ensemble(runs.search(experiment=MODELS[model].experiment)), MODELS[model]
+    y = next((name for name in kind.columns if name in ensemble.results), None)
+    if y is None or not ensemble.swept():
+        return highlights(ensemble)
+    x, group = best_axes(ensemble, y)
+    return [compare(ensemble, x, y, group, log_y=spans_decades(means_of(ensemble, y)["mean"]))]
