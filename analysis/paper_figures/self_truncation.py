@@ -39,7 +39,7 @@ def _kinetic(run: "xr.Dataset") -> NDArray:
 
 def _spectrum_panel(layers: list[Layer], title: str) -> Panel:
     top = max(np.max(layer.y) for layer in layers if layer.colour != GREY)
-    limits = (1e-6 * top, 3 * top)
+    limits = (max(1e-6 * top, min(np.min(layer.y) for layer in layers) / 3), 3 * top)
     return Panel("wavenumber k", "e_{kin}(k)", layers, True, True, title=title, y_range=limits)
 
 

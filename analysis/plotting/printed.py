@@ -16,11 +16,18 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from tgpe.analysis.plotting.panels import Layer, Panel, letter
 from tgpe.analysis.plotting.prefixes import with_prefixes
-from tgpe.analysis.plotting.style import LINE_WIDTHS, as_mathtext, colour_map, colour_of, drawable
+from tgpe.analysis.plotting.style import (
+    LINE_WIDTHS,
+    as_mathtext,
+    colour_map,
+    colour_of,
+    drawable,
+    set_scripts,
+)
 
 ONE_COLUMN, TWO_COLUMNS = 3.375, 7.0  # in inches, as in the Physical Review
 _MARKERS = "soD^vP"  # so that the sets differ in black and white too
-_LETTER, _LEGEND_LETTER, _LEGEND_KEY, _LEGEND_ROW = 0.066, 0.056, 0.38, 0.135  # sizes in inches
+_LETTER, _LEGEND_LETTER, _LEGEND_KEY, _LEGEND_ROW = 0.066, 0.052, 0.38, 0.135  # sizes in inches
 _STYLE: Any = {
     "font.size": 8,
     "axes.titlesize": 8,
@@ -74,7 +81,7 @@ def laid_out(panels: Sequence[Panel], *, lettered: bool = True) -> Figure:
     letters = [f"{letter(n)} " * (lettered and len(panels) > 1) for n in range(len(panels))]
     legends = [draw_panel(*one, cell) for one in zip(places, panels, letters, strict=True)]
     heights = [
-        0.45 + 0.62 * cell if shape is None else 0.55 + 0.68 * cell * min(shape, 1.3)
+        0.85 + 0.52 * cell if shape is None else 0.55 + 0.68 * cell * min(shape, 1.3)
         for shape in shapes
     ]
     figure.set_size_inches(width, rows * max(heights) + _add_legends(places, legends, columns))
@@ -94,19 +101,21 @@ def _add_legends(places: list[Axes], legends: list[dict[str, Any]], columns: int
     Returns the height that they need.
     """
     figure: Any = places[0].figure
+    whole = (TWO_COLUMNS if places[1:] else ONE_COLUMN) - 0.3
+    own = (whole + 0.3) / columns - 0.35
     looks = [[(label, key.get_color()) for label, key in one.items()] for one in legends]
-    is_shared = len(places) > 1 and all(look == looks[0] for look in looks)
-    width = (TWO_COLUMNS if places[1:] else ONE_COLUMN) / (1 if is_shared else columns) - 0.5
-    lines = [0] * len(places)
-    for place, handles in enumerate(legends[: 1 if is_shared else None]):
-        if not handles:
-            continue
-        longest = int((width - _LEGEND_KEY + 0.1) / _LEGEND_LETTER)
-        labels = [textwrap.wrap(label, longest, max_lines=3) or [""] for label in handles]
-        widest = _LEGEND_LETTER * max(len(line) for label in labels for line in label)
+    given = [place for place, look in enumerate(looks) if look]
+    is_long = any(_LEGEND_KEY + _LEGEND_LETTER * _length(x) > own for one in legends for x in one)
+    is_shared = len(places) > 1 and all(looks[place] == looks[given[0]] for place in given)
+    is_shared &= is_long or len(given) == len(places)
+    width, lines = whole if is_shared else own, [0] * len(places)
+    for place in given[: 1 if is_shared else None]:
+        letters = (width - _LEGEND_KEY + 0.1) / _LEGEND_LETTER
+        labels = [_lines(label, letters) for label in legends[place]]
+        widest = _LEGEND_LETTER * max(_length(line) for label in labels for line in label)
         across = max(1, min(len(labels), int(width / (_LEGEND_KEY + widest))))
         lines[place] = math.ceil(sum(map(len, labels)) / across)
-        entries = handles.values(), ["\n".join(map(as_mathtext, label)) for label in labels]
+        entries = legends[place].values(), ["\n".join(map(as_mathtext, one)) for one in labels]
         if is_shared:
             figure.legend(*entries, loc="outside lower center", ncols=across)
         else:
@@ -115,8 +124,17 @@ def _add_legends(places: list[Axes], legends: list[dict[str, Any]], columns: int
     return _LEGEND_ROW * sum(max(lines[n : n + columns]) for n in range(0, len(lines), columns))
 
 
+def _length(label: str) -> int:
+    return len(set_scripts(label, lambda _, text: text))
+
+
+def _lines(label: str, letters: float) -> list[str]:
+    width = int(letters) + len(label) - _length(label)
+    return textwrap.wrap(label, width, max_lines=3) or [""]
+
+
 def _wrapped(text: str, inches: float) -> str:
-    return "\n".join(map(as_mathtext, textwrap.wrap(text, int(inches / _LETTER), max_lines=3)))
+    return "\n".join(map(as_mathtext, _lines(text, inches / _LETTER)))
 
 
 def draw_panel(axes: Axes, panel: Panel, lead: str, width: float) -> dict[str, Any]:
@@ -135,7 +153,8 @@ def draw_panel(axes: Axes, panel: Panel, lead: str, width: float) -> dict[str, A
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     drawn = [(_draw_layer(axes, layer, panel), layer.label) for layer in panel.layers]
     axes.set(
-        xlabel=_wrapped(panel.x_label, width), ylabel=_wrapped(panel.y_label, 0.4 + 0.6 * width)
+        xlabel=_wrapped(panel.x_label, width - 0.5),
+        ylabel=_wrapped(panel.y_label, 0.7 + 0.5 * width),
     )
     axes.set_title(_wrapped(lead + panel.title, width - 0.5), loc="left")
     if panel.x_names:

@@ -52,14 +52,15 @@ def best_axes(ensemble: Ensemble, y: str, x: str = "") -> tuple[str, str]:
     numbers = [name for name in swept if rows[name].dtype.kind in "fi"]
     usual = [name for name in ("temperature", "resolution") if name in rows]
     x = x or (numbers or swept or usual or ["experiment"])[0]
-    group = next(iter(ensemble.telling(points, [x])), "")
-    return x, group if group and rows[group].nunique() <= MOST_GROUPS else ""
+    group = next(iter(ensemble.telling(points[rows[x].notna()], [x])), "")
+    return x, group if group and 1 < rows[group].nunique() <= MOST_GROUPS else ""
 
 
-def spans_decades(values: pd.Series | np.ndarray | None) -> bool:
-    if values is None or values.dtype.kind not in "fi" or np.isnan(values).all():
+def spans_decades(values: pd.Series) -> bool:
+    """Whether a linear axis would crowd most of them into a corner."""
+    if values.dtype.kind not in "fi" or (known := values.dropna().drop_duplicates()).empty:
         return False
-    return bool(0 < 30 * np.nanmin(values) < np.nanmax(values))
+    return bool(0 < 20 * known.min() < known.max() and known.median() < 0.2 * known.max())
 
 
 def highlights(ensemble: Ensemble) -> list[Plot]:

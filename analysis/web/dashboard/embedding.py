@@ -19,7 +19,6 @@ from tgpe.analysis.plotting.prefixes import with_prefixes
 from tgpe.analysis.plotting.screen import overlay
 from tgpe.analysis.plotting.style import colour_of, drawable
 
-_KEYS = {"line": "━", "thin": "─", "dashes": "╍", "rings": "○"}
 _MARKERS = "■●◆▲▼✚"  # as on the screen
 _drawing = threading.Lock()  # HoloViews keeps its options in globals
 
@@ -39,10 +38,10 @@ class Embedded:
         return isinstance(other, Embedded) and other.key == self.key
 
     @property
-    def legend(self) -> list[tuple[str, str, str]]:
-        """The label, the symbol and the colour of each entry."""
+    def legend(self) -> list[tuple[str, str, str, str]]:
+        """The label, the kind, the marker and the colour of each entry."""
         layers = {layer.label: layer for layer in self.panel.layers if layer.label}
-        return [(label, _symbol(layer), colour_of(layer)) for label, layer in layers.items()]
+        return [(label, x.kind, _marker(x), colour_of(x)) for label, x in layers.items()]
 
     @property
     def item(self) -> dict[str, Any]:
@@ -54,8 +53,8 @@ def embedded(panels: Sequence[Panel], *, lettered: bool = False) -> list[Embedde
     return [Embedded(one, _digest(one), lead) for one, lead in zip(panels, leads, strict=True)]
 
 
-def _symbol(layer: Layer) -> str:
-    return _KEYS.get(layer.kind) or _MARKERS[layer.colour % len(_MARKERS)]
+def _marker(layer: Layer) -> str:
+    return {"rings": "○", "points": _MARKERS[layer.colour % len(_MARKERS)]}.get(layer.kind, "")
 
 
 def _digest(panel: Panel) -> str:

@@ -20,7 +20,9 @@ def run_table(ensemble: Ensemble, address: Address, parameters: Sequence[str]) -
     warnings."""
     table, y = ensemble.table, address["y"]
     names = (
-        [*filter(None, parameters)][:3] + ["realization", y] + ["study"] * (not address["study"])
+        [*dict.fromkeys(filter(None, parameters))][: 2 + bool(address["study"])]
+        + ["realization", y]
+        + ["study"] * (not address["study"])
     )
     names = [name for name in dict.fromkeys(names) if name in table.column_names]
     chosen, point = np.ones(len(table), bool), ""
