@@ -10,6 +10,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -36,22 +37,29 @@ def fill(folder: Path) -> str:
     return storage.url
 
 
+def drawn(page: Page) -> None:
+    page.locator(".plot[data-drawn=done] canvas").first.wait_for()
+    page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+
+
 def first_page(page: Page, url: str) -> None:
     page.goto(url)
     page.get_by_role("cell", name="many").wait_for()
 
 
 def explorer(page: Page) -> None:
-    page.get_by_role("button", name="Explorer").click()
+    page.get_by_role("link", name="Explorer").click()
     page.get_by_text(f"{RUNS:,} of {RUNS:,} runs").wait_for()
+    drawn(page)
 
 
 def filtered(page: Page, term: str) -> None:
-    before = page.get_by_text(f" of {RUNS:,} runs").inner_text()
+    before = page.locator(".plot").get_attribute("data-key")
     page.get_by_label("Filter").fill(term)
     page.keyboard.press("Enter")
-    page.get_by_text(f" of {RUNS:,} runs").filter(has_not_text=before).wait_for()
-    page.evaluate("new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
+    done = f".plot[data-drawn=done]:not([data-key='{before}'])"
+    page.wait_for_function(f'() => document.querySelector("{done}")')
+    drawn(page)
 
 
 def main() -> None:
@@ -64,7 +72,8 @@ def main() -> None:
         command = [sys.executable, "-m", "tgpe", "dashboard", f"--catalog={catalog}", "--port=0"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
-                url = server.stdout.readline().strip()
+                started, url = time.perf_counter(), server.stdout.readline().strip()
+                print(f"from the command to its address: {time.perf_counter() - started:.1f} s")
                 print(f"first page of a new server: {seconds(lambda: first_page(page, url)):.1f} s")
                 print(f"then the explorer: {seconds(lambda: explorer(page)):.1f} s")
                 terms = [f"temperature<{limit / 100}" for limit in range(32, 48, 2)]

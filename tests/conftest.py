@@ -1,3 +1,6 @@
+import contextlib
+import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -14,6 +17,8 @@ from tgpe.cli import main
 from tgpe.ensembles.execution.execute import execute
 from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.planning.study_loading import load_study
+
+_QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 # Started in the background, the tests and their children would ignore Ctrl-C.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -133,3 +138,90 @@ def python(tmp_path):
 def single_steps(monkeypatch):
     """A run then attends to its supervision after every step."""
     monkeypatch.setattr("tgpe.solver.steppers.base._WORK_OF_A_CALL", 0)
+
+
+@pytest.fixture(scope="session")
+def program():
+    """Finds one that a test needs. Only CI must have them all."""
+
+    def program(name):
+        lacking = pytest.fail if os.environ.get("TGPE_REQUIRE_SERVICES") == "1" else pytest.skip
+        return shutil.which(name) or lacking(f"{name} is not on PATH")
+
+    return program
+
+
+@pytest.fixture(scope="module")
+def browser(program):
+    from playwright.sync_api import expect, sync_playwright
+
+    expect.set_options(timeout=25_000)
+    with sync_playwright() as playwright:
+        flags = ["--no-first-run", *(f"--disable-{name}" for name in _QUIET)]
+        yield playwright.chromium.launch(executable_path=program("chromium"), args=flags)
+
+
+@pytest.fixture(scope="module")
+def visit(browser):
+    """Opens a page. Requests to any other server are blocked, and fail the test as errors do."""
+
+    @contextlib.contextmanager
+    def visit(url):
+        page, problems = browser.new_page(viewport={"width": 1280, "height": 800}), []
+        page.set_default_timeout(25_000)
+
+        def block(route):
+            problems.append(f"asked for {route.request.url}")
+            route.abort()
+
+        own = "/".join(url.split("/")[:3]) + "/"
+        page.route(lambda asked: not asked.startswith(own), block)
+        page.on("pageerror", lambda error: problems.append(str(error)))
+        page.on("response", lambda answer: answer.status < 400 or problems.append(answer.url))
+        page.goto(url)
+        yield page
+        assert page.evaluate("window.hacked") is None
+        assert problems == []
+        page.close()
+
+    return visit
+
+
+@pytest.fixture(scope="session")
+def dashboard():
+    """Runs `tgpe dashboard`, and gives its address. It must end well, and log no mistake."""
+
+    @contextlib.contextmanager
+    def dashboard(folder, *options):
+        command = [sys.executable, "-m", "tgpe", "dashboard", f"--catalog={folder}", "--port=0"]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        server = subprocess.Popen([*command, *options], **pipes)
+        try:
+            yield server.stdout.readline().strip()
+        finally:
+            server.terminate()
+            messages = server.communicate()[1]
+        assert (server.returncode, "Traceback" in messages or "WARNING" in messages) == (
+            0,
+            False,
+        ), messages
+
+    return dashboard
+
+
+@pytest.fixture(scope="session")
+def plotted():
+    """The y values of each glyph of a type, such as "Scatter", once the page has settled."""
+
+    def plotted(page, glyph):
+        unsettled = "body.busy, .plot:not([data-drawn=done]), .player:not([data-frame])"
+        page.locator("nav a").first.wait_for()
+        page.wait_for_function(f"() => !document.querySelector('{unsettled}')")
+        return page.evaluate(
+            """glyph => Bokeh.documents.flatMap(document => document.roots()[0].renderers)
+            .filter(renderer => renderer.glyph.type == glyph && renderer.tags.length)
+            .map(({data_source: {data}}) => [...(data.image?.[0] ?? data.y)])""",
+            glyph,
+        )
+
+    return plotted

@@ -25,7 +25,7 @@ _SPLIT = ("kinetic", "compressible", "incompressible", "quantum", "internal")
 class LowTemperature(FitModel):
     """The slope at T = 0 of each quantity of a scan, beside the theory of phonons.
 
-    x(T) − x(0) is fitted by a polynomial, of degree 3 if there are four temperatures or more.
+    Its change from T = 0 is fitted by a polynomial, of degree 3 with four temperatures or more.
     The figure shows the whole scan. A table needs `resolution`, `temperature` and a quantity.
     """
 

@@ -17,7 +17,7 @@ from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 
 _SETTING = ("temperature", "counterflow")
-_NAMES = {"b_prime": "the lattices' B′", "alpha_per_temperature": "the rings' friction α/T"}
+_NAMES = {"b_prime": "the lattices' B′", "alpha_per_temperature": "the rings' friction α_f/T"}
 
 
 @dataclass
@@ -30,8 +30,9 @@ class _Findings:
 
 
 class MutualFriction(FitModel):
-    """α′ and B′ from lattices, v∥ = α′w with α′ = B′ρ_n/2ρ; α from rings, dR/dt = −α(v_L − v_n).
+    """The friction between vortices and the normal fluid: B′ from lattices, and α_f from rings.
 
+    A lattice drifts at α′w, with α′ = B′ρ_n/2ρ. A ring of speed u has dR/dt = −α_f(u − v_n).
     Either kind of run will do. Errors come from the scatter between realizations. A table needs
     `temperature` and `counterflow`; then `parallel_velocity` and `normal_density` for lattices,
     or `radius_rate` and `velocity` for rings.
@@ -166,7 +167,7 @@ def _rings(data: Data, found: _Findings) -> None:
         found.parameters["stalling_counterflow"] = stalls[0]
     layers.append(Layer("dashes", means["counterflow"].agg(["min", "max"]), [0, 0], colour=GREY))
     found.panels.append(Panel("counterflow w", "dR/dt", layers))
-    found.panels.append(replace(residual_panel("counterflow w", misses), title="against α ∝ T"))
+    found.panels.append(replace(residual_panel("counterflow w", misses), title="against α_f ∝ T"))
 
 
 def _straight(line: Solution, speeds: NDArray, colour: int) -> Layer:

@@ -21,8 +21,9 @@ _TEMPERATURE_POWERS = {"temperature_slope": 1, "curvature": 2, "third_order": 3}
 
 
 class NormalDensity(FitModel):
-    """ρ_n = ∂P/∂w at w = 0, from P = ρ_n·w + … in odd powers of w at each temperature.
+    """The normal density ρ_n, from the momentum P that a counterflow w gives.
 
+    At each temperature P = ρ_n·w + … is fitted in odd powers of w.
     Several temperatures also give ρ_n = temperature_slope·T + …. Each series gets a second term
     with three points, and a third with five. A table needs `temperature`, `counterflow` and
     `momentum`, and should have `momentum_error`.
@@ -173,7 +174,7 @@ def _momentum_panel(
         if len(set(speeds)) > 1 and theory.normal_density(temperature):
             curve = np.array([theory.momentum(temperature, speed) for speed in span], float)
             layers.append(Layer("dashes", span, curve, "first order in T", GREY))
-    return Panel("counterflow w", "momentum P_z", layers, key="momentum")
+    return Panel("counterflow w", "momentum P", layers, key="momentum")
 
 
 def _density_panel(rows: list[dict[str, Any]], solution: Solution, theory: _Theory) -> Panel:

@@ -13,7 +13,7 @@ from tgpe.analysis.views.curves import mirrored_panel
 from tgpe.analysis.views.lines import Lines
 from tgpe.analysis.views.survey import Survey, split
 
-_LEADS = (1.2, 0.9, 0.7, 0.5, 0.2, 0)  # before the escape, in 1/α
+_LEADS = (1.2, 0.9, 0.7, 0.5, 0.2, 0)  # before the escape, in 1/α₀
 
 
 def _momentum(survey: Survey, studies: Sequence[str]) -> Figure | None:
@@ -105,7 +105,7 @@ def _two_states(survey: Survey, studies: Sequence[str]) -> Figure | None:
         return None
     run, panels = survey.open(row["run_id"]), []
     for name, state in (("I", "before"), ("II", "after")):
-        title = f"state {name}, {state} the escape: P_z = {row[f'momentum_{state}']:.3g}"
+        title = f"state {name}, {state} the escape: P = {row[f'momentum_{state}']:.3g}"
         panels.append(mirrored_panel(run[f"momentum_histogram_{state}"], title, log=False))
     caption = f"The local momentum at {run_title(row, 'temperature', 'counterflow')}."
     return Figure(caption, [row["run_id"]], panels)

@@ -27,13 +27,13 @@ _SYMBOLS = {
     "condensate": "|A₀|²",
     "first_mode": "|A₁|²",
     "normal_density": "ρ_n",
-    "slowdown": "Δv/u",
+    "slowdown": "Δu/u",
     "barrier": "ΔF",
     "position": "z",
     "resolution": "N",
     "cutoff": "k_c",
     "local_density": "ρ(x)",
-    "local_momentum": "p(x)",
+    "local_momentum": "J",
 }
 _NAMES = {
     "binder": "Binder ratio U",
@@ -43,9 +43,9 @@ _NAMES = {
     "g1": "g₁(r)",
     "g2": "g₂(0)",
     "momentum_distribution": "n(k), the occupation of one mode",
-    "mode": "azimuthal mode n",
+    "mode": "azimuthal mode j",
     "occupation": "mean |A_k|² of one mode",
-    "kelvin_amplitude": "Kelvin amplitude A_n",
+    "kelvin_amplitude": "Kelvin amplitude",
     "radius": "radius R/ξ",
     "mean_radius": "mean radius R/ξ",
     "initial_radius": "initial radius R/ξ",
@@ -112,13 +112,15 @@ def settings_text(settings: Mapping[str, Any], *, of_cubes: bool = True) -> str:
     """Such as "64³, T = 1, density held"."""
     parts, forms = [], _SETTINGS | ({} if of_cubes else {"resolution": "N = {}"})
     for name, value in settings.items():
-        form = forms.get(name) or f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {{}}"
         if name.startswith("parent_"):
             inherited = {name.removeprefix("parent_"): value}
             parts.append(f"parent's {settings_text(inherited, of_cubes=of_cubes)}")
             continue
         text = value_text(value)
-        parts.append(form.format(text.replace("_", " ") if name == "hold" else text))
+        if name in forms:
+            parts.append(forms[name].format(text.replace("_", " ") if name == "hold" else text))
+        else:
+            parts.append(f"{_SYMBOLS.get(name, name.replace('_', ' '))} = {text}")
     return ", ".join(parts)
 
 

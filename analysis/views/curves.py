@@ -101,8 +101,8 @@ def histogram_layer(histogram: "xr.DataArray", kind: Any, label: str, colour: in
 
 def mirrored_panel(histogram: "xr.DataArray", title: str = "", *, log: bool = True) -> Panel:
     """The local momentum beside its mirror image, which shows the skew."""
-    own = histogram_layer(histogram, "line", "p", 0)
-    mirror = Layer("dashes", np.negative(own.x), own.y, "−p", 1)
+    own = histogram_layer(histogram, "line", "J", 0)
+    mirror = Layer("dashes", np.negative(own.x), own.y, "−J", 1)
     label = axis_label("local_momentum")
     return Panel(label, "probability density", [own, mirror], log_y=log, title=title)
 

@@ -14,6 +14,7 @@ from tgpe.analysis.fits.registry import MODELS, fit_model
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.plotting.labels import settings_text, value_text
 from tgpe.analysis.views.survey import Settings, Survey, split
+from tgpe.catalog.query.terms import exact_term
 from tgpe.common.study_names import QUICK_PREFIX
 
 
@@ -157,7 +158,7 @@ class Selection:
     def command(
         self, url: str, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None
     ) -> str:
-        own = [f"{name}={value_text(value, 12)}" for name, value in self.settings.items()]
+        own = [exact_term(name, value_text(value, 12)) for name, value in self.settings.items()]
         return fit_command(
             self.model, url, [*own, *terms], self.options if options is None else options
         )

@@ -15,8 +15,8 @@ UNITS = (
     "is `resolution`. The density is |ψ|², and is 1 unless a "
     "run holds something else. At density 1, sound has the speed c (`sound_speed`) and the healing "
     "length is ξ (`coherence_length`). That fixes the unit of time, and ħ/2m = cξ/√2. Modes with "
-    "|k| < `kmax` are kept. Energies and momenta are per volume V. `temperature` is an energy per "
-    "volume too: k_B·T of one mode is `temperature`·V/`mode_count`. A name that ends in `_error` "
+    "|k| < `kmax` are kept. Energies and momenta are per volume Ω. `temperature` is an energy per "
+    "volume too: k_B·T of one mode is `temperature`·Ω/`mode_count`. A name that ends in `_error` "
     "is one standard error. Runs of the experiment `gas` differ from all this. Their box has the "
     "side `box_length`, around the origin, |ψ|² is atoms per volume, energies are totals, and "
     '`temperature` is that of one mode. Where `units` is "plain", ħ = m = k_B = 1. Where it is '

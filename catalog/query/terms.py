@@ -154,6 +154,12 @@ class Term:
         return found
 
 
+def exact_term(column: str, value: str) -> str:
+    """Quoted where a term would otherwise lose the value's ends."""
+    is_plain = value == value.strip() and not value.startswith((*"'\"=",))
+    return f"{column}={value}" if is_plain else f'{column}="{value}"'
+
+
 def _typed_parts(column: pa.ChunkedArray) -> Iterator[tuple[Any, pa.ChunkedArray]]:
     """The places and the values of each type in the column."""
     if column.type == tables.MIXED:

@@ -45,17 +45,18 @@ class Experiment(BaseModel):
         "double", description="Nonlinear term: the paper's, or the standard projected GPE."
     )
     kmax: float | None = Field(
-        None, description="Modes with k < kmax are kept. Default and limit: N/3 (single: N/4)."
+        None,
+        description="The cutoff: modes with k < kmax are kept. Default and limit: N/3 (single: N/4).",
     )
     coherence_length: float | None = Field(
-        None, gt=0, description="ξ. Default: 3.2√2/N (single projector: 4/3 of that)."
+        None, gt=0, description="Healing length ξ. Default: 3.2√2/N (single: 4/3 of that)."
     )
-    sound_speed: float = Field(2.0, gt=0, description="c at density 1.")
+    sound_speed: float = Field(2.0, gt=0, description="The speed of sound c at density 1.")
     time_step: Annotated[float | None, OFF_STREAM] = Field(
         None, gt=0, description='Default: "auto", chosen for a stated accuracy.'
     )
     precision: Annotated[Literal["float64", "float32"], OFF_STREAM] = Field(
-        "float64", description="Of the field. Sums are always in float64."
+        "float64", description="The floating-point type of the field. Sums are always in float64."
     )
 
     @abstractmethod

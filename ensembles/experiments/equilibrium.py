@@ -59,14 +59,17 @@ class Equilibrium(AnyBoxExperiment):
     duration: Annotated[float | None, OFF_STREAM] = Field(
         None,
         gt=0,
-        description="SGLE: the time sampled after the burn-in. Default: 100a²/α, where a is the "
-        "largest aspect.",
+        description="SGLE: the time sampled after the burn-in. Default: 100/α₀, times the "
+        "square of the largest aspect.",
     )
     samples: Annotated[int | None, OFF_STREAM] = Field(
         None, gt=0, description="HMC: the trajectories after the burn-in. Default: 1000."
     )
     burn_in: Annotated[float | None, OFF_STREAM] = Field(
-        None, gt=0, description="SGLE: a time, by default 4a²/α. HMC: trajectories, by default 200."
+        None,
+        gt=0,
+        description="SGLE: a time, by default 1/25 of the default duration. "
+        "HMC: trajectories, by default 200.",
     )
     store_field: StoreField = False
     record: Record = ()

@@ -24,7 +24,7 @@ class Lattice(WarmVortices):
     name = "lattice"
     results: ClassVar = {
         "parallel_velocity": "Mean velocity of the lines along z: α′w in the usual theory.",
-        "perpendicular_velocity": "Mean of sign × velocity along y: −αw in the usual theory.",
+        "perpendicular_velocity": "Mean of sign × velocity along y: −α_f·w in the usual theory.",
         "self_induced_velocity": "The part of `parallel_velocity` that the sheared lattice causes.",
         "parallel_series": "The mean shift along z over `time`.",
         "perpendicular_series": "The mean of sign × shift along y over `time`.",

@@ -7,7 +7,7 @@ from pydantic import Field
 from tgpe.ensembles.experiments.base import OFF_STREAM
 
 Temperature = Annotated[
-    float, Field(ge=0, description="T, an energy per volume: k_B·T = T·V/𝒩 for each mode.")
+    float, Field(ge=0, description="T, an energy per volume. Each mode has θ = TΩ/𝒩.")
 ]
 Counterflow = Annotated[
     float, Field(description="w, the normal fluid's velocity along the last axis.")

@@ -39,7 +39,7 @@ class Saddle(AnyBoxExperiment):
     name = "saddle"
     results: ClassVar = {
         "barrier": "ΔF: the total H − wP of the saddle, above the uniform state.",
-        "arrhenius_slope": "ΔF·𝒩/V.",
+        "arrhenius_slope": "ΔF·𝒩/Ω.",
         "thin_ring_slope": "The same by the thin-ring formulae, where they have a solution.",
         "radius": "Of the ring's zeros, or half a pair's separation, in ξ. With no zeros it is 0.",
         "nucleus_dimension": "3 for a ring, 2 for a pair and 1 for a soliton.",

@@ -28,7 +28,7 @@ LONGEST_RELAXATION = 300.0
 
 
 class TaylorGreen(Experiment):
-    """The TGPE from the Taylor–Green vortex, prepared by the ARGLE. It draws no random numbers.
+    """The TGPE from the Taylor–Green vortex, relaxed in its own flow. It draws no random numbers.
 
     The general solver breaks the flow's symmetries by its rounding, which grows; `symmetric` keeps
     them for ever, as the paper did.
@@ -36,7 +36,7 @@ class TaylorGreen(Experiment):
 
     name = "taylor_green"
     results: ClassVar = {
-        "relaxation_residual": f"The ARGLE's last rate over β₀. It stops at {_SETTLED:g}.",
+        "relaxation_residual": f"The relaxation's last rate over β₀. It stops at {_SETTLED:g}.",
         **cascade.CASCADE_RESULTS,
         **FIELD_RESULTS,
     }

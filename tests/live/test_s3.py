@@ -133,3 +133,27 @@ def test_an_outage_stops_the_study_and_loses_nothing(s3, driver, cli, wait_until
     assert cli(*command)[0] == 0
     catalog = tgpe.open_catalog("s3://lab/outage")
     assert (len(catalog.search()), catalog.failures().empty) == (300, True)
+
+
+def test_the_dashboard_follows_a_bucket_with_a_key_that_only_reads(
+    s3, compute, cli, dashboard, visit, plotted, wait_until, monkeypatch
+):
+    def add(temperature):
+        warm = {"resolution": 16, "temperature": temperature, "duration": 5, "store_field": True}
+        rows = compute("results", "equilibrium", **warm)
+        assert cli("merge", "results", "--catalog=s3://lab/watched")[0] == 0
+        return [row["energy"] for row in rows]
+
+    energies = add([0.5, 1])
+    with monkeypatch.context() as environment:
+        environment.setenv("AWS_ACCESS_KEY_ID", "reader")
+        with dashboard("s3://lab/watched") as url, visit(f"{url}?page=explorer&y=energy") as page:
+            environment.undo()
+            assert plotted(page, "Scatter") == [energies]
+            energies += add(2)
+            wait_until(lambda: plotted(page, "Scatter") == [energies])
+            page.locator("tr.run").first.click()
+            page.get_by_text("equilibrium run").wait_for()
+            density, _phase = plotted(page, "Image")
+    psi = tgpe.open_catalog().search(temperature=0.5)[0]["psi"].isel(y=8)
+    np.testing.assert_allclose(density, (abs(psi.T) ** 2).values.ravel(), rtol=1e-6)

@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 import tgpe
-from tgpe.analysis.views.comparison import Columns, compare
+from tgpe.analysis.views.comparison import compare
+from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.survey import Survey
 from tgpe.ensembles.experiments import EXPERIMENTS
 
@@ -93,8 +94,8 @@ def test_the_odd_runs_of_the_release_open(pinned):
 
 def test_views_and_exports_take_columns_of_mixed_types(cli, pinned):
     runs = tgpe.open_catalog(pinned / "unreadable").search()
-    assert "escape_time" in Columns.of(runs).results
-    (layer,) = compare(runs, "experiment", "escape_time", None)[0].layers
+    assert "escape_time" in Ensemble(runs).results
+    (layer,) = compare(Ensemble(runs), "experiment", "escape_time").panel.layers
     assert sorted(layer.y) == sorted(runs.search(experiment="escape").to_dataframe()["escape_time"])
     assert Survey(runs).of("escape")["temperature"].dtype == float
     for name, read in (("all.csv", pd.read_csv), ("all.parquet", pd.read_parquet)):

@@ -42,7 +42,7 @@ class CriticalPoint(FitModel):
         None, description="Fit a correction to the drift. Default: with four grids or more."
     )
     slope_correction: bool = Field(False, description="Fit a correction to the slope.")
-    omega: float = Field(OMEGA, gt=0, description="ω, the exponent of the corrections.")
+    omega: float = Field(OMEGA, gt=0, description="ω₁, the exponent of the corrections.")
 
     def with_units_of(self, data: Data) -> Self:
         data.use_kelvin()

@@ -20,9 +20,9 @@ _DECISIVE = 9  # in χ², over the better theory's χ² per degree of freedom
 
 
 class Kelvin(FitModel):
-    """The slowdown Δv_L/u_i of warm rings, as a prefactor times each of two theories.
+    """The slowdown Δu/u of warm rings, as a prefactor times each of two theories.
 
-    The paper's law is 2θ/(πρξ(2α)²L), from Kelvin waves. The exchange prediction is the effect of
+    The paper's law is 2θ/(πρξ(2α₀)²Λ), from Kelvin waves. The exchange prediction is the effect of
     the inner projector, and is zero for the single one. Errors come from the scatter between
     realizations. A table needs `resolution`, `temperature`, `mean_radius` (in ξ) and `slowdown`,
     a row per run, and `projector` unless that is the double one.

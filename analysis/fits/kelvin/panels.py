@@ -38,7 +38,7 @@ def panels_of(
                 Layer("dashes" if theory == "law" else "thin", *line, label, colour)
             )
             named.add(theory)
-    panels = [Panel("temperature T", "slowdown Δv/u", by_temperature, key="slowdown")]
+    panels = [Panel("temperature T", "slowdown Δu/u", by_temperature, key="slowdown")]
     panels += [_radius_panel(rings)] if len(rings) > 1 else []
     for theory, solution in solutions.items():
         prefactor, misses = solution.values["prefactor"], []

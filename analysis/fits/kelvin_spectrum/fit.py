@@ -22,7 +22,7 @@ from tgpe.solver.vortices.thin_ring import ring_speed
 _FEWEST_RECORDS = 3 * kelvin_modes.LAGS
 _COLUMNS = kelvin_modes.Spectrum._fields
 _CAVEAT = (
-    "The ring starts without Kelvin waves, and the longest take longest to warm up. Each mode n "
+    "The ring starts without Kelvin waves, and the longest take longest to warm up. Each mode "
     "holds two oscillators. total_energy includes the shaking of the line by phonons."
 )
 
@@ -40,7 +40,7 @@ class KelvinSpectrum(FitModel):
     columns = ("temperature", "mean_radius")
 
     start: float = Field(0.5, ge=0, lt=1, description="The share of each run left out at first.")
-    max_wavenumber: float = Field(0.8, gt=0, description="Fit the modes with kξ = nξ/R up to this.")
+    max_wavenumber: float = Field(0.8, gt=0, description="Fit the modes with kξ = jξ/R up to this.")
     tolerance: float = Field(0.25, gt=0, description="How near to k_B·T counts as equipartition.")
 
     def choose_rows(self, data: Data) -> None:
@@ -158,12 +158,12 @@ def _panels(
         measured("energy", "Kelvin wave"),
     ]
     frequency = [
-        Layer("dashes", numbers, constant_l, "the paper's αk²L", GREY),
+        Layer("dashes", numbers, constant_l, "the paper's α₀k²Λ", GREY),
         measured("frequency"),
     ]
     values, errors = _measured(rows[: len(fitted)], "energy")
     return [
-        Panel("azimuthal mode n", "energy per oscillator / k_{B}T", energy),
-        residual_panel("azimuthal mode n", [Misses(fitted, values - level.value, errors)]),
-        Panel("azimuthal mode n", "frequency ω", frequency, log_x=True, log_y=True),
+        Panel("azimuthal mode j", "energy per oscillator / k_{B}T", energy),
+        residual_panel("azimuthal mode j", [Misses(fitted, values - level.value, errors)]),
+        Panel("azimuthal mode j", "frequency ω", frequency, log_x=True, log_y=True),
     ]

@@ -36,9 +36,10 @@ class _Fitted(NamedTuple):
 
 
 class SelfTruncation(FitModel):
-    """k_c(t) by the integral formula and from A·k²·exp[−(9π/16)^⅓ (k/k_c)²], and η of k_c ∝ t^η.
+    """The wavenumber k_c at which a thermal spectrum ends, and the exponent ζ of k_c ∝ t^ζ.
 
-    The last spectrum is also fitted by the trials A·k⁻ⁿ·exp(−2δk) (I) and A·k⁻ⁿ·exp(−γk²) (II).
+    k_c comes from the spectrum's second moment, and from the shape k²·exp[−(9π/16)^⅓ (k/k_c)²].
+    The last spectrum is also fitted by a power of k times an exponential (I) or a Gaussian (II).
     Runs that started differently become numbered curves, and are never pooled. A table needs
     `time`, `k` and `kinetic_spectrum`, and may have `realization`.
     """
@@ -114,7 +115,7 @@ class SelfTruncation(FitModel):
 
 
 def _summary(fits: list[_Fitted]) -> str:
-    name = "the exponent η of the cutoff's growth k_c ∝ t^η"
+    name = "the exponent ζ of the cutoff's growth k_c ∝ t^ζ"
     exponents = [fit.exponent.value for fit in fits if fit.exponent.error]
     if len(fits) == 1 or not exponents:
         return sentence(finding(name, fits[0].exponent))
@@ -241,7 +242,7 @@ def _panels(fits: list[_Fitted]) -> list[Panel]:
         Panel("wavenumber k", "last spectrum e_{kin}(k)", spectra, **logs),
         Panel("time t", "k_c of the Gaussian tail", gaussian, **logs, key="gaussian_cutoff"),
         Panel(
-            "time t (dashes: k_c ∝ t^η)",
+            "time t (dashes: a power law)",
             "k_c by the integral",
             integral,
             **logs,

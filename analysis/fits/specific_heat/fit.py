@@ -22,8 +22,9 @@ from tgpe.analysis.fits.specific_heat.scan import Scan, convert_units, scan_of
 
 
 class SpecificHeat(FitModel):
-    """The RG form c = (A±/α)|τ|^(−α)(1 + a±|τ|^Δ + b±|τ|^2Δ) + B±, with τ = T/T_λ − 1.
+    """The cusp of the specific heat C at the transition, in its renormalization-group (RG) form.
 
+    That is C = (A±/α)|τ|^(−α)(1 + a±|τ|^Δ₁ + b±|τ|^2Δ₁) + B±, with τ = T/T_λ − 1.
     Its integral is fitted to the energies at the same time, as they are the more precise. At fixed
     μ it can be fitted to −∂ρ/∂T instead, which has the same A⁺/A⁻ and a much stronger cusp.
     A table needs `temperature` and `specific_heat` or `density`, and should have their `_error`.
@@ -60,7 +61,7 @@ class SpecificHeat(FitModel):
         reference_values.PAPER_ALPHA, description='α, below 1, or "free". 0 is a logarithm.'
     )
     delta: Annotated[float, Field(gt=0)] | Literal["free"] = Field(
-        reference_values.PAPER_DELTA, description='Δ, above 0, or "free".'
+        reference_values.PAPER_DELTA, description='Δ₁, above 0, or "free".'
     )
     use_energy: bool = Field(True, description="Also fit the energies, if they have errors.")
 

@@ -31,7 +31,7 @@ def panels_of(recipe: Recipe, scan: Scan, attempt: Attempt) -> list[Panel]:
         misses.append((fitted(heat), form.specific_heat, "specific heat", 1))
     if integral.values.size:
         layers.append(
-            _points(lambda_peak.slopes(shown(integral)), "−Δρ/ΔT" if is_density else "ΔE/ΔT", 2)
+            _points(lambda_peak.slopes(shown(integral)), "−Δρ/ΔT" if is_density else "ΔH/ΔT", 2)
         )
     if "energy" in solution.free:
         misses.append((fitted(integral), form.energy, "−density" if is_density else "energy", 2))

@@ -64,9 +64,3 @@ def typed_terms(line: str) -> list[str]:
         else:
             terms.append(word)
     return terms
-
-
-def exact_term(column: str, value: str) -> str:
-    """Quoted where a term would otherwise lose the value's ends."""
-    is_plain = value == value.strip() and not value.startswith((*"'\"=",))
-    return f"{column}={value}" if is_plain else f'{column}="{value}"'

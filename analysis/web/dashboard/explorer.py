@@ -10,7 +10,7 @@ from tgpe.analysis.views.highlights import best_axes, best_curve, best_result, s
 from tgpe.analysis.views.mean_curves import BANDS, family_labels, mean_curves
 from tgpe.analysis.views.survey import Survey, spread_out
 from tgpe.analysis.views.troubles import failures_of, troubles
-from tgpe.analysis.web.dashboard.address import Address, exact_term, typed_terms
+from tgpe.analysis.web.dashboard.address import Address, typed_terms
 from tgpe.analysis.web.dashboard.embedding import embedded
 from tgpe.analysis.web.dashboard.formula_fit import formula_fit
 from tgpe.analysis.web.dashboard.page import Page, problem_text
@@ -18,7 +18,7 @@ from tgpe.analysis.web.dashboard.run_table import run_table
 from tgpe.analysis.web.dashboard.watch import Watch
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.index import tables
-from tgpe.catalog.query.terms import Term
+from tgpe.catalog.query.terms import Term, exact_term
 from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.runs import Runs
 

@@ -61,15 +61,19 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     box_length: float = Field(gt=0, description="The box's side. The origin is its centre.")
     atom: _Text = Field(None, description='Such as "Rb87" or "Na23". It turns units on.')
     mass: float | None = Field(None, gt=0, description='For any other boson, as in "87 u".')
-    scattering_length: _Number = Field(None, description="a, of s waves.")
+    scattering_length: _Number = Field(None, description="a_s, of s waves.")
     transverse_frequency: _Number = Field(
-        None, gt=0, description='With a in 1D and 2D: the tight trap\'s ω. "50 Hz" is 2π·50/s.'
+        None, gt=0, description='With a_s in 1D and 2D: the tight trap\'s ω. "50 Hz" is 2π·50/s.'
     )
-    interaction: float | None = Field(None, description="g. Or give `scattering_length`.")
-    atoms: _Number = Field(None, gt=0, description="Of the start. The bath takes the start's μ.")
+    interaction: float | None = Field(
+        None, description="The coupling g. Or give `scattering_length`."
+    )
+    atoms: _Number = Field(
+        None, gt=0, description="Their number at the start. The bath takes the start's μ."
+    )
     chemical_potential: _Number = Field(None, description="μ of the start and the bath, instead.")
     temperature: float = Field(0.0, ge=0, description="T of the bath, and of a thermal start.")
-    damping: float = Field(0.0, ge=0, description="γ. At 0 there is no bath.")
+    damping: float = Field(0.0, ge=0, description="The bath's coupling γ. At 0 there is no bath.")
     counterflow: float = Field(0.0, description="w, the bath's velocity along the last axis.")
     potential: _Text = Field(None, description="V as a formula in x, y, z and t.")
     potential_file: Annotated[_Text, INPUT_FIELD] = Field(

@@ -12,14 +12,14 @@ from tgpe.solver.statistics.estimates import Estimate
 
 _ALWAYS = {
     "initial_energy": "Of the start, with its imprint and the plain g. Energies are totals.",
-    "initial_chemical_potential": "The start's μ. Of an `initial_state`, the mean of L.",
-    "ground_state_residual": "‖(L − μ)ψ‖/‖ψ‖ of the ground state, over its energy scale.",
-    "final_atoms": "At the end.",
-    "final_energy": "At the end.",
+    "initial_chemical_potential": "The start's μ. Of an `initial_state`, the mean of ℒ.",
+    "ground_state_residual": "‖(ℒ − μ)ψ‖/‖ψ‖ of the ground state, over its energy scale.",
+    "final_atoms": "The number of atoms at the end.",
+    "final_energy": "The energy at the end.",
     "mean_atoms": "Averaged over the last three quarters of the run, as are all means.",
     "mean_energy": "The mean energy.",
     "energy_drift": "If it is conserved: its change, over the energy above the potential's bottom.",
-    "equipartition_temperature": "In a steady bath: ⟨∫ψ*(L − μ + iw∂)ψ⟩/𝒩. In equilibrium it is T.",
+    "equipartition_temperature": "In a steady bath: ⟨∫ψ*(ℒ − μ + iw∂)ψ⟩/𝒩. In equilibrium it is T.",
     "kmax": "The cutoff.",
     "crossing_time": "Roughly how long sound takes across the cloud's narrowest width.",
 }
@@ -60,7 +60,7 @@ RESULTS = {
     "condensate_fraction": "That, over the atoms.",
     "column_density": "∫|ψ|² along the last axis, over `curve_time`. In 1D the density itself.",
     "structure_factor": "S(k, ω) over `sound_wavenumber` and the angular `frequency`. Its integral "
-    "over ω is ⟨|δρ_k|²⟩/N.",
+    "over ω is ⟨|ρ_k|²⟩ over the atoms.",
     "snapshots": "ψ over `snapshot_time` and the axes of the box, if `snapshot_times` is set.",
     **FIELD_RESULTS,
 }

@@ -28,18 +28,18 @@ FEWEST_INDEPENDENT_SAMPLES = 15
 _JOINT = ("energy", "density", "pressure", "momentum", "condensate")
 
 GIBBS_RESULTS = {
-    "energy": "G + Q − c²/2, the paper's H.",
+    "energy": "H per volume, above that of the cold fluid: G + Q − c²/2.",
     "density": "Σ|A_k|².",
     "pressure": "(2/d)G + Q in d dimensions.",
-    "momentum": "2αΣk|A_k|² along the last axis.",
+    "momentum": "2α₀Σk|A_k|² along the last axis.",
     "chemical_potential": "μ.",
     "condensate_fraction": "|A₀|² over the density.",
-    "binder": "⟨|A₀|⁴⟩/⟨|A₀|²⟩².",
+    "binder": "The Binder ratio U = ⟨|A₀|⁴⟩/⟨|A₀|²⟩².",
     "specific_heat": "d(energy)/dT along the held path, from fluctuations. Absent at T = 0.",
     **checks.EQUIPARTITION_RESULTS,
     "equilibrated": "False if the run was too short for its errors to be trusted.",
     "independent_samples": "What the samples are worth for the slowest quantity.",
-    "evaluations_per_sample": "The cost of one independent sample of |A₀|², 2τ in evaluations.",
+    "evaluations_per_sample": "The cost of one independent sample of |A₀|², 2τ_c in evaluations.",
     **LOW_MODE_RESULTS,
     **STRUCTURE_RESULTS,
     "sampled_chemical_potential": "The frozen μ at which the series below were drawn.",

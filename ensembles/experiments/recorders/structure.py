@@ -20,12 +20,12 @@ STRUCTURE_RESULTS = {
     "kinetic_energy": "½⟨|√ρ·v|²⟩.",
     "incompressible_energy": "Its divergence-free part, which vortices carry.",
     "compressible_energy": "Its curl-free part, which sound carries.",
-    "quantum_energy": "2α²⟨|∇√ρ|²⟩.",
-    "internal_energy": "(c²/2)⟨(Pρ − 1)²⟩.",
+    "quantum_energy": "2α₀²⟨|∇√ρ|²⟩.",
+    "internal_energy": "(c²/2)⟨(𝒫ρ − 1)²⟩.",
     **{f"{part}_spectrum": f"`{part}_energy` in each shell `k`." for part in _PARTS},
     "density_variance": "Variance of ρ within the box.",
     "density_histogram": "Probability density of ρ(x), over `local_density`.",
-    "momentum_histogram": "The same of 2α Im(ψ*∇ψ) along the last axis, over `local_momentum`.",
+    "momentum_histogram": "The same of 2α₀ Im(ψ*∇ψ) along the last axis, over `local_momentum`.",
 }
 
 

@@ -1,17 +1,10 @@
-"""Small catalogs of real runs, and a Chromium that may reach nothing but the page under test."""
-
-import contextlib
-import os
-import shutil
-import subprocess
-import sys
+"""Small catalogs of real runs."""
 
 import pytest
 
+from tgpe.catalog.bookkeeping.failures import FAILURE_NOTES
 from tgpe.catalog.bookkeeping.plans import record_study
 from tgpe.catalog.storage.storage import Storage
-
-_QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 
 
 @pytest.fixture(scope="session")
@@ -49,60 +42,59 @@ def fingerprint():
     return lambda folder: {path: path.stat().st_mtime_ns for path in [folder, *folder.rglob("*")]}
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if (program := shutil.which("chromium")) is None:
-        lacking = pytest.fail if os.environ.get("TGPE_REQUIRE_SERVICES") == "1" else pytest.skip
-        lacking("chromium is not on PATH")
-    from playwright.sync_api import expect, sync_playwright
+OWN_EXPERIMENT = """
+import numpy as np, xarray as xr, tgpe
 
-    expect.set_options(timeout=25_000)
-    with sync_playwright() as playwright:
-        flags = ["--no-first-run", *(f"--disable-{name}" for name in _QUIET)]
-        yield playwright.chromium.launch(executable_path=program, args=flags)
+class Decay(tgpe.Experiment):
+    "A noisy exponential, with no simulation."
+    name = "decay"
+    version = 1
+    radius: float = 1.0
+    push: float = 1.0
 
-
-@pytest.fixture(scope="module")
-def visit(browser):
-    """Opens a page. Requests outside its address are blocked, and fail the test as errors do."""
-
-    @contextlib.contextmanager
-    def visit(url):
-        page, problems = browser.new_page(viewport={"width": 1400, "height": 1000}), []
-        page.set_default_timeout(25_000)
-
-        def block(route):
-            problems.append(f"asked for {route.request.url}")
-            route.abort()
-
-        page.route(lambda asked: not asked.startswith(url), block)
-        page.on("pageerror", lambda error: problems.append(str(error)))
-        page.on("response", lambda answer: answer.status < 400 or problems.append(answer.url))
-        page.goto(url)
-        yield page
-        assert page.evaluate("window.hacked") is None
-        assert problems == []
-        page.close()
-
-    return visit
+    def simulate(self, run):
+        if self.radius > 0.5:
+            raise ValueError("It <b>burst</b>.")
+        if self.radius > 0.385:
+            run.warn(f"The radius {self.radius} is large.")
+        time = np.linspace(0, 2e-3, 21)
+        level = self.push * np.exp(-time / (2e-3 * self.radius)) * run.rng.normal(1, 0.05)
+        results = {"level": ("time", level), "leak": 1e-11 * self.radius * level[0]}
+        results |= {"length": ((), 3e-6 * level[0], {"units": "m"}), "round": 300.0}
+        return xr.Dataset(results, {"time": ("time", time, {"units": "s"})})
+"""
+TRAP = {"resolution": 64, "box_length": 14, "interaction": 0.01, "atoms": 2e4, "duration": 0.08}
+TRAP |= {"snapshot_times": [0, 0.04, 0.08]}
+VORTEX = "(x - 1 + 1j*(y + 0.5))/sqrt((x - 1)**2 + (y + 0.5)**2 + 0.2)"
 
 
 @pytest.fixture(scope="session")
-def dashboard():
-    """Runs `tgpe dashboard`, and gives its address. It must end well, with no traceback."""
+def add_decays(tmp_path_factory, compute):
+    """A user's own experiment, whose runs warn from the radius 0.39 on and fail from 0.6."""
+    (source := tmp_path_factory.mktemp("own") / "decay.py").write_text(OWN_EXPERIMENT)
 
-    @contextlib.contextmanager
-    def dashboard(folder, *options):
-        command = [sys.executable, "-m", "tgpe", "dashboard", f"--catalog={folder}", "--port=0"]
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        # A user's environment may ask Bokeh for its CDN.
-        environment = os.environ | {"BOKEH_RESOURCES": "cdn"}
-        server = subprocess.Popen([*command, *options], env=environment, **pipes)
-        try:
-            yield server.stdout.readline().strip()
-        finally:
-            server.terminate()
-            messages = server.communicate()[1]
-        assert (server.returncode, "Traceback" in messages) == (0, False), messages
+    def add_decays(folder, radius, realizations=4):
+        swept = {"resolution": 8, "radius": radius, "push": [1, 2], "realizations": realizations}
+        rows, storage = compute(folder, f"{source}:Decay", **swept), Storage(folder)
+        for row in (row for row in rows if "reason" in row):
+            FAILURE_NOTES.write(storage, row["run_id"], row)
+        record_study(storage, "decays", [row["run_id"] for row in rows], {"description": "Mine."})
 
-    return dashboard
+    return add_decays
+
+
+@pytest.fixture(scope="session")
+def decays(tmp_path_factory, add_decays):
+    add_decays(folder := tmp_path_factory.mktemp("decays") / "my results", [0.35, 0.37, 0.39, 0.6])
+    return folder
+
+
+@pytest.fixture(scope="session")
+def clouds(tmp_path_factory, add_study):
+    """A soliton in 1D, and a vortex at x = 1, y = −0.5 in 2D and 3D."""
+    folder = tmp_path_factory.mktemp("clouds") / "results"
+    for axes, imprint in (("x", "tanh(2*x - 2)"), ("xy", VORTEX), ("xyz", VORTEX)):
+        trap = TRAP | {"potential": "+".join(f"0.5*{axis}**2" for axis in axes)}
+        trap["atoms"] /= 4 ** (3 - len(axes))
+        add_study(folder, f"{len(axes)}D", "gas", **trap, dimension=len(axes), imprint=imprint)
+    return folder

@@ -9,8 +9,9 @@ import xarray as xr
 import tgpe
 from tgpe.analysis.plotting.labels import run_title
 from tgpe.analysis.views import curves
-from tgpe.analysis.views.lines import Lines, points_panel
-from tgpe.analysis.views.slices import field_slice
+from tgpe.analysis.views.films import films_of
+from tgpe.analysis.views.lines import Lines
+from tgpe.analysis.views.slices import points_panel
 from tgpe.catalog.run_store import stores
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.experiments import EXPERIMENTS
@@ -153,7 +154,7 @@ def test_fields_are_stored_continued_and_exported(
         for axis in child["psi"].dims
     )
     assert run_title(child.attrs) == str(model.box)
-    assert field_slice(child, 1.0).x_label == "x"
+    assert films_of(child)["field"]().frame(1)[0].x_label == "x"
     assert Lines(child).times.size == 2 * (model.dimension == 3)
 
     for start in (parent.attrs["run_id"], parent["psi"].T, parent["psi"].to_numpy()):

@@ -8,9 +8,8 @@ import pytest
 
 import tgpe
 from tgpe.analysis.views import curves
-from tgpe.analysis.views.lines import Lines, points_panel
+from tgpe.analysis.views.films import films_of
 from tgpe.analysis.views.selections import analyses
-from tgpe.analysis.views.slices import column_panel, field_slice
 from tgpe.analysis.views.survey import Survey
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common import quantities
@@ -201,11 +200,12 @@ def test_every_result_is_declared_and_can_be_drawn(gas, dimension):
     run = gas(**WARM | box, duration=8, record=NAMES, record_interval=0.125, store_field=True)
     names = {name.removesuffix("_error") for name in run} - {"vortex_sign", "vortex_time"}
     assert names <= EXPERIMENTS["gas"].results.keys()
-    panels = [*curves.series_panels(run), *curves.other_panels(run), curves.spectra_panel(run, 1)]
-    panels += [field_slice(run, np.nan), column_panel(run, -1)]
-    panels += [Lines(run).panel(np.nan)] if dimension == 3 else []
-    panels += [points_panel(run.drop_vars("vortex_time"), np.nan)] if dimension == 2 else []
-    assert all(panel.layers or panel.image.corner == (-4.25, -4.25) for panel in panels)
+    panels = [*curves.series_panels(run), *curves.other_panels(run)]
+    films = films_of(run)
+    assert {"field", "columns", "spectra", "g1_series", "structure_factor"} <= films.keys()
+    assert ("vortices" in films) == (dimension > 1)
+    panels += [panel for make in films.values() for panel in make().frame(0)]
+    assert all(x.image.corner == (-4.25, -4.25) if x.image else x.layers for x in panels)
 
 
 class Interrupting(Supervision):
