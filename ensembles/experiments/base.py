@@ -46,7 +46,7 @@ class Experiment(BaseModel):
     )
     kmax: float | None = Field(
         None,
-        description="The cutoff: modes with k < kmax are kept. Default and limit: N/3 (single: N/4).",
+        description="The cutoff. Default and limit: N/3 (single projector: N/4).",
     )
     coherence_length: float | None = Field(
         None, gt=0, description="Healing length ξ. Default: 3.2√2/N (single: 4/3 of that)."

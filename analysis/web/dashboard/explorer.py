@@ -88,7 +88,8 @@ def _settled(ensemble: Ensemble, address: Address) -> Address:
     if y in ensemble.curves:
         scale = scale or ("log-y" if is_logarithmic(y) else "linear")
         return address.changed(y=y, x="", group=group or _UNGROUPED, scale=scale)
-    x, usual = best_axes(ensemble, y, address.choice("x", parameters))
+    x = address.choice("x", parameters)
+    x, usual = (x, group) if x and group else best_axes(ensemble, y, x)
     if not scale:
         logs = tuple(map(spans_decades, (ensemble.distinct[x], means_of(ensemble, y)["mean"])))
         scale = list(_SCALES)[2 * logs[0] + logs[1]]

@@ -122,6 +122,7 @@ def serve(
 ) -> None:
     """Until Ctrl-C or SIGTERM."""
     logging.getLogger("tornado.access").setLevel(logging.CRITICAL)
+    settings.perform_document_validation.set_value(False)  # it slows each plot down
     prefix, own = re.escape(access.prefix), Path(__file__).with_name("static")
     routes: list[Any] = [
         (f"{prefix}/", _Frame),

@@ -18,7 +18,7 @@ import tgpe
 pytestmark = pytest.mark.live
 
 PREFIX = "/user/me/proxy/tgpe"
-VIEWS = "Bokeh.index.roots"
+VIEWS = "[...Bokeh.index].filter(view => view.model.type == 'Figure')"
 RANGES = VIEWS + ".flatMap(({model: m}) => [m.x_range, m.y_range].flatMap(x => [x.start, x.end]))"
 # The places and the texts that each axis draws.
 TICKS = (

@@ -5,14 +5,14 @@ import { current, note, visit } from "./address.js"
 const TALLEST_FRAME = 410
 const drawn = new Map()
 
-export const figureIn = (element) => drawn.get(element)?.model
+export const figureIn = (element) => drawn.get(element)?.view.model
 
 export async function drawPlots(root, items, isRefresh) {
-  for (const [element, view] of drawn) {
+  for (const [element, { view, views }] of drawn) {
     if (element.isConnected) continue
     drawn.delete(element)
     Bokeh.documents.splice(Bokeh.documents.indexOf(view.model.document), 1)
-    view.model.document.clear()
+    views.clear()
   }
   const elements = [...root.querySelectorAll(".plot")]
   await Promise.all(
@@ -20,34 +20,34 @@ export async function drawPlots(root, items, isRefresh) {
       const isNew = !element.dataset.drawn
       element.dataset.drawn ||= "begun"
       if (isNew) await draw(element, items[element.dataset.key], `zoom${place}`)
-      if (drawn.has(element) && (isNew || !isRefresh)) restoreZoom(drawn.get(element), `zoom${place}`)
+      if (drawn.has(element) && (isNew || !isRefresh)) restoreZoom(figureIn(element), `zoom${place}`)
       if (isNew) element.dataset.drawn = "done"
     }),
   )
 }
 
 async function draw(element, item, zoom) {
-  const [view] = (await Bokeh.embed.embed_item(item, element)).roots
+  const views = await Bokeh.embed.embed_item(item, element)
+  const view = views.roots.find((root) => root.model.x_range)
   const figure = view.model
-  drawn.set(element, view)
+  drawn.set(element, { view, views })
   figure.tags = [ranges(figure)]
   if (element.dataset.shape) {
     await view.ready
     giveShape(element, view.frame.bbox, Number(element.dataset.shape))
   }
-  const onEvent = (name, action) => figure.on_event(name, action)
-  onEvent("rangesupdate", () => {
+  figure.on_event("rangesupdate", () => {
     const isWhole = String(ranges(figure)) == String(figure.tags[0])
     note({ [zoom]: isWhole ? "" : ranges(figure).map((end) => Number(end.toPrecision(7))).join("_") })
   })
-  onEvent("tap", () => openPoint(figure))
+  figure.on_event("tap", () => openPoint(figure))
 }
 
 function ranges({ x_range, y_range }) {
   return [x_range.start, x_range.end, y_range.start, y_range.end]
 }
 
-function restoreZoom({ model: figure }, zoom) {
+function restoreZoom(figure, zoom) {
   const typed = (current()[zoom] ?? "").split("_").map(Number)
   const ends = typed.length == 4 && typed.every(Number.isFinite) ? typed : figure.tags[0]
   figure.x_range.setv({ start: ends[0], end: ends[1] })
