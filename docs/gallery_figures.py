@@ -8,7 +8,12 @@ import numpy as np
 import tgpe
 from tgpe.analysis.paper_figures.figure import Figure
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
-from tgpe.analysis.views.slices import column_panel, field_slice
+from tgpe.analysis.views.comparison import compare
+from tgpe.analysis.views.curves import energies_panel
+from tgpe.analysis.views.ensemble import Ensemble
+from tgpe.analysis.views.films import films_of
+from tgpe.analysis.views.highlights import highlights
+from tgpe.analysis.views.mean_curves import mean_curves
 
 
 def runs_of(catalog: tgpe.Catalog, study: str, key: str) -> list:
@@ -48,9 +53,10 @@ def vortex_shedding(catalog: tgpe.Catalog) -> list[Panel]:
         Layer("line", run["time"], run["vortex_count_series"], f"{run.attrs['speed']}c", colour)
         for colour, run in enumerate(runs)
     ]
-    last = runs[-1].assign_coords(x=runs[-1]["x"] % 192).sortby("x")  # the wake in one piece
-    picture = replace(field_slice(last, np.nan), title=f"{last.attrs['speed']}c, at the end")
-    return [picture, Panel("time t", "vortices", counts)]
+    last = runs[-1].roll(x=runs[-1].sizes["x"] // 2)  # the wake in one piece
+    picture = films_of(last)["field"]().frame(0)[0]
+    title = f"{last.attrs['speed']}c, at the end"
+    return [replace(picture, title=title, x_label="x − L/2"), Panel("time t", "vortices", counts)]
 
 
 def kibble_zurek(catalog: tgpe.Catalog) -> list[Panel]:
@@ -65,7 +71,7 @@ def kibble_zurek(catalog: tgpe.Catalog) -> list[Panel]:
         layers = [replace(layer, label="") for layer in fit.panels[0].layers]
         panels.append(
             replace(
-                fit.panels[0], x_label="quench time τ", y_label=label, title=title, layers=layers
+                fit.panels[0], x_label="quench time τ_Q", y_label=label, title=title, layers=layers
             )
         )
     return panels
@@ -79,7 +85,8 @@ def box_trap(catalog: tgpe.Catalog) -> list[Panel]:
     points = Layer(
         "points", 1e9 * rows["temperature"], values / 1e3, "", 0, around(values / 1e3, errors / 1e3)
     )
-    picture = replace(column_panel(runs[2], -1), title=f"{1e9 * runs[2].attrs['temperature']:g} nK")
+    (picture,) = films_of(runs[2])["columns"]().frame(-1)
+    picture = replace(picture, title=f"{1e9 * runs[2].attrs['temperature']:g} nK")
     return [picture, Panel("temperature (nK)", "condensed atoms / 1000", [points], y_range=(0, 30))]
 
 
@@ -97,11 +104,52 @@ def sound(catalog: tgpe.Catalog) -> list[Panel]:
     ]
 
 
+def stirring(catalog: tgpe.Catalog) -> list[Panel]:
+    return films_of(runs_of(catalog, "stirring", "speed")[-1])["field"]().frame(-1)
+
+
+def condensation(catalog: tgpe.Catalog) -> list[Panel]:
+    runs_of(catalog, "condensation", "temperature")
+    runs = catalog.search(study="condensation")
+    some = Ensemble(runs.search(temperature=[1, 2, 3, 3.5, 4]))
+    return [highlights(Ensemble(runs))[0].panel, mean_curves(some, "g1").panel]
+
+
+def unbinding(catalog: tgpe.Catalog) -> list[Panel]:
+    runs_of(catalog, "unbinding", "temperature")
+    ensemble = Ensemble(catalog.search(study="unbinding"))
+    results = ("superfluid_density", "coarse_vortex_count")
+    return [compare(ensemble, "temperature", y).panel for y in results]
+
+
+def thermal_activation(catalog: tgpe.Catalog) -> list[Panel]:
+    fit = tgpe.fit("arrhenius", catalog.search(study="escape-times"))
+    print(fit.summary)
+    return [fit.panels[2], fit.panels[0]]
+
+
+def vortex_ring(catalog: tgpe.Catalog) -> list[Panel]:
+    run = runs_of(catalog, "ring-kelvin-waves", "realization")[0]
+    lines = films_of(run)["vortices"]().lines
+    picture = lines.panel(time := lines.times[-1], lines.at(time)[0].mean(axis=0))
+    spectrum = tgpe.fit("kelvin-spectrum", catalog.search(study="ring-kelvin-waves"))
+    print(spectrum.summary)
+    return [picture, spectrum.panels[0]]
+
+
+def turbulence(catalog: tgpe.Catalog) -> list[Panel]:
+    (run,) = runs_of(catalog, "taylor-green-128", "resolution")
+    return [*films_of(run)["slices"]().frame(1), energies_panel(run)]
+
+
 def _figure(make: Callable[[tgpe.Catalog], list[Panel]]) -> Callable[[tgpe.Catalog], Figure]:
     return lambda catalog: Figure("", [], make(catalog))
 
 
 GALLERY = {
     make.__name__.replace("_", "-"): _figure(make)
-    for make in (collective_modes, vortex_shedding, kibble_zurek, box_trap, sound)
+    for make in (
+        *(stirring, collective_modes, vortex_shedding, kibble_zurek, box_trap, sound),
+        *(condensation, unbinding, thermal_activation, vortex_ring, turbulence),
+    )
 }

@@ -1,4 +1,4 @@
-"""Draws the figures of validation.md and the gallery from catalogs of the shipped studies.
+"""Draws the figures of validation.md and the gallery from catalogs of their studies.
 
 python docs/make_figures.py CATALOG [FIGURE ...]
 
@@ -16,23 +16,19 @@ from PIL import Image
 import tgpe
 
 FOLDER = Path(__file__).with_name("figures")
-_SCAN, _TIED = "study=temperature-scans hold=", {"equal_backgrounds": True}
+_SCAN = "study=temperature-scans hold="
 _DENSITY = {
     **{"quantity": "density", "critical_temperature": "binder", "alpha": -0.0151},
-    **{"corrections": 0, "background": "linear", **_TIED},
+    **{"corrections": 0, "background": "linear", "equal_backgrounds": True},
 }
 # The model, the terms and the options.
 FITS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "arrhenius": ("arrhenius", "study=escape-times", {}),
     "escape-rates": ("arrhenius", "study=escape-times,escape-rates", {}),
     "amplitude-ratio": ("specific-heat", "study=amplitude-ratio resolution=64", _DENSITY),
     "scan-density": ("low-temperature", f"{_SCAN}density", {}),
     "scan-pressure": ("low-temperature", f"{_SCAN}pressure", {}),
     "scan-chemical-potential": ("low-temperature", f"{_SCAN}chemical_potential", {}),
     "critical-point": ("critical-point", "study=critical-point", {}),
-    "specific-heat-single": ("specific-heat", "study=specific-heat-single resolution=64", _TIED),
-    "specific-heat-density": ("specific-heat", "study=specific-heat-double hold=density", _TIED),
-    "specific-heat-pressure": ("specific-heat", "study=specific-heat-double hold=pressure", _TIED),
     "bkt": ("bkt", "study=bkt", {}),
     "phase-slips": ("arrhenius", "study=phase-slips", {}),
     "counterflow-momentum": ("normal-density", "study=counterflow-momentum", {}),
@@ -75,7 +71,7 @@ def write(parts: list[Any], target: Path) -> None:
         for part in parts:
             part.save_plot(path := Path(scratch, "part.png"))
             with Image.open(path) as image:
-                scale = 125 / image.info["dpi"][0]
+                scale = 130 / image.info["dpi"][0]
                 size = round(scale * image.width), round(scale * image.height)
                 images.append(image.convert("RGB").resize(size, Image.Resampling.LANCZOS))
     width, top = max(image.width for image in images), 0

@@ -11,8 +11,8 @@ from tgpe.solver.diagnostics.fluid import energy_spectra
 from tgpe.solver.diagnostics.spectra import EnergySpectra
 from tgpe.solver.diagnostics.totals import Totals, measure
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
-from tgpe.solver.gas.ground import GroundState, ground_state
-from tgpe.solver.gas.model import Gas, GasTotals
+from tgpe.solver.gas.ground import ground_state
+from tgpe.solver.gas.model import Gas
 from tgpe.solver.gas.starts import imprinted, wigner_state
 from tgpe.solver.initial_states.newton import SteadyState
 from tgpe.solver.initial_states.steady_vortices import steady_lattice, steady_ring
@@ -24,7 +24,7 @@ from tgpe.solver.steppers.spgpe.stepper import SPGPE
 from tgpe.solver.steppers.spgpe.thermal import thermal_state
 from tgpe.solver.steppers.tgpe import TGPE
 from tgpe.solver.vortices.lines import VortexLine, vortex_length, vortex_lines
-from tgpe.solver.vortices.points import PointVortices, point_vortices
+from tgpe.solver.vortices.points import point_vortices
 from tgpe.solver.vortices.winding import winding_number
 
 __all__ = [
@@ -36,11 +36,8 @@ __all__ = [
     "DivergenceError",
     "EnergySpectra",
     "Gas",
-    "GasTotals",
-    "GroundState",
     "Model",
     "ParameterError",
-    "PointVortices",
     "State",
     "SteadyState",
     "Totals",

@@ -12,6 +12,7 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.data import Data, rounded
 from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.plotting.labels import axis_label, settings_text, value_text
+from tgpe.analysis.plotting.naming import Names
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
 from tgpe.analysis.plotting.plottable import Plottable
 from tgpe.common import notebook_html
@@ -62,6 +63,7 @@ class Fits(Plottable, Sequence[Fit]):
 
     model: str
     groups: list[Group]  # not public
+    _names: Names | None = None  # of a catalog's columns; a table has none
 
     @property
     def _fitted(self) -> list[tuple[dict[str, Any], Fit]]:
@@ -97,11 +99,18 @@ class Fits(Plottable, Sequence[Fit]):
         fitted, names = self._fitted, self._parameter_names()[:_MOST_PARAMETERS_DRAWN]
         chosen = np.unique(np.linspace(0, len(fitted) - 1, _MOST_DRAWN).round().astype(int))
         layers = [
-            x for colour, n in enumerate(chosen) for x in _recoloured(*fitted[int(n)], colour)
+            layer
+            for colour, (settings, fit) in enumerate(fitted[int(n)] for n in chosen)
+            for layer in _recoloured(fit, self._label(settings), colour)
         ]
         title = f"{len(chosen)} of {len(fitted)} groups" * (len(chosen) < len(fitted))
         joint = replace(self[0].panels[0], layers=layers, title=title, x_range=None, y_range=None)
         return [joint, *map(self._parameter_panel, names)]
+
+    def _label(self, settings: dict[str, Any]) -> str:
+        if self._names:
+            return self._names.settings(settings)
+        return settings_text(settings, of_cubes=all(map(_is_of_cubes, self)))
 
     def _parameter_names(self) -> list[str]:
         return list(dict.fromkeys(name for fit in self for name in fit.parameters))
@@ -110,7 +119,7 @@ class Fits(Plottable, Sequence[Fit]):
         having = [
             (one, fit.parameters[name]) for one, fit in self._fitted if name in fit.parameters
         ]
-        (first, *others), cubes = having[0][0], all(map(_is_of_cubes, self))
+        first, *others = having[0][0]
         labels = [settings[first] for settings, _ in having]
         names = (
             []
@@ -120,17 +129,17 @@ class Fits(Plottable, Sequence[Fit]):
         x = np.array([names.index(str(label)) for label in labels] if names else labels)
         y = np.array([one.value for _, one in having])
         errors = np.array([one.error or np.nan for _, one in having])
-        kinds = np.array(
-            [settings_text({key: one[key] for key in others}, of_cubes=cubes) for one, _ in having]
-        )
+        kinds = np.array([self._label({key: one[key] for key in others}) for one, _ in having])
         layers = [
             Layer("points", x[own], y[own], kind, colour, around(y[own], errors[own]))
             for colour, kind in enumerate(dict.fromkeys(kinds.tolist()))
             for own in [kinds == kind]
         ]
         limits = (-0.5, len(names) - 0.5) if names else None
-        y_label = name.replace("_", " ")
-        return Panel(axis_label(first), y_label, layers, x_range=limits, x_names=names, key=name)
+        x_label = self._names.label(first) if self._names else axis_label(first)
+        return Panel(
+            x_label, name.replace("_", " "), layers, x_range=limits, x_names=names, key=name
+        )
 
     def shown_rows(self) -> list[dict[str, str]]:
         """Not public."""
@@ -184,9 +193,8 @@ def _is_of_cubes(fit: Fit) -> bool:
     return all(fit.conditions.get(name, x) == x for name, x in CUBE_SETTINGS.items())
 
 
-def _recoloured(settings: dict[str, Any], fit: Fit, colour: int) -> list[Layer]:
+def _recoloured(fit: Fit, label: str, colour: int) -> list[Layer]:
     """The fit's data and its own curves. What it is compared with is dashed, or grey."""
     layers = [x for x in fit.panels[0].layers if x.kind != "dashes" and x.colour != GREY]
-    label = settings_text(settings, of_cubes=_is_of_cubes(fit))
     labelled = next((layer for layer in layers if layer.kind == "points"), None)
     return [replace(layer, colour=colour, label=label * (layer is labelled)) for layer in layers]

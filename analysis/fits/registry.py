@@ -28,6 +28,7 @@ from tgpe.analysis.fits.result import Fit
 from tgpe.analysis.fits.self_truncation.fit import SelfTruncation
 from tgpe.analysis.fits.sound.fit import Sound
 from tgpe.analysis.fits.specific_heat.fit import SpecificHeat
+from tgpe.analysis.plotting.naming import names_of
 from tgpe.common.user_text import as_key
 from tgpe.common.validation import refused_value
 from tgpe.common.wording import shortened, suggestion
@@ -89,7 +90,8 @@ def fit_groups(
             groups.append(Group(settings, replace(fit, conditions=fit.conditions | settings)))
         except FitError as refusal:
             groups.append(Group(settings, str(refusal)))
-    if not (fits := Fits(model.name, groups)):
+    names = None if data.runs is None else names_of(data.runs.selection)
+    if not (fits := Fits(model.name, groups, names)):
         raise FitError(fits.refusals[0])
     return fits
 

@@ -99,7 +99,7 @@ class Names:
         for name, value in values.items():
             words, unit = name.replace("_", " "), self._setting_units.get(name, "")
             text = quantity_text(value, unit, digits)
-            if pd.isna(value):
+            if value is None or value != value:
                 parts.append(f"no {words}")
             elif self._is_ours(name):
                 parts.append(settings_text({name: text}, of_cubes=self._are_cubes))

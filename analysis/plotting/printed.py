@@ -119,7 +119,7 @@ def _add_legends(places: list[Axes], legends: list[dict[str, Any]], columns: int
         if is_shared:
             figure.legend(*entries, loc="outside lower center", ncols=across)
         else:
-            below = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2}
+            below: Any = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "borderaxespad": 4.2}
             places[place].legend(*entries, ncols=across, **below)
     return _LEGEND_ROW * sum(max(lines[n : n + columns]) for n in range(0, len(lines), columns))
 

@@ -7,7 +7,7 @@ from tgpe.analysis.fits.data import rounded
 from tgpe.analysis.plotting.captions import axes_text
 from tgpe.analysis.plotting.labels import value_text
 from tgpe.analysis.plotting.panels import Layer, Panel, around
-from tgpe.analysis.views.ensemble import MOST_GROUPS, Ensemble, Plot, count_range
+from tgpe.analysis.views.ensemble import MOST_GROUPS, SIBLINGS, Ensemble, Plot, count_range
 from tgpe.analysis.views.survey import spread_out
 from tgpe.common.wording import count
 
@@ -115,7 +115,7 @@ def _caption(panel: Panel, points: pd.DataFrame) -> str:
 def _cautions(ensemble: Ensemble, y: str) -> list[str]:
     notes = []
     if len(set(ensemble.families)) < len(ensemble.families):
-        notes.append("Runs that continue the same parent count as one, by their mean.")
+        notes.append(SIBLINGS)
     fates = ensemble.numbers("escaped")
     if y == "escape_time" and fates is not None and (stayed := int((fates == 0).sum())):
         notes.append(

@@ -70,7 +70,7 @@ def spectra_panel(run: "xr.Dataset", time: float, title: str = "") -> Panel:
         Layer("line", *spectrum(run, parts, time), names.get(label, label), colour)
         for colour, (label, parts) in enumerate(ENERGY_SPLIT.items())
     ]
-    top = max(np.max(layer.y, initial=1e-30) for layer in layers)
+    top = max(np.max(layer.y, initial=1e-200) for layer in layers)
     low = max(1e-8 * top, min(np.min(layer.y, initial=top) for layer in layers))
     k = np.asarray(layers[0].x, float)
     power = box.dimension - 1 if (box := box_in(run.attrs)) else 2

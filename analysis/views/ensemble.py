@@ -16,11 +16,16 @@ from tgpe.analysis.views.curves import POINT_LISTS
 from tgpe.catalog.index import tables
 from tgpe.catalog.run_store.ancestry import is_label, is_parents_method, own_name
 from tgpe.catalog.runs import Runs
+from tgpe.common.wording import count
 
 MOST_GROUPS = 12
+SIBLINGS = "Runs that continue the same parent count as one, by their mean."
 _IDENTITY = ("realization", "seed", "method_version", "automatic_time_step")
-_FOLLOWERS = ("kmax", "coherence_length", "time_step", "hold_at", "record_interval", "duration")
-_FOLLOWERS += ("burn_in", "samples", "max_time", "store_field")
+# These usually follow from others, or set only a run's length.
+_FOLLOWERS = (
+    *("kmax", "coherence_length", "time_step", "hold_at", "record_interval", "duration"),
+    *("burn_in", "samples", "max_time", "store_field"),
+)
 _FIELDS = ("psi", "snapshots", "density_slices")
 
 
@@ -148,7 +153,7 @@ class Ensemble:
         return chosen[len(given) :]
 
     def hint(self, settings: dict[str, Any], runs: int, warned: int) -> str:
-        parts = [self.names.settings(settings, 6), f"{runs:,} run{'s' * (runs != 1)}"]
+        parts = [self.names.settings(settings, 6), count(runs, "run")]
         return "; ".join(filter(None, parts)) + f", {warned:,} with warnings" * bool(warned)
 
     def unit_notes(self, *names: str) -> list[str]:
@@ -157,4 +162,4 @@ class Ensemble:
 
 
 def count_range(counts: Sequence[int] | pd.Series) -> str:
-    return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+    return " to ".join(f"{number:,}" for number in sorted({min(counts), max(counts)}))

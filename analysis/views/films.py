@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from tgpe.analysis.plotting.labels import unit_of
 from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.views import curves, slices
 from tgpe.analysis.views.lines import LARGEST_TRACED, Lines
 from tgpe.analysis.views.slices import Plane
 from tgpe.analysis.views.stored_fields import (
     box_sides,
-    distinct_labels,
+    family_labels,
     field_at,
     field_times,
     time_titles,
@@ -177,7 +176,7 @@ def _lines(run: "xr.Dataset") -> Film:
 def _spectra(run: "xr.Dataset") -> Film:
     times = curves.spectrum_times(run)
     titles = ["mean over the run"] if np.isnan(times[0]) else time_titles(run, times)
-    ranges = [curves.spectra_panel(run, time).y_range for time in spread_out(list(times), 12)]
+    ranges = np.array([curves.spectra_panel(run, x).y_range for x in spread_out(list(times), 12)])
     high = float(np.max(ranges))
     limits = max(float(np.min(ranges)), 1e-9 * high), high
 
@@ -191,11 +190,7 @@ def _spectra(run: "xr.Dataset") -> Film:
 def _curves(run: "xr.Dataset", name: str) -> Film:
     family = run[name].load()
     first, values = str(family.dims[0]), family.to_numpy().astype(float)
-    steps = (
-        family[first].to_numpy() if family[first].dtype.kind in "fiu" else np.arange(len(values))
-    )
-    symbol = "t" if first.endswith("time") else first.replace("_", " ")
-    titles = distinct_labels(symbol, steps, unit_of(family[first]))
+    titles = family_labels(family[first], first)
     is_logarithmic = curves.is_logarithmic(name) and (values > 0).any()
     shown = values[values > 0 if is_logarithmic else np.isfinite(values)]
     low, high = (shown.min(), shown.max()) if shown.size else (0, 1)

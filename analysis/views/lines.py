@@ -85,9 +85,9 @@ class Lines:
         return time_titles(self._run, self.times)[place] + ("" if self.at(time) else ": no lines")
 
     def panel(self, time: float, centre: ArrayLike | None = None) -> Panel:
-        view, ends = _view(AZIMUTH, ELEVATION), (-1.01, 1.01)
+        (right, up), ends = _view(AZIMUTH, ELEVATION), (-1.01, 1.01)
         layers = [
-            Layer(kind, *(view @ points.T), colour=colour)
+            Layer(kind, points @ right, points @ up, colour=colour)
             for kind, colour, points in self.strokes(time, centre)
         ]
         title = self.title(time)

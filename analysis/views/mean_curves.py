@@ -1,7 +1,7 @@
 """The mean of any curve over the realizations of each setting, with a band around it."""
 
-import warnings
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from tgpe.analysis.fits.data import rounded
 from tgpe.analysis.plotting.captions import axes_text
-from tgpe.analysis.plotting.labels import unit_of
 from tgpe.analysis.plotting.panels import Layer, Panel, around
-from tgpe.analysis.views.ensemble import MOST_GROUPS, Ensemble, Plot, count_range
-from tgpe.analysis.views.stored_fields import distinct_labels
+from tgpe.analysis.views.ensemble import MOST_GROUPS, SIBLINGS, Ensemble, Plot, count_range
+from tgpe.analysis.views.stored_fields import family_labels
 from tgpe.analysis.views.survey import spread_out
 from tgpe.catalog.query.datasets import read_all
 from tgpe.catalog.query.selection import Selection
@@ -41,65 +40,77 @@ def mean_curves(
 ) -> Plot:
     """A curve for each setting. Of a family of curves it takes the one nearest to `at`, or the
     last. Without a `group`, each has its own colour."""
-    labels, (*first, x) = ensemble.names, ensemble.curves[y]
-    experiments = {run.attributes["experiment"] for run in labels.examples if y in run.variables}
-    points = ensemble.distinct.index[ensemble.distinct["experiment"].isin(experiments)]
-    by = [group] * bool(group) + ensemble.telling(points, [group] * bool(group))
-    ordered = list(ensemble.distinct.loc[points].sort_values(by).index if by else points)
-    has_few_colours = group and ensemble.distinct[group].nunique() < MOST_GROUPS
+    names, x = ensemble.names, ensemble.curves[y][-1]
+    experiments = {run.attributes["experiment"] for run in names.examples if y in run.variables}
+    rows = ensemble.distinct[ensemble.distinct["experiment"].isin(experiments)]
+    by = [group] * bool(group) + ensemble.telling(rows.index, [group] * bool(group))
+    coloured_by, ordered = [group] if group else by, list(rows.sort_values(by).index)
+    has_few_colours = group and rows[group].nunique() < MOST_GROUPS
     chosen = spread_out(ordered, MOST_GROUPS * (2 if has_few_colours else 1))
-    layers, sizes, colours, places, notes = (
-        [],
-        [],
-        dict[tuple, int](),
-        set[str](),
-        dict[str, None](),
-    )
-    for point in chosen:
-        members = np.flatnonzero(ensemble.points == point)
-        if (found := _stack(ensemble, members, y)) is None:
-            continue
-        curves, members = found
-        if first:
-            place = -1 if at is None else int(abs(curves[first[0]].to_numpy() - at).argmin())
-            curves = curves.isel({first[0]: place})
-            places.add(family_labels(curves[first[0]].expand_dims("one"), first[0])[0])
-        curves = curves.isel({x: np.s_[:: 1 + curves.sizes[x] // _MOST_POINTS]})
-        mean, width, counts = _mean_and_width(curves, y, ensemble.families[members], band)
-        settings = ensemble.distinct.loc[[point], by].to_dict("records")[0] if by else {}
-        named = {group: settings[group]} if group else settings
-        key = tuple(map(rounded, named.values()))
-        label = labels.settings(named) * (key not in colours)
-        hint = ensemble.hint(settings, len(members), int(ensemble.warnings[members].ne("").sum()))
-        along = curves[x].to_numpy() if curves[x].dtype.kind in "fiu" else np.arange(len(mean))
-        colour, kind = colours.setdefault(key, len(colours)), "line" if len(mean) > 1 else "points"
-        layers.append(Layer(kind, along, mean, label, colour, around(mean, width), [hint]))  # type: ignore[arg-type]
-        sizes.append(int(counts.max(initial=0)))
-        if len(set(counts[counts > 0])) > 1:
-            notes[
-                "Some runs end before others. From there on, a mean is of those that are left."
-            ] = None
-        if "resampled" in curves[y].attrs:
-            notes[f"The runs' curves were brought onto one axis of {x}."] = None
-        if sizes[-1] < len(members) and len(set(ensemble.families[members])) < len(members):
-            notes["Runs that continue the same parent count as one, by their mean."] = None
-    if len(chosen) < len(ordered):
-        notes[f"{len(chosen)} of the {count(len(ordered), 'setting')} are drawn."] = None
-    if group and by[1:]:
-        notes[f"These runs also differ in {', '.join(by[1:])}. Each setting has its own curve."] = (
-            None
+    means = {point: mean for point in chosen if (mean := _mean(ensemble, point, y, at, band))}
+    layers, colours = [], dict[tuple, int]()
+    for point, mean in means.items():
+        settings = {name: rows.at[point, name] for name in by}
+        named = {name: settings[name] for name in coloured_by}
+        label = names.settings(named) * (
+            (key := tuple(map(rounded, named.values()))) not in colours
         )
-    title = ", ".join(sorted(places)) if len(places) < 3 else "each at its nearest record"
-    panel = Panel(labels.label(x), labels.label(y), layers, log_x, log_y, title=title)
-    caption = _caption(panel, sizes, band)
-    return Plot(
-        panel, caption, [*notes, *ensemble.unit_notes(x, y)], by, [group] if group else by, colours
-    )
+        colour, span = colours.setdefault(key, len(colours)), around(mean.y, mean.width)
+        kind: Any = "line" if len(mean.y) > 1 else "points"
+        hint = ensemble.hint(
+            settings, len(mean.runs), int(ensemble.warnings[mean.runs].ne("").sum())
+        )
+        layers.append(Layer(kind, mean.x, mean.y, label, colour, span, [hint]))
+    notes = list(dict.fromkeys(note for mean in means.values() for note in mean.notes))
+    if len(chosen) < len(ordered):
+        notes.append(f"{len(chosen)} of the {count(len(ordered), 'setting')} are drawn.")
+    if lacking := len(chosen) - len(means):
+        notes.append(f"Left out: {count(lacking, 'setting')} with no {y} over {x}.")
+    if group and by[1:]:
+        notes.append(f"These runs also differ in {', '.join(by[1:])}. Each has its own curve.")
+    places = sorted({mean.place for mean in means.values()})
+    title = " or ".join(places) if len(places) < 3 else "each at its nearest record"
+    panel = Panel(names.label(x), names.label(y), layers, log_x, log_y, title=title)
+    caption = _caption(panel, [mean.realizations for mean in means.values()], band)
+    return Plot(panel, caption, notes + ensemble.unit_notes(x, y), by, coloured_by, colours)
 
 
-def family_labels(values: xr.DataArray | xr.Variable, name: str) -> list[str]:
-    symbol = "t" if name.endswith("time") else name.replace("_", " ")
-    return distinct_labels(symbol, values.to_numpy(), unit_of(values))
+class _Mean(NamedTuple):
+    """`runs` are places in the ensemble, and `place` names the curve within a family."""
+
+    x: NDArray
+    y: NDArray
+    width: NDArray
+    runs: NDArray
+    realizations: int
+    place: str
+    notes: list[str]
+
+
+def _mean(ensemble: Ensemble, point: int, name: str, at: float | None, band: str) -> _Mean | None:
+    if (found := _stack(ensemble, np.flatnonzero(ensemble.points == point), name)) is None:
+        return None
+    (curves, members), (*first, x), place = found, ensemble.curves[name], ""
+    for dim in first:
+        curves = curves.isel({dim: -1 if at is None else abs(curves[dim].to_numpy() - at).argmin()})
+        (place,) = family_labels(curves[dim], dim)
+    curves = curves.isel({x: np.s_[:: 1 + curves.sizes[x] // _MOST_POINTS]})
+    values = pd.DataFrame(curves[name].to_numpy().astype(float))
+    values = values.groupby(ensemble.families[members]).mean()
+    width, counts = values.sem() if band == "error" else values.std(), values.count().to_numpy()
+    if len(members) == 1 and band == "error" and f"{name}_error" in curves:
+        width = pd.Series(curves[f"{name}_error"].to_numpy()[0])
+    cautions = {
+        "Some runs end before others. From there on, a mean is of those that are left.": (
+            len(set(counts[counts > 0])) > 1
+        ),
+        f"The runs' curves were brought onto one axis of {x}.": "resampled" in curves[name].attrs,
+        SIBLINGS: len(values) < len(members),
+    }
+    along = curves[x].to_numpy() if curves[x].dtype.kind in "fiu" else np.arange(len(counts))
+    notes = [note for note, holds in cautions.items() if holds]
+    mean = values.mean().to_numpy()
+    return _Mean(along, mean, width.to_numpy(), members, len(values), place, notes)
 
 
 def _caption(panel: Panel, sizes: Sequence[int], band: str) -> str:
@@ -107,7 +118,7 @@ def _caption(panel: Panel, sizes: Sequence[int], band: str) -> str:
         return "No run has this."
     caption = axes_text(panel) + f", {panel.title}" * bool(panel.title)
     if max(sizes) == 1:
-        return f"{caption}. Each curve is one run."
+        return f"{caption}. Each curve is one realization."
     return (
         f"{caption}. Each curve is the mean of {count_range(sizes)} realizations, and its band is "
         f"{BANDS[band]}."
@@ -140,15 +151,3 @@ def _stack(ensemble: Ensemble, members: NDArray, name: str) -> tuple[xr.Dataset,
     row = Sweep({RUN: np.arange(len(members))}, np.arange(len(members))[:, None], {})
     curves = stacked(row, [parts[i] for i in ensemble.run_ids[members]])
     return curves.compute(scheduler="synchronous"), members
-
-
-def _mean_and_width(
-    curves: xr.Dataset, name: str, families: NDArray, band: str
-) -> tuple[NDArray, NDArray, NDArray]:
-    """And the number of realizations at each point. A lone run has its own errors, if any."""
-    values = pd.DataFrame(curves[name].to_numpy().astype(float)).groupby(families).mean()
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        width = (values.sem() if band == "error" else values.std()).to_numpy()
-    if len(families) == 1 and band == "error" and f"{name}_error" in curves:
-        width = curves[f"{name}_error"].to_numpy()[0]
-    return values.mean().to_numpy(), width, values.count().to_numpy()

@@ -30,7 +30,7 @@ _OF_A_PLANE, _OF_A_SLICE = ("vortex", "antivortex"), ("anticlockwise", "clockwis
 
 
 class Plane(NamedTuple):
-    """The grid points of a box whose place along `axis` is `index`."""
+    """The grid points of a box that lie at this `place` along the `axis`."""
 
     axis: str
     place: int
@@ -110,8 +110,12 @@ def _marks(run: "xr.Dataset", field: "xr.DataArray", top: float) -> list[Layer]:
         found = point_vortices(state, smoothing)
         positions, signs = found.positions * unit, found.signs
     names = _OF_A_PLANE if len(box_sides(run)) == 2 else _OF_A_SLICE
+    return _by_sign(positions, signs, names)
+
+
+def _by_sign(positions: NDArray, signs: NDArray, names: tuple[str, str]) -> list[Layer]:
     return [
-        Layer("points", *positions[signs == sign].T, name, colour)
+        Layer("points", positions[signs == sign, 0], positions[signs == sign, 1], name, colour)
         for sign, name, colour in zip((1, -1), names, (1, 0), strict=True)
     ]
 
@@ -134,11 +138,7 @@ def points_panel(run: "xr.Dataset", time: float, title: str = "") -> Panel:
     """The vortices that a run in a plane has recorded."""
     now = run["vortex_time"].to_numpy() == time
     positions, signs = (run[f"vortex_{name}"].to_numpy()[now] for name in ("position", "sign"))
-    layers = [
-        Layer("points", *positions[signs == sign].T, name, colour)
-        for sign, name, colour in zip((1, -1), _OF_A_PLANE, (1, 0), strict=True)
-    ]
-    corner = box_corner(run)
+    layers, corner = _by_sign(positions, signs, _OF_A_PLANE), box_corner(run)
     across, up = zip(corner.tolist(), (corner + box_sides(run)).tolist(), strict=True)
     x_label, y_label = (with_unit(axis, length_unit(run)) for axis in "xy")
     title += ": no vortices" * (not len(signs))

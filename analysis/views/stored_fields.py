@@ -83,3 +83,11 @@ def distinct_labels(symbol: str, values: Sequence[float] | NDArray, unit: str = 
 
 def time_title(time: float) -> str:
     return "final state" if np.isnan(time) else distinct_labels("t", [time])[0]
+
+
+def family_labels(values: "xr.DataArray | xr.Variable", name: str) -> list[str]:
+    """For each place along the dimension that chooses among a family of curves."""
+    symbol = "t" if name.endswith("time") else name.replace("_", " ")
+    if values.dtype.kind not in "fiu":
+        return [f"{symbol} = {value}" for value in values.to_numpy().ravel()]
+    return distinct_labels(symbol, values.to_numpy().ravel(), unit_of(values))

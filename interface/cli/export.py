@@ -9,6 +9,8 @@ from tgpe.catalog.runs import Runs
 from tgpe.cli.output import tell
 from tgpe.common.wording import count
 
+_QUICKLY_DRAWN = 30
+
 
 def main(arguments: argparse.Namespace) -> int:
     target = Path(arguments.output).expanduser()
@@ -31,5 +33,7 @@ def _movie(runs: Runs, target: Path, show: str, plane: str) -> int:
     from tgpe.analysis.views.films import film_for_a_movie
 
     film = film_for_a_movie(run, show, plane)
-    save_movie(map(film.frame, range(frames := len(film.titles))), frames, target)
+    if (frames := len(film.titles)) > _QUICKLY_DRAWN:
+        tell(f"Drawing {frames:,} frames, a few each second.")
+    save_movie(map(film.frame, range(frames)), frames, target)
     return frames

@@ -5,9 +5,10 @@ from typing import Any
 
 from tgpe.analysis.views.comparison import compare, means_of
 from tgpe.analysis.views.curves import is_logarithmic
-from tgpe.analysis.views.ensemble import Ensemble, Plot
+from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.highlights import best_axes, best_curve, best_result, spans_decades
-from tgpe.analysis.views.mean_curves import BANDS, family_labels, mean_curves
+from tgpe.analysis.views.mean_curves import BANDS, mean_curves
+from tgpe.analysis.views.stored_fields import family_labels
 from tgpe.analysis.views.survey import Survey, spread_out
 from tgpe.analysis.views.troubles import failures_of, troubles
 from tgpe.analysis.web.dashboard.address import Address, typed_terms
@@ -100,7 +101,6 @@ def _shown(ensemble: Ensemble, address: Address, url: str) -> dict[str, Any]:
     y, group = address["y"], "" if address["group"] == _UNGROUPED else address["group"]
     logs = {f"log_{axis}": address["scale"] in (f"log-{axis}", "log-log") for axis in "xy"}
     swept, places = ensemble.swept(), {}
-    plot: Plot
     if dims := ensemble.curves.get(y, ()):
         band = address.choice("band", BANDS) or "error"
         plot = mean_curves(ensemble, y, group, at=address.number("at"), band=band, **logs)
@@ -132,10 +132,8 @@ def _shown(ensemble: Ensemble, address: Address, url: str) -> dict[str, Any]:
 
 def _places(ensemble: Ensemble, name: str) -> dict[str, str]:
     """The choices within a family of curves, as one of the runs has them."""
-    run, first = (
-        next(x for x in ensemble.names.examples if name in x.variables),
-        ensemble.curves[name][0],
-    )
+    run = next(one for one in ensemble.names.examples if name in one.variables)
+    first = ensemble.curves[name][0]
     if first not in run.variables or run.variables[first].dtype.kind not in "fiu":
         return {}
     values = run.variables[first]

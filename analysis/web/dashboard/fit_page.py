@@ -17,6 +17,7 @@ from tgpe.analysis.web.dashboard.page import Page, problem_text
 from tgpe.analysis.web.dashboard.watch import Watch
 from tgpe.catalog.errors import CatalogError
 from tgpe.common.settings import parse_settings
+from tgpe.common.wording import count
 
 _WINDOWS = {"temperature": "T", "counterflow": "w"}
 _MOST_TRIED = 4
@@ -37,7 +38,9 @@ def fit_page(watch: Watch, address: Address) -> Page:
     values: dict[str, Any] = {
         "model": model.name,
         "description": describe(model.name),
-        "choices": {label: f"{label} ({len(one.rows):,} runs)" for label, one in choices.items()},
+        "choices": {
+            label: f"{label} ({count(len(one.rows), 'run')})" for label, one in choices.items()
+        },
         "window": swept and (_WINDOWS[swept], f"{rows[swept].min():g}", f"{rows[swept].max():g}"),
         "options": {name: _option(field) for name, field in model.model_fields.items()},
     }
