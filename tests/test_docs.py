@@ -10,6 +10,7 @@ import nbformat
 import pytest
 
 import tgpe.solver.theory
+from tgpe.ensembles.planning.study_file import shipped_studies
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -115,8 +116,43 @@ def test_the_public_names_are_those_in_the_docs():
     "page", [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))], ids=lambda p: p.name
 )
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)[^)]*\)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (target := page.parent / name if name else page).exists(), name
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", x.lower()).replace(" ", "-") for x in headings]
+
+
+@pytest.mark.parametrize("page", sorted(DOCS.glob("gallery/*.md")), ids=lambda page: page.stem)
+def test_a_page_of_the_gallery_has_a_whole_study(page):
+    text, files = page.read_text(), blocks(page, "toml")
+    named = re.findall(r"(shipped study|Save this as) `([\w.-]+)`\. It takes", text)
+    assert len(files) == len(named) > 0
+    for (kind, name), file in zip(named, files, strict=True):
+        if kind == "shipped study":
+            assert file == shipped_studies()[name].read_text()
+        assert name in blocks(page, "sh")[0].splitlines()[0].split()
+    assert f"(gallery/{page.name})" in (DOCS / "gallery.md").read_text()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", ["condensation", "unbinding", "stirring"])
+def test_the_commands_of_the_gallery_work(cli, name):
+    """For the studies that do not ship, on a coarser grid."""
+    page = DOCS / "gallery" / f"{name}.md"
+    coarse = 64 if name == "stirring" else 16
+    study = re.sub(r"resolution = \d+", f"resolution = {coarse}", blocks(page, "toml")[0])
+    Path(f"{name}.toml").write_text(
+        re.sub(r"step = \S+", "step = 3", study).replace("= 5,", "= 3.5,")
+    )
+    for line in blocks(page, "sh")[0].splitlines():
+        assert cli(*shlex.split(line)[1:])[0] == 0, line
+
+
+def test_no_symbol_has_two_meanings():
+    tables = (DOCS / "symbols.md").read_text().split("## The box")[1].split("## Abbreviations")[0]
+    cells = re.findall(r"^\| (?!symbol)(.+?) \|", tables, re.M)
+    symbols = [re.sub(r"\(.*", "", symbol) for cell in cells for symbol in cell.split(", ")]
+    assert len(symbols) == len(set(symbols)) > 50
 
 
 def test_the_architecture_names_every_folder():
