@@ -181,3 +181,17 @@ def test_the_dry_run_gives_the_scales_of_the_gas():
         heat / (cutoff + heat * 2 / 3), 0.01
     )
     assert rows["suggested resolution"] == "48"
+
+
+def test_a_range_may_have_a_unit():
+    ranges = {
+        "temperature": {"from": "10 nK", "to": "20nK", "step": "5e0 nK"},
+        "omega": {"from": "300 1/s", "to": "300 1/s", "step": "1 1/s"},
+        "snapshot_times": {"from": 0, "to": "0.3 ms", "step": "0.1 ms"},
+    }
+    lists = {"temperature": ["10 nK", "15 nK", "20 nK"], "omega": "300 1/s"}
+    lists["snapshot_times"] = ["0 ms", "0.1 ms", "0.2 ms", "0.3 ms"]
+    assert points(LAB | {"damping": 0.1} | ranges) == points(LAB | {"damping": 0.1} | lists)
+    for step in ("0.005 uK", 5):
+        with pytest.raises(tgpe.StudyError, match="one unit throughout"):
+            points(LAB | {"temperature": ranges["temperature"] | {"step": step}})
