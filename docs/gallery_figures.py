@@ -105,7 +105,8 @@ def sound(catalog: tgpe.Catalog) -> list[Panel]:
 
 
 def stirring(catalog: tgpe.Catalog) -> list[Panel]:
-    return films_of(runs_of(catalog, "stirring", "speed")[-1])["field"]().frame(-1)
+    panels = films_of(runs_of(catalog, "stirring", "speed")[-1])["field"]().frame(-1)
+    return [replace(one, x_range=(-32e-6, 32e-6), y_range=(-32e-6, 32e-6)) for one in panels]
 
 
 def condensation(catalog: tgpe.Catalog) -> list[Panel]:

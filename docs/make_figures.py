@@ -21,6 +21,7 @@ _DENSITY = {
     **{"quantity": "density", "critical_temperature": "binder", "alpha": -0.0151},
     **{"corrections": 0, "background": "linear", "equal_backgrounds": True},
 }
+_SMOOTH = ("stirring", "vortex-shedding", "box-trap")  # a palette would give their colours steps
 # The model, the terms and the options.
 FITS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "escape-rates": ("arrhenius", "study=escape-times,escape-rates", {}),
@@ -79,7 +80,9 @@ def write(parts: list[Any], target: Path) -> None:
     for image in images:
         sheet.paste(image, ((width - image.width) // 2, top))
         top += image.height
-    sheet.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(target)
+    if target.stem not in _SMOOTH:
+        sheet = sheet.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    sheet.save(target, optimize=True)
 
 
 def main(location: str, *names: str, folder: Path = FOLDER) -> None:

@@ -84,7 +84,7 @@ def _state_functions(survey: Survey, studies: Sequence[str]) -> Figure | None:
 def _specific_heat(survey: Survey, studies: Sequence[str]) -> Figure | None:
     fits = fits_of(survey, "specific-heat", studies)
     panels = fit_panels(fits, "specific_heat")
-    caption = caption_of(panels, {"RG form": "The line is the renormalisation-group form."})
+    caption = caption_of(panels, {"RG form": "The line is the renormalization-group form."})
     caption += " Read the notes of the fit before quoting it."
     used = ids_of(*(selection.rows for selection, _ in fits))
     return Figure(caption, used, panels) if fits else None

@@ -39,7 +39,8 @@ def _kinetic(run: "xr.Dataset") -> NDArray:
 
 def _spectrum_panel(layers: list[Layer], title: str) -> Panel:
     top = max(np.max(layer.y) for layer in layers if layer.colour != GREY)
-    limits = (max(1e-6 * top, min(np.min(layer.y) for layer in layers) / 3), 3 * top)
+    values = np.concatenate([np.asarray(layer.y) for layer in layers])
+    limits = (values[values > 1e-6 * top].min() / 3, 3 * top)
     return Panel("wavenumber k", "e_{kin}(k)", layers, True, True, title=title, y_range=limits)
 
 

@@ -82,7 +82,7 @@ def axis_label(column: str, *, is_ours: bool = True) -> str:
 
 def opening(label: str) -> str:
     """At the start of a sentence. A symbol keeps its case."""
-    word = label.partition(" ")[0]
+    word = label.partition(" ")[0].rstrip("'")
     return (
         label[0].upper() + label[1:]
         if len(word) > 2 and word.isascii() and word.isalpha()
@@ -103,6 +103,8 @@ def with_unit(label: str, unit: str) -> str:
 def value_text(value: Any, digits: int = 4) -> str:
     if isinstance(value, bool | np.bool_):
         return str(value).lower()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e7:
+        return f"{value:.0f}"
     if isinstance(value, float):
         return "n/a" if np.isnan(value) else f"{value:.{digits}g}"
     return "n/a" if value is None else str(value)

@@ -25,8 +25,11 @@ _OF_THE_MEAN = 1e-4  # a curve that changes by less has nothing to show
 
 
 def best_result(ensemble: Ensemble) -> str | None:
-    """The user's derived one, or else the favourite that most runs have."""
+    """The user's derived one, or else the favourite that most runs have. One that varies wins."""
     results = [name for name in ensemble.results if name not in (*PROVENANCE, "time_step")]
+    results = [
+        name for name in results if pd.Series(ensemble.numbers(name)).nunique() > 1
+    ] or results
     derived = [name for name in ensemble.derived if name in results]
     favourites = derived or [name for name in _RESULTS if name in results]
     return min(favourites or results[:1], key=lambda x: ensemble.table[x].null_count, default=None)

@@ -38,8 +38,10 @@ def mean_curves(
     log_x: bool = False,
     log_y: bool = False,
 ) -> Plot:
-    """A curve for each setting. Of a family of curves it takes the one nearest to `at`, or the
-    last. Without a `group`, each has its own colour."""
+    """A curve for each setting. Of a family of curves it takes the one nearest to `at`.
+
+    Without a `group`, each has its own colour.
+    """
     names, x = ensemble.names, ensemble.curves[y][-1]
     experiments = {run.attributes["experiment"] for run in names.examples if y in run.variables}
     rows = ensemble.distinct[ensemble.distinct["experiment"].isin(experiments)]
@@ -75,6 +77,11 @@ def mean_curves(
     return Plot(panel, caption, notes + ensemble.unit_notes(x, y), by, coloured_by, colours)
 
 
+def usual_place(dim: str) -> int:
+    """In a family of curves: the last time, or else the first value."""
+    return -1 if dim.endswith("time") else 0
+
+
 class _Mean(NamedTuple):
     """`runs` are places in the ensemble, and `place` names the curve within a family."""
 
@@ -92,7 +99,8 @@ def _mean(ensemble: Ensemble, point: int, name: str, at: float | None, band: str
         return None
     (curves, members), (*first, x), place = found, ensemble.curves[name], ""
     for dim in first:
-        curves = curves.isel({dim: -1 if at is None else abs(curves[dim].to_numpy() - at).argmin()})
+        nearest = usual_place(dim) if at is None else abs(curves[dim].to_numpy() - at).argmin()
+        curves = curves.isel({dim: nearest})
         (place,) = family_labels(curves[dim], dim)
     curves = curves.isel({x: np.s_[:: 1 + curves.sizes[x] // _MOST_POINTS]})
     values = pd.DataFrame(curves[name].to_numpy().astype(float))

@@ -7,7 +7,7 @@ from tgpe.analysis.views.comparison import compare, means_of
 from tgpe.analysis.views.curves import is_logarithmic
 from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.highlights import best_axes, best_curve, best_result, spans_decades
-from tgpe.analysis.views.mean_curves import BANDS, mean_curves
+from tgpe.analysis.views.mean_curves import BANDS, mean_curves, usual_place
 from tgpe.analysis.views.stored_fields import family_labels
 from tgpe.analysis.views.survey import Survey, spread_out
 from tgpe.analysis.views.troubles import failures_of, troubles
@@ -104,7 +104,8 @@ def _shown(ensemble: Ensemble, address: Address, url: str) -> dict[str, Any]:
     if dims := ensemble.curves.get(y, ()):
         band = address.choice("band", BANDS) or "error"
         plot = mean_curves(ensemble, y, group, at=address.number("at"), band=band, **logs)
-        places = _places(ensemble, y) if dims[1:] else {}
+        if places := _places(ensemble, y) if dims[1:] else {}:
+            places.setdefault(address["at"], address["at"])
     else:
         plot = compare(ensemble, address["x"], y, group, **logs)
     x = dims[-1] if dims else address["x"]
@@ -138,4 +139,6 @@ def _places(ensemble: Ensemble, name: str) -> dict[str, str]:
         return {}
     values = run.variables[first]
     pairs = zip(map(repr, values.to_numpy().tolist()), family_labels(values, first), strict=True)
-    return {"": "the last"} | dict(spread_out(list(pairs), 300))
+    return {"": "the last" if usual_place(first) else "the first"} | dict(
+        spread_out(list(pairs), 300)
+    )

@@ -32,7 +32,7 @@ def run_table(ensemble: Ensemble, address: Address, parameters: Sequence[str]) -
         point = "".join(map(ensemble.names.settings, settings.to_dict("records"))) or "one point"
     if address["warned"]:
         chosen &= (ensemble.warnings != "").to_numpy()
-    places = _order(ensemble, np.flatnonzero(chosen), address["sort"], y)
+    places = _order(ensemble, np.flatnonzero(chosen), address["sort"], y, names)
     start = address.whole_number("from", max(len(places) - 1, 0) // _ROWS * _ROWS)
     places, total = places[start : start + _ROWS], len(places)
     cells = shown_rows(table.take(places), names) if total else []
@@ -48,9 +48,16 @@ def run_table(ensemble: Ensemble, address: Address, parameters: Sequence[str]) -
     }
 
 
-def _order(ensemble: Ensemble, places: np.ndarray, sort: str, y: str) -> np.ndarray:
-    """By the column `sort`, downward after a minus. Otherwise the plotted runs come first."""
+def _order(
+    ensemble: Ensemble, places: np.ndarray, sort: str, y: str, shown: list[str]
+) -> np.ndarray:
+    """By the column `sort`, downward after a minus. Otherwise the plotted runs come first, in the
+    order of the settings that are `shown`."""
     if (name := sort.removeprefix("-")) not in ensemble.table.column_names:
+        settings = [name for name in shown if name in ensemble.settings]
+        places = (
+            ensemble.settings.iloc[places].sort_values(settings, kind="stable").index.to_numpy()
+        )
         values = ensemble.numbers(y)
         return places if values is None else places[np.isnan(values[places]).argsort(stable=True)]
     keys: Any = ensemble.numbers(name)

@@ -43,6 +43,12 @@ class Contents:
         return analyses(self.survey)
 
     @cached_property
+    def latest_study(self) -> str:
+        """Where the explorer opens, if there are several: all at once rarely make one plot."""
+        studies, plans = self.survey.studies, self.survey.runs.selection.contents.plans
+        return next(x.study for x in plans[::-1] if x.study in studies) if len(studies) > 1 else ""
+
+    @cached_property
     def warnings(self) -> dict[str, list[Trouble]]:
         return {name: warnings_of(rows) for name, rows in self.survey.studies.items()}
 

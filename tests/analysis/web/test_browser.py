@@ -119,6 +119,12 @@ def test_a_filter_narrows_the_plot_and_the_download(url, visit, plotted, catalog
     assert {row["study"] for row in saved} == {f"'{hostile_name}"}  # no formula
 
 
+def test_the_explorer_opens_on_the_latest_study(url, visit):
+    with visit(f"{url}?page=paper") as page:
+        follow(page, "Explorer")
+        expect(page.get_by_label("Study")).to_have_value("warm")
+
+
 def test_a_click_in_a_sorted_table_opens_that_run_in_view(url, visit, catalog):
     rows = tgpe.open_catalog(catalog).search(experiment="escape").to_dataframe()
     with visit(f"{url}?page=explorer&experiment=escape") as page:
@@ -418,7 +424,9 @@ def test_a_port_in_use_and_odd_flags_are_refused(cli, catalog):
 
 def test_a_holder_of_the_token_can_download(catalog, dashboard, visit):
     with dashboard(catalog, "--token") as link, visit(link) as page:
-        follow(page, "Explorer")
+        page.get_by_role("link", name="warm", exact=True).first.click()
+        page.get_by_label("Study").select_option("(all)")
+        expect(page.get_by_text("17 of 17 runs")).to_be_visible()
         assert len(downloaded(page)) == 17
         assert "token" not in page.url  # or a shared link would give it away
 
