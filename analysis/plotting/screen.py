@@ -44,9 +44,10 @@ def overlay(panel: Panel, *, is_bare: bool = False) -> Any:
         options |= {"xaxis": None, "yaxis": None, "show_frame": False}
     if panel.x_names:
         options["xticks"] = list(enumerate(map(as_unicode, panel.x_names)))
-    for name, limits in (("xlim", panel.x_range), ("ylim", panel.y_range)):
-        if limits:
-            options[name] = limits
+    if limits := panel.x_range or (panel.log_x and _log_limits(panel, ["x"])):
+        options["xlim"] = limits
+    if limits := panel.y_range or (panel.log_y and _log_limits(panel, ["y", "low", "high"])):
+        options["ylim"] = limits
     return hv.Overlay(elements or [hv.Curve([])]).opts(
         xlabel=as_unicode(panel.x_label),
         ylabel=as_unicode(panel.y_label),
@@ -68,6 +69,15 @@ def columns_of(layer: Layer, panel: Panel) -> dict[str, Any]:
     if len(layer.hints) > 1:
         table["hint"] = list(map(as_unicode, layer.hints))
     return table | ({"run": list(layer.run_ids)} if layer.run_ids else {})
+
+
+def _log_limits(panel: Panel, columns: Sequence[str]) -> tuple[float, float]:
+    """Around a single value, HoloViews would reach below zero and then start at 0.01."""
+    tables = [drawable(layer, panel) for layer in panel.layers]
+    values = np.concatenate([[], *(table.get(name, []) for table in tables for name in columns)])
+    low, high = (known.min(), known.max()) if (known := values[values > 0]).size else (1, 10)
+    margin = (high / low) ** 0.05 if high > low else 2
+    return low / margin, high * margin
 
 
 def _size(panel: Panel) -> dict[str, int]:

@@ -48,6 +48,7 @@ def _of_scalars(data: Data, x: str, y: str) -> pd.DataFrame:
             )
         data.keep_unit(name)
     data.require_one_experiment()
+    data.numbers(x)  # a list is refused before anything is grouped by it
     setting = _what_varies(data, x, y)
     _count_once(data, y, [setting or x])
     xs, error = data.numbers(x), f"{y}_error"

@@ -136,10 +136,10 @@ def test_a_click_in_a_sorted_table_opens_that_run_in_view(url, visit, catalog):
         expect(page.locator(".plot").first).to_be_in_viewport(ratio=1)
 
 
-@pytest.mark.parametrize("y", ["leak", "length", "level", "wall_time"])
+@pytest.mark.parametrize("y", ["leak", "length", "level", "round"])
 @pytest.mark.parametrize("scale", ["linear", "log-log"])
 def test_each_tick_is_labelled_with_its_value(own_url, visit, plotted, y, scale):
-    """The radii lie between 0.35 and 0.39, and the leaks near 1e-11."""
+    """The radii lie between 0.35 and 0.39, the leaks near 1e-11, and `round` is constant."""
     with visit(f"{own_url}?page=explorer&y={y}&scale={scale}") as page:
         plotted(page, "Scatter")
         axes = page.evaluate(TICKS)

@@ -153,3 +153,8 @@ def test_a_movie_that_cannot_be_made_says_why(cli, clouds, decays, monkeypatch, 
         status, _, message = cli("export", f"--catalog={clouds}", *arguments)
         assert (status, cause in message) == (2, True), message
     assert not list(tmp_path.iterdir())
+
+
+def test_a_list_is_no_axis_of_a_fit(clouds):
+    with pytest.raises(tgpe.FitError, match="must be a number"):
+        tgpe.fit("a*x", tgpe.open_catalog(clouds), x="snapshot_times", y="final_energy")
