@@ -121,7 +121,8 @@ class Columns:
         if not is_fine.all():
             first = int(is_fine.argmin())
             value = self.rows[column].iloc[first]
-            shown = "empty" if pd.isna(value) else repr(value) if isinstance(value, str) else value
+            shown = repr(value) if isinstance(value, str) else value
+            shown = "empty" if pd.isna(value) is True else shown  # of a list it gives a list
             place = f"{self._place} {self.rows.index[first]}"
             raise FitError(f"{self._name}: {place}: {column} is {shown}, but must be {what}.")
 

@@ -31,6 +31,22 @@ class Group(NamedTuple):
     fit: Fit | str
 
 
+class Labels(NamedTuple):
+    """Of the first column that tells the groups apart, and of each value of each.
+
+    They are plain text, so that a result holds on to no catalog.
+    """
+
+    axis: str
+    settings: dict[tuple[str, str], str]
+
+    @classmethod
+    def of(cls, groups: Sequence[Group], names: Names) -> "Labels":
+        pairs = (pair for group in groups for pair in group.settings.items())
+        settings = {(name, str(value)): names.settings({name: value}) for name, value in pairs}
+        return cls(names.label(next(iter(groups[0].settings))), settings)
+
+
 def split(data: Data, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], Data]]:
     columns, names = [str(name) for name in data.rows], list[str]()
     for typed in by:
@@ -63,7 +79,7 @@ class Fits(Plottable, Sequence[Fit]):
 
     model: str
     groups: list[Group]  # not public
-    _names: Names | None = None  # of a catalog's columns; a table has none
+    _labels: Labels | None = None  # of a catalog's columns; a table has none
 
     @property
     def _fitted(self) -> list[tuple[dict[str, Any], Fit]]:
@@ -108,8 +124,8 @@ class Fits(Plottable, Sequence[Fit]):
         return [joint, *map(self._parameter_panel, names)]
 
     def _label(self, settings: dict[str, Any]) -> str:
-        if self._names:
-            return self._names.settings(settings)
+        if self._labels:
+            return ", ".join(self._labels.settings[name, str(x)] for name, x in settings.items())
         return settings_text(settings, of_cubes=all(map(_is_of_cubes, self)))
 
     def _parameter_names(self) -> list[str]:
@@ -136,7 +152,7 @@ class Fits(Plottable, Sequence[Fit]):
             for own in [kinds == kind]
         ]
         limits = (-0.5, len(names) - 0.5) if names else None
-        x_label = self._names.label(first) if self._names else axis_label(first)
+        x_label = self._labels.axis if self._labels else axis_label(first)
         return Panel(
             x_label, name.replace("_", " "), layers, x_range=limits, x_names=names, key=name
         )

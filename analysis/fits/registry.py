@@ -15,7 +15,7 @@ from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.bkt.fit import Bkt
 from tgpe.analysis.fits.critical_point.fit import CriticalPoint
 from tgpe.analysis.fits.data import Data, Source
-from tgpe.analysis.fits.groups import Fits, Group, split
+from tgpe.analysis.fits.groups import Fits, Group, Labels, split
 from tgpe.analysis.fits.kelvin.fit import Kelvin
 from tgpe.analysis.fits.kelvin_spectrum.fit import KelvinSpectrum
 from tgpe.analysis.fits.low_temperature import LowTemperature
@@ -90,8 +90,8 @@ def fit_groups(
             groups.append(Group(settings, replace(fit, conditions=fit.conditions | settings)))
         except FitError as refusal:
             groups.append(Group(settings, str(refusal)))
-    names = None if data.runs is None else names_of(data.runs.selection)
-    if not (fits := Fits(model.name, groups, names)):
+    labels = None if data.runs is None else Labels.of(groups, names_of(data.runs.selection))
+    if not (fits := Fits(model.name, groups, labels)):
         raise FitError(fits.refusals[0])
     return fits
 

@@ -42,7 +42,7 @@ def field_times(run: "xr.Dataset") -> NDArray:
         return np.array([np.nan] * has_final)
     times, duration = run["snapshot_time"].to_numpy(), run.attrs.get("duration")
     goes_on = has_final and isinstance(duration, float) and times[-1] < (1 - 1e-6) * duration
-    return np.append(times, [np.nan] * goes_on)
+    return np.append(times, [np.nan] * bool(goes_on))
 
 
 def field_at(run: "xr.Dataset", time: float) -> "xr.DataArray":

@@ -19,11 +19,6 @@ spec:
     spec:
       {{- include "tgpe.pod" (dict "root" .) | nindent 6 }}
         {{- include "tgpe.catalogVolume" . | nindent 8 }}
-      initContainers:
-        - name: wait-for-catalog
-          command: [sh, -c, 'trap exit TERM; until tgpe status "$0"; do sleep 10; done', {{ $catalog }}]
-          resources: {{ toJson .Values.dashboard.resources }}
-          {{- include "tgpe.container" (dict "root" . "catalog" "read") | nindent 10 }}
       containers:
         - name: dashboard
           command: [tgpe, dashboard]

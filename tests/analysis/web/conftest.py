@@ -51,6 +51,7 @@ class Decay(tgpe.Experiment):
     version = 1
     radius: float = 1.0
     push: float = 1.0
+    remark: str = ""
 
     def simulate(self, run):
         if self.radius > 0.5:
@@ -73,8 +74,8 @@ def add_decays(tmp_path_factory, compute):
     """A user's own experiment, whose runs warn from the radius 0.39 on and fail from 0.6."""
     (source := tmp_path_factory.mktemp("own") / "decay.py").write_text(OWN_EXPERIMENT)
 
-    def add_decays(folder, radius, realizations=4):
-        swept = {"resolution": 8, "radius": radius, "push": [1, 2], "realizations": realizations}
+    def add_decays(folder, radius, **more):
+        swept = {"resolution": 8, "radius": radius, "push": [1, 2], "realizations": 4} | more
         rows, storage = compute(folder, f"{source}:Decay", **swept), Storage(folder)
         for row in (row for row in rows if "reason" in row):
             FAILURE_NOTES.write(storage, row["run_id"], row)

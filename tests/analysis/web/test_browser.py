@@ -205,6 +205,17 @@ def test_hovering_tells_of_a_point_and_a_click_lists_its_runs(own_url, visit, pl
         expect(column(page, "radius")).to_have_text(["0.39"] * 4)
 
 
+def test_a_users_text_stays_text_in_a_plot(
+    dashboard, visit, plotted, add_decays, hostile_name, tmp_path
+):
+    add_decays(tmp_path, [0.2, 0.3], push=1, remark=[hostile_name, "plain"])
+    with dashboard(tmp_path) as url, visit(f"{url}?page=explorer&x=radius&y=length") as page:
+        expect(page.locator(".legend")).to_contain_text(hostile_name)
+        height = plotted(page, "Scatter")[0][0]
+        page.mouse.move(*page.evaluate(PIXEL, [0.2, height]))
+        expect(page.locator(".bk-tooltip-content")).to_contain_text("<img src=x")
+
+
 def test_a_formula_is_fitted_and_its_command_repeats_it(own_url, visit, plotted, cli):
     with visit(f"{own_url}?page=explorer&y=level&filter=push%3D2") as page:
         enter(page, "Fit a formula in x", "a*exp(-x/")

@@ -38,6 +38,7 @@ def test_a_group_colours_curves_and_pools_none(decays):
     assert "also differ in radius" in plot.notes[0]
 
 
+@pytest.mark.long
 def test_a_mean_says_where_runs_have_ended(catalog):
     plot = mean_curves(
         Ensemble(tgpe.open_catalog(catalog).search(temperature=1)), "momentum_series"
@@ -53,6 +54,7 @@ def test_a_users_names_keep_their_meaning_and_their_units(decays):
     np.testing.assert_allclose(shown.layers[0].span, 1e6 * np.array(panel.layers[0].span))
 
 
+@pytest.mark.long
 def test_a_gas_in_si_has_units_on_its_axes_and_in_its_legend(compute, tmp_path):
     lab = {"atom": "Rb87", "dimension": 1, "resolution": 64, "box_length": "40 um", "atoms": 100}
     lab |= {"interaction": "1e-38 J m", "potential": "kB*height*(x/width)**2", "duration": "1 ms"}
@@ -61,6 +63,13 @@ def test_a_gas_in_si_has_units_on_its_axes_and_in_its_legend(compute, tmp_path):
     assert points.caption.startswith("Final energy (J) against width (µm).")
     assert [x.label for x in points.panel.layers][:2] == ["height = 20 nK", "height = 30 nK"]
     assert curves.panel.x_label == "time t (s)"
+    fits = tgpe.fit(
+        "a + 0*x", tgpe.open_catalog(tmp_path), x="width", y="final_energy", by="height"
+    )
+    assert (fits.panels[0].layers[0].label, fits.panels[1].x_label) == (
+        "height = 20 nK",
+        "height (K)",
+    )
     assert Address({"x": "5 um"}).number("x", "m") == pytest.approx(5e-6)
     with pytest.raises(tgpe.CatalogError, match="a number in m"):
         Address({"x": "5 ms"}).number("x", "m")
@@ -74,6 +83,7 @@ def test_a_derived_result_comes_first(add_decays, threads, tmp_path):
     assert [plot.panel.y_label for plot in highlights(Ensemble(runs))] == ["last", "twice"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("study", "plane"), [("2D", ""), ("3D", "z"), ("3D", "Z = 28")])
 def test_a_vortex_is_marked_where_it_was_put(clouds, study, plane):
     film = films_of(tgpe.open_catalog(clouds).search(study=study)[0], plane)["field"]()
@@ -112,6 +122,7 @@ def test_a_filter_may_have_blanks():
     assert typed_terms(typed) == ["temperature<0.5", "resolution=32,64", "seed!=1", "study=a b"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("study", "show"), [("1D", "field"), ("3D", "vortices")])
 def test_a_movie_has_each_frame(cli, clouds, study, show):
     options = f"--catalog={clouds}", f"study={study}", f"--show={show}"
@@ -132,6 +143,7 @@ def test_ffmpeg_reads_the_mp4(cli, clouds, program):
     assert told == ("h264", "yuv420p", "3")
 
 
+@pytest.mark.long
 def test_a_movie_that_cannot_be_made_says_why(cli, clouds, decays, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", "")
     for arguments, cause in {
@@ -155,6 +167,16 @@ def test_a_movie_that_cannot_be_made_says_why(cli, clouds, decays, monkeypatch, 
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.long
 def test_a_list_is_no_axis_of_a_fit(clouds):
     with pytest.raises(tgpe.FitError, match="must be a number"):
         tgpe.fit("a*x", tgpe.open_catalog(clouds), x="snapshot_times", y="final_energy")
+
+
+@pytest.mark.long
+def test_a_film_ends_with_the_final_field(compute, tmp_path):
+    ring = {"dimension": 1, "resolution": 64, "box_length": 14, "interaction": 1, "atoms": 10}
+    compute(tmp_path, "gas", **ring, duration=1, snapshot_times=[0, 0.5], store_field=True)
+    film = films_of(tgpe.open_catalog(tmp_path).search()[0])["field"]()
+    assert film.titles == ["t = 0", "t = 0.5", "final state"]
+    np.testing.assert_allclose(film.frame(2)[0].layers[0].y, 10 / 14)

@@ -39,7 +39,7 @@ async function show({ isRefresh = false } = {}) {
     history.replaceState(null, "", query ? `?${query}` : location.pathname)
     document.title = view.title
     shownVersion = view.version
-    morph(root, view.html, isRefresh)
+    morph(root, view.html)
     await drawPlots(root, view.plots, isRefresh)
     attachPlayer(root.querySelector(".player"))
     report(null)

@@ -1,22 +1,22 @@
 // Changes only what differs, so that the focus, the scrolling and unchanged plots stay.
 
-export function morph(root, html, isRefresh) {
+export function morph(root, html) {
   const template = document.createElement("template")
   template.innerHTML = html
-  morphChildren(root, template.content, isRefresh)
+  morphChildren(root, template.content)
 }
 
-function morphChildren(parent, wanted, isRefresh) {
+function morphChildren(parent, wanted) {
   const nodes = [...wanted.childNodes]
   nodes.forEach((node, place) => {
     const old = parent.childNodes[place]
-    if (old) morphNode(old, node, isRefresh)
+    if (old) morphNode(old, node)
     else parent.append(node)
   })
   while (parent.childNodes.length > nodes.length) parent.lastChild.remove()
 }
 
-function morphNode(old, node, isRefresh) {
+function morphNode(old, node) {
   if (old.nodeName != node.nodeName || old.name != node.name || old.dataset?.key != node.dataset?.key) {
     return old.replaceWith(node)
   }
@@ -25,7 +25,8 @@ function morphNode(old, node, isRefresh) {
     return
   }
   // A keyed element belongs to a script, and what is being typed to the user.
-  if (old.dataset.key || (isRefresh && old == document.activeElement && old.type == "text")) return
+  const isTyped = old == document.activeElement && old.type == "text"
+  if (old.dataset.key || (isTyped && old.defaultValue == node.defaultValue)) return
   const value = node.value
   for (const name of new Set([...old.getAttributeNames(), ...node.getAttributeNames()])) {
     const text = node.getAttribute(name)
@@ -33,6 +34,6 @@ function morphNode(old, node, isRefresh) {
     if (text == null) old.removeAttribute(name)
     else old.setAttribute(name, text)
   }
-  morphChildren(old, node, isRefresh)
+  morphChildren(old, node)
   if (old.name && old.value != value) old.value = value
 }
