@@ -143,7 +143,7 @@ def test_the_commands_of_the_gallery_work(cli, name):
     coarse = 64 if name == "stirring" else 16
     study = re.sub(r"resolution = \d+", f"resolution = {coarse}", blocks(page, "toml")[0])
     Path(f"{name}.toml").write_text(
-        re.sub(r"step = \S+", "step = 3", study).replace("= 5,", "= 3.5,")
+        re.sub(r"step = [\d.]+", "step = 3", study).replace("= 5,", "= 3.5,")
     )
     for line in blocks(page, "sh")[0].splitlines():
         assert cli(*shlex.split(line)[1:])[0] == 0, line
