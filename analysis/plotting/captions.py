@@ -38,9 +38,9 @@ def drawn_labels(panels: Iterable[Panel]) -> list[str]:
     ]
 
 
-def remarks(panels: Sequence[Panel], by_label: Mapping[str, str]) -> str:
+def _remarks(panel: Panel, by_label: Mapping[str, str]) -> str:
     """The sentence for each label that a drawn layer begins with."""
-    labels = drawn_labels(panels)
+    labels = drawn_labels([panel])
     found = (text for start, text in by_label.items() if any(x.startswith(start) for x in labels))
     return "".join(f" {text}" for text in dict.fromkeys(found))
 
@@ -51,4 +51,4 @@ def caption_of(
     describe: Callable[[Panel], str] = axes_text,
 ) -> str:
     """Each panel's axes, and what `by_label` says of its layers."""
-    return lettered(f"{describe(one)}.{remarks([one], by_label or {})}" for one in panels)
+    return lettered(f"{describe(one)}.{_remarks(one, by_label or {})}" for one in panels)

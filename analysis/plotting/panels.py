@@ -98,6 +98,11 @@ def letter(place: int) -> str:
     return f"({chr(ord('a') + place % 26) * (1 + place // 26)})"
 
 
+def letters(count: int) -> list[str]:
+    """For the panels of a figure. A lone one needs none."""
+    return list(map(letter, range(count))) if count > 1 else [""] * count
+
+
 def around(values: ArrayLike, errors: ArrayLike) -> tuple[ArrayLike, ArrayLike]:
     return np.subtract(values, errors), np.add(values, errors)
 

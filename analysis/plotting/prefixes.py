@@ -32,9 +32,8 @@ def quantity_text(value: Any, unit: str, digits: int = 4) -> str:
 def with_prefixes(panel: Panel) -> Panel:
     """Rescales each axis whose label ends in such a unit."""
     image = panel.image
-    extent = [] if image is None else [max(image.sides) / 2]
-    x_label, across = _axis(panel.x_label, panel.x_range or extent or [x.x for x in panel.layers])
-    y_label, up = _axis(panel.y_label, panel.y_range or extent or [x.y for x in panel.layers])
+    x_label, across = _axis(panel.x_label, panel.x_range or [x.x for x in panel.layers])
+    y_label, up = _axis(panel.y_label, panel.y_range or [x.y for x in panel.layers])
     if panel.x_names or across == up == 1:
         return panel
 

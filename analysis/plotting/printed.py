@@ -14,10 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from tgpe.analysis.plotting.panels import Layer, Panel, letter
+from tgpe.analysis.plotting.panels import Layer, Panel, letters
 from tgpe.analysis.plotting.prefixes import with_prefixes
 from tgpe.analysis.plotting.style import (
     LINE_WIDTHS,
+    NO_VALUE,
     as_mathtext,
     colour_map,
     colour_of,
@@ -78,8 +79,8 @@ def laid_out(panels: Sequence[Panel], *, lettered: bool = True) -> Figure:
     rows, width = math.ceil(len(panels) / columns), TWO_COLUMNS if panels[1:] else ONE_COLUMN
     figure, cell = Figure(layout="constrained"), width / columns
     places = [figure.add_subplot(rows, columns, n + 1) for n in range(len(panels))]
-    letters = [f"{letter(n)} " * (lettered and len(panels) > 1) for n in range(len(panels))]
-    legends = [draw_panel(*one, cell) for one in zip(places, panels, letters, strict=True)]
+    leads = letters(len(panels)) if lettered else [""] * len(panels)
+    legends = [draw_panel(*one, cell) for one in zip(places, panels, leads, strict=True)]
     heights = [
         0.85 + 0.52 * cell if shape is None else 0.55 + 0.68 * cell * min(shape, 1.3)
         for shape in shapes
@@ -110,8 +111,8 @@ def _add_legends(places: list[Axes], legends: list[dict[str, Any]], columns: int
     is_shared &= is_long or len(given) == len(places)
     width, lines = whole if is_shared else own, [0] * len(places)
     for place in given[: 1 if is_shared else None]:
-        letters = (width - _LEGEND_KEY + 0.1) / _LEGEND_LETTER
-        labels = [_lines(label, letters) for label in legends[place]]
+        longest = (width - _LEGEND_KEY + 0.1) / _LEGEND_LETTER
+        labels = [_lines(label, longest) for label in legends[place]]
         widest = _LEGEND_LETTER * max(_length(line) for label in labels for line in label)
         across = max(1, min(len(labels), int(width / (_LEGEND_KEY + widest))))
         lines[place] = math.ceil(sum(map(len, labels)) / across)
@@ -128,8 +129,8 @@ def _length(label: str) -> int:
     return len(set_scripts(label, lambda _, text: text))
 
 
-def _lines(label: str, letters: float) -> list[str]:
-    width = int(letters) + len(label) - _length(label)
+def _lines(label: str, longest: float) -> list[str]:
+    width = int(longest) + len(label) - _length(label)
     return textwrap.wrap(label, width, max_lines=3) or [""]
 
 
@@ -143,7 +144,7 @@ def draw_panel(axes: Axes, panel: Panel, lead: str, width: float) -> dict[str, A
     if (image := panel.image) is not None:
         (left, bottom), (across, up) = image.corner, image.sides
         extent = (left, left + across, bottom, bottom + up)
-        colours = matplotlib.colormaps[colour_map(image)].with_extremes(bad="#9aa3ab")
+        colours = matplotlib.colormaps[colour_map(image)].with_extremes(bad=NO_VALUE)
         shown = axes.imshow(image.values.T, colours, origin="lower", extent=extent, aspect="auto")
         shown.set_clim(image.limits)
         axes.set(xlim=extent[:2], ylim=extent[2:])
@@ -156,7 +157,7 @@ def draw_panel(axes: Axes, panel: Panel, lead: str, width: float) -> dict[str, A
         xlabel=_wrapped(panel.x_label, width - 0.5),
         ylabel=_wrapped(panel.y_label, 0.7 + 0.5 * width),
     )
-    axes.set_title(_wrapped(lead + panel.title, width - 0.5), loc="left")
+    axes.set_title(_wrapped(f"{lead} {panel.title}".strip(), width - 0.5), loc="left")
     if panel.x_names:
         room = (width - 0.6) / len(panel.x_names)
         names = [_wrapped(name, max(room, 0.8)) for name in panel.x_names]

@@ -17,7 +17,14 @@ from bokeh.models import CustomJSTicker, CustomJSTickFormatter, HoverTool
 
 from tgpe.analysis.plotting.panels import Image, Layer, Panel
 from tgpe.analysis.plotting.prefixes import with_prefixes
-from tgpe.analysis.plotting.style import LINE_WIDTHS, as_unicode, colour_map, colour_of, drawable
+from tgpe.analysis.plotting.style import (
+    LINE_WIDTHS,
+    NO_VALUE,
+    as_unicode,
+    colour_map,
+    colour_of,
+    drawable,
+)
 
 _MARKERS = ("square", "circle", "diamond", "triangle", "inverted_triangle", "plus")
 _LOG_TICKS, _TICK_LABEL = (
@@ -148,7 +155,7 @@ def _image(image: Image) -> Any:
     return hv.Image(values, bounds=bounds, vdims=["value"]).opts(
         cmap=colour_map(image),
         clim=image.limits,
-        clipping_colors={"NaN": "#9aa3ab"},
+        clipping_colors={"NaN": NO_VALUE},
         colorbar=True,
         clabel=as_unicode(image.label),
         colorbar_opts={

@@ -13,6 +13,7 @@ COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"),
     *("#332288", "#999933", "#882255", "#44AA99", "#AA4499"),
 )
+NO_VALUE = "#9aa3ab"  # the colour of an image where it has none
 LINE_WIDTHS = {"line": 1.5, "dashes": 1.3, "thin": 0.7}
 
 # A mark with braces, or one letter's script of one letter, as in dk_c: `escape_time` is left alone.

@@ -1,5 +1,7 @@
 """Any result against any parameter, with error bars over realizations."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -77,6 +79,7 @@ def compare(
     )
 
 
+@lru_cache(maxsize=4)  # choosing the axes needs it too
 def means_of(ensemble: Ensemble, y: str) -> pd.DataFrame:
     """By setting. The error is that of the mean from the scatter, or else a lone run's own."""
     own = ensemble.numbers(f"{y}_error")

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 ENERGY_PARTS = ("incompressible", "compressible", "quantum", "internal")
+SPLIT_SPECTRA = [f"{part}_spectrum" for part in ENERGY_PARTS]
 # The paper's four curves, each a sum of parts.
 ENERGY_SPLIT = {
     "e_{kin}": ("incompressible", "compressible"),
@@ -122,11 +123,10 @@ def other_panels(run: "xr.Dataset") -> list[Panel]:
     """Every other real curve, so that a user's own experiment is shown too."""
     known = {"time", "sample", "local_density", "local_momentum", *POINT_LISTS}
     names = _curves(run, *map(str, set(run.dims) - known))
-    split = [f"{part}_spectrum" for part in ENERGY_PARTS]
     return [
         curve_panel(run, run[name], "points" if run[name].size < 60 else "line")
         for name in names
-        if name not in split
+        if name not in SPLIT_SPECTRA
     ]
 
 

@@ -32,7 +32,6 @@ NO_FIELD = (
     "This run stored no field. Run it again with `store_field = true`, or with `snapshot_times` "
     "where its experiment has them. The same seed and realization give the same trajectory."
 )
-_SPLIT = [f"{part}_spectrum" for part in curves.ENERGY_PARTS]
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,11 @@ def films_of(run: "xr.Dataset", plane: str = "") -> dict[str, Callable[[], Film]
         found["spectra"] = partial(_spectra, run)
     for name, one in run.data_vars.items():
         is_family = one.ndim == 2 and one.size and one.dtype.kind in "fiu"
-        is_shown = name in found or str(name).endswith("_error") or (has_spectra and name in _SPLIT)
+        is_shown = (
+            name in found
+            or str(name).endswith("_error")
+            or (has_spectra and name in curves.SPLIT_SPECTRA)
+        )
         is_other = {*one.dims} & {*curves.POINT_LISTS} or (
             name == "column_density" and "columns" in found
         )
@@ -169,8 +172,7 @@ def _lines(run: "xr.Dataset") -> Film:
         )
     caption = "Vortex lines, with z upward. The longest cast a shadow on the floor."
     caption += " The smallest loops are left out." * (not lines.is_stored)
-    titles = time_titles(run, lines.times)
-    return Film(titles, lambda n: [lines.panel(lines.times[n])], caption, lines=lines)
+    return Film(lines.titles, lambda n: [lines.panel(lines.times[n])], caption, lines=lines)
 
 
 def _spectra(run: "xr.Dataset") -> Film:

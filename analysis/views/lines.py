@@ -1,5 +1,6 @@
 """Vortex lines in their box, projected from any direction."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -80,9 +81,12 @@ class Lines:
         parts += [("thin", 1, faint), ("line", 1, bold)]
         return [(kind, colour, points / np.linalg.norm(half)) for kind, colour, points in parts]
 
+    @cached_property
+    def titles(self) -> list[str]:
+        return time_titles(self._run, self.times)
+
     def title(self, time: float) -> str:
-        place = self.times.searchsorted(time)
-        return time_titles(self._run, self.times)[place] + ("" if self.at(time) else ": no lines")
+        return self.titles[self.times.searchsorted(time)] + ("" if self.at(time) else ": no lines")
 
     def panel(self, time: float, centre: ArrayLike | None = None) -> Panel:
         (right, up), ends = _view(AZIMUTH, ELEVATION), (-1.01, 1.01)

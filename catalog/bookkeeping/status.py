@@ -23,10 +23,18 @@ class StudyStatus:
 
     study: str
     counts: dict[str, int]
-    reasons: list[tuple[str, int]]  # why runs failed, the commonest first
-    tracebacks: dict[str, str]  # one for each reason that has any
     blockers: list[str]  # the failed runs that its blocked ones go back to
     failures: list[Row]
+
+    @property
+    def reasons(self) -> list[tuple[str, int]]:
+        """Why runs failed, the commonest first."""
+        return Counter(row["reason"] for row in self.failures).most_common()
+
+    @property
+    def tracebacks(self) -> dict[str, str]:
+        """One for each reason that has any."""
+        return {row["reason"]: str(row["traceback"]) for row in self.failures if "traceback" in row}
 
     @property
     def total(self) -> int:
@@ -59,11 +67,9 @@ def study_statuses(
         run_ids = plan.run_ids
         counts = Counter(states.get(run_id, "missing") for run_id in run_ids)
         failed = [failures[run_id] for run_id in run_ids if states.get(run_id) == "failed"]
-        reasons = Counter(row["reason"] for row in failed).most_common()
-        traces = {row["reason"]: str(row["traceback"]) for row in failed if "traceback" in row}
         own = {str(blockers[run_id]) for run_id in run_ids if states.get(run_id) == "blocked"}
         counted = {state: counts[state] for state in shown}
-        found.append(StudyStatus(name, counted, reasons, traces, sorted(own), failed))
+        found.append(StudyStatus(name, counted, sorted(own), failed))
     return found
 
 

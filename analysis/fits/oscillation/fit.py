@@ -15,7 +15,7 @@ from tgpe.analysis.fits.least_squares import Values
 from tgpe.analysis.fits.oscillation.modes import Modes, amplitude, find_modes, refitted
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.fits.tables.reading import column_name
-from tgpe.analysis.plotting.labels import axis_label
+from tgpe.analysis.plotting.labels import axis_label, unit_of, with_unit
 from tgpe.analysis.plotting.panels import Layer, Panel
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
@@ -111,8 +111,8 @@ class Oscillation(FitModel):
                 "The records are too far apart for this cloud, so a mode would show a false "
                 f"frequency. Run it with record_interval = {crossing / 2:.1g} or less."
             )
-        units = (runs[0][one].attrs.get("units", "1") for one in (name, "time"))
-        return _Series(name, times[kept], values(name), *(unit * (unit != "1") for unit in units))
+        units = (unit_of(runs[0][one]) for one in (name, "time"))
+        return _Series(name, times[kept], values(name), *units)
 
     def fit(self, data: Data) -> Fit:
         series = self._of_table(data) if data.runs is None else self._of_runs(data)
@@ -222,7 +222,7 @@ def _panels(
     series: _Series, mean: NDArray, curve: tuple[NDArray, NDArray], rest: NDArray
 ) -> list[Panel]:
     x_label, y_label = (
-        axis_label(name) + f" ({unit})" * bool(unit)
+        with_unit(axis_label(name), unit)
         for name, unit in (("time", series.time_unit), (series.name, series.unit))
     )
     shown = slice(None, None, 1 + len(mean) // 1000)

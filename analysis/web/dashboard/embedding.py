@@ -5,7 +5,7 @@ import hashlib
 import pickle
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 from bokeh.embed import json_item
 from numpy.typing import ArrayLike
 
-from tgpe.analysis.plotting.panels import Layer, Panel, letter
+from tgpe.analysis.plotting.panels import Layer, Panel, letters
 from tgpe.analysis.plotting.prefixes import with_prefixes
 from tgpe.analysis.plotting.screen import overlay
 from tgpe.analysis.plotting.style import colour_of, drawable
@@ -23,19 +23,13 @@ _MARKERS = "■●◆▲▼✚"  # as on the screen
 _drawing = threading.Lock()  # HoloViews keeps its options in globals
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Embedded:
     """Equal panels have one `key`, so the browser keeps a plot that has not changed."""
 
-    panel: Panel
+    panel: Panel = field(compare=False)
     key: str
-    lead: str = ""
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Embedded) and other.key == self.key
+    lead: str = field(default="", compare=False)
 
     @property
     def legend(self) -> list[tuple[str, str, str, str]]:
@@ -49,7 +43,7 @@ class Embedded:
 
 
 def embedded(panels: Sequence[Panel], *, lettered: bool = False) -> list[Embedded]:
-    leads = [letter(n) * (lettered and len(panels) > 1) for n in range(len(panels))]
+    leads = letters(len(panels)) if lettered else [""] * len(panels)
     return [Embedded(one, _digest(one), lead) for one, lead in zip(panels, leads, strict=True)]
 
 

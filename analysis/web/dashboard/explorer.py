@@ -33,7 +33,7 @@ def _terms(address: Address) -> list[str]:
 
 
 def chosen_runs(survey: Survey, address: Address) -> Runs:
-    return survey.runs.search(*terms) if (terms := _terms(address)) else survey.runs
+    return _ensemble(survey, tuple(_terms(address))).runs
 
 
 @lru_cache(maxsize=4)

@@ -86,12 +86,13 @@ def _run(survey: Survey, start: str) -> "xr.Dataset":
 
 def _settings(survey: Survey, row: Row, studies: list[str]) -> str:
     """What tells it from the other runs of its study."""
-    ensemble = Ensemble(survey.runs.search(study=studies[0]) if studies else survey.runs)
-    names = ensemble.telling(ensemble.distinct.index) if studies else []
-    swept = {name: row.get(name) for name in names if name not in ("resolution", "projector")}
-    swept = {name: str(x) if isinstance(x, list) else x for name, x in swept.items()}
-    parts = run_title(row), ensemble.names.settings(swept), f"realization {row['realization']}"
-    return ", ".join(filter(None, parts))
+    told = ""
+    if studies:
+        ensemble = Ensemble(survey.runs.search(study=studies[0]))
+        names = ensemble.telling(ensemble.distinct.index)
+        swept = {name: row.get(name) for name in names if name not in ("resolution", "projector")}
+        told = ensemble.names.settings(swept)
+    return ", ".join(filter(None, (run_title(row), told, f"realization {row['realization']}")))
 
 
 def _given(values: dict[str, Any]) -> dict[str, Any]:
