@@ -52,6 +52,12 @@ dirac_constant = {HBAR} * joule * second = hbar = ħ
 boltzmann_constant = {BOLTZMANN} * joule / kelvin = kB = k_B
 """
 _BASES = {"mass": "kg", "length": "m", "time": "s", "temperature": "K"}
+# Operations whose parts must have one dimension, with the verb for a message.
+_OF_LIKE_PARTS = {
+    **dict.fromkeys(("add", "subtract"), "adds"),
+    **dict.fromkeys(("minimum", "maximum", "arctan2", "step"), "compares"),
+    "where": "chooses between",
+}
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\W\d]\w*|\*\*|\S")
 
@@ -145,14 +151,18 @@ def dimension_of(tree: Tree, known: Mapping[str, Quantity]) -> Dimension | None:
         value, dimension, _ = known[tree] if isinstance(tree, str) else Quantity(tree)
         return None if (value, dimension) == (0, NUMBER) else dimension
     name, parts = tree[0], [dimension_of(part, known) for part in tree[1:]]
+    if name == "where":
+        del parts[0]
+    if name == "step" and (tie := parts.pop() or NUMBER) != NUMBER:
+        raise UnitError(f"has {described(tie)} as the value of heaviside at 0")
     first, given = parts[0], [part for part in parts if part is not None]
     if name in ("multiply", "divide"):
         return None if len(given) < 2 else given[0].times(given[1], -1 if name == "divide" else 1)
-    if name in ("add", "subtract", "minimum", "maximum", "arctan2"):
+    if name in _OF_LIKE_PARTS:
         if len(set(given)) > 1:
-            verb = "adds" if name in ("add", "subtract") else "compares"
-            raise UnitError(f"{verb} {described(given[0])} and {described(given[1])}")
-        return NUMBER if name == "arctan2" else next(iter(given), None)
+            first_kind, second_kind = map(described, given)
+            raise UnitError(f"{_OF_LIKE_PARTS[name]} {first_kind} and {second_kind}")
+        return NUMBER if name in ("arctan2", "step") else next(iter(given), None)
     if name in ("negative", "positive", "absolute"):
         return first
     if name == "sqrt":

@@ -83,7 +83,7 @@ class Functions:
             x = self._times_plus(count, -part, x)
         return x, emit.bitcast(rounded, self._integers)
 
-    def _where(self, x: ir.Value, test: str, limit: ir.Value, *choices: ir.Value) -> ir.Value:
+    def _select(self, x: ir.Value, test: str, limit: ir.Value, *choices: ir.Value) -> ir.Value:
         return self._emit.select(self._emit.fcmp_ordered(test, x, limit), *choices)
 
     def _estimate(self, name: str, x: ir.Value) -> ir.Value:
@@ -105,7 +105,7 @@ class Functions:
         if not self._can_estimate:
             return self._intrinsic("sqrt", x)
         emit, most, guess = self._emit, self.constant(1e150), self._estimate("rsqrt", x)
-        guess = self._where(guess, ">", most, most, guess)  # for x = 0
+        guess = self._select(guess, ">", most, most, guess)  # for x = 0
         root, half = emit.fmul(x, guess), emit.fmul(guess, self.constant(0.5))
         for _ in range(2):
             miss = self._intrinsic("fmuladd", emit.fneg(root), half, self.constant(0.5))
@@ -115,7 +115,7 @@ class Functions:
     def _exp(self, x: ir.Value) -> ir.Value:
         emit, low, high = self._emit, self.constant(-600.0), self.constant(700.0)
         # Below that, products would soon be subnormal, and slow.
-        within = self._where(x, "<", low, low, self._where(x, ">", high, high, x))
+        within = self._select(x, "<", low, low, self._select(x, ">", high, high, x))
         rest, count = self._reduced(within, _LN2)
         exponent = emit.shl(emit.add(count, self._integers(1023)), self._integers(52))
         return emit.fmul(self._polynomial(_EXP, rest), emit.bitcast(exponent, x.type))
@@ -155,8 +155,15 @@ class Functions:
 
     def _sign(self, x: ir.Value) -> ir.Value:
         zero = self.constant(0.0)
-        not_above = self._where(x, "<", zero, self.constant(-1.0), x)
-        return self._where(x, ">", zero, self.constant(1.0), not_above)
+        not_above = self._select(x, "<", zero, self.constant(-1.0), x)
+        return self._select(x, ">", zero, self.constant(1.0), not_above)
+
+    def _step(self, x: ir.Value, threshold: ir.Value, tie: ir.Value) -> ir.Value:
+        not_above = self._select(x, "==", threshold, tie, self.constant(0.0))
+        return self._select(x, ">", threshold, self.constant(1.0), not_above)
+
+    def _where(self, condition: ir.Value, taken: ir.Value, otherwise: ir.Value) -> ir.Value:
+        return self._select(condition, "==", self.constant(0.0), otherwise, taken)
 
     def _negative(self, x: ir.Value) -> ir.Value:
         return self._emit.fneg(x)
