@@ -48,3 +48,9 @@ def contents(dataset):
         name: [*v.dims, str(v.dtype), hashlib.sha256(v.to_numpy().tobytes()).hexdigest()[:16]]
         for name, v in dataset.variables.items()
     }
+
+
+def lineage_of(study):
+    """One checksum for the lineage ids of all its runs."""
+    ids = (x.experiment.identity(x.seed, x.realization).lineage_id for x in study.runs())
+    return hashlib.sha256("".join(sorted(ids)).encode()).hexdigest()[:16]

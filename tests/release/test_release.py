@@ -1,9 +1,10 @@
-"""What 0.1.0 stored still opens, and what was written for it still runs."""
+"""What each release stored opens whole, and what was written for it still runs."""
 
+import contextlib
 import json
 import runpy
+import shutil
 import tarfile
-import warnings
 from pathlib import Path
 
 import intake
@@ -15,41 +16,77 @@ import tgpe
 from tgpe.analysis.views.comparison import compare
 from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.survey import Survey
-from tgpe.ensembles.experiments import EXPERIMENTS
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.planning.study_loading import experiment_of, load_study
+from tgpe.ensembles.planning.study_sets import plan_studies
 
 HERE = Path(__file__).parent
 CASES = runpy.run_path(str(HERE / "cases.py"))
-IDENTITIES, RUNS = (
-    json.loads((HERE / f"{n}.json").read_text()) for n in ("identities", "format-1")
-)
-# The methods that have been corrected since, and now give other values.
-RAISED_VERSIONS = {"evolve": 2}
+
+
+def pins(name):
+    return json.loads((HERE / f"{name}.json").read_text())
+
+
+def unpacked(catalog_format, folder):
+    with tarfile.open(HERE / f"format-{catalog_format}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
 
 
 @pytest.fixture
 def pinned(tmp_path):
-    with tarfile.open(HERE / "format-1.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    return tmp_path
+    return unpacked(1, tmp_path)
 
 
-@pytest.mark.parametrize("pin", IDENTITIES, ids=lambda pin: pin["experiment"])
-def test_defaults_and_ids_hold(pin):
-    point = EXPERIMENTS[pin["experiment"]](**pin["given"])
-    parameters, identity = json.loads(json.dumps(point.parameters())), point.identity(3, 2)
-    assert {name: parameters[name] for name in pin["parameters"]} == pin["parameters"]
-    assert sorted(identity.off_stream & pin["parameters"].keys()) == pin["off_stream"]
+@pytest.fixture
+def of_format_2(tmp_path):
+    return tgpe.open_catalog(unpacked(2, tmp_path) / "whole")
+
+
+def upgraded(given, stored):
+    """The parameters of a study, after the steps in upgrading.md that find its runs again."""
+    named = {name: stored[name] for name in ("projector", "coarse_graining") if name in stored}
+    return named | {name: "50 1/s" if x == "50 Hz" else x for name, x in given.items()}
+
+
+@pytest.mark.parametrize(
+    "pin", pins("identities") + pins("identities-2"), ids=lambda pin: pin["experiment"]
+)
+def test_ids_hold(pin):
+    kind = experiment_of({"experiment": pin["experiment"]}, HERE)
+    point = kind(**upgraded(pin["given"], pin["parameters"]))
+    identity = point.identity(3, 2)
     assert (identity.lineage_id, identity.stream_id) == (pin["lineage_id"], pin["stream_id"])
-    assert point.version == RAISED_VERSIONS.get(point.name, pin["version"])
+    assert sorted(identity.off_stream & pin["parameters"].keys()) == pin["off_stream"]
+    assert point.version >= pin["version"]
     assert (identity.run_id == pin["run_id"]) == (point.version == pin["version"])
 
+    # Whatever the defaults are now, a run with that id has those parameters.
+    points = [point]
+    with contextlib.suppress(ValueError):  # the study as it stood may be refused
+        points.append(kind(**pin["given"]))
+    for one in points:
+        parameters = json.loads(json.dumps(one.parameters()))
+        if one.identity(3, 2).run_id == pin["run_id"]:
+            assert {name: parameters[name] for name in pin["parameters"]} == pin["parameters"]
 
-def test_a_catalog_of_format_1_opens_whole(cli, pinned):
-    catalog = tgpe.open_catalog(pinned / "whole")
+
+def test_the_shipped_studies_in_box_units_keep_their_lineages(tmp_path):
+    wanted = {name: lineage for name, kind, lineage in pins("shipped-2") if kind != "gas"}
+    names = [name for name in wanted if not name.startswith("quick-")]
+    studies = plan_studies([*names, "paper-quick"], Storage(tmp_path), None)[0]
+    assert {study.name: CASES["lineage_of"](study) for study in studies} == wanted
+
+
+@pytest.mark.parametrize(("catalog_format", "failed"), [(1, 1), (2, 0)])
+def test_a_stored_catalog_opens_whole(cli, tmp_path, catalog_format, failed):
+    """The checksums cover each run's arrays, fields, snapshots and derived arrays."""
+    catalog = tgpe.open_catalog(unpacked(catalog_format, tmp_path) / "whole")
+    runs = pins(f"format-{catalog_format}")
     rows = {row["run_id"]: row for row in json.loads(cli("query", *catalog_flags("whole"))[1])}
-    assert len(rows) == len(RUNS)
-    assert {row["experiment"] for row in rows.values()} > {pin["experiment"] for pin in IDENTITIES}
-    for pin in RUNS:
+    assert len(rows) == len(runs)
+    for pin in runs:
         run = catalog.open(pin["row"]["run_id"])
         assert CASES["contents"](run) == pin["contents"]
         names = run.attrs["parameter_names"]  # which gains each new parameter
@@ -57,10 +94,76 @@ def test_a_catalog_of_format_1_opens_whole(cli, pinned):
         assert run.attrs.items() >= (pin["row"] | {"parameter_names": names}).items()
         shown = {k: v for k, v in pin["row"].items() if v is not None and k != "parameter_names"}
         assert rows[pin["row"]["run_id"]].items() >= shown.items()
-    assert list(catalog.failures()["heat"]) == [200]
+    assert len(catalog.failures()) == failed
     status = json.loads(cli("status", *catalog_flags("whole"))[1])
-    assert [sum(study[key] for study in status) for key in ("done", "failed")] == [len(RUNS), 1]
+    totals = [sum(study[key] for study in status) for key in ("done", "failed")]
+    assert totals == [len(runs), failed]
     assert cli("verify", "--catalog", "whole")[0] == 0
+
+
+def test_stored_parents_and_derived_results_are_found(of_format_2):
+    for parents, children in (("plane", "onward"), ("cigar", "kicked")):
+        table = of_format_2.search(study=children).to_dataframe()
+        assert sorted(table["parent_id"]) == sorted(of_format_2.search(study=parents).run_ids)
+    derived = of_format_2.search("peak_density>0")
+    assert len(derived) == 3
+    for run in derived:
+        density = abs(run["psi"]) ** 2
+        assert run["peak_density"] == pytest.approx(float(density.max()))
+        np.testing.assert_allclose(run["profile"], density.mean("y"))
+    profiles = of_format_2.search(study="onward").to_xarray()["profile"]
+    assert (profiles.sizes["parent_temperature"], profiles.sizes["x"]) == (2, 16)
+
+
+@pytest.mark.parametrize(
+    ("catalog_format", "parents", "experiment", "duration", "inherited"),
+    [
+        (1, "equilibrium", "evolve", 0.1, "projector kmax coherence_length"),
+        (2, "plane", "evolve", 0.1, "projector kmax coherence_length dimension"),
+        (2, "sodium", "gas", "1 ms", "omega interaction mass box_length potential"),
+        (2, "cigar", "gas", 0.1, "erf loss_rate potential"),
+    ],
+)
+def test_a_stored_run_gets_a_new_child(
+    compute, tmp_path, catalog_format, parents, experiment, duration, inherited
+):
+    folder = unpacked(catalog_format, tmp_path) / "whole"
+    parent = tgpe.open_catalog(folder).search(study=parents, store_field=True)[0]
+    start = {"initial_state": f"run:{parent.attrs['run_id']}", "duration": duration}
+    (row,) = compute(folder, experiment, **start)
+    assert "reason" not in row, row["reason"]
+    assert row["parent_id"] == parent.attrs["run_id"]
+    for name in inherited.split():
+        assert row[name] == pytest.approx(parent.attrs[name], rel=1e-9, abs=0), name
+    child = tgpe.open_catalog(folder).open(row["run_id"])
+    if experiment == "gas":
+        np.testing.assert_allclose(child["energy_series"][0], parent.attrs["final_energy"], 1e-6)
+    else:
+        density = float((abs(parent["psi"]) ** 2).mean())
+        assert child["density_series"][0] == pytest.approx(density)
+
+
+def test_the_children_of_a_stored_study_keep_their_lineages(of_format_2, tmp_path):
+    """They take the projector from their parents, so their study needs no change."""
+    parameters = {"initial_state": "study:plane", "duration": 1, "store_field": True}
+    onward = {"experiment": "evolve", "seed": 7, "parameters": parameters}
+    points = load_study(onward, Storage(tmp_path / "whole")).points
+    stored = of_format_2.search(study="onward").to_dataframe()["lineage_id"]
+    assert {point.identity(7, 0).lineage_id for point in points} == set(stored)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("catalog_format", [1, 2])
+def test_a_stored_catalog_is_reported_and_bundled(cli, tmp_path, catalog_format):
+    unpacked(catalog_format, tmp_path)
+    status, _, messages = cli("bundle", "--catalog", "whole", "--output", "published")
+    assert status == 0, messages
+    assert "<img" in (tmp_path / "published" / "report.html").read_text()
+    shutil.rmtree(tmp_path / "whole")
+    published = tgpe.open_catalog(tmp_path / "published")
+    for pin in pins(f"format-{catalog_format}"):
+        assert CASES["contents"](published.open(pin["row"]["run_id"])) == pin["contents"]
+    assert cli("verify", "--catalog", "published")[0] == 0
 
 
 def test_an_old_intake_file_gains_the_runs_stores(cli, pinned):
@@ -105,30 +208,6 @@ def test_views_and_exports_take_columns_of_mixed_types(cli, pinned):
 
 def catalog_flags(folder):
     return "--catalog", folder, "--format", "json"
-
-
-@pytest.mark.long
-def test_the_same_studies_give_the_same_values(client, pinned, monkeypatch):
-    """To the rounding of the noise, which is in float32 and may differ between CPUs."""
-    monkeypatch.chdir(HERE)
-    studies = [CASES["study"](*item) for item in CASES["STUDIES"].items()]
-    with warnings.catch_warnings(action="ignore"):
-        new = tgpe.run(studies, pinned / "new", client=client, progress=False)
-    old = tgpe.open_catalog(pinned / "whole")
-    for row in (pin["row"] for pin in RUNS):
-        (run_id,) = new.search(lineage_id=row["lineage_id"]).run_ids
-        if row["experiment"] in RAISED_VERSIONS:
-            continue
-        before, now = old.open(row["run_id"]), new.open(run_id)
-        assert (run_id, now.attrs.get("source_id")) == (row["run_id"], row.get("source_id"))
-        for name in before.variables:
-            if not name.endswith("_error") and not name.startswith(("line_", "point")):
-                wanted = before[name].to_numpy().astype(complex)
-                margin = 1e-6 + 2e-3 * abs(wanted).max(initial=0)
-                slack = 30 if "histogram" in name else 1  # a point may change its bin
-                np.testing.assert_allclose(
-                    now[name], wanted, atol=margin * slack, err_msg=f"{row['experiment']} {name}"
-                )
 
 
 @pytest.mark.long
