@@ -13,8 +13,6 @@ from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.base import Experiment
 
-_ONCE_FREE = ("escape_rate", "gas")  # under 0.1.0 a user's experiment could have these names
-
 
 def user_experiment(source: str | type, folder: Path) -> type[Experiment]:
     """`source` is "file.py:Class", relative to `folder`, or "package.module:Class"."""
@@ -26,14 +24,14 @@ def user_experiment(source: str | type, folder: Path) -> type[Experiment]:
     name = getattr(kind, "name", None)
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9_]*", name):
         raise StudyError(f'{kind.__name__} needs a name in lower case, such as name = "quench".')
-    if EXPERIMENTS.get(name, kind) is not kind and name not in _ONCE_FREE:
+    if EXPERIMENTS.get(name, kind) is not kind:
         raise StudyError(f"{kind.__name__} needs a name of its own: {name} is one of tgpe's.")
     if type(kind.version) is not int:
         raise StudyError(f"{kind.__name__}'s version must be a whole number, such as version = 2.")
-    for taken in sorted(RESERVED & kind.model_fields.keys()):
+    if taken := RESERVED & kind.model_fields.keys():
         raise StudyError(
-            f"The parameter {taken} of {kind.__name__} has the name of a column that every run "
-            "needs: rename it."
+            f"The parameter {min(taken)} of {kind.__name__} has the name of a column that every "
+            "run needs: rename it."
         )
     return _portable(kind)
 
