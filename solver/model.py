@@ -67,7 +67,7 @@ class Model:
     Counterflow and momentum are along the last axis.
 
     With ψ = Σ A_k exp(ik·x) and P the projector on those modes, the nonlinear term is
-    P[P[|ψ|²]ψ] for `projector="double"` and P[|ψ|²ψ] for `"single"`. `kernel` is `"vector"`,
+    P[|ψ|²ψ] for `projector="single"` and P[P[|ψ|²]ψ] for `"double"`. `kernel` is `"vector"`,
     `"fftw"`, or `"auto"` for the vector kernel wherever it serves. One evaluation uses up to
     `threads` cores, and gives the same bits for any number. That attribute may change at any time;
     treat the others as read-only. Threads may share a model.
@@ -90,7 +90,7 @@ class Model:
         coherence_length: float | None = None,
         sound_speed: float = 2.0,
         kmax: float | None = None,
-        projector: str = "double",
+        projector: str = "single",
         precision: str = "float64",
         kernel: str = "auto",
         symmetric: bool = False,
@@ -147,9 +147,9 @@ class Model:
         return own | self.box.settings
 
     def _take_box(self, box: Box) -> None:
-        """Past any property that a subclass has of such a name."""
-        vars(self).update(box.settings, box=box, shape=box.shape)
-        vars(self).update(lengths=box.lengths, volume=box.volume)
+        self.box, self.shape, self.lengths, self.volume = box, box.shape, box.lengths, box.volume
+        for name, value in box.settings.items():
+            setattr(self, name, value)
 
     def _checked_kmax(self, kmax: float | None) -> float:
         limit = largest_kmax(self.resolution, self.projector)
@@ -232,9 +232,10 @@ class Model:
 
     def compiled_nonlinear(self) -> tuple[int, int] | None:
         """For a compiled loop in this thread: the addresses of the term and of its work table."""
-        kernel, term = self._kernel(), getattr(self.nonlinear, "__func__", None)
-        is_plain = term is Model.nonlinear and self.useful_threads == 1
-        return kernel.entry if is_plain and isinstance(kernel, VectorKernel) else None
+        kernel = self._kernel()
+        if self.useful_threads == 1 and isinstance(kernel, VectorKernel):
+            return kernel.entry
+        return None
 
     def nonlinear(self, amplitudes: NDArray, out: NDArray | None = None) -> NDArray:
         """The nonlinear term of a state's amplitudes, on the same modes."""
@@ -254,8 +255,7 @@ class Model:
         return {k: v for k, v in vars(self).items() if k not in ("modes", "_per_thread")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._take_box(state.get("box") or Box.checked(state["resolution"]))  # as 0.1.0 pickled it
-        modes = _shared_modes(state["kmax"], self.box.periods, state["symmetric"])
+        modes = _shared_modes(state["kmax"], state["box"].periods, state["symmetric"])
         vars(self).update(state, modes=modes, _per_thread=threading.local())
 
     def __repr__(self) -> str:

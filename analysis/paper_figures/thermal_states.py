@@ -59,7 +59,7 @@ def _table(survey: Survey, studies: Sequence[str]) -> Figure | None:
     states, dynamics = _states(survey, studies)
     table, used = [], []
     for state in states:
-        model, theirs = _model(state), Model(32)
+        model, theirs = _model(state), Model(32, projector="double")
         is_theirs = model.settings == theirs.settings
         printed = PAPER_TABLE_ENERGIES.get(state["temperature"]) if is_theirs else None
         twin, at_printed = _twin(dynamics, state["energy"]), _twin(dynamics, printed)

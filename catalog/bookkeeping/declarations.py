@@ -19,7 +19,10 @@ SHIPPED_FILE = resources.files(__package__) / "shipped_experiments.json"
 
 
 class Declaration(NamedTuple):
-    """`physical` are the parameters that are not off the stream. Derived defaults are left out."""
+    """`physical` are the parameters that are not off the stream.
+
+    `defaults` are those of each parameter's first release, without the derived ones.
+    """
 
     experiment: str
     version: int

@@ -1,5 +1,6 @@
 """The base of every experiment: one declaration of parameters, and one procedure."""
 
+import inspect
 from abc import abstractmethod
 from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
     from tgpe.ensembles.running.loop import Run
 
-# Marks a parameter that the noise does not depend on: a length, an accuracy, what is recorded.
+# Marks a parameter that plays no part in the noise's seed: a length, an accuracy, what is recorded.
 OFF_STREAM = "off stream"
 # Marks a parameter that names a field. The run gets it from `Run.input_field`.
 INPUT_FIELD = "input field"
@@ -25,9 +26,10 @@ OPTIONAL = "optional"
 class Experiment(BaseModel):
     """Validation, help, the reference docs and each run's id all come from the fields.
 
-    A parameter at its default is left out of the id, so a released default never changes.
-    A default of None stands for a value in `derived_defaults`. Raise `version` whenever the
-    same parameters would give another result.
+    A parameter at its default is left out of the id. So a class that changes a default keeps the
+    first one in its `released_defaults`, by which ids and older rows still go. A default of None
+    stands for a value in `derived_defaults`. Raise `version` whenever the same parameters would
+    give another result.
     """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
@@ -39,17 +41,18 @@ class Experiment(BaseModel):
     version: ClassVar[int] = 1
     may_stop_early: ClassVar[bool] = False
     results: ClassVar[dict[str, str]] = {}  # what each variable of the dataset means
+    released_defaults: ClassVar[dict[str, Any]] = {"projector": "double"}
 
     resolution: int = Field(description="Grid points N along each axis: even, 8 to 1024.")
     projector: Literal["double", "single"] = Field(
-        "double", description="Nonlinear term: the paper's, or the standard projected GPE."
+        "single", description="Nonlinear term: the paper's, or the standard projected GPE."
     )
     kmax: float | None = Field(
         None,
-        description="The cutoff. Default and limit: N/3 (single projector: N/4).",
+        description="The cutoff. Default and limit: N/4 (double projector: N/3).",
     )
     coherence_length: float | None = Field(
-        None, gt=0, description="Healing length ξ. Default: 3.2√2/N (single: 4/3 of that)."
+        None, gt=0, description="Healing length ξ. Default: 1.51/kmax, at the default kmax."
     )
     sound_speed: float = Field(2.0, gt=0, description="The speed of sound c at density 1.")
     time_step: Annotated[float | None, OFF_STREAM] = Field(
@@ -118,10 +121,15 @@ class Experiment(BaseModel):
         return {name: derived.get(name) if values[name] is None else values[name] for name in order}
 
     def identity(self, seed: int, realization: int) -> Identity:
-        fields = type(self).model_fields
-        given = {name: value for name, value in vars(self).items() if value != fields[name].default}
+        defaults = self.defaults_for_ids()
+        given = {name: value for name, value in vars(self).items() if value != defaults[name]}
         parameters, off_stream = {"time_step": "auto"} | given, self.marked(OFF_STREAM)
         return Identity(self.name, self.version, parameters, off_stream, seed, realization)
+
+    @classmethod
+    def defaults_for_ids(cls) -> dict[str, Any]:
+        """Each parameter's default as it was first released. An id leaves out these values."""
+        return _defaults_for_ids(cls)
 
     @classmethod
     def marked(cls, marker: str) -> frozenset[str]:
@@ -131,3 +139,19 @@ class Experiment(BaseModel):
 @lru_cache(maxsize=64)  # planning asks once for each point
 def _marked(kind: type[Experiment], marker: str) -> frozenset[str]:
     return frozenset(name for name, f in kind.model_fields.items() if marker in f.metadata)
+
+
+@lru_cache(maxsize=64)
+def _defaults_for_ids(kind: type[BaseModel]) -> dict[str, Any]:
+    """A released default is inherited with its field, so a field declared anew has its own."""
+    inherited: dict[str, Any] = {}
+    for base in reversed(kind.__bases__):
+        if issubclass(base, BaseModel):
+            inherited |= _defaults_for_ids(base)
+    annotated, released = inspect.get_annotations(kind), vars(kind).get("released_defaults", {})
+    defaults = {}
+    for name, field in kind.model_fields.items():
+        is_declared_anew = name in annotated or hasattr(kind, name)  # the latter by a plain mixin
+        default = field.default if is_declared_anew else inherited.get(name, field.default)
+        defaults[name] = released.get(name, default)
+    return defaults

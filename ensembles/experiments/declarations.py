@@ -14,11 +14,11 @@ from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
 
 def declaration_of(kind: type[Experiment]) -> Declaration:
     off_stream, defaults = kind.marked(OFF_STREAM), {}
-    for name, field in kind.model_fields.items():
+    for name, default in kind.defaults_for_ids().items():
         with contextlib.suppress(UnstorableError):  # such as that of a required parameter
-            require_storable(name, field.default)
-            if field.default is not None:
-                defaults[name] = json.loads(json.dumps(canonical(field.default)))
+            require_storable(name, default)
+            if default is not None:
+                defaults[name] = json.loads(json.dumps(canonical(default)))
     physical = [name for name in kind.model_fields if name not in off_stream]
     results = list(map(str, kind.results))
     return Declaration(kind.name, kind.version, physical, sorted(off_stream), defaults, results)
