@@ -16,6 +16,7 @@ import tgpe
 from tgpe.analysis.views.comparison import compare
 from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.survey import Survey
+from tgpe.catalog.identity import canonical
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.planning.study_loading import experiment_of, load_study
 from tgpe.ensembles.planning.study_sets import plan_studies
@@ -134,7 +135,7 @@ def test_a_stored_run_gets_a_new_child(
     assert "reason" not in row, row["reason"]
     assert row["parent_id"] == parent.attrs["run_id"]
     for name in inherited.split():
-        assert row[name] == pytest.approx(parent.attrs[name], rel=1e-9, abs=0), name
+        assert canonical(row[name]) == canonical(parent.attrs[name]), name
     child = tgpe.open_catalog(folder).open(row["run_id"])
     if experiment == "gas":
         np.testing.assert_allclose(child["energy_series"][0], parent.attrs["final_energy"], 1e-6)
