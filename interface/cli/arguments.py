@@ -170,7 +170,10 @@ def _dashboard(parser: _Parser) -> None:
         help="a proxy's host name, as the browser shows it",
     )
     parser.add_argument(
-        "--token", action="store_true", help="ask for a token: a new one, or $TGPE_DASHBOARD_TOKEN"
+        "--token",
+        action=argparse.BooleanOptionalAction,
+        default=True,
+        help="ask for a token, as by default: a new one, or $TGPE_DASHBOARD_TOKEN",
     )
 
 

@@ -20,7 +20,10 @@ def main(arguments: argparse.Namespace) -> int:
         arguments.parser.error(f"--port {port} must lie between 0 and 65535")
     prefix, origins = _prefix(arguments), _origins(arguments)
     chosen = os.environ.get("TGPE_DASHBOARD_TOKEN", "").strip()
-    token = chosen or (secrets.token_urlsafe(24) if arguments.token else "")
+    if chosen and not arguments.token:
+        arguments.parser.error("--no-token contradicts TGPE_DASHBOARD_TOKEN: drop one of them")
+    # Hexadecimal, since a terminal would leave a final - or _ out of the link.
+    token = chosen or (secrets.token_hex(24) if arguments.token else "")
     exists = is_catalog(storage := Storage(arguments.catalog))
     try:
         # Loading the plotting libraries takes seconds, so try the port first.
@@ -43,16 +46,15 @@ def main(arguments: argparse.Namespace) -> int:
         link = (
             f"http://{f'[{host}]' if ':' in host else host}:{sockets[0].getsockname()[1]}{prefix}/"
         )
-        print(link + f"?token={token}" * bool(token and not chosen), flush=True)
+        print(f"{link}?token={token}" if token and not chosen else link, flush=True)
         waiting = "There is no catalog at {} yet. Its runs will show as they land."
         tell(("Showing {}." if exists else waiting).format(storage.url) + " Ctrl-C stops it.")
-        is_local = host == address and (host.startswith("127.") or host in ("localhost", "::1"))
         if chosen:  # it must not stand in a log
             tell("Add ?token=… to that address, with the value of TGPE_DASHBOARD_TOKEN.")
-        elif not (token or is_local):
+        elif not token:
             tell(
-                "warning: There is no login: whoever reaches this port can read the catalog. "
-                "--token asks for one."
+                "warning: With --no-token, whoever reaches this port can read the catalog. That "
+                "includes the other users of this machine."
             )
 
     serve(sockets, Watch(storage), Access(prefix, [address, *origins], token), announce)

@@ -3,9 +3,12 @@
 import base64
 import json
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import urlopen
 
 import pytest
 
@@ -103,6 +106,22 @@ def test_keys_outlive_an_upgrade_and_differ_between_releases(helm):
     assert token == {"secretKeyRef": {"name": "tgpe-kept-token", "key": "token"}}
 
 
+def test_the_notes_give_an_address_that_opens_the_dashboard(helm, dashboard, monkeypatch, tmp_path):
+    token = "a+b&c=\n"
+    kubectl("create", "secret", "generic", "own", f"--from-literal=token={token}", "-n", "lab")
+    values = {"prefix": "/lab", "token": {"existingSecret": "own"}}
+    arguments = main(install(helm, "page", dashboard=values)["Deployment"]["dashboard"])["args"]
+    notes = helm("get", "notes", "page").stdout.splitlines()
+    link = kubectl(*shlex.split(next(line for line in notes if "get secret" in line))[1:]).strip()
+    monkeypatch.setenv("TGPE_DASHBOARD_TOKEN", token)
+    local = (f"--catalog={tmp_path}/results", "--address=127.0.0.1", "--port=0")
+    with dashboard(tmp_path, *arguments, *local) as url:
+        assert link.startswith("http://localhost:5006/lab/?token=")
+        assert urlopen(link.replace("http://localhost:5006/lab/", url)).status == 200
+        with pytest.raises(HTTPError, match="403"):
+            urlopen(url)
+
+
 def test_the_schedulers_settings_admit_the_job_and_no_client_without_keys(helm, tmp_path):
     made = install(helm, "keys")
     for name, content in made["Secret"]["tls"]["data"].items():
@@ -163,6 +182,7 @@ def test_each_guard_is_turned_off_by_name_and_with_a_warning(helm):
     assert "--cluster=tcp://tgpe-open-scheduler:8786" in main(job)["args"]
     assert not pod(job)["automountServiceAccountToken"]
     assert not any("TLS" in name or "PODS" in name for name in variables(job))
+    assert "--no-token" in main(made["Deployment"]["dashboard"])["args"]
     notes = helm("get", "notes", "open").stdout
     assert "turns TLS off" in notes and "sees the results" in notes
 

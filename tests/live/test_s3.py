@@ -147,7 +147,7 @@ def test_the_dashboard_follows_a_bucket_with_a_key_that_only_reads(
     energies = add([0.5, 1])
     with monkeypatch.context() as environment:
         environment.setenv("AWS_ACCESS_KEY_ID", "reader")
-        with dashboard("s3://lab/watched") as url, visit(f"{url}?page=explorer&y=energy") as page:
+        with dashboard("s3://lab/watched") as url, visit(f"{url}&page=explorer&y=energy") as page:
             environment.undo()
             assert plotted(page, "Scatter") == [energies]
             energies += add(2)

@@ -1,4 +1,4 @@
-"""Who may see the catalog: pages from a known host, and holders of the token if there is one."""
+"""Who may see the catalog: holders of the token, through pages from a known host."""
 
 import hashlib
 import hmac
@@ -30,7 +30,9 @@ class Access:
             return
         cookie = handler.get_cookie(self._cookie) or ""
         if hmac.compare_digest(handler.get_query_argument("token", "").encode(), self._token):
-            path = self.prefix or "/"
+            # With no path the browser takes that of its address. So behind a hub's proxy, the
+            # cookie does not go to the servers of other users.
+            path = self.prefix
             handler.set_cookie(self._cookie, self._proof, path=path, httponly=True, samesite="Lax")
         elif not hmac.compare_digest(cookie.encode(), self._proof.encode()):
             reason = "This dashboard needs its token. Open the whole address that it printed."

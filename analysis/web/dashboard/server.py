@@ -17,6 +17,7 @@ from typing import Any
 
 from bokeh.settings import settings
 from tornado.httpserver import HTTPServer
+from tornado.log import app_log
 from tornado.netutil import bind_sockets
 from tornado.web import Application, HTTPError, RequestHandler, StaticFileHandler
 
@@ -41,7 +42,14 @@ _ANSWERS: dict[str, Callable[[Watch, Address], Any]] = {
 _working = threading.Semaphore(4)
 
 
-class _Guarded(RequestHandler):
+class _Discreet(RequestHandler):
+    def log_exception(self, kind: Any, error: Any, traceback: Any) -> None:
+        """Tornado would log the whole address, and with it the token."""
+        if not isinstance(error, HTTPError):
+            app_log.error("Cannot answer %s", self.request.path, exc_info=(kind, error, traceback))
+
+
+class _Guarded(_Discreet):
     def prepare(self) -> None:
         self.set_header("Cache-Control", "no-store")
         self.settings["access"].check(self)
@@ -79,7 +87,7 @@ class _Answer(_Guarded):
         self.finish(answer)
 
 
-class _Scripts(StaticFileHandler):
+class _Scripts(_Discreet, StaticFileHandler):
     def set_extra_headers(self, path: str) -> None:
         self.set_header("Cache-Control", "no-cache")  # another release may take over the address
 

@@ -27,6 +27,9 @@ spec:
             - --address=0.0.0.0
             - --port=5006
             - {{ include "tgpe.text" (print "--prefix=" $prefix) }}
+            {{- if not (include "tgpe.tokenSecret" .) }}
+            - --no-token
+            {{- end }}
             {{- range .Values.dashboard.allowOrigins }}
             - {{ include "tgpe.text" (print "--allow-origin=" .) }}
             {{- end }}

@@ -1,6 +1,8 @@
 """Who may see the dashboard, asked of a real server without a browser."""
 
 import asyncio
+import subprocess
+import sys
 from http.cookies import SimpleCookie
 
 import pytest
@@ -15,7 +17,7 @@ def link(dashboard, tmp_path_factory):
     """The dashboard's address, and its token."""
     create_catalog(Storage(folder := tmp_path_factory.mktemp("token") / "results"))
     hosts = "--allow-origin=https://hub.*:443/x", "--allow-origin=b:8"
-    with dashboard(folder, "--token", "--prefix=/lab", *hosts) as link:
+    with dashboard(folder, "--prefix=/lab", *hosts) as link:
         yield link.split("?token=")
 
 
@@ -67,3 +69,25 @@ def test_the_prefix_alone_leads_to_the_page(link):
 
 def test_a_probe_of_liveness_needs_no_token(link):
     assert get(f"{link[0]}liveness").code == 200
+
+
+@pytest.mark.long
+def test_the_token_is_printed_once_and_never_logged(tmp_path):
+    command = [sys.executable, "-m", "tgpe", "dashboard", "--port=0"]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, cwd=tmp_path, **pipes) as server:
+        try:
+            url, token = server.stdout.readline().strip().split("?token=")
+            (cookie,) = SimpleCookie(get(f"{url}?token={token}").headers["Set-Cookie"]).values()
+            assert cookie["path"] == ""  # so the browser keeps it to the proxy's path
+            assert get(f"{url}view?token={token}", "", "", "http://other.example").code == 403
+            assert get(f"{url}static/../server.py?token={token}").code == 403
+        finally:
+            server.terminate()
+        assert token not in "".join(server.communicate())
+
+
+def test_no_token_cannot_overrule_a_chosen_one(cli, monkeypatch):
+    monkeypatch.setenv("TGPE_DASHBOARD_TOKEN", "mine")
+    status, _, message = cli("dashboard", "--no-token", "--port=0")
+    assert (status, "contradicts TGPE_DASHBOARD_TOKEN" in message) == (2, True)

@@ -37,20 +37,20 @@ PIXEL = f"""([x, y]) => {{
 @pytest.fixture(scope="module")
 def url(catalog, dashboard, fingerprint):
     before = fingerprint(catalog)
-    with dashboard(catalog, f"--prefix={PREFIX}/") as url:
+    with dashboard(catalog, f"--prefix={PREFIX}/", "--no-token") as url:
         yield url
     assert fingerprint(catalog) == before, "the dashboard wrote to its catalog"
 
 
 @pytest.fixture(scope="module")
 def own_url(decays, dashboard):
-    with dashboard(decays) as url:
+    with dashboard(decays, "--no-token") as url:
         yield url
 
 
 @pytest.fixture(scope="module")
 def clouds_url(clouds, dashboard):
-    with dashboard(clouds) as url:
+    with dashboard(clouds, "--no-token") as url:
         yield url
 
 
@@ -209,7 +209,7 @@ def test_a_users_text_stays_text_in_a_plot(
     dashboard, visit, plotted, add_decays, hostile_name, tmp_path
 ):
     add_decays(tmp_path, [0.2, 0.3], push=1, remark=[hostile_name, "plain"])
-    with dashboard(tmp_path) as url, visit(f"{url}?page=explorer&x=radius&y=length") as page:
+    with dashboard(tmp_path) as url, visit(f"{url}&page=explorer&x=radius&y=length") as page:
         expect(page.locator(".legend")).to_contain_text(hostile_name)
         height = plotted(page, "Scatter")[0][0]
         page.mouse.move(*page.evaluate(PIXEL, [0.2, height]))
@@ -365,10 +365,13 @@ def test_it_starts_before_the_catalog_and_new_runs_reset_nothing(
         expect(page.get_by_label("Fit a formula in x")).to_be_focused()
 
 
-def test_it_says_when_it_has_lost_its_server_and_carries_on(decays, dashboard, browser):
+def test_it_says_when_it_has_lost_its_server_and_carries_on(
+    decays, dashboard, browser, monkeypatch
+):
+    monkeypatch.setenv("TGPE_DASHBOARD_TOKEN", "mine")  # or the next server would have another
     with browser.new_page() as page:
         with dashboard(decays) as url:
-            page.goto(url)
+            page.goto(f"{url}?token=mine")
             expect(page.get_by_text("follows the catalog")).to_be_visible()
         expect(page.get_by_role("alert")).to_contain_text("The server does not answer")
         expect(page.get_by_text("follows the catalog")).to_be_hidden()
@@ -383,7 +386,7 @@ def test_it_serves_on_ipv6(decays, dashboard, visit):
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()
     except OSError:
         pytest.skip("this machine has no IPv6 loopback")
-    with dashboard(decays, "--address=::1") as url, visit(f"{url}?page=explorer") as page:
+    with dashboard(decays, "--address=::1") as url, visit(f"{url}&page=explorer") as page:
         assert url.startswith("http://[::1]:")
         expect(page.get_by_text("24 of 24 runs")).to_be_visible()
 
@@ -405,9 +408,13 @@ def jupyter(tmp_path_factory, wait_until):
 
 def test_it_works_behind_jupyter_server_proxy(jupyter, clouds, dashboard, visit, plotted):
     """The proxy takes its own part off the path, so the dashboard needs no prefix."""
-    with dashboard(clouds) as url:
-        proxied = f"{jupyter}proxy/{url.split(':')[2]}"
-        with visit(f"{proxied}?token=secret") as page:
+    with dashboard(clouds) as link:
+        proxied, token = f"{jupyter}proxy/{link.split(':')[2]}".split("?token=")
+        with visit(f"{jupyter}api/status?token=secret") as page:  # this logs in to Jupyter
+            assert page.request.get(proxied).status == 403
+            page.goto(f"{proxied}?token={token}")
+            (cookie,) = [x for x in page.context.cookies() if x["name"].startswith("tgpe")]
+            assert proxied.endswith(f"{cookie['path']}/") and "proxy" in cookie["path"]
             follow(page, "2D")
             assert len(downloaded(page)) == 1
             page.locator("tr.run").click()
@@ -415,10 +422,7 @@ def test_it_works_behind_jupyter_server_proxy(jupyter, clouds, dashboard, visit,
             expect(page.locator("output")).to_have_text("t = 0.08")
             page.reload()
             assert len(plotted(page, "Image")) == 2
-            assert (page.url.startswith(f"{proxied}?page=run"), "secret" in page.url) == (
-                True,
-                False,
-            )
+            assert page.url.startswith(f"{proxied}?page=run") and token not in page.url
 
 
 def test_a_port_in_use_and_odd_flags_are_refused(cli, catalog):
@@ -434,7 +438,7 @@ def test_a_port_in_use_and_odd_flags_are_refused(cli, catalog):
 
 
 def test_a_holder_of_the_token_can_download(catalog, dashboard, visit):
-    with dashboard(catalog, "--token") as link, visit(link) as page:
+    with dashboard(catalog, f"--prefix={PREFIX}") as link, visit(link) as page:
         page.get_by_role("link", name="warm", exact=True).first.click()
         page.get_by_label("Study").select_option("(all)")
         expect(page.get_by_text("17 of 17 runs")).to_be_visible()
