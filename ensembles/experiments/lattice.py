@@ -22,6 +22,7 @@ class Lattice(WarmVortices):
     """
 
     name = "lattice"
+    version = 2
     results: ClassVar = {
         "parallel_velocity": "Mean velocity of the lines along z: α′w in the usual theory.",
         "perpendicular_velocity": "Mean of sign × velocity along y: −α_f·w in the usual theory.",

@@ -30,6 +30,7 @@ class Ring(WarmVortices):
     """
 
     name = "ring"
+    version = 2
     results: ClassVar = {
         "velocity": "Of the ring along z.",
         "mean_radius": "In ξ, from the area that the ring encloses.",

@@ -41,6 +41,7 @@ class SelfTruncation(Experiment):
     """
 
     name = "self_truncation"
+    version = 2
     results: ClassVar = {
         "initial_temperature": "The SGLE's T, on the modes below `initial_kmax`.",
         **cascade.CASCADE_RESULTS,

@@ -78,7 +78,8 @@ class TaylorGreen(Experiment):
         resolution = self.resolution + self.resolution % 4
         model = run.model.changed(resolution=resolution, symmetric=True, precision="float64")
         argle = AdvectedRelaxation(clebsch_state(model))
-        if not run.advance(argle, LONGEST_RELAXATION, until=lambda: argle.residual < _SETTLED):
+        longest = round(LONGEST_RELAXATION / argle.time_step) * argle.time_step
+        if not run.advance(argle, longest, until=lambda: argle.residual < _SETTLED):
             run.warn("The ARGLE had not settled, so the flow starts with some sound.")
         state = argle.state if self.symmetric else argle.state.unfolded()
         return State(run.model, state.amplitudes), argle.residual

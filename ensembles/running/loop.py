@@ -112,37 +112,35 @@ class Run:
         *trackers: Tracker,
         until: Callable[[], bool] | None = None,
         followers: Sequence[Resumable] = (),
-        exact: bool = False,
+        exact: bool = True,
         may_go_on: bool = False,
     ) -> bool:
         """Advance by `duration`. Returns whether `until`, asked after each step, stopped it.
 
-        `exact` makes a sampler land on that time. Trackers and `until` must remember nothing of
-        their own, except in `followers`. `may_go_on` keeps a checkpoint for a longer run.
+        Trackers and `until` must remember nothing of their own, except in `followers`. `may_go_on`
+        keeps a checkpoint for a longer run. `exact` has no effect: every stepper lands on its time.
         """
         if not duration <= (np.inf if until else MOST_EVALUATIONS * stepper.time_step):
             raise ParameterError(
                 f"A duration of {duration:g} is beyond the limit of {MOST_EVALUATIONS:g} steps of "
                 f"{stepper.time_step:g}. Shorten it."
             )
-        end = stepper.end_after(duration, exact=exact)
+        end = stepper.time_after(duration)
         before = self.evaluations - stepper.evaluations
         call = Call(stepper, trackers, followers, self.rng, self.warnings, may_go_on=may_go_on)
         if not self._journal.begin(call):
             try:
-                self._step_until(call, end, until, before, exact=exact)
+                self._step_until(call, end, until, before)
             except Exception:
                 self._journal.close()
                 raise
-            if caution := stepper.overshoot_caution(end):
-                self.warn(caution)
             self._journal.end(call)
         self.evaluations = before + stepper.evaluations
         self.time_step = stepper.integration_step
         return call.stopped
 
     def _step_until(
-        self, call: Call, end: float, until: Callable[[], bool] | None, before: int, *, exact: bool
+        self, call: Call, end: float, until: Callable[[], bool] | None, before: int
     ) -> None:
         stepper, trackers = call.stepper, call.trackers
         while True:
@@ -150,8 +148,8 @@ class Run:
                 self._journal.keep_as_last(call, self.seconds, before + stepper.evaluations)
             for tracker in trackers:
                 if stepper.time >= tracker.due_at:
-                    tracker.take_record(stepper.time, stepper.step_on_the_way(end, exact=exact))
-            if call.stopped or not _step(call, end, until, exact=exact):
+                    tracker.take_record(stepper.time, stepper.step_on_the_way(end))
+            if call.stopped or not _step(call, end, until):
                 return
             call.stopped = until is not None and bool(until())
             self._attend(call, before + stepper.evaluations)
@@ -171,13 +169,16 @@ class Run:
             raise Stopped
 
 
-def _step(call: Call, end: float, until: Callable[[], bool] | None, *, exact: bool) -> bool:
+def _step(call: Call, end: float, until: Callable[[], bool] | None) -> bool:
     """One step, or as many as nothing would look at."""
     stepper = call.stepper
+    stop = min([end, *(tracker.landing for tracker in call.trackers)])
     if until is not None and not isinstance(until, Watch):
-        return stepper.step_toward(end, exact=exact)
+        return stepper.step_toward(stop)
     pauses = [math.inf, *(tracker.due_at for tracker in call.trackers)]
-    pauses += [end - 1.5 * stepper.time_step] * call.may_go_on  # for the last whole step
-    pauses += [until.next_look(stepper)] if until and until.every else []
+    if call.may_go_on:
+        pauses.append(end - 1.5 * stepper.time_step)  # for the last whole step
+    if until and until.every:
+        pauses.append(until.next_look(stepper))
     minds = bool(until and not until.every)
-    return stepper.hurry_toward(end, exact=exact, pause_at=min(pauses), minds_condensate=minds)
+    return stepper.hurry_toward(stop, pause_at=min(pauses), minds_condensate=minds)

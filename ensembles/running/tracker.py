@@ -19,8 +19,8 @@ class Tracker(Resumable):
 
     `measure` returns a dict of numbers or arrays, which is copied, or None to skip a record. Steps
     are never cut to suit a tracker, so recording does not change the trajectory. An `even` tracker
-    rounds `every` to a whole number of steps, so that its records are evenly spaced. `keep` limits
-    the records to the latest so many.
+    rounds `every` to a whole number of steps, so that its records are evenly spaced. Only if the
+    steps shift later on is one cut for it. `keep` limits the records to the latest so many.
     """
 
     changing: ClassVar[tuple[str, ...]] = ("_every", "_start", "due_at", "taken_count")
@@ -56,6 +56,12 @@ class Tracker(Resumable):
     def forgets(self) -> bool:
         return bool(self._keep)
 
+    @property
+    def landing(self) -> float:
+        """The next time that a step must end on."""
+        is_bound = self._is_even and math.isfinite(self.due_at)
+        return float(f"{self.due_at + 1e-6 * self._every:.14g}") if is_bound else math.inf
+
     def take_record(self, now: float, step: float) -> None:
         if self._start is None:
             self._start = now
@@ -63,8 +69,8 @@ class Tracker(Resumable):
                 self._every = max(1, round(self._every / step)) * step
         elif self._is_even and now - self.due_at > 1e-4 * self._every:
             raise ParameterError(
-                f"The steps have changed, so records cannot stay {self._every:g} apart. Advance by "
-                "whole numbers of one time_step, or start a new tracker."
+                "The stepper went on without this tracker, so its records cannot stay "
+                f"{self._every:g} apart. Pass it to every advance, or start a new tracker."
             )
         if (record := self._measure()) is not None:
             self.add_records([(round(now, 9), {k: _copied(v) for k, v in dict(record).items()})])

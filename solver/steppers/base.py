@@ -1,7 +1,6 @@
 """What every stepper and sampler has in common."""
 
 import math
-import warnings
 import weakref
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -39,17 +38,17 @@ class Stepper(Resumable, ABC):
     """
 
     __slots__ = (
-        *("__weakref__", "_amplitudes", "_asked_step", "_default_step", "_field_was_read"),
-        *("_is_behind", "_known_totals", "_model", "_nonlinear", "_overshoot", "_time_step"),
+        *("__weakref__", "_amplitudes", "_asked_step", "_counted_from", "_default_step"),
+        *("_field_was_read", "_is_behind", "_known_totals", "_model", "_nonlinear", "_time_step"),
         *("_totals_were_read", "evaluations", "time"),
     )
-    changing: ClassVar[tuple[str, ...]] = ("time", "evaluations", "_overshoot", "_asked_step")
+    changing: ClassVar[tuple[str, ...]] = ("time", "evaluations", "_counted_from", "_asked_step")
 
     def __init__(self, state: State, time_step: float | None, default_step: float) -> None:
         self._model, self._default_step = state.model, default_step
         self._asked_step = None if time_step is None else require_positive("time_step", time_step)
         self._time_step = self._asked_step or default_step
-        self.time = self._overshoot = 0.0
+        self.time = self._counted_from = 0.0
         self.evaluations = 0
         self._field_was_read = self._totals_were_read = self._is_behind = False
         self._known_totals: Totals | None = None
@@ -69,8 +68,7 @@ class Stepper(Resumable, ABC):
     @time_step.setter
     def time_step(self, step: float | None) -> None:
         self._asked_step = None if step is None else require_positive("time_step", step)
-        if hasattr(self, "_model"):  # a subclass may note it before it calls our __init__
-            self._settle()
+        self._settle()
 
     def _settle(self) -> None:
         """Work out anew all that follows from the settings."""
@@ -106,94 +104,67 @@ class Stepper(Resumable, ABC):
     def step(self) -> None:
         """Advance by `time_step`."""
 
-    def advance(self, duration: float, *, exact: bool = False) -> State:
-        """Advance by `duration`, and return the state reached.
-
-        The TGPE always lands on that time. A sampler takes whole steps, and so may pass it by
-        less than one, unless it is told to be `exact`.
-        """
-        end = self.end_after(require_positive("duration", duration, or_zero=True), exact=exact)
-        while self.hurry_toward(end, exact=exact):
+    def advance(self, duration: float, *, exact: bool = True) -> State:
+        """Advance by `duration`, and return the state at that time. `exact` has no effect."""
+        end = self.time_after(require_positive("duration", duration, or_zero=True))
+        while self.hurry_toward(end):
             pass
-        if caution := self.overshoot_caution(end):
-            warnings.warn(caution, stacklevel=2)
         return self.state
 
-    def end_after(self, duration: float, *, exact: bool) -> float:
-        end = self.time + duration
-        return float(f"{end:.14g}") if exact else end  # or many calls would add up their rounding
+    def time_after(self, duration: float) -> float:
+        return float(f"{self.time + duration:.14g}")  # or many calls would add up their rounding
 
-    def step_toward(self, end: float, *, exact: bool = False) -> bool:
-        """Take a step unless the time `end` is reached."""
-        if self.time >= end - 1e-6 * self._time_step:
-            return False
-        if exact:
-            self._step_to_land_on(end)
-        else:
-            self.step()
-        return True
+    def step_toward(self, end: float) -> bool:
+        """Take one step, unless the time `end` is reached."""
+        return self.hurry_toward(end, pause_at=self.time)
 
     def hurry_toward(
-        self,
-        end: float,
-        *,
-        exact: bool = False,
-        pause_at: float = math.inf,
-        minds_condensate: bool = False,
+        self, end: float, *, pause_at: float = math.inf, minds_condensate: bool = False
     ) -> bool:
-        """Like one or more calls of `step_toward`, bit for bit, but in one compiled call.
+        """Take several steps in one compiled call, or one. The last one lands on `end`.
 
         It ends no later than with the first step that reaches `pause_at`. If it `minds_condensate`,
-        it also ends with the first after which the condensate may not be fullest.
+        it also ends with the first after which the condensate may not be fullest. The bits are
+        those of single steps. Returns False if `end` had been reached.
         """
-        took_several = self._take_several(end, pause_at, exact, minds_condensate)
-        return took_several or self.step_toward(end, exact=exact)
+        margin = 1e-6 * self._time_step
+        if self.time >= end - margin:
+            return False
+        step = self.step_on_the_way(end)
+        if not self._take_several(step, min(end - step, pause_at), minds_condensate):
+            self._take_one(step, end - self.time)
+        if abs(self.time - end) <= margin:
+            self.time = end
+        return True
 
-    def _take_several(self, end: float, pause_at: float, exact: bool, watches: bool) -> bool:
-        """Returns whether it could."""
-        return False
-
-    def _steps_at_once(self, kind: type["Stepper"], until: float, evaluations: int) -> int:
-        """How many to take in one call, of which only the last may reach that time."""
-        names = ("step", "step_toward", "_evaluate", "condensate_is_fullest")
-        is_changed = type(self) is not kind and any(  # a subclass's own step must be called
-            getattr(getattr(self, name), "__func__", None) is not getattr(kind, name)
-            for name in names
-        )
-        most = 1 if is_changed else self._steps_of_a_call(evaluations)
-        return math.ceil(max(0, min(most, (until - self.time) / self._time_step - 1e-3)))
-
-    def _steps_of_a_call(self, evaluations: int) -> int:
-        return _WORK_OF_A_CALL // (evaluations * self._model.box.points)
-
-    def step_on_the_way(self, end: float, *, exact: bool) -> float:
+    def step_on_the_way(self, end: float) -> float:
         """The length of the steps toward `end`, perhaps but for the last."""
         return self._time_step
 
-    def _step_to_land_on(self, end: float) -> None:
-        if abs(math.remainder(end - self.time, self._time_step)) > 1e-6 * self._time_step:
+    def _take_several(self, step: float, until: float, minds_condensate: bool) -> bool:
+        """Only the last of them may reach that time. Returns whether it could take any."""
+        return False
+
+    def _take_one(self, step: float, time_left: float) -> None:
+        if time_left < (1 - 1e-6) * step:
             raise ParameterError(
-                f"{type(self).__name__} cannot land on {end:g}: advance it by a multiple of "
-                f"{self._time_step:g}."
+                f"{type(self).__name__} takes only whole steps: advance it by a multiple of "
+                f"{step:g}."
             )
         self.step()
+
+    def _steps_at_once(self, step: float, until: float, evaluations: int) -> int:
+        most = self._steps_of_a_call(evaluations)
+        return math.ceil(max(0, min(most, (until - self.time) / step - 1e-3)))
+
+    def _steps_of_a_call(self, evaluations: int) -> int:
+        return _WORK_OF_A_CALL // (evaluations * self._model.box.points)
 
     def is_last_on_longer_path(self, end: float) -> bool:
         """A step that is cut to land on the end leaves the path of a longer run."""
         step = self._time_step
         is_last = -1e-6 <= (end - self.time) / step < 1 - 1e-6
         return is_last and abs(math.remainder(self.time, step)) < 1e-6 * step
-
-    def overshoot_caution(self, end: float) -> str | None:
-        """Called after each advance. It speaks once, when the last steps have added up."""
-        self._overshoot += max(0.0, self.time - end)
-        if self._overshoot <= max(5 * self._time_step, 0.01 * self.time):
-            return None
-        self._overshoot = -math.inf
-        return (
-            f"Each advance ends with a whole step of {self._time_step:.3g}, and together they last "
-            "over 1% longer than asked. Pass exact=True to land on each time."
-        )
 
     def condensate_is_fullest(self) -> bool:
         """Whether no other mode holds more than k = 0."""
@@ -238,13 +209,11 @@ class Stepper(Resumable, ABC):
         self.evaluations += 1
 
     def _tick(self, step: float, count: int = 1) -> None:
-        # Whole steps are counted rather than summed, so that rounding does not build up.
-        for more in reversed(range(count)):
-            steps = (self.time + step) / self._time_step
-            if abs(steps - (whole := round(steps))) < 1e-6:
-                self.time = (whole + more) * self._time_step
-                return
-            self.time += step
+        # Equal steps are counted rather than summed, so that rounding does not build up.
+        taken = (self.time - self._counted_from) / step
+        if abs(taken - round(taken)) > 1e-6:
+            self._counted_from, taken = self.time, 0
+        self.time = self._counted_from + (round(taken) + count) * step
 
     def divergence(self) -> DivergenceError:
         """The error for a field that has blown up, with its likely cause."""

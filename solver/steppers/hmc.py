@@ -110,6 +110,13 @@ class HMC(Sampler):
         """The mean probability of acceptance since the tuning ended."""
         return self._accepted / max(1, self.time - self._tuning)
 
+    def time_after(self, duration: float) -> float:
+        if math.isfinite(duration) and abs(math.remainder(duration, 1)) > 1e-6:
+            raise ParameterError(
+                f"HMC's time counts trajectories: advance it by a whole number, not {duration:g}."
+            )
+        return super().time_after(duration)
+
     def step(self) -> None:
         """Propose one trajectory, and accept or reject it."""
         before = self._amplitudes.copy(), self._nonlinear.copy()

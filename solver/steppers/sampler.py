@@ -55,11 +55,10 @@ class Sampler(Stepper):
         return self._bath
 
     def change_bath(self, name: str, value: Any) -> None:
-        if hasattr(self, "_bath"):  # a subclass may note it before it calls our __init__
-            given = dict(zip(_NAMES, self._settings, strict=True))
-            settings: Any = tuple((given | {name: value}).values())
-            Bath.checked(self._model, *settings)
-            self._take_settings(name, settings)
+        given = dict(zip(_NAMES, self._settings, strict=True))
+        settings: Any = tuple((given | {name: value}).values())
+        Bath.checked(self._model, *settings)
+        self._take_settings(name, settings)
 
     def _take_settings(self, changed: str, settings: Settings) -> None:
         raise AttributeError(

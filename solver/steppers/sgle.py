@@ -40,10 +40,10 @@ class SGLE(Sampler):
     """
 
     __slots__ = (
-        *("_coefficients", "_density", "_gain", "_is_frozen", "_last_noise", "_noise", "_reals"),
-        *("_settled", "_shorter_step", "_step"),
+        *("_coefficients", "_density", "_gain", "_is_frozen", "_lag", "_last_noise", "_noise"),
+        *("_reals", "_settled", "_step", "_was_cut"),
     )
-    changing = (*Sampler.changing, "_is_frozen", "_density", "_noise", "_step")
+    changing = (*Sampler.changing, "_is_frozen", "_density", "_lag", "_noise", "_step", "_was_cut")
 
     def __init__(
         self,
@@ -59,9 +59,11 @@ class SGLE(Sampler):
         settings = temperature, counterflow, hold, hold_at
         super().__init__(state, settings, time_step, default_sgle_step, rng)
         self._density, self._is_frozen = self.totals.density, False
-        self._step = self._time_step  # the one that the coefficients are for
-        self._shorter_step = 0.0  # for the next step alone
+        self._step = self._time_step  # the length of the last one
+        self._lag = 0.0  # of the field behind the clock
+        self._was_cut = False
         self._settled: object = None
+        self._coefficients: dict[float, NDArray] = {}  # by the length of the step
         self._noise, self._last_noise = np.zeros((2, 2 * state.model.mode_count), np.float32)
         self._reals = as_reals(self._amplitudes), as_reals(self._nonlinear)
         self._settle()
@@ -74,7 +76,7 @@ class SGLE(Sampler):
         self._reals = as_reals(self._amplitudes), as_reals(self._nonlinear)
 
     def _settle(self) -> None:
-        if self._settled == (inputs := (self._settings, self._asked_step, self._step)):
+        if self._settled == (inputs := (self._settings, self._asked_step)):
             return
         model, self._settled = self._model, inputs
         self._bath = bath = Bath.checked(model, *self._settings)
@@ -85,13 +87,20 @@ class SGLE(Sampler):
             # d(ln x)/dt responds to μ as 1/α for the density, and as up to 2/α for the pressure.
             response = bath.hold_at / model.alpha * (2 if bath.hold == "pressure" else 1)
             self._gain = bath.density_rate**2 / 4 / response
-        steps, rates = self._mode_steps(), bath.mode_energies() / (2 * model.alpha)
-        kicks = np.sqrt(steps * bath.temperature / (model.alpha * model.mode_count)) / 2
-        self._coefficients = np.repeat([steps, rates, kicks], 2, axis=1).astype(model.real_type)
+        self._coefficients = {}
 
-    def _mode_steps(self) -> NDArray:
-        z = np.maximum(self._model.alpha * self._model.modes.k2 * self._step / 2, 1e-30)
-        return self._step * np.tanh(z) / z
+    def _coefficients_for(self, step: float) -> NDArray:
+        """Each real number's step, linear rate and kick. Those of the last two lengths are kept."""
+        if step not in self._coefficients:
+            if len(self._coefficients) > 1:
+                del self._coefficients[next(iter(self._coefficients))]
+            model, bath = self._model, self._bath
+            z = np.maximum(model.alpha * model.modes.k2 * step / 2, 1e-30)
+            steps, rates = step * np.tanh(z) / z, bath.mode_energies() / (2 * model.alpha)
+            kicks = np.sqrt(steps * bath.temperature / (model.alpha * model.mode_count)) / 2
+            table = np.repeat([steps, rates, kicks], 2, axis=1)
+            self._coefficients[step] = table.astype(model.real_type, copy=False)
+        return self._coefficients[step]
 
     def _take_settings(self, changed: str, settings: Settings) -> None:
         was_cold, self._settings = not self._bath.temperature, settings
@@ -112,19 +121,27 @@ class SGLE(Sampler):
         if self._bath.temperature:
             fill_with_noise(self._rng, self._noise)
 
-    def step_on_the_way(self, end: float, *, exact: bool) -> float:
-        """To land on a time, all steps shrink alike."""
-        left = end - self.time
-        if not (exact and 0 < left < math.inf):
-            return self._time_step
-        step = left / max(1, math.ceil(left / self._time_step - 1e-6))
-        return next(x for x in (self._time_step, self._step, step) if abs(x / step - 1) < 1e-7)
+    def step_on_the_way(self, end: float) -> float:
+        """Only the first landing cuts a step, which keeps a run on the path of a longer one.
 
-    def _step_to_land_on(self, end: float) -> None:
-        self._shorter_step = self.step_on_the_way(end, exact=True)
-        self.step()
-        if abs(self.time - end) < 1e-3 * self._step:
-            self.time = end
+        For later ones all steps shrink alike: a cut in every call would cool the samples by 0.5%.
+        """
+        left = end - self.time
+        if not (self._was_cut and 0 < left < math.inf):
+            return self._time_step
+        count = max(1, math.ceil(left / self._time_step - 1e-6))
+        known = (x for x in (self._step, self._time_step) if abs(left / x - count) < 1e-6)
+        return next(known, left / count)
+
+    def step(self) -> None:
+        self._take_one(self._time_step, math.inf)
+
+    def _take_one(self, step: float, time_left: float) -> None:
+        if time_left < (1 - 1e-6) * step:
+            step, self._was_cut = time_left, True
+        if step != self._step:
+            self._change_step(step)
+        self._take_steps(1)
 
     def _change_step(self, step: float) -> None:
         """The field already holds a part of the last draw, by an amount that suits the old step.
@@ -132,44 +149,53 @@ class SGLE(Sampler):
         In equilibrium the draw is drift·step/(2·kick) plus an independent rest, whose variance is
         1 − step·stiffness/2 of a fresh draw's. It is rebuilt so for the new step. Without that,
         steps of changing length would heat or cool the field.
+
+        The rebuilt draw also holds the field back, by up to half a step. A step that the clock
+        does not count makes up for that, or calls of uneven length would slow the dynamics.
         """
-        (old_steps, rates, old_kicks), self._step = self._coefficients, step
-        self._settle()
-        if self._bath.temperature:
-            model, (steps, _, kicks) = self._model, self._coefficients
-            rates = rates - self.chemical_potential / (2 * model.alpha)
-            drift = rates * self._reals[0] + model.beta * self._reals[1]
-            stiffness = rates + 2 * model.beta * self._density
-            old_share, share = (np.clip(1 - x * stiffness / 2, 0.1, 1) for x in (old_steps, steps))
-            rest = self._noise - drift * old_steps / (2 * old_kicks)
-            self._noise[:] = drift * steps / (2 * kicks) + rest * np.sqrt(share / old_share)
+        old_step, self._step = self._step, step
+        if not self._bath.temperature:
+            return
+        model, real = self._model, self._model.real_type.type
+        _rebuild_draw(
+            *self._reals,
+            self._noise,
+            self._coefficients_for(old_step),
+            self._coefficients_for(step),
+            real(self.chemical_potential / (2 * model.alpha)),
+            real(model.beta),
+            real(2 * model.beta * self._density),
+        )
+        self._lag += (step - math.sqrt(step * old_step)) / 2
+        if self._lag > 0.75 * step:
+            self._lag -= step
+            self._take_steps(1, is_counted=False)
 
-    def step(self) -> None:
-        step, self._shorter_step = self._shorter_step or self._time_step, 0.0
-        self._take_steps(step, 1, (0, 0))
-
-    def _take_several(self, end: float, pause_at: float, exact: bool, watches: bool) -> bool:
-        count = self._steps_at_once(SGLE, min(end, pause_at), evaluations=1)
+    def _take_several(self, step: float, until: float, minds_condensate: bool) -> bool:
+        count = self._steps_at_once(step, until, evaluations=1)
         needs_totals = self._bath.hold == "pressure" and not self._is_frozen
-        if count < 2 or exact or needs_totals or not (entry := self._model.compiled_nonlinear()):
+        if count < 2 or step != self._step or needs_totals:
             return False
-        watched = self._model.modes.zero if watches else -1
-        self._take_steps(self._time_step, count, entry, watched)
-        return True
+        if entry := self._model.compiled_nonlinear():
+            self._take_steps(count, entry, self._model.modes.zero if minds_condensate else -1)
+        return bool(entry)
 
     def _take_steps(
-        self, step: float, most: int, entry: tuple[int, int], watched: int = -1
+        self,
+        most: int,
+        entry: tuple[int, int] = (0, 0),
+        watched: int = -1,
+        *,
+        is_counted: bool = True,
     ) -> None:
-        if step != self._step:
-            self._change_step(step)
-        model, bath = self._model, self._bath
+        model, bath, step = self._model, self._bath, self._step
         pull = 0.0 if self._is_frozen else self._gain * step
         with self._rng.bit_generator.lock:
             count, self._density, self.chemical_potential = _steps(
                 *self._reals,
                 self._last_noise,
                 self._noise,
-                self._coefficients,
+                self._coefficients_for(step),
                 noise_entry(self._rng) if bath.temperature else (0, 0, 0),
                 entry,
                 (float(self.chemical_potential), pull, bath.hold_at, 2 * model.alpha),
@@ -180,7 +206,8 @@ class SGLE(Sampler):
         if count % 2:
             self._noise, self._last_noise = self._last_noise, self._noise
         self.evaluations += count - 1
-        self._tick(step, count)
+        if is_counted:
+            self._tick(step, count)
         if not self._density < _BLOWN_UP:
             raise self.divergence()
         self._evaluate()
@@ -196,7 +223,7 @@ class SGLE(Sampler):
         The drift must not reverse over one noiseless step. It keeps about half of its size in
         a healthy thermal state, and comes back with the opposite sign in an unstable one.
         """
-        model, (steps, rates, _) = self.model, self._coefficients[:, ::2]
+        model, (steps, rates, _) = self.model, self._coefficients_for(self._time_step)[:, ::2]
         rates = rates - self.chemical_potential / (2 * model.alpha)
         drift = rates * self._field() + model.beta * self._nonlinear
         ahead = self._amplitudes - steps * drift
@@ -243,6 +270,27 @@ def _steps(
         evaluate(entry, values, nonlinear)
         chemical_potential = _steered(chemical_potential, pull, density, hold_at)
         noise, last_noise = last_noise, noise
+
+
+@jit
+def _rebuild_draw(
+    values: NDArray,
+    nonlinear: NDArray,
+    noise: NDArray,
+    old: NDArray,
+    new: NDArray,
+    growth: float,
+    beta: float,
+    interaction_stiffness: float,
+) -> None:
+    old_steps, old_kicks, steps, rates, kicks = old[0], old[2], new[0], new[1], new[2]
+    for j in range(values.size):
+        drift = (rates[j] - growth) * values[j] + beta * nonlinear[j]
+        stiffness = rates[j] - growth + interaction_stiffness
+        old_share = min(max(1 - old_steps[j] * stiffness / 2, 0.1), 1)
+        share = min(max(1 - steps[j] * stiffness / 2, 0.1), 1)
+        rest = noise[j] - drift * old_steps[j] / (2 * old_kicks[j])
+        noise[j] = drift * steps[j] / (2 * kicks[j]) + rest * math.sqrt(share / old_share)
 
 
 @strict

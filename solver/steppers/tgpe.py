@@ -119,25 +119,17 @@ class TGPE(Stepper):
     def step(self) -> None:
         self._step(self._time_step)
 
-    def step_toward(self, end: float, *, exact: bool = False) -> bool:
-        """Take a step unless the time `end` is reached. The last step is cut to land on it."""
-        left = end - self.time
-        if self._adams and 0 < (rest := self._adams.rest_of_step) < left:
-            left = rest  # back to its own steps, as a time between them costs an evaluation
-        if not 1e-6 < left / self.time_step < 1 - 1e-6:
-            return super().step_toward(end)
-        self._step(left)
-        return True
+    def _take_one(self, step: float, time_left: float) -> None:
+        if self._adams and 1e-6 * step < (rest := self._adams.rest_of_step) < time_left:
+            time_left = rest  # back to its own steps, as a time between them costs an evaluation
+        self._step(time_left if time_left < (1 - 1e-6) * step else step)
 
-    def _take_several(self, end: float, pause_at: float, exact: bool, watches: bool) -> bool:
-        until = min(end - self._time_step, pause_at)  # the last step may have to be cut
-        count = self._steps_at_once(
-            TGPE, until, evaluations=2 if self._adams else len(self._slopes)
-        )
+    def _take_several(self, step: float, until: float, minds_condensate: bool) -> bool:
+        count = self._steps_at_once(step, until, 2 if self._adams else len(self._slopes))
         is_between = self._adams and self._adams.rest_of_step
-        if count < 2 or watches or is_between or not self._model.compiled_nonlinear():
+        if count < 2 or minds_condensate or is_between or not self._model.compiled_nonlinear():
             return False
-        self._step(self._time_step, count)
+        self._step(step, count)
         return True
 
     def _step(self, step: float, count: int = 1) -> None:

@@ -64,8 +64,9 @@ class MonteCarloChain(Chain):
     def __init__(
         self, run: Run, start: State, bath: dict[str, Any], time_step: float | None, burn_in: float
     ) -> None:
-        self.sampler = HMC(start, **bath, tuning=math.ceil(burn_in), rng=run.rng)
-        run.advance(self.sampler, burn_in)
+        trajectories = math.ceil(burn_in)
+        self.sampler = HMC(start, **bath, tuning=trajectories, rng=run.rng)
+        run.advance(self.sampler, trajectories)
 
     def require_healthy(self, length: float, energies: NDArray) -> None:
         if length >= 8 and np.ptp(energies) == 0:

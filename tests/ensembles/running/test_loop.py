@@ -50,7 +50,7 @@ def reads_totals(run, sgle):
     found = []
     for call in range(60):
         sgle.temperature = 1 + call / 60
-        run.advance(sgle, 0.1, exact=True)
+        run.advance(sgle, 0.003 if call % 2 else 0.11)
         found.append((sgle.totals.energy, sgle.time, sgle.chemical_potential, run.rng.random()))
     return found
 
@@ -162,19 +162,29 @@ def test_records_are_copies_evenly_spaced_on_request_and_change_nothing(tmp_path
     assert np.ptp(np.diff(uneven.times)) > 0.9 * sgle.time_step
     np.testing.assert_allclose(np.diff(even.times), round(0.1 / sgle.time_step) * sgle.time_step)
 
-    sgle.time_step *= 0.7
+    run.advance(sgle, 1)
     with pytest.raises(ParameterError, match="cannot stay"):
         run.advance(sgle, 2, even)
 
 
-def test_overshoots_that_add_up_bring_one_warning(tmp_path):
+def test_even_records_stay_even_over_calls_of_any_length(tmp_path):
     run, sgle = start(Storage(tmp_path))
+    sgle.time_step = 0.03
+    even = tgpe.Tracker(lambda: {"time": sgle.time}, 0.1, even=True)
+    for duration in (1, 0.05, 0.05, 0.7):
+        run.advance(sgle, duration, even)
+    np.testing.assert_allclose(even.series()["time"], 0.09 * np.arange(21))
+    np.testing.assert_allclose(even.times, 0.09 * np.arange(21))
+
+
+@pytest.mark.parametrize("options", [{}, {"exact": True}], ids=str)
+def test_short_advances_land_on_their_times(tmp_path, options):
+    run, sgle = start(Storage(tmp_path))
+    tracker = tgpe.Tracker(dict, 0.25)
     for _ in range(100):
-        run.advance(sgle, 0.05, exact=True)
+        run.advance(sgle, 0.05, tracker, **options)
     assert (sgle.time, run.warnings) == (5, [])
-    for _ in range(100):
-        run.advance(sgle, 0.05)
-    assert ["exact=True" in warning for warning in run.warnings] == [True]
+    np.testing.assert_array_equal(tracker.times, np.arange(21) / 4)
 
 
 @pytest.mark.parametrize("duration", [1e300, np.inf, np.nan])

@@ -33,7 +33,8 @@ def everything(stepper):
 def test_the_bits_are_the_same(rough_state, monkeypatch, model, make):
     def course():
         stepper = make(rough_state(model))
-        return [stepper.advance(time) and everything(stepper) for time in (2.03, 0.51, 3)]
+        times = (2, 1, 3) if isinstance(stepper, HMC) else (2.03, 0.51, 3, 0.001, 1)
+        return [stepper.advance(time) and everything(stepper) for time in times]
 
     together = course()
     monkeypatch.setattr(Model, "compiled_nonlinear", lambda model: None)
@@ -44,6 +45,13 @@ def test_steps_are_taken_together_and_pause_where_asked():
     sgle = SGLE(State.uniform(MODELS[0]), temperature=1, time_step=0.01, rng=0)
     sgle.hurry_toward(10, pause_at=0.995)
     assert (sgle.time, sgle.evaluations) == (1, 101)
+
+
+def test_shortened_steps_are_taken_together_too():
+    sgle = SGLE(State.uniform(MODELS[0]), temperature=1, time_step=0.01, rng=0)
+    sgle.advance(0.005)
+    assert sum(iter(lambda: sgle.hurry_toward(10), False)) <= 3
+    assert sgle.time == 10
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -69,21 +77,3 @@ def test_a_blow_up_is_seen_at_the_same_step(rough_state, kind):
     with pytest.raises(DivergenceError):
         list(iter(slow.step, True))
     assert fast.time == slow.time
-
-
-def test_a_subclass_keeps_its_own_step_and_term():
-    class Counted(SGLE):
-        steps = 0
-
-        def step(self):
-            self.steps += 1
-            super().step()
-
-    class Free(Model):
-        def nonlinear(self, amplitudes, out=None):
-            return np.multiply(amplitudes, 0, out=out)
-
-    counted = Counted(State.uniform(MODELS[0]), temperature=1, time_step=0.01)
-    counted.advance(1)
-    assert counted.steps == 100
-    assert TGPE(State.uniform(Free(16)), time_step=0.01).advance(1).to_field() == pytest.approx(1)

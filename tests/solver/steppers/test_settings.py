@@ -1,6 +1,7 @@
 """Changing a stepper, going on from a warm state, and landing on a time."""
 
 import copy
+import itertools
 
 import numpy as np
 import pytest
@@ -77,16 +78,10 @@ def test_what_would_be_ignored_raises(warm):
     assert (sgle.temperature, hmc.temperature, hmc.time_step) == (1, 1, 1)
 
 
-def test_a_users_subclass_and_a_copy_work(warm):
-    class Mine(SGLE):
-        def __init__(self, state):
-            self.temperature, self.time_step, self.label = 1, 0.02, "mine"
-            super().__init__(state, temperature=1, time_step=0.02, rng=0)
-
-    mine = Mine(warm.state)
-    twin = copy.deepcopy(mine)
-    np.testing.assert_array_equal(twin.advance(1).amplitudes, mine.advance(1).amplitudes)
-    assert twin.label == "mine"
+def test_a_copy_goes_on_alike(warm):
+    sgle = SGLE(warm.state, temperature=1, rng=0)
+    twin = copy.deepcopy(sgle)
+    np.testing.assert_array_equal(twin.advance(1).amplitudes, sgle.advance(1).amplitudes)
 
 
 def test_a_new_sampler_starts_from_the_mu_of_its_field(warm):
@@ -112,22 +107,34 @@ def test_a_plane_wave_implies_its_own_mu():
         assert sgle.chemical_potential == pytest.approx(4 + 2 * MODEL.alpha**2 * k**2)
 
 
-def test_exact_advances_land_on_their_times_and_keep_the_temperature(warm):
-    sgle = SGLE(warm.state, temperature=2, rng=2)
-    durations = iter([0.005, 0.07] * 4000)  # as unequal as steps can get
-    mean, error = identity(sgle, lambda: sgle.advance(next(durations), exact=True), 8000)
+@pytest.mark.parametrize("durations", [[0.005, 0.07], [0.0375]], ids=["uneven", "even"])
+def test_short_advances_land_on_their_times_and_keep_the_temperature(warm, durations):
+    sgle, lengths = SGLE(warm.state, temperature=2, rng=2), itertools.cycle(durations)
+    mean, error = identity(sgle, lambda: sgle.advance(next(lengths)), 8000)
     assert sgle.time == 300
     assert abs(mean - 2) < 4 * error + 0.006
 
 
-def test_whole_steps_are_the_default_and_warn_once_they_add_up(warm):
-    sgle = SGLE(warm.state, temperature=2, rng=0)
-    with pytest.warns(UserWarning, match="exact=True") as caught:
-        for _ in range(100):
-            sgle.advance(0.05)
-    assert (len(caught), sgle.time) == (
-        1,
-        pytest.approx(100 * np.ceil(0.05 / sgle.time_step) * sgle.time_step),
-    )
-    with pytest.raises(ParameterError, match="cannot land"):
-        HMC(warm.state, temperature=1).advance(1.5, exact=True)
+@pytest.mark.parametrize("steps", [[0.3], [1.02], [0.01, 1], [0.2, 3.5], [10.3]], ids=str)
+def test_a_long_wave_of_the_phase_diffuses_at_its_rate_under_any_calls(steps):
+    ring = Model(32, dimension=1)
+    wave = State.from_field(ring, np.exp(0.01j * np.sin(np.arange(32) * np.pi / 16)))
+    sgle, lengths = SGLE(wave, temperature=1e-12, rng=0), itertools.cycle(steps)
+    while sgle.time < 8:
+        sgle.advance(next(lengths) * sgle.time_step)
+    left = abs(sgle.amplitudes[ring.modes.zero + 1]) / 0.005
+    assert -np.log(left) / sgle.time == pytest.approx(ring.alpha, rel=0.01)
+
+
+def test_exact_changes_nothing(warm):
+    plain, exact = (SGLE(warm.state, temperature=2, rng=0) for _ in "ab")
+    plain.advance(0.05), exact.advance(0.05, exact=True)
+    assert plain.time == exact.time == 0.05
+    np.testing.assert_array_equal(plain.amplitudes, exact.amplitudes)
+
+
+def test_hmc_refuses_a_part_of_a_trajectory_before_it_moves(warm):
+    hmc = HMC(warm.state, temperature=1)
+    with pytest.raises(ParameterError, match="whole number"):
+        hmc.advance(1.5)
+    assert hmc.time == 0
