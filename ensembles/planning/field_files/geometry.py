@@ -11,7 +11,7 @@ from tgpe.common import quantities as q
 from tgpe.common.wording import grid_text
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.field_files.choosing import Chosen, Line
-from tgpe.solver.regridding import by_fourier, by_splines
+from tgpe.solver.regridding import by_fourier, regridded_potential
 
 
 class Placed(NamedTuple):
@@ -121,7 +121,7 @@ def placed(chosen: Chosen, ends: str, *, is_potential: bool, is_centred: bool) -
     shape = field.shape if is_even else _even_shape(lengths, field.shape)
     if shape != field.shape:
         notes.append(f"Its {grid_text(field.shape)} is interpolated to {grid_text(shape)}.")
-    field = (by_splines if is_potential else by_fourier)(field, shape, shifts.tolist())
+    field = (regridded_potential if is_potential else by_fourier)(field, shape, shifts.tolist())
     dimension = q.ENERGY if is_potential else q.Dimension(length=-field.ndim / 2)
     if (factor := _factor(chosen.units, dimension)) is None and has_units and not is_potential:
         factor = math.prod(one or 1 for one in factors) ** -0.5
