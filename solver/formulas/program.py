@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in, value_of
 from tgpe.solver.formulas.functions import Functions
-from tgpe.solver.formulas.gaussians import separated
+from tgpe.solver.formulas.shortcuts import with_shortcuts
 from tgpe.solver.jit import jit
 from tgpe.solver.kernels.calls import fill
 from tgpe.solver.kernels.simd.emitter import INT64, Axis, Emitter, Shape
@@ -41,7 +41,7 @@ class Program:
         self._loops: list[tuple[Tree, int]] = []  # in their trees, an integer is an array's place
         for tree, out in outputs:
             if "t" in names_in(tree):
-                self._add_loop(separated(tree), out)
+                self._add_loop(with_shortcuts(tree, values), out)
             else:
                 out[...] = self._constant(tree)
         self._table = np.array([array.ctypes.data for array in self._arrays], np.int64)
@@ -88,8 +88,6 @@ class Program:
                 return "sqrt", self._split(parts[0], shape)
             if last.is_integer():
                 return name, self._split(parts[0], shape), last
-        if name == "divide" and ("t" not in names_in(last) or self._shape(last) != shape):
-            name, parts = "multiply", [parts[0], ("divide", 1.0, last)]  # ten times quicker
         return name, *(self._split(part, shape) for part in parts)
 
     def _source(self) -> str:
@@ -100,7 +98,7 @@ class Program:
 
     def _write(self, code: Emitter, table: ir.Value, _: Any, __: Any, time: ir.Value) -> None:
         emit, functions = code.builder, Functions(code)
-        starts = [code.read(table, INT64, place) for place in range(len(self._arrays))]
+        starts: dict[int, ir.Value] = {}
         time = code.in_every_lane(emit.bitcast(time, code.element))
         indices: list[ir.Value] = []
 
@@ -120,11 +118,21 @@ class Program:
         for tree, place in self._loops:
             with contextlib.ExitStack() as loops:
                 out = self._arrays[place]
-                indices[:] = [loops.enter_context(code.loop(0, size)) for size in out.shape[:3]]
+                starts.update({n: code.read(table, INT64, n) for n in (place, *_places_in(tree))})
+                indices[:] = [
+                    loops.enter_context(code.loop(0, size)) if size > 1 else INT64(0)
+                    for size in out.shape[:3]
+                ]
                 value = computed(tree)
                 if out.itemsize == 4:
                     value = emit.fptrunc(value, ir.VectorType(ir.FloatType(), self._lanes))
                 emit.store(value, pointer(place, value.type), align=4)
+
+
+def _places_in(tree: Tree) -> list[int]:
+    if isinstance(tree, tuple):
+        return [place for part in tree[1:] for place in _places_in(part)]
+    return [tree] if isinstance(tree, int) else []
 
 
 @lru_cache(maxsize=32)  # constants lie in arrays, so a sweep shares its code
