@@ -22,7 +22,7 @@ def best(*timers: Timer) -> np.ndarray:
 
 
 def fields(resolution: int) -> str:
-    model, count = Model(resolution), max(1, 500_000 // resolution**3)
+    model, count = Model(resolution, projector="double"), max(1, 500_000 // resolution**3)
     state = State(model, np.random.default_rng(0).random(model.mode_count))
     field = state.to_field()
     source, target = (pyfftw.empty_aligned(field.shape, field.dtype) for _ in range(2))

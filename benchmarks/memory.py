@@ -27,7 +27,7 @@ def peak(resolution: int, symmetric: bool) -> tuple[float, float]:
     """In bytes: the process's own, and what the plan of a study allows for."""
     step = 0.5 / resolution
     taylor_green.LONGEST_RELAXATION = 3 * math.sqrt(step)
-    parameters = {"resolution": resolution, "symmetric": symmetric}
+    parameters = {"resolution": resolution, "projector": "double", "symmetric": symmetric}
     parameters |= {"duration": step, "time_step": step, "record_interval": step}
     with tempfile.TemporaryDirectory(dir=".") as folder:
         create_catalog(storage := Storage(folder))

@@ -27,7 +27,7 @@ class Timed(Equilibrium):
 
 
 def study(folder: Path, runs: int, duration: float) -> dict:
-    parameters = {"resolution": 32, "temperature": 1, "duration": duration}
+    parameters = {"resolution": 32, "projector": "double", "temperature": 1, "duration": duration}
     return {
         "experiment": f"{folder}/timed.py:Timed",
         "realizations": runs,

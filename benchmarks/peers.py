@@ -1,8 +1,8 @@
 """Time to reach t = 10 at an energy drift of 1e-6: tgpe, XMDS2 and plain NumPy, on one core.
 
-All start from one state at T = 1, and nothing is projected. Each gets the longest step, or the
-loosest tolerance, that holds the drift. The slow cases run a share of the duration, scaled up.
-Each time is the best of several rounds, in which the solvers take turns.
+All have the double projector and start from one state at T = 1, and none rescales its field. Each
+gets the longest step, or the loosest tolerance, that holds the drift. The slow cases run a share of
+the duration, scaled up. Each time is the best of several rounds, taken in turns.
 Debian's xmds2, libfftw3-dev and libhdf5-dev supply XMDS2.
 
 Run it on an idle machine: python benchmarks/peers.py [RESOLUTION ...]
@@ -161,7 +161,8 @@ def disagreement(one: Contestant, start: State, effort: float) -> float:
 
 
 def compare(resolution: int) -> None:
-    start = SGLE(State.uniform(Model(resolution)), temperature=1, rng=0).advance(10)
+    model = Model(resolution, projector="double")
+    start = SGLE(State.uniform(model), temperature=1, rng=0).advance(10)
     early = 16 / resolution
     exact, entries = ours("dop853", start, early, 4 * resolution)[0], {}
     for name, one in CONTESTANTS.items():

@@ -69,7 +69,7 @@ class TimedRun(Run):
 
 def escape_step(model: Model, count: int) -> Timer:
     """The experiment's own loop: noise, feedback, the escape test and its records."""
-    settings = {"resolution": model.resolution, "precision": model.precision}
+    settings = {name: model.settings[name] for name in ("resolution", "projector", "precision")}
     duration = 3 * count * SGLE(State.uniform(model), temperature=0.4).time_step
     escape = Escape(**settings, temperature=0.4, counterflow=0.8, max_time=duration)
 
@@ -120,7 +120,8 @@ def main() -> None:
     print(f"| grid | precision | floor, ms | {' | '.join(columns)} |\n{'|---' * 8}|")
     for precision in ("float64", "float32"):
         for resolution in map(int, sys.argv[1:] or (32, 48, 60, 64, 96, 128, 256)):
-            seconds = measure(model := Model(resolution, precision=precision))
+            model = Model(resolution, projector="double", precision=precision)
+            seconds = measure(model)
             cells = [f"{resolution}³", precision, f"{1e3 * seconds['floor']:.3g}"]
             cells += [cell(name, model, seconds) for name in columns]
             print(f"| {' | '.join(cells)} |", flush=True)

@@ -12,7 +12,8 @@ from tgpe.solver import SGLE, TGPE, Model, State, steady_ring, vortex_lines
 from tgpe.solver.initial_states.steady_vortices import product_state
 from tgpe.solver.vortices.following import RingFollower, kelvin_amplitudes
 
-RADIUS = 15 * Model(64).coherence_length
+MODEL = Model(64, projector="double")
+RADIUS = 15 * MODEL.coherence_length
 
 
 def worst_miss(ring: State) -> float:
@@ -30,7 +31,7 @@ def worst_miss(ring: State) -> float:
 
 def added_cost(ring: State, precision: str) -> float:
     """The time to follow a ring at T = 1, over that of the steps between two records."""
-    model = Model(64, precision=precision)
+    model = MODEL.changed(precision=precision)
     thermal = SGLE(State.uniform(model), temperature=1, rng=0).advance(5)
     tgpe, follower, ratios = TGPE(product_state(ring, thermal)), RingFollower(model, RADIUS), []
     for _ in range(40):
@@ -44,7 +45,7 @@ def added_cost(ring: State, precision: str) -> float:
 
 
 if __name__ == "__main__":
-    steady = steady_ring(Model(64), radius=RADIUS)
+    steady = steady_ring(MODEL, radius=RADIUS)
     print(f"ring of 15ξ: speed {steady.speed:.4f}, residual {steady.residual:.0e}")
     print(f"worst miss: {worst_miss(steady.state):.4f} grid spacings (target 0.05)")
     for precision in ("float64", "float32"):
