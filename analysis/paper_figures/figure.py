@@ -18,6 +18,7 @@ from tgpe.common import notebook_html
 from tgpe.common.study_names import QUICK_PREFIX
 
 MOST_FITS = 6
+_OTHER_MODEL = "It shows runs with the single projector, where the paper has the double one."
 
 
 @dataclass(frozen=True)
@@ -53,18 +54,40 @@ class Counterpart:
         return not survey.studies.keys().isdisjoint([*self.studies, *self._quick])
 
     def figure(self, survey: Survey) -> Figure | None:
-        """From the full studies, the quick ones, or else any runs. A study that has only begun
-        does not take the place of one that shows more."""
+        """Its caption says so if it shows another model than the paper's."""
         if (survey := survey.cubes).rows.empty:
             return None
+        figure = self._from_studies(survey) or self._from_any_runs(survey)
+        if figure and not _has_double_projector(survey)[figure.run_ids].all():
+            return replace(figure, caption=f"{figure.caption} {_OTHER_MODEL}")
+        return figure
+
+    def _from_studies(self, survey: Survey) -> Figure | None:
+        """The full or the quick ones. A study that has only begun does not take the place of one
+        that shows more."""
         present = [x for x in (self.studies, self._quick) if survey.studies.keys() & x]
-        found = list(filter(None, (self.make(survey, studies) for studies in present)))
-        return max(found, key=_extent) if found else self.make(survey, ())
+        found = filter(None, (self.make(survey, studies) for studies in present))
+        return max(found, key=_extent, default=None)
+
+    def _from_any_runs(self, survey: Survey) -> Figure | None:
+        """Those of the paper's model, if they suffice."""
+        is_double = _has_double_projector(survey)
+        if is_double.any() and not is_double.all():
+            doubles = Survey(survey.runs.search(run_id=list(is_double.index[is_double])))
+            if figure := self.make(doubles, ()):
+                return figure
+        return self.make(survey, ())
 
     def command(self, survey: Survey, url: str) -> str:
         """What runs the shipped studies that the survey lacks, if there are any."""
         missing = [name for name in self.studies if name not in survey.studies]
         return shlex.join(["tgpe", "run", *missing, "--catalog", url]) if missing else ""
+
+
+def _has_double_projector(survey: Survey) -> pd.Series:
+    """By run id."""
+    rows = survey.rows.set_index("run_id").reindex(columns=["projector"])
+    return rows["projector"] == "double"
 
 
 def _extent(figure: Figure) -> int:
