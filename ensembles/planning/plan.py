@@ -20,6 +20,7 @@ from tgpe.common.wording import count, in_bytes, two_digits
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.cost import Cost, cost_of
+from tgpe.ensembles.planning.earlier_defaults import notes_on_earlier_defaults
 from tgpe.ensembles.planning.shorter_runs import with_shorter_runs
 from tgpe.ensembles.planning.study import PlannedRun, Study
 from tgpe.solver.box import Box
@@ -40,6 +41,7 @@ class Plan:
     costs: dict[Experiment, Cost]  # of the points with missing runs
     blocked: int = 0  # runs whose parent is neither stored nor planned
     other_tasks: int = 0  # light work that is no run
+    stored_alike: Sequence[str] = ()  # notes on runs that differ only in a changed default
 
     @property
     def task_count(self) -> int:
@@ -59,8 +61,10 @@ class Plan:
 
     def notes(self) -> list[str]:
         """For the user to hear before anything runs."""
-        longer = sum(bool(run.shorter) for run in self.missing)
-        return [f"{count(longer, 'run')} can go on from a shorter one."] * bool(longer)
+        notes = list(self.stored_alike)
+        if longer := sum(bool(run.shorter) for run in self.missing):
+            notes.append(f"{count(longer, 'run')} can go on from a shorter one.")
+        return notes
 
     @property
     def memory(self) -> float:
@@ -130,7 +134,8 @@ def make_plan(studies: Sequence[Study], storage: Storage | None) -> Plan:
     if len(missing) < len(distinct):
         costs = {point: costs[point] for point in {run.experiment for run in missing}}
     run_ids = [[run.run_id for run in some] for some in planned]
-    return Plan(run_ids, len(distinct), missing, costs, blocked)
+    stored_alike = notes_on_earlier_defaults(missing, index)
+    return Plan(run_ids, len(distinct), missing, costs, blocked, stored_alike=stored_alike)
 
 
 def _with_parents(missing: list[PlannedRun], stored: set[str]) -> tuple[list[PlannedRun], int]:

@@ -153,6 +153,17 @@ def test_the_children_of_a_stored_study_keep_their_lineages(of_format_2, tmp_pat
     assert {point.identity(7, 0).lineage_id for point in points} == set(stored)
 
 
+def test_an_unchanged_study_is_told_of_its_stored_runs(pinned):
+    escapes = CASES["study"]("escape", CASES["STUDIES"]["escape"])
+
+    def notes(**settings):
+        return " ".join(plan_studies([escapes], Storage(pinned / "whole"), settings)[2])
+
+    assert '3 runs like the missing ones, but with projector = "double"' in notes()
+    for settings in ({"projector": "double"}, {"projector": "single"}, {"seed": 8}):
+        assert "like the missing ones" not in notes(**settings)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("catalog_format", [1, 2])
 def test_a_stored_catalog_is_reported_and_bundled(cli, tmp_path, catalog_format):
@@ -212,6 +223,7 @@ def catalog_flags(folder):
 
 
 @pytest.mark.long
-def test_a_program_for_the_release_runs(python):
-    done = python(HERE / "program.py")
+@pytest.mark.parametrize("name", ["program.py", "program_0_2.py"])
+def test_a_program_for_a_release_runs(python, name):
+    done = python(HERE / name)
     assert done.returncode == 0, done.stderr
