@@ -44,15 +44,15 @@ class Experiment(BaseModel):
     released_defaults: ClassVar[dict[str, Any]] = {"projector": "double"}
 
     resolution: int = Field(description="Grid points N along each axis: even, 8 to 1024.")
-    projector: Literal["double", "single"] = Field(
-        "single", description="Nonlinear term: the paper's, or the standard projected GPE."
+    projector: Literal["single", "double"] = Field(
+        "single", description="Nonlinear term: the standard projected GPE, or the paper's."
     )
     kmax: float | None = Field(
         None,
         description="The cutoff. Default and limit: N/4 (double projector: N/3).",
     )
     coherence_length: float | None = Field(
-        None, gt=0, description="Healing length ξ. Default: 1.51/kmax, at the default kmax."
+        None, gt=0, description="Healing length ξ. Default: 1.51 over the default kmax."
     )
     sound_speed: float = Field(2.0, gt=0, description="The speed of sound c at density 1.")
     time_step: Annotated[float | None, OFF_STREAM] = Field(
