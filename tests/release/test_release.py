@@ -177,6 +177,19 @@ def test_a_stored_catalog_is_reported_and_bundled(cli, tmp_path, catalog_format)
         assert CASES["contents"](published.open(pin["row"]["run_id"])) == pin["contents"]
     assert cli("verify", "--catalog", "published")[0] == 0
 
+    # Its study files ask for the same runs, though the defaults have changed since.
+    lacking = "warming"  # a catalog of 0.1.0 has no source of a user's experiment
+    files = [path for path in tmp_path.glob("published/source/*.toml") if path.stem != lacking]
+    studies = plan_studies(files, Storage(tmp_path / "again"), None)[0]
+    asked = {
+        run.experiment.identity(run.seed, run.realization).lineage_id
+        for study in studies
+        for run in study.runs()
+    }
+    rows = [pin["row"] for pin in pins(f"format-{catalog_format}")]
+    firsts = [row for row in rows if row["experiment"] != lacking and not row.get("family_id")]
+    assert asked >= {row["lineage_id"] for row in firsts}
+
 
 def test_an_old_intake_file_gains_the_runs_stores(cli, pinned):
     assert cli("verify", "--repair", "--catalog", "whole")[0] == 0
