@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in
-from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.program import Program
+from tgpe.solver.gas.sharp_potentials import not_finite
 
 
 class Force:
@@ -36,10 +36,7 @@ class Force:
     def _extremes(self) -> tuple[float, float]:
         low, high = float(self.kernel.potential.min()), float(self.kernel.potential.max())
         if not np.isfinite(high - low):
-            raise ParameterError(
-                "The potential is not finite everywhere in the box, at all times. Look for a "
-                "division by zero, or a root of a negative number."
-            )
+            raise not_finite()
         return low, high
 
     def range_at(self, time: float) -> tuple[float, float]:

@@ -1,32 +1,27 @@
-"""The state of least energy, by preconditioned conjugate gradients."""
+"""The state of least energy.
+
+Without attraction it is the only stationary state with no node, and one descent finds it. With
+attraction a cloud may gather in any well, a symmetric state may be a saddle, and in a plane or in
+space the cloud may collapse.
+"""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.errors import ConvergenceError, ParameterError
+from tgpe.solver.gas.cutoff import Tail
+from tgpe.solver.gas.descent import Descent, GroundState, NoAtomsError, no_atoms
 from tgpe.solver.gas.model import Gas, gas_of
 from tgpe.solver.model import require_positive
 from tgpe.solver.state import State
 
-_MOST_ITERATIONS = 20_000
-_VANISHED = 1e-14  # of the first guess's atoms
-
-
-class NoAtomsError(ParameterError):
-    """At this μ there is no ground state but the vacuum."""
-
-
-@dataclass(frozen=True)
-class GroundState:
-    """`residual` is ‖(L − μ)ψ‖/‖ψ‖ with L = −½∇² + V + g|ψ|², over the gas's own energy scale:
-    μ above the bottom of the potential, plus the energy of the box's longest wave."""
-
-    state: State
-    chemical_potential: float
-    residual: float
+_MOST_WELLS = 6
+_ROUGHLY = 1e-6  # the residual to which rival states are compared
+_SAME_ENERGY = 1e-5  # for each atom, over the gas's energy scale
+_NUDGE = 0.05
 
 
 def require_one_size(atoms: float | None, chemical_potential: float | None) -> None:
@@ -54,107 +49,110 @@ def ground_state(
     chemical_potential: float | None = None,
     tolerance: float = 1e-10,
 ) -> GroundState:
-    """In the potential at t = 0, with so many `atoms` or at that μ, to that residual."""
+    """In the potential at t = 0, with so many `atoms` or at that μ, to that residual.
+
+    With attraction it is the lowest minimum short of a collapse.
+    """
     require_one_size(atoms, chemical_potential)
     require_positive("tolerance", tolerance)
     precise = gas_of(gas, "ground_state")
     precise = gas if gas.precision == "float64" else gas.changed(precision="float64")
-    search = _Search(precise, atoms, chemical_potential)
-    field = search.first_guess()
-    size, (gradient, level) = _dot(field, field), search.gradient(field)
-    direction, last, last_product, reach = np.zeros_like(field), gradient, math.inf, 1.0
-    for _ in range(_MOST_ITERATIONS):
-        scale, norm = abs(level - search.bottom) + search.longest_wave, _dot(field, field)
-        if not norm > _VANISHED * size:
-            raise search.no_atoms()
-        if (residual := math.sqrt(_dot(gradient, gradient) / norm) / scale) <= tolerance:
-            return GroundState(State(gas, field.view(complex)), level, residual)
-        # Between the cloud's energy and the walls', both of which the kinetic part leaves out.
-        descent = gradient / (search.kinetic + math.sqrt(scale * (scale + search.height)))
-        memory = max(0.0, _dot(descent, gradient - last) / last_product)
-        direction = memory * direction - descent
-        last, last_product = gradient, _dot(descent, gradient)
-        if _dot(direction, gradient) >= 0:
-            direction = -descent
-        if atoms is not None:
-            direction -= field * (_dot(field, direction) / norm)
-        reach = min(reach, 0.5 * math.sqrt(norm / _dot(direction, direction)))
-        field, gradient, level, reach = _line_minimum(search, field, gradient, direction, reach)
-    raise ConvergenceError(
-        f"The ground state's residual is still {residual:.1g}. If the potential is far higher than "
-        "μ somewhere, limit it with minimum(…, ceiling)."
-    )
+    potential = precise.blurred_potential()
+    density = _thomas_fermi(precise, potential, atoms, chemical_potential)
+    descent = Descent(precise, atoms, chemical_potential, float(potential.min()))
+    guess = State.from_field(precise, np.sqrt(density))
+    if gas.interaction < 0:
+        guess = _lowest_minimum(precise, descent, _clouds(precise, potential, density))
+    found = descent.from_guess(guess, tolerance)
+    return GroundState(State(gas, found.state.amplitudes), found.chemical_potential, found.residual)
 
 
-def _dot(first: NDArray, second: NDArray) -> float:
-    return float(np.einsum("i,i", first, second))  # BLAS would round by its number of threads
+def _thomas_fermi(gas: Gas, potential: NDArray, atoms: float | None, mu: float | None) -> NDArray:
+    """Their density, with tails that reach every well."""
+    bottom, height = potential.min(), np.ptp(potential)
+    if mu is None:
+        mu = thomas_fermi_level(potential, gas.interaction, (atoms or 0) / gas.volume)
+    elif mu <= bottom:
+        raise no_atoms()
+    elif gas.interaction <= 0:
+        raise NoAtomsError("Without repulsion, μ fixes no ground state: give atoms.")
+    depth = mu - bottom + gas.box.smallest_wavenumber * math.sqrt(height / 2) + 1e-300
+    density = np.maximum(mu - potential, 0) + 0.01 * depth * np.exp((bottom - potential) / depth)
+    return density / (gas.interaction if atoms is None else density.max())
 
 
-class _Search:
-    """Its fields are amplitudes as pairs of reals."""
+def _clouds(gas: Gas, potential: NDArray, density: NDArray) -> Iterator[State]:
+    """Guesses for an attractive gas: one in each of the deepest wells, and one over them all."""
+    wells, lengths = _wells(gas, potential), np.array(gas.lengths)
 
-    def __init__(self, gas: Gas, atoms: float | None, chemical_potential: float | None) -> None:
-        self._gas, self._atoms, self._level = gas, atoms, chemical_potential or 0.0
-        self.kinetic = np.repeat(gas.modes.k2 / 2, 2)
-        self.bottom, top = gas.force.range_at(0.0)
-        self.height, self.longest_wave = top - self.bottom, gas.box.smallest_wavenumber**2 / 2
+    def offsets(one: NDArray, other: NDArray, side: NDArray) -> NDArray:
+        return (one - other + side / 2) % side - side / 2
 
-    def no_atoms(self) -> NoAtomsError:
-        return NoAtomsError(
-            "At this chemical_potential the ground state has no atoms, as it is below the lowest "
-            'level of the potential. Raise it, or take start = "thermal" or "empty".'
+    for well in wells:
+        gaps = np.linalg.norm(offsets(wells, well, lengths), axis=1)
+        widths = np.minimum(lengths / 4, gaps[gaps > 0].min(initial=np.inf) / 3)
+        along = zip(gas.coordinates.values(), well, lengths, widths, strict=True)
+        exponent = sum((offsets(x, at, side) / width) ** 2 for x, at, side, width in along)
+        yield State.from_field(gas, np.sqrt(density * np.exp(-exponent)))
+    yield State.from_field(gas, np.sqrt(density))
+
+
+def _wells(gas: Gas, potential: NDArray) -> NDArray:
+    """Where the deepest lie, over [well, axis]. Equal ones come in the order of their places."""
+    from scipy import ndimage  # slow to import
+
+    depths = np.round((potential - potential.min()) / (np.ptp(potential) or 1.0), 9)
+    is_floor = depths == ndimage.minimum_filter(depths, 5, mode="wrap")
+    labels, count = ndimage.label(is_floor & (depths < 0.99), np.ones([3] * gas.dimension))
+    floors = ndimage.minimum(depths, labels, range(1, count + 1))
+    places = []
+    for label in 1 + np.sort(np.argsort(floors, kind="stable")[:_MOST_WELLS]):
+        points = np.argwhere(labels == label)
+        middle = points[np.argmin(((points - points.mean(axis=0) - 0.25) ** 2).sum(axis=1))]
+        places.append(gas.box.corner + gas.box.spacing * middle)
+    return np.array(places)
+
+
+def _lowest_minimum(gas: Gas, descent: Descent, guesses: Iterator[State]) -> State:
+    lowest, least = None, math.inf
+    for guess in guesses:
+        found = descent.from_guess(guess, _ROUGHLY)
+        margin = _SAME_ENERGY * descent.energy_scale(found.chemical_potential)
+        state, energy = found.state, _energy_of_an_atom(gas, found.state)
+        if _has_collapsed(gas, state) or energy > least - margin:
+            continue
+        # A descent stops at a saddle too, if its guess has the saddle's symmetry.
+        nudged = descent.from_guess(_nudged(state), _ROUGHLY).state
+        if (lower := _energy_of_an_atom(gas, nudged)) < energy - margin:
+            state, energy = nudged, lower
+        if not _has_collapsed(gas, state):
+            lowest, least = state, energy
+    if lowest is None:
+        raise ConvergenceError(
+            "This gas has no ground state: its attraction makes it collapse, down to the grid's "
+            "spacing. Take fewer atoms, a weaker attraction or a weaker trap."
         )
-
-    def first_guess(self) -> NDArray:
-        """Thomas and Fermi's, with tails that reach every well."""
-        gas, potential = self._gas, self._gas.potential_at(0.0)
-        if self._atoms is not None:
-            level = thomas_fermi_level(potential, gas.interaction, self._atoms / gas.volume)
-        elif (level := self._level) <= self.bottom:
-            raise self.no_atoms()
-        elif gas.interaction <= 0:
-            raise NoAtomsError("Without repulsion, μ fixes no ground state: give atoms.")
-        depth = level - self.bottom + math.sqrt(self.longest_wave * self.height) + 1e-300
-        density = np.maximum(level - potential, 0)
-        density += 0.01 * depth * np.exp((self.bottom - potential) / depth)
-        if gas.interaction < 0:  # a uniform cloud is stationary too, but need not be the lowest
-            sides = zip(gas.coordinates.values(), gas.lengths, strict=True)
-            density = density * np.exp(-sum((6 * x / side) ** 2 for x, side in sides))
-        density /= gas.interaction if self._atoms is None else density.max()
-        return self.sized(State.from_field(gas, np.sqrt(density)).amplitudes.view(float))
-
-    def sized(self, field: NDArray) -> NDArray:
-        if self._atoms is None:
-            return field
-        return field * math.sqrt(self._atoms / (self._gas.volume * _dot(field, field)))
-
-    def gradient(self, field: NDArray) -> tuple[NDArray, float]:
-        """(L − μ)ψ and μ."""
-        gas, amplitudes = self._gas, field.view(complex)
-        out = np.empty_like(amplitudes)
-        pull = gas.force(amplitudes, out, gas.interaction, 0.0, gas.useful_threads).view(float)
-        pull += self.kinetic * field
-        level = self._level if self._atoms is None else _dot(field, pull) / _dot(field, field)
-        return pull - level * field, level
+    return lowest
 
 
-def _line_minimum(
-    search: _Search, field: NDArray, gradient: NDArray, direction: NDArray, reach: float
-) -> tuple[NDArray, NDArray, float, float]:
-    """By slopes alone: differences of the energy are lost in rounding long before they are."""
-    first = _dot(gradient, direction)
-    (near, near_slope), (far, far_slope) = (0.0, first), (math.inf, 0.0)
-    for _ in range(12):
-        moved, tried = search.sized(field + reach * direction), reach
-        gradient, level = search.gradient(moved)
-        if abs(slope := _dot(gradient, direction)) < -0.05 * first:
-            break
-        if slope > 0:
-            far, far_slope = reach, slope
-        else:
-            near, near_slope = reach, slope
-        if far < math.inf:
-            reach = near + (far - near) * max(0.02, near_slope / (near_slope - far_slope))
-        else:
-            reach *= first / min(first - slope, first / 4)
-    return moved, gradient, level, tried
+def _energy_of_an_atom(gas: Gas, state: State) -> float:
+    totals = gas.measure(state)
+    return totals.energy / totals.atoms
+
+
+def _nudged(state: State) -> State:
+    """Times 1 plus a little of a real field with waves of all lengths, and no symmetry."""
+    gas, k2 = state.model, state.model.modes.k2
+    noise = np.random.default_rng(0).standard_normal(2 * k2.size).view(complex)
+    weights = (k2 + gas.box.smallest_wavenumber**2) ** (-gas.dimension / 4 - 0.25)
+    ripples = State(gas, noise * weights).to_field().real
+    return State.from_field(gas, state.to_field() * (1 + _NUDGE * ripples / ripples.std()))
+
+
+def _has_collapsed(gas: Gas, state: State) -> bool:
+    """Whether shrinking would still lower its energy, and only the cutoff holds it up."""
+    totals = gas.measure(state)
+    would_shrink = 2 * totals.kinetic_energy + gas.dimension * totals.interaction_energy < 0
+    is_at_cutoff = Tail.of(gas, state.amplitudes).outer > 0.02 * totals.kinetic_energy > 0
+    is_clumped = totals.kinetic_energy > -0.01 * totals.interaction_energy
+    return gas.dimension > 1 and would_shrink and is_at_cutoff and is_clumped

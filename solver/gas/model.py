@@ -13,6 +13,7 @@ from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.trees import tree_of
 from tgpe.solver.gas.force import Force
+from tgpe.solver.gas.sharp_potentials import without_aliases
 from tgpe.solver.kernels import make_kernel
 from tgpe.solver.model import Model, require_positive
 from tgpe.solver.state import State
@@ -113,16 +114,36 @@ class Gas(Model):
         lines = self.box.positions()
         return dict(zip(lines, np.ix_(*lines.values()), strict=True))
 
-    def _whole_potential(self) -> tuple[Tree, dict[str, NDArray]]:
-        if self.potential_table is None:
-            return self.potential, self.coordinates
-        return ("add", self.potential, _TABLE), self.coordinates | {_TABLE: self.potential_table}
+    def _with_table(
+        self, tree: Tree, tables: dict[str, NDArray]
+    ) -> tuple[Tree, dict[str, NDArray]]:
+        """A formula plus `potential_table`, and the values of all names but t."""
+        if self.potential_table is not None:
+            tree, tables = ("add", tree, _TABLE), tables | {_TABLE: self.potential_table}
+        return tree, self.coordinates | tables
 
-    def potential_at(self, time: float = 0.0) -> NDArray:
-        """V on the grid."""
-        tree, values = self._whole_potential()
+    def _felt_potential(self) -> tuple[Tree, dict[str, NDArray]]:
+        return self._with_table(*without_aliases(self.potential, self.box))
+
+    def _on_grid(self, tree: Tree, values: dict[str, NDArray], time: float) -> NDArray:
         with np.errstate(all="ignore"):
             return np.broadcast_to(value_of(tree, values | {"t": np.float64(time)}), self.shape)
+
+    def potential_at(self, time: float = 0.0) -> NDArray:
+        """V at the grid's points."""
+        return self._on_grid(*self._with_table(self.potential, {}), time)
+
+    def felt_potential(self, time: float = 0.0) -> NDArray:
+        """Not public. V on the grid as it acts on the kept modes. It rings beside a sharp wall."""
+        return self._on_grid(*self._felt_potential(), time)
+
+    def blurred_potential(self) -> NDArray:
+        """Not public. V at t = 0 with its narrow features but no ringing, for a first guess."""
+        if not without_aliases(self.potential, self.box)[1]:
+            return self.potential_at(0.0)
+        from scipy.ndimage import gaussian_filter  # slow to import
+
+        return gaussian_filter(self.felt_potential(0.0), 1.0, mode="wrap")
 
     @property
     def force(self) -> Force:
@@ -130,7 +151,7 @@ class Gas(Model):
         if not hasattr(self._per_thread, "force"):
             grid = self._requested_kernel, self.shape, self.modes, self.projector, self.real_type
             kernel = make_kernel(*grid, has_potential=self.has_potential)
-            self._per_thread.force = Force(kernel, *self._whole_potential())
+            self._per_thread.force = Force(kernel, *self._felt_potential())
         return self._per_thread.force
 
     @property
@@ -157,7 +178,7 @@ class Gas(Model):
         return GasTotals(next(sums), next(sums), next(sums), potential, (whole - potential) / 2)
 
     def __repr__(self) -> str:
-        names = sorted(names_in(self._whole_potential()[0]))
+        names = sorted(names_in(self._with_table(self.potential, {})[0]))
         potential = f", a potential in {', '.join(names) or 'nothing'}" * self.has_potential
         sides = " × ".join(f"{side:.6g}" for side in self.lengths)
         return f"<Gas in a box of {sides} on {self.box}, g = {self.interaction:.6g}{potential}>"

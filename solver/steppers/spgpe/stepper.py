@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from tgpe.solver.errors import DivergenceError, ParameterError
 from tgpe.solver.formulas.program import Program
+from tgpe.solver.formulas.timeline import Timeline
 from tgpe.solver.formulas.trees import tree_of
 from tgpe.solver.gas.model import GasTotals, gas_of
+from tgpe.solver.gas.sharp_potentials import require_smooth_motion
 from tgpe.solver.model import require_positive
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals
@@ -51,14 +53,24 @@ class SPGPE(Stepper):
     constants. g is by default the gas's. Without noise the scheme is of eighth order.
 
     The automatic step follows the density, the potential and the schedules. It grows for a smooth
-    field as far as the error estimate allows, and is halved as often as needed at a kink or a jump.
-    A given `time_step` is never exceeded or halved. Steps shrink alike to land on the end of an
-    advance, on the multiples of `land_every`, and on the times `land_on`. `totals` are `GasTotals`.
+    field as far as the error estimate allows, and is halved where that estimate is too large.
+    A given `time_step` is never exceeded. Steps shrink alike to land on the end of an
+    advance, on the multiples of `land_every`, on the times `land_on`, and wherever a formula jumps
+    or bends in time. They also shrink to follow a short pulse. `totals` are `GasTotals`.
     """
 
     __slots__ = (
-        *("_area", "_gas", "_land_every", "_land_on", "_rng", "_schedules", "_shortest"),
-        *("_smooth_step", "_stretch", "_taken", "_tolerance", "_trees", "_work"),
+        *(
+            "_area",
+            "_checked_until",
+            "_gas",
+            "_land_every",
+            "_land_on",
+            "_rng",
+            "_schedules",
+            "_shortest",
+        ),
+        *("_smooth_step", "_stretch", "_taken", "_timeline", "_tolerance", "_trees", "_work"),
     )
     changing = (
         *Stepper.changing,
@@ -100,6 +112,7 @@ class SPGPE(Stepper):
         self._stretch: tuple[Any, ...] = tuple(_Stretch(0.0, 0.0, 0, "dop853", 0.0))  # plain data
         self._taken, self._smooth_step = 0, 0.0  # what the last error estimate would allow
         self._area, self._tolerance, self._shortest = 0.0, 0.0, math.inf
+        self._checked_until = 0.0
         super().__init__(state, time_step, 1.0)
         self._make_work()
         self._default_step = cheapest_step(self._rates(0.0)[0])[1]
@@ -110,6 +123,7 @@ class SPGPE(Stepper):
         self._schedules = Program(
             list(zip(self._trees, settings.reshape(-1, 1, 1, 1, 1), strict=True)), {}
         )
+        self._timeline = Timeline([gas.potential, *self._trees], gas.box, 2 / gas.kmax**2)
         kinetic, along = np.repeat([gas.modes.k2 / 2, gas.modes.k_last], 2, 1).astype(values.dtype)
         origin, turns = np.empty_like(values), np.empty_like(values)
         self._work = Work(
@@ -123,7 +137,9 @@ class SPGPE(Stepper):
         """Without what holds addresses."""
         whole: Any = super().__getstate__()
         own, slots = whole
-        return own, {k: x for k, x in slots.items() if k not in ("_work", "_schedules")}
+        return own, {
+            k: x for k, x in slots.items() if k not in ("_work", "_schedules", "_timeline")
+        }
 
     def __setstate__(self, state: tuple[dict | None, dict]) -> None:
         for name, value in {**(state[0] or {}), **state[1]}.items():
@@ -195,14 +211,26 @@ class SPGPE(Stepper):
     def _next_stretch(self, end: float) -> _Stretch:
         most = min(max(_POINT_STEPS // self._gas.box.points, _FEWEST_STEPS), _MOST_STEPS)
         stop = self._landing(end)
-        left = stop - self.time
-        rates, offset = self._rates(span := min(left, most * self._time_step))
+
+        def look_ahead(stop: float) -> tuple[float, float]:
+            horizon = min(stop, self.time + most * self._time_step)
+            event, longest = self._timeline.ahead(self.time, horizon, self._time_step)
+            return min(stop, event), longest
+
+        stop, longest = look_ahead(stop)
+        span = min(stop - self.time, most * self._time_step)
+        rates, offset = self._rates(span, is_quick=longest < math.inf)
         scheme, cautious = cheapest_step(rates)
         self._default_step = max(cautious, min(self._smooth_step, stable_step(rates)))
         self._settle()
-        steps = max(1, math.ceil(left / self._time_step - 1e-9))
+        stop, longest = look_ahead(stop)  # the new step may reach further
+        left = stop - self.time
+        steps = max(1, math.ceil(left / min(self._time_step, longest) - 1e-9))
         if (seen := max(1, min(most, math.ceil(steps * span / left - 1e-9)))) < steps:
             stop, steps = self.time + left * seen / steps, seen
+        if self._gas.force.moves and stop > self._checked_until:
+            require_smooth_motion(self._gas.potential, self._gas.box, (self.time + stop) / 2)
+            self._checked_until = 2 * stop  # it takes as long as many steps
         self._shortest = min(self._shortest, self._land_every or math.inf, self._time_step)
         self._tolerance /= 2
         is_hurried = stop - self.time > (1 + 1e-9) * steps * cautious
@@ -210,14 +238,16 @@ class SPGPE(Stepper):
         self._stretch, self._taken = tuple(stretch), 0
         return stretch
 
-    def _rates(self, span: float) -> tuple[Rates, float]:
+    def _rates(self, span: float, *, is_quick: bool = False) -> tuple[Rates, float]:
         """From now until so much later; and the mean of V + g|ψ|² over the atoms."""
         gas, work = self._gas, self._work
         low, high = extremes(work.settings, self._schedules.entry, self.time, span, 64)
         _require_usable(low.tolist(), high.tolist())
         g, _, damping, temperature, flow = np.maximum(high, -low).tolist()
         force, soon = gas.force, self.time + 1e-9 * span
-        later, now = force.range_at(self.time + span), force.range_at(soon)
+        shares = (1 - 1e-9, *np.arange(7, 0, -1) / 8) if is_quick else (1 - 1e-9,)
+        ranges = [force.range_at(self.time + share * span) for share in shares]
+        ranges.append(now := force.range_at(soon))
         values = as_reals(self._field())
         work.sums[0] = density = float(np.einsum("i,i", values, values, dtype=float))
 
@@ -229,11 +259,11 @@ class SPGPE(Stepper):
         self._schedules(soon)
         offset, kinetic = mean_energy(work.settings[0]), gas.kmax**2 / 2
         strongest = offset if work.settings[0] == g else mean_energy(g)
-        shift, bottom = abs(strongest - now[0]), min(now[0], later[0])
+        shift, bottom = abs(strongest - now[0]), min(low for low, _ in ranges)
         if damping:
             heat = temperature * gas.mode_count / gas.volume
             shift = max(shift, warm_shift(g, float(high[1]) - bottom, heat, kinetic))
-        height = max(now[1], later[1]) - bottom
+        height = max(high for _, high in ranges) - bottom
         bath = max(0.0, bottom - float(low[1])) + flow * gas.kmax
         is_noisy = damping * temperature > 0
         return Rates(kinetic, height, shift, bath, float(low[2]), damping, is_noisy), offset

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.errors import ConvergenceError, ParameterError
-from tgpe.solver.gas.ground import NoAtomsError, ground_state, require_one_size
+from tgpe.solver.gas.descent import NoAtomsError
+from tgpe.solver.gas.ground import ground_state, require_one_size
 from tgpe.solver.gas.model import Gas, gas_of
 from tgpe.solver.jit import jit
 from tgpe.solver.model import require_positive
