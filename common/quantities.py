@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tgpe.common.formulas import Formula, Tree, names_in, substituted, value_of
+from tgpe.common.formulas import Formula, Tree, in_plain_signs, names_in, substituted, value_of
 from tgpe.common.user_text import without_lookalikes
 from tgpe.common.wording import shortened
 
@@ -58,8 +58,19 @@ _OF_LIKE_PARTS = {
     **dict.fromkeys(("minimum", "maximum", "arctan2", "step"), "compares"),
     "where": "chooses between",
 }
-_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[^\W\d]\w*|\*\*|\S")
+_LONGEST = 200
+_UNREADABLE = 'cannot be read. Write a number and a unit, as in "1.5 um"'
+# What arithmetic would take for something else than its writer means.
+_MISLEADING = {
+    r"[\d.] ?\( ?[\d.]+ ?\)|\+ ?/? ?-|±": "has an uncertainty. Give the value alone",
+    r"(?<!\*\*)(?<![\w.-])[\d.]+-[\d.]": "may be a range. Give one value, or a list",
+    r"\d \d+/\d": 'has a mixed fraction. Write a decimal, as in "1.5 ms"',
+    r"[\d.] [\d.]+(?! ?/ ?[^\d. ])|\d, ?\d": (
+        "has two numbers in a row. Write 1500.5, or [1, 2] for several"
+    ),
+    r"[^\w.+\-*/() ]": _UNREADABLE,
+}
 
 
 class Dimension(NamedTuple):
@@ -123,26 +134,55 @@ def _unit(name: str) -> Quantity:
     return Quantity(float(value), dimension, "hertz" in str(unit.units))
 
 
+def _with_products(text: str) -> str:
+    """With a * wherever factors stand side by side."""
+    spelt, before, has_unit = "", "", False
+    is_below = [False]  # for each open bracket, whether its last factor is a divisor
+    for token in _TOKEN.findall(text):
+        is_name = bool(re.match(r"[^\W\d]", token))
+        is_unit = is_name and token not in ("pi", "π", "sqrt")
+        follows = re.search(r"[\w.)]$", before) and before != "sqrt"
+        if follows and (is_name or token in ("(", "1")):  # as in "314 1/s"
+            if is_below[-1] and (has_unit or not (is_unit or token == "1")):  # "1/2 ms" is plain
+                raise UnitError(
+                    'does not show where its divisor ends. Use brackets, as in "628/(2*pi) Hz"'
+                )
+            spelt, is_below[-1] = f"{spelt} *", False
+        if token == "(":
+            is_below.append(False)
+        elif token == ")" and len(is_below) > 1:
+            is_below.pop()
+        elif token in ("*", "/") or (follows and token in ("+", "-")):
+            is_below[-1] = token == "/"
+        spelt, before, has_unit = f"{spelt} {token}", token, has_unit or is_unit
+    return spelt
+
+
+@cache
+def parsed(text: str) -> tuple[Tree, dict[str, Quantity]]:
+    """A quantity as a formula in its units, since pint's parser works out any tower of powers."""
+    if len(text) > _LONGEST:
+        raise UnitError(f"is longer than the limit of {_LONGEST} characters")
+    plain = " ".join(in_plain_signs(without_lookalikes(text)).split()).replace(" x ", "*")
+    plain = re.sub(r"(?<=[A-Za-z])(?<![\d.][eE])(?<!pi)-(?=\d)", "**-", plain)  # as in "cm-3"
+    for pattern, problem in _MISLEADING.items():
+        if re.search(pattern, plain):
+            raise UnitError(problem)
+    try:
+        formula = Formula(_with_products(plain), SyntaxError)
+    except SyntaxError:
+        raise UnitError(_UNREADABLE) from None
+    return formula.tree, {name: _unit(name) for name in formula.names}
+
+
 @cache
 def quantity(text: str) -> Quantity:
-    """It is read as a formula, since pint's own parser would work out any tower of powers."""
-    plain = without_lookalikes(text[:200]).replace("₀", "0").replace("ℏ", "ħ")
-    plain = re.sub("[⁻⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda x: "^" + x[0].translate(_SUPERSCRIPTS), plain)
-    tokens, spelt = _TOKEN.findall(re.sub(r"(?<=[A-Za-z])(?<![\d.][eE])-(?=\d)", "^-", plain)), ""
-    for before, token in zip(["", *tokens], tokens, strict=False):
-        is_factor = re.match(r"[^\W\d]|\(", token) or token == "1"  # as in "314 1/s"
-        follows = re.fullmatch(r".*[\w.)]", before) and (before, token) != ("sqrt", "(")
-        spelt += " *" * bool(is_factor and follows) + f" {token}"
-    try:
-        formula = Formula(spelt, SyntaxError)
-    except SyntaxError:
-        raise UnitError('cannot be read. Write a number and a unit, as in "1.5 um"') from None
-    units = {name: _unit(name) for name in formula.names}
-    value = substituted(formula.tree, {name: unit.value for name, unit in units.items()})
-    if not math.isfinite(value) or len(text) > 200:
+    tree, units = parsed(text)
+    value = substituted(tree, {name: unit.value for name, unit in units.items()})
+    if not math.isfinite(value):
         raise UnitError("is no finite quantity")
     is_in_hertz = any(unit.is_in_hertz for unit in units.values())
-    return Quantity(value, dimension_of(formula.tree, units) or NUMBER, is_in_hertz)
+    return Quantity(value, dimension_of(tree, units) or NUMBER, is_in_hertz)
 
 
 def dimension_of(tree: Tree, known: Mapping[str, Quantity]) -> Dimension | None:

@@ -1,6 +1,7 @@
 """Reading what people type and save."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -48,8 +49,8 @@ def _unlikelihood(reading: "CharsetMatch") -> tuple[bool, ...]:
 
 
 def as_key(name: str) -> str:
-    """`Max Time` and `max-time` both mean `max_time`."""
-    return re.sub(r"[\s-]+", "_", name.strip().lower())
+    """`Max Time` and `max-time` both mean `max_time`. `V₀` is `v0`, as it is in a formula."""
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", name).strip().lower())
 
 
 def meant_name(typed: str, names: Collection[str]) -> str | None:

@@ -21,7 +21,10 @@ from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.mishaps import refusal_of
 
 _RANGE_KEYS = ("from", "to", "step")
-_QUANTITY = re.compile(r"\s*([-+]?(?>\d+\.?\d*|\.\d+)(?>[eE][-+]?\d+)?+)\s*((?:[^\W\d]|1/).*?)\s*")
+_QUANTITY = re.compile(
+    r"\s*(?P<two_pi>2\s*[*×·]?\s*(?:pi|π)\s*[*×·x ]\s*)?"
+    r"(?P<number>[-+]?(?>\d+\.?\d*|\.\d+)(?>[eE][-+]?\d+)?+)\s*(?P<unit>(?:[^\W\d]|1/).*?)\s*"
+)
 
 
 @dataclass(frozen=True)
@@ -31,11 +34,11 @@ class Range:
     start: Decimal
     step: Decimal
     count: int
-    unit: str = ""
+    form: str = ""  # of a quantity, with {} for its number
 
     def __iter__(self) -> Iterator[float | str]:
         values = (float(self.start + index * self.step) for index in range(self.count))
-        return (f"{value!r} {self.unit}" if self.unit else value for value in values)
+        return (self.form.replace("{}", repr(value), 1) if self.form else value for value in values)
 
 
 def size(axis: Sequence[Any] | Range) -> int:
@@ -69,7 +72,7 @@ class _RangeTable(BaseModel):
 def _range(name: str, table: dict[str, Any]) -> Range:
     for key in table.keys() - _RANGE_KEYS:
         raise StudyError(f"The range of {name} has no key {key!r}. {suggestion(key, _RANGE_KEYS)}")
-    table, unit = _without_unit(name, table)
+    table, form = _without_unit(name, table)
     try:
         start, stop, step = (Decimal(repr(x)) for _, x in _RangeTable.model_validate(table))
     except ValidationError:
@@ -79,19 +82,23 @@ def _range(name: str, table: dict[str, Any]) -> Range:
         raise StudyError(
             f"The range of {name} is empty: steps of {step} do not lead from {start} to {stop}."
         )
-    return Range(start, step, int((stop - start) / step + Decimal("1e-9")) + 1, unit)
+    return Range(start, step, int((stop - start) / step + Decimal("1e-9")) + 1, form)
 
 
 def _without_unit(name: str, table: dict[str, Any]) -> tuple[dict[str, Any], str]:
-    """A gas's range may have one, as in "10 nK". A zero needs none."""
+    """A gas's range may have one, as in "10 nK" or "2*pi*10 Hz". A zero needs none."""
     found = {key: _QUANTITY.fullmatch(x) for key, x in table.items() if isinstance(x, str)}
-    units = {key: match[2] for key, match in found.items() if match}
+    units = {key: _form(match) for key, match in found.items() if match}
     is_bare = any(value != 0 for key, value in table.items() if key not in units)
     if units and (is_bare or len(set(units.values())) > 1):
         example = '{ from = "10 nK", to = "50 nK", step = "5 nK" }'
         raise StudyError(f"The range of {name} needs one unit throughout, as in {example}.")
-    numbers = {key: float(match[1]) for key, match in found.items() if match}
+    numbers = {key: float(match["number"]) for key, match in found.items() if match}
     return table | numbers, next(iter(units.values()), "")
+
+
+def _form(match: re.Match[str]) -> str:
+    return ("2*pi*{} " if match["two_pi"] else "{} ") + match["unit"]
 
 
 def _takes(annotation: Any, kind: Any) -> bool:

@@ -10,11 +10,13 @@ from tgpe.common.formulas import Formula
 from tgpe.common.gas_keys import constant_units, key_dimension
 from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.wording import shortened
+from tgpe.ensembles.experiments.gas import hertz
 from tgpe.ensembles.experiments.gas.atoms import atom_named
 from tgpe.solver.steppers.spgpe.legs import SETTINGS
 
 SCHEDULES = {f"{name}_schedule": name for name in SETTINGS}
 FORMULAS = ("potential", "imprint", *SCHEDULES)
+_PER_RADIAN = {"transverse_frequency": 1.0, "chemical_potential": q.HBAR}  # these may be in Hz
 
 
 def dimension_of_key(key: str, axes: int) -> Dimension | None:
@@ -66,23 +68,18 @@ class _Reader:
     def number(self, key: str, given: Any, wanted: Dimension) -> float:
         value, dimension, is_in_hertz = self.quantity(key, given)
         is_bare = dimension == q.NUMBER and (self._bare_is_si or not self.is_si or value == 0)
-        if is_in_hertz and key in ("transverse_frequency", "chemical_potential"):
-            if dimension == q.RATE and ("pi" in str(given) or "π" in str(given)):
-                raise ValueError(
-                    f"{key} = {shortened(given)} would count 2π twice: Hz are cycles here. "
-                    "Leave the 2π out."
-                )
-            value *= 2 * math.pi if dimension == q.RATE else 1
-            if (dimension, wanted) == (q.RATE, q.ENERGY):
-                return value * q.HBAR
+        if is_in_hertz and dimension == q.RATE and key in _PER_RADIAN:
+            hertz.require_cycles(key, given)
+            return value * 2 * math.pi * _PER_RADIAN[key]
+        if is_in_hertz and dimension != q.RATE:
+            hertz.require_plain_value(key, given)
         if {dimension, wanted} == {q.ENERGY, q.TEMPERATURE}:
             return value * q.BOLTZMANN ** (1 if wanted == q.ENERGY else -1)
         if dimension != wanted and not is_bare:
+            cure = f' Add its unit, as in "{value:g} {wanted}".' if dimension == q.NUMBER else ""
             raise ValueError(
                 f"{key} = {shortened(given)} is {q.described(dimension)}, but must be "
-                f"{q.described(wanted)}."
-                + f' Add its unit, as in "{value:g} {wanted}".'
-                * (dimension == q.NUMBER)
+                f"{q.described(wanted)}.{cure}"
             )
         return value
 
@@ -116,6 +113,8 @@ def as_numbers(given: Mapping[str, Any], fields: Collection[str]) -> dict[str, A
             values[key] = sorted({reader.number(key, time, q.TIME) for time in times})
         elif wanted is not None and key not in FORMULAS:
             values[key] = reader.number(key, value, wanted)
+    formulas = [formula_of(key, values[key]) for key in FORMULAS if key in values]
+    hertz.require_plain_constants({key: given[key] for key in dimensions}, formulas)
     if "atom" in values:
         values["atom"] = atom_named(values["atom"])
     if reader.is_si or str(values.get("units")).lower() == "plain":

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from tgpe.common import quantities as q
-from tgpe.common.formulas import Tree, substituted
+from tgpe.common.formulas import Tree, names_in, substituted
 from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
@@ -90,6 +90,8 @@ class Setup:
         }
         known["hbar"] = known["ħ"] = Quantity(q.HBAR if is_si else 1.0, q.ENERGY.times(q.TIME))
         known["kB"] = Quantity(q.BOLTZMANN if is_si else 1.0, q.ENERGY.times(q.TEMPERATURE, -1))
+        if is_si and not meant_name("h", known):  # the user's own h comes first
+            known["h"] = Quantity(q.PLANCK, known["hbar"].dimension)
         if key not in SCHEDULES:
             known |= dict.fromkeys(self.axes, Quantity(math.nan, q.LENGTH))
         if key == "imprint":
@@ -115,7 +117,8 @@ class Setup:
             else one.value * 1.0
             for name, one in used.items()
         }
-        return substituted(_times(formula.tree, 1 / self.scales.of(wanted)), trees)
+        tree = substituted(_times(formula.tree, 1 / self.scales.of(wanted)), trees)
+        return _switched_after_start(tree) if key == "potential" else tree
 
     def _why_unknown(self, key: str, name: str, known: Mapping[str, Quantity]) -> str:
         if name.lower() in _OF_THE_RUN:
@@ -132,6 +135,17 @@ class Setup:
 
 def _times(tree: Tree, factor: float) -> Tree:
     return tree if factor == 1 else ("multiply", tree, factor)
+
+
+def _switched_after_start(tree: Tree) -> Tree:
+    """heaviside(t) is ½ at t = 0, but the start is to be prepared before it switches."""
+    if not isinstance(tree, tuple):
+        return tree
+    tree = (tree[0], *map(_switched_after_start, tree[1:]))
+    is_heaviside = tree[0] == "step" and tree[2:] == (0.0, 0.5)
+    if is_heaviside and names_in(tree) == {"t"} and substituted(tree[1], {"t": 0.0}) == 0:
+        return *tree[:3], substituted(tree, {"t": -1e-100})
+    return tree
 
 
 def _require_dimension(

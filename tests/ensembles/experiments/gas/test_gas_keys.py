@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 import pint
+import pyarrow as pa
 import pytest
 from scipy import constants
 
 import tgpe
+from tgpe.catalog.query.terms import Term
 from tgpe.catalog.storage.storage import Storage
+from tgpe.common.formulas import value_of
 from tgpe.common.quantities import quantity
 from tgpe.ensembles.planning.study_loading import load_study
 
@@ -60,7 +63,7 @@ def test_a_quantity_is_what_pints_own_registry_makes_of_it(text):
         {"box_length": "0.024 mm"},
         {"box_length": "24μm", "duration": "0.04 s"},
         {"box_length": pint.Quantity(24, "um")},
-        {"omega": "314 Hz", "atoms": "5e4"},
+        {"omega": "314 rad/s", "atoms": "5e4"},
         {"omega": "0.314 ms⁻¹", "temperature": 0, "damping": "0"},
         {"atom": "⁸⁷Rb", "potential": "0.5 * mass * omega^2 * (x^2 + y^2 + z^2)"},
         {"potential": "0.5·mass×omega²*(x² + y² + z²)"},
@@ -83,7 +86,7 @@ def test_a_row_is_a_study_again():
 
 @pytest.mark.parametrize("dimension", [1, 2, 3])
 def test_a_scattering_length_gives_the_coupling_of_its_dimension(dimension):
-    own = {"dimension": dimension, "potential": "0.5*mass*omega**2*x**2"}
+    own = {"dimension": dimension, "atoms": 1, "potential": "0.5*mass*omega**2*x**2"}
     (point,) = points(LAB | own | {"transverse_frequency": "50 Hz"})
     mass, a, hbar = 86.90918 * constants.u, 5.29177e-9, constants.hbar
     width = math.sqrt(hbar / (mass * 100 * math.pi))
@@ -154,6 +157,17 @@ def test_constants_are_swept_set_and_matched_in_any_case():
         (LAB, {"mass": "23 u"}, "disagree"),
         (LAB, {"dimension": 2}, "transverse_frequency"),
         (LAB, {"transverse_frequency": "2*pi*50 Hz"}, "2π twice"),
+        (LAB, {"transverse_frequency": f"{2 * math.pi * 500} Hz"}, "2π twice"),
+        (LAB, {"transverse_frequency": "6.283*500 Hz"}, "may stand for π or 2π"),
+        (LAB, {"transverse_frequency": "628/2*pi Hz"}, "multiplies by π"),
+        (LAB, {"atoms": None, "chemical_potential": "hbar*1 kHz"}, "cycles or radians"),
+        (LAB, {"atoms": None, "chemical_potential": "h*2*pi*1 kHz"}, "cycles or radians"),
+        (LAB, {"omega": "50 Hz"}, r'"2\*pi\*50 Hz" for an angular .* "50 1/s" for a plain rate'),
+        (LAB, {"omega": "3.14 kHz"}, '"3140 1/s"'),
+        (LAB, {"omega": ["2*pi*50 Hz", "60 Hz"]}, "cycles or radians"),
+        (LAB, {"omega": {"from": 0, "to": "50 Hz", "step": "25 Hz"}}, "cycles or radians"),
+        (LAB, {"omega": "2*pi*50 Hz + 3 Hz"}, "with and without"),
+        *((LAB, {"atom": atom}, "is a fermion") for atom in ("Li6", "40K", "Sr87", "Yb173", "He3")),
     ],
 )
 def test_a_slip_gets_one_line_before_any_run(base, change, message):
@@ -195,3 +209,71 @@ def test_a_range_may_have_a_unit():
     for step in ("0.005 uK", 5):
         with pytest.raises(tgpe.StudyError, match="one unit throughout"):
             points(LAB | {"temperature": ranges["temperature"] | {"step": step}})
+
+
+@pytest.mark.parametrize(
+    ("potential", "f"),
+    [
+        ("0.5*mass*f**2*x**2", "2*pi*50 Hz"),
+        ("0.5*mass*f**2*x**2", "2π × 0.05 kHz"),
+        ("0.5*mass*f**2*x**2", f"{2 * math.pi * 50} Hz"),
+        ("0.5*mass*(2*pi*F)**2*x**2", "50 Hz"),
+        ("0.5*mass*4*pi**2*f**2*x**2", "0.05 kHz"),
+        ("2*mass*pi**2*(f*f*x**2 + f**2*y**2)", "50 Hz"),
+        ("0.5*mass*(h*f/hbar)**2*x**2*(1 + sin(2*pi*f*t + pi)*sign(f))", "50 Hz"),
+        ("0.5*mass*(2*pi*f)**2*(pi*x/pi)**2", "50 Hz"),
+        ("0.5*hbar*2*pi*f*(x/sqrt(hbar/(mass*f*2*pi)))**2", "50 Hz"),
+        ("0.5*mass*(2*pi/f)**2*x**2", "1/(50 Hz)"),
+        ("0.5*mass*(f/hbar)**2*x**2", "h*50 Hz"),
+    ],
+)
+def test_hertz_that_meet_their_two_pi_give_the_trap_that_is_meant(potential, f):
+    (point,) = points(
+        {k: x for k, x in LAB.items() if k != "omega"} | {"potential": potential, "f": f}
+    )
+    setup = point.setup()
+    wanted = 0.5 * (100 * math.pi * setup.scales.time) ** 2
+    assert value_of(setup.tree("potential"), {"x": 1, "y": 0, "t": 0}) == pytest.approx(wanted)
+
+
+@pytest.mark.parametrize(
+    "potential",
+    [
+        "hbar*f",
+        "hbar*2*pi*f*sin(f*t)",
+        "mass*2*pi*f**2*x**2",
+        "mass*f**2*x**2*sin(pi*t*omega)",
+        "mass*x**2*((2*pi*f)**2 + f**2)",
+        "hbar*omega*(f/omega)**2",
+        "h*2*pi*f",
+    ],
+)
+def test_hertz_that_miss_their_two_pi_anywhere_are_refused(potential):
+    study = {key: x for key, x in LAB.items() if key != "omega" or "omega" in potential}
+    with pytest.raises(tgpe.StudyError, match="f = '50 Hz' may be cycles or radians"):
+        points(study | {"potential": potential}, {"f": "50 Hz"})
+
+
+def test_a_range_may_be_angular():
+    span = {"from": "2*pi*10 Hz", "to": "2π×30 Hz", "step": "2pi 10 Hz"}
+    found = [point.constants["omega"] for point in points(LAB | {"omega": span})]
+    assert found == pytest.approx([20 * math.pi, 40 * math.pi, 60 * math.pi])
+
+
+def test_h_is_plancks_constant_unless_it_is_the_users():
+    (point,) = points(LAB | {"potential": "mass*omega**2*h**2", "H": "2 um"})
+    setup = point.setup()
+    assert setup.tree("potential") == pytest.approx(4 * (314 * setup.scales.time) ** 2)
+
+
+@pytest.mark.parametrize("name", ["\N{MICRO SIGN}", "V₀", "\N{GREEK PHI SYMBOL}", "min", "erf"])
+def test_a_constant_is_found_by_the_name_that_was_typed(name):
+    study = PLAIN | {"potential": f"{name}*x**2", name: 0.5}
+    assert points(study)[0].model().potential_at().max() == 32
+    (point,) = points(study, {name: 2})
+    assert list(Term.parse(f"{name}=2").matches(pa.Table.from_pylist([point.constants]))) == [True]
+
+
+def test_the_start_is_prepared_before_heaviside_switches():
+    (point,) = points(PLAIN | {"potential": "heaviside(t) + 2*heaviside(-t) + 4*heaviside(t - 1)"})
+    assert [point.model().potential_at(t).max() for t in (0, 1e-9, 1)] == [2, 1, 3]

@@ -1,0 +1,69 @@
+"""Whether the equation that a gas would run describes the atoms that its study names."""
+
+import math
+
+from tgpe.common.quantities import DALTON
+from tgpe.ensembles.experiments.gas.atoms import is_dipolar, mass_of
+from tgpe.ensembles.experiments.gas.outlook import Outlook
+from tgpe.ensembles.experiments.gas.setup import Setup
+
+# The interaction widens the cloud across the tight trap. To second order, that lowers μ by the
+# share 3·ln(8 − 4√3)·gn/ħω in 2D and 1.5·ln(4/3)·gn/ħω in 1D: at this bound by 10% and 22%.
+_MOST_ENERGY = 0.5  # of ħω
+# The trap changes the scattering itself, and so g, by a share of about a_s/√(ħ/mω).
+_MOST_SCATTERING_LENGTH = 0.1  # of that length
+
+
+def require_valid_model(setup: Setup, outlook: Outlook) -> None:
+    _require_no_dipoles(setup)
+    if setup["dimension"] < 3 and setup["scattering_length"]:
+        _require_frozen_axes(setup, _peak_interaction(setup, outlook))
+
+
+def _require_no_dipoles(setup: Setup) -> None:
+    """A gas that only continues another has been told its g."""
+    atom, has_coupling = setup["atom"], setup["interaction"] or setup["interaction_schedule"]
+    interacts = setup["scattering_length"] is not None or (
+        has_coupling and not setup["initial_state"]
+    )
+    if atom and is_dipolar(atom) and interacts:
+        mass = f"{mass_of(atom) / DALTON:.10g} u"
+        raise ValueError(
+            f"{atom} has strong magnetic dipoles, and a gas has only contact interactions. "
+            f'To leave the dipoles out, give mass = "{mass}" in place of atom.'
+        )
+
+
+def _peak_interaction(setup: Setup, outlook: Outlook) -> float:
+    """|g||ψ|² where the cloud is densest, by Thomas–Fermi or for a bright soliton."""
+    g, atoms = setup["interaction"], setup["atoms"]
+    if g < 0 and atoms and setup["dimension"] == 1:
+        return (g * atoms) ** 2 / 4
+    return outlook.depth if g > 0 else 0.0
+
+
+def _require_frozen_axes(setup: Setup, peak_interaction: float) -> None:
+    frequency, dimension = setup["transverse_frequency"], setup["dimension"]
+    length, energy = (
+        abs(setup["scattering_length"]) * math.sqrt(frequency),
+        peak_interaction / frequency,
+    )
+    if length > _MOST_SCATTERING_LENGTH:
+        cause = (
+            f"scattering_length is {length:.2g} times the tight trap's length √(ħ/mω), and may be "
+            f"at most {_MOST_SCATTERING_LENGTH} times"
+        )
+    elif energy > _MOST_ENERGY:
+        cause = (
+            f"its interaction energy g·n reaches {energy:.3g} ħω of the transverse_frequency, and "
+            f"may be at most {_MOST_ENERGY} ħω"
+        )
+    else:
+        return
+    g = setup.values["interaction"]
+    typed = f'"{g:.6g} J m^{dimension}"' if setup.scales.is_si else f"{g:.6g}"
+    raise ValueError(
+        f"This gas is not {dimension}D: {cause}. Run it with dimension = 3 and the tight trap in "
+        f"its potential. Or, for the {dimension}D model all the same, give interaction = {typed} "
+        "in place of scattering_length."
+    )

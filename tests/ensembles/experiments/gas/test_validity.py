@@ -1,0 +1,54 @@
+"""Gases that the equation does not describe."""
+
+import math
+import re
+
+import pytest
+from scipy import constants
+
+import tgpe
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.planning.study_loading import load_study
+
+MASS, LENGTH, OMEGA = 86.90918 * constants.u, 5e-9, 2 * math.pi * 1000
+WIDTH = math.sqrt(constants.hbar / (MASS * OMEGA))
+RING = {
+    **{"atom": "Rb87", "scattering_length": "5 nm", "transverse_frequency": "1 kHz"},
+    **{"dimension": 1, "resolution": 512, "box_length": "20 um", "atoms": 100},
+}
+
+
+def point(parameters):
+    given = {key: x for key, x in parameters.items() if x is not None}
+    (one,) = load_study({"experiment": "gas", "parameters": given}, Storage("unused")).points
+    return one
+
+
+@pytest.mark.parametrize(
+    ("change", "key", "bound"),
+    [
+        ({}, "atoms", 20e-6 / (4 * LENGTH)),  # g·n = 2·a·n·ħω
+        ({"dimension": 2}, "atoms", 0.5 * 20e-6**2 / (math.sqrt(8 * math.pi) * LENGTH * WIDTH)),
+        ({"scattering_length": "-5 nm"}, "atoms", math.sqrt(0.5) * WIDTH / LENGTH),
+        ({"atoms": None}, "chemical_potential", 500),
+        ({"atoms": 1}, "scattering_length", 0.1 * WIDTH),
+    ],
+)
+def test_a_gas_that_is_not_frozen_across_its_trap_is_refused_with_a_way_out(change, key, bound):
+    unit = {"chemical_potential": "Hz", "scattering_length": "m"}.get(key, "")
+    point(RING | change | {key: f"{0.98 * bound} {unit}"})
+    beyond = RING | change | {key: f"{1.02 * bound} {unit}"}
+    with pytest.raises(tgpe.StudyError, match=r"is not .D.*dimension = 3") as refusal:
+        point(beyond)
+    g = re.search(r'interaction = "(.*?)"', str(refusal.value))[1]
+    assert point(beyond | {"scattering_length": None, "interaction": g}).interaction
+
+
+@pytest.mark.parametrize("atom", ["Cr52", "Dy164", "Er166"])
+def test_dipoles_are_left_out_only_on_request(atom):
+    with pytest.raises(tgpe.StudyError, match=f"{atom} has strong magnetic dipoles") as refusal:
+        point(RING | {"atom": atom})
+    mass = re.search(r'mass = "(.*?)"', str(refusal.value))[1]
+    ideal = point(RING | {"atom": atom, "scattering_length": None, "interaction": 0})
+    contact = point(RING | {"atom": None, "mass": mass})
+    assert contact.mass == pytest.approx(ideal.parameters()["mass"], rel=1e-9, abs=0)
