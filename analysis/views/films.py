@@ -130,7 +130,7 @@ def _field(run: "xr.Dataset", typed: str) -> Film:
         field = slices.field_on(run, times[place], plane)
         return slices.field_panels(run, field, top, titles[place])
 
-    marks = " The marks show where it winds, and in which sense." * (whole.ndim > 1)
+    marks = " The marks show any vortices, and their sense." if whole.ndim > 1 else ""
     return Film(
         titles,
         frame,
@@ -142,7 +142,8 @@ def _field(run: "xr.Dataset", typed: str) -> Film:
 def _columns(run: "xr.Dataset") -> Film:
     titles = time_titles(run, run["curve_time"].to_numpy())
     top = slices.colour_top(list(run["column_density"].load().to_numpy()))
-    caption = "The density" + ", summed along the last axis" * (run.attrs["dimension"] > 1)
+    is_summed = run.attrs["dimension"] > 1
+    caption = "The density, summed along the last axis" if is_summed else "The density"
     return Film(titles, lambda n: [slices.column_panel(run, n, top, titles[n])], f"{caption}.")
 
 
@@ -171,7 +172,8 @@ def _lines(run: "xr.Dataset") -> Film:
             else f"Above {LARGEST_TRACED}³, trace a field's lines with `tgpe.solver.vortex_lines`."
         )
     caption = "Vortex lines, with z upward. The longest cast a shadow on the floor."
-    caption += " The smallest loops are left out." * (not lines.is_stored)
+    if not lines.is_stored:
+        caption += " The loops of noise are left out."
     return Film(lines.titles, lambda n: [lines.panel(lines.times[n])], caption, lines=lines)
 
 

@@ -12,12 +12,12 @@ from tgpe.analysis.plotting.prefixes import quantity_text
 from tgpe.analysis.views.stored_fields import (
     box_corner,
     box_sides,
+    coarse_graining_of,
     field_at,
     length_unit,
     state_of,
     time_title,
 )
-from tgpe.catalog.run_store.rows import side_of
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.vortices.points import point_vortices
 
@@ -106,8 +106,7 @@ def _marks(run: "xr.Dataset", field: "xr.DataArray", top: float) -> list[Layer]:
             state, unit = state_of(run, field.to_numpy())
         except ParameterError:  # a user's field on a grid of its own
             return []
-        smoothing = (run.attrs.get("coarse_graining") or 0) / unit if side_of(run.attrs) else 0
-        found = point_vortices(state, smoothing)
+        found = point_vortices(state, coarse_graining_of(run, state, unit))
         positions, signs = found.positions * unit, found.signs
     names = _OF_A_PLANE if len(box_sides(run)) == 2 else _OF_A_SLICE
     return _by_sign(positions, signs, names)
@@ -141,5 +140,5 @@ def points_panel(run: "xr.Dataset", time: float, title: str = "") -> Panel:
     layers, corner = _by_sign(positions, signs, _OF_A_PLANE), box_corner(run)
     across, up = zip(corner.tolist(), (corner + box_sides(run)).tolist(), strict=True)
     x_label, y_label = (with_unit(axis, length_unit(run)) for axis in "xy")
-    title += ": no vortices" * (not len(signs))
+    title = title if len(signs) else f"{title}: no vortices"
     return Panel(x_label, y_label, layers, title=title, x_range=across, y_range=up, is_map=True)

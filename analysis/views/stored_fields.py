@@ -66,6 +66,15 @@ def state_of(run: "xr.Dataset", field: NDArray) -> tuple[State, float]:
     return State.from_field(gas, field * unit ** (row["dimension"] / 2)), unit
 
 
+def coarse_graining_of(run: "xr.Dataset", state: State, unit: float) -> float | None:
+    """In the units of `state_of`, so that a picture marks the vortices that the run counted."""
+    given = run.attrs.get("coarse_graining")
+    has_counted = any(name in run for name in ("vortex_count", "vortex_length", "winding"))
+    if not (has_counted and isinstance(given, int | float) and given >= 0):
+        return None
+    return given / unit if side_of(run.attrs) else given * state.model.coherence_length
+
+
 def time_titles(run: "xr.Dataset", times: Sequence[float] | NDArray) -> list[str]:
     unit = unit_of(run.get("time", run.get("snapshot_time")))
     return ["final state" if "nan" in x else x for x in distinct_labels("t", times, unit)]

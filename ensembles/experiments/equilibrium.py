@@ -16,6 +16,7 @@ from tgpe.ensembles.experiments.recorders.requested import (
     Wishes,
     check_record,
     requested_memory,
+    settled_coarse_graining,
 )
 from tgpe.ensembles.experiments.recorders.structure import structure_memory
 from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, dataset, field_variables
@@ -38,6 +39,8 @@ class Equilibrium(AnyBoxExperiment):
     """
 
     name = "equilibrium"
+    version = 2
+    released_defaults: ClassVar = {"coarse_graining": 0.0}
     results: ClassVar = {
         **GIBBS_RESULTS,
         "acceptance": "HMC: the mean probability that a trajectory is accepted.",
@@ -73,7 +76,7 @@ class Equilibrium(AnyBoxExperiment):
     )
     store_field: StoreField = False
     record: Record = ()
-    coarse_graining: CoarseGraining = 0.0
+    coarse_graining: CoarseGraining = None
 
     def derived_defaults(self) -> dict[str, Any]:
         defaults = super().derived_defaults()
@@ -85,7 +88,8 @@ class Equilibrium(AnyBoxExperiment):
 
     def check(self, model: Model) -> None:
         self._bath(model)
-        check_record(self.record, self.coarse_graining, self.temperature)
+        check_record(self.record, self.temperature)
+        vars(self)["coarse_graining"] = settled_coarse_graining(self.record, self.coarse_graining)
         used, unused = ("samples", "duration") if self.sampler == "hmc" else ("duration", "samples")
         if getattr(self, unused) is not None and getattr(self, used) is None:
             raise ValueError(f'sampler = "{self.sampler}" takes {used}, not {unused}.')

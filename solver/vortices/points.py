@@ -9,8 +9,9 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.vortices import zeros
-from tgpe.solver.vortices.cloud import are_inside
-from tgpe.solver.vortices.sampling import OffGrid
+from tgpe.solver.vortices.cloud import are_inside, cloud_of
+from tgpe.solver.vortices.cores import are_cores
+from tgpe.solver.vortices.sampling import OffGrid, Sample
 
 
 @dataclass(frozen=True)
@@ -29,34 +30,39 @@ class PointFinder:
     """Work arrays for one model."""
 
     def __init__(
-        self, model: Model, coarse_graining: float = 0.0, *, minds_vacuum: bool = False
+        self, model: Model, coarse_graining: float | None = 0.0, *, minds_vacuum: bool = False
     ) -> None:
         self._model, self._minds_vacuum = model, minds_vacuum
         if model.dimension != 2:
             other = "vortex_lines" if model.dimension == 3 else "winding_number"
             raise ParameterError(f"Point vortices need dimension = 2. In this box use {other}.")
-        self._sides, self._sampling = np.array(model.lengths), OffGrid(model, coarse_graining)
+        self._sides, self.sampling = np.array(model.lengths), OffGrid(model, coarse_graining)
 
-    def _faces(self, psi: NDArray) -> NDArray:
-        faces = zeros.pierced_faces(psi)
-        inside = are_inside(self._model, psi, faces) if self._minds_vacuum else None
-        return faces if inside is None else faces[inside]
+    def _faces(self, sample: Sample) -> NDArray:
+        psi, noise = sample
+        if not len(faces := zeros.pierced_faces(psi)):
+            return faces
+        cloud = cloud_of(self._model, psi) if self._minds_vacuum else None
+        if noise is None:
+            return faces[are_inside(cloud, faces)]
+        return faces[are_cores(psi, faces, cloud, noise, self._model.box.spacing)]
 
     def find(self, amplitudes: NDArray) -> PointVortices:
-        psi, corner = self._sampling.field(amplitudes), self._model.box.corner
-        faces = self._faces(psi)
-        positions = self._sampling.positions(zeros.locate(psi, faces))
+        sample, corner = self.sampling.sample(amplitudes), self._model.box.corner
+        faces = self._faces(sample)
+        positions = self.sampling.positions(zeros.locate(sample.psi, faces))
         return PointVortices((positions - corner) % self._sides + corner, faces[:, 4])
 
-    def count(self, amplitudes: NDArray) -> int:
-        return len(self._faces(self._sampling.field(amplitudes)))
+    def amount(self, sample: Sample) -> int:
+        """Their number."""
+        return len(self._faces(sample))
 
 
-def point_vortices(state: State, coarse_graining: float = 0.0) -> PointVortices:
-    """The zeros of a field in two dimensions. A pair within one cell of the grid is missed.
+def point_vortices(state: State, coarse_graining: float | None = None) -> PointVortices:
+    """The vortices of a field in two dimensions. A pair within one cell of the grid is missed.
 
-    With `coarse_graining` the field is first smoothed by a Gaussian of that standard deviation,
-    which leaves out pairs that are closer than about twice that. Zeros in the vacuum around a cloud
-    are left out too.
+    By default a zero counts if the fluid all around it stands above the field's own noise.
+    `coarse_graining=0` gives every zero in the cloud. A length gives those of the field smoothed by
+    a Gaussian of that standard deviation, without the pairs that are closer than about twice that.
     """
     return PointFinder(state.model, coarse_graining, minds_vacuum=True).find(state.amplitudes)

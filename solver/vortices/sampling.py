@@ -1,11 +1,14 @@
 """The field as the search for its zeros sees it."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model, require_positive
 from tgpe.solver.transforms import Grid
+from tgpe.solver.vortices.noise import Noise, NoiseGauge
 
 # The field is sampled this far off the grid, in spacings, because symmetric states put their
 # zeros exactly on grid planes, where rounding would decide which face they pierce.
@@ -18,25 +21,38 @@ def smoothing(model: Model, coarse_graining: float) -> NDArray:
     return np.exp(-0.5 * coarse_graining**2 * model.modes.k2)
 
 
+class Sample(NamedTuple):
+    """`psi` has three axes: a plane is one layer thick. `noise` is None if every zero counts."""
+
+    psi: NDArray
+    noise: Noise | None
+
+
 class OffGrid:
-    """Work arrays for one model. Single precision is ample, and halves the cost."""
+    """Work arrays for one model. Single precision is ample, and halves the cost.
 
-    def __init__(self, model: Model, coarse_graining: float = 0.0) -> None:
-        self._box, self._offset = model.box, _OFFSET[: model.dimension]
+    Without a `coarse_graining`, each field is smoothed as far as its own noise asks.
+    """
+
+    def __init__(self, model: Model, coarse_graining: float | None) -> None:
+        self._model, self._box, self.offset = model, model.box, _OFFSET[: model.dimension]
         self._grid = Grid(model.shape, model.modes, np.dtype(np.complex64))
-        shift = (model.wave_vectors * self._offset * model.box.spacing).sum(axis=1)
-        factors = np.exp(1j * shift) * smoothing(model, coarse_graining)
+        shift = (model.wave_vectors * self.offset * model.box.spacing).sum(axis=1)
+        factors = np.exp(1j * shift) * smoothing(model, coarse_graining or 0.0)
         self._factors = factors.astype(model.complex_type)
+        self._gauge = NoiseGauge(model) if coarse_graining is None else None
 
-    def field(self, amplitudes: NDArray) -> NDArray:
-        """With three axes: a plane is one layer thick."""
-        psi = self._grid.synthesize(amplitudes * self._factors)
+    def sample(self, amplitudes: NDArray) -> Sample:
+        shifted = amplitudes * self._factors
+        psi = self._grid.synthesize(shifted)
         if not np.isfinite(psi.flat[0]):
             raise ParameterError("The field holds NaN or infinite values.")
-        return psi.reshape(-1, *psi.shape[-2:])
+        noise = self._gauge.of(shifted, psi) if self._gauge else None
+        if noise and noise.smoothing:
+            psi = self._grid.synthesize(shifted * smoothing(self._model, noise.smoothing))
+        return Sample(psi.reshape((1, 1, *psi.shape)[-3:]), noise)
 
     def positions(self, points: NDArray) -> NDArray:
-        """In the box, of points that count the spacings of `field`."""
-        return (
-            points[:, -self._box.dimension :] + self._offset
-        ) * self._box.spacing + self._box.corner
+        """In the box, of points that count the spacings of a sample."""
+        box = self._box
+        return (points[:, -box.dimension :] + self.offset) * box.spacing + box.corner

@@ -1,22 +1,24 @@
 """How often the phase winds around a ring."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.vortices.cloud import cloud_of
-from tgpe.solver.vortices.sampling import smoothing
+from tgpe.solver.vortices import loops
+from tgpe.solver.vortices.noise import Noise
+from tgpe.solver.vortices.sampling import OffGrid, Sample, smoothing
 
-_AROUND = 0.9  # the share of the last axis that a gas must fill, which leaves room for a barrier
 _POINTS_PER_MODE, _STENCIL, _FINER = 4, np.arange(-3, 5), np.linspace(0, 1, 33)
 # From the points of the stencil to those between its middle two, by Lagrange's polynomial.
 _REFINING = np.linalg.solve(np.vander(_STENCIL).T, np.vander(_FINER, len(_STENCIL)).T)
 
 
 class Winding:
-    """Along the last axis, of the field's mean over the others."""
+    """Along the last axis, of the field's mean over the others, with all of its noise."""
 
     def __init__(self, model: Model, coarse_graining: float = 0.0) -> None:
         zero, reach = model.modes.zero, model.modes.reaches[-1]
@@ -41,44 +43,68 @@ class Winding:
         return round(steps.sum() / (2 * np.pi))
 
 
+def fluid_winding(sample: Sample) -> int:
+    """Along the last axis, without the noise."""
+    psi, noise = sample
+    if not (noise and noise.leaves_a_fluid):
+        return 0
+    return loops.turns_of_fluid(loops.along_box(psi), noise.threshold)
+
+
+class Windings(NamedTuple):
+    """Along the last axis and around the z axis, and what tells which of them is the gas's."""
+
+    along: int
+    around: int
+    goes_around_box: bool
+    noise: Noise
+
+    def on_loop_of(self, other: "Windings") -> int:
+        return self.along if other.goes_around_box else self.around
+
+
 class CloudWinding:
-    """The same, for a gas that goes around the box.
+    """Work arrays for one gas. In 1D, a gas that does not go around the box has no winding."""
 
-    One that does not has no winding in 1D. In 2D and 3D it is taken around the z axis, on the
-    circle of the atoms' mean radius.
-    """
+    def __init__(self, model: Model, coarse_graining: float | None) -> None:
+        self._model, self._sampling = model, OffGrid(model, None)
+        self._given = None
+        if coarse_graining is not None:
+            self._given = Winding(model, coarse_graining), OffGrid(model, coarse_graining)
 
-    def __init__(self, model: Model, coarse_graining: float = 0.0) -> None:
-        self._model, self._along = model, Winding(model, coarse_graining)
-        self._factors = smoothing(model, coarse_graining)
-
-    def of(self, amplitudes: NDArray) -> int:
-        from scipy.ndimage import map_coordinates
-
-        model = self._model
-        psi = State(model, amplitudes * self._factors).to_field()
-        density, cloud = abs(psi) ** 2, cloud_of(model, psi)
-        if cloud is None:
-            return self._along.of(amplitudes)
-        filled = np.count_nonzero(cloud.reshape(-1, cloud.shape[-1]), axis=0) > 0
-        if filled.mean() > _AROUND and (filled[0] or model.dimension == 1):
-            return self._along.of(amplitudes)
-        if model.dimension == 1 or not cloud.any():
-            return 0
-        plane, middle = psi.reshape(*psi.shape[:2], -1).sum(axis=2), np.array(psi.shape[:2]) // 2
-        x, y = np.indices(plane.shape) - middle[:, None, None]
-        radius = np.average(np.hypot(x, y), weights=density.reshape(*plane.shape, -1).sum(axis=2))
-        circle = radius * np.exp(2j * np.pi * np.linspace(0, 1, 16 * max(plane.shape)))
-        places = [middle[0] + circle.real, middle[1] + circle.imag]
-        phases = np.unwrap(np.angle(map_coordinates(plane, places, mode="grid-wrap")))
-        return round((phases[-1] - phases[0]) / (2 * np.pi))
+    def of(self, amplitudes: NDArray) -> Windings:
+        model, sample = self._model, self._sampling.sample(amplitudes)
+        psi, noise = sample.psi.reshape(model.shape), sample.noise
+        assert noise is not None
+        fills_box = loops.goes_around_box(model, psi, noise)
+        along = self._given[0].of(amplitudes) if self._given else fluid_winding(sample)
+        if model.dimension == 1:
+            along = along if fills_box else 0
+            return Windings(along, along, fills_box, noise)
+        axis = (np.divide(model.shape, 2) - self._sampling.offset)[:2]
+        if self._given:
+            psi = self._given[1].sample(amplitudes).psi.reshape(model.shape)
+            around = loops.turns_of_phase(loops.around_axis(psi, axis, 0.0))
+        elif noise.leaves_a_fluid:
+            loop = loops.around_axis(psi, axis, noise.threshold)
+            around = loops.turns_of_fluid(loop, noise.threshold)
+        else:
+            around = 0
+        return Windings(along, around, fills_box, noise)
 
 
-def winding_number(state: State, coarse_graining: float = 0.0) -> int:
+def winding_number(state: State, coarse_graining: float | None = None) -> int:
     """The turns of the phase along the last axis: 1 for ψ = exp(2πix/L) on a ring.
 
-    In two or three dimensions it is that of the field's mean over the other axes. With
-    `coarse_graining` the field is first smoothed by a Gaussian of that standard deviation.
+    In two or three dimensions it is that of the field's mean over the other axes, or for a trapped
+    `Gas` that around the z axis. By default the turns of noise and of nodes do not count, and with
+    `coarse_graining=0` all do. A length smooths the field by a Gaussian of that standard deviation.
     """
     state = state.unfolded()
-    return Winding(state.model, coarse_graining).of(state.amplitudes)
+    model, amplitudes = state.model, state.amplitudes
+    if model.box.side:
+        windings = CloudWinding(model, coarse_graining).of(amplitudes)
+        return windings.on_loop_of(windings)
+    if coarse_graining is None:
+        return fluid_winding(OffGrid(model, None).sample(amplitudes))
+    return Winding(model, coarse_graining).of(amplitudes)

@@ -9,15 +9,18 @@ from numpy.typing import NDArray
 
 from tgpe.common import quantities as q
 from tgpe.ensembles.experiments.gas.results import Results
+from tgpe.ensembles.experiments.gas.setup import Setup
 from tgpe.solver.correlations.condensate import penrose_onsager
 from tgpe.solver.correlations.one_body import Coherence, Shells
 from tgpe.solver.correlations.sound import density_waves, structure_factor
 from tgpe.solver.diagnostics.fluid import Fluid
+from tgpe.solver.diagnostics.ordering import normally_ordered, vacuum_noise
 from tgpe.solver.diagnostics.spectra import shell_count
 from tgpe.solver.gas.model import Gas
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate
 from tgpe.solver.vortices.lines import LineFinder
+from tgpe.solver.vortices.noise import Noise
 from tgpe.solver.vortices.points import PointFinder
 from tgpe.solver.vortices.winding import CloudWinding
 
@@ -33,8 +36,9 @@ _PARTS = ("incompressible", "compressible", "quantum")
 class Context(NamedTuple):
     gas: Gas
     vacuum: float
-    coarse_graining: float
+    coarse_graining: float | None
     warn: Callable[[str], None]
+    rng: np.random.Generator = np.random.default_rng(0)  # spawn from it: a draw changes the run
 
 
 class Taken(NamedTuple):
@@ -53,7 +57,7 @@ class Recorder:
     is_curve = True
 
     def __init__(self, context: Context) -> None:
-        self.gas, self.vacuum, self.smoothing, self.warn = context
+        self.gas, self.vacuum, self.smoothing, self.warn, _ = context
 
     def sample(self, amplitudes: NDArray, density: NDArray) -> Any:
         raise NotImplementedError
@@ -62,29 +66,63 @@ class Recorder:
         raise NotImplementedError
 
 
+def _noise_row(noise: Noise | None) -> list[float]:
+    return [noise.smoothing, noise.threshold**2] if noise else [math.nan] * 2
+
+
 class _Counted(Recorder):
+    """A sample ends with the smoothing and the threshold that were chosen for its field."""
+
     is_curve = False
 
-    def __init__(self, context: Context, name: str) -> None:
-        super().__init__(context)
-        self._name, gas = name, self.gas
-        self._count: Callable[[NDArray], float]
-        if name == "winding":
-            self._count = CloudWinding(gas, self.smoothing).of
-        elif name == "vortex_count":
-            self._count = PointFinder(gas, self.smoothing, minds_vacuum=True).count
-        else:
-            self._count = LineFinder(gas, self.smoothing, minds_vacuum=True).total_length
+    def _add(self, out: Results, name: str, values: NDArray, unit: q.Dimension = q.NUMBER) -> None:
+        """The last of the values is that of the final field."""
+        out.add(name, values[-1].item(), unit)
+        out.add(f"{name}_series", values[:-1], unit, "time")
 
-    def sample(self, amplitudes: NDArray, density: NDArray) -> float:
-        return self._count(amplitudes)
+    def _rows(self, taken: Taken, out: Results) -> NDArray:
+        """The samples and the final one. What was chosen for them goes to the results."""
+        rows = np.array([*taken.samples, self.sample(taken.final, np.empty(0))])
+        if self.smoothing is None:
+            self._add(out, "vortex_smoothing", rows[:, -2], q.LENGTH)
+            self._add(out, "vortex_threshold", rows[:, -1], q.Dimension(length=-self.gas.dimension))
+        return rows[:, :-2]
+
+
+class _Vortices(_Counted):
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        kind = PointFinder if self.gas.dimension == 2 else LineFinder
+        self._finder = kind(self.gas, self.smoothing, minds_vacuum=True)
+
+    def sample(self, amplitudes: NDArray, density: NDArray) -> NDArray:
+        sample = self._finder.sampling.sample(amplitudes)
+        return np.array([self._finder.amount(sample), *_noise_row(sample.noise)])
 
     def report(self, taken: Taken, out: Results) -> None:
-        name, unit = self._name, q.LENGTH if self._name == "vortex_length" else q.NUMBER
-        out.add(name, final := self._count(taken.final), unit)
-        out.add(f"{name}_series", np.array(taken.samples), unit, "time")
-        if name == "winding":
-            out.add("winding_square", final**2)
+        amounts = self._rows(taken, out)[:, 0]
+        if self.gas.dimension == 2:
+            self._add(out, "vortex_count", amounts.astype(int))
+        else:
+            self._add(out, "vortex_length", amounts, q.LENGTH)
+
+
+class _Winding(_Counted):
+    """One loop serves the whole run: that of the start, or of the end if the start has no fluid."""
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._winding = CloudWinding(self.gas, self.smoothing)
+
+    def sample(self, amplitudes: NDArray, density: NDArray) -> NDArray:
+        *found, noise = self._winding.of(amplitudes)
+        return np.array([*found, noise.leaves_a_fluid, *_noise_row(noise)])
+
+    def report(self, taken: Taken, out: Results) -> None:
+        along, around, goes_around_box, has_fluid = self._rows(taken, out).astype(int).T
+        windings = along if goes_around_box[0 if has_fluid[0] else -1] else around
+        self._add(out, "winding", windings)
+        out.add("winding_square", int(windings[-1]) ** 2)
 
 
 class _Points(Recorder):
@@ -107,9 +145,16 @@ class _Points(Recorder):
 class _Spectra(Recorder):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._fluid = Fluid(self.gas)
+        self._fluid, self._noise = Fluid(self.gas), None
+        if self.vacuum:
+            self._noise = vacuum_noise(self.gas.mode_count, self.vacuum, context.rng.spawn(1)[0])
 
     def sample(self, amplitudes: NDArray, density: NDArray) -> NDArray:
+        if self._noise is None:
+            return self._parts(amplitudes)
+        return normally_ordered(self._parts, amplitudes, self._noise)
+
+    def _parts(self, amplitudes: NDArray) -> NDArray:
         spectra = self._fluid.spectra(amplitudes)
         return self.gas.volume * np.array([getattr(spectra, part) for part in _PARTS])
 
@@ -192,6 +237,11 @@ class _Columns(Recorder):
         out.add("column_density", np.array(taken.samples), unit, "curve_time", *axes)
 
 
+def _sound_frequency(k: Any, shift: float) -> Any:
+    """Bogoliubov's at g|ψ|² = `shift`, with room for a line's width and a faster first sound."""
+    return 1.5 * k * np.sqrt(shift + k**2 / 4)
+
+
 class _Sound(Recorder):
     is_curve = False
 
@@ -204,10 +254,12 @@ class _Sound(Recorder):
         waves, interval = np.array(taken.samples[taken.late]), taken.times[1] - taken.times[0]
         frequencies, power = structure_factor(waves, interval)
         k = self.gas.box.smallest_wavenumber * np.arange(1, 1 + len(power))
-        # Bogoliubov's, with room for the width of a line and for a faster first sound.
-        is_seen = 1.5 * k * np.sqrt(shift + k**2 / 4) < frequencies[-1]
-        if not is_seen[0]:
-            self.warn("record_interval is too long to follow even the longest sound wave.")
+        is_seen = _sound_frequency(k, shift) < frequencies[-1]
+        if not is_seen[0]:  # the gas is denser than could be told before the run
+            self.warn(
+                "There is no structure_factor, as record_interval is too long to follow even the "
+                "longest sound wave. Lower it."
+            )
             return
         out.add_axis("sound_wavenumber", k[is_seen], q.WAVENUMBER)
         out.add_axis("frequency", frequencies, q.RATE)
@@ -222,12 +274,39 @@ _KINDS: dict[str, type[Recorder]] = {
 
 def recorders(names: Collection[str], context: Context) -> dict[str, Recorder]:
     found = {name: kind(context) for name, kind in _KINDS.items() if name in names}
-    vortices = context.gas.dimension * ("vortices" in names)
-    if "winding" in names or vortices == 1:
-        found["winding"] = _Counted(context, "winding")
-    if vortices > 1:
-        found["vortices"] = _Counted(context, "vortex_count" if vortices == 2 else "vortex_length")
-    return found | ({"points": _Points(context)} if vortices == 2 else {})
+    dimension, has_vortices = context.gas.dimension, "vortices" in names
+    if "winding" in names or (has_vortices and dimension == 1):
+        found["winding"] = _Winding(context)
+    if has_vortices and dimension > 1:
+        found["vortices"] = _Vortices(context)
+    if has_vortices and dimension == 2:
+        found["points"] = _Points(context)
+    return found
+
+
+def check_structure_factor(setup: Setup, gas: Gas, depth: float) -> None:
+    """`depth` is about the highest g|ψ|²."""
+    if setup["start"] == "wigner" or setup["holds_vacuum"]:
+        # The noise's own density waves are screened by the condensate, so only their integral
+        # over ω is known.
+        raise ValueError(
+            "structure_factor would keep the vacuum's noise of a Wigner start, which cannot be "
+            'taken off it. Take start = "thermal" with a low temperature, or do not record it.'
+        )
+    interval = setup["record_interval"]
+    if setup["duration"] / interval < FEWEST_FOR_SOUND * (1 - 1e-9):
+        raise ValueError(
+            f"structure_factor needs {FEWEST_FOR_SOUND} records or more: raise duration, or lower "
+            "record_interval."
+        )
+    shift = max(depth, 0.0) if gas.interaction else 0.0
+    longest = 0.9 * np.pi / _sound_frequency(gas.box.smallest_wavenumber, shift)
+    if interval > longest:
+        unit = " s" if setup.scales.is_si else ""
+        raise ValueError(
+            "The records lie too far apart for structure_factor to follow even the longest sound "
+            f"wave. Give a record_interval well below {longest * setup.scales.time:.2g}{unit}."
+        )
 
 
 def curve_stride(names: Collection[str], records: float) -> int:

@@ -24,7 +24,8 @@ _ALWAYS = {
     "crossing_time": "Roughly how long sound takes across the cloud's narrowest width.",
 }
 _OF_VORTICES = {1: ("winding", "winding_square"), 2: ("vortex_count",), 3: ("vortex_length",)}
-_ON_REQUEST = ("winding", "vortex_count", "vortex_length", "condensate_fraction", "g1")
+_CHOSEN = [f"vortex_{name}{end}" for name in ("smoothing", "threshold") for end in ("", "_series")]
+_ON_REQUEST = ("winding", "vortex_count", "vortex_length", "condensate_fraction", "g1", *_CHOSEN)
 _DIMENSIONS = {
     **{"spectra": ["k"], "g1": ["r"], "momentum_distribution": ["wavenumber"]},
     **{"vortices": ["vortex", "axis"], "structure_factor": ["frequency", "sound_wavenumber"]},
@@ -45,9 +46,14 @@ RESULTS = {
     "vortex_length": "`vortices` in 3D: the final length of all lines in the cloud.",
     "vortex_length_series": "The same over `time`.",
     "winding": "`winding`, or `vortices` in 1D: the final turns of the phase along the last axis. "
-    "For a trapped cloud in 2D or 3D, around the z axis at its mean radius.",
+    "For a trapped cloud in 2D or 3D, around the z axis at the atoms' mean distance.",
     "winding_square": "Its square, whose mean over realizations is the variance.",
     "winding_series": "`winding` over `time`.",
+    "vortex_smoothing": "Without `coarse_graining`: the length that was chosen to smooth the final "
+    "ψ over, for vortices and windings.",
+    "vortex_smoothing_series": "The same over `time`.",
+    "vortex_threshold": "The density that the smoothed fluid had to exceed all around a vortex.",
+    "vortex_threshold_series": "The same over `time`.",
     **{
         f"{part}_spectrum": f"`spectra`: the {part} energy over `curve_time` and shells `k`."
         for part in ("incompressible", "compressible", "quantum")
@@ -71,9 +77,12 @@ def taken_names(record: Collection[str], dimension: int) -> set[str]:
     names = {*RESULTS, "curve_time", "snapshot_time"} - {*_ON_REQUEST}
     names.update(name for wish in record for name in _DIMENSIONS.get(wish, ()))
     names.update(record)
-    names.update(_OF_VORTICES[dimension] * ("vortices" in record))
-    names.update(_OF_VORTICES[1] * ("winding" in record))
-    names.update(("condensate_atoms", "condensate_fraction") * ("condensate" in record))
+    if "vortices" in record:
+        names.update(_OF_VORTICES[dimension], _CHOSEN)
+    if "winding" in record:
+        names.update(_OF_VORTICES[1], _CHOSEN)
+    if "condensate" in record:
+        names.update(("condensate_atoms", "condensate_fraction"))
     return names | {f"{name}_error" for name in names}
 
 

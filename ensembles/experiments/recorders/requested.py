@@ -22,12 +22,15 @@ from tgpe.solver.statistics.held_ensemble import HeldEnsemble
 from tgpe.solver.steppers.sampler import Sampler
 from tgpe.solver.vortices.lines import LineFinder
 from tgpe.solver.vortices.points import PointFinder
-from tgpe.solver.vortices.winding import Winding
+from tgpe.solver.vortices.sampling import OffGrid
+from tgpe.solver.vortices.winding import Winding, fluid_winding
 
 _CURVES = ("momentum_distribution", "g1", "correlation_length")
 _NAMES = (*_CURVES, "g2", "superfluid_density", "vortices", "winding")
 _EVALUATIONS_BETWEEN = 50  # measuring costs about twenty
 _FEWEST_RECORDS, _MOST_CURVES, _MOST_VALUES = 100, 4000, 4e6
+
+Reader = Callable[[NDArray], dict[str, Any]]
 
 
 def record_field(known: Sequence[str]) -> Any:
@@ -52,9 +55,13 @@ def record_field(known: Sequence[str]) -> Any:
 
 Record = Annotated[tuple[str, ...], record_field(_NAMES)]
 CoarseGraining = Annotated[
-    float,
+    float | None,
     OFF_STREAM,
-    Field(ge=0, description="In ξ. Vortices are also counted after smoothing ψ over this length."),
+    Field(
+        ge=0,
+        description="Default: vortices and windings are those of the fluid, without its noise. 0 "
+        "counts every zero. A length in ξ does too, and counts again after smoothing ψ over it.",
+    ),
 ]
 
 REQUESTED_RESULTS = {
@@ -68,6 +75,9 @@ REQUESTED_RESULTS = {
     "vortex_length": "`vortices` in 3D: the mean length of all lines in the box.",
     "winding": "`winding`, or `vortices` in 1D: the mean turns of the phase along the last axis.",
     "winding_variance": "Their variance.",
+    "vortex_smoothing": "Without `coarse_graining`: the mean length, in ξ, that was chosen to "
+    "smooth ψ over, for vortices and windings.",
+    "vortex_threshold": "The mean density that the smoothed fluid had to exceed around a vortex.",
     **{
         f"coarse_{name}": f"`{name}` after `coarse_graining`."
         for name in ("vortex_count", "vortex_length", "winding", "winding_variance")
@@ -75,9 +85,20 @@ REQUESTED_RESULTS = {
 }
 
 
-def check_record(record: Collection[str], coarse_graining: float, temperature: float) -> None:
-    if coarse_graining and not {"vortices", "winding"} & set(record):
+def counts_vortices(record: Collection[str]) -> bool:
+    return bool({"vortices", "winding"} & {*record})
+
+
+def settled_coarse_graining(record: Collection[str], given: float | None) -> float | None:
+    """0 where it has no effect. That is the released default, which ids leave out."""
+    if counts_vortices(record):
+        return given
+    if given:
         raise ValueError('coarse_graining is for counting vortices: add record = ["vortices"].')
+    return 0.0
+
+
+def check_record(record: Collection[str], temperature: float) -> None:
     if "superfluid_density" in record and not temperature:
         raise ValueError(
             "superfluid_density is measured from fluctuations: give a temperature above 0."
@@ -91,7 +112,7 @@ def requested_memory(model: Model, record: Collection[str]) -> float:
 
 class Wishes(NamedTuple):
     names: Collection[str] = ()
-    coarse_graining: float = 0.0  # in ξ
+    coarse_graining: float | None = None  # in ξ
 
 
 class Requested:
@@ -104,19 +125,19 @@ class Requested:
         self, sampler: Sampler, wishes: Wishes, every: float, length: float, evaluations: float
     ) -> None:
         self._sampler, self._names, model = sampler, wishes.names, sampler.model
-        numbers = dict(_topology(model, wishes))
-        curves: dict[str, Callable[[NDArray], Any]] = {}
+        numbers: list[Reader] = list(_vortex_readers(model, wishes))
+        curves: list[Reader] = []
         if "g2" in wishes.names:
-            numbers["squared_density"] = SquaredDensity(model).of
+            numbers.append(_named("squared_density", SquaredDensity(model).of))
         if "superfluid_density" in wishes.names:
             self._currents = Currents(model)
-            numbers["currents"] = self._currents.of
+            numbers.append(_named("currents", self._currents.of))
         if {"momentum_distribution", "correlation_length"} & {*wishes.names}:
             self._shells = Shells(model)
-            curves["shells"] = self._shells.sums
+            curves.append(_named("shells", self._shells.sums))
         if "g1" in wishes.names:
             self._coherence = Coherence(model)
-            curves["coherence"] = self._coherence.of
+            curves.append(_named("coherence", self._coherence.of))
         affordable = evaluations / _EVALUATIONS_BETWEEN
         room = min(affordable, _MOST_CURVES, _MOST_VALUES / max(model.shape))
         self.trackers, self._strides = [], []
@@ -125,10 +146,10 @@ class Requested:
                 self._strides.append(math.ceil(length / every / max(most, _FEWEST_RECORDS)))
                 self.trackers.append(self._tracker(readers, self._strides[-1] * every))
 
-    def _tracker(self, readers: Mapping[str, Callable[[NDArray], Any]], every: float) -> Tracker:
+    def _tracker(self, readers: Sequence[Reader], every: float) -> Tracker:
         def record() -> dict:
             totals, amplitudes = self._sampler.totals, self._sampler.amplitudes
-            found = {name: read(amplitudes) for name, read in readers.items()}
+            found = {name: value for read in readers for name, value in read(amplitudes).items()}
             return found | {"density": totals.density, "pressure": totals.pressure}
 
         return Tracker(record, every)
@@ -185,15 +206,40 @@ class Requested:
         return variables
 
 
-def _topology(model: Model, wishes: Wishes) -> Iterator[tuple[str, Callable[[NDArray], Any]]]:
-    lengths = {"": 0.0}
-    if wishes.coarse_graining:
-        lengths["coarse_"] = wishes.coarse_graining * model.coherence_length
-    vortices = model.dimension * ("vortices" in wishes.names)
-    for prefix, length in lengths.items():
-        if "winding" in wishes.names or vortices == 1:
-            yield f"{prefix}winding", Winding(model, length).of
-        if vortices == 2:
-            yield f"{prefix}vortex_count", PointFinder(model, length).count
-        if vortices == 3:
-            yield f"{prefix}vortex_length", LineFinder(model, length).total_length
+def _named(name: str, measure: Callable[[NDArray], Any]) -> Reader:
+    return lambda amplitudes: {name: measure(amplitudes)}
+
+
+def _vortex_readers(model: Model, wishes: Wishes) -> Iterator[Reader]:
+    if not counts_vortices(wishes.names):
+        return
+    given = wishes.coarse_graining
+    yield _vortex_reader(model, wishes.names, None if given is None else 0.0)
+    if given:
+        coarse = _vortex_reader(model, wishes.names, given * model.coherence_length)
+        yield lambda amplitudes: {f"coarse_{name}": x for name, x in coarse(amplitudes).items()}
+
+
+def _vortex_reader(model: Model, names: Collection[str], length: float | None) -> Reader:
+    winds, finder = "winding" in names or model.dimension == 1, None
+    if "vortices" in names and model.dimension > 1:
+        finder = (PointFinder if model.dimension == 2 else LineFinder)(model, length)
+    amount = "vortex_count" if model.dimension == 2 else "vortex_length"
+    sampling = finder.sampling if finder else OffGrid(model, length)
+    winding = Winding(model, length or 0.0)
+
+    def as_given(amplitudes: NDArray) -> dict[str, Any]:
+        found = {amount: finder.amount(sampling.sample(amplitudes))} if finder else {}
+        return found | ({"winding": winding.of(amplitudes)} if winds else {})
+
+    def of_fluid(amplitudes: NDArray) -> dict[str, Any]:
+        sample = sampling.sample(amplitudes)
+        assert sample.noise is not None
+        found = {
+            "vortex_smoothing": sample.noise.smoothing / model.coherence_length,
+            "vortex_threshold": sample.noise.threshold**2,
+        }
+        found |= {amount: finder.amount(sample)} if finder else {}
+        return found | ({"winding": fluid_winding(sample)} if winds else {})
+
+    return of_fluid if length is None else as_given
