@@ -24,6 +24,8 @@ class FileLimit(NamedTuple):
 
 TYPED_FILE = FileLimit("a study, a cluster file or an experiment's code", 10_000_000)
 TABLE = FileLimit("a table", 100_000_000)
+FIELD_AS_TEXT = FileLimit("a field as text", 100_000_000)
+MOST_FIELD_POINTS = 1024**3  # of an array that is read from a field's file
 DEEPEST_NESTING = 32  # of lists and tables
 MOST_RUNS = 1_000_000  # of one command
 MOST_EVALUATIONS = 1e12  # of one run: months at the smallest grid

@@ -2,14 +2,15 @@
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tgpe.common import notebook_html
+from tgpe.solver.box import AXES
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model, require_positive
-from tgpe.solver.modes import Modes
 from tgpe.solver.symmetric.basis import whole_field
 from tgpe.solver.transforms import kept_grid
 
@@ -50,29 +51,27 @@ class State:
     def from_field(cls, model: Model, field: ArrayLike) -> "State":
         """The projection of ψ[x, y, z], given at the points 2πj/N, on the kept modes.
 
-        It has as many axes as the box. A field on a finer or coarser grid than the model's is
-        interpolated through its Fourier series. A symmetric model keeps only its symmetric part.
+        It has as many axes as the box. A DataArray's may be in any order, if they are named x, y
+        and z. A field on a finer or coarser grid than the model's is interpolated through its
+        Fourier series. A symmetric model keeps only its symmetric part.
         """
         if model.symmetric:
             whole = cls.from_field(model.changed(symmetric=False), field)
             return cls(model, model.modes.folded(whole.amplitudes, whole.model.modes))
-        values, box = np.asarray(field), model.box
+        values, box = _in_order(field), model.box
         if not box.is_spanned_by(values.shape) or max(values.shape) < 3:
             wanted = "a cube" if box.is_cube else f"in proportion to the box's {box.shape}"
             raise ParameterError(f"The field has shape {values.shape}, but must be {wanted}.")
-        nyquist = len(values) / box.periods[0] / 2
-        modes = model.modes if model.kmax <= nyquist else Modes(nyquist, box.periods)
-        grid = kept_grid(values.shape, modes, model.complex_type)
-        grid.field[...] = values
         with np.errstate(invalid="ignore"):
-            amplitudes = grid.analyze()
-        if not cmath.isfinite(amplitudes[modes.zero]):  # the mean of all the values
-            raise ParameterError("The field holds NaN or infinite values.")
-        if modes is model.modes:
-            return cls(model, amplitudes)
-        state = cls(model, np.zeros(model.mode_count))
-        state.amplitudes[model.modes.k2 <= modes.largest_k2] = amplitudes
-        return state
+            if model.kmax <= len(values) / box.periods[0] / 2:
+                grid = kept_grid(values.shape, model.modes, model.complex_type)
+                grid.field[...] = values
+                amplitudes = grid.analyze()
+            else:
+                amplitudes = _all_waves(model, values)
+        if not cmath.isfinite(amplitudes[model.modes.zero]):  # the mean of all the values
+            raise ParameterError("The field holds NaN, infinite or masked values.")
+        return cls(model, amplitudes)
 
     def to_field(self) -> NDArray:
         """ψ[x, y, z] at the points 2πj/N, with the model's `shape`."""
@@ -89,3 +88,32 @@ class State:
             return self
         general = self.model.changed(symmetric=False)
         return State(general, self.model.modes.unfolded(self.amplitudes, general.modes))
+
+
+def _in_order(field: Any) -> NDArray:
+    """ψ[x, y, z] with rising coordinates, as far as the field names them."""
+    if np.ma.is_masked(field):
+        return field.astype(complex).filled(np.nan)
+    names = {str(dim).lower(): dim for dim in getattr(field, "dims", ())}
+    if not names.keys() & AXES:
+        return np.asarray(field)
+    if len(names.keys() & AXES) < field.ndim:
+        raise ParameterError(
+            f"The field has the dimensions {field.dims}, but needs only x, y and z. Rename them, "
+            "or pick one value of the others, as in psi.isel(time=-1)."
+        )
+    for dim, index in field.indexes.items():
+        if dim in field.dims and not index.is_monotonic_increasing:
+            field = field.sortby(dim)
+    return np.asarray(field.transpose(*(names[name] for name in sorted(names))))
+
+
+def _all_waves(model: Model, values: NDArray) -> NDArray:
+    """The amplitudes of a field on a grid so coarse that the model has modes which it lacks."""
+    waves = np.fft.fftn(values.astype(complex), norm="forward")
+    amplitudes = waves.ravel()[model.modes.grid_index(values.shape)]
+    for numbers, count in zip(model.modes.numbers, values.shape, strict=True):
+        amplitudes[2 * abs(numbers) > count] = 0
+        # The shortest wave runs neither way, so k and −k share its atoms.
+        amplitudes[2 * abs(numbers) == count] *= math.sqrt(0.5)
+    return amplitudes

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tgpe.catalog.errors import CatalogError, OutageError
 from tgpe.catalog.storage.storage import Storage
+from tgpe.common.npy_headers import declared_array
 
 
 def field_id(field: NDArray) -> str:
@@ -36,7 +37,11 @@ def read_input(storage: Storage, content_id: str) -> NDArray:
 
 def whole_input(storage: Storage, path: str) -> NDArray | None:
     try:
-        field = np.load(io.BytesIO(storage.read(path)), allow_pickle=False)
+        data = storage.read(path)
+        shape, dtype = declared_array(io.BytesIO(data), len(data))
+        if dtype.kind not in "cfiub" or 0 in shape:
+            return None
+        field = np.load(io.BytesIO(data), allow_pickle=False)
         return field if input_path(field_id(field)) == path else None
     except OutageError:
         raise

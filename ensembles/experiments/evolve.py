@@ -90,7 +90,7 @@ class Evolve(AnyBoxExperiment, Extendable):
     """
 
     name = "evolve"
-    version = 2  # the SGLE of version 1 started from the μ of the cold fluid
+    version = 3  # the SGLE of version 2 went beyond `duration`
     results: ClassVar = {
         **{name: f"The final {name.replace('_', ' ')}." for name in _TOTALS},
         **checks.DRIFT_RESULTS,
@@ -102,7 +102,7 @@ class Evolve(AnyBoxExperiment, Extendable):
     }
 
     initial_state: Annotated[str, INPUT_FIELD] = Field(
-        description="`study:NAME`, the id of a run with a field, or a `.npy` file of ψ[x, y, z]."
+        description="`study:NAME`, the id of a run with a field, or a file with ψ."
     )
     equation: Literal["tgpe", "sgle"] = Field(
         "tgpe", description="Only the SGLE takes a temperature, a counterflow and a hold."
@@ -160,9 +160,8 @@ class Evolve(AnyBoxExperiment, Extendable):
         model, low_modes = run.model, LowModes(run.model)
         field = run.input_field(self.initial_state)
         start = State.from_field(model, field)
-        checks.dropped_modes(run, field, start)
-        if not named_parent(self.initial_state):
-            checks.foreign_conventions(run, field)
+        if named_parent(self.initial_state):
+            checks.require_kept(field, start)
         equation = _EQUATIONS[self.equation](self, run, start)
         stepper = equation.stepper
 

@@ -9,6 +9,7 @@ from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning import gas_studies
 from tgpe.solver.box import ASPECTS, Box
+from tgpe.solver.field_spectrum import FieldSpectrum
 
 
 class Origin(NamedTuple):
@@ -34,7 +35,10 @@ class Start(NamedTuple):
     has_units: bool = False
     has_scale: bool = False
     lent: str = ""
-    density: float = 0.0  # the mean of a file's |ψ|²
+    middle: tuple[float, ...] = ()  # of a file's box, if its coordinates have another origin
+    spectrum: FieldSpectrum | None = None  # of a state that exists already
+    height: float = 0.0  # of a potential
+    is_stored: bool = False  # it comes from a catalog, and so follows our conventions
 
     def applied(self, kind: type[Experiment], name: str, values: dict[str, Any]) -> dict[str, Any]:
         if issubclass(kind, GasExperiment):
@@ -58,7 +62,8 @@ class Start(NamedTuple):
         values = gas_studies.with_lent(self.lent, values) if self.lent else values
         length, is_si = gas_studies.sides_of(values)
         if (self.has_units or self.has_scale) and not is_si:
-            raise StudyError(f"{name} has laboratory units: name the atom.")
+            cure = "" if self.lent else " If they are not meant, add ?length_unit=1&unit=1."
+            raise StudyError(f"{name} has laboratory units: name the atom.{cure}")
         if self.lent and is_si and not self.has_units:
             raise StudyError(f"{name} is in plain numbers: leave the atom out.")
         box = self._box(name, values)
@@ -101,16 +106,8 @@ class Start(NamedTuple):
             )
 
     def note_on_scale(self, name: str, point: Experiment) -> str | None:
-        if not isinstance(point, GasExperiment):
-            return None
-        if name == "potential_file" and point.units == "SI" and not self.has_scale:
-            return "potential_file does not tell its unit, which is taken as joules."
-        if not self.density:
+        if not (isinstance(point, GasExperiment) and self.spectrum) or self.lent:
             return None
         volume = point.box_length**point.dimension * math.prod(point.model().box.aspects)
-        outcome = (
-            f"It is scaled to atoms = {point.atoms:g}."
-            if point.atoms
-            else ("If it is normalised otherwise, give atoms.")
-        )
-        return f"initial_state has ∫|ψ|² = {self.density * volume:.6g} atoms in this box. {outcome}"
+        atoms = self.spectrum.density * volume
+        return f"{name} has ∫|ψ|² = {atoms:.6g} atoms in this box. If it is not meant, give atoms."

@@ -1,5 +1,6 @@
 """From what a study names as a field (a file, an array, a run or a study) to a parameter."""
 
+import math
 import os
 import re
 from collections.abc import Iterator
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 
 from tgpe.catalog.bookkeeping.inputs import field_id, input_path, read_input
 from tgpe.catalog.catalog import Catalog
+from tgpe.catalog.format import is_catalog
+from tgpe.catalog.index.fragments import read_index
 from tgpe.catalog.run_store.ancestry import OF_RUN
 from tgpe.catalog.run_store.rows import encodable
 from tgpe.catalog.storage.storage import Storage
@@ -20,11 +23,15 @@ from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning.field_files.choosing import choose
-from tgpe.ensembles.planning.field_files.formats import Contents, Stored, labelled, opened
+from tgpe.ensembles.planning.field_files.formats import labelled, opened
 from tgpe.ensembles.planning.field_files.geometry import placed
-from tgpe.ensembles.planning.field_files.options import options_in
+from tgpe.ensembles.planning.field_files.options import Options, options_in
+from tgpe.ensembles.planning.field_files.stored import Contents, Stored, require_room
 from tgpe.ensembles.planning.field_starts import Origin, Start
 from tgpe.ensembles.planning.parents import OF_STUDY, Parent, Parents
+from tgpe.solver.field_spectrum import FieldSpectrum
+
+_CONTENT_ID = re.compile("[0-9a-f]{32}")
 
 
 class InputFields:
@@ -63,46 +70,76 @@ class InputFields:
                 return paths, text
         return [], ""
 
-    def _foreign(self, name: str, source: Any, options: str, is_gas: bool) -> Start:
+    def _foreign(self, name: str, source: Any, options: Options, is_gas: bool) -> Start:
         """From files, or from an array."""
         is_potential, is_file = is_gas and name == "potential_file", isinstance(source, list)
-        subject = f"{name}: {source[0]}" if is_file else name
-        try:
-            given = options_in(options)
-            with opened(source, given) if is_file else nullcontext(_labels(source)) as contents:
-                chosen = choose(contents, given, is_real=is_potential)
-                is_bare = len(contents.arrays) == 1 and not (contents.notes or contents.is_matlab)
-            _check(chosen.values, is_real=is_potential)
-            # A bare array for the other experiments is taken as it is, and the run warns.
-            is_as_is = is_bare and not (is_gas or options)
-            how = {"is_potential": is_potential, "is_centred": is_gas}
-            field = placed(chosen, "one" if is_as_is else given.ends, **how)
-        except StudyError as error:
-            raise StudyError(f"{subject}: {error}") from None
-        notes = [] if is_as_is else field.notes
-        if field.lengths and not is_gas and not np.isclose(field.lengths, 2 * np.pi).any():
-            notes.append("Its lengths are scaled to a side of 2π. The experiment gas keeps them.")
-        self.notes += [f"{subject}: {' '.join(notes)}"] * bool(notes)
-        is_state = is_gas and not is_potential  # only a gas is told its atoms
+        with (
+            opened(source, options, is_real=is_potential)
+            if is_file
+            else nullcontext(_labels(source))
+        ) as contents:
+            chosen = choose(contents, options, is_real=is_potential)
+        _check(chosen.values, is_real=is_potential)
         origin = Origin(file=encodable(source[0].name) if is_file and not is_potential else None)
-        return self._copied(field.values, {}, origin)._replace(
+        is_named_by_id = is_file and _CONTENT_ID.fullmatch(source[0].stem) and options == Options()
+        if is_named_by_id and source[0].stem == field_id(chosen.values):  # as in a bundle
+            return self._copied(chosen.values, origin, is_potential)._replace(is_stored=True)
+        field = placed(chosen, options, is_potential=is_potential, is_centred=is_gas)
+        values, notes = field.values, field.notes
+        if not is_gas:
+            values = self._in_box_units(values, field.lengths, options, notes)
+        elif options.density:
+            raise StudyError("A gas takes no density=. Give it atoms.")
+        if notes:
+            self.notes.append(f"{_subject(name, source)}: {' '.join(notes)}")
+        return self._copied(values, origin, is_potential)._replace(
             lengths=field.lengths,
             has_units=field.has_units,
             has_scale=field.has_scale,
-            density=float(np.mean(abs(field.values) ** 2.0, dtype=float)) if is_state else 0.0,
+            middle=field.middle,
         )
 
+    def _in_box_units(
+        self, field: NDArray, lengths: tuple[float, ...], options: Options, notes: list[str]
+    ) -> NDArray:
+        if lengths and not np.isclose(lengths, 2 * np.pi).any():
+            notes.append("Its lengths are scaled to a side of 2π. The experiment gas keeps them.")
+        largest = float(abs(field).max())
+        size = largest * math.sqrt(np.mean(abs(field / largest) ** 2, dtype=float))
+        if isinstance(options.density, float):
+            return field / np.float64(size) * math.sqrt(options.density)
+        if options.density or abs((density := size * size) - 1) < 0.01:
+            return field
+        if not (0.5 < density < 2 or self._is_of_a_run(field)):
+            raise StudyError(
+                f"Its mean |ψ|² is {density:.3g}, but sound_speed and coherence_length are those "
+                "of density 1. Add ?density=1 to its name to scale it, or ?density=own if it is "
+                f"meant to be so {'dense' if density > 1 else 'dilute'}."
+            )
+        notes.append(f"Its mean |ψ|² is {density:.3g}, which is kept (density=own).")
+        return field
+
+    def _is_of_a_run(self, field: NDArray) -> bool:
+        tables = read_index(self._storage).values() if is_catalog(self._storage) else ()
+        columns = (table["field_id"] for table in tables if "field_id" in table.column_names)
+        return field_id(field) in {one for column in columns for one in column.to_pylist()}
+
     def _find(self, name: str, source: Any, is_gas: bool) -> Iterator[Start]:
-        if not isinstance(source, str):
-            yield self._foreign(name, source, "", is_gas)
+        is_potential = is_gas and name == "potential_file"
+        is_text = isinstance(source, str)
+        files, options = self._files(source) if is_text else ([], "")
+        if files or not is_text:
+            try:
+                yield self._foreign(name, files or source, options_in(options), is_gas)
+            except StudyError as error:
+                needs_file = not files and re.search(r"\?\w+=", str(error))
+                how = " For such an option, first save the array to a file." if needs_file else ""
+                raise StudyError(f"{_subject(name, files)}: {error}{how}") from None
             return
-        files, options = self._files(source)
         prefix, rest = source.partition(":")[0].strip().lower() + ":", source.partition(":")[2]
-        if files:
-            yield self._foreign(name, files, options, is_gas)
-        elif is_gas and name == "potential_file" and not re.fullmatch("[0-9a-f]{32}", source):
+        if is_potential and not _CONTENT_ID.fullmatch(source):
             raise StudyError(f"{name} = {shortened(source)} is no file.")
-        elif prefix == OF_STUDY:
+        if prefix == OF_STUDY:
             yield from map(_from_parent, self._parents.of_study(rest.strip()))
         elif prefix == OF_RUN and rest.strip():
             yield _from_parent(self._parents.of_run(rest.strip()))
@@ -112,24 +149,37 @@ class InputFields:
                 'the runs of a study, write "study:NAME".'
             )
         elif self._storage.exists(input_path(source)):
-            yield self._copied(read_input(self._storage, source), {}, Origin())
+            field = read_input(self._storage, source)
+            yield self._copied(field, Origin(), is_potential)._replace(is_stored=True)
+        elif is_potential:
+            raise StudyError(f"{name} = {shortened(source)} is no file.")
         else:
-            run = Catalog(self._storage.url).open(source)
-            if "psi" not in run:
-                raise StudyError(f"Run {source} stored no field: run it with store_field = true.")
-            parent, field = Parent.stored(run), run["psi"].to_numpy()
-            if not (np.isfinite(field).all() and field.any() and field.ndim in (1, 2, 3)):
-                raise StudyError(f"The psi of run {source} is no field to continue from.")
-            start = self._copied(field, parent.model, Origin(parent.run_id))._replace(
-                **parent.of_gas
-            )
-            # A user's experiment may store its field on a finer grid than its own.
-            is_of_box = parent.box.is_spanned_by(field.shape)
-            yield start._replace(shape=parent.box.shape) if is_of_box else start
+            yield self._of_run(source)
 
-    def _copied(self, field: NDArray, implied: dict[str, Any], origin: Origin) -> Start:
+    def _of_run(self, run_id: str) -> Start:
+        run = Catalog(self._storage.url).open(run_id)
+        if "psi" not in run:
+            raise StudyError(f"Run {run_id} stored no field: run it with store_field = true.")
+        require_room(run["psi"].shape, f"Run {run_id} declares")
+        parent, field = Parent.stored(run), run["psi"].to_numpy()
+        if not (np.isfinite(field).all() and field.any() and field.ndim in (1, 2, 3)):
+            raise StudyError(f"The psi of run {run_id} is no field to continue from.")
+        start = self._copied(field, Origin(parent.run_id), is_potential=False)
+        start = start._replace(implied=parent.model, is_stored=True, **parent.of_gas)
+        # A user's experiment may store its field on a finer grid than its own.
+        is_of_box = parent.box.is_spanned_by(field.shape)
+        return start._replace(shape=parent.box.shape) if is_of_box else start
+
+    def _copied(self, field: NDArray, origin: Origin, is_potential: bool) -> Start:
         self.fields[content_id := field_id(field)] = field
-        return Start(content_id, implied, origin, field.shape)
+        start = Start(content_id, {}, origin, field.shape)
+        if is_potential:
+            return start._replace(height=float(abs(field).max()))
+        return start._replace(spectrum=FieldSpectrum(field) if field.any() else None)
+
+
+def _subject(name: str, source: Any) -> str:
+    return f"{name}: {source[0]}" if isinstance(source, list) and source else name
 
 
 def with_rings_as_arrays(source: Any) -> Any:
@@ -150,16 +200,13 @@ def _labels(array: Any) -> Contents:
     if hasattr(array, "data_vars"):
         raise StudyError('It is a whole Dataset. Give it one variable, such as run["psi"].')
     if not hasattr(array, "coords"):
-        return Contents({"psi": Stored(np.asarray(array))})
-    return labelled({dim: array[dim] for dim in array.dims if dim in array.coords} | {"psi": array})
+        return Contents({"psi": Stored(np.asanyarray(array))})
+    lines = {dim: array[dim].variable for dim in array.dims if dim in array.coords}
+    return labelled(lines | {"psi": array.variable})
 
 
-def _check(field: NDArray, *, is_real: bool = False) -> None:
-    if (
-        field.dtype.kind not in "cfiu"
-        or not np.isfinite(field).all()
-        or not (is_real or field.any())
-    ):
+def _check(field: NDArray, *, is_real: bool) -> None:
+    if not np.isfinite(field).all() or not (is_real or field.any()):
         raise StudyError("It must hold finite numbers, and not only zeros.")
     if is_real and field.dtype.kind == "c":
         raise StudyError("A potential must be real.")

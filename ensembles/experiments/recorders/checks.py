@@ -1,11 +1,12 @@
 """The checks that every run of an equation carries with it."""
 
-import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.ensembles.experiments.recorders.variables import Variables, with_errors
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.diagnostics.totals import Totals, occupations
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.field_spectrum import FieldSpectrum, resolution_for
 from tgpe.solver.state import State
 from tgpe.solver.statistics.estimates import Estimate
 
@@ -33,27 +34,19 @@ def energy_drift(run: Run, start: Totals, end: Totals) -> Variables:
     return {"energy_drift": drift}
 
 
-def dropped_modes(run: Run, field: NDArray, start: State) -> None:
-    if occupations(start.amplitudes).sum() < 0.999 * np.mean(occupations(field)):
-        run.warn("Over 0.1% of the initial density lies beyond kmax, and was dropped.")
+def require_kept(field: NDArray, projected: State) -> None:
+    """For the field of a parent, which planning cannot see before that has run.
 
-
-def foreign_conventions(run: Run, field: NDArray) -> None:
-    if not 0.5 < (density := float(occupations(field).mean())) < 2:
-        run.warn(
-            f"The initial density is {density:.2g}, but sound_speed, coherence_length and the "
-            "zero of the energy are those of density 1. Is the field normalised otherwise?"
+    A warm parent's noise may be cut off, as the cutoff is part of a thermal model.
+    """
+    kept = occupations(projected.amplitudes).sum(dtype=float)
+    if kept >= (1 - 1e-11) * occupations(field).mean(dtype=float):
+        return
+    spectrum, model = FieldSpectrum(field), projected.model
+    density = spectrum.density
+    if not (spectrum.is_kept(model, density) or spectrum.loses_only_noise(model)):
+        resolution = resolution_for(model, spectrum.needed_kmax(model, density))
+        cure = f"Take resolution = {resolution}" if resolution > model.resolution else "Raise kmax"
+        raise ParameterError(
+            f"Its parent's field has {spectrum.loss(model, density)} beyond the cutoff. {cure}."
         )
-    if any(_repeats_its_first_plane(np.moveaxis(field, axis, 0)) for axis in range(field.ndim)):
-        run.warn(
-            "The initial field's last plane repeats its first. The points must be 2πj/N, without "
-            f"the end point 2π: pass psi[{', '.join([':-1'] * field.ndim)}]."
-        )
-
-
-def _repeats_its_first_plane(field: NDArray) -> bool:
-    """A field that is even about the boundary between cells also has equal planes beside these."""
-    if len(field) < 3:
-        return False
-    gap, inner_gap, step = (abs(field[a] - field[b]).max() for a, b in ((0, -1), (1, -2), (0, 1)))
-    return bool(gap < 1e-6 * min(step, inner_gap))

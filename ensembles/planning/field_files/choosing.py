@@ -1,7 +1,8 @@
-"""Which of a file's arrays is the field, and which of its axes is which."""
+"""Which of a file's arrays is the field, and which of its frames."""
 
+import bisect
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,25 +11,28 @@ from numpy.typing import NDArray
 from tgpe.catalog.run_store.fields import AXES
 from tgpe.common.wording import listed, shortened, suggestion
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.planning.field_files.formats import Contents, Stored
+from tgpe.ensembles.planning.field_files.axes import (
+    TIME,
+    Line,
+    leaf,
+    line_of,
+    nearest_first,
+    order_of,
+    unlabelled_axes,
+)
 from tgpe.ensembles.planning.field_files.options import Options
+from tgpe.ensembles.planning.field_files.stored import Contents, Index, Stored
 
 _PARTS = (("real", "imag"), ("Real", "Imag"), ("re", "im"), ("Re", "Im"), ("R", "I"), ("r", "i"))
-_USUAL = {False: ("psi", "wavefunction", "wfc"), True: ("v", "potential", "trap")}
-_COORDINATE = re.compile(r"(?i)k?[xyzt]|time|(.*_)time|[xyz]_?(mesh|grid)")
-_TIME = re.compile(r"(?i)t|frame|(.*_)?time")
+_USUAL_STATES, _USUAL_POTENTIALS = ("psi", "wavefunction", "wfc"), ("v", "potential", "trap")
+_DENSITIES = ("density", "dens", "rho", "n")
+_COORDINATE = re.compile(rf"(?i)k?[xyz]|[xyz]_?(mesh|grid)|{TIME.pattern.removeprefix('(?i)')}")
 _COMPLEX = ("complex", "part", "ri", "reim")
-
-
-class Line(NamedTuple):
-    """The positions along an axis."""
-
-    places: NDArray
-    units: str = ""
+_NAMELESS = re.compile(r"(phony_)?dim_\d+")  # as xarray and netCDF call such an axis
 
 
 class Chosen(NamedTuple):
-    """`values[x, y, z]`, and `lines` for all of those axes or for none."""
+    """`values[x, y, z]`, and rising `lines` for all of those axes or for none."""
 
     values: NDArray
     units: str
@@ -36,172 +40,191 @@ class Chosen(NamedTuple):
     notes: list[str]
 
 
-def _leaf(path: str) -> str:
-    return path.rpartition("/")[2]
+class _Variable(NamedTuple):
+    """One array, or two that `join` into a complex one."""
+
+    parts: tuple[Stored, ...]
+    join: Callable[..., NDArray] = np.asarray
+
+    @property
+    def is_complex(self) -> bool:
+        return len(self.parts) == 2 or self.parts[0].kind == "c"
+
+    @property
+    def units(self) -> str:
+        units = self.parts[0].units
+        return f"sqrt({units})" if units and self.join is _from_density else units
+
+    def read(self, index: Index) -> NDArray:
+        return self.join(*(part.read(index) for part in self.parts))
 
 
-def _candidates(arrays: Mapping[str, Stored]) -> Iterator[tuple[str, tuple[Stored, ...]]]:
-    """Each array, or pair of real and imaginary parts, that could be a field."""
+def _from_parts(real: NDArray, imag: NDArray) -> NDArray:
+    return real + 1j * imag
+
+
+def _from_amplitude(amplitude: NDArray, phase: NDArray) -> NDArray:
+    if np.nanmax(abs(phase)) > 90 and np.nanmax(abs(phase)) <= 360:
+        raise StudyError("Its phase may be in degrees. Write it in radians, between −π and π.")
+    return amplitude * np.exp(1j * phase)
+
+
+def _from_density(density: NDArray, phase: NDArray) -> NDArray:
+    if (density < 0).any():
+        raise StudyError("Its density is negative in places. Write ψ itself.")
+    return _from_amplitude(np.sqrt(density), phase)
+
+
+def _variables(arrays: Mapping[str, Stored]) -> Iterator[tuple[str, _Variable]]:
+    """Each array, or pair of arrays, that could be a field."""
     axes = {dim for one in arrays.values() for dim in one.dims}
-    numeric = {
-        path: one
-        for path, one in arrays.items()
-        if hasattr(one.values, "dtype") and one.values.dtype.kind in "cfiu"
-        if (one.values.size or 0) > 1 and path not in axes
-    }
+    numeric = {k: x for k, x in arrays.items() if x.kind in "cfiu" and x.size > 1 and k not in axes}
+    folders = set()
     for path in list(numeric):
         for real, imag in _PARTS:
-            folder, leaf = path.removesuffix(_leaf(path)), _leaf(path)
-            ends = leaf.endswith(real)
-            stem = leaf.removesuffix(real) if ends else leaf.removeprefix(real)
+            folder, name = path.removesuffix(leaf(path)), leaf(path)
+            ends = name.endswith(real)
+            stem = name.removesuffix(real) if ends else name.removeprefix(real)
             other = folder + (stem + imag if ends else imag + stem)
-            if stem != leaf and {path, other} <= numeric.keys():
-                yield folder + (stem.strip("_.") or "psi"), (numeric.pop(path), numeric.pop(other))
-    yield from (
-        (path, (x,)) for path, x in numeric.items() if not _COORDINATE.fullmatch(_leaf(path))
-    )
+            if stem != name and _are_alike(numeric, path, other):
+                folders.add(folder)
+                pair = _Variable((numeric.pop(path), numeric.pop(other)), _from_parts)
+                yield folder + (stem.strip("_.") or "psi"), pair
+    folders |= {path.removesuffix(leaf(path)) for path, x in numeric.items() if x.kind == "c"}
+    for path in list(numeric):
+        folder, name = path.removesuffix(leaf(path)), leaf(path).lower()
+        is_size = name in (*_DENSITIES, "amplitude") and folder not in folders
+        if (
+            is_size
+            and folder + "psi" not in numeric
+            and _are_alike(numeric, path, folder + "phase")
+        ):
+            parts = numeric.pop(path), numeric.pop(folder + "phase")
+            join = _from_density if name in _DENSITIES else _from_amplitude
+            yield folder + "psi", _Variable(parts, join)
+    for path, one in numeric.items():
+        if not _COORDINATE.fullmatch(leaf(path)):
+            yield path, _Variable((one,))
 
 
-def _variable(contents: Contents, wanted: str, is_real: bool) -> tuple[str, tuple[Stored, ...]]:
-    found = dict(_candidates(contents.arrays))
+def _are_alike(arrays: Mapping[str, Stored], one: str, other: str) -> bool:
+    return one in arrays and other in arrays and arrays[one].shape == arrays[other].shape
+
+
+def _variable(
+    contents: Contents, wanted: str, is_real: bool, notes: list[str]
+) -> tuple[str, _Variable]:
+    found = dict(_variables(contents.arrays))
     if not found and len(contents.arrays) == 1:
-        found = {path: (one,) for path, one in contents.arrays.items()}
+        found = {k: _Variable((x,)) for k, x in contents.arrays.items() if x.kind in "cfiu"}
+    if not found:
+        raise StudyError("It holds no array of numbers. Write it with numpy.save(path, psi).")
     if wanted:
-        paths = [path for path in found if wanted.strip("/") in (path, _leaf(path))]
+        path = wanted.strip("/")
+        paths = [x for x in found if path in (x, leaf(x), x.replace("/", "."))]
+        paths = paths or [x for x in found if path.lower() == leaf(x).lower()]
         if not paths:
             raise StudyError(f"It has no array {shortened(wanted)}. {suggestion(wanted, found)}")
     else:
-        are_complex = [k for k, x in found.items() if len(x) == 2 or x[0].values.dtype.kind == "c"]
-        usual = [path for path in found if _leaf(path).lower() in _USUAL[is_real]]
-        paths = usual or (are_complex if are_complex and not is_real else list(found))
-    if not paths:
-        raise StudyError("It holds no array of numbers. Write it with numpy.save(path, psi).")
+        names = _USUAL_POTENTIALS if is_real else _USUAL_STATES
+        usual = [path for path in found if leaf(path).lower() in names]
+        fitting = [path for path, one in found.items() if one.is_complex != is_real]
+        paths = usual or fitting or list(found)
     if len(paths) > 1:
         raise StudyError(
             f"It does not hold one field but several: {listed(paths)}. Add ?variable={paths[0]} to "
             "its name."
         )
-    return paths[0], found[paths[0]]
+    path, variable = paths[0], found[paths[0]]
+    if not (wanted or is_real or variable.is_complex) and leaf(path).lower() in _DENSITIES:
+        raise StudyError(f"It holds {path}, but no phase. Write ψ, which at rest is √{path}.")
+    if len(found) > 1 and not wanted:
+        notes.append(f"Took its array {path} (variable=).")
+    return path, variable
 
 
 def choose(contents: Contents, options: Options, *, is_real: bool) -> Chosen:
-    path, parts = _variable(contents, options.variable, is_real)
-    arrays, notes = contents.arrays, list(contents.notes)
-    shape, dims = parts[0].values.shape, list(parts[0].dims)
-    if len(dict(_candidates(arrays))) > 1 and not options.variable:
-        notes.append(f"Took its array {path} (variable=).")
-    if not dims and "grid/nx" in arrays and path == "wavefunction":  # PyGPE's
-        dims = [*AXES[: len(shape) - 1], "t"]
-    if options.axes:
-        long = [place for place, count in enumerate(shape) if count > 1]
-        if not len(options.axes) == len({*options.axes}) == len(long):
-            raise StudyError(f"axes={options.axes} does not suit an array of shape {shape}.")
-        dims = [options.axes[long.index(n)] if n in long else "" for n in range(len(shape))]
-    index = _one_frame(shape, dims, options.frame, notes)
-    values = [np.asarray(part.values[index]) for part in parts]
-    field = values[0] + 1j * values[1] if len(values) == 2 else values[0]
-    own = [
-        dim
-        for dim, taken in zip(parts[0].dims or dims, index, strict=False)
-        if taken == slice(None)
-    ]
-    dims = [dim for dim, taken in zip(dims, index, strict=False) if taken == slice(None)]
-    for place in (n for n, dim in enumerate(dims) if dim in _COMPLEX and field.shape[n] == 2):
-        field = field.take(0, place) + 1j * field.take(1, place)
-        del dims[place], own[place]
+    notes = list(contents.notes)
+    path, variable = _variable(contents, options.variable, is_real, notes)
+    contents = contents._replace(arrays=nearest_first(contents.arrays, path))
+    shape, own = variable.parts[0].shape, list(variable.parts[0].dims)
+    long = [place for place, count in enumerate(shape) if count > 1]
+    if not long or 0 in shape:
+        raise StudyError(f"It has shape {shape}, but must be ψ[x, y, z], ψ[x, y] or ψ[x].")
+    if "grid/nx" in contents.arrays and path == "wavefunction" and not own:  # PyGPE's
+        own = [*AXES[: len(shape) - 1], "t"]
+    own = [] if all(map(_NAMELESS.fullmatch, own)) else [own[place] for place in long]
+    if options.axes and not len(options.axes) == len({*options.axes}) == len(long):
+        raise StudyError(f"axes={options.axes} does not suit an array of shape {shape}.")
+    counts = tuple(shape[place] for place in long)
+    dims = list(options.axes) or own or unlabelled_axes(contents, counts, notes)
+    time = next((n for n, dim in enumerate(dims) if TIME.fullmatch(leaf(dim))), None)
+
+    def read_frame(frame: int) -> NDArray:
+        index: list[int | slice] = [slice(None) if count > 1 else 0 for count in shape]
+        if time is not None:
+            index[long[time]] = frame
+        return variable.read(tuple(index))
+
+    field = _frame(read_frame, 1 if time is None else counts[time], options.frame, is_real, notes)
+    field = _filled(field, options.missing, is_real)
+    pairs = [pair for n, pair in enumerate(zip(dims, own or dims, strict=True)) if n != time]
+    for place, (dim, _) in enumerate(pairs):
+        if dim in _COMPLEX and field.shape[place] == 2:
+            field = _from_parts(field.take(0, place), field.take(1, place))
+            del pairs[place]
+            break
     if field.ndim not in (1, 2, 3):
         raise StudyError(
             f"It has shape {field.shape}, but must be ψ[x, y, z], ψ[x, y] or ψ[x]. If an axis is "
             "time, say which, as in ?axes=txyz."
         )
-    dims = dims or _unlabelled(contents, field.shape, notes)
-    lines = [_line(arrays, dim, count) for dim, count in zip(own or dims, field.shape, strict=True)]
-    order = _order(dims, lines, notes)
-    known = [line for line in (lines[place] for place in order) if line]
-    return Chosen(field.transpose(order), parts[0].units, known * (len(known) == field.ndim), notes)
+    found = [line_of(contents.arrays, x, n) for (_, x), n in zip(pairs, field.shape, strict=True)]
+    order = order_of([dim for dim, _ in pairs], found, notes)
+    field, lines = field.transpose(order), []
+    for axis, place in enumerate(order):
+        if line := found[place]:
+            if (np.diff(line.places) < 0).any():  # falling, or in the order of an FFT
+                field = field.take(np.argsort(line.places), axis)
+            lines.append(Line(np.sort(line.places), options.length_unit or line.units))
+    units = options.unit or variable.units
+    return Chosen(field, units, lines if len(lines) == field.ndim else [], notes)
 
 
-def _one_frame(shape: tuple[int, ...], dims: list[str], frame: int, notes: list[str]) -> tuple:
-    """An index that also drops axes of length 1."""
-    index: list[int | slice] = [slice(None) if count > 1 else 0 for count in shape]
-    times = [place for place, dim in enumerate(dims) if _TIME.fullmatch(_leaf(dim))]
-    count = shape[times[0]] if times else 1
-    if not -count <= frame < count:
-        raise StudyError(f"frame={frame} is beyond the {count} that it has, counted from 0.")
-    if count > 1:
-        index[times[0]] = frame % count
-        notes += [f"Took the last of its {count} frames (frame=)."] * (frame == -1)
-    return tuple(index)
+def _frame(
+    read: Callable[[int], NDArray], count: int, wanted: int | None, is_real: bool, notes: list[str]
+) -> NDArray:
+    """By default the last whole one: a program that stopped early leaves gaps or zeros."""
+    if wanted is not None and not -count <= wanted < count:
+        raise StudyError(f"frame={wanted} is beyond the {count} that it has, counted from 0.")
+    if wanted is not None or count == 1:
+        return read((wanted or 0) % count)
+
+    def is_unwritten(values: NDArray) -> bool:
+        is_missing = np.isnan(values)
+        return bool((is_missing if is_real else is_missing | (values == 0)).all())
+
+    last, values = count - 1, read(count - 1)
+    if is_unwritten(values):
+        last = max(0, bisect.bisect(range(count), False, key=lambda n: is_unwritten(read(n))) - 1)
+        values = read(last)
+    if last and np.isnan(values).any() and not np.isnan(before := read(last - 1)).any():
+        last, values = last - 1, before
+    if last == count - 1:
+        notes.append(f"Took the last of its {count} frames (frame=).")
+    else:
+        notes.append(f"Took frame={last}, as the later ones of its {count} have no whole field.")
+    return values
 
 
-def _beside(arrays: Mapping[str, Stored], name: str) -> list[Stored]:
-    """The arrays of that name in any group, and in any case."""
-    exact = [arrays[name]] if name in arrays else []
-    alike = (
-        x
-        for path, x in arrays.items()
-        if re.fullmatch(f"{re.escape(name)}_?(mesh|grid)?", _leaf(path).lower())
-    )
-    return exact + list(alike)
-
-
-def _unlabelled(contents: Contents, shape: tuple[int, ...], notes: list[str]) -> list[str]:
-    """A mesh of coordinates tells its axis, and so does a line whose length only one axis has."""
-    axes, told = AXES[: len(shape)], dict[int, str]()
-    for axis in axes:
-        for one in _beside(contents.arrays, axis):
-            places = np.squeeze(one.values)
-            if places.shape == shape:
-                along = [n for n in range(len(shape)) if np.ptp(places, axis=n).any()]
-            else:
-                along = [n for n, count in enumerate(shape) if places.shape == (count,)]
-            told |= dict.fromkeys(along, axis) if len(along) == 1 else {}
-    rest = [axis for axis in axes if axis not in told.values()]
-    if contents.is_matlab and rest[:2] == ["x", "y"]:
-        rest[:2] = "y", "x"
-    is_open, others = len(rest) > 1, iter(rest)
-    dims = [told.get(place) or next(others) for place in range(len(shape))]
-    if is_open:
-        swapped = "".join(dims).translate(str.maketrans("xy", "yx"))
-        origin = "ndgrid" if contents.is_matlab else "meshgrid"
-        notes.append(
-            f"It does not tell the order of its axes, which is taken as [{', '.join(dims)}]. "
-            f"From {origin} it would be axes={swapped}."
-        )
-    return dims
-
-
-def _line(arrays: Mapping[str, Stored], dim: str, count: int) -> Line | None:
-    for one in _beside(arrays, dim):
-        places = np.squeeze(one.values)
-        places = np.unique(places) if places.ndim > 1 else places
-        if places.shape == (count,) and places.dtype.kind in "fiu":
-            return Line(places.astype(float), one.units)
-    for one in _beside(arrays, f"d{dim}"):
-        if one.values.size == 1:
-            return Line((np.arange(count) - count // 2) * float(np.ravel(one.values)[0]), one.units)
-    return None
-
-
-def _order(dims: list[str], lines: list[Line | None], notes: list[str]) -> list[int]:
-    names = [_leaf(dim).lower() for dim in dims]
-    for name, line in zip(names, lines, strict=True):
-        if re.fullmatch("k_?[xyzr]?", name):
-            raise StudyError(
-                f"Its axis {name} is a wavenumber, so it is no field on an even grid in space. "
-                "Write ψ in position space."
-            )
-        steps = np.diff(line.places) if line else np.ones(1)
-        if not np.ptp(steps) < 1e-3 * abs(steps.mean()):
-            raise StudyError(
-                f"Its axis {name} is not evenly spaced, as in a Bessel or Hermite basis. Write ψ "
-                "on an even Cartesian grid."
-            )
-    if len({*names} & {*AXES}) < len(names):
+def _filled(field: NDArray, missing: float | None, is_real: bool) -> NDArray:
+    if not (is_missing := np.isnan(field)).any():
+        return field
+    if missing is None:
+        example = "the height of a wall" if is_real else "0"
         raise StudyError(
-            f"It has the dimensions {tuple(names)}, but needs x, y and z; x and y; or x. Rename "
-            "them, or say which is which, as in ?axes=yx."
+            f"It must hold finite numbers, but {is_missing.sum():,} of its {field.size:,} are "
+            "missing: masked, never written or NaN. Add ?missing= and their value, "
+            f"such as {example}."
         )
-    if (ordered := sorted(names)) != list(AXES[: len(names)]):
-        notes.append(f"Its axes {', '.join(ordered)} become {', '.join(AXES[: len(names)])}.")
-    return [names.index(name) for name in ordered]
+    return np.where(is_missing, missing, field)

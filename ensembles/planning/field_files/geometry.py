@@ -1,6 +1,7 @@
 """From a chosen array to a field on a grid like ours: one spacing, and no repeated end point."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,19 +9,26 @@ from numpy.typing import NDArray
 
 from tgpe.catalog.run_store.fields import AXES
 from tgpe.common import quantities as q
-from tgpe.common.wording import grid_text
+from tgpe.common.wording import grid_text, shortened
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.planning.field_files.choosing import Chosen, Line
+from tgpe.ensembles.planning.field_files.axes import Line
+from tgpe.ensembles.planning.field_files.choosing import Chosen
+from tgpe.ensembles.planning.field_files.options import Options
+from tgpe.ensembles.planning.field_files.stored import require_room
 from tgpe.solver.regridding import by_fourier, regridded_potential
 
 
 class Placed(NamedTuple):
-    """`lengths` are empty if the file does not tell. What had units is now in SI."""
+    """`lengths` are empty if the file does not tell. What had units is now in SI.
+
+    `middle` is that of a box whose coordinates have their origin elsewhere inside it.
+    """
 
     values: NDArray
     lengths: tuple[float, ...]
     has_units: bool  # its coordinates
     has_scale: bool  # its values
+    middle: tuple[float, ...]
     notes: list[str]
 
 
@@ -73,59 +81,92 @@ def _without_ends(chosen: Chosen, ends: str, notes: list[str]) -> tuple[NDArray,
     ]
 
 
-def _even_shape(lengths: NDArray, shape: tuple[int, ...]) -> tuple[int, ...]:
+def _even_shape(lengths: NDArray, shape: tuple[int, ...], tolerance: float) -> tuple[int, ...]:
     """The coarsest with one spacing, and an even count along each side, that loses nothing."""
-    fewest = math.ceil(max(shape / lengths) * lengths.min() / 2 - 1e-3)
+    spacings = lengths / shape
+    cause = f"Its spacings, {' and '.join(f'{x:.3g}' for x in spacings)}, need"
+    require_room([round(side / spacings.min()) for side in lengths], cause)
+    fewest = math.ceil(lengths.min() / spacings.min() / 2 * (1 - tolerance) - 1e-3)
     for pairs in range(fewest, 4 * fewest + 1):
         counts = pairs * lengths / lengths.min()
-        if abs(counts / np.rint(counts) - 1).max() < 1e-5:
-            return tuple(2 * round(count) for count in counts)
+        if abs(counts / np.rint(counts) - 1).max() < tolerance:
+            require_room(even := tuple(2 * round(count) for count in counts), cause)
+            return even
     sides = " : ".join(f"{side:.6g}" for side in lengths)
     raise StudyError(f"No grid with one spacing fits its sides, {sides}. Interpolate it to one.")
 
 
 def _factor(units: str, dimension: q.Dimension) -> float | None:
-    """To SI. None if it has no units."""
-    if units.strip().lower() in ("", "1", "dimensionless", "none"):
+    """To SI. None unless it is a laboratory's unit, which "a.u." and "a_ho" are not."""
+    if units.strip().lower() in ("", "au"):
         return None
     try:
-        value, found, _ = q.quantity(units)
-    except q.UnitError as error:
-        raise StudyError(f"Its unit {units!r} {error}.") from None
-    if (found, dimension) == (q.TEMPERATURE, q.ENERGY):
-        return value * q.BOLTZMANN
-    if found != dimension:
-        raise StudyError(f"It has the unit {units!r} where one like {dimension} belongs.")
-    return value
+        unit = q.quantity(units)
+    except q.UnitError:
+        return None
+    if unit.dimension == q.NUMBER:
+        return None
+    if (unit.dimension, dimension) == (q.TEMPERATURE, q.ENERGY):
+        return unit.value * q.BOLTZMANN
+    if unit.dimension != dimension:
+        option = "length_unit" if dimension == q.LENGTH else "unit"
+        example = "h*Hz" if (unit.dimension, dimension) == (q.RATE, q.ENERGY) else "1"
+        raise StudyError(
+            f"It has the unit {shortened(units)} where one like {dimension} belongs. Say what is "
+            f"meant, as in ?{option}={example}."
+        )
+    return unit.value
 
 
-def placed(chosen: Chosen, ends: str, *, is_potential: bool, is_centred: bool) -> Placed:
-    """If it `is_centred`, the middle of the box is the origin."""
+def _length_factors(lines: list[Line]) -> list[float]:
+    """To metres, or none if the coordinates are plain numbers."""
+    factors = [factor for line in lines if (factor := _factor(line.units, q.LENGTH))]
+    if len(factors) == len(lines):
+        return factors
+    if len(names := sorted({line.units.strip() for line in lines} - {""})) > 1:
+        raise StudyError(
+            f"Its coordinates are in different units, {' and '.join(map(shortened, names))}. "
+            "Write them in one."
+        )
+    return factors[:1] * len(lines)
+
+
+def placed(chosen: Chosen, options: Options, *, is_potential: bool, is_centred: bool) -> Placed:
+    """If it `is_centred`, the middle of the box is the origin. Else the first point is."""
     notes = list(chosen.notes)
-    field, lines = _without_ends(chosen, ends, notes)
-    factors = [_factor(line.units, q.LENGTH) for line in lines]
-    has_units = bool(lines) and all(factors)
-    starts, spacings = np.zeros(field.ndim), np.ones(field.ndim)
-    for axis, (line, factor) in enumerate(zip(lines, factors, strict=True)):
-        places = line.places * (factor if has_units and factor else 1)
-        field = np.flip(field, axis) if places[0] > places[-1] else field
-        starts[axis], spacings[axis] = places.min(), np.ptp(places) / (len(places) - 1)
-    lengths, shifts = spacings * field.shape, np.zeros(field.ndim)
+    field, lines = _without_ends(chosen, options.ends, notes)
+    if min(field.shape) < 2:
+        raise StudyError(f"It has shape {chosen.values.shape}, which is too few points for a grid.")
+    factors = _length_factors(lines)
+    starts, spacings, tolerance = np.zeros(field.ndim), np.ones(field.ndim), 1e-5
+    for axis, line in enumerate(lines):
+        places = line.places * (factors[axis] if factors else 1)
+        starts[axis], spacings[axis] = places[0], np.ptp(places) / (len(places) - 1)
+        tolerance = max(tolerance, 4 * line.rounding / np.ptp(line.places))
+    lengths, shifts, middle = spacings * field.shape, np.zeros(field.ndim), ()
     if lines and is_centred:
         middles = starts / spacings + np.divide(field.shape, 2)
-        shifts = np.where(abs(middles) < 1.001, -middles.round(4), 0)
-        if (abs(middles) > 1.001).any():
-            place = ", ".join(f"{x:.6g}" for x in (middles + shifts) * spacings)
-            notes.append(f"The middle of its box, at ({place}), becomes the origin.")
-    is_even = not lines and not is_centred  # then the released rules hold
-    shape = field.shape if is_even else _even_shape(lengths, field.shape)
+        is_off = abs(middles) > 1.02
+        halves = np.rint(2 * middles) / 2  # rounded coordinates must not shift the field
+        shifts = np.where(is_off, 0, -np.where(abs(middles - halves) < 0.02, halves, middles))
+        if is_off.any():
+            place = (middles + shifts) * spacings
+            notes.append(f"The middle of its box, at {point_text(place)}, becomes the origin.")
+            is_from_corner = abs(starts / spacings) < 1.02
+            middle = () if options.origin or is_from_corner[is_off].all() else tuple(place)
+    shape = _even_shape(lengths, field.shape, tolerance)
     if shape != field.shape:
         notes.append(f"Its {grid_text(field.shape)} is interpolated to {grid_text(shape)}.")
     field = (regridded_potential if is_potential else by_fourier)(field, shape, shifts.tolist())
     dimension = q.ENERGY if is_potential else q.Dimension(length=-field.ndim / 2)
-    if (factor := _factor(chosen.units, dimension)) is None and has_units and not is_potential:
-        factor = math.prod(one or 1 for one in factors) ** -0.5
-        notes.append(f"|ψ|² is taken as atoms per {lines[0].units}^{field.ndim}.")
+    if (factor := _factor(chosen.units, dimension)) is None and factors and not is_potential:
+        factor = math.prod(factors) ** -0.5
+        if is_centred:
+            notes.append(f"|ψ|² is taken as atoms per {lines[0].units}^{field.ndim}.")
     field = field if factor in (None, 1) or not is_centred else field * np.float64(factor)
-    sides = tuple(float(f"{side:.12g}") for side in lengths) if lines else ()
-    return Placed(field, sides, has_units, factor is not None, notes)
+    sides = tuple(float(f"{n * lengths.min() / min(shape):.12g}") for n in shape) if lines else ()
+    return Placed(field, sides, bool(factors), factor is not None, middle, notes)
+
+
+def point_text(place: Iterable[float]) -> str:
+    return f"({', '.join(f'{x:.6g}' for x in place)})"
