@@ -70,7 +70,7 @@ class State:
             else:
                 amplitudes = _all_waves(model, values)
         if not cmath.isfinite(amplitudes[model.modes.zero]):  # the mean of all the values
-            raise ParameterError("The field holds NaN, infinite or masked values.")
+            raise ParameterError("The field holds masked, NaN or infinite values.")
         return cls(model, amplitudes)
 
     def to_field(self) -> NDArray:
