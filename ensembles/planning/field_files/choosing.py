@@ -26,6 +26,7 @@ from tgpe.ensembles.planning.field_files.stored import Contents, Index, Stored
 _PARTS = (("real", "imag"), ("Real", "Imag"), ("re", "im"), ("Re", "Im"), ("R", "I"), ("r", "i"))
 _USUAL_STATES, _USUAL_POTENTIALS = ("psi", "wavefunction", "wfc"), ("v", "potential", "trap")
 _DENSITIES = ("density", "dens", "rho", "n")
+_HALF = re.compile(rf"(?i)(psi_?)?(re|im|real|imag|phase)|{'|'.join(_DENSITIES)}")  # of a field
 _COORDINATE = re.compile(rf"(?i)k?[xyz]|[xyz]_?(mesh|grid)|{TIME.pattern.removeprefix('(?i)')}")
 _COMPLEX = ("complex", "part", "ri", "reim")
 _NAMELESS = re.compile(r"(phony_)?dim_\d+")  # as xarray and netCDF call such an axis
@@ -136,8 +137,11 @@ def _variable(
             "its name."
         )
     path, variable = paths[0], found[paths[0]]
-    if not (wanted or is_real or variable.is_complex) and leaf(path).lower() in _DENSITIES:
-        raise StudyError(f"It holds {path}, but no phase. Write ψ, which at rest is √{path}.")
+    if not (wanted or is_real or variable.is_complex) and _HALF.fullmatch(leaf(path)):
+        raise StudyError(
+            f"It holds {path}, but ψ takes a real and an imaginary part, or a density and a phase. "
+            f"If that array is ψ itself, add ?variable={path} to the file's name."
+        )
     if len(found) > 1 and not wanted:
         notes.append(f"Took its array {path} (variable=).")
     return path, variable

@@ -94,7 +94,7 @@ def _contents(
 def _is_text(head: bytes) -> bool:
     is_wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = head.decode("utf-16" if is_wide else "latin-1", errors="replace")
-    return bool(re.search("[0-9]", text)) and not _CONTROL_CHARACTER.search(text)
+    return not _CONTROL_CHARACTER.search(text)
 
 
 class _Zipped:

@@ -13,9 +13,8 @@ from tgpe.common.wording import count, grid_text
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.field_files.options import Options
 from tgpe.ensembles.planning.field_files.stored import Contents, Stored
-from tgpe.ensembles.planning.field_files.text_cells import Cells, read_cells
+from tgpe.ensembles.planning.field_files.text_cells import NARROWEST_MATRIX, Cells, read_cells
 
-_NARROWEST_MATRIX = 8
 _PSI = r"(?:psi|ψ|u|wfc?|wavefunction)"
 _SPELLINGS = {
     "re": rf"{_PSI}?(re|real|realpart){_PSI}?|{_PSI}r",
@@ -63,7 +62,15 @@ def _name_and_unit(heading: str) -> tuple[str, str]:
 
 def _columns(cells: Cells, options: Options) -> tuple[list[str], list[str]]:
     """The names and units, from the line that has the most known names."""
-    width, headings = cells.values.shape[1], cells.headings
+    width = cells.values.shape[1]
+    headings = [heading for heading in cells.headings if len(heading) == width]
+    last = [_name_and_unit(cell)[0] for heading in cells.headings[-1:] for cell in heading]
+    is_header = len(last) > 2 and all(map(_is_known, last)) and width < NARROWEST_MATRIX
+    if is_header and len(last) != width and not (options.columns or options.shape):
+        raise StudyError(
+            f"Its header names {len(last)} columns, but it has {width}. Mend it, or name them as "
+            "in ?columns=x,y,re,im."
+        )
     if options.columns and len(options.columns) != width:
         raise StudyError(f"columns= has {len(options.columns)} names for its {width} columns.")
     read = [list(map(_name_and_unit, heading)) for heading in headings]
@@ -91,9 +98,9 @@ def _contents(cells: Cells, options: Options, is_real: bool) -> Contents:
     if not any(map(_is_coordinate, names)):
         leading = next((n for n, name in enumerate(names) if _is_known(name)), len(names) - 1)
         dimension = _grid_columns(values[:, :leading].real)
-        if dimension < 2 and len(names) >= _NARROWEST_MATRIX and not any(names):
+        if dimension < 2 and len(names) >= NARROWEST_MATRIX and not any(names):
             return _matrix(values, cells.line_numbers)
-        names = _usual_names(names, dimension, is_real)
+        names = _usual_names(names, values[:, dimension:], is_real)
         notes.append(f"Its columns are taken as {','.join(names)} (columns=).")
     if twice := [name for name in names if names.count(name) > 1]:
         raise StudyError(f"Two of its columns are named {twice[0]}. Rename one, or add ?columns=.")
@@ -116,11 +123,18 @@ def _grid_columns(values: NDArray) -> int:
     return int(bool(counts) and abs(np.sign(np.diff(values[:, 0])).sum()) >= len(values) - 3)
 
 
-def _usual_names(names: list[str], dimension: int, is_real: bool) -> list[str]:
+def _may_be_polar(size: NDArray, phase: NDArray) -> bool:
+    return bool(size.min() >= 0 and np.ptp(phase) > 3 and abs(phase).max() < 6.3)
+
+
+def _usual_names(names: list[str], values: NDArray, is_real: bool) -> list[str]:
+    """`values` are the columns after the coordinates."""
+    dimension = len(names) - values.shape[1]
+    is_pair = dimension and values.shape[1] == 2 and not _may_be_polar(*values.real.T)
     rest = names[dimension:]
     if not any(rest) and len(rest) == 1:
         rest = ["v" if is_real else "psi"]
-    elif not any(rest) and len(rest) == 2 and dimension and not is_real:
+    elif not any(rest) and is_pair and not is_real:
         rest = ["re", "im"]
     elif not all(map(_is_known, rest)):
         if dimension or len(names) == 2:
@@ -144,6 +158,9 @@ def _on_grid(
     dims = tuple(filter(_is_coordinate, columns))
     if not dims:
         return {name: Stored(x, (), attributes[name]) for name, x in columns.items()}
+    for dim in dims:
+        if (gaps := np.flatnonzero(~np.isfinite(columns[dim]))).size:
+            raise StudyError(f"On line {line_numbers[gaps[0]]}, {dim} is not finite. Mend it.")
     found = [np.unique(columns[dim].real, return_inverse=True) for dim in dims]
     shape = tuple(len(line) for line, _ in found)
     if math.prod(shape) != len(line_numbers):

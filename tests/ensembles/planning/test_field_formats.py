@@ -146,6 +146,11 @@ def test_a_potential_as_text(read, tmp_path, write, options):
     assert read(f"{path}{options}", "potential_file", box_length=8) == pytest.approx(V)
 
 
+def test_fortrans_three_digit_exponents(read, tmp_path):
+    (path := tmp_path / "v").write_text("0.15-100\n0.2D+01\n" * 4)
+    assert read(path, "potential_file", box_length=8).tolist() == [0.15e-100, 2] * 4
+
+
 def test_coordinates_with_few_digits_give_one_spacing(read, tmp_path):
     x, y = np.meshgrid((np.arange(16) - 8) / 3, (np.arange(8) - 4) / 3, indexing="ij")
     np.savetxt(path := tmp_path / "v", np.c_[x.ravel(), y.ravel(), V[:, :8].ravel()], "%.4f")
@@ -233,13 +238,18 @@ def edited(rows, change):
         (npz(psi=SERIES, x=LINE, y=LINE), "whether an axis is time"),
         (npz(psi=PSI, X=X + Y, Y=Y), "just one axis"),
         (npz(psi=PSI, dx=0.0, dy=0.5), "along x are missing, equal"),
-        (npz(density=abs(PSI), x=LINE, y=LINE), "no phase"),
+        (npz(density=abs(PSI), x=LINE, y=LINE), "a density and a phase"),
         (mat(runs=np.array([(PSI,), (PSI,)], [("psi", object)])), r"variable=runs\(1\)/psi"),
         (text(COLUMNS[:-3]), "Are rows missing"),
         (text(COLUMNS[:-3], header="x y re im"), "16², but it has 253 rows"),
         (text(COLUMNS[[0, *range(255)]]), "Line 2 repeats a point"),
         (text(COLUMNS, header="kx ky re im"), "wavenumber"),
         (text(np.c_[COLUMNS, V.ravel()]), "what its 5 columns are"),
+        (text(COLUMNS[:, :3], header="x y re"), "a real and an imaginary part"),
+        (text(COLUMNS[:, :3], header="x y re im"), "names 4 columns, but it has 3"),
+        (text(POLAR), "what its 4 columns are"),
+        (edited(V, lambda lines: ["#DIV/0!" + " 1" * 15, *lines[1:]]), "line 1, '#DIV/0!' is no"),
+        (edited(V, lambda lines: [*lines, "(2.5)" + " 1" * 15]), "line 17, .* is no number"),
         (edited(V, lambda lines: [*lines[:8], "", *lines[8:]]), "2 matrices"),
         (edited(COLUMNS, lambda lines: [*lines, "1 2 3"]), "Line 257 has 3 cells"),
         (edited(COLUMNS, lambda lines: [*lines, "1 2 3 ****"]), r"line 257, '\*+' is no number"),
