@@ -14,22 +14,29 @@ def intake_file(old: bytes | None) -> bytes | None:
     if old is not None and (_RUN.encode() in old or _DESCRIPTION.encode() not in old):
         return None
     import intake
-    import yaml
 
+    catalog = intake.entry.Catalog(metadata={"description": _DESCRIPTION})
     if old is None:
-        catalog = intake.entry.Catalog(metadata={"description": _DESCRIPTION})
         _add_tables(catalog)
-    else:
-        try:  # its user may have added entries, or spoilt it
-            catalog = intake.entry.Catalog.from_dict(yaml.safe_load(old))
-        except Exception:
-            return None
-        if {"run", "store"} & {*catalog.entries, *catalog.aliases}:
-            return None
     _add_stores(catalog)
     with tempfile.TemporaryDirectory() as scratch:
         catalog.to_yaml_file(str(path := Path(scratch, "catalog.yaml")))
-        return path.read_bytes()
+        return path.read_bytes() if old is None else _joined(old, path.read_bytes())
+
+
+def _joined(old: bytes, new: bytes) -> bytes | None:
+    """As plain YAML: intake would import and call whatever a received file names."""
+    import yaml
+
+    try:  # its user may have added entries, or spoilt it
+        content, more = yaml.safe_load(old), yaml.safe_load(new)
+        if {"run", "store"} & {*content["entries"], *content["aliases"]}:
+            return None
+        for section in ("aliases", "data", "entries", "user_parameters"):
+            content[section] = content.get(section, {}) | more[section]
+        return yaml.safe_dump(content).encode()
+    except (yaml.YAMLError, LookupError, TypeError, ValueError, RecursionError):
+        return None
 
 
 def _add_tables(catalog: Any) -> None:

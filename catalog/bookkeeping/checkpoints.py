@@ -7,33 +7,15 @@ A finished run that may be made longer keeps its last checkpoint, whole in one f
 
 import contextlib
 import hashlib
-import io
 import json
-import pickle
 from typing import Any, NamedTuple
 
+from tgpe.catalog.bookkeeping.packing import packed, unpacked
 from tgpe.catalog.errors import OutageError
 from tgpe.catalog.storage.storage import Storage
 
 _SMALLEST_PART = 4096  # bytes; a shorter history stays with the state, and needs no file
 _LONGEST_LABEL = 1024
-
-# Unpickling can run code, and others may write to a catalog. So only plain data is let in.
-_PLAIN = {
-    ("builtins", "complex"),
-    ("numpy", "dtype"),
-    ("numpy", "ndarray"),
-    ("numpy._core.multiarray", "_reconstruct"),
-    ("numpy._core.multiarray", "scalar"),
-    ("numpy._core.numeric", "_frombuffer"),
-}
-
-
-class _PlainUnpickler(pickle.Unpickler):
-    def find_class(self, module: str, name: str) -> Any:
-        if (module, name) not in _PLAIN:
-            raise pickle.UnpicklingError(f"{module}.{name} is not plain data")
-        return super().find_class(module, name)
 
 
 class Maker(NamedTuple):
@@ -58,15 +40,21 @@ class Saved(NamedTuple):
 
 
 def read_label(storage: Storage, path: str) -> Label | None:
-    """None for a file that cannot be read, is damaged, or dates from before labels."""
+    """None for a file that cannot be read, or is damaged."""
     try:
         with storage.open(path) as file:
             maker, number = json.loads(file.read(_LONGEST_LABEL).partition(b"\n")[0])
         return Label(Maker(*maker), int(number))
     except OutageError:
         raise
-    except (OSError, ValueError, TypeError):
+    except (OSError, ValueError, TypeError, RecursionError):
         return None
+
+
+def is_whole_checkpoint(storage: Storage, path: str) -> bool:
+    if read_label(storage, path) is None:
+        return False
+    return _has_its_checksum(storage.read(path).partition(b"\n")[2])
 
 
 def state_paths(run_id: str) -> list[str]:
@@ -97,12 +85,12 @@ class Checkpoints:
     def load(self) -> Saved | None:
         """The newest that is whole."""
         for number, path in sorted(self._numbered(), reverse=True):
-            with contextlib.suppress(OSError, pickle.UnpicklingError):
+            with contextlib.suppress(OSError, ValueError, TypeError):
                 part, recent, latest = _unsealed(self._storage.read(path).partition(b"\n")[2])
                 parts, stretches = [], [recent]
                 while part:
                     parts.append(part)
-                    part, stretch = _unsealed(self._storage.read(self._part_path(part)))
+                    part, stretch = self._read_part(part)
                     stretches.append(stretch)
                 self._count, self._parts, self._recent = number, parts[::-1], list(recent)
                 return Saved([entry for some in stretches[::-1] for entry in some], latest)
@@ -119,7 +107,7 @@ class Checkpoints:
         self._write(path, (self._last_part(), self._recent, latest))
 
     def keep_as_last(self, new_history: list[Any], latest: Any) -> None:
-        parts = (_unsealed(self._storage.read(self._part_path(name))) for name in self._parts)
+        parts = map(self._read_part, self._parts)
         history = [entry for _, stretch in parts for entry in stretch]
         whole = [*history, *self._recent, *new_history]
         self._write(last_checkpoint_path(self._run_id), (whole, latest))
@@ -128,7 +116,7 @@ class Checkpoints:
         """What another run has kept, if it is whole and this code can use it."""
         label = read_label(self._storage, path := last_checkpoint_path(run_id))
         if label and label.maker == self._maker:
-            with contextlib.suppress(OSError, pickle.UnpicklingError):
+            with contextlib.suppress(OSError, ValueError, TypeError):
                 return Saved(*_unsealed(self._storage.read(path).partition(b"\n")[2]))
         return None
 
@@ -141,6 +129,12 @@ class Checkpoints:
         for path in (*state_paths(self._run_id), *map(self._part_path, self._parts)):
             self._storage.remove(path)
 
+    def _read_part(self, name: str) -> Any:
+        """Its name is its checksum, so no chain of parts can be a loop."""
+        if (data := self._storage.read(self._part_path(name)))[:8].hex() != name:
+            raise ValueError("wrong checksum")
+        return _unsealed(data)
+
     def _last_part(self) -> str | None:
         return self._parts[-1] if self._parts else None
 
@@ -149,11 +143,15 @@ class Checkpoints:
 
 
 def _sealed(content: Any) -> bytes:
-    data = pickle.dumps(content, protocol=5)
+    data = packed(content)
     return hashlib.sha256(data).digest() + data
 
 
+def _has_its_checksum(data: bytes) -> bool:
+    return data[:32] == hashlib.sha256(memoryview(data)[32:]).digest()
+
+
 def _unsealed(data: bytes) -> Any:
-    if data[:32] != hashlib.sha256(memoryview(data)[32:]).digest():
-        raise pickle.UnpicklingError("wrong checksum")
-    return _PlainUnpickler(io.BytesIO(data[32:])).load()
+    if not _has_its_checksum(data):
+        raise ValueError("wrong checksum")
+    return unpacked(memoryview(data)[32:])

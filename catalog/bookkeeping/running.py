@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from tgpe.catalog.bookkeeping.notes import Notes
+from tgpe.catalog.bookkeeping.notes import Note, Notes
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.storage.own_files import RUNNING
 from tgpe.catalog.storage.storage import Storage
@@ -62,16 +62,20 @@ def read_activities(storage: Storage) -> list[Activity]:
     found = []
     for note in sorted(RUNNING_NOTES.read_all(storage), key=lambda note: note["at"]):
         if time.time() - note["at"] < 10 * _SECONDS_BETWEEN_NOTES:
-            activity = Activity([*map(str, note["runs"])])
-            with contextlib.suppress(LookupError, TypeError, ValueError):  # such as 0.1.0's
-                jobs = [Job._make([*map(str, job[:4]), _seconds(job[4])]) for job in note["jobs"]]
-                waiting, left = note["waiting"] and str(note["waiting"]), note["seconds_left"]
-                studies, is_detached = [*map(str, note["studies"])], bool(note["is_detached"])
-                activity = Activity(
-                    activity.runs, studies, jobs, waiting, _seconds(left), is_detached
-                )
-            found.append(activity)
+            with contextlib.suppress(LookupError, TypeError, ValueError):  # a damaged note
+                found.append(_activity(note))
     return found
+
+
+def _activity(note: Note) -> Activity:
+    return Activity(
+        runs=[*map(str, note["runs"])],
+        studies=[*map(str, note["studies"])],
+        jobs=[Job._make([*map(str, job[:4]), _seconds(job[4])]) for job in note["jobs"]],
+        waiting=note["waiting"] and str(note["waiting"]),
+        seconds_left=_seconds(note["seconds_left"]),
+        is_detached=bool(note["is_detached"]),
+    )
 
 
 def _seconds(value: Any) -> float | None:

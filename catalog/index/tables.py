@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 MIXED = pa.binary()  # no row holds bytes, so the type itself tells
 _EXACT_IN_A_FLOAT = 2**53
+_BEST_PACKING = 10**4  # values for each byte of a file, as where every row repeats a long list
 
 
 def to_parquet(table: pa.Table) -> bytes:
@@ -29,10 +30,21 @@ def to_parquet(table: pa.Table) -> bytes:
 
 
 def from_parquet(data: bytes) -> pa.Table:
+    """The file may come from anyone. Raises Arrow's error for one that cannot be ours."""
     # Arrow's threads outlive the call, and abort the process if they free Python's bytes at exit.
     copy = pa.BufferOutputStream()
     copy.write(data)
-    return pq.ParquetFile(copy.getvalue(), page_checksum_verification=True).read()
+    file = pq.ParquetFile(copy.getvalue(), page_checksum_verification=True)
+    # Such a type hands the column to whichever library has registered its name.
+    if any("extension<" in str(kind) for kind in file.schema_arrow.types):
+        raise pa.ArrowInvalid("It has an extension type.")
+    groups = [file.metadata.row_group(n) for n in range(file.num_row_groups)]
+    parts = (group.column(n) for group in groups for n in range(group.num_columns))
+    size = sum(part.num_values + part.total_uncompressed_size for part in parts)
+    # Each of our rows has an id, which does not compress.
+    if sum(group.num_rows for group in groups) > len(data) or size > _BEST_PACKING * len(data):
+        raise pa.ArrowInvalid("It declares more than it can hold.")
+    return file.read()
 
 
 def kind_of(value: Any) -> type:

@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import itertools
 import json
 import threading
 import warnings
@@ -12,6 +11,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from tgpe.catalog.errors import CatalogError, OutageError
+from tgpe.catalog.run_store.metadata import (
+    METADATA,
+    Node,
+    RefusedStore,
+    check_for_plain_readers,
+    checked_root,
+    nodes_of,
+)
 from tgpe.catalog.storage.storage import Storage
 
 if TYPE_CHECKING:
@@ -19,6 +26,7 @@ if TYPE_CHECKING:
 
 SUFFIX = ".zarr.zip"
 _MOST_KEPT_BYTES, _BYTES_PER_MEMBER = 2**28, 500
+_CODEC_KEYS = ("compressor", "compressors", "filters", "serializer", "shards", "chunk_key_encoding")
 _KEPT: weakref.WeakKeyDictionary[zipfile.ZipFile, int] = weakref.WeakKeyDictionary()
 _KEPT_LOCK = threading.Lock()
 
@@ -31,7 +39,9 @@ def members_of(dataset: "xr.Dataset", **options: Any) -> dict[str, bytes]:
     # Not in a `catch_warnings` block, which the threads of a worker would undo for each other.
     warnings.filterwarnings("ignore", message="Consolidated metadata is currently not part")
     warnings.filterwarnings("ignore", message="The data type .* does not have a Zarr V3")  # text
-    store = zarr.storage.MemoryStore(members)
+    store, dataset = zarr.storage.MemoryStore(members), dataset.copy()
+    for variable in dataset.variables.values():  # from another file, and perhaps not ours to read
+        variable.encoding = {k: x for k, x in variable.encoding.items() if k not in _CODEC_KEYS}
     dataset.to_zarr(store, zarr_format=3, write_empty_chunks=True, **options)
     return {name: members[name].to_bytes() for name in sorted(members)}
 
@@ -44,24 +54,18 @@ def write_archive(storage: Storage, path: str, members: Iterable[tuple[str, Any]
 
 
 def archive_damage(storage: Storage, path: str) -> str | None:
-    """What is wrong with the store, by each member's CRC and the chunks that it should have."""
+    """What is wrong with the store, by its metadata and each member's CRC."""
     try:
         with storage.open(path) as file, zipfile.ZipFile(file) as archive:
+            check_for_plain_readers(archive)
             if broken := archive.testzip():
                 return f"wrong checksum in {broken}"
-            root, names = json.loads(archive.read("zarr.json")), set(archive.namelist())
-        for name, array in root["consolidated_metadata"]["metadata"].items():
-            if array["node_type"] == "group":
-                continue
-            sizes = array["chunk_grid"]["configuration"]["chunk_shape"]
-            counts = [-(-n // max(1, size)) for n, size in zip(array["shape"], sizes, strict=True)]
-            for chunk in itertools.product(*map(range, counts)):
-                if "/".join([name, "c", *map(str, chunk)]) not in names:
-                    return f"a chunk of {name} is missing"
     except (OutageError, PermissionError):
         raise
     except FileNotFoundError:
         return "missing"
+    except RefusedStore as refusal:
+        return str(refusal)
     except Exception:  # a damaged zip can raise nearly anything
         return "truncated or unreadable"
     return None
@@ -70,11 +74,11 @@ def archive_damage(storage: Storage, path: str) -> str | None:
 class Members(Mapping[str, Any]):
     """The zip as a mapping. It holds no file open, so that thousands can wait to be read.
 
-    Every read is checked against the member's CRC.
+    Every read is checked against the member's CRC, and zarr sees only metadata that have passed.
     """
 
     def __init__(self, storage: Storage, path: str) -> None:
-        self._storage, self._path = storage, path
+        self._storage, self._path, self.url = storage, path, f"{storage.url}/{path}"
         self._held: zipfile.ZipFile | None = None
         self._fetched: zipfile.ZipFile | None = None
 
@@ -112,7 +116,7 @@ class Members(Mapping[str, Any]):
             raise
         except Exception as error:  # a damaged zip can raise nearly anything
             raise CatalogError(
-                f"Cannot read {self._storage.url}/{self._path}: {error}. "
+                f"Cannot read {self.url}: {error}. "
                 "If it is damaged, `tgpe verify --repair` sets it aside."
             ) from None
 
@@ -127,7 +131,6 @@ class Members(Mapping[str, Any]):
                 self._held = None
 
     def read(self, name: str) -> bytes:
-        # Every chunk is written, so a missing member is damage: zarr would read it as NaN.
         if self._held:  # it is checked already, and this is called for each of many arrays
             return self._held.read(name)
         with self._archive() as archive:
@@ -139,14 +142,21 @@ class Members(Mapping[str, Any]):
         mapping: Any = self
         return zarr.storage.MemoryStore(mapping, read_only=True)
 
-    def root(self) -> dict[str, Any]:
+    def root(self) -> Node:
         with self._archive() as archive:
-            return json.loads(archive.read("zarr.json"))
+            return checked_root(archive)
 
     def __getitem__(self, name: str) -> Any:
         from zarr.core.buffer import default_buffer_prototype
 
-        return default_buffer_prototype().buffer.from_bytes(self.read(name))
+        node, _, file = name.rpartition("/")
+        if file == METADATA:  # an array's own copy might differ from the one that was checked
+            data = json.dumps(nodes_of(self.root())[node] if node else self.root()).encode()
+        elif file == "c" or file.isdigit():
+            data = self.read(name)
+        else:
+            raise KeyError(name)
+        return default_buffer_prototype().buffer.from_bytes(data)
 
     def __iter__(self) -> Iterator[str]:
         with self._archive() as archive:

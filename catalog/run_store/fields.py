@@ -6,6 +6,7 @@ round differently, never overwrites a field that the published run lists.
 
 import hashlib
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
@@ -20,9 +21,11 @@ from tgpe.catalog.run_store.archives import (
     members_of,
     write_archive,
 )
+from tgpe.catalog.run_store.metadata import NUMBER_BYTES, nodes_of
 from tgpe.catalog.run_store.rows import CUBE
 from tgpe.catalog.storage.own_files import FIELDS
 from tgpe.catalog.storage.storage import Storage
+from tgpe.common.limits import MOST_RUN_BYTES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -30,6 +33,7 @@ if TYPE_CHECKING:
 AXES = ("x", "y", "z")
 SNAPSHOTS, SNAPSHOT_TIME = "snapshots", "snapshot_time"
 _SLAB_BYTES = 2**24
+_MOST_SLABS = 2**16  # the points along the longest axis of any grid
 
 
 class FieldStore(TypedDict):
@@ -139,10 +143,24 @@ def _folder(run_id: str) -> str:
 
 
 def belongs_to(run_id: str, entry: Any) -> bool:
-    """Whether a store's entry is whole, and names one of that run's own files."""
+    """Whether a store's entry is whole and plausible, and names one of that run's own files."""
     if not isinstance(entry, dict) or not entry.keys() >= FieldStore.__required_keys__:
         return False
-    return FIELDS.has(path := str(entry["path"])) and path.startswith(f"{_folder(run_id)}/")
+    is_own = FIELDS.has(path := str(entry["path"])) and path.startswith(f"{_folder(run_id)}/")
+    return is_own and _is_plausible(entry)
+
+
+def _is_plausible(entry: Any) -> bool:
+    """Dask makes a task for each declared slab. What the store holds shows when one is read."""
+    shape, planes = shape_of(entry), entry["planes"]
+    return (
+        entry["dtype"] in NUMBER_BYTES
+        and len(shape) <= len(AXES)
+        and all(type(length) is int and length > 0 for length in (*shape, planes))
+        and shape[0] % planes == 0
+        and shape[0] // planes <= _MOST_SLABS
+        and math.prod(shape) * NUMBER_BYTES[entry["dtype"]] <= MOST_RUN_BYTES
+    )
 
 
 def field_damage(storage: Storage, entry: FieldStore) -> str | None:
@@ -150,6 +168,9 @@ def field_damage(storage: Storage, entry: FieldStore) -> str | None:
         return problem
     members, checksum = Members(storage, entry["path"]), hashlib.sha256()
     with members.held_open():
+        node = nodes_of(members.root()).get(entry["variable"], {})
+        if (node.get("shape"), node.get("data_type")) != (list(shape_of(entry)), entry["dtype"]):
+            return "it is not the field that its run declares"
         for name in sorted(
             (n for n in members if n.startswith(f"{entry['variable']}/c/")), key=_place
         ):
@@ -189,6 +210,7 @@ def _lazy(storage: Storage, entry: FieldStore) -> Any:
 
 def _read_slab(url: str, entry: FieldStore, block_id: Any = None) -> NDArray:
     name = _chunk_name(entry["variable"], block_id[0], len(block_id))
-    data = Members(Storage(url), entry["path"]).read(name)
-    values = np.frombuffer(data, np.dtype(entry["dtype"]).newbyteorder("<"))
-    return values.reshape(-1, *shape_of(entry)[1:]).astype(entry["dtype"])
+    with (members := Members(Storage(url), entry["path"])).held_open():
+        members.root()  # it refuses a store whose bytes mean something else
+        values = np.frombuffer(members.read(name), np.dtype(entry["dtype"]).newbyteorder("<"))
+        return values.reshape(entry["planes"], *shape_of(entry)[1:]).astype(entry["dtype"])

@@ -15,11 +15,8 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from tgpe.catalog.run_store.archives import Members
+from tgpe.catalog.run_store.metadata import NUMBER_BYTES
 
-_NUMBERS = {
-    *("bool", "float32", "float64", "complex64", "complex128"),
-    *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)),
-}
 _NAN = "AAAAAAAA+H8="  # as xarray writes a fill value that masks nothing
 # By these attributes, xarray would decode an array into something else.
 _CODED = {"coordinates", "scale_factor", "add_offset", "missing_value", "dtype", "_Unsigned"}
@@ -29,7 +26,7 @@ def is_plain(node: dict[str, Any]) -> bool:
     attributes = node.get("attributes", {})
     return (
         node["node_type"] == "array"
-        and str(node["data_type"]) in _NUMBERS
+        and str(node["data_type"]) in NUMBER_BYTES
         and [codec["name"] for codec in node["codecs"]] in (["bytes"], ["bytes", "zstd"])
         and node["codecs"][0].get("configuration", {}).get("endian") != "big"
         and attributes.get("_FillValue", _NAN) in (_NAN, [_NAN, _NAN])

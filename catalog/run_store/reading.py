@@ -4,16 +4,20 @@ import math
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
+import psutil
 import xarray as xr
 
+from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.run_store import fields
 from tgpe.catalog.run_store.archives import Members
+from tgpe.catalog.run_store.metadata import Node, declared_bytes, nodes_of
 from tgpe.catalog.run_store.plain_arrays import is_plain, plain_variable, without_dask
 from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.run_store.stores import attributes_in, store_path
 from tgpe.catalog.storage.storage import Storage
 
 SMALL_BYTES = 2**14  # such an array is quicker to read at once than to come back for
+_MEMORY_BYTES = psutil.virtual_memory().total
 
 
 class Stored(NamedTuple):
@@ -70,7 +74,8 @@ def read_run(
 def read_arrays(
     members: Members, root: dict[str, Any], eager_bytes: float, *, scalars: bool = True
 ) -> Stored:
-    nodes = root["consolidated_metadata"]["metadata"]
+    nodes = nodes_of(root)
+    _require_memory(members, nodes, eager_bytes)
     if "coordinates" not in root["attributes"] and all(map(is_plain, nodes.values())):
         variables = {
             name: plain_variable(members, name, node, eager_bytes)
@@ -85,3 +90,18 @@ def read_arrays(
         inner = xr.open_zarr(members.as_store(), group, **options)
         dataset.update({f"{group}/{name}": v for name, v in inner.variables.items()})
     return Stored.of(dataset.load() if math.isinf(eager_bytes) else dataset)
+
+
+def _require_memory(members: Members, nodes: dict[str, Node], eager_bytes: float) -> None:
+    """For the arrays that are read at once. Compressed, they may fit a far smaller file."""
+    needed = sum(
+        declared_bytes(node)
+        for name, node in nodes.items()
+        if node["node_type"] == "array"
+        and (math.isinf(eager_bytes) or node.get("dimension_names") == [name])
+    )
+    if needed > _MEMORY_BYTES:
+        raise CatalogError(
+            f"{members.url} holds {needed / 1e9:,.1f} GB, more than this machine's memory. Read a "
+            "part of it, as with catalog.search(run_id=…)[0], or open it on a larger machine."
+        )

@@ -120,7 +120,7 @@ def attributes_in(members: Members, root: dict[str, Any], run_id: str) -> Attrib
         if row.get("run_id") != run_id or not is_row(row):
             raise ValueError("it holds another run")
         if not all(fields.belongs_to(run_id, entry) for entry in entries):
-            raise ValueError("it lists a field that is not its own")
+            raise ValueError("it lists a field that is not its own, or cannot exist")
     return Attributes(row, entries, extras)
 
 

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import shutil
+import stat
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -24,10 +25,16 @@ class Folder:
         return os.path.exists(self._root / path)  # noqa: PTH110 (it raises nothing)
 
     def open(self, path: str) -> IO[bytes]:
-        return (self._root / path).open("rb")
+        return self._file(path).open("rb")
 
     def read(self, path: str) -> bytes:
-        return (self._root / path).read_bytes()
+        return self._file(path).read_bytes()
+
+    def _file(self, path: str) -> Path:
+        """A pipe, or a link to a device, would be read for ever."""
+        if not stat.S_ISREG((file := self._root / path).stat().st_mode):
+            raise OSError(errno.EINVAL, f"{path} is no plain file")
+        return file
 
     def modified_at(self, path: str) -> float:
         return (self._root / path).lstat().st_mtime

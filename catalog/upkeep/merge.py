@@ -1,6 +1,6 @@
 """Copying one catalog into another."""
 
-from tgpe.catalog.bookkeeping.checkpoints import last_checkpoint_path
+from tgpe.catalog.bookkeeping.checkpoints import is_whole_checkpoint, last_checkpoint_path
 from tgpe.catalog.bookkeeping.failures import clear_failures
 from tgpe.catalog.derived.copying import copy_derived
 from tgpe.catalog.format import ANY_BOX, create_catalog, format_of, raise_format
@@ -36,7 +36,8 @@ def copy_run(source: Storage, target: Storage, run_id: str) -> None:
         raise_format(target, ANY_BOX)
     for entry in fields:
         target.copy_from(source, entry["path"])
-    if source.exists(checkpoint := last_checkpoint_path(run_id)):
+    # Nothing is copied unchecked: in a received catalog, a file may be a link to any other.
+    if is_whole_checkpoint(source, checkpoint := last_checkpoint_path(run_id)):
         target.copy_from(source, checkpoint)
     target.copy_from(source, store_path(run_id))
 

@@ -187,7 +187,7 @@ def _forget_own_job() -> None:
 
 def main(folder: str, number: str) -> int:
     is_told, ledger = listen_for_the_end(), Ledger(folder)
-    if not (ledger.belongs_to(ledger.read("site").get("key", "")) and ledger.claim(int(number))):
+    if not (ledger.is_own() and ledger.claim(int(number))):
         _say(f"Nothing to do: the study has ended, or this node cannot see {folder}.")
         return 0
     os.chdir(ledger.read("site")["folder"])  # PBS starts a job in the home folder

@@ -27,10 +27,20 @@ class Ledger:
         self.folder = Path(folder)
         self.studies_file, self.address_file = self.folder / "studies", self.folder / "address"
 
+    def is_own(self) -> bool:
+        """Whether it is here, is this user's, and has been opened."""
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            return self.folder.lstat().st_uid == os.getuid() and "key" in self.read("site")
+        return False
+
     def belongs_to(self, key: str) -> bool:
-        """Whether it is here, is this user's, and was made for that note of a catalog."""
-        with contextlib.suppress(OSError, ValueError):
-            return self.folder.lstat().st_uid == os.getuid() and self.read("site").get("key") == key
+        """Whether it was made here for that note of a catalog.
+
+        A folder that came with the catalog is this user's too, but cannot know its own inode.
+        """
+        with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+            site = self.read("site") if self.is_own() else {}
+            return (site["key"], site["inode"]) == (key, self.folder.stat().st_ino)
         return False
 
     def read(self, name: str) -> dict[str, Any]:
@@ -51,7 +61,8 @@ class Ledger:
                 draft.write_text(text)
 
     def open(self, queue: Queue, **site: Any) -> None:
-        self.write("site", {"queue": dataclasses.asdict(queue), **site})
+        inode = self.folder.stat().st_ino
+        self.write("site", {"queue": dataclasses.asdict(queue), "inode": inode, **site})
         self.announce("")
 
     @property
