@@ -26,7 +26,7 @@ class Identity:
     """A run's experiment and inputs.
 
     `parameters` are typed and canonical, and leave out those at their default: so a parameter
-    added later leaves old ids alone. `off_stream` names those that the noise does not depend on.
+    added later leaves old ids alone. `off_stream` names those that the seed of the noise omits.
     """
 
     experiment: str

@@ -2,13 +2,18 @@
 
 import contextlib
 import os
+import platform
 import re
 import shutil
+import time
 import uuid
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-DRAFT_NAME = re.compile(r"\.[0-9a-f]{32}\.draft(\.\w+)?")  # a library may add its suffix
+DRAFT_NAME = re.compile(r"\.[0-9a-f]{32}\.draft")
+_OUTPUT_DRAFT = re.compile(r"\.tgpe-draft-([0-9a-f]{8})-(\d{1,9})-[0-9a-f]{8}")  # machine, process
+_SECONDS_UNTIL_ABANDONED = 86400  # if it is another machine's
 
 
 @contextlib.contextmanager
@@ -18,11 +23,15 @@ def replacing(target: Path) -> Iterator[Path]:
     draft = target.with_name(f".{uuid.uuid4().hex}.draft")
     try:
         yield draft
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-        draft.replace(target)
+        _put_in_place(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    with draft.open("r+b") as file:
+        os.fsync(file.fileno())
+    draft.replace(target)
 
 
 @contextlib.contextmanager
@@ -32,8 +41,9 @@ def output_file(target: Path, error: type[Exception]) -> Iterator[Path]:
         if target.exists() and not target.is_file():  # such as /dev/stdout
             yield target
         else:
-            with replacing(target.resolve()) as draft:
-                yield draft
+            with _draft_folder(place := target.resolve()) as folder:
+                yield folder / target.name
+                _put_in_place(folder / target.name, place)
 
 
 @contextlib.contextmanager
@@ -44,17 +54,40 @@ def output_folder(target: Path, error: type[Exception]) -> Iterator[Path]:
             raise error(
                 f"{target} exists and is not an empty folder. Remove it, or choose another."
             )
-        place = target.resolve()
-        (draft := place.with_name(f".{uuid.uuid4().hex}.draft")).mkdir(parents=True)
-        try:
+        with _draft_folder(place := target.resolve()) as draft:
             yield draft
             if place.exists():  # it stays the same folder, as a shell may stand in it
                 for path in draft.iterdir():
                     shutil.move(path, place)
             else:
                 draft.rename(place)
-        finally:
-            shutil.rmtree(draft, ignore_errors=True)
+
+
+@contextlib.contextmanager
+def _draft_folder(place: Path) -> Iterator[Path]:
+    """Beside `place`. A process that is killed outright leaves it, and the next one removes it."""
+    place.parent.mkdir(parents=True, exist_ok=True)
+    machine = f"{zlib.crc32(platform.node().encode()):08x}"
+    for old in place.parent.glob(".tgpe-draft-*"):
+        with contextlib.suppress(OSError):  # such as another user's
+            if _is_abandoned(old, machine):
+                shutil.rmtree(old)
+    draft = place.parent / f".tgpe-draft-{machine}-{os.getpid()}-{uuid.uuid4().hex[:8]}"
+    try:
+        draft.mkdir()
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def _is_abandoned(draft: Path, machine: str) -> bool:
+    import psutil
+
+    if not (writer := _OUTPUT_DRAFT.fullmatch(draft.name)):
+        return False
+    if writer[1] == machine:
+        return not psutil.pid_exists(int(writer[2]))
+    return time.time() - draft.stat().st_mtime > _SECONDS_UNTIL_ABANDONED
 
 
 def check_writable(target: Path, error: type[Exception]) -> None:

@@ -12,6 +12,8 @@ import sys
 from collections.abc import Iterator
 from multiprocessing import resource_tracker
 
+from tgpe.common.working_folder import safe_for_new_processes
+
 # As Dask sets them before it spawns a worker.
 _VARIABLES = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 _VARIABLES |= {"MALLOC_TRIM_THRESHOLD_": "65536", "PYTHONHASHSEED": "6640"}
@@ -28,8 +30,9 @@ def start_fork_server(module: str) -> None:
     import psutil
 
     forkserver.set_forkserver_preload([module])
-    own = dict(os.environ)
-    with interrupts_blocked(), contextlib.suppress(OSError):  # such as too long a TMPDIR
+    # An OSError may be too long a TMPDIR.
+    with safe_for_new_processes(), interrupts_blocked(), contextlib.suppress(OSError):
+        own = dict(os.environ)
         try:
             os.environ.update(_VARIABLES)
             before = set(psutil.Process().children())

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from tgpe.common.fork_server import has_fork_server, interrupts_blocked
 from tgpe.common.waiting import Reason
 from tgpe.common.wording import one_line
+from tgpe.common.working_folder import own_safe_path, safe_for_new_processes
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -85,7 +86,11 @@ class LocalPool:
             settings |= unless_configured(
                 {"distributed.worker.multiprocessing-method": "forkserver"}
             )
-        with _main_module_hidden(), dask.config.set(settings), contextlib.ExitStack() as stack:
+        variables = own_safe_path()
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(safe_for_new_processes())
+            stack.enter_context(_main_module_hidden())
+            stack.enter_context(dask.config.set(settings))
             with interrupts_blocked():
                 self._dask = LocalCluster(
                     n_workers=0,
@@ -95,6 +100,7 @@ class LocalPool:
                     dashboard_address=None,
                     scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                     worker_class=self._nanny_class(),
+                    env=variables,
                     memory_limit=memory,
                     silence_logs=logging.CRITICAL,
                 )

@@ -1,9 +1,12 @@
 """Ensembles of finite-temperature superfluid simulations: `run`, `open_catalog` and `fit`."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
 
+# Not typing's: under `python -m tgpe`, an import here could still come from the working folder.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from tgpe.analysis.errors import FitError
     from tgpe.analysis.fits.groups import Fits
     from tgpe.analysis.fits.result import Fit
@@ -52,7 +55,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     if name == "__version__":
         return import_module("importlib.metadata").version("tgpe")
     if name == "solver":

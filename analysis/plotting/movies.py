@@ -26,9 +26,8 @@ def save_movie(frames: Iterator[Sequence[Panel]], count: int, target: Path) -> N
         width, places = figure.get_figwidth(), figure.axes[: len(panels)]
         figure.draw_without_rendering()
         figure.set_layout_engine("none")  # or the frames would jitter
-        named = draft.with_name(draft.name + suffix)  # the writers go by the suffix
         try:
-            with writer.saving(figure, named, _WIDTH / width / (1 if panels[1:] else 1.4)):
+            with writer.saving(figure, draft, _WIDTH / width / (1 if panels[1:] else 1.4)):
                 while panels:
                     for axes, panel in zip(places, panels, strict=True):
                         legend = axes.get_legend()
@@ -37,8 +36,5 @@ def save_movie(frames: Iterator[Sequence[Panel]], count: int, target: Path) -> N
                         axes.legend_ = legend
                     writer.grab_frame()
                     panels = next(frames, ())
-            named.replace(draft)
         except subprocess.CalledProcessError:
             raise CatalogError("ffmpeg could not write H.264. Write a .gif instead.") from None
-        finally:
-            named.unlink(missing_ok=True)

@@ -79,14 +79,21 @@ class Survey:
 def split(rows: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[Settings, pd.DataFrame]]:
     """Groups that agree in all columns, each with the fewest settings that single it out."""
     for place, column in enumerate(columns):
+        # No term can single out a list. A fit refuses runs that differ in one, and names it.
+        if column not in rows or not _is_scalar(cells := rows[column].dropna()):
+            continue
         # A typed ξ and the default that it stands for differ in their last digits.
-        values = {x: rounded(x) for x in rows[column].dropna().unique()} if column in rows else {}
+        values = {x: rounded(x) for x in cells.unique()}
         if len(set(values.values())) > 1:
             for value, part in rows.groupby(rows[column].map(values)):
                 for settings, group in split(part, columns[place + 1 :]):
                     yield {column: value} | settings, group
             return
     yield from [({}, rows)] * bool(len(rows))
+
+
+def _is_scalar(cells: pd.Series) -> bool:
+    return cells.dtype != object or all(map(pd.api.types.is_scalar, cells))
 
 
 def spread_out(items: Sequence[Any], most: int) -> list[Any]:

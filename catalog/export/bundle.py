@@ -8,7 +8,7 @@ import jinja2
 
 from tgpe.catalog.bookkeeping.declarations import DECLARATION_NOTES
 from tgpe.catalog.bookkeeping.plans import record_part
-from tgpe.catalog.bookkeeping.sources import source_path
+from tgpe.catalog.bookkeeping.sources import read_source, source_path
 from tgpe.catalog.derived.copying import copy_derived
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.export import provenance
@@ -29,12 +29,11 @@ def write_bundle(chosen: Selection, target: Storage) -> tuple[int, list[str]]:
     """Returns how many runs it has, and what it lacks."""
     runs, lost = with_ancestors(chosen)
     source, recipes = runs.contents.storage, recipes_of(runs)
-    recipes.gaps += [f"The catalog no longer has {count(lost, 'parent')} of these runs."] * bool(
-        lost
-    )
+    if lost:
+        recipes.gaps.append(f"The catalog no longer has {count(lost, 'parent')} of these runs.")
     create_catalog(target)
     _copy_runs(runs, recipes, source, target)
-    _copy_books(runs, source, target)
+    _copy_books(runs, recipes, source, target)
     write_csv(runs.table, table := io.StringIO())
     texts = {f"{FOLDER}/{path}": text for path, text in recipes.files.items()}
     texts |= {"runs.csv": table.getvalue(), "requirements.txt": _requirements(runs)}
@@ -53,24 +52,25 @@ def _copy_runs(runs: Selection, recipes: Recipes, source: Storage, target: Stora
         damage += run_damage(source, run_id)
         if not damage:
             copy_run(source, target, run_id)
-    for path, problem in damage or copy_derived(source, target, set(runs.unsorted_ids)):
+    if damage := damage or copy_derived(source, target, set(runs.unsorted_ids)):
+        path, problem = damage[0]
         raise CatalogError(
             f"Cannot bundle {path}: {problem}. Run `tgpe verify --repair`, and compute it again."
         )
     read_index(target, repair=True)
 
 
-def _copy_books(runs: Selection, source: Storage, target: Storage) -> None:
+def _copy_books(runs: Selection, recipes: Recipes, source: Storage, target: Storage) -> None:
     ids = set(runs.unsorted_ids)
     for plan in runs.contents.plans:
         if own := [run_id for run_id in plan.run_ids if run_id in ids]:
-            record_part(target, plan, own)
+            record_part(target, plan._replace(definition=recipes.definitions[plan.path]), own)
     for path in source.paths(DECLARATIONS):
         if (DECLARATION_NOTES.read(source, path) or {}).get("experiment") in runs.parameters:
             target.copy_from(source, path)
     for code, _ in provenance.tally(runs, "experiment", "source_id"):
-        if code[1] is not None and source.exists(path := source_path(*code)):
-            target.copy_from(source, path)
+        if code[1] is not None and read_source(source, *code):
+            target.copy_from(source, source_path(*code))
 
 
 def _requirements(runs: Selection) -> str:

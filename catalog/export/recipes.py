@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from importlib import metadata
 from typing import Any
 
 from tgpe.catalog.bookkeeping.inputs import input_path
@@ -11,12 +12,13 @@ from tgpe.catalog.bookkeeping.sources import read_source
 from tgpe.catalog.index import tables
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
-from tgpe.catalog.run_store.ancestry import PARENT
+from tgpe.catalog.run_store.ancestry import PARENT, named_parent
 from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.storage.own_files import INPUTS
 from tgpe.common.user_code.source_text import Source
 
 FOLDER = "source"  # the paths here lie within it
+_FIELD_KEYS = ("initial_state", "potential_file")
 
 
 @dataclass
@@ -25,6 +27,7 @@ class Recipes:
 
     files: dict[str, str] = field(default_factory=dict)
     studies: dict[str, str] = field(default_factory=dict)  # the name of each study file's study
+    definitions: dict[str, dict[str, Any]] = field(default_factory=dict)  # by each plan's path
     functions: dict[str, str] = field(default_factory=dict)  # each derivation's "file.py:name"
     inputs: set[str] = field(default_factory=set)  # paths in the catalog
     gaps: list[str] = field(default_factory=list)
@@ -67,15 +70,24 @@ def recipes_of(runs: Selection) -> Recipes:
     entries = {
         code: _entry(recipes, runs, *code) for code in dict.fromkeys(map(_code, rows.values()))
     }
-    for name, definition, own in _studies(runs, rows):
+
+    def portable(name: str, definition: dict[str, Any], own: list[Row]) -> dict[str, Any]:
+        """It names only files of the bundle."""
         parameters = runs.parameters[own[0]["experiment"]]
         used = inputs & {input_path(str(row[key])) for row in own for key in _own(row, parameters)}
         recipes.inputs |= used
-        if used or not definition:  # its own file names fields that lie elsewhere
-            definition = _from_rows(own, parameters, used)
+        experiment = entries[_code(own[0])] or _without_folder(definition.get("experiment"))
+        if used or not definition or _names_files(definition, own) or _may_mean_other_runs(own):
+            description = {"description": definition.get("description")}
+            definition = description | _from_rows(own, parameters, used)
+        return {"name": name} | definition | {"experiment": experiment or own[0]["experiment"]}
+
+    for plan in contents.plans:
+        if own := [rows[run_id] for run_id in plan.run_ids if run_id in rows]:
+            recipes.definitions[plan.path] = portable(plan.study, plan.definition, own)
+    for name, definition, own in _studies(runs, rows):
         path = f"{recipes.free_stem(name)}.toml"
-        experiment = entries[_code(own[0])] or definition.get("experiment")
-        recipes.files[path] = as_toml({"name": name} | definition | {"experiment": experiment})
+        recipes.files[path] = as_toml(portable(name, definition, own))
         recipes.studies[path] = name
     for one in contents.derivations:
         if not rows.keys().isdisjoint(one.rows["run_id"].to_pylist()):
@@ -84,6 +96,35 @@ def recipes_of(runs: Selection) -> Recipes:
             )
             recipes.gaps += [f"Python kept no source of {one.name}."] * (not one.source.entry)
     return recipes
+
+
+def _without_folder(experiment: object) -> str:
+    return re.split(r"[/\\]", str(experiment or ""))[-1]
+
+
+def _names_files(definition: dict[str, Any], rows: list[Row]) -> bool:
+    """Perhaps only for runs that were not chosen."""
+    of_fields = {*_FIELD_KEYS, *(key for row in rows for key in row if named_parent(row[key]))}
+
+    def is_path(key: str, value: Any) -> bool:
+        if isinstance(value, dict):
+            return any(is_path(*item) for item in value.items())
+        if isinstance(value, list):
+            return any(is_path(key, item) for item in value)
+        if not isinstance(value, str) or re.match(r"\s*(study|run)\s*:", value, re.IGNORECASE):
+            return False
+        return key in of_fields or value.startswith(("/", "~"))
+
+    return is_path("", definition.get("parameters"))
+
+
+def _may_mean_other_runs(rows: list[Row]) -> bool:
+    """Whether their study file is for another release, whose defaults may have been different.
+
+    That of children stays: they follow their parents, whose ids change with a method's version.
+    """
+    release = metadata.version("tgpe")
+    return any(row.get("tgpe_version") != release and not row.get("family_id") for row in rows)
 
 
 def _code(row: Row) -> tuple[str, str | None]:

@@ -7,7 +7,11 @@ from tgpe.catalog.run_store.rows import Row
 PARENT = "parent_"
 OF_RUN = "run:"  # a parameter with this before an id stands for that run's final field
 _WHICH = ("id", "realization", "seed")
-_METHOD = ("time_step", "precision", "record_interval", "snapshot_times", "store_field")
+# How a run was stepped and recorded, which leaves its final field what it is.
+_METHOD = (
+    *("time_step", "precision", "store_field"),
+    *("record", "record_interval", "snapshot_times", "coarse_graining"),
+)
 
 
 class Ancestry(NamedTuple):

@@ -29,7 +29,6 @@ _READERS: dict[Kind, Callable[[Storage, str], object]] = {
     own_files.DERIVED: lambda storage, path: (
         DERIVED_NOTES.read if path.endswith(".json") else read_fragment
     )(storage, path),
-    own_files.DERIVED_ARRAYS: lambda storage, path: not archive_damage(storage, path) or None,
     **{n.kind: n.read for n in (DECLARATION_NOTES, DETACHED_NOTES, FAILURE_NOTES, RUNNING_NOTES)},
 }
 
@@ -46,6 +45,9 @@ class Findings:
         try:
             if kind is own_files.RUNS:
                 found = run_damage(storage, id_in(path))
+            elif kind is own_files.DERIVED_ARRAYS:
+                if problem := archive_damage(storage, path):
+                    found = [Damage(path, problem)]
             elif kind in _READERS and _READERS[kind](storage, path) is None:
                 storage.open(path).close()
                 found = [Damage(path, "truncated or unreadable")]

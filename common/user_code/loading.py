@@ -1,11 +1,15 @@
 """What "file.py:name" or "package.module:name" stands for."""
 
+import ast
+import filecmp
 import importlib
 import linecache
 import sys
 import traceback
 import types
 from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +26,7 @@ class LoadedFile(NamedTuple):
 
 
 LOADED_FILES: dict[str, LoadedFile] = {}  # by the name of the module that each has become
+_SIBLING_FOLDERS: list[str] = []  # those that such files have added to the path
 
 
 def load_named(source: str, folder: Path, kind: str, error: type[Exception]) -> Any:
@@ -59,5 +64,30 @@ def module_of(text: str, path: str) -> types.ModuleType:
 def _executed(text: str, path: str) -> types.ModuleType:
     module = types.ModuleType(f"tgpe_user_{text_digest(text)}")
     sys.modules[module.__name__], LOADED_FILES[module.__name__] = module, LoadedFile(text, path)
-    exec(compile(text, path, "exec"), vars(module))
+    tree = ast.parse(text, path)
+    _reach_siblings(tree, str(Path(path).parent))
+    exec(compile(tree, path, "exec"), vars(module))
     return module
+
+
+def _reach_siblings(tree: ast.Module, folder: str) -> None:
+    """The folder joins the path only if the file imports from it; and last, to hide nothing."""
+    for name in _imported_names(tree):
+        if not (own := PathFinder.find_spec(name, [folder])):
+            continue
+        if name not in sys.modules and not find_spec(name):
+            sys.path.append(folder)
+            _SIBLING_FOLDERS.append(folder)
+        first = getattr(PathFinder.find_spec(name, _SIBLING_FOLDERS), "origin", None)
+        if first and own.origin and not filecmp.cmp(first, own.origin):
+            raise ImportError(f"{first} would be taken for {own.origin}: rename one of them.")
+
+
+def _imported_names(tree: ast.Module) -> set[str]:
+    modules = set[str]()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            modules.update(alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            modules.add(node.module)
+    return {module.partition(".")[0] for module in modules}

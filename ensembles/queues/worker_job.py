@@ -19,7 +19,8 @@ _SECONDS_BETWEEN_LOOKS = 0.5
 
 
 def _work(arguments: list[str], must_stop: Callable[[], bool]) -> int:
-    with subprocess.Popen([sys.executable, *arguments], preexec_fn=ignore_warnings) as workers:
+    command = [sys.executable, "-P", *arguments]  # -P keeps the working folder off the path
+    with subprocess.Popen(command, preexec_fn=ignore_warnings) as workers:
         while workers.poll() is None:
             if must_stop():
                 workers.terminate()

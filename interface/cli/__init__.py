@@ -13,7 +13,9 @@ from tgpe.analysis.errors import FitError
 from tgpe.catalog.errors import CatalogError
 from tgpe.cli.arguments import parse_arguments
 from tgpe.cli.output import tell
+from tgpe.cli.signals import treat_termination_as_interrupt
 from tgpe.common.wording import shortened
+from tgpe.common.working_folder import ignore_settings_files
 from tgpe.ensembles.errors import StudyError
 
 BAD_INPUT, INTERRUPTED = 2, 130
@@ -47,8 +49,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: argparse.Namespace) -> int:
-    if arguments.is_own_process:  # a fifth of the imports' time would go to collecting nothing
-        gc.set_threshold(100_000)
+    if arguments.is_own_process:
+        gc.set_threshold(100_000)  # a fifth of the imports' time would go to collecting nothing
+        treat_termination_as_interrupt()
+        ignore_settings_files()
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         return import_module(f"tgpe.cli.{arguments.command}").main(arguments)

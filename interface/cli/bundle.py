@@ -3,6 +3,8 @@
 import argparse
 from pathlib import Path
 
+from markupsafe import escape
+
 from tgpe.catalog.catalog import Catalog
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.storage.storage import Storage
@@ -23,7 +25,9 @@ def main(arguments: argparse.Namespace) -> int:
 
         total, gaps = write_bundle(runs.selection, Storage(draft))
         report = Report(Catalog(draft), (), None)
-        (draft / "report.html").write_text(report.html(url="."), encoding="utf-8", errors="replace")
+        # A figure that is left out names its run's file.
+        html = report.html(url=".").replace(escape(str(draft)), ".")
+        (draft / "report.html").write_text(html, encoding="utf-8", errors="replace")
     for warning in (*gaps, *report.warnings):
         tell(f"warning: {warning}")
     parents = f" and {count(total - len(runs), 'parent')}" * (total > len(runs))

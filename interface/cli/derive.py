@@ -1,7 +1,6 @@
 """`tgpe derive`"""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,7 +9,6 @@ from tgpe.catalog.derived.values import forget, read_derivations
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.format import existing_catalog
 from tgpe.cli.output import tell
-from tgpe.cli.signals import treat_termination_as_interrupt
 from tgpe.common.user_code.loading import load_named
 from tgpe.common.wording import count, listed, shortened, suggestion
 
@@ -25,8 +23,6 @@ def main(arguments: argparse.Namespace) -> int:
     if not (place and name):
         arguments.parser.error(f"{shortened(arguments.function)} must read FILE.py:FUNCTION")
     runs = Catalog(arguments.catalog).search(*arguments.terms).selection
-    if place.endswith(".py"):  # as for a script, so that it finds the modules beside it
-        sys.path.append(str(Path(place).expanduser().absolute().parent))
     function = load_named(arguments.function, Path(), "function", CatalogError)
 
     from tgpe.catalog.mapping.mapper import Mapper
@@ -38,7 +34,6 @@ def main(arguments: argparse.Namespace) -> int:
     work = f"computing {missing:,}" if missing else "nothing to do"
     tell(f"{count(len(runs), 'run')}, of which {len(runs) - missing:,} have {name}: {work}.")
     if missing:
-        treat_termination_as_interrupt()
         _compute(mapper, arguments)
     mapper.finish()
     for message in mapper.messages():

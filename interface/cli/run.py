@@ -4,7 +4,6 @@ import argparse
 import time
 
 from tgpe.cli.output import tell
-from tgpe.cli.signals import treat_termination_as_interrupt
 from tgpe.common.fork_server import start_fork_server
 from tgpe.common.limits import TYPED_FILE
 from tgpe.common.settings import parse_settings
@@ -49,7 +48,6 @@ def main(arguments: argparse.Namespace) -> int:
     missing, started = len(plan.missing), time.monotonic()
     work = f"computing {missing:,} on {cluster.description}" if missing else "nothing to do"
     tell(f"{count(plan.total, 'run')}, of which {plan.existing:,} already exist: {work}.")
-    treat_termination_as_interrupt()
     if arguments.detach and missing:
         tell(detach(driver))
         return 0

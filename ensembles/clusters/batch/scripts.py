@@ -72,10 +72,13 @@ def walltime_of(options: QueueOptions) -> int | None:
 
 
 def _python(options: QueueOptions) -> str:
-    """With exec, since a queue kills all that is left of a job once its shell has died."""
+    """With exec, since a queue kills all that is left of a job once its shell has died.
+
+    -P keeps the working folder off the path.
+    """
     if given := options.arguments["python"]:
-        return re.sub(r"^(.*[;&|]\s*)?", r"\1exec env ", given, count=1)
-    return f"exec {shlex.quote(sys.executable)}"
+        return re.sub(r"^(.*[;&|]\s*)?", r"\1exec env ", given, count=1) + " -P"
+    return f"exec {shlex.quote(sys.executable)} -P"
 
 
 def _without_macros(text: str) -> str:

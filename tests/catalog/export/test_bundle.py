@@ -1,13 +1,17 @@
 import json
 import re
 import shutil
+import zipfile
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 import xarray as xr
 
 import tgpe
+from tgpe.catalog.export.bundle import write_bundle
+from tgpe.catalog.storage.storage import Storage
 
 CODE = """
 from typing import Annotated
@@ -30,7 +34,7 @@ class Kick(tgpe.Experiment):
 @pytest.fixture(scope="module")
 def catalog(threads, tmp_path_factory):
     """A user's experiment on a user's field, its children, and a derived result. The files go."""
-    folder = tmp_path_factory.mktemp("work")
+    folder = tmp_path_factory.mktemp("my-own-folder")
     (mine := folder / "mine").mkdir()
     (mine / "kick.py").write_text(CODE)
     np.save(mine / "field.npy", np.exp(1j * np.arange(8) * np.pi / 4) * np.ones((8, 8, 1)))
@@ -60,13 +64,41 @@ def bundle(cli, catalog):
     return Path("pub").absolute()
 
 
+def files_with(text, folder):
+    """Also inside zips, and in parquet's metadata."""
+
+    def contents(path):
+        yield path.read_bytes()
+        if path.suffix == ".zip":
+            with zipfile.ZipFile(path) as archive:
+                yield from map(archive.read, archive.namelist())
+        if path.suffix == ".parquet":
+            table = pq.read_table(path)
+            yield repr((table.schema.metadata, table.to_pylist())).encode()
+
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return [path.name for path in files if any(text.encode() in x for x in contents(path))]
+
+
+def test_no_path_of_a_run_that_was_not_chosen_is_bundled(cli, threads, tmp_path):
+    (private := tmp_path / "private").mkdir()
+    np.save(private / "well.npy", 1 - np.cos(np.arange(16) * np.pi / 8))
+    gas = {"dimension": 1, "resolution": 16, "box_length": 8, "interaction": 0.1, "atoms": 10}
+    tables = [gas, gas | {"atoms": 20, "potential_file": "private/well.npy"}]
+    study = {"experiment": "gas", "description": "Two wells.", "parameters": tables}
+    tgpe.run(study, client=threads, progress=False)
+    assert files_with("private", Path("results")) != []
+    write_bundle(tgpe.open_catalog().search(atoms=10).selection, Storage("pub"))
+    assert files_with("private", Path("pub")) == []
+    assert "Two wells." in Path("pub/source/study.toml").read_text()
+
+
 def test_a_bundle_alone_gives_its_runs_again(cli, catalog, bundle, threads):
     assert cli("verify", "--catalog", bundle)[0] == 0
     readme = (bundle / "README.md").read_text()
     assert all(words in readme for words in ("Too 'hard'.", "066311", "sides of 2π", "`doubled`"))
     assert "def doubled" in next(bundle.glob("source/doubled-code/*.py")).read_text()
-    texts = [path.read_text() for path in bundle.glob("source/*.toml")]
-    assert str(Path(catalog.url).parent) not in "".join([readme, *texts])
+    assert files_with(Path(catalog.url).parent.name, bundle) == []
     with pytest.warns(UserWarning, match="hard|density"):
         again = tgpe.run(sorted(bundle.glob("source/*.toml")), client=threads, progress=False)
     published = tgpe.open_catalog(bundle).search()

@@ -42,7 +42,7 @@ def test_the_job_script_of_each_example(dry_run, kind, lines):
     assert (status, [line for line in lines if line not in script.splitlines()]) == (0, []), (
         messages
     )
-    assert f"exec {sys.executable} -m " in script and "tls://SCHEDULER" in script
+    assert f"exec {sys.executable} -P -m " in script and "tls://SCHEDULER" in script
     assert "--nthreads 1 " in script and f"up to 10 {kind} jobs" in script
 
 
