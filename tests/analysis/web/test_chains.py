@@ -16,7 +16,7 @@ from tgpe.catalog.storage.storage import Storage
 LINE = {"dimension": 1, "resolution": 64, "store_field": True}
 PLAIN = {"box_length": 20, "interaction": 0.02, "atoms": 500}
 SI = {"atom": "Na23", "box_length": "60 um", "scattering_length": "52 a0", "atoms": 500}
-SI |= {"transverse_frequency": "2*pi*900 Hz", "omega": "2*pi*40 Hz"}
+SI |= {"transverse_frequency": "900 Hz", "omega": "2*pi*40 Hz"}
 
 
 def test_runs_are_not_split_by_a_list():
@@ -45,7 +45,7 @@ def test_chains_of_gases_are_shown_and_published(cli, threads):
         status, _, messages = cli(*command.split())
         assert (status, "left out" in messages) == (0, False), messages
     again = tgpe.run(sorted(Path("pub/source").glob("*.toml")), "pub", dry_run=True)
-    assert (again.plan.total, again.plan.existing) == (5, 5)
+    assert (again.runs, again.existing) == (5, 5)
 
     (watch := Watch(Storage(catalog.url)))._read()
     addresses = [{}, {"page": "paper"}, {"page": "explorer"}]
