@@ -8,6 +8,7 @@ from tgpe.common import limits
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.escape import Escape
+from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning.mishaps import extreme_setting, refusal_of
 from tgpe.ensembles.planning.rare_escapes import QUICKER_WAY
 
@@ -60,10 +61,15 @@ def _require_within_limits(point: Experiment, evaluations: float, disk: float) -
         size = f"store {disk:.2g} bytes, and the limit is {limits.MOST_RUN_BYTES:g}"
     else:
         return
-    raise StudyError(
-        f"A run with {extreme_setting(vars(point))} would {size}. Shorten it, or take longer steps."
-        + f" {QUICKER_WAY}" * isinstance(point, Escape)
-    )
+    if isinstance(point, GasExperiment):  # in SI, every number is far from 1
+        setup = point.setup()
+        cause = setup.quoted(max(setup.decades(), key=lambda pair: pair[1])[0])
+        cure = "Shorten it, or look for a slip there, in the potential or in a schedule."
+    else:
+        cause, cure = extreme_setting(vars(point)), "Shorten it, or take longer steps."
+    if isinstance(point, Escape):
+        cure += f" {QUICKER_WAY}"
+    raise StudyError(f"A run with {cause} would {size}. {cure}")
 
 
 class Capacity(NamedTuple):

@@ -16,6 +16,7 @@ from tgpe.solver.steppers.spgpe.legs import SETTINGS
 
 SCHEDULES = {f"{name}_schedule": name for name in SETTINGS}
 FORMULAS = ("potential", "imprint", *SCHEDULES)
+_LARGEST = 1e100  # in any units. `Setup` has a closer limit in the solver's own
 _PER_RADIAN = {"transverse_frequency": 1.0, "chemical_potential": q.HBAR}  # these may be in Hz
 
 
@@ -37,13 +38,19 @@ def names_used(key: str, texts: Iterable[Any]) -> list[str]:
 
 def _quantity(key: str, given: Any) -> Quantity:
     if isinstance(given, int | float) and not isinstance(given, bool) and abs(given) < 1e308:
-        return Quantity(float(given))
-    if not isinstance(given, str):
+        found = Quantity(float(given))
+    elif not isinstance(given, str):
         raise ValueError(f"{key} = {shortened(given)} must be a finite number, or a quantity.")
-    try:
-        return q.quantity(given)
-    except UnitError as error:
-        raise ValueError(f"{key} = {shortened(given)} {error}.") from None
+    else:
+        try:
+            found = q.quantity(given)
+        except UnitError as error:
+            raise ValueError(f"{key} = {shortened(given)} {error}.") from None
+    if found.value and not 1 / _LARGEST <= abs(found.value) <= _LARGEST:
+        raise ValueError(
+            f"{key} = {shortened(given)} is beyond what can be computed. Is it a slip?"
+        )
+    return found
 
 
 class _Reader:

@@ -1,7 +1,7 @@
 """A gas's parameters as the solver takes them, with ħ = m = k_B = 1."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from tgpe.common import quantities as q
@@ -19,6 +19,7 @@ from tgpe.solver.box import AXES, BOX_PARAMETERS
 from tgpe.solver.gas.model import Gas
 
 _MICRON = 1e-6
+LARGEST = 1e18  # of a quantity in the solver's units, so that its powers stay finite
 _OF_THE_RUN = ("duration", "record_interval", "time_step", "burn_in", "coarse_graining")
 
 
@@ -60,6 +61,26 @@ class Setup:
     def __init__(self, values: Mapping[str, Any]) -> None:
         self.values, self.axes = values, AXES[: values["dimension"]]
         self.scales = Scales.for_mass(values["mass"]) if values["units"] == "SI" else Scales()
+        for key, decades in self.decades():
+            if decades > math.log10(LARGEST):
+                raise ValueError(
+                    f"{self.quoted(key)} is beyond what can be computed. Is it a slip?"
+                )
+
+    def decades(self) -> Iterator[tuple[str, float]]:
+        """How far each number is from 1 in the solver's units. g is last: it may be derived."""
+        if self.scales.is_si:
+            yield "mass", abs(math.log10(self.values["mass"] / q.DALTON))
+        keys = [key for key in self.values if key not in ("interaction", "record_interval")]
+        for key in (*keys, "interaction"):
+            has_size = key == "burn_in" or dimension_of_key(key, len(self.axes)) is not None
+            if has_size and type(self.values[key]) in (int, float) and self[key]:
+                yield key, abs(math.log10(abs(self[key])))
+
+    def quoted(self, key: str) -> str:
+        """A key and its value, for a message."""
+        unit = self.scales.unit(dimension_of_key(key, len(self.axes)) or q.NUMBER)
+        return f"{key} = {shortened(self.values[key])}" + ("" if unit == "1" else f" {unit}")
 
     def __getitem__(self, key: str) -> Any:
         """A parameter's value."""
@@ -118,6 +139,10 @@ class Setup:
             for name, one in used.items()
         }
         tree = substituted(_times(formula.tree, 1 / self.scales.of(wanted)), trees)
+        if not names_in(tree) and LARGEST < abs(tree) < math.inf:
+            raise ValueError(
+                f"{key} = {shortened(text)} is beyond what can be computed. Is it a slip?"
+            )
         return _switched_after_start(tree) if key == "potential" else tree
 
     def _why_unknown(self, key: str, name: str, known: Mapping[str, Quantity]) -> str:

@@ -5,7 +5,7 @@ import math
 from tgpe.common.quantities import DALTON
 from tgpe.ensembles.experiments.gas.atoms import is_dipolar, mass_of
 from tgpe.ensembles.experiments.gas.outlook import Outlook
-from tgpe.ensembles.experiments.gas.setup import Setup
+from tgpe.ensembles.experiments.gas.setup import LARGEST, Setup
 
 # The interaction widens the cloud across the tight trap. To second order, that lowers μ by the
 # share 3·ln(8 − 4√3)·gn/ħω in 2D and 1.5·ln(4/3)·gn/ħω in 1D: at this bound by 10% and 22%.
@@ -15,6 +15,11 @@ _MOST_SCATTERING_LENGTH = 0.1  # of that length
 
 
 def require_valid_model(setup: Setup, outlook: Outlook) -> None:
+    if not outlook.rates.potential < LARGEST:
+        raise ValueError(
+            "potential is beyond what can be computed somewhere in the box. Look at its constants, "
+            "or limit it, as in minimum(…, ceiling)."
+        )
     _require_no_dipoles(setup)
     if setup["dimension"] < 3 and setup["scattering_length"]:
         _require_frozen_axes(setup, _peak_interaction(setup, outlook))

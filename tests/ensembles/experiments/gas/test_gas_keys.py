@@ -12,7 +12,9 @@ import tgpe
 from tgpe.catalog.query.terms import Term
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.formulas import value_of
+from tgpe.common.gas_keys import key_dimension
 from tgpe.common.quantities import quantity
+from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning.study_loading import load_study
 
 PLAIN = {"dimension": 1, "resolution": 64, "box_length": 16, "interaction": 1, "atoms": 10}
@@ -144,7 +146,10 @@ def test_constants_are_swept_set_and_matched_in_any_case():
         (PLAIN, {"interaction": None}, "interaction or scattering_length"),
         (PLAIN, {"start": "empty"}, "filled by a bath"),
         (PLAIN, {"record": ["vortex"]}, "Did you mean 'vortices'"),
-        (PLAIN, {"duration": 1e300}, "limit"),
+        (PLAIN, {"duration": 1e15}, "duration = 1.* limit"),
+        (LAB, {"duration": "1e10 s"}, "duration = 1.* s would take"),
+        (PLAIN, {"potential": "a*x**2", "a": -1e90}, "potential is beyond"),
+        (PLAIN, {"interaction_schedule": 1e30}, "interaction_schedule = .* is beyond"),
         (LAB, {"box_length": 24}, "Add its unit"),
         (LAB, {"box_length": "24 ms"}, "in s, but must be a quantity in m"),
         (LAB, {"temperature": "30 nk"}, "unknown unit 'nk'"),
@@ -277,3 +282,18 @@ def test_a_constant_is_found_by_the_name_that_was_typed(name):
 def test_the_start_is_prepared_before_heaviside_switches():
     (point,) = points(PLAIN | {"potential": "heaviside(t) + 2*heaviside(-t) + 4*heaviside(t - 1)"})
     assert [point.model().potential_at(t).max() for t in (0, 1e-9, 1)] == [2, 1, 3]
+
+
+@pytest.mark.parametrize("size", [1e300, 1e60, 1e-90, 5e-324])
+def test_an_absurd_number_is_refused_by_its_key(size):
+    keys = [key for key in GasExperiment.model_fields if key_dimension(key, 3) is not None]
+    for key in {*keys} - {"potential", "imprint", "snapshot_times", "record_interval"}:
+        study = LAB | {key: f"{size} {key_dimension(key, 3)}".removesuffix(" 1")}
+        replaced = {
+            "mass": "atom",
+            "chemical_potential": "atoms",
+            "interaction": "scattering_length",
+        }
+        study |= {replaced.get(key, "imprint"): None, "record": ["vortices"]}
+        with pytest.raises(tgpe.StudyError, match=f"^{key} = .* is beyond what can be computed"):
+            points(study)
