@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any
@@ -21,8 +21,8 @@ from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import INPUT_FIELD, Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning import gas_studies
-from tgpe.ensembles.planning.axes import axes_of, size, validated
-from tgpe.ensembles.planning.field_starts import Origin, Start
+from tgpe.ensembles.planning.axes import axes_of, size
+from tgpe.ensembles.planning.field_checks import point_with_fields
 from tgpe.ensembles.planning.input_fields import InputFields, with_rings_as_arrays
 from tgpe.ensembles.planning.parents import Parents
 from tgpe.ensembles.planning.study import Study
@@ -117,7 +117,9 @@ def _study(
             ]
     _require_few_enough(keys.realizations, grids)
     points = dict(
-        _point(kind, grid, one, inputs.notes) for grid in grids for one in product(*grid.values())
+        point_with_fields(kind, dict(zip(grid, one, strict=True)), inputs.notes)
+        for grid in grids
+        for one in product(*grid.values())
     )
     counts = keys.realizations, keys.seed
     notes = [*dict.fromkeys(inputs.notes)][:_MOST_NOTES] + gas_studies.cautions_on(points)
@@ -142,25 +144,6 @@ def _require_few_enough(realizations: int, grids: list[dict[str, Any]]) -> None:
             f"This study has {shown} runs, and the limit is {MOST_RUNS:,}. "
             "Take fewer realizations or coarser axes."
         )
-
-
-def _point(
-    kind: type[Experiment], names: Iterable[str], combination: Iterable[Any], notes: list[str]
-) -> tuple[Experiment, Origin]:
-    values = dict(zip(names, combination, strict=True))
-    starts = {name: value for name, value in values.items() if isinstance(value, Start)}
-    if issubclass(kind, GasExperiment):  # the state decides on the box, before the potential
-        starts = dict(sorted(starts.items()))
-    for name, start in starts.items():
-        values = start.applied(kind, name, values)
-    origins = sorted((start.origin for start in starts.values()), key=lambda one: not one.waits)
-    if sum(origin.waits for origin in origins) > 1:
-        raise StudyError(f"A run can have only one parent, and {' and '.join(starts)} name two.")
-    point = validated(kind, values)
-    for name, start in starts.items():
-        start.require_fit(name, point)
-        notes += filter(None, [start.note_on_scale(name, point)])
-    return point, origins[0] if origins else Origin()
 
 
 def _refuse_with_reason(kind: type[Experiment], typed: str, names: list[str]) -> None:
