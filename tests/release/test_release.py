@@ -63,13 +63,13 @@ def test_ids_hold(pin):
     assert point.version >= pin["version"]
     assert (identity.run_id == pin["run_id"]) == (point.version == pin["version"])
 
-    # Whatever the defaults are now, a run with that id has those parameters.
+    # Whatever the defaults are now, a run of that lineage has those parameters.
     points = [point]
     with contextlib.suppress(ValueError):  # the study as it stood may be refused
         points.append(kind(**pin["given"]))
     for one in points:
         parameters = json.loads(json.dumps(one.parameters()))
-        if one.identity(3, 2).run_id == pin["run_id"]:
+        if one.identity(3, 2).lineage_id == pin["lineage_id"]:
             assert {name: parameters[name] for name in pin["parameters"]} == pin["parameters"]
 
 
