@@ -14,6 +14,9 @@ _TOLERATED = 0.01  # the noise's share of the density, below which ψ is not smo
 _WIDEST_SMOOTHING = 1.5  # in healing lengths: more would merge the fluid's own pairs
 _DEVIATIONS = 1.3  # of the noise: it rarely stays above so many along a whole loop
 NODE = 0.015  # of the typical |ψ|: a line that is darker than this is a node, even without noise
+_DEEPEST = 0.35  # of its rms |ψ|: the highest threshold in a uniform fluid
+_ROUGHEST = 2.5  # g₂(0) of a uniform gas, which is 2 at most but for chance
+_LONGEST_HEALING = 1.5  # ξ times the fluid's wavenumber: beyond it the gas is all but ideal
 _BEYOND_CORES, _BEYOND_FLOW = 4.0, 5.0  # the band's end, over 1/ξ and over the fluid's wavenumber
 _COHERENT = 12  # times the median occupation, which noise exceeds in one of 4,000 modes
 _SHELLS, _MOST_POINTS = 512, 20_000
@@ -32,7 +35,7 @@ class Noise(NamedTuple):
 
     @property
     def leaves_a_fluid(self) -> bool:
-        """False for an empty box, and for a normal gas."""
+        """False for an empty box, and for a thermal cloud."""
         return self.threshold**2 < self.density / 2
 
 
@@ -68,9 +71,19 @@ class NoiseGauge:
         spectrum *= self._power(amplitudes, atoms, band, in_cloud) / (spectrum @ band**2)
         widest = _WIDEST_SMOOTHING * core / max(1.0, _WIDEST_SMOOTHING * core * flow)
         smoothing = self._least_smoothing(spectrum, _TOLERATED * typical, widest)
-        deviation = math.sqrt(self._variance(spectrum, smoothing))
-        threshold = max(_DEVIATIONS * deviation, NODE * math.sqrt(typical))
-        return Noise(smoothing, threshold, typical, core)
+        threshold = _DEVIATIONS * math.sqrt(self._variance(spectrum, smoothing))
+        if self._is_uniform_fluid(typical, atoms.sum(), flow):
+            # Near a transition, what fluctuates beyond a core's size is the fluid itself. Its
+            # thermal vortices would otherwise drown each other, just where they multiply.
+            smoothed = np.bincount(self._shell, atoms)
+            threshold = min(threshold, _DEEPEST * math.sqrt(self._variance(smoothed, smoothing)))
+        return Noise(smoothing, max(threshold, NODE * math.sqrt(typical)), typical, core)
+
+    def _is_uniform_fluid(self, typical: float, mean: float, flow: float) -> bool:
+        """Whether it fills the box, and interacts enough to heal within its own waves."""
+        model = self._model
+        heals = model.coherence_length * flow < _LONGEST_HEALING * math.sqrt(typical)
+        return heals and typical < _ROUGHEST * mean and not getattr(model, "has_potential", False)
 
     def _power(self, amplitudes: NDArray, atoms: NDArray, band: NDArray, places: NDArray) -> float:
         """The mean |ψ|² of the noise in the band, at those places.
