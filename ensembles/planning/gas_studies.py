@@ -86,11 +86,20 @@ def lent_by(parent: Mapping[str, Any]) -> str:
     keys += [name for name in parent if name.lower() in used and name not in _FIELDS]
     lent = {key: typed(key) for key in keys if parent.get(key) is not None}
     lent["holds_vacuum"] = bool(parent["start"] == "wigner" or parent["holds_vacuum"])
+    if _is_warm(parent):
+        lent["accept"] = ["cutoff"]
     if used & ({"t", *_FIELDS} - {"mass", "box_length"}):
         lent["potential"] = None
     if parent.get("interaction_schedule"):
         lent["interaction"] = None
     return json.dumps(lent)
+
+
+def _is_warm(run: Mapping[str, Any]) -> bool:
+    is_damped = run["damping"] or run.get("damping_schedule")
+    is_heated = is_damped and (run["temperature"] or run.get("temperature_schedule"))
+    is_thermal = run["start"] == "thermal" and run["temperature"]
+    return bool(is_heated or is_thermal or "cutoff" in run.get("accept", ()))
 
 
 def with_lent(lent: str, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -142,7 +151,18 @@ def require_same_box(name: str, lengths: tuple[float, ...], point: GasExperiment
 
 def cautions_on(points: Iterable[Experiment]) -> list[str]:
     gases = [point for point in points if isinstance(point, GasExperiment)]
-    return list(dict.fromkeys(text for point in gases for text in point.outlook().cautions()))
+    outlooks = [point.outlook() for point in gases]
+    idle = [outlook.idle_keys() for outlook in outlooks]
+    # A sweep may well compare runs with and without a bath, or a thermal start with a cold one.
+    is_used = (
+        x.is_damped or (x.temperature and not keys) for x, keys in zip(outlooks, idle, strict=True)
+    )
+    if any(idle) and not any(is_used):
+        raise StudyError(
+            f"With no damping there is no bath, so {max(idle)[0]} would have no effect. Give "
+            'damping, or take start = "thermal" with a plain temperature, or leave it out.'
+        )
+    return list(dict.fromkeys(text for outlook in outlooks for text in outlook.cautions()))
 
 
 def figures_of(points: Iterable[Experiment]) -> dict[str, str]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from tgpe.catalog.identity import Identity, canonical
 from tgpe.common.quantities import HBAR
@@ -18,6 +18,7 @@ from tgpe.ensembles.experiments.gas.reading import FORMULAS, as_numbers, formula
 from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
 from tgpe.ensembles.experiments.gas.setup import Setup, coupling
 from tgpe.ensembles.experiments.gas.simulation import simulate
+from tgpe.ensembles.experiments.gas.starts import NO_CHEMICAL_POTENTIAL, lacks_chemical_potential
 from tgpe.ensembles.experiments.recorders.requested import record_field
 from tgpe.ensembles.experiments.recorders.snapshots import SnapshotTimes, check_snapshot_times
 from tgpe.ensembles.running.loop import Run
@@ -31,12 +32,19 @@ if TYPE_CHECKING:
 
 NOT_OF_A_GAS = ("projector", "kmax", "coherence_length", "sound_speed")
 _RECORDS, _RECORDS_FOR_SOUND, _MOST_RECORDS = 200, 2048, 1_000_000
+_NOT_IN_THE_ID = ("constant_units", "accept")
 _Number = Annotated[float | None, OPTIONAL]
 _Text = Annotated[str | None, OPTIONAL]
 
 
 def _schedule(symbol: str) -> Any:
     return Field(None, description=f"{symbol} as a formula in t. The plain key prepares the start.")
+
+
+def _as_set(given: Any) -> Any:
+    names = given.split(",") if isinstance(given, str) else given
+    is_list = isinstance(names, list | tuple)
+    return sorted({str(name).strip().lower() for name in names} - {""}) if is_list else given
 
 
 class GasExperiment(AnyBoxExperiment, Extendable):
@@ -51,6 +59,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     model_config = ConfigDict(extra="allow")
 
     name = "gas"
+    version = 2
     results: ClassVar = RESULTS
     projector: ClassVar[Any] = "single"  # type: ignore[misc]
     kmax: ClassVar[Any] = None  # type: ignore[misc]
@@ -97,6 +106,11 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     holds_vacuum: bool = Field(
         False, description="Whether `initial_state` has a Wigner start's noise. A parent tells."
     )
+    accept: Annotated[
+        tuple[Literal["box", "cutoff"], ...], BeforeValidator(_as_set), OFF_STREAM
+    ] = Field(
+        (), description='What a cold gas may depend on without failing: "cutoff", "box" or both.'
+    )
     duration: Annotated[float, OFF_STREAM] = Field(0.0, ge=0, description="The time to run for.")
     record: Annotated[tuple[str, ...], record_field(records.NAMES)] = ()
     record_interval: Annotated[float | None, OFF_STREAM] = Field(
@@ -135,6 +149,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
             if math.isclose(getattr(self, name) or default, default, rel_tol=1e-11):
                 vars(self)[name] = None
         self._check_start()
+        self._check_bath()
         self._check_records()
         self.outlook()
         return self
@@ -196,6 +211,17 @@ class GasExperiment(AnyBoxExperiment, Extendable):
                 "Without repulsion, chemical_potential fixes no ground state: give atoms."
             )
 
+    def _check_bath(self) -> None:
+        if (self.start == "wigner" or self.holds_vacuum) and (
+            self.damping or self.damping_schedule
+        ):
+            raise ValueError(
+                "A bath would drain the quantum noise of a Wigner sample. Leave damping out, or "
+                'take start = "ground" or "thermal".'
+            )
+        if self.initial_state and "cutoff" in self.accept and lacks_chemical_potential(vars(self)):
+            raise ValueError(NO_CHEMICAL_POTENTIAL)
+
     def _check_records(self) -> None:
         check_snapshot_times(self.snapshot_times, self.duration)
         if self.coarse_graining and not {"vortices", "winding"} & {*self.record}:
@@ -238,9 +264,9 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         return own | dict(sorted(self.constants.items()))
 
     def identity(self, seed: int, realization: int) -> Identity:
-        """The spacing of a formula does not count, nor the case of a constant."""
+        """The spacing of a formula does not count, nor the case of a constant, nor `accept`."""
         own = super().identity(seed, realization)
-        given = {name: x for name, x in own.parameters.items() if name != "constant_units"}
+        given = {name: x for name, x in own.parameters.items() if name not in _NOT_IN_THE_ID}
         given |= {key: formula_of(key, given[key]).spelling for key in given.keys() & FORMULAS}
         given |= {name.lower(): value for name, value in self.constants.items()}
         return replace(own, parameters=given)

@@ -14,6 +14,7 @@ from tgpe.ensembles.experiments.gas.reading import SCHEDULES
 from tgpe.ensembles.experiments.gas.setup import Setup
 from tgpe.solver.box import Box
 from tgpe.solver.gas.ground import thomas_fermi_level
+from tgpe.solver.gas.sharp_potentials import require_smooth_motion
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
 from tgpe.solver.steppers.spgpe.thermal import trajectory_length
@@ -61,6 +62,12 @@ def _sampled(key: str, tree: Tree, box: Box, duration: float) -> tuple[NDArray, 
     return first[:: 1 + first.size // _FEW_POINTS].real, float(both.min()), float(both.max())
 
 
+@lru_cache(maxsize=256)
+def _require_smooth_motion(potential: Tree, box: Box, duration: float) -> None:
+    for share in (0.0, 0.382, 1.0):
+        require_smooth_motion(potential, box, share * duration)
+
+
 class Outlook:
     """In the solver's units. It knows nothing of the files that a run reads."""
 
@@ -73,6 +80,8 @@ class Outlook:
 
         sampled("imprint", setup.tree("imprint"))
         first, self._bottom, self._top = sampled("potential", gas.potential)
+        if "t" in names_in(gas.potential) and setup["duration"]:
+            _require_smooth_motion(gas.potential, gas.box, setup["duration"])
         self._level = setup["chemical_potential"]
         if (atoms := setup["atoms"]) is not None:
             self._level = thomas_fermi_level(first, gas.interaction, atoms / gas.volume)
@@ -157,18 +166,18 @@ class Outlook:
             least = max(8, math.ceil(points * (0.85 if heat else 1) / 2) * 2)
             yield "suggested resolution", next(filter(serves, count(least, 2))), q.NUMBER
 
+    def idle_keys(self) -> list[str]:
+        """Those of a bath that are given, if there is none."""
+        setup = self._setup
+        keys = [key for key, name in SCHEDULES.items() if name != "interaction"]
+        if setup["start"] != "thermal":
+            keys = ["temperature", "counterflow", *keys]
+        return [] if self.is_damped else [key for key in keys if setup.values[key]]
+
     def cautions(self) -> Iterator[str]:
-        setup, rates = self._setup, self.rates
-        idle = [key for key in ("temperature", "counterflow") if setup[key]]
-        idle *= setup["start"] != "thermal"
-        idle += [
-            key for key, name in SCHEDULES.items() if setup.values[key] and name != "interaction"
-        ]
-        if idle and not self.is_damped:
-            yield (
-                f"With no damping there is no bath, so {idle[0]} has no effect."
-                + ' Did you mean start = "thermal"?' * (idle[0] == "temperature")
-            )
+        rates = self.rates
+        if idle := self.idle_keys():
+            yield f"The runs with no damping have no bath, so there {idle[0]} has no effect."
         if rates.potential > 10 * (rates.kinetic + 2 * rates.interaction):
             yield (
                 "The highest V in the box makes the steps over ten times shorter. Limit it, as "

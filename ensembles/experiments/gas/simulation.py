@@ -11,6 +11,7 @@ from tgpe.common import quantities as q
 from tgpe.common.formulas import names_in
 from tgpe.ensembles.experiments.gas import records
 from tgpe.ensembles.experiments.gas.cloud import ENERGIES, CloudGauge
+from tgpe.ensembles.experiments.gas.grid_checks import GridChecks
 from tgpe.ensembles.experiments.gas.results import Results
 from tgpe.ensembles.experiments.gas.setup import Setup
 from tgpe.ensembles.experiments.gas.starts import field_unit, gas_for, prepare
@@ -37,6 +38,12 @@ def _late(times: NDArray) -> slice:
     return slice(int(np.searchsorted(times, times[-1] * (0.25 - 1e-9))), None)
 
 
+def _drop_errors(out: Results) -> None:
+    for name in [name for name in out.variables if name.endswith("_error")]:
+        axes, values, attributes = out.variables[name]
+        out.variables[name] = axes, np.nan * values, attributes
+
+
 class _Simulation:
     def __init__(self, run: Run, setup: Setup) -> None:
         self._run, self._setup = run, setup
@@ -44,7 +51,7 @@ class _Simulation:
         self._start = start = prepare(run, setup, gas)
         self._bath = setup.schedules()
         if self._bath["chemical_potential"] is None:
-            self._bath["chemical_potential"] = start.chemical_potential
+            self._bath["chemical_potential"] = start.chemical_potential or 0.0
         self._interval, landings = setup["record_interval"], setup["snapshot_times"]
         steps = {"time_step": setup["time_step"], "land_every": self._interval, "land_on": landings}
         self._stepper = SPGPE(start.state, **self._bath, **steps, rng=run.rng)
@@ -53,6 +60,9 @@ class _Simulation:
         self._recorders = records.recorders(setup["record"], context)
         self._stride = records.curve_stride(setup["record"], setup["duration"] / self._interval)
         self._tracker = Tracker(self._sample, self._interval)
+        is_heated = self._bath["damping"] != 0 and self._bath["temperature"] != 0
+        accepted = {*setup["accept"], *(["cutoff"] if start.is_warm or is_heated else [])}
+        self._checks = GridChecks(gas, self._cloud()[0], accepted)
 
     def _totals(self) -> dict[str, float]:
         stepper = self._stepper
@@ -63,13 +73,22 @@ class _Simulation:
             "atom_time": stepper.atom_time,
         }
 
-    def _sample(self) -> dict[str, Any]:
+    def _cloud(self) -> tuple[dict[str, Any], NDArray]:
+        """The numbers of a record, and the density."""
         state = self._stepper.state
         density = occupations(state.to_field()) - self._gauge.background
-        has_curves = round(self._stepper.time / self._interval) % self._stride == 0
-        record: dict[str, Any] = self._totals() | self._gauge.shape(state.amplitudes, density)
+        return self._totals() | self._gauge.shape(state.amplitudes, density), density
+
+    def _check(self) -> None:
+        self._checks.require_held(self._cloud()[0], self._stepper.time)
+
+    def _sample(self) -> dict[str, Any]:
+        (record, density), time = self._cloud(), self._stepper.time
+        self._checks.require_held(record, time)
+        has_curves = round(time / self._interval) % self._stride == 0
+        amplitudes = self._stepper.state.amplitudes
         return record | {
-            name: recorder.sample(state.amplitudes, density)
+            name: recorder.sample(amplitudes, density)
             for name, recorder in self._recorders.items()
             if has_curves or not recorder.is_curve
         }
@@ -86,8 +105,11 @@ class _Simulation:
             now, asked = stepper.time * scales.time, setup.values["snapshot_times"]
             run.stream_field(min(asked, key=lambda time: abs(time - now)), self._field())
 
-        trackers = self._tracker, AtTimes(snapshot, setup["snapshot_times"], self._interval)
+        trackers = [self._tracker, AtTimes(snapshot, setup["snapshot_times"], self._interval)]
+        if self._checks.is_cold and self._checks.interval < self._interval / 2:
+            trackers.append(Tracker(self._check, self._checks.interval))
         run.advance(stepper, setup["duration"], *trackers, may_go_on=setup["store_field"])
+        self._check()
         run.time_step = setup.values["time_step"] or stepper.integration_step * scales.time
 
     def results(self) -> Results:
@@ -98,18 +120,19 @@ class _Simulation:
         series = {name: np.array([record[name] for record in taken]) for name in numbers}
         first = self._gauge.totals(gas.measure(start.state), 0.0, gas.interaction)
         out.add("initial_energy", first["energy"], q.ENERGY)
-        out.add("initial_chemical_potential", start.chemical_potential, q.ENERGY)
+        if start.chemical_potential is not None:
+            out.add("initial_chemical_potential", start.chemical_potential, q.ENERGY)
         if start.residual is not None:
             out.add("ground_state_residual", start.residual)
         out.add("kmax", gas.kmax, q.WAVENUMBER)
         last = self._totals()
         self._add_totals(out, series, times, last)
-        self._add_checks(out, series, _late(times), last)
         for name, recorder in self._recorders.items():
             own = times[:: self._stride if recorder.is_curve else 1]
             samples = [record[name] for record in taken if name in record]
             final = self._stepper.amplitudes
             recorder.report(records.Taken(samples, own, _late(own), final, series), out)
+        self._add_checks(out, series, _late(times), last)
         if any("curve_time" in axes for axes, *_ in out.variables.values()):
             self._add_times(out, "curve_time", times[:: self._stride])
         if self._setup["store_field"]:
@@ -159,7 +182,7 @@ class _Simulation:
     def _add_checks(
         self, out: Results, series: Mapping[str, NDArray], late: slice, final: Mapping[str, float]
     ) -> None:
-        gas, bath, setup, warn = self._gas, self._bath, self._setup, self._run.warn
+        gas, bath, warn = self._gas, self._bath, self._run.warn
         moving = {name for name, tree in bath.items() if names_in(tree)}
         is_static = not gas.force.moves and "interaction" not in moving
         is_damped = bath["damping"] != 0
@@ -170,9 +193,10 @@ class _Simulation:
             out.add_mean("equipartition_temperature", mean, q.TEMPERATURE)
             atoms = series["atoms"][late]
             if 1 < atoms.size < 2 * correlation_time(atoms) * _FEWEST_INDEPENDENT:
+                _drop_errors(out)
                 warn(
                     f"The atoms have under {_FEWEST_INDEPENDENT} independent values in this run, "
-                    "so the errors of its means are too small. Raise duration."
+                    "so its means have no errors. Raise duration, or average over realizations."
                 )
             is_driven, error = bath["counterflow"] and gas.has_potential, mean.error() or np.inf
             if (
@@ -186,12 +210,7 @@ class _Simulation:
                 f"The Wigner start's noise is {extra:.3g} atoms, over a tenth of the gas, and "
                 "heats it. Lower resolution, or raise the atoms."
             )
-        if extra and is_damped:
-            warn("The bath drains the Wigner start's noise, which the results still take off.")
-        is_noisy = bool(extra or (is_damped and bath["temperature"]))
-        is_noisy |= setup["start"] == "thermal" and setup["temperature"] > 0
-        is_noisy |= bool(setup["initial_state"] and series["outer"][0] > 1e-3)
-        for caution in self._gauge.cautions(series, late, self._stepper.time, is_noisy=is_noisy):
+        for caution in self._checks.cautions(series, late):
             warn(caution)
 
     def _check_conservation(

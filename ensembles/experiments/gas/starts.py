@@ -1,31 +1,43 @@
 """A run's potential and its first state."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tgpe.catalog.bookkeeping.cache import Arrays
+from tgpe.catalog.bookkeeping.inputs import field_id
 from tgpe.common import quantities as q
 from tgpe.ensembles.experiments.gas.setup import Setup
 from tgpe.ensembles.running.loop import Run
-from tgpe.solver.diagnostics.totals import occupations
+from tgpe.solver.errors import ConvergenceError, ParameterError
+from tgpe.solver.gas.cutoff import Tail
 from tgpe.solver.gas.ground import ground_state
 from tgpe.solver.gas.model import Gas
-from tgpe.solver.gas.starts import imprinted, wigner_state
-from tgpe.solver.regridding import by_splines
+from tgpe.solver.gas.starts import attenuated, imprint_factor, imprinted, wigner_state, with_vacuum
+from tgpe.solver.regridding import regridded_potential
 from tgpe.solver.state import State
 from tgpe.solver.steppers.spgpe.thermal import Thermalizer, cold_start
 
+NO_CHEMICAL_POTENTIAL = (
+    "initial_state is a warm field, which does not tell the μ of its bath. Give "
+    "chemical_potential: to stay in equilibrium, take the parent's initial_chemical_potential."
+)
+_LONGEST_BURN_IN = 16  # times what was asked for
+
 
 class Start(NamedTuple):
-    """`vacuum` is the share of each |A_k|² that is a Wigner start's noise."""
+    """`vacuum` is the share of each |A_k|² that is a Wigner start's noise.
+
+    One that `is_warm` has noise up to the cutoff. If it was given, it does not tell its μ.
+    """
 
     state: State
-    chemical_potential: float
+    chemical_potential: float | None
     residual: float | None = None
     vacuum: float = 0.0
+    is_warm: bool = False
 
 
 def field_unit(gas: Gas) -> q.Dimension:
@@ -36,17 +48,18 @@ def gas_for(run: Run, setup: Setup) -> Gas:
     gas = setup.gas()
     if name := setup["potential_file"]:
         table = run.input_field(name) / setup.scales.of(q.ENERGY)
-        gas = gas.changed(potential_table=by_splines(table, gas.shape, [0] * gas.dimension))
+        gas = gas.changed(
+            potential_table=regridded_potential(table, gas.shape, [0] * gas.dimension)
+        )
     gas.threads = run.model.threads
     return gas
 
 
 def prepare(run: Run, setup: Setup, gas: Gas) -> Start:
     if setup["initial_state"]:
-        start = _given(run, setup, gas)
-    elif setup["start"] == "empty":
-        level = setup["chemical_potential"] or 0.0
-        start = Start(State(gas, np.zeros(gas.mode_count)), level)
+        return _given(run, setup, gas)
+    if setup["start"] == "empty":
+        start = Start(State(gas, np.zeros(gas.mode_count)), setup["chemical_potential"] or 0.0)
     elif setup["start"] == "thermal" and setup["temperature"]:
         start = _thermal(run, setup, gas)
     else:
@@ -54,15 +67,18 @@ def prepare(run: Run, setup: Setup, gas: Gas) -> Start:
     if (imprint := setup.tree("imprint")) is not None:
         start = start._replace(state=imprinted(start.state, imprint))
     if setup["start"] == "wigner":
-        start = start._replace(state=wigner_state(start.state, run.rng), vacuum=0.5 / gas.volume)
+        noisy = wigner_state(start.state, run.rng)
+        start = start._replace(state=noisy, vacuum=0.5 / gas.volume, is_warm=True)
     return start
 
 
 def _cached(
     run: Run, setup: Setup, gas: Gas, purpose: str, compute: Callable[[], Arrays]
 ) -> Arrays:
+    """By the potential in the solver's units, which for one file differ from atom to atom."""
+    table = None if gas.potential_table is None else field_id(gas.potential_table)
     sizes = setup["atoms"], setup["chemical_potential"]
-    return run.shared([purpose, repr(gas.potential), setup["potential_file"], *sizes], compute, gas)
+    return run.shared([purpose, repr(gas.potential), table, *sizes], compute, gas)
 
 
 def _ground(run: Run, setup: Setup, gas: Gas) -> Start:
@@ -86,22 +102,42 @@ def _thermal(run: Run, setup: Setup, gas: Gas) -> Start:
     state, level = State(gas, cold["amplitudes"]), float(cold["level"])
     chain = Thermalizer(state, chemical_potential=level, **bath, rng=run.rng)
     run.advance(chain, setup["burn_in"])
-    if not chain.has_settled():
-        run.warn("The thermal start had not settled: raise burn_in.")
-    return Start(chain.sample(), chain.chemical_potential)
+    while not chain.has_settled():
+        if chain.time >= _LONGEST_BURN_IN * setup["burn_in"]:
+            raise ConvergenceError(
+                f"The thermal start has not settled after {chain.time:.0f} trajectories. Raise "
+                "burn_in."
+            )
+        run.advance(chain, chain.time)
+    return Start(chain.sample(), chain.chemical_potential, is_warm=True)
 
 
 def _given(run: Run, setup: Setup, gas: Gas) -> Start:
     field = run.input_field(setup["initial_state"]) / setup.scales.of(field_unit(gas))
     state, vacuum = State.from_field(gas, field), setup["holds_vacuum"] * 0.5 / gas.volume
-    kept = float(occupations(state.amplitudes).sum(dtype=float))
-    if (lost := 1 - kept / np.mean(occupations(field))) > 1e-3:
-        run.warn(
-            f"{lost:.2%} of the atoms of initial_state lie beyond the cutoff, and were dropped. "
-            "Twice its own resolution keeps nearly all."
-        )
-    if setup["atoms"] is not None and kept:
-        state.amplitudes *= math.sqrt(
-            (setup["atoms"] / gas.volume + vacuum * gas.mode_count) / kept
-        )
-    return Start(state, gas.measure(state).chemical_potential, vacuum=vacuum)
+    if vacuum:
+        state = with_vacuum(state, run.rng)
+    atoms = gas.measure(state).atoms - vacuum * gas.mode_count * gas.volume
+    size = math.sqrt(setup["atoms"] / atoms) if setup["atoms"] and atoms > 0 else 1.0
+    scaled, imprint = State(gas, size * state.amplitudes), setup.tree("imprint")
+    totals, tail = gas.measure(scaled), Tail.of(gas, scaled.amplitudes)
+    # Only noise has as much energy in the outer shell as in the inner one.
+    is_noisy = tail.outer > max(
+        tail.inner, 1e-3 * totals.kinetic_energy, 1e-12 * totals.atoms * gas.kmax**2
+    )
+    is_warm = bool(vacuum) or is_noisy or "cutoff" in setup["accept"]
+    if is_warm and lacks_chemical_potential(setup.values):
+        raise ParameterError(NO_CHEMICAL_POTENTIAL)
+    if vacuum and (imprint is not None or size != 1):
+        factor = 1.0 if imprint is None else imprint_factor(state, imprint)
+        state = attenuated(state, size * factor, run.rng)
+    else:
+        state = scaled if imprint is None else imprinted(scaled, imprint)
+    return Start(state, None if is_warm else totals.chemical_potential, None, vacuum, is_warm)
+
+
+def lacks_chemical_potential(values: Mapping[str, Any]) -> bool:
+    """Whether there is a bath, and it must take its μ from the start."""
+    is_damped = values["damping"] or values["damping_schedule"]
+    is_given = values["chemical_potential"] is not None or values["chemical_potential_schedule"]
+    return bool(is_damped and not is_given)

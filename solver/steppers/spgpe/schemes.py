@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 from tgpe.solver.steppers.tgpe import tableau
 
+_STEPS_AT_FULL_LENGTH = 10_000
+
 
 class Scheme(NamedTuple):
     """`kicks[leg]` are the noise's weights before and after it. `misses` weigh the slopes to
@@ -81,6 +83,14 @@ def cheapest_step(rates: Rates) -> tuple[str, float]:
     turn = min(1.0, 1.5 * rates.least_damping**0.2)
     low = 2 / max(fastest / turn, 2 * rates.potential / turn, relaxing / 0.35)
     return ("rk4", low) if 8 / low < 12 / high else ("dop853", high)
+
+
+def lasting_step(step: float, time: float) -> float:
+    """With no bath, the errors of a rough field's energy add up, at a rate that goes as step⁸.
+
+    So the step shrinks as the run goes on, and their sum stays near 0.1% however long that is.
+    """
+    return step * max(1.0, time / (_STEPS_AT_FULL_LENGTH * step)) ** (-1 / 7)
 
 
 def stable_step(rates: Rates) -> float:

@@ -22,6 +22,7 @@ from tgpe.solver.steppers.spgpe.legs import SETTINGS, Legs, Work, extremes, leg_
 from tgpe.solver.steppers.spgpe.schemes import (
     Rates,
     cheapest_step,
+    lasting_step,
     scheme_named,
     stable_step,
     warm_shift,
@@ -171,12 +172,6 @@ class SPGPE(Stepper):
     def step(self) -> None:
         self.advance(self._time_step)
 
-    def step_toward(self, end: float, *, exact: bool = False) -> bool:
-        return self.hurry_toward(end, pause_at=self.time)
-
-    def end_after(self, duration: float, *, exact: bool) -> float:
-        return super().end_after(duration, exact=True)
-
     def is_last_on_longer_path(self, end: float) -> bool:
         every = self._land_every or math.nan
         is_landing = abs(math.remainder(self.time, every)) <= _SAME_TIME * self.time
@@ -186,7 +181,6 @@ class SPGPE(Stepper):
         self,
         end: float,
         *,
-        exact: bool = False,
         pause_at: float = math.inf,
         minds_condensate: bool = False,
     ) -> bool:
@@ -221,6 +215,8 @@ class SPGPE(Stepper):
         span = min(stop - self.time, most * self._time_step)
         rates, offset = self._rates(span, is_quick=longest < math.inf)
         scheme, cautious = cheapest_step(rates)
+        if not rates.most_damping:
+            cautious = lasting_step(cautious, self.time)
         self._default_step = max(cautious, min(self._smooth_step, stable_step(rates)))
         self._settle()
         stop, longest = look_ahead(stop)  # the new step may reach further

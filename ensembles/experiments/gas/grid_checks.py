@@ -1,0 +1,147 @@
+"""Whether the grid and the box hold a gas. A cold gas must not depend on either, or its run fails.
+
+A warm gas fills all modes and any box, so there they are part of the model.
+"""
+
+from collections.abc import Collection, Iterator, Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.common.formulas import names_in, value_of
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.gas.cutoff import Tail
+from tgpe.solver.gas.model import Gas
+
+Record = Mapping[str, float]
+
+TOLERANCE = 0.03  # of the gas's energy scale, for what a finer grid or a larger box would change
+_WORTH_SAYING = 0.005
+_CLEAR, _TOUCHING = 1e-3, 4e-3  # the density on a face, over the highest
+_LOCALIZED = 0.1  # the same near the faces, below which a gas is a cloud and does not fill its box
+
+
+class GridChecks:
+    """`first` is the record at t = 0. `accepted` may hold "cutoff" and "box"."""
+
+    def __init__(self, gas: Gas, first: Record, accepted: Collection[str]) -> None:
+        self._gas, self._first, self._accepted = gas, first, accepted
+        self._clouds = [axis for axis in gas.box.axes if self._is_cloud(axis)]
+
+    @property
+    def interval(self) -> float:
+        """The time in which the fastest wave crosses half of the box."""
+        return min(self._gas.lengths) / (2 * self._gas.kmax)
+
+    @property
+    def is_cold(self) -> bool:
+        return "cutoff" not in self._accepted
+
+    def require_held(self, record: Record, time: float) -> None:
+        if not self.is_cold:
+            return
+        if self._cutoff_error(record) > TOLERANCE:
+            raise ParameterError(self._unresolved(record))
+        if "box" in self._accepted:
+            return
+        for axis in self._gas.box.axes:
+            if not record[f"edge_{axis}"] > _TOUCHING:
+                continue
+            if axis in self._clouds:
+                raise ParameterError(
+                    f"The cloud touches the box along {axis}, where it meets its periodic image. "
+                    "Raise box_length, and resolution with it. If you mean a periodic box, add "
+                    'accept = ["box"].'
+                )
+            if self._seam(axis, time) > TOLERANCE * self._scale(record) / record["atoms"]:
+                raise ParameterError(
+                    f"The gas touches the box along {axis}, where it is periodic and the formula "
+                    "of its potential is not. Raise box_length, or make the potential periodic. "
+                    'If you mean it to be cut off there, add accept = ["box"].'
+                )
+
+    def _unresolved(self, record: Record) -> str:
+        cure = "Raise resolution, or widen any sharp edge in the potential or the imprint."
+        if record["interaction_energy"] < 0 and self._gas.dimension > 1:
+            cure += " If it collapses under its attraction, no resolution will do."
+        elif len(self._clouds) < self._gas.dimension:
+            cure += " Where the gas fills the box, an imprint must be periodic."
+        return (
+            f"The field is not resolved: the cutoff changes its energy by over {TOLERANCE:.0%}. "
+            f'{cure} If it is meant to heat up and fill its modes, add accept = ["cutoff"].'
+        )
+
+    def _scale(self, record: Record) -> float:
+        """The energy above the potential's bottom, which a deep and narrow dip must not inflate."""
+        gas, atoms = self._gas, record["atoms"]
+        own = record["kinetic_energy"] + abs(record["interaction_energy"])
+        above = record["potential_energy"] - record["bottom"] * atoms
+        return own + min(abs(above), 3 * own) + 0.01 * atoms * gas.box.smallest_wavenumber**2
+
+    def _cutoff_error(self, record: Record) -> float:
+        """Roughly the share of its energy that a finer grid would change."""
+        if not record["atoms"] > 0:
+            return 0.0
+        highest, atoms, scale = self._gas.kmax**2 / 2, record["atoms"], self._scale(record)
+        wall = max(0.0, record["top"] - record["potential_energy"] / atoms)
+        if 2 * abs(record["interaction_energy"]) > highest * atoms:
+            # The healing length is not resolved. That spoils a vortex, whatever its share is.
+            scale = record["kinetic_energy"] + 0.05 * scale
+        tail = Tail(record["inner_tail"], record["outer_tail"])
+        return tail.missing_energy(wall / highest) / scale
+
+    def _is_cloud(self, axis: str) -> bool:
+        """Whether it begins well inside the box. In a periodic potential it may reach around."""
+        first = self._first
+        if not first[f"rim_{axis}"] < _LOCALIZED:
+            return False
+        return first[f"edge_{axis}"] < _CLEAR or not self._repeats(axis)
+
+    def _repeats(self, axis: str) -> bool:
+        gas, side = self._gas, self._gas.lengths[self._gas.box.axes.index(axis)]
+        low, high = gas.force.range_at(0.0)
+        mismatch = self._mismatch(axis, gas.coordinates[axis], side, 0.0)
+        return axis in names_in(gas.potential) and mismatch < 1e-3 * (high - low)
+
+    def _seam(self, axis: str, time: float) -> float:
+        """How far the formula, a little beyond a face, is from what the periodic box has there."""
+        side = self._gas.lengths[self._gas.box.axes.index(axis)]
+        ends = np.reshape([-1, 1], [-1] + [1] * self._gas.dimension) * side / 32
+        return self._mismatch(axis, ends - side / 2, side, time)
+
+    def _mismatch(self, axis: str, places: NDArray, side: float, time: float) -> float:
+        values = self._gas.coordinates | {"t": np.float64(time)}
+        with np.errstate(all="ignore"):
+            here, there = (
+                value_of(self._gas.potential, values | {axis: x}) for x in (places, places + side)
+            )
+            return float(np.nan_to_num(np.max(abs(here - there)), nan=np.inf))
+
+    def cautions(self, series: Mapping[str, NDArray], late: slice) -> Iterator[str]:
+        if not self.is_cold:
+            yield from self._on_a_warm_gas(series, late)
+            return
+        records = (dict(zip(series, x, strict=True)) for x in zip(*series.values(), strict=True))
+        if (error := max(map(self._cutoff_error, records))) > _WORTH_SAYING:
+            yield (
+                f"The cutoff limits the precision of the energy to about {error:.1%}. A higher "
+                "resolution improves it."
+            )
+
+    def _on_a_warm_gas(self, series: Mapping[str, NDArray], late: slice) -> Iterator[str]:
+        gas, (low, high) = self._gas, self._gas.force.range_at(0.0)
+        for axis in () if "box" in self._accepted else gas.box.axes:
+            edge = np.nan_to_num(series[f"edge_{axis}"], nan=1.0)
+            was_clear = edge[0] < _CLEAR and gas.dimension > 1
+            if edge[late].mean() > _CLEAR and (
+                was_clear or self._seam(axis, 0.0) > 1e-4 * (high - low) > 0
+            ):
+                yield (
+                    f"The cloud touches the box along {axis}, where it meets its periodic image, "
+                    "so the results depend on the box. Raise box_length. A thermal cloud, though, "
+                    "fills any box."
+                )
+                break
+        shift = 2 * abs(series["interaction_energy"]) / np.maximum(series["atoms"], 1e-300)
+        if shift[late].mean() > gas.kmax**2 / 2:
+            yield "The healing length is not resolved: it is below 1/kmax. Raise resolution."
