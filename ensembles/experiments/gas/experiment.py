@@ -19,7 +19,8 @@ from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
 from tgpe.ensembles.experiments.gas.setup import Setup, coupling
 from tgpe.ensembles.experiments.gas.simulation import simulate
 from tgpe.ensembles.experiments.gas.starts import NO_CHEMICAL_POTENTIAL, lacks_chemical_potential
-from tgpe.ensembles.experiments.recorders.requested import record_field
+from tgpe.ensembles.experiments.gas.validity import require_valid_model
+from tgpe.ensembles.experiments.recorders.requested import record_field, settled_coarse_graining
 from tgpe.ensembles.experiments.recorders.snapshots import SnapshotTimes, check_snapshot_times
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.box import Box
@@ -61,6 +62,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     name = "gas"
     version = 2
     results: ClassVar = RESULTS
+    released_defaults: ClassVar = {"coarse_graining": 0.0}
     projector: ClassVar[Any] = "single"  # type: ignore[misc]
     kmax: ClassVar[Any] = None  # type: ignore[misc]
     coherence_length: ClassVar[Any] = None  # type: ignore[misc]
@@ -118,8 +120,11 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         gt=0,
         description=f"Default: `duration`/{_RECORDS}, or over {_RECORDS_FOR_SOUND} for S(k, ω).",
     )
-    coarse_graining: Annotated[float, OFF_STREAM] = Field(
-        0.0, ge=0, description="ψ is smoothed over this length before vortices are counted."
+    coarse_graining: Annotated[float | None, OFF_STREAM] = Field(
+        None,
+        ge=0,
+        description="Default: vortices and windings are those of the fluid, without its noise. 0 "
+        "counts every zero in the cloud, and a length does so after smoothing ψ over it.",
     )
     snapshot_times: SnapshotTimes = Field((), description="A list of times at which ψ is stored.")
     store_field: Annotated[bool, OFF_STREAM] = Field(False, description="Store the final field.")
@@ -151,7 +156,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         self._check_start()
         self._check_bath()
         self._check_records()
-        self.outlook()
+        require_valid_model(self.setup(), self.outlook())
         return self
 
     @model_validator(mode="after")
@@ -224,15 +229,12 @@ class GasExperiment(AnyBoxExperiment, Extendable):
 
     def _check_records(self) -> None:
         check_snapshot_times(self.snapshot_times, self.duration)
-        if self.coarse_graining and not {"vortices", "winding"} & {*self.record}:
-            raise ValueError('coarse_graining is for counting vortices: add record = ["vortices"].')
+        vars(self)["coarse_graining"] = settled_coarse_graining(self.record, self.coarse_graining)
         if self._records > _MOST_RECORDS:
             raise ValueError(f"record_interval gives over {_MOST_RECORDS:,} records. Raise it.")
-        if "structure_factor" in self.record and self._records < records.FEWEST_FOR_SOUND:
-            raise ValueError(
-                f"structure_factor needs {records.FEWEST_FOR_SOUND} records or more: raise "
-                "duration, or lower record_interval."
-            )
+        if "structure_factor" in self.record:
+            outlook = self.outlook()
+            records.check_structure_factor(self.setup(), outlook.gas, outlook.depth)
         taken = taken_names(self.record, self.dimension)
         for name in (name for name in self.constants if name in taken):
             raise ValueError(f"Your constant {name} has the name of a result: rename it.")

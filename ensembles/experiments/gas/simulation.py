@@ -56,7 +56,7 @@ class _Simulation:
         steps = {"time_step": setup["time_step"], "land_every": self._interval, "land_on": landings}
         self._stepper = SPGPE(start.state, **self._bath, **steps, rng=run.rng)
         self._gauge = CloudGauge(gas, start.vacuum)
-        context = records.Context(gas, start.vacuum, setup["coarse_graining"], run.warn)
+        context = records.Context(gas, start.vacuum, setup["coarse_graining"], run.warn, run.rng)
         self._recorders = records.recorders(setup["record"], context)
         self._stride = records.curve_stride(setup["record"], setup["duration"] / self._interval)
         self._tracker = Tracker(self._sample, self._interval)
