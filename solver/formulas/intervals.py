@@ -81,11 +81,16 @@ def _range(name: str, parts: list[Bounds]) -> Interval:
     if name in ("absolute", "cosh", "sqrt", "log", "log10", "power"):
         nearest_to_zero = np.clip(0.0, first.low, first.high)
         values += [function(nearest_to_zero, *rest) for rest in product(*ends[1:])]
+    if name == "multiply":  # a switch that is off also hides a pole
+        values = [np.where(np.isnan(value), 0.0, value) for value in values]
     low, high = reduce(np.fmin, values), reduce(np.fmax, values)
     if name in ("sin", "cos"):
         crest = np.pi / 2 if name == "sin" else 0.0
         low = np.where(_holds(first, crest + np.pi, 2 * np.pi), -1.0, low)
         high = np.where(_holds(first, crest, 2 * np.pi), 1.0, high)
+    elif name == "power":
+        is_odd_pole = _holds(first, 0.0) & (parts[1].low < 0) & (parts[1].low % 2 == 1)
+        low = np.where(is_odd_pole, -np.inf, low)
     elif name in ("divide", "tan"):
         pole = _holds(parts[1], 0.0) if name == "divide" else _holds(first, np.pi / 2, np.pi)
         low, high = np.where(pole, -np.inf, low), np.where(pole, np.inf, high)

@@ -11,6 +11,7 @@ from tgpe.common.formulas import Tree, names_in, substituted, value_of
 from tgpe.solver.box import Box
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.intervals import bounds_of
+from tgpe.solver.formulas.sums import summands_of
 
 _STEPS_OF_A_BLOCK = 1024  # which is searched at once
 _MOST_PIECES, _PIECES_AT_ONCE = 2**18, 2**11
@@ -35,7 +36,10 @@ class Timeline:
     """
 
     def __init__(self, trees: Iterable[Tree], box: Box, step: float) -> None:
-        self._trees = [_without_moving_jumps(tree) for tree in trees if "t" in names_in(tree)]
+        parts = (
+            ("multiply", one.amplitude, one.moving) for tree in trees for one in summands_of(tree)
+        )
+        self._trees = [_without_moving_jumps(part) for part in parts if "t" in names_in(part)]
         self._of_time = list(dict.fromkeys(x for tree in self._trees for x in _parts_in_time(tree)))
         shares = np.outer(_STRIDES, np.arange(_PLACES)) / _PLACES % 1
         places = (

@@ -25,7 +25,7 @@ _FEWEST_SHIFTS, _MOST_SHIFTS = 16, 2**17
 _MOST_SAMPLES, _SAMPLES_AT_ONCE = 2**23, 2**18
 _SETTLED, _IN_DOUBT = 1e-4, 0.1  # the last change of a table, over its range
 _STEEPEST = 60  # about that of exp(−r²/spacing²), whose aliases stay below 1%
-_FINEST = 2.0**-20  # in grid spacings, of a feature that is looked for
+_FINEST = 2.0**-36  # in grid spacings, of a feature that is looked for
 
 
 def without_aliases(potential: Tree, box: Box) -> tuple[Tree, dict[str, NDArray]]:

@@ -36,7 +36,7 @@ def _points(box: Box, most: int) -> dict[str, NDArray]:
 
 def _has_pole(tree: Tree, times: NDArray) -> bool:
     """Whether it divides by something that passes zero between the times."""
-    if not isinstance(tree, tuple):
+    if not isinstance(tree, tuple) or tree[0] == "where":  # it may well avoid the pole
         return False
     is_power = tree[0] == "power" and isinstance(tree[2], float) and tree[2] < 0
     below = tree[2] if tree[0] == "divide" else tree[1] if is_power else None
@@ -80,6 +80,7 @@ class Outlook:
 
         sampled("imprint", setup.tree("imprint"))
         first, self._bottom, self._top = sampled("potential", gas.potential)
+        self._first_bottom = float(first[0])
         if "t" in names_in(gas.potential) and setup["duration"]:
             _require_smooth_motion(gas.potential, gas.box, setup["duration"])
         self._level = setup["chemical_potential"]
@@ -120,8 +121,10 @@ class Outlook:
     @property
     def depth(self) -> float:
         """The highest μ above the potential's bottom, which is about g|ψ|² there."""
-        levels = [self._level, self._ranges["chemical_potential"][1] if self.is_damped else None]
-        return max((x for x in levels if x is not None), default=self._bottom) - self._bottom
+        depths = [] if self._level is None else [self._level - self._first_bottom]
+        if self.is_damped:
+            depths.append(self._ranges["chemical_potential"][1] - self._bottom)
+        return max(depths, default=0.0)
 
     @property
     def rates(self) -> Rates:

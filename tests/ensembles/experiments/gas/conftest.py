@@ -9,7 +9,10 @@ from tgpe.ensembles.scheduling.driver import Driver
 
 @pytest.fixture
 def gas(tmp_path):
-    """Compute a study in this process, and return its first run. `notes` are the plan's."""
+    """Compute a study in this process, and return its first run. `notes` are the plan's.
+
+    A run that fails raises its reason as a RuntimeError.
+    """
 
     def gas(name="study", realizations=1, experiment="gas", **parameters):
         study = {"name": name, "experiment": experiment, "realizations": realizations}
@@ -18,7 +21,8 @@ def gas(tmp_path):
         gas.notes = " ".join(driver.notes)
         for planned in driver.cluster.plan.missing:
             outcome = execute(planned, Storage(tmp_path).url)
-            assert isinstance(outcome, Success), outcome
+            if not isinstance(outcome, Success):
+                raise RuntimeError(outcome.reason)
         return tgpe.open_catalog(tmp_path).open(driver.cluster.plan.run_ids[0][0]).load()
 
     return gas

@@ -183,7 +183,7 @@ def measured(gas, storage):
 
 
 def trial(seed, storage):
-    """Why the draw did not run, or else how far each change moved it. Those that failed are None."""
+    """Why the draw did not run, or else how far each change moved it. None if that failed."""
     gas = draw(seed)
     if isinstance(first := measured(gas, storage), str):
         return first

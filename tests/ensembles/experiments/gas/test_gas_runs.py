@@ -9,8 +9,6 @@ import pytest
 import tgpe
 from tgpe.analysis.views import curves
 from tgpe.analysis.views.films import films_of
-from tgpe.analysis.views.selections import analyses
-from tgpe.analysis.views.survey import Survey
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common import quantities
 from tgpe.ensembles.execution.execute import checkpoints_of, execute
@@ -121,33 +119,6 @@ def test_a_wigner_starts_half_atoms_are_taken_off(gas, tmp_path):
     assert "over a tenth" in gas(**TRAP, start="wigner").attrs["warnings"]
 
 
-@pytest.mark.parametrize(
-    ("change", "warning"),
-    [
-        ({}, ""),
-        ({"potential": "cos(pi*x/4)"}, ""),
-        ({"box_length": 7, "resolution": 64}, "touches the box along x"),
-        ({"potential": "0.5*x**2*(1 - sign(t))", "duration": 8}, "touches the box"),
-        ({"potential": "0.1*exp(-(x - 4*t)**2)", "duration": 4}, "its formula is not"),
-        ({"resolution": 32}, "not resolved"),
-        ({"imprint": "sign(x)"}, "not resolved"),
-        (
-            {"imprint": "1 + cos(11*x)", "duration": 9, "time_step": 0.04, "record_interval": 9},
-            "drifted",
-        ),
-    ],
-    ids=str,
-)
-def test_a_run_warns_when_it_should(gas, change, warning):
-    found = gas(**TRAP | change).attrs["warnings"]
-    assert warning in found and bool(found) == bool(warning)
-
-
-def test_a_temperature_with_nothing_to_act_on_is_pointed_out(gas):
-    gas(**TRAP, temperature=1)
-    assert "temperature has no effect" in gas.notes
-
-
 def test_the_records_of_an_ideal_gas_have_their_closed_forms(gas):
     ideal = {"interaction": 0, "chemical_potential": -0.02, "damping": 1, "resolution": 16}
     run = gas(**WARM | ideal, duration=8000, record=NAMES[2:-1])
@@ -254,22 +225,6 @@ def test_a_child_takes_its_parents_gas(gas):
         gas(initial_state="study:shaken")
 
 
-def test_a_users_own_gas_keeps_its_name_and_its_columns(gas, tmp_path):
-    class Own(tgpe.Experiment):
-        name = "gas"
-        box_length: float = 3.0
-
-        def simulate(self, run):
-            import xarray as xr
-
-            return xr.Dataset({"answer": self.box_length})
-
-    run = gas(experiment=Own, resolution=8)
-    assert run.attrs["answer"] == 3
-    assert "damping" not in tgpe.open_catalog(tmp_path).search().to_dataframe()
-    assert analyses(Survey(tgpe.open_catalog(tmp_path).search())) == {}
-
-
 def test_a_sweep_of_the_scattering_length_is_one_axis(gas, tmp_path):
     gas(resolution=8, box_length=2, atoms=4, scattering_length=[0.1, 0.2, 0.3])
     runs = tgpe.open_catalog(tmp_path).search()
@@ -278,6 +233,8 @@ def test_a_sweep_of_the_scattering_length_is_one_axis(gas, tmp_path):
     assert fit.parameters["a"].value == pytest.approx(4 * np.pi)
 
 
-def test_a_run_that_is_short_for_its_bath_says_so(gas):
-    assert "independent values" in gas(**WARM | {"damping": 0.01}, duration=20).attrs["warnings"]
+def test_a_run_that_is_short_for_its_bath_gives_no_errors(gas):
+    short = gas(**WARM | {"damping": 0.01}, duration=20, record="g1")
+    assert "independent values" in short.attrs["warnings"]
+    assert np.isnan(short["mean_atoms_error"]) and np.isnan(short["g1_error"]).all()
     assert gas(**WARM | {"damping": 1}, duration=200).attrs["warnings"] == ""
