@@ -28,16 +28,6 @@ def by_fourier(field: NDArray, shape: Sequence[int], shifts: Sequence[float]) ->
     return field
 
 
-def by_splines(table: NDArray, shape: Sequence[int], shifts: Sequence[float]) -> NDArray:
-    """For a potential, whose walls and edges would make a Fourier series ring everywhere."""
-    from scipy.ndimage import affine_transform
-
-    if table.shape == tuple(shape) and not any(shifts):
-        return table
-    steps = np.divide(table.shape, shape)
-    return affine_transform(table.astype(float), steps, shifts, shape, order=5, mode="grid-wrap")
-
-
 def regridded_potential(table: NDArray, shape: Sequence[int], shifts: Sequence[float]) -> NDArray:
     """V on a grid of that shape, which starts so many of the old one's spacings further on.
 

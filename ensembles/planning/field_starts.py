@@ -1,6 +1,5 @@
 """What a field implies for the run that takes it."""
 
-import math
 from typing import Any, NamedTuple
 
 from tgpe.ensembles.errors import StudyError
@@ -104,10 +103,3 @@ class Start(NamedTuple):
                 f"{name} has shape {self.shape}, which is not in proportion to the box's "
                 f"{box.shape}. Leave the aspects out, and they follow from it."
             )
-
-    def note_on_scale(self, name: str, point: Experiment) -> str | None:
-        if not (isinstance(point, GasExperiment) and self.spectrum) or self.lent:
-            return None
-        volume = point.box_length**point.dimension * math.prod(point.model().box.aspects)
-        atoms = self.spectrum.density * volume
-        return f"{name} has ∫|ψ|² = {atoms:.6g} atoms in this box. If it is not meant, give atoms."

@@ -138,7 +138,7 @@ def placed(chosen: Chosen, options: Options, *, is_potential: bool, is_centred: 
     if min(field.shape) < 2:
         raise StudyError(f"It has shape {chosen.values.shape}, which is too few points for a grid.")
     factors = _length_factors(lines)
-    if lines and not factors and lines[0].units:
+    if lines and not factors and lines[0].units not in ("", "1"):
         notes.append(f"Its lengths in {shortened(lines[0].units)} are taken as plain numbers.")
     starts, spacings, tolerance = np.zeros(field.ndim), np.ones(field.ndim), 1e-5
     for axis, line in enumerate(lines):

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, Field, FiniteFloat
 
+from tgpe.common.quantities import UnitError, quantity
 from tgpe.common.validation import checked, plain_keys
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
@@ -47,4 +48,10 @@ def options_in(text: str) -> Options:
     if unknown := given.keys() - Options.model_fields.keys():
         hint = suggestion(min(unknown), Options.model_fields)
         raise StudyError(f"A file has no option {shortened(min(unknown))}. {hint}")
-    return checked(Options, given, StudyError)
+    options = checked(Options, given, StudyError)
+    for unit in filter(None, (options.unit, options.length_unit)):
+        try:
+            quantity(unit)
+        except UnitError as error:
+            raise StudyError(f"The option {shortened(unit)} {error}.") from None
+    return options

@@ -22,7 +22,7 @@ _SPACED_SUM = re.compile(rf"(?<=\d) ([-+]) ({_REAL})(?:im|i|j)\b")  # Julia's an
 _NUMBER_FIRST = re.compile(r"""(?i)[\s"'(,;|=]*[-+]?(\d|[.,]\d|nan\b|inf\b)""")
 _NOTHING = re.compile(r"""[\s"',;|]*((?!#[A-Z/0]+[!?]|#N/A)[#%!@].*)?""")  # #DIV/0! is a cell
 _WORD_OF_A_HEADING = re.compile(r'"[^"]*"|[(\[].*?[)\]]|[^\s(\[]+(?: ?[(\[].*?[)\]])*\S*')
-_LONGEST_HEADING = 2000
+_MOST_HEADINGS, _LONGEST_HEADING = 100, 2000
 _MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -45,7 +45,9 @@ def read_cells(path: Path) -> Cells:
     width = len(_trimmed(_split(lines[middle], delimiter)))
     require_room([len(numeric), width])
     first = next((n for n in range(middle) if _is_row(lines[n], delimiter, width)), middle)
-    headings = [_trimmed(_split_heading(line, delimiter)) for line in lines[:first]]
+    headings = [
+        _trimmed(_split_heading(line, delimiter)) for line in lines[:first][-_MOST_HEADINGS:]
+    ]
     repeated = {*lines[:first]}
     numbers = [
         number

@@ -50,9 +50,8 @@ def _is_known(name: str) -> bool:
 
 def _name_and_unit(heading: str) -> tuple[str, str]:
     """`Re(psi)` is `re`, and `x (um)`, `x [um]`, `x/um` and `x_um` are `x` in `um`."""
-    plain = re.sub(
-        rf"(?i)[(\[]({_PSI}|[xyzt, ]+)[)\]]", r"\1", re.sub(r"\([xyzt, ]+\)", "", heading)
-    )
+    plain = re.sub(r"\([xyzt, ]+\)", "", heading)  # the arguments in V(x, y)
+    plain = re.sub(rf"(?i)[(\[]({_PSI})[)\]]", r"\1", plain)
     found = re.fullmatch(r"(.*?)\s*[(\[](.*)[)\]]|(\w+)\s*/\s*(.+)|([xyzXYZ])[_ ](\w?m)", plain)
     bare, unit = (x for x in found.groups() if x is not None) if found else (plain, "")
     name = re.sub(r"[\s_.:]", "", bare.lower())

@@ -161,17 +161,3 @@ def test_a_field_keeps_its_origin_and_its_labels(family, threads, tmp_path):
     by_id = onward("by id", initial_state=parent.attrs["run_id"])
     (run,) = tgpe.run(by_id, family, client=threads, progress=False).search(study="by id")
     assert (run.attrs["parent_id"], run.attrs["parent_height"]) == (parent.attrs["run_id"], 0.1)
-
-
-@pytest.mark.parametrize(
-    ("both_ends", "density", "words"), [(True, 1, "end point"), (False, 40, "density is 40")]
-)
-def test_a_field_of_other_conventions_brings_a_warning(
-    threads, tmp_path, both_ends, density, words
-):
-    z = np.linspace(0, 2 * np.pi, 8, endpoint=both_ends)
-    field = np.exp(1j * z) * np.ones((8, 8, 1)) * density**0.5
-    with pytest.warns(UserWarning, match=words):
-        tgpe.run(
-            onward(initial_state=field, duration=0.01), tmp_path, client=threads, progress=False
-        )
