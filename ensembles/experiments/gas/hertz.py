@@ -113,7 +113,8 @@ def _term_of(key: str, text: str) -> _Term:
     term, *others = _Tally(terms, {}, _has_all_digits_of_pi).terms(tree)
     if others:
         raise ValueError(f"{key} = {shortened(text)} mixes Hz with and without 2π. Give one term.")
-    return term._replace(name=key)
+    is_in_cycles = term.hertz == -term.pi  # as "628/(2*pi) Hz" is
+    return _Term(term.hertz, 0.0 if is_in_cycles else term.pi, key)
 
 
 def _factors(tree: Tree) -> list[float]:
@@ -131,7 +132,7 @@ def _is_period(term: _Term, text: str) -> bool:
 def require_cycles(key: str, text: str) -> None:
     """For a key at which Hz are cycles, and whose 2π we add."""
     term = _term_of(key, text)
-    if q.quantity(text).value and not (term.hertz == 1 and term.pi <= 0):
+    if q.quantity(text).value and term[:2] != (1, 0):
         raise ValueError(
             f"{key} = {shortened(text)} would count 2π twice: Hz are cycles here. Leave the 2π out."
         )

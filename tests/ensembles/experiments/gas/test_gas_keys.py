@@ -223,6 +223,7 @@ def test_a_range_may_have_a_unit():
         ("0.5*mass*f**2*x**2", "2π × 0.05 kHz"),
         ("0.5*mass*f**2*x**2", f"{2 * math.pi * 50} Hz"),
         ("0.5*mass*(2*pi*F)**2*x**2", "50 Hz"),
+        ("0.5*mass*(2*pi*f)**2*x**2", "314.159265/(2*pi) Hz"),
         ("0.5*mass*4*pi**2*f**2*x**2", "0.05 kHz"),
         ("2*mass*pi**2*(f*f*x**2 + f**2*y**2)", "50 Hz"),
         ("0.5*mass*(h*f/hbar)**2*x**2*(1 + sin(2*pi*f*t + pi)*sign(f))", "50 Hz"),
