@@ -69,7 +69,7 @@ class _Tally:
             return {_Term(pi=float(self._holds_pi(abs(tree))))}
         name, parts = tree[0], [self.terms(part) for part in tree[1:]]
         if name in ("multiply", "divide"):
-            return _products(*parts, 1.0 if name == "multiply" else -1.0)
+            return _products(parts[0], parts[1], 1.0 if name == "multiply" else -1.0)
         if name in _LIKE_A_SUM or name == "where":
             terms = set().union(*parts[1:] if name == "where" else parts)
             return terms if len(terms) == 1 or any(term.hertz for term in terms) else {_Term()}

@@ -77,8 +77,8 @@ def test_equal_quantities_are_one_run(other):
     assert run_id(LAB | other) == run_id(LAB)
 
 
-def test_the_id_of_a_run_in_si_is_frozen():
-    assert run_id(LAB) == "fc1253bf47f49c18d03da3e1cc6e9901"
+def test_the_lineage_of_a_run_in_si_is_frozen():
+    assert points(LAB)[0].identity(0, 0).lineage_id == "024c46deaa1e917adc8007fb0dbe7c36"
 
 
 def test_a_row_is_a_study_again():
