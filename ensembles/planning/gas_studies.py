@@ -25,7 +25,7 @@ from tgpe.ensembles.experiments.gas.reading import (
 from tgpe.solver.box import ASPECTS, AXES, BOX_PARAMETERS
 
 _FIELDS = GasExperiment.model_fields
-_TAKEN = {*RESERVED, *PROVENANCE, "hbar", "kb", "pi", "family_id", "initial_file", "time"}
+_TAKEN = {*RESERVED, *PROVENANCE, "hbar", "ħ", "kb", "pi", "family_id", "initial_file", "time"}
 # Whatever a child gives of a group, it takes none of it from its parent.
 _GROUPS = (("atom", "mass"), ("interaction", "scattering_length"), ("potential", "potential_file"))
 

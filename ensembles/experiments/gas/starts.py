@@ -8,8 +8,10 @@ import numpy as np
 
 from tgpe.catalog.bookkeeping.cache import Arrays
 from tgpe.catalog.bookkeeping.inputs import field_id
+from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.common import quantities as q
 from tgpe.ensembles.experiments.gas.setup import Setup
+from tgpe.ensembles.experiments.recorders.checks import require_kept
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.gas.cutoff import Tail
@@ -115,6 +117,8 @@ def _thermal(run: Run, setup: Setup, gas: Gas) -> Start:
 def _given(run: Run, setup: Setup, gas: Gas) -> Start:
     field = run.input_field(setup["initial_state"]) / setup.scales.of(field_unit(gas))
     state, vacuum = State.from_field(gas, field), setup["holds_vacuum"] * 0.5 / gas.volume
+    if named_parent(setup["initial_state"]):  # planning has seen any other field
+        require_kept(field, state)
     if vacuum:
         state = with_vacuum(state, run.rng)
     atoms = gas.measure(state).atoms - vacuum * gas.mode_count * gas.volume

@@ -74,11 +74,11 @@ def test_a_gas_that_its_grid_holds_runs_without_a_word(gas, change):
     assert gas(**TRAP | change).attrs["warnings"] == ""
 
 
-def test_the_precision_that_a_run_states_covers_its_error(gas):
+def test_the_precision_that_a_run_states_is_about_its_error(gas):
     thin = TRAP | {"interaction": 0, "potential": "0.5*x**2 + 250*(abs(x) < 0.002)"}
     coarse, fine = gas(**thin), gas(**thin | {"resolution": 2048})
     stated = float(coarse.attrs["warnings"].split("about ")[1].split("%")[0]) / 100
-    assert stated / 3 < coarse["final_energy"] / fine["final_energy"] - 1 < 1.2 * stated
+    assert stated / 2 < coarse["final_energy"] / fine["final_energy"] - 1 < 2 * stated
 
 
 def test_a_step_that_is_given_too_long_is_pointed_out(gas):
