@@ -17,7 +17,7 @@ from tgpe.common.formulas import Tree, names_in, substituted, value_of
 from tgpe.solver.box import Box
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.features import sharp_cells
-from tgpe.solver.formulas.sums import sum_of, summands_of, varies_in_space
+from tgpe.solver.formulas.sums import Summand, sum_of, summands_of, varies_in_space
 
 # Its multiples, over any power of two, spread evenly through a cell and along each of its axes.
 _LATTICE = (1, 997, 61)
@@ -30,7 +30,8 @@ _FINEST = 2.0**-36  # in grid spacings, of a feature that is looked for
 
 def without_aliases(potential: Tree, box: Box) -> tuple[Tree, dict[str, NDArray]]:
     """With the name of a table for each sharp shape that stands still; and those tables."""
-    summands, tables = [], {}
+    summands: list[Summand] = []
+    tables: dict[str, NDArray] = {}
     for one in summands_of(potential):
         acts = varies_in_space(one.still) and substituted(one.amplitude, {}) != 0
         if acts and (table := _table(one.still, box)) is not None:
