@@ -27,7 +27,8 @@ def require_valid_model(setup: Setup, outlook: Outlook) -> None:
 
 def _require_no_dipoles(setup: Setup) -> None:
     """A gas that only continues another has been told its g."""
-    atom, has_coupling = setup["atom"], setup["interaction"] or setup["interaction_schedule"]
+    atom = setup["atom"]
+    has_coupling = setup["interaction"] or setup.values["interaction_schedule"]
     interacts = setup["scattering_length"] is not None or (
         has_coupling and not setup["initial_state"]
     )
@@ -49,10 +50,8 @@ def _peak_interaction(setup: Setup, outlook: Outlook) -> float:
 
 def _require_frozen_axes(setup: Setup, peak_interaction: float) -> None:
     frequency, dimension = setup["transverse_frequency"], setup["dimension"]
-    length, energy = (
-        abs(setup["scattering_length"]) * math.sqrt(frequency),
-        peak_interaction / frequency,
-    )
+    length = abs(setup["scattering_length"]) * math.sqrt(frequency)
+    energy = peak_interaction / frequency
     if length > _MOST_SCATTERING_LENGTH:
         cause = (
             f"scattering_length is {length:.2g} times the tight trap's length √(ħ/mω), and may be "

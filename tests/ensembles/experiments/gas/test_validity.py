@@ -52,3 +52,11 @@ def test_dipoles_are_left_out_only_on_request(atom):
     ideal = point(RING | {"atom": atom, "scattering_length": None, "interaction": 0})
     contact = point(RING | {"atom": None, "mass": mass})
     assert contact.mass == pytest.approx(ideal.parameters()["mass"], rel=1e-9, abs=0)
+
+
+def test_an_interaction_that_is_switched_on_counts():
+    quench = RING | {"scattering_length": None, "interaction": 0, "duration": "1 ms"}
+    quench |= {"interaction_schedule": "g*(t > 0)", "g": "1e-39 J m"}
+    assert point(quench).interaction == 0
+    with pytest.raises(tgpe.StudyError, match="dipoles"):
+        point(quench | {"atom": "Dy164"})
