@@ -10,6 +10,7 @@ from tgpe.analysis.plotting.panels import GREY, Layer, Panel
 from tgpe.analysis.views.stored_fields import (
     box_corner,
     box_sides,
+    coarse_graining_of,
     field_at,
     field_times,
     state_of,
@@ -58,7 +59,10 @@ class Lines:
         if key not in self._traced:
             state, unit = state_of(self._run, field_at(self._run, time).to_numpy())
             length = 1 if side_of(self._run.attrs) else state.model.coherence_length
-            found = vortex_lines(state, _SHORTEST_LINE * length)
+            smoothing = coarse_graining_of(self._run, state, unit)
+            # Among all the zeros, the thermal loops would hide the vortices.
+            shortest = 0 if smoothing is None else _SHORTEST_LINE * length
+            found = vortex_lines(state, shortest, coarse_graining=smoothing)
             self._traced[key] = [unit * line.points for line in found]
         return self._traced[key]
 
