@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from tgpe.analysis.errors import FitError
+from tgpe.analysis.fits.tables.workbook_size import check_size
 from tgpe.common.limits import TABLE
 from tgpe.common.user_text import read_text, without_lookalikes
 from tgpe.common.wording import one_line
@@ -37,6 +38,7 @@ def _sheets(path: Path) -> dict[str, list[list[Any]]]:
 
     TABLE.check(str(path), FitError)
     try:
+        check_size(path)
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             sheets = map(book.get_sheet_by_name, book.sheet_names)
             return {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
