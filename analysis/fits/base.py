@@ -19,6 +19,7 @@ class FitModel(BaseModel):
     varies: ClassVar[tuple[str, ...]]  # every other physical parameter must agree
     columns: ClassVar[tuple[str, ...]]  # by which the header of a user's table is found
     needs_cube: ClassVar[bool] = True
+    takes_families: ClassVar[bool] = False  # whether its errors allow for runs with one parent
 
     def changed(self, **options: Any) -> Self:
         return self.model_copy(update=options)

@@ -60,7 +60,10 @@ class Columns:
             self._replace(error, self._floats(error) * abs(self._floats(column)) / 100)
             error_unit = unit
         if error_unit and not unit and column in self.rows:
-            unit = error_unit
+            raise FitError(
+                f"{self._name}: {error} is in {error_unit!r}, but {column} names no unit. Give "
+                "both columns their unit, or neither."
+            )
         for name, own in ((column, unit), (error, error_unit)):
             if own and name in self.rows:
                 values = self._in_unit(name, self._floats(name), own, target)
@@ -74,7 +77,7 @@ class Columns:
         """For a fit that takes any unit. An error is brought to that of its column."""
         if unit := self.unit(column):
             self.units_of_results[column] = unit
-        if unit or self.unit(f"{column}_error") == "%":
+        if unit or self.unit(f"{column}_error"):
             self.convert(column, unit)
 
     def use_kelvin(self) -> None:

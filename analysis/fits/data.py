@@ -21,6 +21,7 @@ from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
 from tgpe.catalog.run_store.ancestry import PARENT
 from tgpe.catalog.runs import Runs
+from tgpe.common.wording import count
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import MODEL_PARAMETERS, Model
 
@@ -82,9 +83,9 @@ class Data(Columns):
             self._mind_unknown_columns(varying)
 
     def _mind_unknown_columns(self, varying: Collection[str]) -> None:
-        """Nothing says what they mean. A few repeated numbers are a setting, and text may be."""
+        """Nothing says what they mean. A few values that recur may be a setting."""
         for column, is_averaged in pooling.likely_settings(self.rows, self._columns, varying):
-            if is_averaged and pd.api.types.is_numeric_dtype(self.rows[column]):
+            if is_averaged:
                 self._refuse(column, " If it is no setting of the runs, take that column out.")
             self.notes.append(f"The rows also differ in {column}, which this fit ignores.")
 
@@ -138,6 +139,30 @@ class Data(Columns):
             if self.has(column) and self.rows[column].nunique() > 1:
                 self.notes.append(f"Runs of different {column} are pooled.")
 
+    def families(self, columns: Sequence[str] = ("stream_id", "parent_id", "family_id")) -> NDArray:
+        """A number for each row. Rows share it if they share the last of the columns they have."""
+        found = pd.Series(np.arange(len(self.rows)).astype(str), self.rows.index)
+        for name in filter(self.has, columns):
+            found = self.rows[name].astype(object).where(self.rows[name].notna(), found)
+        return pd.factorize(found.astype(str).to_numpy())[0]
+
+    def require_no_siblings(self, fit: str) -> None:
+        """For a fit whose errors take every run as independent."""
+        if not (column := next(filter(self.has, ("family_id", "parent_id")), None)):
+            return
+        runs = self.rows[self.rows[column].notna()]
+        if labels := [name for name in ("stream_id", "run_id") if self.has(name)]:
+            runs = runs[runs[labels[0]].isna() | ~runs[labels[0]].duplicated()]
+        elif "time" in self._columns:  # a run has many rows
+            runs = runs.drop_duplicates([column, *filter(self.has, ["realization"])])
+        if (families := runs[column].nunique()) < len(runs):
+            raise FitError(
+                f"{len(runs)} of these runs go back to {count(families, 'parent')} (see {column}), "
+                f"so they are correlated, and the errors of {fit} would be too small. Keep one run "
+                "of each, or use the fit formula, which allows for that. If the runs have "
+                "forgotten their start, fit a table without that column."
+            )
+
     def count_copies_once(self, measured: str, telling: NDArray | None = None) -> None:
         """A table's rows that agree in all that the fit reads are copies, unless they may agree
         by chance: when `measured` is coarse and has no error, or in rows that are not `telling`."""
@@ -149,7 +174,10 @@ class Data(Columns):
         copies, twins = repeats.whole_copies(rows), rows.duplicated().to_numpy()
         if (doubtful := twins & telling & ~copies).any():
             settings = self.rows.get("temperature", pd.Series(np.zeros(len(rows))))
-            is_coarse = repeats.may_tie_by_chance(self.numbers(measured)[telling], doubtful.sum())
+            values = self.numbers(measured)[telling]
+            is_coarse = repeats.may_tie_by_chance(values, doubtful.sum()) or repeats.are_rounded(
+                rows[telling], values, doubtful[telling]
+            )
             if is_coarse and not self.has(f"{measured}_error"):
                 self.notes.append(
                     f"{doubtful.sum()} rows equal an earlier one. They count as runs of their own, "
@@ -172,6 +200,9 @@ class Data(Columns):
         for name in settings:
             if name != "projector":
                 self.where(self.rows[name].notna().to_numpy()).numbers(name)
+        if "projector" not in settings:
+            note = "There is no column projector, so the theory is that of the single one."
+            self.notes += [] if note in self.notes else [note]
         # A table has rounded its kmax, perhaps up beyond the limit.
         kmax = settings.pop("kmax", None)
         try:
@@ -186,6 +217,11 @@ class Data(Columns):
         """The model of each row."""
         self.numbers("resolution")
         self.numbers("temperature")
+        if not self.has("projector"):
+            raise FitError(
+                f"{self._name} has no column 'projector', and this fit depends on it. Add one, "
+                "with single or double."
+            )
         settings = self.rows[[column for column in MODEL_PARAMETERS if self.has(column)]]
         kinds = settings.groupby(list(settings), dropna=False).ngroup().to_numpy()
         models: dict[int, Any] = {kind: self.where(kinds == kind).model() for kind in set(kinds)}

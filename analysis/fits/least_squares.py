@@ -14,6 +14,7 @@ from tgpe.analysis.fits.result import Parameter
 Values = dict[str, float]
 
 _STEP = 0.03  # by how many errors a step for a derivative moves the residuals
+_LEAST_SCATTER = 1e-6  # of the data's size
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,7 @@ class Solution:
 
     def notes(self) -> list[str]:
         notes = [
-            f"{name} ran into a bound at {self.values[name]:.6g}, so the data do not determine "
-            "it, and the other errors are rough."
+            f"{name} ran into a bound at {self.values[name]:.6g}, so it has no error."
             for name in self.on_bound
         ]
         if not self.converged:
@@ -98,12 +98,20 @@ class Solution:
 
 
 def solve(
-    residuals: Callable[[Values], NDArray], start: lmfit.Parameters, *, weighted: bool = True
+    residuals: Callable[[Values], NDArray],
+    start: lmfit.Parameters,
+    *,
+    weighted: bool = True,
+    size: float = 0.0,
 ) -> Solution:
-    """The minimiser sees each parameter in units of its own effect, so no unit matters to it."""
+    """The minimiser sees each parameter in units of its own effect, so no unit matters to it.
+
+    `size` is that of the data, in the residuals' unit. It keeps derivatives clear of rounding.
+    """
     origin = dict(start.valuesdict())
     aliases = {name: f"p{place}" for place, name in enumerate(start)}  # lmfit refuses some names
-    scatter = 1.0 if weighted else math.sqrt(np.mean(residuals(origin) ** 2)) or 1.0
+    scatter = 1.0 if weighted else math.sqrt(np.mean(residuals(origin) ** 2))
+    scatter = max(scatter, _LEAST_SCATTER * size) or 1.0
 
     def scaled(values: Values) -> NDArray:
         return np.nan_to_num(residuals(values) / scatter, nan=1e50).clip(-1e50, 1e50)
@@ -113,6 +121,9 @@ def solve(
             name: origin[name] + moves[aliases[name]].value * units[name] for name in steps
         }
 
+    if not any(one.vary for one in start.values()):
+        misses = residuals(origin)
+        return Solution(origin, [], np.empty((0, 0)), misses @ misses, misses.size, weighted, {})
     with np.errstate(all="ignore"):
         steps = {name: _step(scaled, origin, one) for name, one in start.items() if one.vary}
         units, moves = {name: step / _STEP for name, step in steps.items()}, lmfit.Parameters()
@@ -130,6 +141,7 @@ def solve(
         )
         values = values_at(result.params)
         steps = {name: _step(scaled, values, start[name]) for name in steps}
+    on_bound = tuple(name for name in steps if _room(values[name], start[name]) < steps[name])
     misses = residuals(values)
     chi_square, freedom = float(misses @ misses), misses.size - len(steps)
     covariance = _covariance(slopes_of(residuals, values, steps)) if result.success else None
@@ -137,7 +149,6 @@ def solve(
         covariance *= max(1.0 if weighted else 0.0, chi_square / freedom)
     elif not weighted:
         covariance = None
-    on_bound = tuple(name for name in steps if _is_on_bound(values[name], start[name]))
     found = values, list(steps), covariance, chi_square, freedom
     return Solution(*found, weighted, steps, on_bound, bool(result.success))
 
@@ -165,9 +176,8 @@ def best_coefficients(design: NDArray, values: NDArray) -> NDArray:
     return np.linalg.lstsq(design / lengths, values, rcond=None)[0] / lengths
 
 
-def _is_on_bound(value: float, parameter: lmfit.Parameter) -> bool:
-    room = parameter.max - parameter.min
-    return math.isfinite(room) and min(value - parameter.min, parameter.max - value) < 1e-3 * room
+def _room(value: float, parameter: lmfit.Parameter) -> float:
+    return min(value - parameter.min, parameter.max - value)
 
 
 def _step(
@@ -195,7 +205,7 @@ def slopes_of(
         up, down = values[name] + step, values[name] - step
         rise = np.subtract(function(values | {name: up}), function(values | {name: down}))
         slopes.append(rise / (up - down))
-    return np.array(slopes)
+    return np.array(slopes) if steps else np.empty((0, *np.shape(function(values))))
 
 
 def _covariance(slopes: NDArray) -> NDArray | None:

@@ -26,7 +26,8 @@ class LowTemperature(FitModel):
     """The slope at T = 0 of each quantity of a scan, beside the theory of phonons.
 
     Its change from T = 0 is fitted by a polynomial, of degree 3 with four temperatures or more.
-    The figure shows the whole scan. A table needs `resolution`, `temperature` and a quantity.
+    The figure shows the whole scan. A table needs `resolution`, `projector`, `temperature` and a
+    quantity.
     """
 
     name = "low-temperature"

@@ -17,6 +17,7 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.theory import low_temperature
 
 _SPEED_POWERS = {"normal_density": 1, "cubic_coefficient": 3, "quintic_coefficient": 5}
+_SLOW = 0.15  # of the speed of sound: up to it, P is taken to be proportional to w
 _TEMPERATURE_POWERS = {"temperature_slope": 1, "curvature": 2, "third_order": 3}
 
 
@@ -44,10 +45,18 @@ class NormalDensity(FitModel):
         data.drop(data.flagged("condensate_left_zero", True), "have a condensate off k = 0")
         drop_without_error(data, "momentum")
         data.numbers("temperature", above=0)
+        speeds = pd.Series(abs(data.numbers("counterflow")))
+        slow = _SLOW * conditions.get("sound_speed", 2)
+        is_lone = speeds.groupby(data.numbers("temperature")).transform("nunique") == 1
+        data.drop(
+            (is_lone & (speeds > slow)).to_numpy(),
+            f"have one counterflow at their temperature, and above {slow:.2g} P/w overstates ρ_n: "
+            "add a slower one",
+        )
         measured = dict(
             list(points(data, ["temperature", "counterflow"], "momentum").groupby("temperature"))
         )
-        lines = {temperature: _line(table) for temperature, table in measured.items()}
+        lines = {temperature: _line(table, slow) for temperature, table in measured.items()}
         theory = _Theory(data, conditions)
         rows: list[dict[str, Any]] = [
             {
@@ -83,7 +92,7 @@ class NormalDensity(FitModel):
             solution.goodness(),
             comparison,
             {"temperatures": rows},
-            data.notes + solution.notes() + _speed_notes(measured, conditions),
+            data.notes + solution.notes(),
             panels,
             sentence(found + (f", where phonons give {predicted:.4g}" if predicted else "")),
         )
@@ -110,15 +119,15 @@ class _Theory:
         return None if momentum is None else momentum / 1e-4
 
 
-def _terms(powers: dict[str, int], x: NDArray) -> dict[str, NDArray]:
+def _terms(powers: dict[str, int], x: NDArray, fewest: int = 1) -> dict[str, NDArray]:
     """One term, a second for three distinct points, and a third for five."""
-    count = (len(set(np.abs(x))) + 1) // 2
+    count = max(fewest, (len(set(np.abs(x))) + 1) // 2)
     return {name: x**power for name, power in list(powers.items())[:count]}
 
 
-def _line(table: pd.DataFrame) -> Solution:
+def _line(table: pd.DataFrame, slow: float) -> Solution:
     speeds = table["counterflow"].to_numpy()
-    columns = _terms(_SPEED_POWERS, speeds)
+    columns = _terms(_SPEED_POWERS, speeds, fewest=2 if abs(speeds).max() > slow else 1)
     return solve_linear(columns, table["value"].to_numpy(), table["error"].to_numpy())
 
 
@@ -130,14 +139,6 @@ def _densities(rows: list[dict[str, Any]]) -> NDArray:
 def _trend(rows: list[dict[str, Any]]) -> Solution:
     temperatures, values, errors = _densities(rows)
     return solve_linear(_terms(_TEMPERATURE_POWERS, temperatures), values, errors)
-
-
-def _speed_notes(measured: dict[float, pd.DataFrame], conditions: dict[str, Any]) -> list[str]:
-    speeds = [set(table["counterflow"].abs()) for table in measured.values()]
-    fastest = max((max(some) for some in speeds if len(some) < 3), default=0)
-    if fastest <= 0.15 * conditions.get("sound_speed", 2):
-        return []
-    return [f"At w = {fastest:g}, P/w overstates ρ_n. Give that temperature three speeds."]
 
 
 def _series(solution: Solution, values: Values, powers: dict[str, int], x: NDArray) -> NDArray:

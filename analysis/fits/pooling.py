@@ -21,6 +21,18 @@ _LABEL = re.compile(
 )
 _MOST_VALUES = 12  # of a setting; a column with more is a measurement
 
+ONE_FAMILY = (
+    "The runs that are averaged go back to one parent. The errors hold for that start, and leave "
+    "out the scatter between parents."
+)
+
+
+def families_note(runs: int, families: int) -> str:
+    return (
+        "Runs that go back to the same parent are correlated, so they count as one: "
+        f"{runs} runs are {families} realizations."
+    )
+
 
 def physical_parameters(runs: Selection, experiments: Collection[str]) -> list[str]:
     """All but those that are declared to leave the physics alone, such as a run's length."""

@@ -25,6 +25,7 @@ from tgpe.analysis.fits.oscillation.fit import Oscillation
 from tgpe.analysis.fits.own.fit import OwnFit, OwnFormula, PowerLaw
 from tgpe.analysis.fits.pooling import are_cubes
 from tgpe.analysis.fits.result import Fit
+from tgpe.analysis.fits.run_warnings import with_warnings
 from tgpe.analysis.fits.self_truncation.fit import SelfTruncation
 from tgpe.analysis.fits.sound.fit import Sound
 from tgpe.analysis.fits.specific_heat.fit import SpecificHeat
@@ -123,5 +124,7 @@ def _fitted(model: FitModel, data: Data) -> Fit:
             f"are in another box.{cure * bool(cubes.any())}"
         )
     model.agree(data)
+    if not model.takes_families:
+        data.require_no_siblings(model.name)
     with np.errstate(all="ignore"):  # too few data can overflow a curve; the notes say so
-        return model.fit(data)
+        return with_warnings(model.fit(data), data.rows)

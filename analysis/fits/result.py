@@ -51,6 +51,13 @@ def finding(name: str, parameter: Parameter, unit: str = "") -> str:
     return f"{name} is not determined"
 
 
+def rough_finding(name: str, parameter: Parameter, unit: str = "") -> str:
+    """For a value that the data do fix, though they may not show how well."""
+    if parameter.error is None:
+        return f"{name} is {parameter.value:.4g} {unit}".strip() + " with no known error"
+    return finding(name, parameter, unit)
+
+
 def sentence(*clauses: str) -> str:
     *others, last = clauses
     text = ", ".join([*others, f"and {last}"]) if others else last

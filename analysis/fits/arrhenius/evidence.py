@@ -136,15 +136,21 @@ def _escaped(data: Data) -> NDArray[np.bool_]:
     return np.ones(len(data.rows), bool)
 
 
+def _require_all_escaped(data: Data, longest: int) -> None:
+    """Runs that gave up all stop at one time, and as escapes they would flatten the slope."""
+    if longest > 1:
+        raise FitError(
+            f"{longest} runs share the longest escape_time, as if they had given up. Add the "
+            "column escaped, with false for those that never did, or max_time."
+        )
+
+
 def _escapes(data: Data) -> Escapes:
     telling = _escaped(data)
     if "escaped" not in data.rows and not data.has("max_time"):
         telling = data.numbers("escape_time") < data.numbers("escape_time").max()
-        last = f" If the {(~telling).sum()} that share the longest time never did, add one."
-        data.notes.append(
-            "There is no column escaped or max_time, so every run counts as escaped."
-            + last * int((~telling).sum() > 1)
-        )
+        _require_all_escaped(data, int((~telling).sum()))
+        data.notes.append("There is no column escaped or max_time, so every run counts as escaped.")
     data.count_copies_once("escape_time", telling)
     times, escaped = data.numbers("escape_time", above=0), _escaped(data)
     distinct, which, repeats = np.unique(times[escaped], return_inverse=True, return_counts=True)
@@ -152,8 +158,9 @@ def _escapes(data: Data) -> Escapes:
     # The steps of a simulation tie a few of many runs, and are far too short to matter.
     if not step or repeats.max() == 1 or step < 0.003 * distinct[0]:
         return Escapes(times, escaped)
-    # Where many were found at once, the last look may have been more than a step before.
-    gaps = np.where(repeats > 2, np.diff(distinct, prepend=distinct[0] - step), step)
+    # If most were found several at once, the last look may have been more than a step before.
+    is_batch = (repeats > 2) & (repeats[repeats > 2].sum() > repeats.sum() / 2)
+    gaps = np.where(is_batch, np.diff(distinct, prepend=distinct[0] - step), step)
     earliest = times.copy()
     earliest[escaped] = np.maximum(distinct - gaps, 0)[which]
     if data.runs is None:

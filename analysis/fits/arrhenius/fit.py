@@ -18,6 +18,7 @@ from tgpe.solver.initial_states.steady_vortices import NUCLEI
 from tgpe.solver.vortices.thin_ring import thin_ring_slope
 
 _FEWEST_COLD = 3  # temperatures
+_CENSORING = ("status", "event", "censored", "failed")  # as in other programs' life tests
 _COUNTS = ("step", "sweep", "cycle", "iteration", "frame")  # units of time that convert to no other
 
 
@@ -60,6 +61,13 @@ class Arrhenius(FitModel):
                 data.convert(column, target)
             data.units_of_results["time"] = unit
         return self
+
+    def choose_rows(self, data: Data) -> None:
+        if not data.has("escaped") and (column := next(filter(data.has, _CENSORING), None)):
+            raise FitError(
+                f"The column {column} may tell which runs never escaped. If so, name it escaped, "
+                "with 1 or true for those that did. If not, take it out."
+            )
 
     def fit(self, data: Data) -> Fit:
         data.count_streams_once("max_time")

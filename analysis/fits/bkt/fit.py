@@ -16,6 +16,7 @@ from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import count_runs, drop_without_error
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.result import Fit, Parameter, finding
+from tgpe.analysis.fits.variants import covering
 from tgpe.common.wording import count
 from tgpe.solver.theory import plane
 
@@ -58,7 +59,7 @@ class Bkt(FitModel):
         whole = scan_of(data)
         data.notes += [
             f"With no column {name}, ρ_T is that of the default, {whole.largest.settings[name]}."
-            for name in ("projector", "coherence_length", "sound_speed")
+            for name in ("coherence_length", "sound_speed")
             if not data.has(name)
         ]
         near = whole.table["value"].between(self.lowest, self.highest)
@@ -81,6 +82,9 @@ class Bkt(FitModel):
                 "until ρ_s/ρ_T of the largest size passes from below 4 to above 5."
             )
         parameters, variants = _located(scan, solution), _variants(scan, solution)
+        others = [row for row in variants if row["variant"] != "free jump"]
+        for key, one in parameters.items():
+            parameters[key] = covering(key, one, (row[key] for row in others), data.notes)
         if free := next((row for row in variants if row["variant"] == "free jump"), None):
             parameters["jump"] = free["jump"]
         warmth = scan.curve("temperature")(solution.values["critical"]).value
@@ -107,7 +111,7 @@ class Bkt(FitModel):
                 "universal_jump": UNIVERSAL_JUMP,
             },
             {"sizes": _sizes(scan, solution), "variants": variants},
-            [*data.notes, *solution.notes(), *_cautions(scan, variants, int((~near).sum()))],
+            [*data.notes, *solution.notes(), *_cautions(scan, int((~near).sum()))],
             panels.panels_of(whole, scan, solution),
             f"{summary}. At that temperature, weak coupling gives the density {published:.4g}.",
         )
@@ -164,17 +168,13 @@ def _sizes(scan: Scan, solution: Solution) -> list[dict[str, Any]]:
     return rows
 
 
-def _cautions(scan: Scan, variants: list[dict[str, Any]], far: int) -> list[str]:
+def _cautions(scan: Scan, far: int) -> list[str]:
     model = scan.largest
     notes = [f"Drawn but not fitted, as beyond lowest or highest: {count(far, 'point')}."] * bool(
         far
     )
     if scan.table["size"].nunique() < 4:
         notes.append("With fewer than four sizes the flow is barely tested.")
-    name = list(variants[0])[1]
-    main, *others = (row[name] for row in variants if row["variant"] != "free jump")
-    if (shift := max((abs(x.value - main.value) for x in others), default=0)) > (main.error or 0):
-        notes.append(f"{name} moves by {shift:.2g} between the variants, more than its error.")
     if len(set(model.shape)) > 1:
         notes.append("The box is no square, so windings lower its superfluid density a little.")
     if model.projector == "double" or model.coherence_length * model.kmax < 5.99:

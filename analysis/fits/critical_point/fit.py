@@ -21,7 +21,10 @@ from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.reference_values import CRITICAL_BINDER, NU, OMEGA
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
+from tgpe.analysis.fits.variants import covering
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
+
+_EXACTLY, _ROUGHLY = 1e-3, 0.1  # how well the grids' ξ·𝒩^⅓ may agree
 
 
 class CriticalPoint(FitModel):
@@ -56,11 +59,9 @@ class CriticalPoint(FitModel):
         resolutions = np.unique(data.numbers("resolution", above=0))
         if len(resolutions) < 2:
             raise FitError("Finite-size scaling needs two resolutions or more; four are better.")
-        notes = _scale_notes(data)
+        _require_one_fluid(data, _ROUGHLY)
         grids = sorted((self.grid(data, n) for n in resolutions), key=lambda grid: grid.size)
         constrained = conditions.get("hold") in ("density", "pressure")
-        if constrained and data.runs is None:
-            notes.append("A table has only the slope along its held path, which overstates ν.")
         drift = len(grids) >= 4 if self.drift_correction is None else self.drift_correction
         scaling = Scaling(constrained, self.omega, drift, self.slope_correction)
         solution = scaling.fit(grids)
@@ -70,7 +71,19 @@ class CriticalPoint(FitModel):
         parameters = {
             name: solution.parameter(name) for name in solution.free if name != "log_slope"
         }
-        critical, nu = parameters["critical_temperature"], parameters["nu"]
+        others = [row for row in variants if "biased" not in row["variant"]]
+        for name in ("critical_temperature", "nu"):
+            found = (row[name] for row in others)
+            parameters[name] = covering(name, parameters[name], found, data.notes)
+        critical = parameters["critical_temperature"]
+        _require_one_fluid(data, (critical.error or math.inf) / critical.value / 2)
+        exponent = f"{finding('ν', parameters['nu'])}, where the 3D XY class has {NU}"
+        if constrained and data.runs is None:
+            del parameters["nu"]
+            variants = [{key: x for key, x in row.items() if key != "nu"} for row in variants]
+            exponent = f"a table at constant {conditions['hold']} cannot give ν"
+        if len(grids) < 4:
+            data.notes.append("With fewer than four grids the scaling form is barely tested.")
         kelvin = data.units_of_results.get("temperature", "")
         return Fit(
             self.name,
@@ -80,11 +93,11 @@ class CriticalPoint(FitModel):
             solution.goodness(),
             {"xy_nu": NU},
             {"grids": [_row(grid) for grid in grids], "variants": variants},
-            [*data.notes, *notes, *solution.notes(), *_cautions(grids, variants)],
+            data.notes + solution.notes(),
             [_curves_panel(grids), *self._scaling_panels(scaling, grids, solution)],
             sentence(
                 f"over {len(grids)} grids {finding('T_λ', critical, kelvin)}",
-                f"{finding('ν', nu)}, where the 3D XY class has {NU}",
+                exponent,
             ),
         )
 
@@ -199,28 +212,16 @@ def scale_of(data: Data) -> np.ndarray:
     return data.numbers("coherence_length") * data.numbers("mode_count") ** (1 / 3)
 
 
-def _scale_notes(data: Data) -> list[str]:
+def _require_one_fluid(data: Data, tolerance: float) -> None:
     if not (data.has("coherence_length") and data.has("mode_count")):
-        return []
+        return
     scale = scale_of(data)
-    spread = np.ptp(scale) / scale.mean()
-    text = (
-        f"ξ·𝒩^⅓ differs by {100 * spread:.2g}% between these grids, which shifts their T_λ by "
-        "about twice that. Hold it fixed, as the study critical-point does."
-    )
-    if spread > 0.1:
-        raise FitError(text)
-    return [text] if spread > 1e-3 else []
-
-
-def _cautions(grids: list[Grid], variants: list[dict[str, Any]]) -> list[str]:
-    notes = ["With fewer than four grids the scaling form is barely tested."] * (len(grids) < 4)
-    for name in ("critical_temperature", "nu"):
-        main, *others = (row[name] for row in variants if "biased" not in row["variant"])
-        shift = max((abs(other.value - main.value) for other in others), default=0)
-        if shift > (main.error or 0):
-            notes.append(f"{name} moves by {shift:.2g} between the variants, more than its error.")
-    return notes
+    if (spread := np.ptp(scale) / scale.mean()) > max(_EXACTLY, tolerance):
+        raise FitError(
+            f"ξ·𝒩^⅓ differs by {100 * spread:.2g}% between these grids, which shifts their T_λ by "
+            "about twice that. Hold it fixed with coherence_length, as the study critical-point "
+            "does."
+        )
 
 
 def _curves_panel(grids: list[Grid]) -> Panel:

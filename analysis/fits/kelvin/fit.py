@@ -24,8 +24,8 @@ class Kelvin(FitModel):
 
     The paper's law is 2θ/(πρξ(2α₀)²Λ), from Kelvin waves. The exchange prediction is the effect of
     the inner projector, and is zero for the single one. Errors come from the scatter between
-    realizations. A table needs `resolution`, `temperature`, `mean_radius` (in ξ) and `slowdown`,
-    a row per run, and `projector` unless that is the double one.
+    realizations. A table needs `resolution`, `projector`, `temperature`, `mean_radius` (in ξ) and
+    `slowdown`, with a row per run.
     """
 
     name = "kelvin"
@@ -83,8 +83,6 @@ def _means(data: Data) -> pd.DataFrame:
     """A row for each setting, with both theories at its mean radius."""
     slowdowns, radii = data.numbers("slowdown"), data.numbers("mean_radius", above=1)
     models, temperatures = data.models(), data.numbers("temperature")
-    if not data.has("projector"):
-        data.notes.append("There is no column projector, so it is taken to be the double one.")
     law = [
         kelvin_slowdown(model, temperature, radius * model.coherence_length)
         for model, temperature, radius in zip(models, temperatures, radii, strict=True)

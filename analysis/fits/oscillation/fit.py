@@ -7,29 +7,36 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
+from scipy import stats
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import Values
-from tgpe.analysis.fits.oscillation.modes import Modes, amplitude, find_modes, refitted
-from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
+from tgpe.analysis.fits.oscillation.modes import ModeFinder, Modes
+from tgpe.analysis.fits.oscillation.waves import amplitude, curve, refitted
+from tgpe.analysis.fits.pooling import ONE_FAMILY, families_note
+from tgpe.analysis.fits.result import Fit, Parameter, rough_finding, sentence
 from tgpe.analysis.fits.tables.reading import column_name
 from tgpe.analysis.plotting.labels import axis_label, unit_of, with_unit
 from tgpe.analysis.plotting.panels import Layer, Panel
+from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
-from tgpe.solver.statistics.estimates import correlation_time
 
 _FEWEST_POINTS, _FEWEST_FOR_SCATTER, _MOST_GROUPS = 12, 4, 20
+_FEWEST_RECORDS_A_PERIOD = 4
+_MOST_UNEXPLAINED = 1 / 3  # of the series' spread
+_QUIET = 0.03  # of the series' spread: in a warm gas, larger residuals are its noise
 
 
 class _Series(NamedTuple):
-    """`values[run, time]`. Units are empty for plain numbers."""
+    """`values[run, time]`, and each run's family. Units are empty for plain numbers."""
 
     name: str
     times: NDArray
     values: NDArray
+    families: NDArray
     unit: str = ""
     time_unit: str = ""
 
@@ -37,8 +44,8 @@ class _Series(NamedTuple):
 class Oscillation(FitModel):
     """y = offset + amplitude·exp(−damping_rate·t)·cos(frequency·t + phase), for a time series.
 
-    The frequency is angular, and t counts from `time_min`. Realizations are averaged first. With
-    four or more the errors come from their scatter, and else from the residuals. Weaker modes are
+    The frequency is angular, and t counts from `time_min`. Realizations are averaged first. The
+    errors come from their scatter, or for a single run from the residuals. Weaker modes are
     fitted alongside, and listed. A table needs the columns `time` and `y`.
     """
 
@@ -47,6 +54,7 @@ class Oscillation(FitModel):
     varies = ()
     columns = ("time",)
     needs_cube = False
+    takes_families = True
 
     y: str | None = Field(
         None, description="A series. Default: the centre or width that oscillates most."
@@ -59,7 +67,12 @@ class Oscillation(FitModel):
         return ("time", column_name(self.y or "y"))
 
     def with_units_of(self, data: Data) -> Self:
-        return self if data.runs is not None else self.changed(y=data.column_for(self.y or "y"))
+        if data.runs is not None:
+            return self
+        y = data.column_for(self.y or "y")
+        for column in ("time", y):
+            data.keep_unit(column)
+        return self.changed(y=y)
 
     def _window(self, times: NDArray) -> NDArray[np.bool_]:
         low = -np.inf if self.time_min is None else self.time_min
@@ -77,11 +90,16 @@ class Oscillation(FitModel):
         if not data.has(name):
             raise FitError(f"The table has no column {shortened(name)}: name one with --set y=….")
         times, places = np.unique(data.numbers("time"), return_inverse=True)
-        means, kept = (
-            np.bincount(places, data.numbers(name)) / np.bincount(places),
-            self._window(times),
-        )
-        return _Series(name, times[kept], means[None, kept])
+        values, kept = data.numbers(name), self._window(times)
+        units = (data.units_of_results.get(column, "") for column in (name, "time"))
+        curves = data.families(("realization", "run_id", "stream_id"))
+        cells = curves * len(times) + places
+        if len(set(cells)) == len(cells) == (curves.max() + 1) * len(times):  # whole realizations
+            whole = values[np.argsort(cells)].reshape(-1, len(times))
+            families = data.families()[np.unique(curves, return_index=True)[1]]
+            return _Series(name, times[kept], whole[:, kept], families, *units)
+        means = np.bincount(places, values) / np.bincount(places)
+        return _Series(name, times[kept], means[None, kept], np.zeros(1, int), *units)
 
     def _of_runs(self, data: Data) -> _Series:
         data.count_streams_once("duration")
@@ -107,12 +125,9 @@ class Oscillation(FitModel):
             raise FitError(f"There is no series {shortened(self.y)}. {suggestion(self.y, names)}")
         crossing = data.rows["crossing_time"].min() if data.has("crossing_time") else np.inf
         if times[1] - times[0] > 2 * crossing:
-            raise FitError(
-                "The records are too far apart for this cloud, so a mode would show a false "
-                f"frequency. Run it with record_interval = {crossing / 2:.1g} or less."
-            )
+            raise _too_far_apart(crossing / 2)
         units = (unit_of(runs[0][one]) for one in (name, "time"))
-        return _Series(name, times[kept], values(name), *units)
+        return _Series(name, times[kept], values(name), data.families(), *units)
 
     def fit(self, data: Data) -> Fit:
         series = self._of_table(data) if data.runs is None else self._of_runs(data)
@@ -125,43 +140,97 @@ class Oscillation(FitModel):
             (series.times - series.times[0]) / span,
             (series.values - mean.mean()) / spread,
         )
-        found = find_modes(times, scaled.mean(axis=0), self.modes)
-        measured = _measurer(found, times, scaled, data.notes)
+        groups = _groups(series.families, scaled, data.notes)
+        is_lone_and_warm = not groups and _is_warm(data)
+        deviations = None if is_lone_and_warm else _deviations(scaled, groups)
+        found = ModeFinder(times, scaled.mean(axis=0), deviations).modes(self.modes)
+        self._require_fit(found, series, is_table=data.runs is None)
+        best = found.solution.values
+        left = math.sqrt(found.solution.chi_square / len(times))
+        is_noise = is_lone_and_warm and left > _QUIET
+        measured = _measurer(found, times, scaled, groups, is_noise=is_noise)
 
         def of_mode(n: int) -> dict[str, Parameter]:
-            sign = math.copysign(1, found.solution.values[f"ω{n}"])
+            sign = math.copysign(1, best[f"ω{n}"])
             return {
                 "frequency": measured(lambda v: sign * v[f"ω{n}"] / span),
                 "damping_rate": measured(lambda v: v[f"Γ{n}"] / span),
                 "amplitude": measured(lambda v: spread * amplitude(v, n)),
-                "phase": measured(lambda v: _phase(v, found.solution.values, n, sign)),
+                "phase": measured(lambda v: _phase(v, best, n, sign)),
             }
 
-        rows = list(map(of_mode, found.strongest_first(times)))
+        rows = list(map(of_mode, found.order))
+        for name, more in zip(("frequency", "damping_rate"), found.spreads, strict=True):
+            value, error = rows[0][name].value, rows[0][name].error
+            rows[0][name] = Parameter.of(value, error and math.hypot(error, more / span))
         offset = measured(lambda v: mean.mean() + spread * v["offset"])
-        left = math.sqrt(found.solution.chi_square / len(times))
         per_time = series.time_unit and f"1/{series.time_unit}"
         summary = sentence(
             f"for {series.name}, "
-            + finding("the angular frequency", rows[0]["frequency"], per_time),
-            finding("the damping rate", rows[0]["damping_rate"], per_time),
+            + rough_finding("the angular frequency", rows[0]["frequency"], per_time),
+            rough_finding("the damping rate", rows[0]["damping_rate"], per_time),
         )
         dense = np.linspace(0, 1, 2000)
-        curve = series.times[0] + span * dense, mean.mean() + spread * found.at(dense)
+        line = series.times[0] + span * dense, mean.mean() + spread * curve(dense, best)
         return Fit(
             self.name,
             len(scaled),
             rows[0] | {"offset": offset},
             {"y": series.name}
             | self.model_dump(exclude={"y"}, exclude_none=True)
-            | data.conditions,
+            | data.conditions
+            | data.unit_conditions(),
             {"unexplained_share": left},
             {},
             {"modes": rows},
-            [*data.notes, *_cautions(rows[0]["frequency"].value, series.times, left)],
-            _panels(series, mean, curve, spread * (scaled.mean(axis=0) - found.at(times))),
+            [*data.notes, *_notes(found, data, has_scatter=bool(groups), is_noise=is_noise)],
+            _panels(series, mean, line, spread * (scaled.mean(axis=0) - curve(times, best))),
             summary,
         )
+
+    def _require_fit(self, found: Modes, series: _Series, *, is_table: bool) -> None:
+        periods = abs(found.solution.values[f"ω{found.order[0]}"]) / (2 * math.pi)
+        if not is_table and len(series.times) < _FEWEST_RECORDS_A_PERIOD * periods:
+            raise _too_far_apart((series.times[1] - series.times[0]) / 4)
+        if found.unexplained > _MOST_UNEXPLAINED and self.modes > 1:
+            raise FitError(
+                f"Damped modes miss {found.unexplained:.0%} of {series.name}. If the gas is still "
+                "being driven at first, set time_min. If it is warm, add realizations. Else raise "
+                "modes, or set modes=1 for the strongest one alone."
+            )
+
+
+def _too_far_apart(interval: float) -> FitError:
+    return FitError(
+        "The records are too far apart for this cloud, so a mode would show a false frequency. "
+        f"Run it with record_interval = {interval:.1g} or less."
+    )
+
+
+def _is_warm(data: Data) -> bool:
+    """Whether the runs, or those that they continue, have noise."""
+    names = [name for name in map(str, data.rows) if own_name(name) == "temperature"]
+    is_warm = any((data.rows[name] > 0).any() for name in names if data.runs is not None)
+    return is_warm or bool(data.flagged("holds_vacuum", True).any())
+
+
+def _groups(families: NDArray, runs: NDArray, notes: list[str]) -> list[NDArray[np.bool_]]:
+    """The runs of each independent group. There are none if all runs are the same."""
+    if not np.ptp(runs, axis=0).max() > 1e-6:
+        return []
+    numbers = np.unique(families, return_inverse=True)[1]
+    if (count := numbers.max() + 1) == 1:
+        numbers = np.arange(len(runs))
+        notes.append(ONE_FAMILY)
+    elif count < len(runs):
+        notes.append(families_note(len(runs), count))
+    return [numbers % _MOST_GROUPS == group for group in np.unique(numbers % _MOST_GROUPS)]
+
+
+def _deviations(runs: NDArray, groups: list[NDArray[np.bool_]]) -> NDArray:
+    """Of each group from the mean, scaled to be a sample of the mean's own noise."""
+    found = [runs[group].mean(axis=0) - runs.mean(axis=0) for group in groups]
+    return np.array(found) / math.sqrt(max(1, len(groups) - 1))
 
 
 def _phase(values: Values, near: Values, n: int, sign: float) -> float:
@@ -171,62 +240,55 @@ def _phase(values: Values, near: Values, n: int, sign: float) -> float:
 
 
 def _measurer(
-    found: Modes, times: NDArray, runs: NDArray, notes: list[str]
+    found: Modes, times: NDArray, runs: NDArray, groups: list[NDArray[np.bool_]], *, is_noise: bool
 ) -> Callable[[Callable[[Values], Any]], Parameter]:
-    """It gives any function of the fitted values its error."""
-    solution, groups = found.solution, min(len(runs), _MOST_GROUPS)
-    differ = np.ptp(runs, axis=0).max() > 1e-6
-    rest = runs.mean(axis=0) - found.at(times)
-    # What matters is the residuals' power near the mode, where the fit has also taken some away.
-    power, place = abs(np.fft.rfft(rest)) ** 2, round(abs(solution.values["ω0"]) / (2 * math.pi))
-    near = (
-        power[max(1, place - 4) : place + 5].mean() / power[1:].mean() if place < len(power) else 1
-    )
-    inflation = math.sqrt(max(near, 2 * correlation_time(rest)))
-    if not (differ and groups >= _FEWEST_FOR_SCATTER):
-        notes.append(
-            "The errors come from the residuals. They leave out those of the grid and the step, "
-            "and the amplitude's own effect."
-        )
-        if differ or rest.std() > 0.03:
-            notes.append("In a noisy gas they are too small: run four realizations or more.")
-        return lambda of: Parameter.of(
-            of(solution.values), inflation * float(solution.errors_of(of))
-        )
-    others = (np.arange(len(runs)) % groups != group for group in range(groups))
-    replicas = [
-        refitted(times, runs[x].mean(axis=0), solution.values, found.number) for x in others
-    ]
-    notes.append("The damping of an average includes the dephasing between realizations.")
-    return lambda of: Parameter.of(
-        of(solution.values),
-        math.sqrt(groups - 1) * float(np.std([of(x.solution.values) for x in replicas])),
-    )
+    """It gives any function of the fitted values its error, by a jackknife if there are groups."""
+    solution, count = found.solution, len(groups)
+    replicas = [refitted(times, runs[~x].mean(axis=0), solution.values).values for x in groups]
+
+    def measured(function: Callable[[Values], Any]) -> Parameter:
+        error = 0.0
+        if count < _FEWEST_FOR_SCATTER and not is_noise:
+            error = found.inflation * float(solution.errors_of(function))
+        if count:
+            widening = math.sqrt(count - 1) * stats.t.ppf(stats.norm.cdf(1), count - 1)
+            error = max(error, widening * np.std(list(map(function, replicas))))
+        return Parameter.of(function(solution.values), error)
+
+    return measured
 
 
-def _cautions(frequency: float, times: NDArray, unexplained: float) -> list[str]:
-    period, notes = 2 * math.pi / frequency, []
-    if np.ptp(times) < 2 * period:
-        notes.append("The series holds fewer than two periods, so the values are rough.")
-    if period < 4 * np.median(np.diff(times)):
-        notes.append("There are under four records a period, so the frequency may be an alias.")
-    if unexplained > 0.2:
+def _notes(found: Modes, data: Data, *, has_scatter: bool, is_noise: bool) -> list[str]:
+    if is_noise:
+        notes = ["One run of a warm gas gives no errors. Run four realizations or more."]
+    elif has_scatter:
+        notes = ["The damping of an average includes the dephasing between realizations."]
+    elif data.runs is None:
+        notes = ["The errors come from the residuals."]
+    else:
+        notes = [
+            "The errors come from this one run's residuals. They leave out those of the grid and "
+            "the step, and the amplitude's own effect."
+        ]
+    if any(found.spreads):
         notes.append(
-            f"The fit misses {unexplained:.0%} of the signal. If the gas is still being driven "
-            "at first, set time_min."
+            "The frequency or the damping rate changes along the series, as it would in a beat "
+            "that is too slow to resolve. They are means, and their errors cover the change."
         )
+    if "drift1" in found.solution.values:
+        notes.append("The series also drifts, and offset is its mean level.")
     return notes
 
 
 def _panels(
-    series: _Series, mean: NDArray, curve: tuple[NDArray, NDArray], rest: NDArray
+    series: _Series, mean: NDArray, line: tuple[NDArray, NDArray], rest: NDArray
 ) -> list[Panel]:
     x_label, y_label = (
         with_unit(axis_label(name), unit)
         for name, unit in (("time", series.time_unit), (series.name, series.unit))
     )
     shown = slice(None, None, 1 + len(mean) // 1000)
-    layers = [Layer("points", series.times[shown], mean[shown]), Layer("thin", *curve, colour=1)]
+    layers = [Layer("points", series.times[shown], mean[shown]), Layer("thin", *line, colour=1)]
     return [
         Panel(x_label, y_label, layers, key="curve"),
         Panel(x_label, "residual", [Layer("thin", series.times, rest)]),

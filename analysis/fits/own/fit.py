@@ -15,14 +15,23 @@ from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.own.curves import Curve, FormulaCurve, LmfitCurve, PowerCurve
 from tgpe.analysis.fits.own.points import Points, points_of
 from tgpe.analysis.fits.own.samples import samples_of
-from tgpe.analysis.fits.own.solution import fitted
-from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
+from tgpe.analysis.fits.own.solution import along_one_curve, fitted
+from tgpe.analysis.fits.result import (
+    Fit,
+    Parameter,
+    finding,
+    is_determined,
+    rough_finding,
+    sentence,
+)
 from tgpe.analysis.fits.tables.reading import column_name
 from tgpe.analysis.plotting.labels import axis_label, with_unit
 from tgpe.analysis.plotting.naming import names_of
 from tgpe.analysis.plotting.panels import Layer, Misses, Panel, around, residual_panel
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
+
+_OF_RUNS = ("run_id", "stream_id", "parent_id", "family_id", "realization")
 
 
 class OwnFit(FitModel):
@@ -33,6 +42,7 @@ class OwnFit(FitModel):
     experiment = ""
     varies = ("x",)
     needs_cube = False
+    takes_families = True
     is_logarithmic: ClassVar[bool] = False
 
     x: str = Field(description="A column; or the dimension of y, if that is a curve.")
@@ -87,14 +97,11 @@ class OwnFit(FitModel):
         points = points_of(samples, data.notes)
         solution, goodness, notes = fitted(curve, starts, points, self._scales(points, data))
         if samples.attrs.get("is_curve") and np.isinf(points.freedom):
-            notes.append(
-                "The points of one curve are correlated, so these errors may be far too small. "
-                "Independent realizations would give true ones."
-            )
+            solution = along_one_curve(solution, curve, points, notes)
         parameters = {name: self._parameter(name, curve, solution) for name in curve.parameters}
-        varied = {name: one for name, one in parameters.items() if name in solution.free}
-        if solution.covariance is None and solution.converged:
-            notes.append("The points do not determine all the parameters, so none has an error.")
+        varied = {name: one for name, one in parameters.items() if name in curve.free}
+        if not solution.freedom and solution.covariance is None:
+            notes.append("The curve goes through every point, so its parameters have no errors.")
         notes += [
             f"{name} was fitted as a parameter. The column of that name plays no part."
             for name in varied
@@ -103,7 +110,7 @@ class OwnFit(FitModel):
         held = {name: one.value for name, one in parameters.items() if self._is_held(curve, name)}
         window = self.model_dump(include={"x_min", "x_max"}, exclude_none=True)
         own = {"formula": curve.text, "x": self.x, "y": self.y} | window | held
-        findings = [finding(name, one) for name, one in varied.items()]
+        findings = [_finding(name, solution, curve, points) for name in varied]
         return Fit(
             self.name,
             int(samples["run"].nunique()),
@@ -119,6 +126,10 @@ class OwnFit(FitModel):
 
     def _scales(self, points: Points, data: Data) -> NDArray:
         if points.has_errors:
+            # The rows of a plain table weigh alike, as in any other program's least squares.
+            is_plain = data.runs is None and not any(map(data.has, [*_OF_RUNS, f"{self.y}_error"]))
+            if is_plain and not self.is_logarithmic:
+                return np.sqrt(np.mean(points.scales**2 * points.runs) / points.runs)
             return points.scales
         if self.is_logarithmic and abs(np.sign(points.y).sum()) == len(points.y):
             data.notes.append("All points are taken to have the same relative error.")
@@ -157,6 +168,23 @@ class OwnFit(FitModel):
             Panel(x_label, y_label, layers, log_x, log_x and bool((line > 0).all()), key="curve"),
             residual_panel(x_label, [misses], log_x=log_x),
         ]
+
+
+def _finding(name: str, found: Solution, curve: Curve, points: Points) -> str:
+    one = found.parameter(name)
+    if name in found.on_bound:
+        return f"{name} is at its bound"
+    if name not in found.free and found.covariance is not None:
+        return f"{name} is not determined"
+    if one.error is None or is_determined(one):
+        return rough_finding(name, one)
+    # A lifetime with a large error may be endless, but is by no means zero.
+    whole, half, none = (
+        curve.at(points.x, found.values | {name: share * one.value}) for share in (1, 0.5, 1e-6)
+    )
+    if np.linalg.norm(none - whole) <= 4 * np.linalg.norm(half - whole):
+        return finding(name, one)
+    return f"{name} is not determined"
 
 
 def _rows(points: Points, line: NDArray) -> list[dict[str, Any]]:

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.special import digamma, polygamma
 
+from tgpe.analysis.fits.pooling import ONE_FAMILY, families_note
 from tgpe.common.wording import count
 
 _FEW = 10  # degrees of freedom of an error
@@ -43,6 +44,10 @@ class Points:
 
 def points_of(samples: pd.DataFrame, notes: list[str]) -> Points:
     """A family counts as one realization, by its mean."""
+    repeated = samples.groupby("point").size() > 1
+    if repeated.mean() <= 0.5 and not samples.attrs.get("is_curve"):
+        # A few repeats say less about the noise than the residuals of all the points do.
+        samples = samples.assign(point=np.arange(len(samples)))
     samples = _with_usable_families(samples, notes)
     families = samples.groupby(["point", "family"], sort=False).agg(
         x=("x", "mean"), y=("y", "mean"), error=("error", "mean"), runs=("y", "size")
@@ -55,7 +60,8 @@ def points_of(samples: pd.DataFrame, notes: list[str]) -> Points:
         n=("y", "size"),
         runs=("runs", "sum"),
     )
-    points["own"] = np.sqrt(groups["error"].agg(lambda e: (e**2).sum(skipna=False))) / points["n"]
+    squares = (families["error"] ** 2).groupby("point", sort=False)
+    points["own"] = np.sqrt(squares.sum().where(squares.count() == points["n"])) / points["n"]
     points = points.sort_values("x", kind="stable")
     x, y, n, own = (points[name].to_numpy(float) for name in ("x", "y", "n", "own"))
     scatter = np.sqrt(points["variance"].to_numpy(float) / n)
@@ -100,15 +106,9 @@ def _with_usable_families(samples: pd.DataFrame, notes: list[str]) -> pd.DataFra
     if not (by_point.nunique() < by_point.size()).any():
         return samples
     if by_point.nunique().max() == 1:
-        notes.append(
-            "The runs of each point go back to one parent. The errors hold for that start, and "
-            "leave out the scatter between parents."
-        )
+        notes.append(ONE_FAMILY)
         return samples.assign(family=samples["run"])
-    notes.append(
-        "Runs that go back to the same parent are correlated, so they count as one: "
-        f"{samples['run'].nunique()} runs are {samples['family'].nunique()} realizations."
-    )
+    notes.append(families_note(samples["run"].nunique(), samples["family"].nunique()))
     return samples
 
 

@@ -51,11 +51,12 @@ def _of_scalars(data: Data, x: str, y: str) -> pd.DataFrame:
     data.numbers(x)  # a list is refused before anything is grouped by it
     setting = _what_varies(data, x, y)
     _count_once(data, y, [setting or x])
+    _require_one_duration(data, setting or x, y)
     xs, error = data.numbers(x), f"{y}_error"
     keys = data.rows[setting].map(rounded) if setting else xs
     errors = pd.to_numeric(data.rows[error], errors="coerce") if error in data.rows else np.nan
     values = {"point": np.asarray(keys), "x": xs, "y": data.numbers(y), "error": np.asarray(errors)}
-    return pd.DataFrame(values | {"run": np.arange(len(xs)), "family": _families(data)})
+    return pd.DataFrame(values | {"run": np.arange(len(xs)), "family": data.families()})
 
 
 def _what_varies(data: Data, x: str, y: str) -> str | None:
@@ -93,11 +94,13 @@ def _count_once(data: Data, measured: str, told_apart: Collection[str]) -> None:
                 data.notes.append(f"Runs of different {name} are taken together.")
 
 
-def _families(data: Data) -> np.ndarray:
-    found = pd.Series(np.arange(len(data.rows)).astype(str), data.rows.index)
-    for name in filter(data.has, ("stream_id", "parent_id", "family_id")):
-        found = data.rows[name].astype(object).where(data.rows[name].notna(), found)
-    return pd.factorize(found.astype(str).to_numpy())[0]
+def _require_one_duration(data: Data, setting: str, y: str) -> None:
+    """The results of a field that evolves belong to the time at which its run ended."""
+    if data.has("duration") and data.has("experiment") and y != "duration":
+        evolving = data.rows[data.rows["experiment"].isin(["gas", "evolve"])]
+        for _, rows in evolving.groupby(evolving[setting].map(rounded)):
+            if rows["duration"].nunique() > 1:
+                data.where(data.rows.index.isin(rows.index)).shared("duration")
 
 
 def _of_curves(data: Data, x: str, y: str) -> pd.DataFrame:
@@ -137,6 +140,6 @@ def _of_curves(data: Data, x: str, y: str) -> pd.DataFrame:
         for key in (along, f"{name}_error")
     )
     samples = pd.DataFrame({"point": point, "x": xs, "y": ys.to_numpy().ravel(), "error": errors})
-    samples = samples.astype({"x": float, "y": float}).assign(run=run, family=_families(data)[run])
+    samples = samples.astype({"x": float, "y": float}).assign(run=run, family=data.families()[run])
     samples.attrs["is_curve"] = True
     return samples[np.isfinite(samples["x"] + samples["y"])]

@@ -10,11 +10,12 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
-from tgpe.analysis.fits.sound.lines import Line, Spectrum, spectrum_of
+from tgpe.analysis.fits.sound.lines import FEWEST_PERIODS, Line, Spectrum, spectrum_of
 from tgpe.analysis.plotting.panels import Layer, Panel, around
 
 _BRANCHES = ("", "second_")
 _WEAKEST = 1e-2  # of the strongest wave's power: in a cold gas, a weaker one is only a harmonic
+_MISFIT = 3.0  # the factor by which a fit may miss the area under the spectrum
 _MOST_SHOWN = 80
 
 
@@ -32,6 +33,7 @@ class Sound(FitModel):
     varies = ()
     columns = ()
     needs_cube = False
+    takes_families = True  # the scatter about the fit shows how many runs are independent
 
     waves: int = Field(4, ge=1, description="How many of the longest waves to fit.")
     lines: int = Field(2, ge=1, le=2, description="The most lines to look for.")
@@ -61,6 +63,7 @@ class Sound(FitModel):
             raise FitError("There is no sound: give the gas a temperature, or imprint a wave.")
         places = np.flatnonzero(strength > _WEAKEST * strength.max())
         spectra = {float(k[place]): spectrum_of(power[place], self.lines) for place in places}
+        spectra = _usable(spectra, data.notes)
         rows = [_row(k, line, step) for k, one in spectra.items() for line in one.lines]
         longest = [row for row in rows if row["wavenumber"] == rows[0]["wavenumber"]]
         parameters = {
@@ -84,6 +87,24 @@ class Sound(FitModel):
         )
 
 
+def _usable(spectra: dict[float, Spectrum], notes: list[str]) -> dict[float, Spectrum]:
+    kept, reasons = {}, []
+    for k, one in spectra.items():
+        if one.lines[0].frequency < FEWEST_PERIODS:
+            reasons.append(f"At k = {k:.3g} the run holds too few periods: raise duration.")
+        elif not 1 / _MISFIT < one.fitted.sum() / one.measured.sum() < _MISFIT:
+            reasons.append(
+                f"At k = {k:.3g} S(k, ω) has another shape than these lines: add realizations, or "
+                "take a longer box."
+            )
+        else:
+            kept[k] = one
+    if not kept:
+        raise FitError(f"No wave can be fitted. {reasons[0]}")
+    notes += [f"{reason} That wave is left out." for reason in reasons]
+    return kept
+
+
 def _row(k: float, line: Line, step: float) -> dict[str, Any]:
     return {
         "wavenumber": k,
@@ -98,8 +119,6 @@ def _cautions(longest: Spectrum) -> list[str]:
     notes = ["A speed is ω/k at that k, and so includes the dispersion."]
     for name, line in zip(("faster", "slower"), longest.lines, strict=False):
         which = f"The {name} line" if len(longest.lines) > 1 else "The line"
-        if line.frequency < 4:
-            notes.append(f"{which} has under four periods in the run: raise duration.")
         if line.width > line.frequency:
             notes.append(f"{which} is wider than its frequency, and so is hardly a wave.")
         elif line.width < 1:

@@ -5,6 +5,7 @@ transform of the model's correlation in time, cut by the same window as the data
 narrower than the run can resolve gets no false width.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -14,9 +15,12 @@ from scipy.optimize import least_squares
 
 from tgpe.solver.correlations.sound import window
 
+FEWEST_PERIODS = 3  # a slower line lies under the window's own peak at ω = 0
+
 _FLOOR = 1e-5  # of the peak: far wings, and a cold gas's harmonics, have no say
 _SHARED_NOISE = 35 / 18  # the window correlates neighbouring values, which raises variances so
 _REACH = 2.5  # times the frequency below which nine tenths of the weight lie
+_WIDTHS = (2e-1, 2e-2, 2e-3, 2e-4, 2e-5)  # to start from, as shares of the frequency
 _EVIDENCE = 20.0  # twice the log of the likelihood ratio that a second line must bring
 
 
@@ -56,6 +60,7 @@ class _Model:
         share = np.cumsum(folded) / folded.sum()
         self.reach = min(half, max(12, int(_REACH * (1 + np.searchsorted(share, 0.9)))))
         self.scale, self.share = float(folded.max()), share
+        self.total = float(power.sum()) / self.scale
         self.measured = folded[1 : self.reach] / self.scale  # the mean's removal empties the first
         self.frequencies = np.arange(2, self.reach + 1)
 
@@ -76,21 +81,28 @@ class _Model:
         ratio = (self.measured + _FLOOR) / (np.maximum(self.expected(values), 0) + _FLOOR)
         return np.sign(ratio - 1) * np.sqrt(2 * np.maximum(ratio - 1 - np.log(ratio), 0))
 
+    def shares(self, values: NDArray) -> NDArray:
+        """Of S(k), for each line: each measured value is shared out as the model has it."""
+        whole = np.maximum(self.expected(values), 1e-300)
+        parts = [self.expected(np.r_[-np.inf, -np.inf, 0, x]) for x in values[3:].reshape(-1, 3)]
+        return 2 * (np.array(parts) / whole).clip(0, 1) @ self.measured / self.total
+
     def best(self, starts: list[list[float]]) -> tuple[float, NDArray]:
-        """From each list of frequencies to start at."""
+        """From each list of frequencies, as broad lines and with the widths that suit best."""
         total, top, found = math.log(2 * self.measured.sum()), math.log(self.reach), []
-        for frequencies in starts:
-            lines = [
-                (total - 1, math.log(x), 0.2 * x)
-                for x in np.clip(frequencies, 1.1, 0.9 * self.reach)
-            ]
-            start = np.r_[math.log(_FLOOR), total - 4, math.log(0.5), np.ravel(lines)]
-            low = [-30, -30, -3, *[-30, 0, 0] * len(lines)]
-            high = [0, total + 5, top, *[total + 5, top, 3 * self.reach] * len(lines)]
-            result = least_squares(
-                self.deviances, start, bounds=(low, high), ftol=1e-7, max_nfev=150
-            )
-            found.append((2 * result.cost, result.x))
+        low = [-30, -30, -3, *[-30, 0, 0] * len(starts[0])]
+        high = [0, total + 5, top, *[total + 5, top, 3 * self.reach] * len(starts[0])]
+        for lines in np.unique(np.clip(starts, 1.1, 0.9 * self.reach), axis=0):
+            tried = []
+            for widths in itertools.product(_WIDTHS, repeat=len(lines)):
+                shapes = np.c_[np.full(len(lines), total - 1), np.log(lines), widths * lines]
+                central = total - (8 if tried else 4)
+                tried.append(np.r_[math.log(_FLOOR), central, math.log(0.5), shapes.ravel()])
+            for place in {0, np.argmin([np.square(self.deviances(one)).sum() for one in tried])}:
+                result = least_squares(
+                    self.deviances, tried[place], bounds=(low, high), ftol=1e-6, max_nfev=80
+                )
+                found.append((2 * result.cost, result.x))
         return min(found, key=lambda one: one[0])
 
     def errors(self, values: NDArray, scatter: float) -> NDArray:
@@ -121,15 +133,16 @@ def spectrum_of(power: NDArray, most_lines: int) -> Spectrum:
         two, other = model.best(pairs)
         is_evident = deviance - two > _EVIDENCE * scatter_of(other) * _SHARED_NOISE
         lines = model.lines(other)
-        weights = [line[0] for line in lines]
+        weights, slowest = model.shares(other), min(line[1] for line in lines)
         _, frequency, width = max(lines, key=lambda line: line[1])  # a wing is no faster sound
-        if is_evident and min(weights) > 0.03 * sum(weights) and width < frequency:
+        are_waves = width < frequency and slowest > FEWEST_PERIODS
+        if is_evident and min(weights) > 0.03 * sum(weights) and are_waves:
             values = other
-    errors, whole = model.errors(values, scatter := scatter_of(values)), power.sum() / model.scale
+    errors = model.errors(values, scatter := scatter_of(values))[3:].reshape(-1, 3)
     found = [
-        Line(frequency, frequency * error[1], width, error[2], weight / whole)
-        for (weight, frequency, width), error in zip(
-            model.lines(values), errors[3:].reshape(-1, 3), strict=True
+        Line(frequency, frequency * error[1], width, error[2], float(share))
+        for (_, frequency, width), error, share in zip(
+            model.lines(values), errors, model.shares(values), strict=True
         )
     ]
     curves = model.scale * model.measured, model.scale * model.expected(values)

@@ -7,6 +7,7 @@ from scipy.stats import poisson
 
 _MOST_STEPS_IN_A_GAP = 100
 _FEWEST_FOR_A_PATTERN = 8
+_FEW_DIGITS = 4
 
 
 def reading_step(values: NDArray) -> float:
@@ -30,6 +31,20 @@ def may_tie_by_chance(values: NDArray, ties: int) -> bool:
     # A value that falls at random hits a neighbour with a chance of about step/gap.
     is_crowded = np.quantile(gaps, 0.25) < 1.5 * step
     return bool(is_crowded or poisson.sf(ties - 1, 2 * gaps.size * step / np.median(gaps)) > 1e-3)
+
+
+def are_rounded(rows: pd.DataFrame, values: NDArray, is_twin: NDArray[np.bool_]) -> bool:
+    """Whether twin rows are best explained by readings that were written down coarsely.
+
+    Such values have few digits, or recur in rows that differ otherwise. Pasted rows come as a
+    block, in the order of their originals.
+    """
+    kinds = rows.groupby(list(rows), dropna=False, sort=False).ngroup().to_numpy()
+    follows = is_twin[1:] & is_twin[:-1] & (np.diff(kinds) == 1)
+    if (follows[1:] & follows[:-1]).any():
+        return False
+    is_short = all(float(f"{value:.{_FEW_DIGITS}g}") == value for value in values[is_twin])
+    return is_short or len(set(values)) < len(set(kinds))
 
 
 def whole_copies(rows: pd.DataFrame) -> NDArray[np.bool_]:

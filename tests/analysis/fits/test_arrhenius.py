@@ -78,7 +78,9 @@ def test_max_time_stands_in_for_escaped(escapes):
 def test_figures(escapes, tmp_path):
     import holoviews as hv
 
-    fit = tgpe.fit("arrhenius", escapes().assign(resolution=32, counterflow=1.4))
+    fit = tgpe.fit(
+        "arrhenius", escapes().assign(resolution=32, counterflow=1.4, projector="double")
+    )
     assert fit.comparison["thin_ring_slope"] == pytest.approx(3.32, abs=0.01)
     for suffix, start in {"png": b"\x89PNG", "pdf": b"%PDF", "html": b"<!DOCTYPE"}.items():
         fit.save_plot(tmp_path / f"fit.{suffix}")

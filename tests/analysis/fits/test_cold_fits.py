@@ -27,8 +27,11 @@ def test_normal_density_intervals_cover_the_truth(assert_covers):
     assert_covers([fit.parameters["temperature_slope"] for fit in fits], 0.06)
 
 
-def test_one_fast_speed_brings_a_warning():
-    assert "overstates" in tgpe.fit("normal-density", momenta(0, [0.2], [0.8])).notes[0]
+def test_fast_speeds_do_not_overstate_the_normal_density():
+    found = tgpe.fit("normal-density", momenta(0, [0.2], [0.4, 0.8])).parameters["normal_density"]
+    assert abs(found.value - 0.0124) < 3 * found.error < 2e-4
+    with pytest.raises(tgpe.FitError, match="add a slower one"):
+        tgpe.fit("normal-density", momenta(0, [0.2], [0.8]))
 
 
 @pytest.fixture(scope="module")

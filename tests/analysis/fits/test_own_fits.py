@@ -129,6 +129,12 @@ def test_the_points_of_a_curve_move_together(decays):
     assert vars(fit.parameters["a"]) == pytest.approx({"value": heights.mean(), "error": widened})
 
 
+def test_one_curve_that_strays_from_the_fit_gives_no_errors(decays):
+    fit = tgpe.fit("a + b*x", decays.search(heat=1, wind=0, realization=0), x="r", y="curve")
+    assert fit.parameters["b"].error is None
+    assert "with no known error" in fit.summary
+
+
 def test_by_gives_one_table_and_one_figure(cli, decays):
     command = "fit", "power-law", "--catalog", decays.url, "--set", "x=heat", "--set", "y=height"
     status, _, messages = cli(*command)

@@ -34,6 +34,7 @@ def test_no_fit_pools_two_sound_speeds(name):
         ("dimension", np.where(HALVES == 2, 2, np.nan), "empty in row 18"),
         ("counterflow", np.where(HALVES == 2, 1.4, np.nan), "empty in row 18"),
         ("projector", ["single"] * 35 + [None], "empty in row 35"),
+        ("walls", np.where(HALVES == 2, "hard", "soft"), "differ in walls"),
         ("hold", np.where(HALVES == 2, "density", "pressure"), "differ in hold"),
     ],
 )
@@ -46,10 +47,30 @@ def test_labels_and_measurements_do_not_stop_a_fit():
     harmless = {"run": range(36), "batch": HALVES, "peak": RNG.random(36), "max_time": HALVES * 1e9}
     plain, fit = tgpe.fit("arrhenius", ESCAPES), tgpe.fit("arrhenius", ESCAPES.assign(**harmless))
     assert (fit.parameters, fit.notes) == (plain.parameters, plain.notes)
-    doubtful = {"coldness": 1 / TEMPERATURES, "walls": np.where(HALVES == 2, "hard", "soft")}
-    fit = tgpe.fit("arrhenius", ESCAPES.assign(**doubtful))
+    fit = tgpe.fit("arrhenius", ESCAPES.assign(coldness=1 / TEMPERATURES))
     assert fit.parameters == plain.parameters
-    assert all(any(f"differ in {name}" in note for note in fit.notes) for name in doubtful)
+    assert any("differ in coldness" in note for note in fit.notes)
+
+
+def test_siblings_are_not_taken_for_independent_runs():
+    with pytest.raises(tgpe.FitError, match="36 of these runs go back to 2 parents"):
+        tgpe.fit("arrhenius", ESCAPES.assign(family_id=HALVES))
+    only_children = tgpe.fit("arrhenius", ESCAPES.assign(family_id=range(36)))
+    assert only_children.parameters == tgpe.fit("arrhenius", ESCAPES).parameters
+
+
+def test_a_fit_carries_the_warnings_of_the_runs_that_it_used():
+    texts = ["The step is 2 times too long.", "The step is 3 times too long.", "It is hot."]
+    rows = ESCAPES.assign(warnings=texts + [""] * 33)
+    fit = tgpe.fit("arrhenius", rows).to_dict()
+    assert fit["summary"].endswith("3 of 36 runs warned: see the notes.")
+    assert fit["notes"][:2] == [
+        "2 of 36 runs warned, for example: The step is 2 times too long.",
+        "1 of 36 runs warned: It is hot.",
+    ]
+    assert "warned" not in str(tgpe.fit("arrhenius", rows[3:]))
+    fits = tgpe.fit("a*x", rows.assign(legs=HALVES), x="temperature", y="escape_time", by="legs")
+    assert "For legs = 2: 1 of 18 runs warned: It is hot." in str(fits)
 
 
 class Damped(Escape):

@@ -105,6 +105,32 @@ def test_copies_count_once_and_skipped_lines_are_told(tmp_path):
     assert_same_slope(pd.concat([LIVES.assign(experiment="escape"), others]), "3 of 123")
 
 
+def test_a_life_test_with_ties_keeps_its_rows():
+    lives = {
+        450: [1710, 2330, 2955, 4130, 5000, 5000, 5000],
+        470: [410, 1290, 1290, 1733, 2400, 2400],
+        500: [207, 207, 388, 611, 611, 900],
+    }
+    rows = pd.DataFrame(
+        [(heat, time, time < max(times)) for heat, times in lives.items() for time in times],
+        columns=["temperature", "escape_time", "escaped"],
+    )
+    fit, apart = (tgpe.fit("arrhenius", x, lag=0) for x in (rows, rows.assign(stream_id=range(19))))
+    assert (fit.runs, fit.parameters) == (19, apart.parameters)
+    with pytest.raises(tgpe.FitError, match="3 runs share the longest"):
+        tgpe.fit("arrhenius", rows.drop(columns="escaped"))
+    with pytest.raises(tgpe.FitError, match="name it escaped"):
+        tgpe.fit("arrhenius", rows.rename(columns={"escaped": "status"}))
+
+
+def test_a_unit_on_an_error_alone_is_not_its_columns():
+    rows = pd.DataFrame({"x": [1, 2, 3], "y": [0.1, 0.2, 0.3], "y_error (mm)": 1})
+    with pytest.raises(tgpe.FitError, match="y names no unit"):
+        tgpe.fit("a*x", rows, x="x", y="y")
+    found = tgpe.fit("a*x", rows.rename(columns={"y": "y (m)"}), x="x", y="y").parameters["a"]
+    assert found.error == pytest.approx(1e-3 / 14**0.5)
+
+
 @pytest.mark.parametrize("bad", [0, np.nan])
 def test_one_bad_error_bar_costs_only_its_row(bad):
     speeds, errors = np.repeat([0.05, 0.1, 0.15, 0.2], 2), np.tile([1e-5, 1e-3], 4)

@@ -19,7 +19,7 @@ def test_kelvin_intervals_cover_the_truth(assert_covers):
     table = grid(resolution=[32, 64], initial_radius=[10], temperature=[0.25, 0.5, 1], run=range(6))
     xi, modes = (
         3.2 * 2**0.5 / table["resolution"],
-        table["resolution"].map({32: 5041, 64: Model(64).mode_count}),
+        table["resolution"].map({32: 5041, 64: Model(64, projector="double").mode_count}),
     )
     theta = table["temperature"] * (2 * np.pi) ** 3 / modes
     law = 2 * theta / (np.pi * xi * 8 * xi**2 * (np.log(80) - 0.615))
@@ -103,7 +103,7 @@ def test_arrhenius_shows_the_saddle_of_the_same_box(compute, tmp_path):
 
 @pytest.mark.parametrize("truth", ["law", "exchange"])
 def test_kelvin_says_which_theory_describes_which_projector(truth):
-    model = Model(32)
+    model = Model(32, projector="double")
     table = grid(
         projector=["double", "single"], initial_radius=[5, 8], temperature=[0.5, 1], run=range(5)
     )

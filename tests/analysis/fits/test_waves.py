@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.linalg import expm
 from scipy.signal import lfilter
 
@@ -29,6 +30,7 @@ def test_a_weaker_mode_does_not_pull_the_frequency(is_even):
     assert fit.tables["modes"][1]["frequency"].value == pytest.approx(1400)
 
 
+@pytest.mark.long
 def test_the_error_of_a_frequency_is_its_scatter():
     rng, times, pulls = np.random.default_rng(0), np.linspace(0, 30, 150), []
     for _ in range(60):
@@ -38,9 +40,78 @@ def test_the_error_of_a_frequency_is_its_scatter():
     assert abs(np.std(pulls) - 1) < 3 / 120**0.5
 
 
+TIMES, NOISE = np.linspace(0, 40, 201), np.random.default_rng(0).normal(size=(6, 201))
+BEAT = np.cos(TIMES) + 0.8 * np.cos(1.03 * TIMES + 1)
+
+
+def test_a_beat_is_two_modes():
+    modes = fitted(TIMES, BEAT).tables["modes"]
+    found = [(one["frequency"].value, one["damping_rate"].value) for one in modes]
+    np.testing.assert_allclose(found, [(1, 0), (1.03, 0)], atol=1e-6)
+
+
+def test_the_errors_cover_a_beat_that_noise_hides():
+    found = fitted(TIMES, BEAT + 0.02 * NOISE[0]).parameters
+    assert abs(found["damping_rate"].value) < 2 * found["damping_rate"].error
+    assert abs(found["frequency"].value - 1) < 2 * found["frequency"].error < 0.1
+
+
+def test_dephasing_is_one_mode():
+    (mode,) = fitted(TIMES, np.exp(-((TIMES / 20) ** 2)) * np.cos(2 * TIMES)).tables["modes"]
+    assert mode["frequency"].value == pytest.approx(2, abs=2e-3)
+
+
+def test_a_drift_is_no_mode():
+    found = fitted(TIMES, np.cos(2 * TIMES) + 0.3 * TIMES + 0.05 * NOISE[0]).parameters["frequency"]
+    assert abs(found.value - 2) < 3 * found.error < 0.003
+
+
+def test_random_times_show_frequencies_above_their_mean_nyquist():
+    times = np.random.default_rng(1).uniform(0, 40, 60)
+    found = fitted(times, np.cos(9 * times) + 0.05 * NOISE[0, :60]).parameters["frequency"]
+    assert abs(found.value - 9) < 3 * found.error < 0.01
+
+
+@pytest.mark.parametrize(
+    ("values", "words"), [(NOISE[0], "No frequency stands out"), (TIMES**2, "less than one period")]
+)
+def test_a_series_with_no_mode_is_refused(values, words):
+    with pytest.raises(tgpe.FitError, match=words):
+        fitted(TIMES, values)
+
+
+def test_a_tables_units_are_kept():
+    table = pd.DataFrame({"Time (ms)": TIMES, "Width (um)": np.cos(2 * TIMES) + 0.01 * NOISE[0]})
+    fit = tgpe.fit("oscillation", table, y="Width")
+    assert fit.parameters["frequency"].value == pytest.approx(2, abs=1e-3)
+    assert "1/ms" in fit.summary
+
+
+def test_siblings_count_as_one_realization():
+    frequencies = 2 + 0.002 * NOISE[0, :4]
+    runs = [
+        pd.DataFrame({"time": TIMES, "y": np.cos(w * TIMES), "family_id": w, "realization": w + n})
+        for w in frequencies
+        for n in range(5)
+    ]
+    found = tgpe.fit("oscillation", pd.concat(runs), modes=1).parameters["frequency"]
+    wanted = stats.sem(frequencies) * stats.t.ppf(stats.norm.cdf(1), 3)
+    assert found.error == pytest.approx(wanted, rel=0.02)
+
+
 def test_a_constant_does_not_oscillate():
     with pytest.raises(tgpe.FitError, match="does not oscillate"):
         fitted(np.arange(50.0), np.ones(50))
+
+
+@pytest.mark.parametrize("frequency", [29.3, 65.2])
+def test_a_sharp_line_over_a_weak_continuum_holds_nearly_all(frequency):
+    rng, times = np.random.default_rng(0), 2 * np.pi * np.arange(512) / 512
+    weak = np.exp(1j * np.outer(times, frequency * rng.uniform(1.1, 2.2, 40)))
+    waves = np.exp(1j * frequency * times) + weak @ rng.normal(size=40) * 0.005
+    (line,) = spectrum_of(structure_factor(waves[:, None, None], 1.0)[1][0], 1).lines
+    assert line.frequency == pytest.approx(frequency, abs=0.1)
+    assert 0.99 < line.weight <= 1
 
 
 def oscillator(rng, count, frequency, width):
