@@ -29,8 +29,8 @@ def _common_part(rows: NDArray) -> NDArray:
     rows = rows.astype(complex)
     common = rows[np.linalg.norm(rows, axis=1).argmax()]
     for _ in range(_ITERATIONS if len(rows) > 1 and common.any() else 0):
-        weights = rows @ common.conj()
-        common = weights.conj() @ rows / abs(weights).sum()
+        weights = np.einsum("ij,j", rows, common.conj())  # BLAS would wake threads
+        common = np.einsum("i,ij", weights.conj(), rows) / abs(weights).sum()
     return common
 
 

@@ -32,7 +32,7 @@ def test_point_vortices_have_their_signs_and_places():
 def test_thermal_vortices_are_zeros_and_come_in_pairs(rough_state):
     model = Model(64, dimension=2, projector="single")
     state = State(model, rough_state(model).amplitudes * (model.wave_vectors.any(axis=1) + 0.3))
-    found = point_vortices(state)
+    found = point_vortices(state, coarse_graining=0)
     values = np.exp(1j * found.positions @ model.wave_vectors.T) @ state.amplitudes
     assert len(found) > 50
     assert found.signs.sum() == 0
@@ -55,7 +55,7 @@ def test_coarse_graining_leaves_out_only_close_pairs():
 def test_the_winding_counts_the_roots_inside_the_circle():
     model = Model(32, dimension=1, aspect_x=1.5)
     for amplitudes in np.random.default_rng(0).normal(size=(500, model.mode_count, 2)) @ [1, 1j]:
-        radii, found = abs(np.roots(amplitudes[::-1])), winding_number(State(model, amplitudes))
+        radii, found = abs(np.roots(amplitudes[::-1])), winding_number(State(model, amplitudes), 0)
         # A root on the circle is a zero of the density, where the winding has no value.
         assert (radii < 1 - 1e-5).sum() <= found + model.mode_count // 2 <= (radii < 1 + 1e-5).sum()
 

@@ -20,7 +20,7 @@ from tgpe.solver.vortices.following import LatticeFollower, kelvin_amplitudes
 from tgpe.solver.vortices.lines import nearest_image
 from tgpe.solver.vortices.thin_ring import ring_momentum
 
-MODEL = Model(32)
+MODEL = Model(32, projector="double")
 SPACING = 2 * np.pi / 32
 
 
@@ -94,7 +94,8 @@ def test_a_tangle_closes_and_has_the_density_of_a_gaussian_field():
     model, rng = Model(32, kmax=5), np.random.default_rng(0)
     lengths = []
     for _ in range(8):
-        lines = vortex_lines(State(model, rng.normal(size=(model.mode_count, 2)) @ [1, 1j]))
+        state = State(model, rng.normal(size=(model.mode_count, 2)) @ [1, 1j])
+        lines = vortex_lines(state, coarse_graining=0)
         assert np.sum([line.winding for line in lines], axis=0).tolist() == [0, 0, 0]
         assert (
             max(np.linalg.norm(np.diff(x.points, axis=0), axis=1).max() for x in lines)
@@ -108,7 +109,8 @@ def test_a_tangle_closes_and_has_the_density_of_a_gaussian_field():
 
 
 def test_a_hot_field_is_handled():
-    lines = vortex_lines(SGLE(State.uniform(Model(16)), temperature=5, rng=0).advance(10))
+    hot = SGLE(State.uniform(Model(16)), temperature=5, rng=0).advance(10)
+    lines = vortex_lines(hot, coarse_graining=0)
     assert sum(line.length for line in lines) > 100
     assert np.sum([line.winding for line in lines], axis=0).tolist() == [0, 0, 0]
 
