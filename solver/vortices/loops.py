@@ -83,7 +83,7 @@ def turns_of_fluid(loop: NDArray, threshold: float) -> int:
         return 0
     start, end = loop[fluid], np.roll(loop[fluid], -1)
     steps = np.angle(end * start.conj())
-    is_node = (abs(steps) > np.pi / 2) & (_distances(start, end) < NODE * abs(loop).mean() / 2)
+    is_node = (abs(steps) > np.pi / 2) & (_distances(start, end) < NODE * abs(loop).mean())
     steps[is_node] = np.angle(-end * start.conj())[is_node]
     return int(round(steps.sum() / np.pi) / 2)
 

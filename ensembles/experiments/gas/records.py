@@ -28,7 +28,7 @@ NAMES = (
     *("vortices", "winding", "spectra", "momentum_distribution", "g1", "condensate"),
     *("column_density", "structure_factor"),
 )
-FEWEST_FOR_SOUND = 64
+_FEWEST_FOR_SOUND = 64
 _MOST_CURVES, _MOST_WAVES = 256, 16
 _PARTS = ("incompressible", "compressible", "quantum")
 
@@ -38,7 +38,7 @@ class Context(NamedTuple):
     vacuum: float
     coarse_graining: float | None
     warn: Callable[[str], None]
-    rng: np.random.Generator = np.random.default_rng(0)  # spawn from it: a draw changes the run
+    rng: np.random.Generator  # the run's: spawn from it, as a draw would change the trajectory
 
 
 class Taken(NamedTuple):
@@ -294,9 +294,9 @@ def check_structure_factor(setup: Setup, gas: Gas, depth: float) -> None:
             'taken off it. Take start = "thermal" with a low temperature, or do not record it.'
         )
     interval = setup["record_interval"]
-    if setup["duration"] / interval < FEWEST_FOR_SOUND * (1 - 1e-9):
+    if setup["duration"] / interval < _FEWEST_FOR_SOUND * (1 - 1e-9):
         raise ValueError(
-            f"structure_factor needs {FEWEST_FOR_SOUND} records or more: raise duration, or lower "
+            f"structure_factor needs {_FEWEST_FOR_SOUND} records or more: raise duration, or lower "
             "record_interval."
         )
     shift = max(depth, 0.0) if gas.interaction else 0.0

@@ -1,4 +1,4 @@
-"""By default, vortices and windings are those of the fluid. The truth here is what was imprinted."""
+"""Vortices and windings are those of the fluid. The truth here is what was imprinted."""
 
 from functools import cache
 
@@ -152,6 +152,7 @@ def test_an_ideal_thermal_gas_has_zeros_but_no_vortices():
     assert (len(point_vortices(state)), winding_number(state)) == (0, 0)
 
 
+@pytest.mark.long
 def test_thermal_vortices_multiply_through_the_transition_of_a_plane():
     model, counts = Model(48, dimension=2), []
     for temperature in (1, 2.5, 6):

@@ -127,7 +127,8 @@ def test_kelvin_amplitudes_of_a_known_wave():
 
 
 def test_a_sheared_lattice_moves_by_itself():
-    model = Model(48, coherence_length=0.16)  # well resolved, or the truncation's ripples add to it
+    # Well resolved, or the truncation's ripples add to it.
+    model = Model(48, coherence_length=0.16, projector="double")
     problem = SteadyProblem(steady_lattice(model).state, momentum=0.01)
     problem.descend(100)
     steady, follower = problem.solve("sheared lattice"), LatticeFollower(model)

@@ -41,6 +41,7 @@ def test_a_persistent_current_keeps_its_winding_in_a_warm_ring(gas):
     assert {*run["winding_series"].values} == {1}
 
 
+@pytest.mark.long
 def test_a_phase_slip_shows(gas):
     """A flow of three turns is too fast for the barrier that rises."""
     flow = {"imprint": "exp(3j*pi*x/32)", "potential": "minimum(t/20, 0.9)*exp(-x**2/2)"}
@@ -64,6 +65,7 @@ def test_ids_go_by_the_released_coarse_graining(name, given):
     assert named(record=["vortices"])["coarse_graining"] is None
 
 
+@pytest.mark.long
 def test_an_equilibrium_counts_the_fluids_vortices_unless_told_otherwise(gas):
     plane = {"dimension": 2, "resolution": 32, "temperature": 1.5, "sampler": "hmc", "samples": 100}
     plane |= {"experiment": "equilibrium", "record": ["vortices", "winding"], "burn_in": 60}
@@ -84,7 +86,7 @@ def test_the_spectra_of_a_wigner_plane_wave_are_those_of_its_coherent_state(gas,
     wave = {"dimension": 2, "resolution": 64, "box_length": 16, "interaction": 0, "atoms": 2e4}
     run = gas(realizations=4, **wave, imprint="exp(1j*pi*x/8)", start="wigner", record=["spectra"])
     total = sum(run[part][0].sum() for part in PARTS)
-    assert total == pytest.approx(float(run["kinetic_energy_series"][0]), abs=40)
+    assert total == pytest.approx(float(run["kinetic_energy_series"][0]), rel=1e-9)
     vacuum = 793 * (2 * np.pi) ** 2 / 8
     wanted = [2e4 * (np.pi / 8) ** 2 / 2, 0, 0]
     assert mean_spectra(tmp_path, "study") == pytest.approx(wanted, abs=0.04 * vacuum)
