@@ -53,6 +53,7 @@ benchmark: install
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/kills.py
 	$(BIN)/python benchmarks/own_fit_coverage.py
+	$(BIN)/python benchmarks/damped_cosines.py
 	$(BIN)/python benchmarks/dashboard.py
 
 # What is written from the declarations in the code.

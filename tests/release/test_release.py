@@ -11,13 +11,16 @@ import intake
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import tgpe
 from tgpe.analysis.views.comparison import compare
 from tgpe.analysis.views.ensemble import Ensemble
+from tgpe.analysis.views.selections import analyses
 from tgpe.analysis.views.survey import Survey
 from tgpe.catalog.identity import canonical
 from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.planning.study_loading import experiment_of, load_study
 from tgpe.ensembles.planning.study_sets import plan_studies
 
@@ -218,6 +221,27 @@ def test_the_odd_runs_of_the_release_open(pinned):
     assert catalog.search(hash=2**63 + 5).to_dataframe()["hash"][0] == 2**63 + 5
     assert catalog.search(reason="reached the end").run_ids == [runs["reason"]]
     assert list(catalog.failures()["experiment"]) == ["warming"]
+
+
+def test_stored_runs_of_a_users_own_gas_keep_their_columns(compute, tmp_path, monkeypatch):
+    """The name was free in 0.1.0. It is refused for new runs."""
+
+    class Own(tgpe.Experiment):
+        name = "gas"
+        box_length: float = 3.0
+
+        def simulate(self, run):
+            return xr.Dataset({"answer": self.box_length})
+
+    with monkeypatch.context() as before:
+        before.delitem(EXPERIMENTS, "gas")
+        compute(tmp_path, Own, resolution=8)
+    runs = tgpe.open_catalog(tmp_path).search()
+    assert runs[0].attrs["answer"] == 3
+    assert "damping" not in runs.to_dataframe()
+    assert analyses(Survey(runs)) == {}
+    with pytest.raises(tgpe.StudyError, match="needs a name of its own"):
+        compute(tmp_path, Own, resolution=8)
 
 
 def test_views_and_exports_take_columns_of_mixed_types(cli, pinned):
