@@ -52,7 +52,7 @@ def test_the_examples_run(cli):
 
 @pytest.mark.long
 def test_the_example_of_a_plane_runs(cli):
-    assert "coarse_vortex_count" in run_examples(cli, "plane.toml", "boxes")
+    assert "vortex_smoothing" in run_examples(cli, "plane.toml", "boxes")
 
 
 @pytest.mark.long
