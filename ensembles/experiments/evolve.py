@@ -53,6 +53,7 @@ class _Conservative:
 
     def __init__(self, experiment: "Evolve", run: Run, start: State) -> None:
         self.stepper = TGPE(start, method=experiment.method, time_step=experiment.time_step)
+        self.guards = [checks.step_guard(self.stepper, experiment.time_step)]
         self._initial = self.stepper.totals
 
     def watched(self, totals: Totals) -> dict[str, float]:
@@ -68,6 +69,7 @@ class _Thermal:
     def __init__(self, experiment: "Evolve", run: Run, start: State) -> None:
         settings = experiment.model_dump(include={*_BATH, "time_step"})
         self.stepper = SGLE(start, **settings, rng=run.rng)
+        self.guards: list[Tracker] = []
 
     def watched(self, totals: Totals) -> dict[str, float]:
         sgle = self.stepper
@@ -90,7 +92,7 @@ class Evolve(AnyBoxExperiment, Extendable):
     """
 
     name = "evolve"
-    version = 3  # the SGLE of version 2 went beyond `duration`
+    version = 3  # version 2 let the energy drift, and its SGLE went beyond `duration`
     results: ClassVar = {
         **{name: f"The final {name.replace('_', ' ')}." for name in _TOTALS},
         **checks.DRIFT_RESULTS,
@@ -172,7 +174,8 @@ class Evolve(AnyBoxExperiment, Extendable):
 
         tracker = Tracker(sample, every=self.record_interval)
         snapshots = snapshot_tracker(run, stepper, self.snapshot_times)
-        run.advance(stepper, self.duration, tracker, snapshots, may_go_on=self.store_field)
+        trackers = tracker, snapshots, *equation.guards
+        run.advance(stepper, self.duration, *trackers, may_go_on=self.store_field)
         series, final = tracker.series(), stepper.totals
         late = {name: values[len(values) // 2 :] for name, values in series.items()}
         variables = {name: getattr(final, name) for name in _TOTALS}

@@ -152,3 +152,10 @@ def test_a_state_follows_the_names_and_coordinates_of_a_data_array():
         assert State.from_field(model, same).to_field() == pytest.approx(values)
     with pytest.raises(ParameterError, match="isel"):
         State.from_field(model, field.rename(y="time"))
+
+
+def test_the_automatic_step_holds_the_energy_of_a_field_that_is_far_from_uniform(run):
+    cloud = np.exp(-np.add.outer((X - 3) ** 2, (X - 3) ** 2))
+    cloud /= np.sqrt(np.mean(cloud**2))
+    energy = run(cloud, duration=10)["energy_series"].to_numpy()
+    assert energy == pytest.approx(energy[0], rel=0.005)
