@@ -43,6 +43,7 @@ class EscapeRate(AnyBoxExperiment):
     """
 
     name = "escape_rate"
+    version = 2
     results: ClassVar = {
         "rate": "Escapes per time: one over the mean wait. It is 0 if the population died out.",
         "log_rate": "Its natural logarithm, which is missing where the rate is 0.",
@@ -87,7 +88,7 @@ class EscapeRate(AnyBoxExperiment):
         model, (step, every) = run.model, self._steps(run.model)
         saddle = shared_steady(run, steady_saddle, speed=self.counterflow)
         progress: PhaseDrop | SaddleOverlap
-        if nucleus_dimension(saddle.state) == 1 and not model.box.is_cube:
+        if nucleus_dimension(saddle.state) == 1:
             progress = PhaseDrop(model, saddle.state.amplitudes, self.counterflow)
         else:
             progress = SaddleOverlap(model, saddle.state.amplitudes)

@@ -32,11 +32,13 @@ if TYPE_CHECKING:
 class Saddle(AnyBoxExperiment):
     """The true nucleation barrier in the box: the steady ring that moves at the counterflow.
 
-    In 2D it is a vortex pair, and in 1D a dark soliton. A thin box can have the saddle of a lower
-    dimension. It is found at T = 0 and density 1, always in float64.
+    In 2D it is a vortex pair, and in 1D a dark soliton. In a thin box, or at a speed near either
+    limit, the lowest saddle can be that of a lower dimension. It is found at T = 0 and density 1,
+    always in float64.
     """
 
     name = "saddle"
+    version = 2
     results: ClassVar = {
         "barrier": "ΔF: the total H − wP of the saddle, above the uniform state.",
         "arrhenius_slope": "ΔF·𝒩/Ω.",

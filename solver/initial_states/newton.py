@@ -92,7 +92,7 @@ class SteadyProblem:
         with threadpool_limits(1):
             residual = self._residual(self._unknowns)
             # In a long box a good step along soft waves raises the residual, until the next one.
-            allowed = 0.0 if self._model.box.is_cube else 30 * float(np.linalg.norm(residual))
+            allowed = 30 * float(np.linalg.norm(residual))
             for count in range(_MOST_STEPS):
                 size = float(np.linalg.norm(residual))
                 if size < TOLERANCE:
@@ -127,12 +127,7 @@ class SteadyProblem:
         scales = np.append(self._mobility, 1 / (normals**2 @ self._mobility))
         operator = LinearOperator(shape, jacobian, dtype=float)
         preconditioner = LinearOperator(shape, lambda vector: scales * vector, dtype=float)
-        limits = {"rtol": 1e-2 * tolerance, "maxiter": 1500}
-        if not (model := self._model).box.is_cube:
-            # It may be thousands of ξ long, and MINRES would take its softest waves for null ones.
-            softest = model.coherence_length * model.box.smallest_wavenumber
-            limits = {
-                "rtol": min(1e-2, softest**2) * tolerance,
-                "maxiter": 1500 + int(50 / softest),
-            }
+        # The box may be thousands of ξ long, and MINRES would take its softest waves for null ones.
+        softest = self._model.coherence_length * self._model.box.smallest_wavenumber
+        limits = {"rtol": min(1e-2, softest**2) * tolerance, "maxiter": 1500 + int(50 / softest)}
         return mask * minres(operator, -residual, M=preconditioner, **limits)[0]

@@ -32,11 +32,10 @@ def nucleus_dimension(state: State) -> int:
 def steady_saddle(model: Model, speed: float) -> SteadyState:
     """The lowest steady state that moves at that speed: a ring, a vortex pair or a dark soliton.
 
-    In a thin box it can be uniform across, and so be that of a lower dimension.
+    It can be uniform across the box, and so be that of a lower dimension. That happens where a ring
+    would nearly fill the box.
     """
     check_speed(model, speed)
-    if model.box.is_cube:
-        return nucleus_of_speed(model, speed)
     last, found = model.dimension - 1, []
     for count in range(model.dimension):
         for across in itertools.combinations(range(last), count):

@@ -94,7 +94,6 @@ def moving_at(start: State, speed: float, what: str) -> SteadyState:
 def nearly_steady_ring(model: Model, radius: float) -> tuple[State, float]:
     """The ring and its speed to a few parts in 1000, by descent alone: much sooner than Newton."""
     problem = _relaxed(model, radius, 30)
-    problem.settle_long_waves()
     return problem.state, problem.speed
 
 
@@ -123,8 +122,7 @@ def _relaxed(model: Model, radius: float, steps: int = 150) -> SteadyProblem:
     momentum = impulse / model.volume
     problem = SteadyProblem(_with_cores(model, zeros, 2 * radius), momentum=momentum)
     problem.descend(steps)
-    if not model.box.is_cube:  # the backflow must spread along all of it
-        problem.settle_long_waves()
+    problem.settle_long_waves()  # the backflow must spread through the whole box
     return problem
 
 
@@ -137,13 +135,16 @@ def _near_speed(model: Model, speed: float) -> State:
     else:
         low, high = 0.1 * xi, math.pi / 2 * across
         radius = min(model.alpha / speed, 0.9 * high)
+    was_too_fast = set()
     for _ in range(12):
         problem = _relaxed(model, radius)
         if abs(problem.speed / speed - 1) < 0.02:
             break
         low, high = (radius, high) if problem.speed > speed else (low, radius)
         guess = radius * (abs(problem.speed) / speed) ** 1.5
-        radius = guess if low < guess < high else math.sqrt(low * high)
+        # Once it has been on both sides it bisects, as near sound the guesses jump to and fro.
+        was_too_fast.add(problem.speed > speed)
+        radius = guess if low < guess < high and len(was_too_fast) < 2 else math.sqrt(low * high)
     return problem.state
 
 

@@ -56,10 +56,8 @@ def _axes(grid: tuple[int, ...], reaches: tuple[int, ...]) -> tuple[Axis, Axis |
             None,
             Axis(rows, -reaches[0] // width, reaches[0] // width),
         )
-    # A cube's axes are always unrolled: two stages would round otherwise than its stored runs did.
-    is_cube = grid == grid[:1] * 3
     x, *y, z = (
-        Axis(n, -reach, reach, 1 if is_cube or n <= _LONGEST_UNROLLED else _near_root(n))
+        Axis(n, -reach, reach, 1 if n <= _LONGEST_UNROLLED else _near_root(n))
         for n, reach in zip(grid, reaches, strict=True)
     )
     return x, y[0] if y else None, z

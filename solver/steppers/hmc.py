@@ -80,8 +80,8 @@ class HMC(Sampler):
         self._accepted = 0.0
         self._stiffness = model.alpha * bath.density_rate
         self._slope = 1 / bath.cold_density  # of μ in the held quantity
-        if bath.hold == "density":  # a cube keeps the rougher one, which its stored runs had
-            self._slope = self._stiffness if model.box.is_cube else bath.density_stiffness()
+        if bath.hold == "density":
+            self._slope = bath.density_stiffness()
 
         def per_real(values: NDArray) -> NDArray:
             return np.repeat(values, 2).astype(model.real_type)

@@ -23,6 +23,7 @@ TOLERANCE = {"float64": 1e-14, "float32": 1e-5}
         (32, None, "double", "float64", None),
         (32, 7.3, "single", "float64", None),
         (128, 40.0, "double", "float64", None),
+        (128, None, "single", "float32", None),
     ],
 )
 def test_vector_kernel_matches_fftw(rough_state, resolution, kmax, projector, precision, bits):

@@ -120,3 +120,10 @@ def test_an_unstable_step_is_noticed_even_if_it_does_not_overflow():
 def test_bad_baths_are_refused(bath):
     with pytest.raises(ParameterError):
         SGLE(State.uniform(Model(8)), **bath)
+
+
+def test_hmc_holds_the_density_where_the_short_waves_are_far_above_the_temperature():
+    model = Model(16, coherence_length=10.7 / 4)
+    hmc = HMC(State.uniform(model), temperature=20, rng=0)
+    hmc.advance(200)
+    assert chain(hmc, 100, lambda: hmc.totals.density).mean() == pytest.approx(1, abs=0.1)
