@@ -15,7 +15,13 @@ from tgpe.ensembles.experiments.recorders.variables import (
     record_count,
 )
 from tgpe.ensembles.running.loop import Run
-from tgpe.solver.initial_states.taylor_green import AdvectedRelaxation, clebsch_state, line_charge
+from tgpe.solver.diagnostics.fluid import fluid_of
+from tgpe.solver.errors import ConvergenceError, ParameterError
+from tgpe.solver.initial_states.taylor_green import (
+    AdvectedRelaxation,
+    check_flow_holds_lines,
+    clebsch_state,
+)
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
@@ -23,8 +29,8 @@ from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
 if TYPE_CHECKING:
     import xarray as xr
 
-_SETTLED = 1e-6
-LONGEST_RELAXATION = 300.0
+SETTLED = 1e-6
+MOST_RELAXATION_STEPS = 20_000
 
 
 class TaylorGreen(Experiment):
@@ -35,8 +41,9 @@ class TaylorGreen(Experiment):
     """
 
     name = "taylor_green"
+    version = 2
     results: ClassVar = {
-        "relaxation_residual": f"The relaxation's last rate over β₀. It stops at {_SETTLED:g}.",
+        "relaxation_residual": f"The relaxation's last rate over β₀. It stops at {SETTLED:g}.",
         **cascade.CASCADE_RESULTS,
         **FIELD_RESULTS,
     }
@@ -53,7 +60,7 @@ class TaylorGreen(Experiment):
         return super().model().changed(symmetric=self.symmetric)
 
     def check(self, model: Model) -> None:
-        line_charge(model)
+        check_flow_holds_lines(model)
         cascade.check_times(self.duration, self.record_interval, self.snapshot_times)
 
     def _records(self, model: Model) -> float:
@@ -78,9 +85,18 @@ class TaylorGreen(Experiment):
         resolution = self.resolution + self.resolution % 4
         model = run.model.changed(resolution=resolution, symmetric=True, precision="float64")
         argle = AdvectedRelaxation(clebsch_state(model))
-        longest = round(LONGEST_RELAXATION / argle.time_step) * argle.time_step
-        if not run.advance(argle, longest, until=lambda: argle.residual < _SETTLED):
-            run.warn("The ARGLE had not settled, so the flow starts with some sound.")
+        if not run.advance(argle, MOST_RELAXATION_STEPS, until=lambda: argle.residual < SETTLED):
+            raise ConvergenceError(
+                f"The Taylor–Green start did not settle: its residual is {argle.residual:.1e}, not "
+                f"{SETTLED:g}. Leave out coherence_length, kmax and sound_speed, or lower the "
+                "resolution."
+            )
+        if not fluid_of(model).vortex_length(argle.amplitudes):
+            raise ParameterError(
+                "The vortices of the Taylor–Green start collapsed, with ξ·kmax = "
+                f"{model.coherence_length * model.kmax:.2g}. Raise the resolution, and leave out "
+                "kmax."
+            )
         state = argle.state if self.symmetric else argle.state.unfolded()
         return State(run.model, state.amplitudes), argle.residual
 

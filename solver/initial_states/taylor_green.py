@@ -9,26 +9,49 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.diagnostics.totals import occupations
-from tgpe.solver.errors import ParameterError
+from tgpe.solver.errors import DivergenceError, ParameterError
 from tgpe.solver.jit import inline, jit
 from tgpe.solver.kernels.matrices import MatrixKernel
-from tgpe.solver.model import Model
+from tgpe.solver.model import Model, default_coherence_length
 from tgpe.solver.state import State
-from tgpe.solver.steppers.base import Stepper
+from tgpe.solver.steppers.base import Stepper, as_reals
 from tgpe.solver.symmetric.basis import quarter_points
+
+# Both are times of the ARGLE, in which the vortices take about 5 to reach their places.
+_FIRST_INERTIA, _FIRST_TIME = 0.25, 10.0
 
 
 def line_charge(model: Model) -> int:
     """The quanta of circulation on each line that come closest to the flow's, from below."""
-    charge = math.floor(1 / (2 * math.pi * model.alpha))
-    if charge == 0:
-        largest = 1 / (math.sqrt(2) * math.pi * model.sound_speed)
+    return math.floor(1 / (2 * math.pi * model.alpha))
+
+
+def _holds_lines(coherence_length: float, sound_speed: float) -> bool:
+    """Whether the flow keeps the vortex loops open against their tension, which goes as α·ln(1/ξ).
+
+    The numbers lie up to 15% on the safe side of where the loops were seen to collapse, for
+    speeds of sound from 0.5 to 4.
+    """
+    alpha = sound_speed * coherence_length / math.sqrt(2)
+    return alpha * max(7.9, 4.2 - 1.55 * math.log(coherence_length)) < 1
+
+
+def _finer_grid_advice(model: Model) -> str:
+    for resolution in range(8, 1025, 4):
+        if _holds_lines(default_coherence_length(resolution, model.projector), model.sound_speed):
+            return (
+                f"Take a resolution of {resolution} or more, and leave out coherence_length and "
+                "kmax."
+            )
+    return "Leave out sound_speed."
+
+
+def check_flow_holds_lines(model: Model) -> None:
+    if not _holds_lines(model.coherence_length, model.sound_speed):
         raise ParameterError(
             f"With coherence_length = {model.coherence_length:.3g} the Taylor–Green flow holds no "
-            f"vortex. Keep it below {largest:.4g}, or leave it out at a resolution of "
-            f"{4 * math.ceil(model.coherence_length * model.resolution / largest / 4)} or more."
+            f"vortex: it is too weak to keep the loops open. {_finer_grid_advice(model)}"
         )
-    return charge
 
 
 def clebsch_state(model: Model) -> State:
@@ -62,18 +85,21 @@ class AdvectedRelaxation(Stepper):
 
     `residual` is the root mean square of that rate, over β₀. The scheme is exponential Euler,
     whose steady states are exact. Each step also repeats most of the last one, as if the field had
-    the `inertia` of that much time. That is short beside the vortices' motion, so they settle in
-    the same places, in a third to a tenth of the steps.
+    inertia. At first that is slight, so that the vortices go to the places that the ARGLE takes
+    them to. What is left then is the turning of each bundle of lines, which is nearly free and gets
+    slower as the bundles grow. For that the inertia grows as in Nesterov's method, and starts anew
+    whenever the field moves uphill. Its `time` counts steps.
     """
 
-    changing = (*Stepper.changing, "residual", "_move")
+    changing = (*Stepper.changing, "residual", "_move", "_steps_downhill")
 
-    def __init__(self, state: State, inertia: float = 0.25) -> None:
+    def __init__(self, state: State) -> None:
         model = state.model
         # The second rate is that of u²/4α, which matters for a slow sound.
         plain = 0.5 / (model.beta + 1 / (8 * model.alpha))
-        self._kept = 1 - math.sqrt(plain / max(inertia, plain))
-        super().__init__(state, None, plain / (1 - self._kept))
+        super().__init__(state, None, 1.0)
+        self._least_memory = math.sqrt(max(_FIRST_INERTIA / plain, 1))  # in steps
+        self._first_steps, self._steps_downhill = _FIRST_TIME / (plain * self._least_memory), 0
         z = np.maximum(model.alpha * model.modes.k2 * plain, 1e-30)
         self._steps = (-plain * np.expm1(-z) / z).astype(model.real_type)
         self._move = np.zeros_like(self._amplitudes)
@@ -91,11 +117,15 @@ class AdvectedRelaxation(Stepper):
     def step(self) -> None:
         rate = _symmetrized(self.model, self.rate())
         self.residual = math.sqrt(occupations(rate).sum(dtype=float)) / self.model.beta
-        self._move = self._kept * self._move + self._steps * rate
+        if self.time > self._first_steps:
+            power = np.einsum("i,i", as_reals(rate), as_reals(self._move), dtype=float)
+            self._steps_downhill = self._steps_downhill + 1 if power > 0 else 0
+        memory = self._least_memory + self._steps_downhill / 3
+        self._move = (1 - 1 / memory) * self._move + self._steps * rate
         self._amplitudes += self._move
         self._tick(self.time_step)
         if not self.residual < 1e8:
-            raise self.divergence()
+            raise DivergenceError("The relaxation of the Taylor–Green start blew up.")
         self._evaluate()
 
 

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 import tgpe
-from tgpe.solver import Model, State, measure
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.experiments.taylor_green import TaylorGreen
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.supervision import Supervision
+from tgpe.solver import ConvergenceError, Model, ParameterError, State, measure
 
 PARTS = ("incompressible", "compressible", "quantum", "internal")
 
@@ -12,7 +16,8 @@ def dataset(folder, row):
 
 
 def test_taylor_green_matches_an_independent_solver(compute, tmp_path):
-    (row,) = compute(tmp_path, "taylor_green", resolution=64, symmetric=True, duration=10)
+    settings = {"resolution": 64, "projector": "double", "symmetric": True, "duration": 10}
+    (row,) = compute(tmp_path, "taylor_green", **settings)
     run = dataset(tmp_path, row)
     assert (row["warnings"], row["density"]) == ("", pytest.approx(0.9667, abs=1e-4))
     start = [float(run[f"{part}_energy_series"][0]) for part in PARTS]
@@ -26,15 +31,27 @@ def test_taylor_green_matches_an_independent_solver(compute, tmp_path):
 
 def test_the_general_solver_agrees_and_stores_snapshots(compute, tmp_path):
     settings = {"resolution": 48, "duration": 0.6, "snapshot_times": [0, 0.5], "store_field": True}
+    settings |= {"coherence_length": 0.08}
     rows = compute(tmp_path, "taylor_green", symmetric=[False, True], **settings)
     general, symmetric = (dataset(tmp_path, row) for row in rows)
     assert list(general["time"]) == [0, 0.5, 0.6]
     assert list(general["snapshot_time"]) == [0, 0.5]
     for name in ("psi", "snapshots", "incompressible_spectrum", "internal_energy_series"):
         np.testing.assert_allclose(symmetric[name], general[name], atol=1e-11)
+    assert general["vortex_length_series"][0] > 50
     assert abs(general["psi"] - general["snapshots"][0]).max() > 0.1
     first = abs(general["snapshots"].isel(snapshot_time=0, z=0)) ** 2
     np.testing.assert_allclose(general["density_slices"][0], first, atol=1e-6)
+
+
+def test_a_start_that_loses_its_vortices_or_does_not_settle_fails(tmp_path, monkeypatch):
+    coarse = TaylorGreen(resolution=16, coherence_length=0.07, symmetric=True)
+    run = Run(coarse.model(), np.random.default_rng(0), Storage(tmp_path), Supervision())
+    with pytest.raises(ParameterError, match="collapsed"):
+        coarse.simulate(run)
+    monkeypatch.setattr("tgpe.ensembles.experiments.taylor_green.MOST_RELAXATION_STEPS", 10)
+    with pytest.raises(ConvergenceError, match="did not settle"):
+        coarse.simulate(run)
 
 
 def test_self_truncation_starts_thermal_below_its_cutoff(compute, tmp_path):

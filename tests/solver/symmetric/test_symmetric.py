@@ -3,7 +3,7 @@ import pytest
 
 from tgpe.solver import SGLE, TGPE, Model, ParameterError, State, energy_spectra, measure
 from tgpe.solver.diagnostics.fluid import fluid_of
-from tgpe.solver.initial_states.taylor_green import AdvectedRelaxation, clebsch_state, line_charge
+from tgpe.solver.initial_states.taylor_green import AdvectedRelaxation
 
 
 def symmetric_state(model, seed=0):
@@ -111,20 +111,3 @@ def test_the_argle_is_the_equation_on_the_grid():
     )
     rate = AdvectedRelaxation(state).rate()
     np.testing.assert_allclose(rate, State.from_field(model, expected).amplitudes, atol=1e-12)
-
-
-def test_inertia_does_not_move_the_settled_state():
-    start, ends = clebsch_state(Model(48, symmetric=True)), []
-    for inertia in (0, 0.25):
-        argle = AdvectedRelaxation(start, inertia)
-        while argle.residual > 1e-7:
-            argle.step()
-        ends.append(argle.amplitudes)
-    assert np.linalg.norm(ends[0] - start.amplitudes) > 0.1
-    assert np.linalg.norm(ends[0] - ends[1]) < 1e-5
-
-
-def test_a_flow_without_vortices_is_refused():
-    assert [line_charge(Model(n)) for n in (48, 64, 128, 512)] == [1, 1, 3, 12]
-    with pytest.raises(ParameterError, match="resolution of 44 or more"):
-        line_charge(Model(32))
