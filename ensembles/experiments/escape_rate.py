@@ -14,8 +14,8 @@ from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.watch import Watch
 from tgpe.solver.bath import Bath
 from tgpe.solver.initial_states.newton import newton_memory
-from tgpe.solver.initial_states.saddles import nucleus_dimension, steady_saddle
-from tgpe.solver.initial_states.steady_vortices import check_speed
+from tgpe.solver.initial_states.saddles import steady_saddle
+from tgpe.solver.initial_states.steady_vortices import check_speed, nucleus_dimension
 from tgpe.solver.model import Model
 from tgpe.solver.resumable import Saved
 from tgpe.solver.state import State

@@ -17,8 +17,8 @@ from tgpe.ensembles.experiments.recorders.variables import (
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.initial_states.newton import newton_memory
-from tgpe.solver.initial_states.saddles import barrier_of, nucleus_dimension, steady_saddle
-from tgpe.solver.initial_states.steady_vortices import check_speed
+from tgpe.solver.initial_states.saddles import barrier_of, steady_saddle
+from tgpe.solver.initial_states.steady_vortices import check_speed, nucleus_dimension
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.vortices.lines import nearest_image, vortex_lines
@@ -88,12 +88,13 @@ def _zeros(state: State) -> Variables:
     variables: Variables = {}
     pair: list[NDArray] = []
     if model.dimension == 3:
-        lines = vortex_lines(state)
+        lines = vortex_lines(state, coarse_graining=0)
         variables = motion.line_variables({0.0: [line.points for line in lines]})
         radius = max((line.radius or 0.0 for line in lines), default=0.0)
         pair = [line.centre * np.logical_not(line.winding) for line in lines if any(line.winding)]
     elif model.dimension == 2:
-        variables = motion.point_variables({0.0: (vortices := point_vortices(state))})
+        vortices = point_vortices(state, coarse_graining=0)  # a saddle has no noise
+        variables = motion.point_variables({0.0: vortices})
         pair = list(vortices.positions)
     if len(pair) == 2:
         radius = float(np.linalg.norm(nearest_image(pair[0] - pair[1], model.lengths))) / 2

@@ -8,10 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from tgpe.solver.box import ASPECTS
-from tgpe.solver.diagnostics.totals import measure, occupations
+from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
-from tgpe.solver.initial_states.steady_vortices import check_speed, moving_at, nucleus_of_speed
+from tgpe.solver.initial_states.steady_vortices import (
+    check_speed,
+    moving_at,
+    nucleus_dimension,
+    nucleus_of_speed,
+)
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.vortices.barriers import open_fluid_barrier
@@ -21,12 +26,6 @@ def barrier_of(saddle: SteadyState) -> float:
     """ΔF: its total H − wP, above the uniform state."""
     totals = measure(saddle.state)
     return saddle.state.model.volume * (totals.energy - saddle.speed * totals.momentum)
-
-
-def nucleus_dimension(state: State) -> int:
-    """Along how many axes it varies: 3 for a ring, 2 for a pair and 1 for a soliton."""
-    filled = occupations(state.amplitudes)
-    return sum(bool(filled[k != 0].sum() > 1e-12) for k in state.model.modes.components)
 
 
 def steady_saddle(model: Model, speed: float) -> SteadyState:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.diagnostics.totals import measure
+from tgpe.solver.diagnostics.totals import measure, occupations
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
 from tgpe.solver.model import Model
@@ -74,9 +74,22 @@ def steady_ring(
     return nucleus_of_speed(model, speed)
 
 
+def nucleus_dimension(state: State) -> int:
+    """Along how many axes it varies: 3 for a ring, 2 for a pair and 1 for a soliton."""
+    filled = occupations(state.amplitudes)
+    return sum(bool(filled[k != 0].sum() > 1e-12) for k in state.model.modes.components)
+
+
 def nucleus_of_speed(model: Model, speed: float) -> SteadyState:
     """The ring, or in two dimensions the vortex pair."""
-    return moving_at(_near_speed(model, abs(speed)), speed, NUCLEI[model.dimension])
+    what = NUCLEI[model.dimension]
+    found = moving_at(_near_speed(model, abs(speed)), speed, what)
+    if nucleus_dimension(found.state) < model.dimension:
+        raise ConvergenceError(
+            f"The {what} of speed {speed:g} spreads across the box: take a speed further from "
+            "its limits, or a wider box."
+        )
+    return found
 
 
 def moving_at(start: State, speed: float, what: str) -> SteadyState:

@@ -14,7 +14,7 @@ from tgpe.solver.vortices.points import PointFinder
 
 _LOOK_BACK = 2.5  # in 1/α: a ring takes about half of that to grow across the box
 _FRAMES = 40
-_SHORTEST_LINE = 10  # in ξ: leaves most thermal loops out
+_SHORTEST_LINE = 10  # in ξ: the loops that heat makes and unmakes are shorter
 
 JUMP_RESULTS = {
     "momentum_before": "With `after_escape`: the mean momentum before the ring nucleates.",
@@ -39,9 +39,9 @@ def _vortices(model: Model, frames: dict[float, NDArray]) -> Variables:
     if model.dimension == 1:
         return {}
     if model.dimension == 2:
-        points = PointFinder(model)
+        points = PointFinder(model, None)
         return motion.point_variables({time: points.find(one) for time, one in frames.items()})
-    lines, shortest = LineFinder(model), _SHORTEST_LINE * model.coherence_length
+    lines, shortest = LineFinder(model, None), _SHORTEST_LINE * model.coherence_length
     found = {time: [x.points for x in lines.find(one, shortest)] for time, one in frames.items()}
     return motion.line_variables(found)
 

@@ -5,9 +5,11 @@ import tgpe
 from tgpe.ensembles.experiments.recorders.motion import rate
 from tgpe.solver import Model, steady_ring
 
+PAPER = {"resolution": 32, "projector": "double"}
+
 
 def test_the_saddle_matches_an_independent_solver(compute, tmp_path):
-    rows = compute(tmp_path, "saddle", resolution=32, counterflow=[1.4, -1.4])
+    rows = compute(tmp_path, "saddle", **PAPER, counterflow=[1.4, -1.4])
     for row in rows:
         assert (row["barrier"], row["arrhenius_slope"]) == pytest.approx((0.466, 9.46), rel=0.01)
         assert row["residual"] < 1e-10
@@ -25,7 +27,7 @@ def test_a_cold_ring_moves_at_its_steady_speed(compute, tmp_path):
 def test_a_warm_ring_is_followed_and_its_steady_state_is_solved_once(
     compute, tmp_path, monkeypatch
 ):
-    settings = {"resolution": 32, "initial_radius": 10, "temperature": 1, "duration": 8}
+    settings = PAPER | {"initial_radius": 10, "temperature": 1, "duration": 8}
     (first,) = compute(tmp_path, "ring", **settings)
     assert first["fate"] == "followed"
     assert first["slowdown"] > 5 * first["slowdown_error"]
@@ -58,7 +60,7 @@ def test_a_lattice_rests_when_cold_and_is_dragged_when_warm(compute, tmp_path):
     (cold,) = compute(tmp_path, "lattice", resolution=32, duration=4)
     assert abs(cold["parallel_velocity"]) + abs(cold["perpendicular_velocity"]) < 1e-6
     bath = {"temperature": 1, "counterflow": [-0.6, 0.6], "precision": "float32"}
-    for row in compute(tmp_path, "lattice", resolution=32, **bath, duration=30):
+    for row in compute(tmp_path, "lattice", **PAPER, **bath, duration=30):
         assert row["fate"] == "followed"
         assert (
             row["parallel_velocity"] * np.sign(row["counterflow"])
@@ -68,7 +70,7 @@ def test_a_lattice_rests_when_cold_and_is_dragged_when_warm(compute, tmp_path):
 
 
 def test_an_escape_records_its_ring_and_both_states(compute, tmp_path):
-    settings = {"resolution": 32, "temperature": 0.5, "counterflow": 1.4, "precision": "float32"}
+    settings = PAPER | {"temperature": 0.5, "counterflow": 1.4, "precision": "float32"}
     plain, row = compute(tmp_path, "escape", **settings, after_escape=[0, 6])
     assert row["escape_time"] == plain["escape_time"]
     run = tgpe.open_catalog(tmp_path).open(row["run_id"])

@@ -105,7 +105,7 @@ def test_the_thermometer_reads_the_temperature_of_sgle_states():
 
 
 def test_an_unstable_step_is_noticed_even_if_it_does_not_overflow():
-    start = State.uniform(Model(16))
+    start = State.uniform(Model(16, projector="double"))
     healthy, unstable = (SGLE(start, temperature=0.5, time_step=dt, rng=0) for dt in (None, 0.1))
     healthy.advance(5), unstable.advance(5)
     healthy.require_stable()
