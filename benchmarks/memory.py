@@ -26,7 +26,7 @@ CASES = [(256, False, 3), (512, True, 4), (512, False, 20)]
 def peak(resolution: int, symmetric: bool) -> tuple[float, float]:
     """In bytes: the process's own, and what the plan of a study allows for."""
     step = 0.5 / resolution
-    taylor_green.LONGEST_RELAXATION = 3 * math.sqrt(step)
+    taylor_green.SETTLED = math.inf  # so the relaxation stops after one step
     parameters = {"resolution": resolution, "projector": "double", "symmetric": symmetric}
     parameters |= {"duration": step, "time_step": step, "record_interval": step}
     with tempfile.TemporaryDirectory(dir=".") as folder:

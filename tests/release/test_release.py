@@ -54,9 +54,12 @@ def upgraded(given, stored):
     return named | {name: "50 1/s" if x == "50 Hz" else x for name, x in given.items()}
 
 
-@pytest.mark.parametrize(
-    "pin", pins("identities") + pins("identities-2"), ids=lambda pin: pin["experiment"]
-)
+# The pins of 0.1.0 have taylor_green on grids that hold no vortices, which are now refused.
+IDENTITIES = [pin for pin in pins("identities") if pin["experiment"] != "taylor_green"]
+IDENTITIES += pins("identities-2")
+
+
+@pytest.mark.parametrize("pin", IDENTITIES, ids=lambda pin: pin["experiment"])
 def test_ids_hold(pin):
     kind = experiment_of({"experiment": pin["experiment"]}, HERE)
     point = kind(**upgraded(pin["given"], pin["parameters"]))
