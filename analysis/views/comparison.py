@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from tgpe.analysis.fits.data import rounded
 from tgpe.analysis.plotting.captions import axes_text
@@ -13,7 +14,7 @@ from tgpe.analysis.views.ensemble import MOST_GROUPS, SIBLINGS, Ensemble, Plot, 
 from tgpe.analysis.views.survey import spread_out
 from tgpe.common.wording import count
 
-_WARNING_COLOUR = 4
+_WARNING_COLOUR, _BOUND_COLOUR = 4, 6
 
 
 def compare(
@@ -29,11 +30,12 @@ def compare(
     given = list(dict.fromkeys([x, group or x]))
     others = ensemble.telling(points.index, given)
     points["hint"] = [
-        ensemble.hint(values, runs, warned)
-        for values, runs, warned in zip(
+        ensemble.hint(values, runs, warned) + ("; only a lower bound" if censored else "")
+        for values, runs, warned, censored in zip(
             settings[given + others].to_dict("records"),
             points["runs"],
             points["warned"],
+            points["censored"],
             strict=True,
         )
     ]
@@ -55,6 +57,9 @@ def compare(
     shown = pd.concat([points[:0], *(part for _, part in drawn)])
     if len(warned := shown[shown["warned"] > 0]):
         layers.append(Layer("rings", warned["x"], warned["mean"], "has warnings", _WARNING_COLOUR))
+    if len(bounds := shown[shown["censored"] > 0]):
+        label = "only a lower bound"
+        layers.append(Layer("rings", bounds["x"], bounds["mean"], label, _BOUND_COLOUR))
     notes = [f"{len(drawn)} of the {len(parts)} groups are drawn."] * (len(drawn) < len(parts))
     if others:
         notes.append(
@@ -86,18 +91,26 @@ def means_of(ensemble: Ensemble, y: str) -> pd.DataFrame:
     rows = pd.DataFrame(
         {"point": ensemble.points, "value": ensemble.numbers(y), "run_id": ensemble.run_ids}
         | {"own": np.nan if own is None else own, "warned": (ensemble.warnings != "").to_numpy()}
-        | {"family": ensemble.families}
+        | {"family": ensemble.families, "censored": _censored(ensemble, y)}
     ).dropna(subset="value")
     runs = rows.groupby("point").agg(
         runs=("value", "size"),
         warned=("warned", "sum"),
+        censored=("censored", "sum"),
         run_id=("run_id", "first"),
         own=("own", "first"),
     )
     if "family_id" in ensemble.table.column_names:
         rows = rows.groupby(["point", "family"], as_index=False)["value"].mean()
     points = runs.join(rows.groupby("point")["value"].agg(["mean", "sem", "size"]))
-    return points.assign(error=points["sem"].where(points["runs"] > 1, points["own"]))
+    error = points["sem"].where(points["runs"] > 1, points["own"])
+    return points.assign(error=error.mask(points["censored"] > 0))
+
+
+def _censored(ensemble: Ensemble, y: str) -> NDArray[np.bool_]:
+    """Which runs ended before they had this result."""
+    fates = ensemble.numbers("escaped") if y == "escape_time" else None
+    return np.zeros(len(ensemble.run_ids), bool) if fates is None else fates == 0
 
 
 def _caption(panel: Panel, points: pd.DataFrame) -> str:
@@ -112,6 +125,8 @@ def _caption(panel: Panel, points: pd.DataFrame) -> str:
         caption += " A single run has the error of its own time average."
     elif len(lone):
         caption += " A single run has no error bar."
+    if points["censored"].any():
+        caption += " Where some runs never escaped, the point is only a lower bound."
     return caption
 
 
@@ -119,10 +134,9 @@ def _cautions(ensemble: Ensemble, y: str) -> list[str]:
     notes = []
     if len(set(ensemble.families)) < len(ensemble.families):
         notes.append(SIBLINGS)
-    fates = ensemble.numbers("escaped")
-    if y == "escape_time" and fates is not None and (stayed := int((fates == 0).sum())):
+    if stayed := int(_censored(ensemble, y).sum()):
         notes.append(
             f"{count(stayed, 'run')} never escaped, and count with their max_time. So some means "
-            "are too low; the fit arrhenius allows for that."
+            "are only lower bounds, with no error bar; the fit arrhenius allows for that."
         )
     return notes

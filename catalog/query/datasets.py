@@ -45,6 +45,11 @@ def read_all(runs: Selection, run_ids: Sequence[str], scalars_of: str = "") -> l
 
 def dataset_of(runs: Selection, sweep: Sweep, more_columns: Sequence[str] = ()) -> xr.Dataset:
     rows = tables.to_dataframe(runs.table)
+    if "units" in rows and set(rows["units"][rows["experiment"] == "gas"]) >= {"SI", "plain"}:
+        raise CatalogError(
+            "Some of these runs are in SI and some in plain numbers, so they share no axis: "
+            "search for units=SI or units=plain."
+        )
     names = [*runs.result_names, "run_id", "warnings", "family_id", *more_columns]
     columns = {name: rows[name] for name in names if name in rows and name not in sweep.followers}
     if is_escape := "escape" in set(rows["experiment"]):

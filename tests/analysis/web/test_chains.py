@@ -41,7 +41,10 @@ def test_chains_of_gases_are_shown_and_published(cli, threads):
         *chain("si", LINE | SI | {"potential": "0.5*mass*omega**2*x**2"}, {"duration": "1 ms"}),
     ]
     catalog = tgpe.run(studies, client=threads, progress=False)
-    for command in ("bundle --output=pub", "export --output=a.csv", "export --output=a.nc"):
+    status, _, messages = cli("export", "--output=a.nc")
+    assert (status, "units=SI or units=plain" in messages) == (2, True)
+    exports = ("export --output=a.csv", "export units=plain --output=a.nc")
+    for command in ("bundle --output=pub", *exports):
         status, _, messages = cli(*command.split())
         assert (status, "left out" in messages) == (0, False), messages
     again = tgpe.run(sorted(Path("pub/source").glob("*.toml")), "pub", dry_run=True)

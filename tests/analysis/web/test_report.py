@@ -23,7 +23,7 @@ from tgpe.ensembles.planning.study_file import shipped_studies
 pytestmark = pytest.mark.long
 
 RING = {"resolution": 24, "initial_radius": 6, "temperature": 0.2, "duration": 3}
-FLOW = {"coherence_length": 0.11, "symmetric": True, "duration": 1, "record_interval": 0.1}
+FLOW = {"coherence_length": 0.07, "symmetric": True, "duration": 1, "record_interval": 0.1}
 # The shipped studies in miniature.
 STUDIES = {
     "table-1-sgle": ("equilibrium", {"temperature": 0.09, "duration": 20}),

@@ -180,3 +180,13 @@ def test_a_film_ends_with_the_final_field(compute, tmp_path):
     film = films_of(tgpe.open_catalog(tmp_path).search()[0])["field"]()
     assert film.titles == ["t = 0", "t = 0.5", "final state"]
     np.testing.assert_allclose(film.frame(2)[0].layers[0].y, 10 / 14)
+
+
+def test_a_mean_of_runs_that_never_escaped_is_drawn_as_a_lower_bound(add_study, tmp_path):
+    escapes = {"resolution": 16, "counterflow": 1.3, "temperature": [0.1, 1], "max_time": 40}
+    add_study(tmp_path, "escapes", "escape", realizations=2, **escapes)
+    runs = tgpe.open_catalog(tmp_path).search()
+    assert list(runs.to_dataframe()["escaped"]) == [False, False, True, True]
+    points, *_, bounds = compare(Ensemble(runs), "temperature", "escape_time").panel.layers
+    assert (bounds.label, list(bounds.x)) == ("only a lower bound", [0.1])
+    assert list(np.isfinite(points.span[0])) == [False, True]
