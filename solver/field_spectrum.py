@@ -64,7 +64,7 @@ class FieldSpectrum:
         kinetic = 2 * model.alpha**2 * self._wavenumbers(model) ** 2 * self._atoms
         whole = kinetic.sum() + model.sound_speed**2 / 2 * density * self._unevenness
         atoms, energy = (np.append(np.cumsum(x[::-1])[::-1], 0) for x in (self._atoms, kinetic))
-        return atoms, energy / (whole or 1)
+        return atoms, np.where(atoms < _ROUNDING, 0, energy / (whole or 1))
 
     def _first_dropped(self, model: Model) -> int:
         return int(np.searchsorted(self._wavenumbers(model, 1 - 1e-6), model.kmax))
@@ -72,7 +72,7 @@ class FieldSpectrum:
     def _first_spare(self, model: Model, density: float) -> int:
         """The shell from which on all may be dropped."""
         atoms, energy = self._losses(model, density)
-        return int(np.argmax((atoms < _ROUNDING) | (atoms < _MOST_ATOMS) & (energy < _MOST_ENERGY)))
+        return int(np.argmax((atoms < _MOST_ATOMS) & (energy < _MOST_ENERGY)))
 
     def is_kept(self, model: Model, density: float) -> bool:
         return self._first_spare(model, density) <= self._first_dropped(model)
@@ -83,6 +83,12 @@ class FieldSpectrum:
 
     def needed_kmax(self, model: Model, density: float) -> float:
         return float(self._wavenumbers(model, 1)[self._first_spare(model, density) - 1])
+
+    def energy_between(self, model: Model, density: float, low: float, high: float) -> float:
+        """The share of the modes with low ≤ |k| < high."""
+        beyond = self._losses(model, density)[1]
+        first, last = np.searchsorted(self._wavenumbers(model), (low, high))
+        return float(beyond[first] - beyond[last])
 
     def loses_only_noise(self, model: Model) -> bool:
         """Whether the modes that it drops share their energy as in a thermal field.

@@ -1,6 +1,7 @@
 """The point of a study that takes fields: on a grid that keeps them, and in their right scale."""
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from tgpe.common.formulas import names_in
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
+from tgpe.ensembles.experiments.gas.grid_checks import TOLERANCE
 from tgpe.ensembles.planning.axes import validated
 from tgpe.ensembles.planning.field_files.geometry import point_text
 from tgpe.ensembles.planning.field_starts import Origin, Start
 from tgpe.solver.box import AXES
-from tgpe.solver.field_spectrum import resolution_for
-from tgpe.solver.model import default_coherence_length
+from tgpe.solver.field_spectrum import FieldSpectrum, resolution_for
+from tgpe.solver.gas.cutoff import Tail
+from tgpe.solver.model import Model, default_coherence_length
 
 _FEWEST_ATOMS, _MOST_ATOMS = 1.5, 1e12  # in SI, unless the study gives their number
 _HIGHEST_JOULES = 1e-20  # 700 K
@@ -61,31 +64,48 @@ def _finer_grid(
         return {"resolution": resolution_for(model, kmax), "kmax": kmax}  # for another projector
     if (spectrum := start.spectrum) is None:  # a parent that has yet to run
         return {}
-    density = _density(start, point)
-    if spectrum.is_kept(model, density):
+    density, resolution = _density(start, point), model.resolution
+    if not spectrum.is_kept(model, density):
+        kmax = spectrum.needed_kmax(model, density)
+        resolution = max(resolution, resolution_for(model, kmax))
+    elif not is_open or start.is_stored:
         return {}
-    kmax, loss = spectrum.needed_kmax(model, density), spectrum.loss(model, density)
-    resolution = resolution_for(model, kmax)
+    if isinstance(point, GasExperiment) and "cutoff" not in point.accept:
+        resolution = _with_room(spectrum, model, density, resolution)
     if not is_open:
         if start.is_stored and spectrum.loses_only_noise(model):
             return {}
-        cure = f"resolution = {resolution}" if resolution > model.resolution else ""
+        cures = [f"resolution = {resolution}"] if resolution > model.resolution else []
         if "kmax" in given:
-            cure = " and ".join(filter(None, (cure, f"kmax = {math.ceil(kmax * 100) / 100:g}")))
+            cures.append(f"kmax = {math.ceil(kmax * 100) / 100:g}")
         raise StudyError(
-            f"{name} has {loss} beyond the cutoff of resolution = {model.resolution}"
-            f"{f' and kmax = {model.kmax:g}' if 'kmax' in given else ''}. Take {cure}, or let the "
-            "field decide."
+            f"{name} has {spectrum.loss(model, density)} beyond the cutoff. Take "
+            f"{' and '.join(cures)}, or let the field decide."
         )
-    notes.append(
-        f"{name} runs at resolution = {resolution}, since the cutoff of {model.resolution} would "
-        f"drop {loss}."
-    )
+    if resolution > model.resolution:
+        notes.append(
+            f"{name} runs at resolution = {resolution}, since its short waves reach the cutoff of "
+            f"resolution = {model.resolution}."
+        )
+    elif spectrum.is_kept(model, density):
+        return {}
     if is_gas:
         return {"resolution": resolution}
     # The fluid must not depend on the grid that happens to keep its field.
     own = point.coherence_length or default_coherence_length(model.resolution, model.projector)
     return {"resolution": resolution, "kmax": None, "coherence_length": own}
+
+
+def _with_room(spectrum: FieldSpectrum, gas: Model, density: float, resolution: int) -> int:
+    """A cold gas must also have little energy just below its cutoff, or its run fails."""
+    while True:
+        kmax = gas.kmax * resolution / gas.resolution
+        edges = pairwise((kmax / 2, kmax / math.sqrt(2), kmax))
+        tail = Tail(*(spectrum.energy_between(gas, density, *pair) for pair in edges))
+        is_warm = tail.outer > 1.1 * tail.inner > 1e-9
+        if is_warm or tail.missing_energy(wall=0) < TOLERANCE / 2:
+            return resolution
+        resolution = resolution_for(gas, 1.2 * kmax)
 
 
 def _atoms_in(start: Start, point: GasExperiment) -> float:

@@ -81,8 +81,9 @@ class InputFields:
             chosen = choose(contents, options, is_real=is_potential)
         _check(chosen.values, is_real=is_potential)
         origin = Origin(file=encodable(source[0].name) if is_file and not is_potential else None)
-        is_named_by_id = is_file and _CONTENT_ID.fullmatch(source[0].stem) and options == Options()
-        if is_named_by_id and source[0].stem == field_id(chosen.values):  # as in a bundle
+        is_named_by_id = is_file and _CONTENT_ID.fullmatch(source[0].stem)
+        is_plain = is_named_by_id and not options.model_fields_set
+        if is_plain and source[0].stem == field_id(chosen.values):  # as in a bundle
             return self._copied(chosen.values, origin, is_potential)._replace(is_stored=True)
         field = placed(chosen, options, is_potential=is_potential, is_centred=is_gas)
         values, notes = field.values, field.notes

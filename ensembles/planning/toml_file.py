@@ -35,8 +35,9 @@ def read_toml(path: Path, last_advice: str) -> dict[str, Any]:
 
 
 def _is_field(key: object, value: object) -> bool:
-    """As a list it would lose its coordinates."""
-    return key in ("initial_state", "potential_file") and hasattr(value, "dims")
+    """As a list it would lose its coordinates, or its mask."""
+    has_more = hasattr(value, "dims") or np.ma.is_masked(value)
+    return key in ("initial_state", "potential_file") and has_more
 
 
 def as_in_a_file(value: Any, depth: int = 0) -> Any:

@@ -140,7 +140,7 @@ def line_of(arrays: Mapping[str, Stored], dim: str, count: int) -> Line | None:
                     f"Its mesh {dim} does not vary along just one axis. Write ψ on an even "
                     "Cartesian grid."
                 )
-            mesh = np.moveaxis(mesh, along[0], 0)[(slice(None), *[0] * (mesh.ndim - 1))]
+            mesh = np.moveaxis(mesh, along[0], 0).reshape(mesh.shape[along[0]], -1)[:, 0]
         if len(mesh) == count:
             return Line(mesh, one.units)
     for one in _beside(arrays, f"d{dim}"):

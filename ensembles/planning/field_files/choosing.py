@@ -118,6 +118,8 @@ def _variable(
     found = dict(_variables(contents.arrays))
     if not found and len(contents.arrays) == 1:
         found = {k: _Variable((x,)) for k, x in contents.arrays.items() if x.kind in "cfiu"}
+    if not found and any(one.kind == "b" for one in contents.arrays.values()):
+        raise StudyError("It holds true and false. Multiply a mask by the height of its walls.")
     if not found:
         raise StudyError("It holds no array of numbers. Write it with numpy.save(path, psi).")
     if wanted:

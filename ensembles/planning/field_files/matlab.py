@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from tgpe.common.wording import grid_text
-from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.field_files.stored import Stored, require_room
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15  # kinds of element
-_SPARSE, _OPAQUE = 5, 17  # classes of matrix, whose size does not follow from a shape
+_NUMBERS = {*range(1, 8), 9, 12, 13, 16, 17, 18}  # the other kinds
+_OF_NUMBERS = range(4, 16)  # the classes of matrix that hold no others
+_SPARSE, _OPAQUE = 5, 17  # classes whose size does not follow from a shape
 _FEW_POINTS = 10_000  # a struct with no fields takes no bytes
 
 
@@ -68,13 +69,19 @@ def _check_sizes(data: memoryview, byte_order: str) -> None:
             require_room([size // 16])
             _check_sizes(memoryview(zlib.decompressobj().decompress(body, 8 + size)), byte_order)
         elif kind == _MATRIX and body:
-            parts = _elements(body, byte_order)
-            matrix_class = struct.unpack_from(f"{byte_order}I", next(parts)[1])[0] & 0xFF
-            if matrix_class not in (_SPARSE, _OPAQUE):
-                shape = np.frombuffer(next(parts)[1], f"{byte_order}u4").tolist()
-                if math.prod(shape) > max(len(body), _FEW_POINTS):
-                    raise StudyError(
-                        f"It is damaged: it declares an array of {grid_text(shape)} in "
-                        f"{len(body):,} bytes. Save it again."
-                    )
+            _check_matrix(body, byte_order)
             _check_sizes(body, byte_order)
+
+
+def _check_matrix(body: memoryview, byte_order: str) -> None:
+    (_, head), (_, sides), *rest = _elements(body, byte_order)
+    flags = struct.unpack_from(f"{byte_order}I", head)[0]
+    matrix_class, is_complex = flags & 0xFF, bool(flags & 0x800)
+    if matrix_class in _OF_NUMBERS:  # SciPy crashes on parts that are missing or of another kind
+        needed = 2 + is_complex + 2 * (matrix_class == _SPARSE)  # with its name
+        if len(rest) < needed or any(kind not in _NUMBERS for kind, _ in rest):
+            raise ValueError("an array lacks its numbers")
+    if matrix_class not in (_SPARSE, _OPAQUE):
+        shape = np.frombuffer(sides, f"{byte_order}u4").tolist()
+        if math.prod(shape) > max(len(body), _FEW_POINTS):
+            raise ValueError(f"it declares an array of {grid_text(shape)} in {len(body):,} bytes")

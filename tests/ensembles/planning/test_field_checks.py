@@ -71,12 +71,19 @@ def test_a_stored_field_of_any_density_stays_usable(plan, run, tmp_path):
         assert plan(source)[1] == pytest.approx(3 * SMOOTH, abs=1e-6)
 
 
-@pytest.mark.parametrize("experiment", OWN)
-def test_the_resolution_is_one_that_keeps_the_field(plan, experiment):
+@pytest.mark.parametrize(("experiment", "needed"), [("evolve", 48), ("gas", 64)])
+def test_the_resolution_is_one_that_keeps_the_field(plan, experiment, needed):
+    """The wave must be below the cutoff N/4. A cold gas also keeps it out of the last 29%."""
     assert plan(SMOOTH, experiment)[0].resolution == 32
-    assert plan(FAST, experiment)[0].resolution == 48
-    with pytest.raises(tgpe.StudyError, match=r"0.04% of its atoms.*Take resolution = 48"):
+    assert plan(FAST, experiment)[0].resolution == needed
+    with pytest.raises(tgpe.StudyError, match=f"0.04% of its atoms.*Take resolution = {needed}"):
         plan(FAST, experiment, resolution=32)
+
+
+def test_a_thermal_field_keeps_its_own_cutoff_in_a_gas(plan):
+    model, rng = Model(32, dimension=2), np.random.default_rng(0)
+    noise = rng.normal(size=(model.mode_count, 2)) @ [1, 1j] / np.sqrt(1 + model.modes.k2)
+    assert plan(State(model, noise).to_field(), "gas")[0].resolution == 32
 
 
 def test_a_chosen_resolution_leaves_the_fluid_alone(plan):

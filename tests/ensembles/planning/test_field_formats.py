@@ -208,9 +208,10 @@ class TestNetcdf:
             read(f"{path}?frame=-1", box_length=8)
 
 
-def test_a_masked_array_is_not_its_hidden_values(read):
+@pytest.mark.parametrize("table", [V, V[0]])
+def test_a_masked_array_is_not_its_hidden_values(read, table):
     with pytest.raises(tgpe.StudyError, match=r"missing.*first save the array"):
-        read(np.ma.masked_greater(V, 9), "potential_file", box_length=8)
+        read(np.ma.masked_greater(table, 15), "potential_file", box_length=8)
 
 
 @pytest.mark.parametrize("unit", ["a.u.", "au", "a_ho", "healing lengths", "arb. units"])
@@ -305,6 +306,7 @@ def patched(write, layout, old, new):
             "",
             "declares",
         ),
+        (patched(mat(psi=V), "<ii", [9, V.nbytes], [77, V.nbytes]), "", "lacks its numbers"),
         (lambda path: path.write_bytes(bytes(64)), "?shape=9999x9999x9999", "do not fill"),
         (text(V), "?shape=9999x9999x9999", "do not fill"),
         (text(np.arange(3000.0).reshape(-1, 4), header="x y z psi"), "", "but it has 750 rows"),
