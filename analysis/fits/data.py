@@ -19,7 +19,7 @@ from tgpe.analysis.fits.tables.reading import Table, column_name, frame_table, r
 from tgpe.catalog.index import tables
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
-from tgpe.catalog.run_store.ancestry import PARENT
+from tgpe.catalog.run_store.ancestry import PARENT, own_name
 from tgpe.catalog.runs import Runs
 from tgpe.common.wording import count
 from tgpe.solver.errors import ParameterError
@@ -42,7 +42,9 @@ class Data(Columns):
         scope = {"experiment": experiment} if experiment else {}
         self.runs = source.search(*terms, **scope) if isinstance(source, Runs) else None
         super().__init__(_table(source if self.runs is None else self.runs, columns))
-        if self.runs is None and len(self.rows):
+        if self.runs is None:
+            if not len(self.rows):
+                raise FitError(f"{self._name} has no rows below its header.")
             self.rows = self.rows[_matches(self.rows, terms)]
         if self.runs is None and self.has("experiment") and experiment:
             own = _matches(self.rows, [f"experiment={experiment}"])
@@ -138,6 +140,12 @@ class Data(Columns):
         for column in ("precision", "sampler"):
             if self.has(column) and self.rows[column].nunique() > 1:
                 self.notes.append(f"Runs of different {column} are pooled.")
+
+    def has_noise(self) -> bool:
+        """Whether these are runs of a warm or a quantum gas, or continue such runs."""
+        heats = [name for name in map(str, self.rows) if own_name(name) == "temperature"]
+        is_warm = any((pd.to_numeric(self.rows[x], errors="coerce") > 0).any() for x in heats)
+        return self.runs is not None and (is_warm or any(self.flagged("holds_vacuum", True)))
 
     def families(self, columns: Sequence[str] = ("stream_id", "parent_id", "family_id")) -> NDArray:
         """A number for each row. Rows share it if they share the last of the columns they have."""

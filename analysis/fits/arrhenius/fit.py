@@ -14,6 +14,7 @@ from tgpe.analysis.fits.arrhenius.panels import Theory
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Fit, Parameter, finding, is_determined
+from tgpe.analysis.fits.run_warnings import warning_notes
 from tgpe.solver.initial_states.steady_vortices import NUCLEI
 from tgpe.solver.vortices.thin_ring import thin_ring_slope
 
@@ -142,6 +143,7 @@ def _predictions(data: Data, cold: Law | None) -> tuple[Theory, int]:
     )
     if data.runs and not len(saddles):
         data.notes.append("For saddle_slope, run the experiment saddle with the same parameters.")
+    data.notes += warning_notes(saddles[:1], "saddle run")
     saddle = float(saddles["arrhenius_slope"].iloc[0]) if len(saddles) else None
     found = saddles["nucleus_dimension"].dropna() if "nucleus_dimension" in saddles else []
     dimension = int(next(iter(found), model.dimension))

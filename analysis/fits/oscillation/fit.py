@@ -20,14 +20,12 @@ from tgpe.analysis.fits.result import Fit, Parameter, rough_finding, sentence
 from tgpe.analysis.fits.tables.reading import column_name
 from tgpe.analysis.plotting.labels import axis_label, unit_of, with_unit
 from tgpe.analysis.plotting.panels import Layer, Panel
-from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
 
 _FEWEST_POINTS, _FEWEST_FOR_SCATTER, _MOST_GROUPS = 12, 4, 20
 _FEWEST_RECORDS_A_PERIOD = 4
 _MOST_UNEXPLAINED = 1 / 3  # of the series' spread
-_QUIET = 0.03  # of the series' spread: in a warm gas, larger residuals are its noise
 
 
 class _Series(NamedTuple):
@@ -89,6 +87,8 @@ class Oscillation(FitModel):
         name = self.y or "y"
         if not data.has(name):
             raise FitError(f"The table has no column {shortened(name)}: name one with --set y=….")
+        if data.has(f"{name}_error"):
+            data.notes.append(f"All times weigh alike. The fit formula would use {name}_error.")
         times, places = np.unique(data.numbers("time"), return_inverse=True)
         values, kept = data.numbers(name), self._window(times)
         units = (data.units_of_results.get(column, "") for column in (name, "time"))
@@ -141,14 +141,13 @@ class Oscillation(FitModel):
             (series.values - mean.mean()) / spread,
         )
         groups = _groups(series.families, scaled, data.notes)
-        is_lone_and_warm = not groups and _is_warm(data)
-        deviations = None if is_lone_and_warm else _deviations(scaled, groups)
+        is_lone = not groups and data.has_noise()  # so nothing shows the noise's effect
+        deviations = None if is_lone else _deviations(scaled, groups)
         found = ModeFinder(times, scaled.mean(axis=0), deviations).modes(self.modes)
         self._require_fit(found, series, is_table=data.runs is None)
         best = found.solution.values
         left = math.sqrt(found.solution.chi_square / len(times))
-        is_noise = is_lone_and_warm and left > _QUIET
-        measured = _measurer(found, times, scaled, groups, is_noise=is_noise)
+        measured = _measurer(found, times, scaled, groups, is_lone=is_lone)
 
         def of_mode(n: int) -> dict[str, Parameter]:
             sign = math.copysign(1, best[f"ω{n}"])
@@ -183,7 +182,7 @@ class Oscillation(FitModel):
             {"unexplained_share": left},
             {},
             {"modes": rows},
-            [*data.notes, *_notes(found, data, has_scatter=bool(groups), is_noise=is_noise)],
+            [*data.notes, *_notes(found, data, has_scatter=bool(groups), is_lone=is_lone)],
             _panels(series, mean, line, spread * (scaled.mean(axis=0) - curve(times, best))),
             summary,
         )
@@ -205,13 +204,6 @@ def _too_far_apart(interval: float) -> FitError:
         "The records are too far apart for this cloud, so a mode would show a false frequency. "
         f"Run it with record_interval = {interval:.1g} or less."
     )
-
-
-def _is_warm(data: Data) -> bool:
-    """Whether the runs, or those that they continue, have noise."""
-    names = [name for name in map(str, data.rows) if own_name(name) == "temperature"]
-    is_warm = any((data.rows[name] > 0).any() for name in names if data.runs is not None)
-    return is_warm or bool(data.flagged("holds_vacuum", True).any())
 
 
 def _groups(families: NDArray, runs: NDArray, notes: list[str]) -> list[NDArray[np.bool_]]:
@@ -240,7 +232,7 @@ def _phase(values: Values, near: Values, n: int, sign: float) -> float:
 
 
 def _measurer(
-    found: Modes, times: NDArray, runs: NDArray, groups: list[NDArray[np.bool_]], *, is_noise: bool
+    found: Modes, times: NDArray, runs: NDArray, groups: list[NDArray[np.bool_]], *, is_lone: bool
 ) -> Callable[[Callable[[Values], Any]], Parameter]:
     """It gives any function of the fitted values its error, by a jackknife if there are groups."""
     solution, count = found.solution, len(groups)
@@ -248,7 +240,7 @@ def _measurer(
 
     def measured(function: Callable[[Values], Any]) -> Parameter:
         error = 0.0
-        if count < _FEWEST_FOR_SCATTER and not is_noise:
+        if count < _FEWEST_FOR_SCATTER and not is_lone:
             error = found.inflation * float(solution.errors_of(function))
         if count:
             widening = math.sqrt(count - 1) * stats.t.ppf(stats.norm.cdf(1), count - 1)
@@ -258,9 +250,9 @@ def _measurer(
     return measured
 
 
-def _notes(found: Modes, data: Data, *, has_scatter: bool, is_noise: bool) -> list[str]:
-    if is_noise:
-        notes = ["One run of a warm gas gives no errors. Run four realizations or more."]
+def _notes(found: Modes, data: Data, *, has_scatter: bool, is_lone: bool) -> list[str]:
+    if is_lone:
+        notes = ["One run of a gas with noise gives no errors. Run four realizations or more."]
     elif has_scatter:
         notes = ["The damping of an average includes the dephasing between realizations."]
     elif data.runs is None:

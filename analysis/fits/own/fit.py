@@ -97,7 +97,7 @@ class OwnFit(FitModel):
         points = points_of(samples, data.notes)
         solution, goodness, notes = fitted(curve, starts, points, self._scales(points, data))
         if samples.attrs.get("is_curve") and np.isinf(points.freedom):
-            solution = along_one_curve(solution, curve, points, notes)
+            solution = along_one_curve(solution, curve, points, notes, has_noise=data.has_noise())
         parameters = {name: self._parameter(name, curve, solution) for name in curve.parameters}
         varied = {name: one for name, one in parameters.items() if name in curve.free}
         if not solution.freedom and solution.covariance is None:

@@ -89,21 +89,23 @@ def _require_minimum(found: Solution, design: NDArray) -> None:
         )
 
 
-def along_one_curve(found: Solution, curve: Curve, points: Points, notes: list[str]) -> Solution:
+def along_one_curve(
+    found: Solution, curve: Curve, points: Points, notes: list[str], *, has_noise: bool
+) -> Solution:
     """With no second realization, only the residuals show how the points are correlated."""
     if found.covariance is None:
         return found
     rest = points.y - curve.at(points.x, found.values)
     stretch = 2 * correlation_time(rest / points.scales if points.has_errors else rest)
-    if len(rest) < _FEWEST_STRETCHES * stretch and rest.std() > _CLOSE * points.y.std():
+    strays = len(rest) < _FEWEST_STRETCHES * stretch and rest.std() > _CLOSE * points.y.std()
+    if strays or (has_noise and not points.has_errors):
         notes.append(
-            "One curve that strays from the fit for this long gives no errors. Independent "
-            "realizations would."
+            "One curve that has noise, or strays from the fit for long, gives no errors. "
+            "Independent realizations would."
         )
         return replace(found, covariance=None)
     notes.append(
-        "The errors are those of this one curve. They allow for the correlation of its residuals, "
-        "and leave out how realizations differ."
+        "The errors are those of this one curve, and allow for the correlation of its residuals."
     )
     return replace(found, covariance=found.covariance * stretch)
 

@@ -6,6 +6,7 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.critical_point.fit import CriticalPoint, scale_of
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Parameter
+from tgpe.analysis.fits.run_warnings import warning_notes
 
 _SAME_SCALE = 1e-3  # of ξ·𝒩^⅓, which fixes T_λ
 
@@ -22,7 +23,8 @@ def binder_temperature(scan: Data) -> Parameter:
     data.drop(abs(scale_of(data) / scale_of(scan)[0] - 1) > _SAME_SCALE, "have another T_λ")
     try:
         data.require_agreement(model.varies)
-        fit = model.fit(_grids_that_cross(data, model, scan.notes))
+        data = _grids_that_cross(data, model, scan.notes)
+        fit = model.fit(data)
     except FitError as error:
         raise FitError(
             f"The Binder ratio gives no T_λ. {error} The runs must agree with the scan in ξ·𝒩^⅓ "
@@ -42,6 +44,7 @@ def binder_temperature(scan: Data) -> Parameter:
         f"T_λ = {found} is the fit critical-point of {fit.runs} runs at {grids}. Its error covers "
         "that fit's variants, and is carried through."
     )
+    scan.notes += warning_notes(data.rows, "Binder run")
     return found
 
 

@@ -48,7 +48,7 @@ def test_a_table_as_people_save_it(tmp_path, saved):
         ("temperature;escape_time\n1;1,234\n", "decimal comma or a thousands mark"),
         (CLEAN.replace("escape_time", "escape_tme"), "Is it 'escape_tme'"),
         ("", "no header"),
-        ("temperature,escape_time\n", "no escape runs"),
+        ("temperature,escape_time\n", "no rows"),
         ("PK\3\4\0\0", "not a text file"),
     ],
 )

@@ -99,6 +99,17 @@ def test_siblings_count_as_one_realization():
     assert found.error == pytest.approx(wanted, rel=0.02)
 
 
+@pytest.mark.long
+def test_one_warm_run_gives_a_frequency_but_no_error(compute, tmp_path):
+    cloud = {"dimension": 1, "resolution": 64, "box_length": 20, "potential": "0.5*x**2"}
+    warm = {"interaction": 0.02, "chemical_potential": 5, "start": "thermal", "temperature": 2}
+    compute(tmp_path, "gas", **cloud, **warm, imprint="exp(0.5j*x)", duration=20)
+    runs = tgpe.open_catalog(tmp_path)
+    own = tgpe.fit("c + a*sin(w*x + p)", runs, x="time", y="centre_x_series").parameters["w"]
+    for found in (own, tgpe.fit("oscillation", runs).parameters["frequency"]):
+        assert (found.value, found.error) == (pytest.approx(1, abs=0.01), None)
+
+
 def test_a_constant_does_not_oscillate():
     with pytest.raises(tgpe.FitError, match="does not oscillate"):
         fitted(np.arange(50.0), np.ones(50))
