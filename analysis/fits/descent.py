@@ -44,7 +44,7 @@ class Problem:
     curves: Callable[[NDArray], NDArray]
     target: NDArray
     is_linear: NDArray[np.bool_]
-    is_allowed: Callable[[NDArray], NDArray]
+    is_allowed: Callable[[NDArray], NDArray | np.bool_]
     low: NDArray | float = -np.inf
     high: NDArray | float = np.inf
 

@@ -5,6 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.analysis.errors import FitError
+from tgpe.analysis.fits.data import Data
+
 _BEYOND_NYQUIST = 10  # times that of the median gap: how far uneven times are searched
 _MOST_HALF_PERIODS = 2**17  # in the span of uneven times, which bounds the transform's size
 _IN_STEP = 0.9  # the mean cosine of the gaps' phases at which they count as whole periods
@@ -28,6 +31,19 @@ def highest_frequency(times: NDArray) -> float:
     is_alias = (in_step > _IN_STEP) & (np.diff(in_step, append=-1) <= 0)
     highest = tried[is_alias.argmax() if is_alias.any() else -1] / 2
     return float(min(highest, max(even, math.pi * _MOST_HALF_PERIODS / np.ptp(times))))
+
+
+def require_close_records(data: Data, interval: float) -> None:
+    """A cloud's modes take about as long as its atoms need to cross it."""
+    if data.has("crossing_time") and interval > 2 * (crossing := data.rows["crossing_time"].min()):
+        raise too_far_apart(crossing / 2)
+
+
+def too_far_apart(interval: float) -> FitError:
+    return FitError(
+        "The records are too far apart for this cloud, so a mode would show a false frequency. "
+        f"Run it with record_interval = {interval:.1g} or less."
+    )
 
 
 def periodogram(times: NDArray, series: NDArray, highest: float) -> tuple[NDArray, NDArray]:

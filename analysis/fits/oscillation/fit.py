@@ -12,6 +12,7 @@ from scipy import stats
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
+from tgpe.analysis.fits.frequencies import require_close_records, too_far_apart
 from tgpe.analysis.fits.least_squares import Values
 from tgpe.analysis.fits.oscillation.modes import ModeFinder, Modes
 from tgpe.analysis.fits.oscillation.waves import amplitude, curve, refitted
@@ -123,9 +124,7 @@ class Oscillation(FitModel):
             )
         elif not (name := meant_name(self.y, names) or meant_name(f"{self.y}_series", names) or ""):
             raise FitError(f"There is no series {shortened(self.y)}. {suggestion(self.y, names)}")
-        crossing = data.rows["crossing_time"].min() if data.has("crossing_time") else np.inf
-        if times[1] - times[0] > 2 * crossing:
-            raise _too_far_apart(crossing / 2)
+        require_close_records(data, times[1] - times[0])
         units = (unit_of(runs[0][one]) for one in (name, "time"))
         return _Series(name, times[kept], values(name), data.families(), *units)
 
@@ -190,20 +189,13 @@ class Oscillation(FitModel):
     def _require_fit(self, found: Modes, series: _Series, *, is_table: bool) -> None:
         periods = abs(found.solution.values[f"ω{found.order[0]}"]) / (2 * math.pi)
         if not is_table and len(series.times) < _FEWEST_RECORDS_A_PERIOD * periods:
-            raise _too_far_apart((series.times[1] - series.times[0]) / 4)
+            raise too_far_apart((series.times[1] - series.times[0]) / 4)
         if found.unexplained > _MOST_UNEXPLAINED and self.modes > 1:
             raise FitError(
                 f"Damped modes miss {found.unexplained:.0%} of {series.name}. If the gas is still "
                 "being driven at first, set time_min. If it is warm, add realizations. Else raise "
                 "modes, or set modes=1 for the strongest one alone."
             )
-
-
-def _too_far_apart(interval: float) -> FitError:
-    return FitError(
-        "The records are too far apart for this cloud, so a mode would show a false frequency. "
-        f"Run it with record_interval = {interval:.1g} or less."
-    )
 
 
 def _groups(families: NDArray, runs: NDArray, notes: list[str]) -> list[NDArray[np.bool_]]:

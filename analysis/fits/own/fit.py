@@ -11,11 +11,13 @@ from pydantic import ConfigDict, Field
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
+from tgpe.analysis.fits.frequencies import require_close_records
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.own.curves import Curve, FormulaCurve, LmfitCurve, PowerCurve
 from tgpe.analysis.fits.own.points import Points, points_of
 from tgpe.analysis.fits.own.samples import samples_of
 from tgpe.analysis.fits.own.solution import along_one_curve, fitted
+from tgpe.analysis.fits.own.structure import waves_in
 from tgpe.analysis.fits.result import (
     Fit,
     Parameter,
@@ -95,6 +97,9 @@ class OwnFit(FitModel):
         if samples.empty:
             raise FitError(f"No point is left to fit: see x_min, x_max and the values of {self.x}.")
         points = points_of(samples, data.notes)
+        is_series = samples.attrs.get("is_curve") and self.x.lower() == "time" and len(points.x) > 1
+        if is_series and any(waves_in(curve.tree)) and not starts:
+            require_close_records(data, points.x[1] - points.x[0])
         solution, goodness, notes = fitted(curve, starts, points, self._scales(points, data))
         if samples.attrs.get("is_curve") and np.isinf(points.freedom):
             solution = along_one_curve(solution, curve, points, notes, has_noise=data.has_noise())
@@ -150,6 +155,8 @@ class OwnFit(FitModel):
         log_x = self.is_logarithmic
         is_wide = 0 < 30 * points.x[0] < points.x[-1]  # it may be drawn on a logarithmic axis
         x = (np.geomspace if log_x or is_wide else np.linspace)(points.x[0], points.x[-1], 200)
+        if any(waves_in(curve.tree)):  # which may have only a few points a period
+            x = np.union1d(x, np.linspace(points.x[0], points.x[-1], min(6 * len(points.x), 4000)))
         band = around(line := curve.at(x, found.values), found.errors_of(lambda v: curve.at(x, v)))
         bars = around(points.y, points.errors)
         layers = [

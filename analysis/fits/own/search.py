@@ -11,7 +11,7 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.descent import Problem, Trials
 from tgpe.analysis.fits.frequencies import are_rivals
 from tgpe.analysis.fits.least_squares import Solution, Values
-from tgpe.analysis.fits.own.curves import Curve
+from tgpe.analysis.fits.own.curves import Curve, LmfitCurve
 from tgpe.analysis.fits.own.structure import linear_names, names_at_jumps
 from tgpe.analysis.fits.own.trials import Sampler
 from tgpe.common.formulas import names_in, value_of
@@ -58,7 +58,7 @@ class Search:
     def require_one_frequency(self, found: Solution) -> None:
         """Refuse a fit whose errors would hide that another frequency serves as well."""
         sampler, span, best = self._sampler, np.ptp(self._x), self._row(found.values)
-        if not sampler.waves and not self._is_given.all():
+        if isinstance(self._curve, LmfitCurve) and not (sampler.waves or self._is_given.all()):
             self._require_no_hidden_wave(found.values)
         if not sampler.waves or not len(self._finalists.costs):
             return
@@ -112,7 +112,9 @@ class Search:
         def curves(trials: NDArray) -> NDArray:
             return self._curve.at_each(x, self._known | sampler.named(trials), len(trials)) / scales
 
-        def is_allowed(trials: NDArray) -> NDArray:
+        def is_allowed(trials: NDArray) -> NDArray | np.bool_:
+            if not self._is_limited.any():
+                return np.True_
             return ~(sampler.frequencies(trials)[:, self._is_limited] > sampler.highest).any(axis=1)
 
         return Problem(curves, self._y[points] / scales, self._is_linear, is_allowed, *self._bounds)

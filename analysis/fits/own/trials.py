@@ -1,6 +1,7 @@
 """Random values to start a curve's parameters from, at the sizes and frequencies of the data."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,15 @@ class Sampler:
         self.rng, self._x, self._y = np.random.default_rng(0), x, y
         self._free, self._held = free, held
         self._sizes = log_sizes(tree, free, held)
-        self.highest = highest_frequency(x)
         self.waves: dict[tuple[int, ...], Wave] = {}  # by the parameters that set its frequency
         self.phases: dict[int, Wave] = {}  # the parameters that only shift a wave
         usable = (wave for wave in waves_in(tree) if names_in(wave.phase) <= {"x", *free, *held})
         for wave in usable if np.ptp(x) else ():
             self._add(wave)
+
+    @cached_property
+    def highest(self) -> float:
+        return highest_frequency(self._x)
 
     def _add(self, wave: Wave) -> None:
         """Of a wave and its harmonics, the slowest stands for all."""

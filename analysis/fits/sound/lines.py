@@ -93,12 +93,13 @@ class _Model:
         low = [-30, -30, -3, *[-30, 0, 0] * len(starts[0])]
         high = [0, total + 5, top, *[total + 5, top, 3 * self.reach] * len(starts[0])]
         for lines in np.unique(np.clip(starts, 1.1, 0.9 * self.reach), axis=0):
-            tried = []
+            tried: list[NDArray] = []
             for widths in itertools.product(_WIDTHS, repeat=len(lines)):
                 shapes = np.c_[np.full(len(lines), total - 1), np.log(lines), widths * lines]
                 central = total - (8 if tried else 4)
                 tried.append(np.r_[math.log(_FLOOR), central, math.log(0.5), shapes.ravel()])
-            for place in {0, np.argmin([np.square(self.deviances(one)).sum() for one in tried])}:
+            costs = [np.square(self.deviances(one)).sum() for one in tried]
+            for place in {0, int(np.argmin(costs))}:
                 result = least_squares(
                     self.deviances, tried[place], bounds=(low, high), ftol=1e-6, max_nfev=80
                 )

@@ -100,7 +100,7 @@ def test_siblings_count_as_one_realization():
 
 
 @pytest.mark.long
-def test_one_warm_run_gives_a_frequency_but_no_error(compute, tmp_path):
+def test_one_warm_run_gives_no_error_and_sparse_records_no_frequency(compute, tmp_path):
     cloud = {"dimension": 1, "resolution": 64, "box_length": 20, "potential": "0.5*x**2"}
     warm = {"interaction": 0.02, "chemical_potential": 5, "start": "thermal", "temperature": 2}
     compute(tmp_path, "gas", **cloud, **warm, imprint="exp(0.5j*x)", duration=20)
@@ -108,6 +108,10 @@ def test_one_warm_run_gives_a_frequency_but_no_error(compute, tmp_path):
     own = tgpe.fit("c + a*sin(w*x + p)", runs, x="time", y="centre_x_series").parameters["w"]
     for found in (own, tgpe.fit("oscillation", runs).parameters["frequency"]):
         assert (found.value, found.error) == (pytest.approx(1, abs=0.01), None)
+    compute(tmp_path, "gas", **cloud, **warm, duration=80, record_interval=5)
+    coarse = tgpe.open_catalog(tmp_path).search(duration=80)
+    with pytest.raises(tgpe.FitError, match="false frequency"):
+        tgpe.fit("a*sin(w*x + p)", coarse, x="time", y="centre_x_series")
 
 
 def test_a_constant_does_not_oscillate():
