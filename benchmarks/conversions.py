@@ -11,7 +11,7 @@ import pandas as pd
 import pyfftw
 from speed import Timer, repeated
 
-from tgpe.analysis.fits.csv_table import read_table
+from tgpe.analysis.fits.tables.reading import read_table
 from tgpe.solver import Model, State
 
 ROUNDS, TABLE_BYTES = 15, 2_000_000
