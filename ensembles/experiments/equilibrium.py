@@ -9,6 +9,7 @@ from tgpe.ensembles.experiments.base import OFF_STREAM
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
 from tgpe.ensembles.experiments.recorders.chains import CHAINS
 from tgpe.ensembles.experiments.recorders.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
+from tgpe.ensembles.experiments.recorders.lengthening import lengthened
 from tgpe.ensembles.experiments.recorders.requested import (
     REQUESTED_RESULTS,
     CoarseGraining,
@@ -19,9 +20,15 @@ from tgpe.ensembles.experiments.recorders.requested import (
     settled_coarse_graining,
 )
 from tgpe.ensembles.experiments.recorders.structure import structure_memory
-from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, dataset, field_variables
+from tgpe.ensembles.experiments.recorders.variables import (
+    FIELD_RESULTS,
+    Variables,
+    dataset,
+    field_variables,
+)
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.bath import Bath, default_hold_at
+from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import FEWEST_TUNING_TRAJECTORIES, typical_evaluations
@@ -30,12 +37,15 @@ from tgpe.solver.steppers.sgle import default_sgle_step
 if TYPE_CHECKING:
     import xarray as xr
 
+_FASTER_SAMPLER = 'Near a transition, sampler = "hmc" is much faster.'
+
 
 class Equilibrium(AnyBoxExperiment):
     """Averages in the Gibbs ensemble at one temperature, with errors.
 
     The burn-in steers μ toward the held value. Then μ is frozen, so that fluctuations are those
     of the ensemble, and the samples are reweighted to the μ that meets the held value exactly.
+    If a default length proves too short, the run goes on for longer.
     """
 
     name = "equilibrium"
@@ -135,15 +145,31 @@ class Equilibrium(AnyBoxExperiment):
         )
 
     def simulate(self, run: Run) -> "xr.Dataset":
-        bath, (burn_in, length) = self._bath(run.model), self._lengths()
+        state = State.uniform(run.model, self._bath(run.model).cold_density)
+
+        def sample(factor: int) -> Variables:
+            nonlocal state
+            variables, state = self._sampled(run, state, factor)
+            return variables
+
+        defaults = [name for name in ("duration", "samples", "burn_in") if vars(self)[name] is None]
+        variables = lengthened(
+            run, sample, defaults, _FASTER_SAMPLER if self.sampler == "sgle" else ""
+        )
+        if self.store_field:
+            last = measure(state)
+            variables |= {"field_density": last.density, "field_energy": last.energy}
+            variables |= field_variables(state)
+        return dataset(variables)
+
+    def _sampled(self, run: Run, start: State, factor: int) -> tuple[Variables, State]:
+        """With the burn-in, and a default length, so many times as long."""
+        burn_in, length = self._lengths()
+        if self.duration is None and self.samples is None:
+            length *= factor
         settings = self.model_dump(include={"temperature", "counterflow", "hold", "hold_at"})
-        start = State.uniform(run.model, bath.cold_density)
-        chain = CHAINS[self.sampler](run, start, settings, self.time_step, burn_in)
+        chain = CHAINS[self.sampler](run, start, settings, self.time_step, factor * burn_in)
         evaluations = length * self._evaluations_per_time(run.model)
         wishes = Wishes(self.record, self.coarse_graining)
         variables = sample_gibbs(run, chain, length, evaluations, wishes) | chain.variables()
-        if self.store_field:
-            last = chain.sampler.totals
-            variables |= {"field_density": last.density, "field_energy": last.energy}
-            variables |= field_variables(chain.sampler.state)
-        return dataset(variables)
+        return variables, chain.sampler.state

@@ -1,5 +1,6 @@
 """The TGPE at a given energy, and the temperature that it settles at."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
@@ -9,10 +10,16 @@ from tgpe.ensembles.experiments.base import OFF_STREAM
 from tgpe.ensembles.experiments.parameters import Method, StoreField
 from tgpe.ensembles.experiments.recorders import checks
 from tgpe.ensembles.experiments.recorders.gibbs import FEWEST_INDEPENDENT_SAMPLES
+from tgpe.ensembles.experiments.recorders.lengthening import (
+    FACTORS,
+    LENGTHENING_RESULTS,
+    lengthened,
+    too_short_warning,
+)
 from tgpe.ensembles.experiments.recorders.low_modes import (
-    LEFT_ZERO_WARNING,
     LOW_MODE_RESULTS,
     LowModes,
+    without_false_condensate,
 )
 from tgpe.ensembles.experiments.recorders.structure import (
     STRUCTURE_RESULTS,
@@ -22,6 +29,7 @@ from tgpe.ensembles.experiments.recorders.structure import (
 )
 from tgpe.ensembles.experiments.recorders.variables import (
     FIELD_RESULTS,
+    Variables,
     dataset,
     field_variables,
     with_errors,
@@ -32,20 +40,37 @@ from tgpe.solver.diagnostics.thermometer import thermometer_sums
 from tgpe.solver.initial_states.random_phases import highest_energy, random_phase_state
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate, correlation_time, transient_length
-from tgpe.solver.statistics.measured_temperature import measured_temperature
+from tgpe.solver.statistics.measured_temperature import (
+    long_wave_sums,
+    long_wave_temperature,
+    measured_temperature,
+)
 from tgpe.solver.steppers.tgpe import TGPE, method_memory, typical_evaluations
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_DEFAULT_DURATION = 200.0
+_NEVER_THERMAL = (
+    "A cold fluid with few modes, or in one dimension, may never thermalize by itself: the "
+    "experiment equilibrium samples it."
+)
+
+
+def _shortest_duration(model: Model) -> float:
+    """A short series cannot show its slowest mode. Waves travel, so that goes as the length."""
+    return 4 * max(model.box.aspects) / model.alpha
+
 
 class Microcanonical(AnyBoxExperiment):
     """The TGPE from random phases at a given energy and density 1.
 
-    Averages leave out the first quarter of the run, or more if a transient lasts longer.
+    Averages leave out the first quarter of the run, or more if a transient lasts longer. If the
+    default duration proves too short, the run goes on for longer.
     """
 
     name = "microcanonical"
+    version = 2
     results: ClassVar = {
         "energy": "G + Q − c²/2.",
         "pressure": "(2/d)G + Q in d dimensions.",
@@ -54,6 +79,7 @@ class Microcanonical(AnyBoxExperiment):
         "chemical_potential": "μ from the same identity.",
         **checks.DRIFT_RESULTS,
         "equilibrated": "False if the run was too short for its errors to be trusted.",
+        **LENGTHENING_RESULTS,
         **LOW_MODE_RESULTS,
         **STRUCTURE_RESULTS,
         "energy_series": "The energy over `time`.",
@@ -62,7 +88,9 @@ class Microcanonical(AnyBoxExperiment):
     }
 
     initial_energy: float = Field(gt=0, description="The energy per volume, G + Q − c²/2.")
-    duration: Annotated[float, OFF_STREAM] = Field(200.0, gt=0, description="The time to run for.")
+    duration: Annotated[float, OFF_STREAM] = Field(
+        _DEFAULT_DURATION, gt=0, description="The time to run for."
+    )
     store_field: StoreField = False
     method: Method = "dop853"
 
@@ -71,6 +99,12 @@ class Microcanonical(AnyBoxExperiment):
             raise ValueError(
                 f"initial_energy = {self.initial_energy:g} is beyond any finite temperature on "
                 f"this grid. Keep it below {limit:.3g}."
+            )
+        shortest = _shortest_duration(model)
+        if self.duration == _DEFAULT_DURATION and shortest > FACTORS[-1] * self.duration:
+            raise ValueError(
+                f"The default duration is far too short for the longest waves of this box to "
+                f"equilibrate. Set duration to {2 * shortest:.2g} or more."
             )
 
     def evaluations(self, model: Model) -> float:
@@ -86,17 +120,27 @@ class Microcanonical(AnyBoxExperiment):
         model = run.model
         start = random_phase_state(model, self.initial_energy, run.rng)
         tgpe = TGPE(start, method=self.method, time_step=self.time_step)
+        initial, guard = tgpe.totals, checks.step_guard(tgpe, self.time_step)
+        defaults = ["duration"] if self.duration == _DEFAULT_DURATION else []
+        variables = lengthened(
+            run, partial(self._averages, run, tgpe, guard), defaults, _NEVER_THERMAL
+        )
+        variables |= checks.energy_drift(run, initial, tgpe.totals)
+        return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
+
+    def _averages(self, run: Run, tgpe: TGPE, guard: Tracker, factor: int) -> Variables:
+        model, duration = run.model, factor * self.duration
         low_modes, structure = LowModes(model), Structure(model, 1.0, self.initial_energy)
 
         def sample() -> dict:
-            sums = thermometer_sums(tgpe.state)
-            return vars(tgpe.totals) | {"sums": sums, "low_modes": low_modes.of(tgpe.amplitudes)}
+            state = tgpe.state
+            sums = {"sums": thermometer_sums(state), "long_wave_sums": long_wave_sums(state)}
+            return vars(tgpe.totals) | sums | {"low_modes": low_modes.of(state.amplitudes)}
 
-        samples = Tracker(sample, every=self.duration / 2000)
-        every = self.duration / structure_count(model, self.evaluations(model))
+        samples = Tracker(sample, every=duration / 2000)
+        every = duration / structure_count(model, factor * self.evaluations(model))
         structures = Tracker(lambda: structure.of(tgpe.amplitudes), every=every)
-        initial = tgpe.totals
-        run.advance(tgpe, self.duration, samples, structures)
+        run.advance(tgpe, duration, samples, structures, guard)
 
         whole, count = samples.series(), len(samples.times)
         watched = ("condensate", "gradient_energy")
@@ -104,13 +148,14 @@ class Microcanonical(AnyBoxExperiment):
         series = {name: values[cut:] for name, values in whole.items()}
         slowest = max(correlation_time(series[name]) for name in watched)
         enough = count - cut >= max(100, 2 * slowest * FEWEST_INDEPENDENT_SAMPLES)
-        longest = max(model.box.aspects)  # waves travel, so the time goes as the length
-        equilibrated = bool(
-            enough and cut < 0.45 * count and self.duration * model.alpha >= 4 * longest
-        )
-        if not equilibrated:
-            run.warn("Too short to have equilibrated: raise duration.")
         temperature, chemical_potential = measured_temperature(series["sums"])
+        # Cold waves can keep their energy for very long, and then all the series look steady.
+        gap = long_wave_temperature(series["long_wave_sums"], chemical_potential) - temperature
+        is_shared = abs(gap.value) <= 0.1 * abs(temperature.value) + 4 * (gap.error(slowest) or 0)
+        is_settled = is_shared and cut < 0.45 * count
+        equilibrated = bool(enough and is_settled and duration >= _shortest_duration(model))
+        if not equilibrated:
+            run.warn(too_short_warning("duration"))
         averages = {
             "energy": Estimate.mean(series["energy"]),
             "pressure": Estimate.mean(series["pressure"]),
@@ -121,7 +166,6 @@ class Microcanonical(AnyBoxExperiment):
         late = structures.times >= samples.times[cut]
         variables = {
             **with_errors(averages, slowest),
-            **checks.energy_drift(run, initial, tgpe.totals),
             "equilibrated": equilibrated,
             **low_modes.variables(series["low_modes"]),
             **structure.variables({name: x[late] for name, x in structures.series().items()}),
@@ -129,6 +173,4 @@ class Microcanonical(AnyBoxExperiment):
             "energy_series": ("time", whole["energy"]),
             "condensate_series": ("time", whole["condensate"]),
         }
-        if variables["condensate_left_zero"]:
-            run.warn(LEFT_ZERO_WARNING)
-        return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
+        return without_false_condensate(run, variables)

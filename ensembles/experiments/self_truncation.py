@@ -115,7 +115,7 @@ class SelfTruncation(Experiment):
         start, temperature = self._prepared(run)
         tgpe = TGPE(start, time_step=self.time_step)
         variables = {"initial_temperature": temperature} | cascade.follow_cascade(
-            run, tgpe, self.duration, self.record_interval, self.snapshot_times
+            run, tgpe, self.time_step, self.duration, self.record_interval, self.snapshot_times
         )
         return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
 

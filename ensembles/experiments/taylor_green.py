@@ -105,6 +105,6 @@ class TaylorGreen(Experiment):
         tgpe = TGPE(start, time_step=self.time_step)
         del start  # a third of a gigabyte at 512³
         variables = {"relaxation_residual": residual} | cascade.follow_cascade(
-            run, tgpe, self.duration, self.record_interval, self.snapshot_times
+            run, tgpe, self.time_step, self.duration, self.record_interval, self.snapshot_times
         )
         return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))

@@ -119,6 +119,7 @@ class WarmVortices(Experiment):
             self.duration,
             tracker,
             pictures,
+            checks.step_guard(tgpe, self.time_step),
             until=lambda: follower.fate != FOLLOWED,
             followers=[follower],
         )

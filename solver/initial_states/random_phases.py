@@ -25,15 +25,24 @@ def random_phase_state(
 ) -> State:
     """Random phases on |A_k|² ∝ 1/(k² + s), with s set to give `energy` at density 1.
 
-    The state has no momentum. It is not in equilibrium: the TGPE has yet to correlate it.
+    The part of each wave that compresses the condensate is weakened, so that all phonons get the
+    same energy: cold phonons hardly interact, and would take very long to share it out themselves.
+    The state has no momentum. It is not yet in equilibrium.
     """
     from scipy.optimize import brentq  # slow to import
 
     phases = np.exp(2j * np.pi * np.random.default_rng(rng).random(model.mode_count))
+    phases[model.modes.zero] = 1
+    real_part = (phases + phases[::-1].conj()) / 2  # of the field; the modes run from −k to k
 
     def state(log_s: float) -> State:
-        occupation = 1 / (model.modes.k2 + np.exp(log_s))
-        return State(model, phases * np.sqrt(occupation / occupation.sum()))
+        energies = model.modes.k2 + np.exp(log_s)  # in units of 2α²
+        condensate = np.exp(-log_s) / (1 / energies).sum()
+        compression = 2 * condensate / model.coherence_length**2 * (model.modes.k2 > 0)
+        waves = real_part / np.sqrt(energies + compression) + (phases - real_part) / np.sqrt(
+            energies
+        )
+        return State(model, waves / math.sqrt((abs(waves) ** 2).sum()))
 
     lowest, highest = (measure(state(log_s)).energy for log_s in (-60, 30))
     if not max(lowest, 0) < energy < highest:

@@ -1,7 +1,10 @@
 """The temperature of a run that comes with none, such as one of the TGPE."""
 
+import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.diagnostics.totals import occupations
+from tgpe.solver.state import State
 from tgpe.solver.statistics.estimates import Estimate
 
 
@@ -13,3 +16,21 @@ def measured_temperature(sums: NDArray) -> tuple[Estimate, Estimate]:
     work, density, weighted_work, weighted_density = map(Estimate.mean, sums.T)
     chemical_potential = (work - weighted_work) / (density - weighted_density)
     return work - chemical_potential * density, chemical_potential
+
+
+def long_wave_sums(state: State) -> NDArray:
+    """𝒩 times the means of Re A*·∂h/∂A* and of |A|², over the modes up to a third of kmax."""
+    model, k2 = state.model, state.model.modes.k2
+    largest = max(model.kmax / 3, model.box.smallest_wavenumber) ** 2
+    is_long = (k2 > 0) & (k2 <= largest * (1 + 1e-9))
+    waves, nonlinear = state.amplitudes[is_long], model.nonlinear(state.amplitudes)[is_long]
+    occupation = occupations(waves)
+    work = 2 * model.alpha**2 * k2[is_long] * occupation
+    work += model.sound_speed**2 * (waves.conj() * nonlinear).real
+    return model.mode_count * np.array([work.mean(dtype=float), occupation.mean(dtype=float)])
+
+
+def long_wave_temperature(sums: NDArray, chemical_potential: Estimate) -> Estimate:
+    """From a series of `long_wave_sums`. In equilibrium it is the temperature of all modes."""
+    work, occupation = map(Estimate.mean, sums.T)
+    return work - chemical_potential * occupation

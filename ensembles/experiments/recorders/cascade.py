@@ -71,7 +71,12 @@ def cascade_disk(model: Model, records: float, fields: int) -> float:
 
 
 def follow_cascade(
-    run: Run, tgpe: TGPE, duration: float, record_interval: float, snapshot_times: Sequence[float]
+    run: Run,
+    tgpe: TGPE,
+    time_step: float | None,
+    duration: float,
+    record_interval: float,
+    snapshot_times: Sequence[float],
 ) -> Variables:
     model, fluid, step = tgpe.model, fluid_of(tgpe.model), tgpe.time_step
 
@@ -85,7 +90,8 @@ def follow_cascade(
         every=duration / _SLICES,
     )
     start = tgpe.totals
-    run.advance(tgpe, duration, records, slices, snapshot_tracker(run, tgpe, snapshot_times))
+    snapshots = snapshot_tracker(run, tgpe, snapshot_times)
+    run.advance(tgpe, duration, records, slices, snapshots, checks.step_guard(tgpe, time_step))
 
     series, times = records.series(), records.times
     if times[-1] < duration - 1e-6 * step:

@@ -6,10 +6,11 @@ import numpy as np
 
 from tgpe.ensembles.experiments.recorders import checks
 from tgpe.ensembles.experiments.recorders.chains import Chain
+from tgpe.ensembles.experiments.recorders.lengthening import LENGTHENING_RESULTS, too_short_warning
 from tgpe.ensembles.experiments.recorders.low_modes import (
-    LEFT_ZERO_WARNING,
     LOW_MODE_RESULTS,
     LowModes,
+    without_false_condensate,
 )
 from tgpe.ensembles.experiments.recorders.requested import Requested, Wishes
 from tgpe.ensembles.experiments.recorders.structure import (
@@ -38,6 +39,7 @@ GIBBS_RESULTS = {
     "specific_heat": "d(energy)/dT along the held path, from fluctuations. Absent at T = 0.",
     **checks.EQUIPARTITION_RESULTS,
     "equilibrated": "False if the run was too short for its errors to be trusted.",
+    **LENGTHENING_RESULTS,
     "independent_samples": "What the samples are worth for the slowest quantity.",
     "evaluations_per_sample": "The cost of one independent sample of |A₀|², 2τ_c in evaluations.",
     **LOW_MODE_RESULTS,
@@ -85,8 +87,7 @@ def sample_gibbs(
     settled = ensemble.overlap > 0.3 and cut < 0.45 * len(samples.times)
     equilibrated = bath.temperature == 0 or (long_enough and settled)
     if not equilibrated:
-        cure = "burn_in" if long_enough else chain.length_parameter
-        run.warn(f"Too short to have equilibrated: raise {cure}.")
+        run.warn(too_short_warning("burn_in" if long_enough else chain.length_parameter))
 
     late = structures.times >= samples.times[cut]
     measured = {name: values[late] for name, values in structures.series().items()}
@@ -106,6 +107,4 @@ def sample_gibbs(
     }
     if not ensemble.overlap:  # the μ of the held value was not found, and has no known error
         variables["chemical_potential_error"] = math.nan
-    if variables["condensate_left_zero"]:
-        run.warn(LEFT_ZERO_WARNING)
-    return variables
+    return without_false_condensate(run, variables)

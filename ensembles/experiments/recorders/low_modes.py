@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.ensembles.experiments.recorders.variables import Variables
+from tgpe.ensembles.running.loop import Run
 from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import error_of_mean
@@ -13,11 +14,9 @@ _MOST_WAVES = 5  # along the longest side
 LOW_MODE_RESULTS = {
     "occupation": "Mean of |A_k|² per mode in each shell `k2` = k², up to 25 times the smallest.",
     "fullest_mode_k2": "k² of the mode that is fullest on average.",
+    "fullest_mode_occupation": "Its mean |A_k|².",
     "condensate_left_zero": "Whether a mode or shell is fuller than k = 0, beyond the noise.",
 }
-LEFT_ZERO_WARNING = (
-    "The fullest mode is not k = 0, so condensate_fraction and binder mislead: see `occupation`."
-)
 
 
 class LowModes:
@@ -43,8 +42,27 @@ class LowModes:
             "occupation": ("k2", means),
             "occupation_error": ("k2", np.array([error_of_mean(s) for s in by_shell], float)),
             "fullest_mode_k2": self._k2[fullest].item(),
+            "fullest_mode_occupation": float(series[:, fullest].mean(dtype=float)),
             "condensate_left_zero": left,
         }
+
+
+def without_false_condensate(run: Run, variables: Variables) -> Variables:
+    """Leaves out what takes k = 0 for the condensate, if the condensate is clearly elsewhere.
+
+    The paper's model keeps those results, since the paper's figures show them.
+    """
+    if not variables["condensate_left_zero"]:
+        return variables
+    _, occupation = variables["occupation"]
+    is_elsewhere = variables["fullest_mode_occupation"] > 2 * occupation[0]
+    is_left_out = is_elsewhere and run.model.projector != "double"
+    run.warn(
+        "The fullest mode is not k = 0, so condensate_fraction and binder "
+        f"{'are left out' if is_left_out else 'mislead'}: see `occupation`."
+    )
+    false = ("condensate_fraction", "binder") if is_left_out else ()
+    return {name: x for name, x in variables.items() if name.removesuffix("_error") not in false}
 
 
 def _is_positive(series: NDArray, sigmas: float) -> bool:

@@ -60,7 +60,7 @@ def test_equilibria_meet_those_of_a_separate_solver(compute, tmp_path, box, temp
 
 @boxes
 def test_what_is_recorded_is_declared_and_leaves_the_rest_alone(compute, tmp_path, box):
-    warm = box | {"temperature": 3, "sampler": "hmc", "samples": 300}
+    warm = box | {"temperature": 3, "sampler": "hmc", "samples": 300, "projector": "double"}
     (plain,) = compute(tmp_path, "equilibrium", **warm)
     (row,) = compute(tmp_path, "equilibrium", **warm, record=EVERYTHING, coarse_graining=2)
     run = tgpe.open_catalog(tmp_path).open(row["run_id"])

@@ -6,6 +6,7 @@ import tgpe
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.recorders.motion import POINT_RESULTS
 from tgpe.ensembles.experiments.recorders.requested import REQUESTED_RESULTS
+from tgpe.ensembles.experiments.recorders.structure import structure_count
 from tgpe.solver import TGPE, Model, State
 from tgpe.solver.theory import low_temperature
 
@@ -92,10 +93,16 @@ def test_a_cold_fluid_is_a_gas_of_phonons(compute, tmp_path):
     run = tgpe.open_catalog(tmp_path).open(row["run_id"])
     assert run["quantum_spectrum"].sum() == pytest.approx(row["quantum_energy"])
     assert run["occupation"].sel(k2=0) == pytest.approx(row["condensate_fraction"], rel=1e-3)
+    # The histograms come from fewer fields than the means, and the box's density fluctuates.
+    allowed = (
+        4
+        * float(run["density_series"].std())
+        / np.sqrt(structure_count(Model(16), row["evaluations"]))
+    )
     for name in ("density", "momentum"):
         histogram, axis = run[f"{name}_histogram"], f"local_{name}"
         assert histogram.integrate(axis) == pytest.approx(1, abs=1e-4)
-        assert (histogram * run[axis]).integrate(axis) == pytest.approx(row[name], abs=4e-4)
+        assert (histogram * run[axis]).integrate(axis) == pytest.approx(row[name], abs=allowed)
 
 
 def test_at_zero_temperature_the_fluid_rests(compute, tmp_path):
@@ -121,6 +128,8 @@ def test_a_condensate_that_left_zero_is_flagged(compute, tmp_path):
     assert row["condensate_left_zero"]
     assert row["fullest_mode_k2"] > 0
     assert "not k = 0" in row["warnings"]
+    assert row["fullest_mode_occupation"] > 0.5
+    assert not {"condensate_fraction", "binder", "binder_error"} & {*row}
 
 
 @pytest.mark.long
@@ -137,7 +146,7 @@ def test_microcanonical_and_canonical_agree(compute, tmp_path):
     agree(row, thermal, "condensate_fraction", slack=3 / row["mode_count"])
 
 
-ESCAPE = {"resolution": 16, "temperature": 0.6, "counterflow": 1.3}
+ESCAPE = {"resolution": 16, "projector": "double", "temperature": 0.6, "counterflow": 1.3}
 
 
 def test_an_escape_is_the_first_step_at_which_another_mode_is_fuller(compute, tmp_path):

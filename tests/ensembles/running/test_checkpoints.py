@@ -17,7 +17,7 @@ from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 
 CASES = [
-    ("escape", {"temperature": 0.8, "counterflow": 1.3, "after_escape": 3}),
+    ("escape", {"projector": "double", "temperature": 0.8, "counterflow": 1.3, "after_escape": 3}),
     ("escape_rate", {"temperature": 0.5, "counterflow": 1.4, "population": 5}),
     ("equilibrium", {"temperature": 1, "duration": 30}),
     ("equilibrium", {"temperature": 1, "sampler": "hmc", "samples": 150, "burn_in": 150}),
@@ -27,7 +27,7 @@ CASES = [
         "equilibrium",
         {"dimension": 2, "temperature": 3, "duration": 60, "record": ["g1", "vortices"]},
     ),
-    ("ring", {"temperature": 0.2, "initial_radius": 6, "duration": 20}),
+    ("ring", {"projector": "double", "temperature": 0.2, "initial_radius": 6, "duration": 20}),
     ("lattice", {"temperature": 0.2, "counterflow": 0.3}),
 ]
 
