@@ -100,6 +100,7 @@ def test_the_tgpe_settles_at_the_temperature_of_its_energy(compute, tmp_path, bo
 
 def test_an_escape_on_a_ring_is_a_phase_slip_at_the_rate_of_splitting(compute, tmp_path):
     ring = {"resolution": 32, "dimension": 1, "temperature": 0.14, "counterflow": 0.7}
+    ring |= {"projector": "double"}
     direct = compute(tmp_path, "escape", **ring, realizations=30, max_time=1e5, record_interval=1e5)
     split = compute(tmp_path, "escape_rate", **ring, realizations=4, population=100)
     wait, rates = np.mean([row["escape_time"] for row in direct]), [row["rate"] for row in split]
@@ -153,7 +154,7 @@ def test_fields_are_stored_continued_and_exported(
         float(child[axis][1]) == pytest.approx(2 * np.pi / box["resolution"])
         for axis in child["psi"].dims
     )
-    assert run_title(child.attrs) == str(model.box)
+    assert run_title(child.attrs) == f"{model.box}, single projector"
     assert films_of(child)["field"]().frame(1)[0].x_label == "x"
     assert Lines(child).times.size == 2 * (model.dimension == 3)
 

@@ -205,7 +205,7 @@ def test_evolve_continues_from_a_run_a_file_or_an_array(client, tmp_path):
     ("parameters", "words"),
     [
         ({"initial_state": "missing.npy"}, "neither a file"),
-        ({"initial_state": __file__}, "numpy.save"),
+        ({"initial_state": __file__}, "is no row"),
         ({"initial_state": np.ones((8, 8, 8, 8))}, "must be ψ"),
         ({"initial_state": np.full((8, 8, 8), np.nan)}, "finite"),
         ({"initial_state": np.ones((8, 8, 8)), "temperature": 1}, "no temperature"),
