@@ -11,11 +11,12 @@ from tgpe.common.formulas import Tree, names_in, substituted, value_of
 from tgpe.solver.box import Box
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.intervals import bounds_of
-from tgpe.solver.formulas.sums import summands_of
+from tgpe.solver.formulas.sums import summands_of, varies_in_space
 
 _STEPS_OF_A_BLOCK = 1024  # which is searched at once
 _MOST_PIECES, _PIECES_AT_ONCE = 2**18, 2**11
 _PLACES, _STRIDES = 256, (1, 99, 27)  # a lattice of points, spread evenly through the box
+_STEEPEST_PULSE = 1 / 32  # its errors add up over all atoms, unlike those of a passing beam
 _ROUNDING = 1e-15  # of a time
 _SHORTEST = 1e-11  # over the time, of a piece that steps can still resolve
 _START = "the start"  # no name in a formula has a space
@@ -96,9 +97,9 @@ class Timeline:
             times = low[some, None], high[some, None]
             cells = self._places | {"t": times, _START: (times[0], times[0])}
             for tree in self._trees:
-                is_steep[some] |= np.any(
-                    np.atleast_2d(bounds_of(tree, cells).steepness) > 1, axis=1
-                )
+                limit = 1.0 if varies_in_space(tree) else _STEEPEST_PULSE
+                steepness = np.atleast_2d(bounds_of(tree, cells).steepness)
+                is_steep[some] |= np.any(steepness > limit, axis=1)
         return is_steep & (lengths > _SHORTEST * scale)
 
     def breaks(self, start: float, stop: float) -> NDArray:

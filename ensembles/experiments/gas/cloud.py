@@ -30,6 +30,7 @@ class CloudGauge:
         """`edge_x` is the density on the faces across x, over the highest of any such plane.
 
         `rim_x` is likewise the mean over the fifth of the box that is nearest to those faces.
+        `halo_x` is the share by which the width would grow if the faces' density filled the box.
         """
         whole, tail = float(density.sum(dtype=float)), Tail.of(self._gas, amplitudes)
         found = {"inner_tail": tail.inner, "outer_tail": tail.outer}
@@ -41,5 +42,7 @@ class CloudGauge:
             found[f"width_{axis}"] = float(np.sqrt(np.maximum((line * x**2).sum() - centre**2, 0)))
             noise = self.background * density.size / x.size / (whole or np.nan)
             found[f"edge_{axis}"] = float((line[0] - noise) / line.max())
+            spread = 2 * found[f"width_{axis}"] ** 2
+            found[f"halo_{axis}"] = float(line[0] * (x**2).sum() / (spread or np.nan))
             found[f"rim_{axis}"] = float(line[abs(x) > -0.8 * x[0]].mean() / line.max())
         return found

@@ -45,15 +45,16 @@ class GridChecks:
         if "box" in self._accepted:
             return
         for axis in self._gas.box.axes:
-            if not record[f"edge_{axis}"] > _TOUCHING:
-                continue
-            if axis in self._clouds:
+            touches = record[f"edge_{axis}"] > _TOUCHING
+            if axis in self._clouds and (touches or record[f"halo_{axis}"] > TOLERANCE):
                 raise ParameterError(
                     f"The cloud touches the box along {axis}, where it meets its periodic image. "
                     "Raise box_length, and resolution with it. If you mean a periodic box, add "
                     'accept = ["box"].'
                 )
-            if self._seam(axis, time) > TOLERANCE * self._scale(record) / record["atoms"]:
+            if touches and self._seam(axis, time) * record["atoms"] > TOLERANCE * self._scale(
+                record
+            ):
                 raise ParameterError(
                     f"The gas touches the box along {axis}, where it is periodic and the formula "
                     "of its potential is not. Raise box_length, or make the potential periodic. "
