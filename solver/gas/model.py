@@ -13,6 +13,7 @@ from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.trees import tree_of
 from tgpe.solver.gas.force import Force
+from tgpe.solver.gas.lattices import require_coarse_waves
 from tgpe.solver.gas.sharp_potentials import without_aliases
 from tgpe.solver.kernels import make_kernel
 from tgpe.solver.model import Model, require_positive
@@ -151,6 +152,7 @@ class Gas(Model):
         if not hasattr(self._per_thread, "force"):
             grid = self._requested_kernel, self.shape, self.modes, self.projector, self.real_type
             kernel = make_kernel(*grid, has_potential=self.has_potential)
+            require_coarse_waves(self.potential, self.box)
             self._per_thread.force = Force(kernel, *self._felt_potential())
         return self._per_thread.force
 

@@ -75,7 +75,11 @@ class GridChecks:
     def _scale(self, record: Record) -> float:
         """The energy above the potential's bottom, which a deep and narrow dip must not inflate."""
         gas, atoms = self._gas, record["atoms"]
-        own = record["kinetic_energy"] + abs(record["interaction_energy"])
+        own = (kinetic := record["kinetic_energy"]) + abs(record["interaction_energy"])
+        if (
+            record["interaction_energy"] < 0 and gas.dimension > 1
+        ):  # a collapse is close if they cancel
+            own = max(abs(kinetic + record["interaction_energy"]), 0.01 * kinetic)
         above = record["potential_energy"] - record["bottom"] * atoms
         return own + min(abs(above), 3 * own) + 0.01 * atoms * gas.box.smallest_wavenumber**2
 
@@ -85,11 +89,15 @@ class GridChecks:
             return 0.0
         highest, atoms, scale = self._gas.kmax**2 / 2, record["atoms"], self._scale(record)
         wall = max(0.0, record["top"] - record["potential_energy"] / atoms)
-        if 2 * abs(record["interaction_energy"]) > highest * atoms:
+        if self._gas.potential_table is not None:
+            wall /= 4  # a table's wall lies half a spacing further out, which halves the error
+        if 2 * record["interaction_energy"] > highest * atoms:
             # The healing length is not resolved. That spoils a vortex, whatever its share is.
             scale = record["kinetic_energy"] + 0.05 * scale
         tail = Tail(record["inner_tail"], record["outer_tail"])
-        return tail.missing_energy(wall / highest) / scale
+        # A lattice can scatter from the inner shell right over the outer one.
+        share = min(1.0, tail.inner / (0.375 * highest * atoms))
+        return (tail.missing_energy(wall / highest) + tail.inner * share * (1 - share)) / scale
 
     def _is_cloud(self, axis: str) -> bool:
         """Whether it begins well inside the box. In a periodic potential it may reach around."""

@@ -14,6 +14,7 @@ from tgpe.ensembles.experiments.gas.reading import SCHEDULES
 from tgpe.ensembles.experiments.gas.setup import Setup
 from tgpe.solver.box import Box
 from tgpe.solver.gas.ground import thomas_fermi_level
+from tgpe.solver.gas.lattices import require_coarse_waves
 from tgpe.solver.gas.sharp_potentials import require_smooth_motion
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
@@ -80,6 +81,7 @@ class Outlook:
 
         sampled("imprint", setup.tree("imprint"))
         first, self._bottom, self._top = sampled("potential", gas.potential)
+        require_coarse_waves(gas.potential, gas.box)
         self._first_bottom = float(first[0])
         if "t" in names_in(gas.potential) and setup["duration"]:
             _require_smooth_motion(gas.potential, gas.box, setup["duration"])

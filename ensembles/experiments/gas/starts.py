@@ -16,6 +16,7 @@ from tgpe.ensembles.running.loop import Run
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.gas.cutoff import Tail
 from tgpe.solver.gas.ground import ground_state
+from tgpe.solver.gas.lattices import require_coarse_table
 from tgpe.solver.gas.model import Gas
 from tgpe.solver.gas.starts import attenuated, imprint_factor, imprinted, wigner_state, with_vacuum
 from tgpe.solver.regridding import regridded_potential
@@ -50,6 +51,7 @@ def gas_for(run: Run, setup: Setup) -> Gas:
     gas = setup.gas()
     if name := setup["potential_file"]:
         table = run.input_field(name) / setup.scales.of(q.ENERGY)
+        require_coarse_table(table, gas.box)
         gas = gas.changed(
             potential_table=regridded_potential(table, gas.shape, [0] * gas.dimension)
         )

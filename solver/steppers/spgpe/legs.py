@@ -108,7 +108,7 @@ def take_legs(
 def _time(legs: Legs, leg: int, node: float) -> float:
     """Just inside the leg, so that a jump at its end belongs to the side that it is on."""
     begins = legs.start + leg * legs.length
-    margin = min(0.25, max(1e-8, 1e-13 * abs(begins) / legs.length))
+    margin = min(0.25, max(1e-11, 1e-12 * abs(begins) / legs.length))
     return begins + legs.length * min(max(node * legs.pace, margin), 1 - margin)
 
 

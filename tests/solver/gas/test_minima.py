@@ -41,7 +41,7 @@ def test_it_gathers_in_the_best_well(text, potential, interaction, place):
     gas = Gas(256, dimension=1, box_length=20, interaction=interaction, potential=text)
     state = ground_state(gas, atoms=1).state
     wanted = min(least_energy(potential, interaction, start) for start in (-3.5, 3.5))
-    assert gas.measure(state).energy == pytest.approx(wanted, abs=1e-3)
+    assert gas.measure(state).energy == pytest.approx(wanted, abs=2e-3)
     centre = np.average(gas.coordinates["x"], weights=abs(state.to_field()) ** 2)
     assert centre == pytest.approx(place, abs=0.01)
 

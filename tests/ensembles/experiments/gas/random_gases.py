@@ -48,6 +48,7 @@ class Draw(NamedTuple):
     offset: float = 0.0
     records: int = 20
     time_step: float | None = None
+    accept: tuple = ()
 
 
 def draw(seed):
@@ -74,7 +75,7 @@ def draw(seed):
         f"0.5*((abs(X) - {even(0.5, 0.15 * side)})**2 + {others}) + {pick(0, 0.02)}*X",
         f"{spread(15, 300)}*({r2} > {radius**2:.4g})",
         f"{spread(15, 100)}*(1 + tanh((sqrt({r2}) - {radius:.4g})/{spread(0.02, 0.5)}))/2",
-        f"{even(0, 2)}*cos({2 * np.pi * pick(1, 2, 5) / side}*X)",
+        f"{even(0, 2)}*cos({2 * np.pi * pick(1, 2, 5, 18) / side}*X)",
     )
     is_cloud, terms = "cos" not in trap, [trap]
     place, width, area = even(-1.5, 1.5), spread(0.005, 0.8), even(-0.5, 2)
@@ -92,7 +93,7 @@ def draw(seed):
         f"exp(-((T - {start + 3 * length})/{length})**2)/{length}",
         f"maximum(0, 1 - abs(T - {start + length})/{length})/{length}",
     )
-    wave = f"cos({2 * np.pi * pick(1, 2, 4) / side}*X + {even(0, 6)})"
+    wave = f"cos({2 * np.pi * pick(1, 2, 4, 4, 12, 36) / side}*X + {even(0, 6)})"
     terms += pick([], [f"{even(0.1, 0.8)}*{pulse}*{wave}"])
     core = spread(0.1, 1)
     imprints = ["1", "1", f"exp({2 * np.pi * pick(1, 2, 3) / side}j*X)"]
@@ -123,6 +124,8 @@ def changes(gas, step):
     }
     if not gas.is_cloud:
         del found["larger box"]
+    # They must run to be compared, even where they would have failed a check.
+    gas = gas._replace(accept=("box", "cutoff"))
     return {name: gas._replace(**change) for name, change in found.items()}
 
 
@@ -144,6 +147,7 @@ def measured(gas, storage):
     given = {"atom": gas.atom, "dimension": gas.dimension, "resolution": gas.resolution}
     given |= {
         "atoms": 1,
+        "accept": gas.accept,
         "box_length": quantity(gas.side * length, "m"),
         "unit": quantity(length, "m"),
         "period": quantity(time, "s"),
@@ -213,7 +217,7 @@ def main(first, last):
         print(f"{count:5d} {reason}…")
     for name, all_moves in moves.items():
         ran = [moved for moved in all_moves if moved is not None]
-        figures = f"median {np.median(ran):.1e}, largest {max(ran):.1e}"
+        figures = f"median {np.median(ran or 0):.1e}, largest {max(ran, default=0):.1e}"
         print(f"{name}: {len(ran)} of {len(all_moves)} ran; {figures}")
 
 

@@ -24,7 +24,9 @@ def test_what_should_not_matter_does_not(seed, tmp_path):
     outcome = RANDOM["trial"](seed, Storage(tmp_path))
     if isinstance(outcome, str):
         assert seed >= 10, "an ordinary study must run"
-        assert any(cause in outcome for cause in ("not resolved", "touches the box", "collapse"))
+        assert any(
+            cause in outcome for cause in ("not resolved", "touches the box", "collapse", "lattice")
+        )
         return
     assert sum(moved is None for moved in outcome.values()) <= 1
     for change, moved in outcome.items():
@@ -72,6 +74,27 @@ def test_a_cold_gas_that_depends_on_its_grid_fails_unless_that_is_meant(gas, cha
 )
 def test_a_gas_that_its_grid_holds_runs_without_a_word(gas, change):
     assert gas(**TRAP | change).attrs["warnings"] == ""
+
+
+def test_a_lattice_that_the_cutoff_hides_is_refused(gas):
+    with pytest.raises(tgpe.StudyError, match=r"finer than the cutoff.*resolution = 1024"):
+        gas(**TRAP | {"potential": "0.5*x**2 + 300*(1 < t < 1.01)*cos(8*x)**2"}, duration=2)
+    x = (np.arange(2048) - 1024) / 64
+    with pytest.raises(RuntimeError, match="finer than the cutoff"):
+        gas(**TRAP, potential_file=100 * np.cos(5 * np.pi * x))
+    # Its first order is kept, and its second is not.
+    with pytest.raises(RuntimeError, match="not resolved"):
+        gas(**TRAP | {"potential": "0.5*x**2 + 1000*(t > 0)*(t < 0.001)*cos(7.5*x)"}, duration=0.1)
+
+
+def test_walls_given_as_pixels_stay_walls(gas):
+    """The level of a well of depth 200 and half-width 4.125 is 0.0708."""
+    mask = 200.0 * (abs(np.arange(48) - 24) > 16)
+    given = {"dimension": 1, "box_length": 12, "interaction": 0, "atoms": 1, "potential_file": mask}
+    for resolution in (48, 384):
+        assert gas(**given, resolution=resolution)["final_energy"] == pytest.approx(
+            0.0708, rel=0.02
+        )
 
 
 def test_the_precision_that_a_run_states_is_about_its_error(gas):
