@@ -43,7 +43,7 @@ def checked_root(archive: zipfile.ZipFile) -> Node:
     """The store's metadata, with that of all its arrays, each of which its members can fill."""
     members = archive.infolist()
     if any(x.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for x in members):
-        raise _foreign("a packing of its zip")
+        raise _foreign("such a packing of its zip")
     if sum(member.compress_size for member in members) > archive.start_dir:
         raise RefusedStore("its members declare more bytes than it holds")
     root = _read_node(archive, METADATA)
@@ -75,7 +75,7 @@ def declared_bytes(node: Node) -> int:
 
 
 def _foreign(what: str) -> RefusedStore:
-    return RefusedStore(f"it has {what} that tgpe does not write")
+    return RefusedStore(f"tgpe writes no store with {what}")
 
 
 def _read_node(archive: zipfile.ZipFile, member: str) -> Node:
@@ -87,7 +87,7 @@ def _read_node(archive: zipfile.ZipFile, member: str) -> Node:
 
 def _require_zarr_3(node: Node) -> None:
     if (version := node.get("zarr_format")) != 3:
-        raise _foreign(f"a zarr format, {shortened(version)},")
+        raise _foreign(f"zarr format {shortened(version)}")
 
 
 def _check_node(archive: zipfile.ZipFile, name: str, node: Node) -> None:
@@ -98,10 +98,10 @@ def _check_node(archive: zipfile.ZipFile, name: str, node: Node) -> None:
         return
     grid, keys = node["chunk_grid"], node["chunk_key_encoding"]
     if (grid["name"], keys["name"]) != ("regular", "default") or node.get("storage_transformers"):
-        raise _foreign("a layout of chunks")
+        raise _foreign("such a layout of chunks")
     shape, chunk = node["shape"], grid["configuration"]["chunk_shape"]
     if not all(type(length) is int and length >= 0 for length in (*shape, *chunk)):
-        raise _foreign(f"a shape, {shortened(shape)},")
+        raise _foreign(f"the shape {shortened(shape)}")
     compressors = list(_compressors(node["codecs"]))
     if len(compressors) > 1:
         raise _foreign("a chain of compressors")
@@ -131,7 +131,7 @@ def _compressors(codecs: list[dict[str, Any]]) -> Iterator[str]:
         elif name in _COMPRESSORS:
             yield name
         elif name not in _LAYOUTS:
-            raise _foreign(f"a codec, {shortened(name)},")
+            raise _foreign(f"the codec {shortened(name)}")
 
 
 def _item_bytes(kind: Any) -> int:
@@ -143,4 +143,4 @@ def _item_bytes(kind: Any) -> int:
     elif kind["name"] in ("structured", "struct"):
         fields = kind["configuration"]["fields"]
         return sum(_item_bytes(x["data_type"] if isinstance(x, dict) else x[1]) for x in fields)
-    raise _foreign(f"a data type, {shortened(kind)},")
+    raise _foreign(f"the data type {shortened(kind)}")

@@ -30,7 +30,7 @@ from tgpe.ensembles.oversight.ledger import Ledger
 from tgpe.ensembles.queues.commands import Queue
 
 ZARR_2 = {"zarr_format": 2, "shape": [1], "chunks": [1], "dtype": "|O", "order": "C"}
-ZARR_2 |= {"fill_value": None, "compressor": None, "filters": [{"id": "pickle"}]}
+ZARR_2 |= {"fill_value": None, "compressor": {"id": "pickle"}, "filters": [{"id": "vlen-utf8"}]}
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def assert_named(cli, storage, path, words):
 @pytest.mark.parametrize(
     ("wave", "words"),
     [
-        (ZARR_2, "zarr format, 2,"),
+        (ZARR_2, "zarr format 2"),
         ({"codecs": [{"name": "bytes"}, {"name": "numcodecs.pickle"}]}, "numcodecs.pickle"),
         ({"codecs": [{"name": "bytes"}, *[{"name": "zstd"}] * 2]}, "chain of compressors"),
         ({"data_type": "object"}, "data type"),
@@ -96,7 +96,7 @@ def test_an_arrays_own_metadata_are_not_obeyed(cli, storage, add_run, marker):
     members = {"wave/zarr.json": json.dumps(ZARR_2), "wave/0": marker}
     rewrite(Path(storage.url, row["path"]), members=members)
     assert list(tgpe.open_catalog(storage.url).open(row["run_id"])["wave"]) == [0, 1, 2, 3]
-    assert_named(cli, storage, row["path"], "zarr format, 2,")
+    assert_named(cli, storage, row["path"], "zarr format 2")
 
 
 def test_derived_arrays_are_checked_as_runs_are(cli, storage, add_run, threads, marker):
