@@ -204,7 +204,7 @@ def test_the_phonon_integrals_are_the_limit_of_the_sums(box):
 
 @boxes
 def test_the_exchange_energy_is_its_sum(box):
-    model = Model(**box)
+    model = Model(**box, projector="double")
     k, mu = model.wave_vectors, low_temperature(model, 0.3).chemical_potential
     moving = k[k.any(axis=1)]
     free = 2 * model.alpha**2 * (moving**2).sum(axis=1)
@@ -232,8 +232,8 @@ def test_hmc_finds_the_held_density_of_a_weakly_coupled_plane():
 
 
 def test_the_largest_boxes_are_described_without_allocating_them():
-    assert Model(65536, dimension=1).mode_count == 2 * 21845 + 1
-    assert Model(4096, dimension=2).mode_count == pytest.approx(np.pi * (4096 / 3) ** 2, rel=1e-4)
+    assert Model(65536, dimension=1).mode_count == 2 * 16383 + 1
+    assert Model(4096, dimension=2).mode_count == pytest.approx(np.pi * (4096 / 4) ** 2, rel=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -48,23 +48,23 @@ def test_nonlinear_term_is_the_gradient_of_the_energy(rough_state, projector):
     assert measure(State(model, at)).energy == pytest.approx(energy(0), rel=1e-12)
 
 
-def test_defaults_are_the_papers():
-    model = Model(32)
+def test_the_double_projector_has_the_papers_constants():
+    model = Model(32, projector="double")
     assert (model.mode_count, model.alpha, model.beta) == (
         5041,
         pytest.approx(0.2),
         pytest.approx(10),
     )
-    assert Model(32, projector="single").mode_count == 2103
+    assert Model(32).mode_count == 2103
 
 
 def test_projector_is_strict():
-    assert (Model(24).wave_vectors ** 2).sum(axis=1).max() < 64
+    assert (Model(24).wave_vectors ** 2).sum(axis=1).max() < 36
     assert Model(16, kmax=np.sqrt(2)).mode_count == 7
 
 
 def test_the_largest_grid_is_described_without_allocating_it():
-    assert Model(1024).mode_count == pytest.approx(4 / 3 * np.pi * (1024 / 3) ** 3, rel=1e-4)
+    assert Model(1024).mode_count == pytest.approx(4 / 3 * np.pi * (1024 / 4) ** 3, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -72,8 +72,8 @@ def test_the_largest_grid_is_described_without_allocating_it():
     [
         ({"resolution": 33}, "even"),
         ({"resolution": 6}, "8 to 1024"),
-        ({"resolution": 32, "kmax": 11}, "aliases"),
-        ({"resolution": 32, "kmax": 9, "projector": "single"}, "aliases"),
+        ({"resolution": 32, "kmax": 11, "projector": "double"}, "aliases"),
+        ({"resolution": 32, "kmax": 9}, "aliases"),
         ({"resolution": 32, "kmax": 1}, "above 1"),
         ({"resolution": 32, "sound_speed": float("nan")}, "sound_speed"),
         ({"resolution": 32, "precision": "half"}, "float32"),

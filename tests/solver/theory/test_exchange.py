@@ -6,7 +6,7 @@ from tgpe.solver.theory import exchange_energy, exchange_slowdown, low_temperatu
 
 
 def test_the_exchange_energy_is_the_direct_sum():
-    model, temperature = Model(12), 0.3
+    model, temperature = Model(12, projector="double"), 0.3
     k, mu = model.wave_vectors, low_temperature(model, temperature).chemical_potential
     q = k[k.any(axis=1)]
     free = 2 * model.alpha**2 * (q**2).sum(axis=1)
@@ -17,7 +17,7 @@ def test_the_exchange_energy_is_the_direct_sum():
 
 
 def test_the_slowdown_is_that_between_two_exact_rings():
-    model = Model(32)
+    model = Model(32, projector="double")
     small, large = (steady_ring(model, radius=radius) for radius in (1.15, 1.25))
     change = abs(large.state.amplitudes) ** 2 - abs(small.state.amplitudes) ** 2
     momentum = 2 * model.alpha * model.wave_vectors[:, 2] @ change
@@ -29,6 +29,6 @@ def test_the_slowdown_is_that_between_two_exact_rings():
 
 
 def test_the_single_projector_has_none_and_a_ring_must_fit():
-    assert exchange_slowdown(Model(32, projector="single"), 0.5, 1.2) == 0
+    assert exchange_slowdown(Model(32), 0.5, 1.2) == 0
     with pytest.raises(ParameterError, match="this box holds"):
-        exchange_slowdown(Model(32), 0.5, 3.0)
+        exchange_slowdown(Model(32, projector="double"), 0.5, 3.0)

@@ -19,7 +19,8 @@ def test_a_ring_moves_at_the_derivative_of_its_energy_by_its_momentum():
 
 
 def test_the_thin_ring_slope():
-    assert thin_ring.thin_ring_slope(Model(32), 1.4) == pytest.approx(3.32, abs=0.005)
+    papers = Model(32, projector="double")
+    assert thin_ring.thin_ring_slope(papers, 1.4) == pytest.approx(3.32, abs=0.005)
     assert thin_ring.thin_ring_slope(Model(32), 0) is None
     assert thin_ring.thin_ring_slope(Model(32), 5) is None
 
