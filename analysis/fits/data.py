@@ -44,7 +44,7 @@ class Data(Columns):
         super().__init__(_table(source if self.runs is None else self.runs, columns))
         if self.runs is None:
             if not len(self.rows):
-                raise FitError(f"{self._name} has no rows below its header.")
+                raise FitError(f"{self._name} has no rows, and so no runs to fit.")
             self.rows = self.rows[_matches(self.rows, terms)]
         if self.runs is None and self.has("experiment") and experiment:
             own = _matches(self.rows, [f"experiment={experiment}"])

@@ -33,6 +33,8 @@ def check_size(path: Path) -> None:
                     parser.StartElementHandler = reach.meet
                     with archive.open(part) as file:
                         parser.ParseFile(file)
+    except FitError:  # it is a ValueError
+        raise
     except (zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError, EOFError):
         return
     except (expat.ExpatError, ValueError) as cause:

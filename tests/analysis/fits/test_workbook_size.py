@@ -21,7 +21,7 @@ def test_a_stray_cell_is_named_before_the_sheet_is_read(tmp_path):
     assert slope(path) == pytest.approx(27.9 / 14)
     book.active["BZ1048576"] = 1
     book.save(path)
-    with pytest.raises(tgpe.FitError, match="a cell at BZ1048576"):
+    with pytest.raises(tgpe.FitError, match=r"a cell at BZ1048576.* as CSV\.$"):
         slope(path)
 
 
