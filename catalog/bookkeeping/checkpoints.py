@@ -10,7 +10,7 @@ import hashlib
 import json
 from typing import Any, NamedTuple
 
-from tgpe.catalog.bookkeeping.packing import packed, unpacked
+from tgpe.catalog.bookkeeping.packing import NotPlainData, packed, unpacked
 from tgpe.catalog.errors import OutageError
 from tgpe.catalog.storage.storage import Storage
 
@@ -85,7 +85,7 @@ class Checkpoints:
     def load(self) -> Saved | None:
         """The newest that is whole."""
         for number, path in sorted(self._numbered(), reverse=True):
-            with contextlib.suppress(OSError, ValueError, TypeError):
+            with contextlib.suppress(OSError, NotPlainData):
                 part, recent, latest = _unsealed(self._storage.read(path).partition(b"\n")[2])
                 parts, stretches = [], [recent]
                 while part:
@@ -116,7 +116,7 @@ class Checkpoints:
         """What another run has kept, if it is whole and this code can use it."""
         label = read_label(self._storage, path := last_checkpoint_path(run_id))
         if label and label.maker == self._maker:
-            with contextlib.suppress(OSError, ValueError, TypeError):
+            with contextlib.suppress(OSError, NotPlainData):
                 return Saved(*_unsealed(self._storage.read(path).partition(b"\n")[2]))
         return None
 
@@ -132,7 +132,7 @@ class Checkpoints:
     def _read_part(self, name: str) -> Any:
         """Its name is its checksum, so no chain of parts can be a loop."""
         if (data := self._storage.read(self._part_path(name)))[:8].hex() != name:
-            raise ValueError("wrong checksum")
+            raise NotPlainData("wrong checksum")
         return _unsealed(data)
 
     def _last_part(self) -> str | None:
@@ -153,5 +153,5 @@ def _has_its_checksum(data: bytes) -> bool:
 
 def _unsealed(data: bytes) -> Any:
     if not _has_its_checksum(data):
-        raise ValueError("wrong checksum")
+        raise NotPlainData("wrong checksum")
     return unpacked(memoryview(data)[32:])

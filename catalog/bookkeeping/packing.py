@@ -18,6 +18,10 @@ _MOST_DEFLATED_BYTES = 2**22
 _DEFLATED = b"\xc1"  # the one byte that MessagePack never uses
 
 
+class NotPlainData(Exception):
+    """The bytes are damaged, or held something else."""
+
+
 def packed(content: Any) -> bytes:
     """Numbers, text, containers and NumPy's arrays. Anything else makes `unpacked` fail."""
     data = msgpack.packb(
@@ -27,15 +31,14 @@ def packed(content: Any) -> bytes:
 
 
 def unpacked(data: bytes | memoryview) -> Any:
-    """Raises ValueError for what is damaged, or is not plain data."""
     try:
         if data[:1] == _DEFLATED:
             data = zlib.decompressobj().decompress(data[1:], _MOST_DEFLATED_BYTES)
         return msgpack.unpackb(
             data, object_hook=_from_table, strict_map_key=False, unicode_errors="surrogatepass"
         )
-    except (TypeError, LookupError, OverflowError, SyntaxError, zlib.error) as error:
-        raise ValueError(error) from None
+    except (ValueError, TypeError, LookupError, OverflowError, SyntaxError, zlib.error) as error:
+        raise NotPlainData(error) from None
 
 
 def _as_table(value: Any) -> dict[msgpack.ExtType, Any]:

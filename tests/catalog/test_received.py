@@ -20,6 +20,7 @@ from tgpe.catalog.bookkeeping.cache import shared_arrays
 from tgpe.catalog.bookkeeping.checkpoints import Checkpoints, Maker, last_checkpoint_path
 from tgpe.catalog.bookkeeping.detached import Detached
 from tgpe.catalog.bookkeeping.packing import packed, unpacked
+from tgpe.catalog.errors import OutageError
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.index import tables
 from tgpe.catalog.run_store import reading
@@ -162,6 +163,16 @@ def test_a_checkpoint_is_never_unpickled(storage, marker):
     label = storage.read(path := f"checkpoints/{'a' * 32}.1").partition(b"\n")[0]
     storage.write(path, label + b"\n" + hashlib.sha256(marker).digest() + marker)
     assert (checkpoints.count(), checkpoints.load()) == (1, None)
+
+
+def test_an_outage_does_not_pass_for_a_damaged_checkpoint(storage, monkeypatch):
+    def read(path):
+        raise OutageError("No answer.")
+
+    (checkpoints := Checkpoints(storage, "a" * 32, Maker("1", "toy", 1, None))).save([], 1)
+    monkeypatch.setattr(storage, "read", read)
+    with pytest.raises(OutageError):
+        checkpoints.load()
 
 
 def test_plain_data_come_back_with_their_types():
