@@ -39,7 +39,8 @@ class Sampler:
         before, setting = self.frequency(wave, usual), []
         for place, name in enumerate(self._free):
             after = self.frequency(wave, usual * np.where(np.equal(self._free, name), 1.1, 1))
-            if (abs(after - before) > 1e-6 * before).any():
+            # In a few draws a phase is so large that its rounding passes for a change.
+            if (abs(after - before) > 1e-6 * before).sum() > np.isfinite(before).sum() / 3:
                 setting.append(place)
             elif name in names_in(wave.phase):
                 self.phases.setdefault(place, wave)

@@ -67,6 +67,11 @@ def test_the_highest_frequency_is_that_of_the_grid():
     assert highest_frequency(rng.uniform(0, 20, 200)) > 5 * np.pi / 0.1
 
 
+def test_the_frequency_is_positive_and_the_phase_small_at_any_scale():
+    fit = fitted(next(iter(BREATHING)), 1e-9 * TIMES, 1e-9 * width(TIMES), 2e-17)
+    assert_found(fit, w=179.4e9, a=4e-16, p=1)
+
+
 def test_a_rough_frequency_leads_to_the_true_one():
     starts = {"c": 5e-6, "a": 4e-7, "g": 1, "w": 225, "p": 0}
     assert_found(fitted(next(iter(BREATHING)), TIMES, width(TIMES), 2e-8, **starts), w=179.4)
