@@ -22,6 +22,7 @@ _MOST_WELLS = 6
 _ROUGHLY = 1e-6  # the residual to which rival states are compared
 _SAME_ENERGY = 1e-5  # for each atom, over the gas's energy scale
 _NUDGE = 0.05
+_OFF_CENTRE = np.array([-0.019, -0.011, -0.007])  # of the box's sides
 
 
 def require_one_size(atoms: float | None, chemical_potential: float | None) -> None:
@@ -98,19 +99,26 @@ def _clouds(gas: Gas, potential: NDArray, density: NDArray) -> Iterator[State]:
 
 
 def _wells(gas: Gas, potential: NDArray) -> NDArray:
-    """Where the deepest lie, over [well, axis]. Equal ones come in the order of their places."""
+    """Where the deepest lie, over [well, axis]. The first of equal ones will hold the gas.
+
+    So they come in the order of their distance from a point just off the box's centre, which
+    does not depend on the grid.
+    """
     from scipy import ndimage  # slow to import
 
-    depths = np.round((potential - potential.min()) / (np.ptp(potential) or 1.0), 9)
-    is_floor = depths == ndimage.minimum_filter(depths, 5, mode="wrap")
-    labels, count = ndimage.label(is_floor & (depths < 0.99), np.ones([3] * gas.dimension))
-    floors = ndimage.minimum(depths, labels, range(1, count + 1))
-    places = []
-    for label in 1 + np.sort(np.argsort(floors, kind="stable")[:_MOST_WELLS]):
-        points = np.argwhere(labels == label)
-        middle = points[np.argmin(((points - points.mean(axis=0) - 0.25) ** 2).sum(axis=1))]
-        places.append(gas.box.corner + gas.box.spacing * middle)
-    return np.array(places)
+    heights = np.round((potential - potential.min()) / (np.ptp(potential) or 1.0), 9)
+    is_floor = heights == ndimage.minimum_filter(heights, 5, mode="wrap")
+    labels, _ = ndimage.label(is_floor & (heights < 0.99), np.ones([3] * gas.dimension))
+    middles = []
+    for label, part in enumerate(ndimage.find_objects(labels), 1):
+        points = np.argwhere(labels[part] == label) + [along.start for along in part]
+        middles.append(points[np.argmin(((points - points.mean(axis=0)) ** 2).sum(axis=1))])
+    # A well's true floor may lie this much lower, between the grid's points.
+    floors = (heights - ndimage.laplace(heights, mode="wrap") / 6)[tuple(np.transpose(middles))]
+    places = gas.box.corner + gas.box.spacing * np.array(middles)
+    distances = np.linalg.norm(places - _OFF_CENTRE[: gas.dimension] * gas.lengths, axis=1)
+    deepest = np.lexsort((distances, np.maximum(floors, 0.0)))[:_MOST_WELLS]
+    return places[deepest[np.argsort(distances[deepest])]]
 
 
 def _lowest_minimum(gas: Gas, descent: Descent, guesses: Iterator[State]) -> State:

@@ -18,6 +18,7 @@ Record = Mapping[str, float]
 TOLERANCE = 0.03  # of the gas's energy scale, for what a finer grid or a larger box would change
 _WORTH_SAYING = 0.005
 _CLEAR, _TOUCHING = 1e-3, 4e-3  # the density on a face, over the highest
+_HALO = TOLERANCE / 2  # in a larger box its atoms would have gone further
 _LOCALIZED = 0.1  # the same near the faces, below which a gas is a cloud and does not fill its box
 
 
@@ -30,8 +31,10 @@ class GridChecks:
 
     @property
     def interval(self) -> float:
-        """The time in which the fastest wave crosses half of the box."""
-        return min(self._gas.lengths) / (2 * self._gas.kmax)
+        """A time in which no copy of the cloud, at any speed, can pass through a face unseen."""
+        gas, widths = self._gas, (self._first[f"width_{axis}"] for axis in self._clouds)
+        reach = min([min(gas.lengths) / 2, *(3 * width for width in widths)])
+        return max(reach, 4 * gas.box.spacing) / gas.kmax
 
     @property
     def is_cold(self) -> bool:
@@ -46,7 +49,7 @@ class GridChecks:
             return
         for axis in self._gas.box.axes:
             touches = record[f"edge_{axis}"] > _TOUCHING
-            if axis in self._clouds and (touches or record[f"halo_{axis}"] > TOLERANCE):
+            if axis in self._clouds and (touches or record[f"halo_{axis}"] > _HALO):
                 raise ParameterError(
                     f"The cloud touches the box along {axis}, where it meets its periodic image. "
                     "Raise box_length, and resolution with it. If you mean a periodic box, add "

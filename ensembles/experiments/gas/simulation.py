@@ -106,7 +106,7 @@ class _Simulation:
             run.stream_field(min(asked, key=lambda time: abs(time - now)), self._field())
 
         trackers = [self._tracker, AtTimes(snapshot, setup["snapshot_times"], self._interval)]
-        if self._checks.is_cold and self._checks.interval < self._interval / 2:
+        if self._checks.is_cold and self._checks.interval < self._interval:
             trackers.append(Tracker(self._check, self._checks.interval))
         run.advance(stepper, setup["duration"], *trackers, may_go_on=setup["store_field"])
         self._check()

@@ -46,6 +46,13 @@ def test_what_should_not_matter_does_not(seed, tmp_path):
             "cloud touches the box",
             "box",
         ),
+        # A few fast atoms swing out through a face, between two records.
+        (
+            {"interaction": 0, "box_length": 16, "imprint": "1 + 0.06*exp(12j*x)"}
+            | {"duration": 3, "record_interval": 3},
+            "cloud touches the box",
+            "box",
+        ),
         ({"resolution": 32}, "not resolved", "cutoff"),
         ({"imprint": "sign(x)"}, "not resolved", "cutoff"),
         (
