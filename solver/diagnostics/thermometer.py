@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.model import Model
+from tgpe.solver.modes import Modes
 from tgpe.solver.state import State
 
 
@@ -27,8 +28,9 @@ def implied_chemical_potential(
 
     A field with short waves as full as its long ones tells no T, and is taken to have `fallback`.
     """
-    # With the mean k² of a ball, so that a symmetric model agrees with the general one.
-    weight = model.modes.k2 / (model.dimension / (model.dimension + 2) * model.kmax**2)
+    # The mean is over all modes of the box, so that a symmetric model agrees with the general one.
+    whole = Modes(model.kmax, model.box.aspects) if model.symmetric else model.modes
+    weight = model.modes.k2 / whole.mean_k2
     sums = _sums(model, energies, weight, amplitudes, nonlinear)
     work, density, weighted_work, weighted_density = sums
     temperature = fallback

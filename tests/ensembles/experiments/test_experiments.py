@@ -41,7 +41,7 @@ def agree(first, second, name, other_name=None, slack=0.0):
     ],
 )
 def test_equilibrium_matches_an_independent_solver(compute, tmp_path, settings, reference):
-    (row,) = compute(tmp_path, "equilibrium", resolution=32, **settings)
+    (row,) = compute(tmp_path, "equilibrium", resolution=32, projector="double", **settings)
     assert (row["equilibrated"], row["warnings"]) == (True, "")
     for name, (value, error) in reference.items():
         assert row[f"{name}_error"] < 0.02 * value
@@ -64,7 +64,7 @@ def test_hmc_and_sgle_agree(compute, tmp_path, hold):
 @pytest.mark.long
 @pytest.mark.parametrize("hold", ["density", "pressure", "chemical_potential"])
 def test_specific_heat_is_the_slope_of_the_energy(compute, tmp_path, hold):
-    bath = {"temperature": [0.9, 1, 1.1], "counterflow": 0.2, "hold": hold}
+    bath = {"temperature": [0.9, 1, 1.1], "counterflow": 0.2, "hold": hold, "projector": "double"}
     low, middle, high = compute(tmp_path, "equilibrium", resolution=16, **bath, duration=1200)
     slope = (high["energy"] - low["energy"]) / 0.2
     error = np.hypot(high["energy_error"], low["energy_error"]) / 0.2

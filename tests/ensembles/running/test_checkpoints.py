@@ -119,7 +119,7 @@ class Fragile(tgpe.Experiment):
 @pytest.mark.long
 def test_sigterm_saves_the_run_and_a_worker_killer_is_set_aside(tmp_path):
     import cloudpickle
-    import dask
+    import dask.distributed  # its defaults must be there before one is set
 
     from tgpe.common.local_workers import local_client
 

@@ -11,7 +11,7 @@ from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.solver import SGLE, TGPE, Model, ParameterError, State, measure
 
-MODEL = Model(16)
+MODEL = Model(16, projector="double")
 
 pytestmark = pytest.mark.usefixtures("single_steps")
 
@@ -200,7 +200,7 @@ def test_each_model_has_its_own_entry_in_the_cache(tmp_path):
     changes = {"resolution": 18, "projector": "single", "kmax": 3, "coherence_length": 0.2}
     changes |= {"sound_speed": 1, "precision": "float32", "symmetric": True}
     changes |= {"dimension": 2, "aspect_x": 2, "aspect_y": 2, "aspect_z": 2}
-    base = Model(16, kmax=4)
+    base = Model(16, projector="double", kmax=4)
     assert changes.keys() == base.settings.keys()
     models = [base, *(base.changed(**{name: value}) for name, value in changes.items())]
     for number in (*range(len(models)), 0):

@@ -33,9 +33,12 @@ def test_its_step_can_change(rough_state):
     np.testing.assert_allclose(tgpe.advance(0.497).amplitudes, exact.amplitudes, atol=1e-6)
 
 
-@pytest.mark.parametrize("temperature", [1, 4, 20])
-def test_the_default_step_is_cheaper_and_holds_when_hot(temperature):
-    warm = SGLE(State.uniform(Model(32)), temperature=temperature, rng=0).advance(10)
+@pytest.mark.parametrize(
+    ("projector", "temperature"), [("single", 1), ("single", 4), ("double", 20)]
+)
+def test_the_default_step_is_cheaper_and_holds_when_hot(projector, temperature):
+    start = State.uniform(Model(32, projector=projector))
+    warm = SGLE(start, temperature=temperature, rng=0).advance(10)
     adams = TGPE(warm, method="adams")
     before, after = measure(warm), measure(adams.advance(10))
     assert 0 < abs(after.energy - before.energy) < 1e-5 * before.excitation_energy

@@ -70,7 +70,7 @@ def test_a_dilute_gas_has_the_exact_occupations(sampler_type):
 
 @pytest.mark.long
 def test_hmc_has_no_bias_even_with_a_step_that_is_mostly_rejected():
-    hmc = HMC(State.uniform(Model(8)), temperature=3, counterflow=0.3, rng=2)
+    hmc = HMC(State.uniform(Model(8, projector="double")), temperature=3, counterflow=0.3, rng=2)
     hmc.advance(200)
     hmc._step *= 1.3
     frozen = hmc.chemical_potential, hmc.integration_step

@@ -101,7 +101,7 @@ def test_a_new_sampler_starts_from_the_mu_of_its_field(warm):
 
 
 def test_a_plane_wave_implies_its_own_mu():
-    for k in range(1, 6):
+    for k in range(1, 4):
         wave = np.exp(2j * np.pi * k * np.arange(16) / 16) * np.ones((16, 16, 1))
         sgle = SGLE(State.from_field(MODEL, wave), temperature=0)
         assert sgle.chemical_potential == pytest.approx(4 + 2 * MODEL.alpha**2 * k**2)

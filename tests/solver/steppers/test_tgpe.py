@@ -31,8 +31,8 @@ def test_order_of_convergence(rough_state, method, order, step):
 @pytest.mark.parametrize("method", ["dop853", "rk4"])
 @pytest.mark.parametrize("k", [1, 3, 5])
 def test_sound_has_the_bogoliubov_frequency(method, k):
-    model, density = Model(16), 1.5
-    wave = np.cos(k * np.indices((16,) * 3)[1] * 2 * np.pi / 16)
+    model, density = Model(24), 1.5
+    wave = np.cos(k * np.indices(model.shape)[1] * 2 * np.pi / 24)
     start = State.from_field(model, np.sqrt(density * (1 + 1e-6 * wave)))
     e = 2 * model.alpha**2 * k**2
     frequency = np.sqrt(e * (e + 2 * model.sound_speed**2 * density)) / (2 * model.alpha)
