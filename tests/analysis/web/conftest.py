@@ -29,6 +29,7 @@ def catalog(tmp_path_factory, add_study, hostile_name):
     """15 escapes under a hostile name, and one warm lattice with its field."""
     folder = tmp_path_factory.mktemp("views") / "results"
     escapes = {"counterflow": 1.3, "temperature": [0.8, 0.9, 1], "max_time": 40}
+    escapes["projector"] = "double"  # with which they all escape in that time
     add_study(folder, hostile_name, "escape", realizations=5, resolution=16, **escapes)
     lattice = {"temperature": 0.2, "counterflow": 0.3, "duration": 4, "store_field": True}
     add_study(folder, "all", "lattice", resolution=16, **lattice)

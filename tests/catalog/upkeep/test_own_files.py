@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import random
 import shutil
 import tempfile
 import time
@@ -15,6 +16,7 @@ import pytest
 
 import tgpe
 from tgpe.catalog.bookkeeping.checkpoints import Checkpoints, Maker
+from tgpe.catalog.bookkeeping.declarations import shipped_declarations
 from tgpe.catalog.bookkeeping.plans import record_study
 
 ID = "a" * 32
@@ -177,15 +179,17 @@ def test_repair_and_removal_need_no_free_disk(root, add_run, command, monkeypatc
 
 def test_leftovers_go_and_what_is_in_use_stays(root, storage, add_run, command):
     release, done = metadata.version("tgpe"), add_run(size=8)["run_id"]
+    newest = max(one.version for one in shipped_declarations() if one.experiment == "evolve")
+    history = [random.Random(0).randbytes(5000)]  # it does not compress, and so needs a part
     makers = {
         done: Maker(release, "toy", 1, None),
         "b" * 32: Maker("0.0.9", "escape", 1, None),
-        "c" * 32: Maker(release, "evolve", 1, None),
-        "d" * 32: Maker(release, "evolve", 2, None),
+        "c" * 32: Maker(release, "evolve", newest - 1, None),
+        "d" * 32: Maker(release, "evolve", newest, None),
         "e" * 32: Maker("99.0", "escape", 1, None),
     }
     for run_id, maker in makers.items():
-        Checkpoints(storage, run_id, maker).save([bytes(5000)], None)
+        Checkpoints(storage, run_id, maker).save(history, None)
     write(root / "checkpoints" / f"{ID}.0", bytes(40))  # as 0.1.0 wrote them, with no label
     abandoned, growing = (write(root / "runs" / "ab" / f".{x * 32}.draft") for x in "01")
     os.utime(abandoned, (time.time() - 7200,) * 2)
