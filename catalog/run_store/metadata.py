@@ -1,7 +1,7 @@
 """What a store's metadata may say.
 
 zarr decodes with whatever codec a store names, and allocates whatever shape it declares. A store
-may come from anyone, so only what tgpe can have written is let in: zarr 3, with its own codecs.
+may come from anyone, so only what tgpe can have written is let in: zarr 3, with plain codecs.
 """
 
 import itertools
@@ -30,6 +30,12 @@ _SIZED_TYPES = ("fixed_length_utf32", "null_terminated_bytes", "raw_bytes")
 # tgpe chooses bytes, vlen-utf8 and zstd. The rest could come with the `encoding` of a user's array.
 _LAYOUTS = ("bytes", "vlen-utf8", "vlen-bytes", "transpose", "crc32c")
 _COMPRESSORS = ("zstd", "gzip", "blosc")
+# So could those codecs of numcodecs that make only numbers or bytes.
+_NUMCODECS_FILTERS = (
+    *("delta", "bitround", "quantize", "fixedscaleoffset", "astype", "packbits", "shuffle"),
+    *("crc32", "crc32c", "adler32", "fletcher32", "jenkins_lookup3"),
+)
+_NUMCODECS_COMPRESSORS = ("zlib", "gzip", "bz2", "lzma", "lz4", "zstd", "blosc", "zfpy", "pcodec")
 _BEST_COMPRESSION = 2**15  # zstd's, which gives 128 kB of equal bytes from 4
 _BEST_DEFLATION = 1032  # the zip's own
 _MOST_METADATA_BYTES = 10**8
@@ -103,7 +109,7 @@ def _check_node(archive: zipfile.ZipFile, name: str, node: Node) -> None:
     if not all(type(length) is int and length >= 0 for length in (*shape, *chunk)):
         raise _foreign(f"the shape {shortened(shape)}")
     compressors = list(_compressors(node["codecs"]))
-    if len(compressors) > 1:
+    if len([name for name in compressors if name not in _NUMCODECS_FILTERS]) > 1:
         raise _foreign("a chain of compressors")
     chunk_bytes = math.prod(chunk) * _item_bytes(node["data_type"])
     least = chunk_bytes // _BEST_COMPRESSION if compressors else chunk_bytes
@@ -123,13 +129,20 @@ def _check_node(archive: zipfile.ZipFile, name: str, node: Node) -> None:
 
 
 def _compressors(codecs: list[dict[str, Any]]) -> Iterator[str]:
-    """It refuses any codec that is not one of zarr 3's own."""
+    """The codecs that may shrink a chunk. It refuses any that is not known to be plain."""
     for codec in codecs:
         if (name := codec["name"]) == "sharding_indexed":
             inner = codec["configuration"]
             yield from _compressors([*inner["codecs"], *inner["index_codecs"]])
         elif name in _COMPRESSORS:
             yield name
+        elif (own := name.removeprefix("numcodecs.")) != name and own in (
+            *_NUMCODECS_FILTERS,
+            *_NUMCODECS_COMPRESSORS,
+        ):
+            if (meant := codec.get("configuration", {}).get("id", own)) != own:
+                raise _foreign(f"the codec {shortened(meant)}")
+            yield own
         elif name not in _LAYOUTS:
             raise _foreign(f"the codec {shortened(name)}")
 

@@ -6,6 +6,7 @@ import json
 import os
 import pickle
 import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -74,6 +75,7 @@ def assert_named(cli, storage, path, words):
         (ZARR_2, "zarr format 2"),
         ({"codecs": [{"name": "bytes"}, {"name": "numcodecs.pickle"}]}, "numcodecs.pickle"),
         ({"codecs": [{"name": "bytes"}, *[{"name": "zstd"}] * 2]}, "chain of compressors"),
+        ({"codecs": [{"name": "numcodecs.zlib", "configuration": {"id": "pickle"}}]}, "pickle"),
         ({"data_type": "object"}, "data type"),
         ({"shape": [10**12]}, "declares more"),
         ({"shape": [10**12]} | chunks(10**12), "declares more"),
@@ -88,6 +90,21 @@ def test_a_store_that_tgpe_cannot_have_written_is_refused(
     with pytest.raises(tgpe.CatalogError, match=words):
         tgpe.open_catalog(storage.url).open(row["run_id"])
     assert_named(cli, storage, row["path"], words)
+
+
+@pytest.mark.filterwarnings("ignore:Numcodecs codecs")
+def test_a_store_with_the_plain_codecs_of_a_users_encoding_opens(storage, add_run):
+    dataset = xr.Dataset({"wave": ("time", np.arange(4.0))})
+    dataset["wave"].encoding["chunks"] = (4,)
+    row = add_run(dataset=dataset)
+    codecs = [
+        {"name": "numcodecs.delta", "configuration": {"dtype": "<f8"}},
+        {"name": "bytes", "configuration": {"endian": "little"}},
+        {"name": "numcodecs.zlib", "configuration": {"level": 1}},
+    ]
+    steps = zlib.compress(np.array([5.0, 1, 1, 2]).tobytes())
+    rewrite(Path(storage.url, row["path"]), {"codecs": codecs}, {"wave/c/0": steps})
+    assert list(tgpe.open_catalog(storage.url).open(row["run_id"])["wave"]) == [5, 6, 7, 9]
 
 
 def test_an_arrays_own_metadata_are_not_obeyed(cli, storage, add_run, marker):
