@@ -184,8 +184,9 @@ def test_a_stored_catalog_is_reported_and_bundled(cli, tmp_path, catalog_format)
     assert cli("verify", "--catalog", "published")[0] == 0
 
     # Its study files ask for the same runs, though the defaults have changed since.
-    lacking = "warming"  # a catalog of 0.1.0 has no source of a user's experiment
-    files = [path for path in tmp_path.glob("published/source/*.toml") if path.stem != lacking]
+    # 0.1.0 kept no source of a user's experiment, and took two grids that are now too coarse.
+    lost = ("warming", "taylor_green", "evolve")
+    files = [path for path in tmp_path.glob("published/source/*.toml") if path.stem not in lost]
     studies = plan_studies(files, Storage(tmp_path / "again"), None)[0]
     asked = {
         run.experiment.identity(run.seed, run.realization).lineage_id
@@ -193,7 +194,7 @@ def test_a_stored_catalog_is_reported_and_bundled(cli, tmp_path, catalog_format)
         for run in study.runs()
     }
     rows = [pin["row"] for pin in pins(f"format-{catalog_format}")]
-    firsts = [row for row in rows if row["experiment"] != lacking and not row.get("family_id")]
+    firsts = [row for row in rows if row["experiment"] not in lost and not row.get("family_id")]
     assert asked >= {row["lineage_id"] for row in firsts}
 
 
