@@ -251,7 +251,8 @@ def test_stored_runs_of_a_users_own_gas_keep_their_columns(compute, tmp_path, mo
 def test_views_and_exports_take_columns_of_mixed_types(cli, pinned):
     runs = tgpe.open_catalog(pinned / "unreadable").search()
     assert "escape_time" in Ensemble(runs).results
-    (layer,) = compare(Ensemble(runs), "experiment", "escape_time").panel.layers
+    layers = compare(Ensemble(runs), "experiment", "escape_time").panel.layers
+    (layer,) = (one for one in layers if one.kind == "points")
     assert sorted(layer.y) == sorted(runs.search(experiment="escape").to_dataframe()["escape_time"])
     assert Survey(runs).of("escape")["temperature"].dtype == float
     for name, read in (("all.csv", pd.read_csv), ("all.parquet", pd.read_parquet)):
