@@ -6,6 +6,8 @@ from typing import NamedTuple
 from tgpe.common.formulas import Tree, names_in
 from tgpe.solver.box import AXES
 
+_EDGES = ("sign", "step", "tanh", "erf")
+
 
 class Summand(NamedTuple):
     """`amplitude` does not vary in space, `still` not in time, and `moving` varies in both."""
@@ -22,6 +24,8 @@ def summands_of(tree: Tree) -> Iterator[Summand]:
     match tree:
         case ("add", first, second):
             yield from (*summands_of(first), *summands_of(second))
+        case ("subtract", (name, _, *_), (other, _, *_)) if name == other and name in _EDGES:
+            yield _sorted([tree])  # the two sides of one barrier
         case ("subtract", first, second):
             yield from summands_of(("add", first, ("negative", second)))
         case ("negative", part):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in
 from tgpe.solver.formulas.program import Program
-from tgpe.solver.gas.sharp_potentials import not_finite
+from tgpe.solver.gas.band_limit import not_finite
 
 
 class Force:

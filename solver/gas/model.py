@@ -14,7 +14,7 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.trees import tree_of
 from tgpe.solver.gas.force import Force
 from tgpe.solver.gas.lattices import require_coarse_waves
-from tgpe.solver.gas.sharp_potentials import without_aliases
+from tgpe.solver.gas.sharp_potentials import as_felt
 from tgpe.solver.kernels import make_kernel
 from tgpe.solver.model import Model, require_positive
 from tgpe.solver.state import State
@@ -124,7 +124,7 @@ class Gas(Model):
         return tree, self.coordinates | tables
 
     def _felt_potential(self) -> tuple[Tree, dict[str, NDArray]]:
-        return self._with_table(*without_aliases(self.potential, self.box))
+        return self._with_table(*as_felt(self.potential, self.box))
 
     def _on_grid(self, tree: Tree, values: dict[str, NDArray], time: float) -> NDArray:
         with np.errstate(all="ignore"):
@@ -140,7 +140,7 @@ class Gas(Model):
 
     def blurred_potential(self) -> NDArray:
         """Not public. V at t = 0 with its narrow features but no ringing, for a first guess."""
-        if not without_aliases(self.potential, self.box)[1]:
+        if not as_felt(self.potential, self.box)[1]:
             return self.potential_at(0.0)
         from scipy.ndimage import gaussian_filter  # slow to import
 

@@ -1,44 +1,86 @@
-"""The potential as the kept modes feel it, where its values at the grid's points would mislead.
-
-Two kept modes differ by less than the grid's highest wavenumber, so they feel only the Fourier
-components of V below that. Samples of a smooth V hold just those. Samples of a wall or of a narrow
-barrier hold its higher ones too, as aliases, and so depend on where the points fall. Such a part
-of V is replaced by a table of its true components.
-"""
+"""The potential as the kept modes feel it, where its values at the grid's points would mislead."""
 
 import math
-from collections.abc import Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import Tree, names_in, substituted, value_of
+from tgpe.common.formulas import Tree, substituted, value_of
 from tgpe.solver.box import Box
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.features import sharp_cells
 from tgpe.solver.formulas.sums import Summand, sum_of, summands_of, varies_in_space
+from tgpe.solver.gas.band_limit import band_limited, is_sharp
 
-# Its multiples, over any power of two, spread evenly through a cell and along each of its axes.
-_LATTICE = (1, 997, 61)
-_FEWEST_SHIFTS, _MOST_SHIFTS = 16, 2**17
-_MOST_SAMPLES, _SAMPLES_AT_ONCE = 2**23, 2**18
-_SETTLED, _IN_DOUBT = 1e-4, 0.1  # the last change of a table, over its range
 _STEEPEST = 60  # about that of exp(−r²/spacing²), whose aliases stay below 1%
-_FINEST = 2.0**-36  # in grid spacings, of a feature that is looked for
+_MOST_FINE_POINTS = 2**20
 
 
-def without_aliases(potential: Tree, box: Box) -> tuple[Tree, dict[str, NDArray]]:
+def as_felt(potential: Tree, box: Box) -> tuple[Tree, dict[str, NDArray]]:
     """With the name of a table for each sharp shape that stands still; and those tables."""
     summands: list[Summand] = []
     tables: dict[str, NDArray] = {}
     for one in summands_of(potential):
         acts = varies_in_space(one.still) and substituted(one.amplitude, {}) != 0
-        if acts and (table := _table(one.still, box)) is not None:
-            tables[name := f"table {len(tables)}"] = table
-            one = one._replace(still=name)
+        if acts and is_sharp(one.still, box):
+            tables[name := f"table {len(tables)}"] = band_limited(one.still, box)
+            amplitude = one.amplitude
+            if one.moving == 1.0 and (dent := _dent(one.still, box)):
+                screening = "maximum", ("add", 1.0, ("multiply", amplitude, dent)), 0.5
+                amplitude = substituted(("divide", amplitude, screening), {})
+            one = one._replace(amplitude=amplitude, still=name)
         summands.append(one)
     return sum_of(summands) if tables else potential, tables
+
+
+def deepest_dent(potential: Tree, box: Box, times: NDArray) -> float:
+    """λ·dent of the strongest thin barrier at these times. From 1 on, it is not corrected well."""
+    dents = [0.0]
+    for one in summands_of(potential):
+        if varies_in_space(one.still) and one.moving == 1.0 and is_sharp(one.still, box):
+            with np.errstate(all="ignore"):
+                strengths = value_of(one.amplitude, {"t": times})
+            if np.any(strengths):
+                dents.append(float(np.max(strengths * _dent(one.still, box))))
+    return max(dents)
+
+
+@lru_cache(maxsize=64)
+def _dent(shape: Tree, box: Box) -> float:
+    """The share by which the modes beyond the cutoff would lower ψ on a thin barrier of this shape.
+
+    The kept modes cannot make that dent, so the barrier would be too opaque. A strength λ acts
+    rightly as λ/(1 + λ·dent), which is exact for a δ function. It is 0 if the shape is not thin.
+    """
+    if not _is_thin(table := band_limited(shape, box)):
+        return 0.0
+    axes = sum(size > 1 for size in table.shape)
+    factor = next((n for n in (8, 4, 2) if table.size * n**axes <= _MOST_FINE_POINTS), 1)
+    finer = Box(factor * box.resolution, tuple(factor * n for n in box.shape), box.side)
+    table = band_limited(shape, finer)
+    lines = (2 * np.pi * np.fft.fftfreq(n, finer.spacing) for n in table.shape)
+    k2 = np.maximum(sum(line**2 for line in np.ix_(*lines)), 1e-300)
+    parts = abs(np.fft.fftn(table) / table.size) ** 2 / (k2 / 2)
+    cutoff, highest = math.pi / (2 * box.spacing), math.pi / finer.spacing
+
+    def between(low: float, high: float) -> float:
+        return float(parts[(k2 >= (1 - 1e-9) * low**2) & (k2 < (1 - 1e-9) * high**2)].sum())
+
+    # Further octaves fall as the last two do, and no slower than for a δ function.
+    last, before = between(highest / 2, highest), between(highest / 4, highest / 2)
+    fall = min(last / before, 0.5) if before else 0.0
+    return (between(cutoff, highest) + last * fall / (1 - fall)) / float(table.mean())
+
+
+def _is_thin(table: NDArray) -> bool:
+    """Whether it has one sign, and is nowhere much over two spacings thick."""
+    from scipy import ndimage  # slow to import
+
+    blurred = ndimage.gaussian_filter(table, 1.0, mode="wrap")
+    size = abs(blurred)
+    thick = ndimage.grey_opening(size, size=5, mode="wrap")
+    return bool(abs(blurred.mean()) > 0.9 * size.mean() and thick.max() < 0.35 * size.max())
 
 
 def require_smooth_motion(potential: Tree, box: Box, time: float) -> None:
@@ -65,101 +107,3 @@ def require_smooth_motion(potential: Tree, box: Box, time: float) -> None:
                 "The potential has a feature that moves or changes its form, and is narrower than "
                 f"the grid's spacing. Widen it, or multiply resolution by {2 / steep[-1].side:g}."
             )
-
-
-@lru_cache(maxsize=8)  # the realizations of a study share them
-def _table(shape: Tree, box: Box) -> NDArray | None:
-    """None if the grid's own points will do."""
-    sharp = list(sharp_cells(shape, box, finest=_FINEST))
-    if not sharp:
-        return None
-    places = {axis: np.concatenate([x.centres[axis] for x in sharp]) for axis in sharp[0].centres}
-    average = _Average(shape, box)
-    most = min(_MOST_SHIFTS, max(_FEWEST_SHIFTS, _MOST_SAMPLES // math.prod(average.grid)))
-    while True:
-        change = average.refine()
-        is_last = 2 * average.count > most
-        has_settled = change < (_IN_DOUBT if is_last else _SETTLED)
-        if average.count >= _FEWEST_SHIFTS and has_settled and average.has_seen(places):
-            return average.table()
-        if is_last:
-            raise ParameterError(
-                "The potential has a feature that is far narrower than the grid's spacing, or a "
-                "pole. The gas feels only its integral: widen it to about a spacing, and lower it "
-                "to keep that."
-            )
-
-
-class _Average:
-    """The Fourier components of a shape, from more and more shifted copies of the grid."""
-
-    def __init__(self, shape: Tree, box: Box) -> None:
-        self._shape, self._box = shape, box
-        self._lines = {axis: x for axis, x in box.positions().items() if axis in names_in(shape)}
-        self.grid, self.count = tuple(map(len, self._lines.values())), 0
-        *others, last = self.grid
-        self._turns = [*map(np.fft.fftfreq, others), np.fft.rfftfreq(last)]  # in one spacing
-        self._blur = np.exp(-2 * np.pi**2 * sum(turns**2 for turns in np.ix_(*self._turns)))
-        self._sum = np.zeros(self._blur.shape, complex)
-        self._low, self._high = np.full(self.grid, np.inf), np.full(self.grid, -np.inf)
-
-    def refine(self) -> float:
-        """Doubles the copies. Returns how far that moved the long waves, over their range."""
-        before = self._sum / max(self.count, 1)
-        numbers = np.arange(1, 2 * self.count, 2) if self.count else np.zeros(1)
-        self.count += numbers.size
-        shifts = (np.outer(numbers, _LATTICE[: len(self.grid)]) / self.count + 0.5) % 1 - 0.5
-        at_once = max(1, _SAMPLES_AT_ONCE // math.prod(self.grid))
-        for first in range(0, len(shifts), at_once):
-            self._add(shifts[first : first + at_once])
-        now = self._sum / self.count
-        change, whole = (self._on_grid(self._blur * x) for x in (now - before, now))
-        return float(abs(change).max() / (np.ptp(whole) + 1e-12 * abs(whole).max() + 1e-300))
-
-    def _add(self, shifts: NDArray) -> None:
-        places, phases, own = {}, [], range(1, 1 + len(self.grid))
-        for n, (axis, line) in enumerate(self._lines.items()):
-            others = [other for other in own if other != 1 + n]
-            moved = line + self._box.spacing * shifts[:, n, None]
-            places[axis] = np.expand_dims(
-                np.where(moved < line[0], moved - 2 * line[0], moved), others
-            )
-            phase = np.exp(-2j * np.pi * np.outer(shifts[:, n], self._turns[n]))
-            phases.append(np.expand_dims(phase, others))
-        with np.errstate(all="ignore"):
-            values = np.broadcast_to(value_of(self._shape, places), (len(shifts), *self.grid))
-        if not np.isfinite(values).all():
-            raise not_finite()
-        self._sum += reduce(np.multiply, phases, np.fft.rfftn(values, axes=own)).sum(axis=0)
-        np.minimum(self._low, values.min(axis=0), out=self._low)
-        np.maximum(self._high, values.max(axis=0), out=self._high)
-
-    def has_seen(self, places: Mapping[str, NDArray]) -> bool:
-        """Whether the shape's values at these places lie among those that were sampled nearby."""
-        from scipy.ndimage import maximum_filter, minimum_filter  # slow to import
-
-        with np.errstate(all="ignore"):
-            values = value_of(self._shape, places)
-        nearest = tuple(
-            np.rint((places[axis] - line[0]) / self._box.spacing).astype(int) % line.size
-            for axis, line in self._lines.items()
-        )
-        low = minimum_filter(self._low, 3, mode="wrap")[nearest]
-        high = maximum_filter(self._high, 3, mode="wrap")[nearest]
-        slack = 0.5 * (high - low) + 1e-3 * (self._high.max() - self._low.min())
-        return not np.any((values < low - slack) | (values > high + slack))
-
-    def _on_grid(self, components: NDArray) -> NDArray:
-        return np.fft.irfftn(components, self.grid, axes=range(len(self.grid)))
-
-    def table(self) -> NDArray:
-        """Over the box's axes, with length 1 along those that the shape does not vary on."""
-        unused = [n for n, axis in enumerate(self._box.axes) if axis not in self._lines]
-        return np.expand_dims(self._on_grid(self._sum / self.count), unused)
-
-
-def not_finite() -> ParameterError:
-    return ParameterError(
-        "The potential is not finite everywhere in the box, at all times. Look for a "
-        "division by zero, or a root of a negative number."
-    )

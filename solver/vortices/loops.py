@@ -18,7 +18,10 @@ def goes_around_box(model: Model, psi: NDArray, noise: Noise) -> bool:
         return True
     sections = np.count_nonzero(cloud.reshape(-1, cloud.shape[-1]), axis=0)
     filled = sections > 0.05 * sections.max()  # more than a stray peak of the noise
-    return bool(filled.mean() > 1 - _WIDEST_GAP and (filled[0] or model.dimension == 1))
+    # The cloud has its cores filled in, and so may bridge a wall at the face.
+    line = (abs(psi.reshape(-1, cloud.shape[-1])) ** 2).sum(axis=0)
+    reaches_face = filled[0] and line[0] > 0.05 * line.mean()
+    return bool(filled.mean() > 1 - _WIDEST_GAP and (reaches_face or model.dimension == 1))
 
 
 def _common_part(rows: NDArray) -> NDArray:

@@ -3,6 +3,7 @@
 A warm gas fills all modes and any box, so there they are part of the model.
 """
 
+import math
 from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
@@ -12,6 +13,7 @@ from tgpe.common.formulas import names_in, value_of
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.gas.cutoff import Tail
 from tgpe.solver.gas.model import Gas
+from tgpe.solver.gas.sharp_potentials import deepest_dent
 
 Record = Mapping[str, float]
 
@@ -19,6 +21,7 @@ TOLERANCE = 0.03  # of the gas's energy scale, for what a finer grid or a larger
 _WORTH_SAYING = 0.005
 _CLEAR, _TOUCHING = 1e-3, 4e-3  # the density on a face, over the highest
 _HALO = TOLERANCE / 2  # in a larger box its atoms would have gone further
+_DEEPEST_DENT = 0.75  # up to which a thin barrier's tunnelling is right to about 2%
 _LOCALIZED = 0.1  # the same near the faces, below which a gas is a cloud and does not fill its box
 
 
@@ -27,6 +30,8 @@ class GridChecks:
 
     def __init__(self, gas: Gas, first: Record, accepted: Collection[str]) -> None:
         self._gas, self._first, self._accepted = gas, first, accepted
+        # Beside a sharp wall the potential on the grid dips below its true bottom.
+        self._ringing = max(0.0, float(gas.blurred_potential().min()) - first["bottom"])
         self._clouds = [axis for axis in gas.box.axes if self._is_cloud(axis)]
 
     @property
@@ -39,6 +44,20 @@ class GridChecks:
     @property
     def is_cold(self) -> bool:
         return "cutoff" not in self._accepted
+
+    def require_true_tunnelling(self, duration: float) -> None:
+        """Too opaque a barrier hardly changes the energy, so `require_held` would not notice it."""
+        if not (self.is_cold and duration):
+            return
+        gas = self._gas
+        dent = deepest_dent(gas.potential, gas.box, np.linspace(0, duration, 257))
+        if dent > _DEEPEST_DENT:
+            resolution = 2 ** math.ceil(math.log2(gas.resolution * dent / _DEEPEST_DENT))
+            raise ParameterError(
+                "A thin barrier is too strong for this grid to give the tunnelling through it. "
+                f"Take resolution = {resolution}. If it is only meant as a wall, make it several "
+                'spacings thick, or add accept = ["cutoff"].'
+            )
 
     def require_held(self, record: Record, time: float) -> None:
         if not self.is_cold:
@@ -83,7 +102,7 @@ class GridChecks:
             record["interaction_energy"] < 0 and gas.dimension > 1
         ):  # a collapse is close if they cancel
             own = max(abs(kinetic + record["interaction_energy"]), 0.01 * kinetic)
-        above = record["potential_energy"] - record["bottom"] * atoms
+        above = record["potential_energy"] - (record["bottom"] + self._ringing) * atoms
         return own + min(abs(above), 3 * own) + 0.01 * atoms * gas.box.smallest_wavenumber**2
 
     def _cutoff_error(self, record: Record) -> float:

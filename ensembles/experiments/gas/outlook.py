@@ -22,6 +22,7 @@ from tgpe.solver.steppers.spgpe.thermal import trajectory_length
 
 _MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025
 _COLD_CUTOFF = 2.0  # ξ·kmax that resolves a vortex's core
+_SOLITON_CUTOFF = 5.0  # kmax times its width
 _GROUND_EVALUATIONS, _EVALUATIONS_OF_A_RECORD = 500, 12
 
 
@@ -160,6 +161,8 @@ class Outlook:
             yield "healing length", 1 / math.sqrt(2 * depth), q.LENGTH
             yield "healing length × kmax", cutoff / math.sqrt(2 * depth), q.NUMBER
             wanted = math.sqrt(2 * depth) * (1.0 if heat else _COLD_CUTOFF)
+        if self.gas.dimension == 1 and (atoms := self._setup["atoms"]):  # a bright soliton
+            wanted = max(wanted, -_SOLITON_CUTOFF * self.gas.interaction * atoms / 2)
         if heat:
             yield "thermal wavelength", math.sqrt(2 * math.pi / heat), q.LENGTH
             yield "atoms in a mode at the cutoff", heat / (cutoff**2 / 2 + abs(depth)), q.NUMBER

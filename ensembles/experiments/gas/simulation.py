@@ -63,6 +63,7 @@ class _Simulation:
         is_heated = self._bath["damping"] != 0 and self._bath["temperature"] != 0
         accepted = {*setup["accept"], *(["cutoff"] if start.is_warm or is_heated else [])}
         self._checks = GridChecks(gas, self._cloud()[0], accepted)
+        self._checks.require_true_tunnelling(setup["duration"])
 
     def _totals(self) -> dict[str, float]:
         stepper = self._stepper

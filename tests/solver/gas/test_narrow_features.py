@@ -51,7 +51,22 @@ def test_a_thin_barrier_acts_by_its_area_wherever_it_lies(barrier):
     potential = f"0.5*X**2 + {barrier}"
     on, between = (lowest_energy(line(potential.replace("X", f"(x - {a})"))) for a in (0, 0.0625))
     assert on == pytest.approx(between, abs=5e-4)
-    assert 0 < on - exact < 0.02  # a cutoff can only raise it
+    assert on == pytest.approx(exact, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "barrier", ["40*(abs(x) < 0.05)*(t > 0)", "20*(sign(x + 0.05) - sign(x - 0.05))"]
+)
+def test_a_thin_barrier_lets_the_right_share_through(barrier):
+    gas = Gas(512, dimension=1, box_length=128, interaction=0, potential=barrier)
+    x = gas.coordinates["x"]
+    packet = State.from_field(gas, np.exp(-(((x + 25) / 8) ** 2) + 1.5j * x))
+    density = abs(SPGPE(packet).advance(36).to_field()) ** 2
+    k = gas.wave_vectors[:, 0]
+    inside = np.sqrt(80 - k**2)
+    through = k**2 / (k**2 + (40 * np.sinh(0.1 * inside) / inside) ** 2)
+    wanted = np.average(through, weights=abs(packet.amplitudes) ** 2)
+    assert density[x > 0].sum() / density.sum() == pytest.approx(wanted, rel=0.03)
 
 
 def test_a_wall_stands_between_the_grids_points_where_it_is_put():
@@ -66,9 +81,9 @@ def test_a_wall_stands_between_the_grids_points_where_it_is_put():
 
 def test_a_disc_has_its_area_in_a_plane():
     disc = "(x - 0.1)**2 + (y + 0.3)**2 < 0.04"
-    gas = Gas(32, dimension=2, box_length=16, interaction=0, potential=disc)
+    gas = Gas(32, dimension=2, box_length=16, interaction=0, potential=f"1e-3*({disc})")
     found = gas.measure(State.uniform(gas)).potential_energy
-    assert found == pytest.approx(np.pi * 0.04, rel=2e-3)
+    assert found == pytest.approx(1e-3 * np.pi * 0.04, rel=2e-3)
 
 
 @pytest.mark.parametrize("time_step", [None, 0.02])

@@ -157,6 +157,11 @@ def test_the_records_of_an_ideal_gas_have_their_closed_forms(gas):
             "winding",
             -2,
         ),
+        (  # a disc that nearly fills the box
+            {"potential": "20*(x**2 + y**2 > 49)", "imprint": "(x + 1j*y)/sqrt(x**2 + y**2 + 1)"},
+            "winding",
+            1,
+        ),
     ],
 )
 def test_vortices_and_windings_are_those_of_the_cloud(gas, change, name, wanted):

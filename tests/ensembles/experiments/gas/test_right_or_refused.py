@@ -53,6 +53,11 @@ def test_what_should_not_matter_does_not(seed, tmp_path):
             "cloud touches the box",
             "box",
         ),
+        (
+            {"potential": "0.5*x**2 + 3000*(abs(x) < 0.005)", "interaction": 0, "duration": 0.1},
+            "tunnelling through it. Take resolution = 512",
+            "cutoff",
+        ),
         ({"resolution": 32}, "not resolved", "cutoff"),
         ({"imprint": "sign(x)"}, "not resolved", "cutoff"),
         (
@@ -105,8 +110,8 @@ def test_walls_given_as_pixels_stay_walls(gas):
 
 
 def test_the_precision_that_a_run_states_is_about_its_error(gas):
-    thin = TRAP | {"interaction": 0, "potential": "0.5*x**2 + 250*(abs(x) < 0.002)"}
-    coarse, fine = gas(**thin), gas(**thin | {"resolution": 2048})
+    walls = TRAP | {"interaction": 0, "potential": "300*(abs(x) > 4)"}
+    coarse, fine = gas(**walls | {"resolution": 128}), gas(**walls | {"resolution": 1024})
     stated = float(coarse.attrs["warnings"].split("about ")[1].split("%")[0]) / 100
     assert stated / 2 < coarse["final_energy"] / fine["final_energy"] - 1 < 2 * stated
 
