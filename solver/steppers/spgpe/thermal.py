@@ -32,12 +32,12 @@ class Thermalizer(Stepper):
 
     Each mode's mass is its kinetic energy plus the highest other one, so that none is fast. To
     hold the atoms, a weak spring pulls on their number, and μ keeps moving so that it is slack
-    on average.
+    on average. No trajectory changes a ring's winding, so each is followed by a boost that can.
     """
 
     __slots__ = (
         *("_atoms", "_burn_in", "_energies", "_gas", "_length", "_level", "_mobility", "_rng"),
-        *("_spring", "_step", "_temperature", "history"),
+        *("_boosts", "_spring", "_step", "_temperature", "history"),
     )
     changing = (*Stepper.changing, "_level", "_step", "history")
 
@@ -69,6 +69,7 @@ class Thermalizer(Stepper):
         stiffest = top - bottom + 2 * shift + per_atom + counterflow**2 + softest
         self._length = trajectory_length(stiffest, softest + max(-depth, 0))
         self._energies = np.repeat(gas.modes.k2 / 2 - counterflow * gas.modes.k_last, 2)
+        self._boosts = [_next_modes(gas.wave_vectors, axis) for axis in range(gas.dimension)]
         self._mobility = np.repeat(1 / (gas.modes.k2 / 2 + stiffest), 2)
 
     def _evaluate(self) -> None:
@@ -118,8 +119,23 @@ class Thermalizer(Stepper):
             )
         if not self._atoms and self._gas.interaction == 0 and old[0] < 0:  # as by a counterflow
             raise ConvergenceError(_UNBOUNDED)
+        self._try_boost()
         self.history.append((new[2], new[1], chance))
         self.time += 1
+
+    def _try_boost(self) -> None:
+        """By one turn of the phase along an axis, with a Metropolis test. The atoms stay."""
+        rng, before = self._rng, self._amplitudes.copy()
+        order, onward = self._boosts[rng.integers(self._gas.dimension)]
+        if rng.random() < 0.5:
+            order, onward = onward, order
+        at_rest = np.zeros(self._mobility.size)
+        old = self._weigh(at_rest)[0]
+        self._amplitudes[onward] = before[order]
+        if self._weigh(at_rest)[0] - old < self._temperature * rng.exponential():
+            self._evaluate()
+        else:
+            self._amplitudes[:] = before
 
     @property
     def chemical_potential(self) -> float:
@@ -138,6 +154,16 @@ class Thermalizer(Stepper):
         early, late = np.array_split(energies, 2)
         scatter = max(np.diff(energies).std(), self._temperature * math.sqrt(self._gas.mode_count))
         return bool(chances.mean() > 0.2 and abs(early.mean() - late.mean()) < 3 * scatter)
+
+
+def _next_modes(vectors: NDArray, axis: int) -> tuple[NDArray, NDArray]:
+    """The modes, and the next of each along the axis. After a line's last comes its first."""
+    others = np.delete(vectors, axis, axis=1)
+    order = np.lexsort([vectors[:, axis], *others.T])
+    is_last = np.append(np.diff(others[order], axis=0).any(axis=1), True)
+    onward = np.arange(1, order.size + 1)
+    onward[is_last] = np.append(0, onward[is_last][:-1])
+    return order, order[onward]
 
 
 def cold_start(gas: Gas, atoms: float | None, level: float | None) -> tuple[State, float]:

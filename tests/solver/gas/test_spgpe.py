@@ -16,6 +16,7 @@ from tgpe.solver import (
     ground_state,
     imprinted,
     thermal_state,
+    winding_number,
 )
 from tgpe.solver.statistics.estimates import Estimate
 
@@ -191,3 +192,16 @@ def test_a_smooth_field_takes_longer_steps_and_stays_accurate():
     found = stepper.advance(20).amplitudes
     assert np.linalg.norm(found - exact) < 1e-7 * np.linalg.norm(exact)
     assert stepper.evaluations < 0.6 * 12 * 20 / first
+
+
+@pytest.mark.long
+def test_a_thermal_start_draws_a_rings_winding():
+    """Only a boost is free of a barrier here. A winding W costs 2π²W²N/L², less its counterflow."""
+    gas, atoms, k = Gas(128, dimension=1, box_length=64, interaction=0.02), 6400, 2 * np.pi / 64
+    bath = {"temperature": 15, "atoms": atoms, "counterflow": 0.6 * k, "burn_in": 24}
+    found = [winding_number(thermal_state(gas, **bath, rng=seed)[0], 0) for seed in range(60)]
+    windings = np.arange(-3, 5)
+    weights = np.exp(-atoms * k**2 * (windings - 0.6) ** 2 / 2 / 15)
+    spread = np.sqrt(np.cov(windings, aweights=weights, ddof=0))
+    assert abs(np.mean(found) - np.average(windings, weights=weights)) < 3 * spread / 60**0.5
+    assert np.std(found) == pytest.approx(spread, rel=0.3)
