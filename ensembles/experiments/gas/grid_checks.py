@@ -22,6 +22,7 @@ _WORTH_SAYING = 0.005
 _CLEAR, _TOUCHING = 1e-3, 4e-3  # the density on a face, over the highest
 _HALO = TOLERANCE / 2  # in a larger box its atoms would have gone further
 _DEEPEST_DENT = 0.75  # up to which a thin barrier's tunnelling is right to about 2%
+_INNER_ENERGY = 0.375  # of an atom in the tail's inner shell, over kmax²/2
 _LOCALIZED = 0.1  # the same near the faces, below which a gas is a cloud and does not fill its box
 
 
@@ -69,11 +70,7 @@ class GridChecks:
         for axis in self._gas.box.axes:
             touches = record[f"edge_{axis}"] > _TOUCHING
             if axis in self._clouds and (touches or record[f"halo_{axis}"] > _HALO):
-                raise ParameterError(
-                    f"The cloud touches the box along {axis}, where it meets its periodic image. "
-                    "Raise box_length, and resolution with it. If you mean a periodic box, add "
-                    'accept = ["box"].'
-                )
+                raise ParameterError(self._touching(record, axis))
             if touches and self._seam(axis, time) * record["atoms"] > TOLERANCE * self._scale(
                 record
             ):
@@ -117,9 +114,24 @@ class GridChecks:
             # The healing length is not resolved. That spoils a vortex, whatever its share is.
             scale = record["kinetic_energy"] + 0.05 * scale
         tail = Tail(record["inner_tail"], record["outer_tail"])
-        # A lattice can scatter from the inner shell right over the outer one.
-        share = min(1.0, tail.inner / (0.375 * highest * atoms))
-        return (tail.missing_energy(wall / highest) + tail.inner * share * (1 - share)) / scale
+        missing = tail.missing_energy(wall / highest)
+        if self._gas.has_potential:  # a lattice can scatter from the inner shell over the outer one
+            share = min(1.0, tail.inner / (_INNER_ENERGY * highest * atoms))
+            missing += tail.inner * share * (1 - share)
+        return missing / scale
+
+    def _touching(self, record: Record, axis: str) -> str:
+        side = self._gas.lengths[self._gas.box.axes.index(axis)]
+        in_halo = 24 * record[f"halo_{axis}"] * (record[f"width_{axis}"] / side) ** 2
+        tail = record["inner_tail"] + record["outer_tail"]
+        at_cutoff = tail / (_INNER_ENERGY * record["atoms"] * self._gas.kmax**2 / 2)
+        cure = "Raise box_length, and resolution with it."
+        if at_cutoff > 0.1 * in_halo:  # what a low cutoff radiates reaches the faces of any box
+            cure = "That may come from the cutoff: raise resolution first, and then box_length."
+        return (
+            f"The cloud touches the box along {axis}, where it meets its periodic image. {cure} "
+            'If you mean a periodic box, add accept = ["box"].'
+        )
 
     def _is_cloud(self, axis: str) -> bool:
         """Whether it begins well inside the box. In a periodic potential it may reach around."""

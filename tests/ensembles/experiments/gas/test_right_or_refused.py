@@ -88,6 +88,16 @@ def test_a_gas_that_its_grid_holds_runs_without_a_word(gas, change):
     assert gas(**TRAP | change).attrs["warnings"] == ""
 
 
+@pytest.mark.long
+def test_a_halo_that_the_cutoff_makes_is_blamed_on_it(gas):
+    breather = {"atom": "Li7", "dimension": 1, "atoms": 3000, "box_length": "300 um"}
+    breather |= {"scattering_length": "-3 a0", "transverse_frequency": "710 Hz"}
+    breather |= {"interaction_schedule": "4*interaction", "duration": "100 ms"}
+    with pytest.raises(RuntimeError, match="raise resolution first"):
+        gas(**breather, resolution=512)
+    assert gas(**breather, resolution=1024).attrs["warnings"] == ""
+
+
 def test_a_lattice_that_the_cutoff_hides_is_refused(gas):
     with pytest.raises(tgpe.StudyError, match=r"finer than the cutoff.*resolution = 1024"):
         gas(**TRAP | {"potential": "0.5*x**2 + 300*(1 < t < 1.01)*cos(8*x)**2"}, duration=2)
