@@ -100,7 +100,7 @@ def _readme(runs: Selection, chosen: int, recipes: Recipes) -> str:
             study_sizes=provenance.tally(runs, "study", "experiment"),
             derivations=[one for one in runs.contents.derivations if one.name in recipes.functions],
             python_path=":".join(f"$PWD/{FOLDER}/{folder}" for folder in sorted(with_modules)),
-            units=provenance.UNITS,
+            units=provenance.units_text(runs),
             versions=provenance.version_lines(runs),
             warnings=provenance.warning_lines(runs),
             citation=provenance.citation(runs),

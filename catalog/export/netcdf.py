@@ -44,7 +44,7 @@ def write_netcdf(runs: Selection, path: Path) -> None:
         "source": provenance.writer(),
         "history": f"Exported by {provenance.writer()} on {provenance.now()}",
         "references": provenance.citation(whole),
-        "comment": provenance.UNITS.replace("`", ""),
+        "comment": provenance.units_text(runs).replace("`", ""),
         "software": "\n".join(provenance.version_lines(whole)),
         "run_warnings": "\n".join(provenance.warning_lines(runs)),
         "source_files": json.dumps(recipes.files, indent=1, ensure_ascii=False),

@@ -8,20 +8,24 @@ from tgpe.catalog.index import tables
 from tgpe.catalog.query.selection import Selection
 from tgpe.common.wording import count
 
-UNITS = (
-    "All numbers are dimensionless. The box is periodic, with sides of 2π. Where runs have a "
+_BOX_UNITS = (
+    "Runs in box units are dimensionless. The box is periodic, with sides of 2π. Where runs have a "
     "`dimension` and aspects, it has that many of the axes x, y and z, each side is 2π times its "
     "aspect, and flow is along the last axis. The field ψ is given at the points 2πj/N, where N "
     "is `resolution`. The density is |ψ|², and is 1 unless a "
     "run holds something else. At density 1, sound has the speed c (`sound_speed`) and the healing "
     "length is ξ (`coherence_length`). That fixes the unit of time, and ħ/2m = cξ/√2. Modes with "
     "|k| < `kmax` are kept. Energies and momenta are per volume Ω. `temperature` is an energy per "
-    "volume too: k_B·T of one mode is `temperature`·Ω/`mode_count`. A name that ends in `_error` "
-    "is one standard error. Runs of the experiment `gas` differ from all this. Their box has the "
-    "side `box_length`, around the origin, |ψ|² is atoms per volume, energies are totals, and "
-    '`temperature` is that of one mode. Where `units` is "plain", ħ = m = k_B = 1. Where it is '
-    '"SI", so are all their numbers.'
+    "volume too: k_B·T of one mode is `temperature`·Ω/`mode_count`."
 )
+_GAS = (
+    "The box of a gas has the side `box_length`, around the origin. |ψ|² is atoms per volume, "
+    "energies are totals, and `temperature` is that of one mode."
+)
+_UNITS_OF_A_GAS = {
+    "plain": 'Where `units` is "plain", ħ = m = k_B = 1.',
+    "SI": 'Where `units` is "SI", so are all numbers.',
+}
 PAPER = "G. Krstulovic and M. Brachet, Phys. Rev. E 83, 066311 (2011)"
 VERSION_COLUMNS = ("experiment", "method_version", "tgpe_version", "versions", "cpu")
 
@@ -45,6 +49,16 @@ def tally(runs: Selection, *columns: str) -> list[tuple[tuple, int]]:
     return Counter(zip(*cells, strict=True)).most_common()
 
 
+def units_text(runs: Selection) -> str:
+    """Only for the systems of units that these runs have."""
+    systems = {units for (units,), _ in tally(runs, "units")}
+    of_gases = [text for units, text in _UNITS_OF_A_GAS.items() if units in systems]
+    parts = [_GAS, *of_gases] if of_gases else []
+    if systems - _UNITS_OF_A_GAS.keys():
+        parts.append(_BOX_UNITS)
+    return " ".join([*parts, "A name that ends in `_error` is one standard error."])
+
+
 def version_lines(runs: Selection) -> list[str]:
     return [
         f"{count(number, 'run')} of {name} (method version {method}): tgpe {release}, {rest}; {cpu}"
@@ -58,4 +72,4 @@ def warning_lines(runs: Selection) -> list[str]:
 
 def citation(runs: Selection) -> str:
     releases = " and ".join(sorted(str(release) for (release,), _ in tally(runs, "tgpe_version")))
-    return f"The equations are those of {PAPER}. The data were computed with tgpe {releases}."
+    return f"The methods follow {PAPER}. The data were computed with tgpe {releases}."

@@ -171,7 +171,10 @@ def _named(kind: type[Experiment], table: dict[str, Any], names: list[str]) -> d
                 f"The experiment {kind.name} has no parameter {shortened(typed)}. {hint}"
             )
         if name in named:
-            raise StudyError(f"{name} is given twice, once as {typed!r}. Remove one.")
+            raise StudyError(
+                f"{name} is given twice, once as {typed!r}, and keys match in any case. Remove "
+                "or rename one."
+            )
         named[name] = value
     return named
 

@@ -210,3 +210,20 @@ def test_two_atoms_in_one_potential_file_have_their_own_ground_states(gas):
     )
     ratio = light["final_energy"] / heavy["final_energy"]
     assert ratio == pytest.approx((86.909181 / 7.0160034) ** 0.5)
+
+
+@pytest.mark.long
+def test_a_failure_names_its_point_and_a_bundle_its_units(client, cli, tmp_path):
+    given = {"atom": "Li7", "dimension": 1, "resolution": 256, "box_length": "100 um", "atoms": 10}
+    given |= {
+        "interaction": 0,
+        "potential": "0.5*mass*omega**2*x**2",
+        "omega": ["6 1/s", "300 1/s"],
+    }
+    with pytest.warns(UserWarning, match=r"\(omega 6.0, realization 0\) failed: .* touches"):
+        tgpe.run(
+            {"experiment": "gas", "parameters": given}, "results", client=client, progress=False
+        )
+    assert cli("bundle", "--output", "published")[0] == 0
+    readme = Path("published", "README.md").read_text()
+    assert '"SI"' in readme and "dimensionless" not in readme
