@@ -17,6 +17,7 @@ def grid(**axes):
 @pytest.mark.long
 def test_kelvin_intervals_cover_the_truth(assert_covers):
     table = grid(resolution=[32, 64], initial_radius=[10], temperature=[0.25, 0.5, 1], run=range(6))
+    table["projector"] = "double"
     xi, modes = (
         3.2 * 2**0.5 / table["resolution"],
         table["resolution"].map({32: 5041, 64: Model(64, projector="double").mode_count}),
@@ -76,7 +77,7 @@ def test_a_known_oscillator_is_told_from_jitter():
 @pytest.mark.long
 def test_the_fits_run_on_real_rings(compute, tmp_path):
     settings = {"resolution": 32, "initial_radius": 10, "temperature": 0.5, "precision": "float32"}
-    compute(tmp_path, "ring", realizations=5, **settings, duration=30)
+    compute(tmp_path, "ring", realizations=5, **settings, duration=30, projector="double")
     catalog = tgpe.open_catalog(tmp_path)
     spectrum = tgpe.fit("kelvin-spectrum", catalog, start=0.3)
     level = spectrum.parameters["energy_per_mode"]

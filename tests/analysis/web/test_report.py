@@ -100,7 +100,7 @@ def test_captions_follow_the_temperatures_that_are_drawn(miniature, add_study, t
 
 
 def test_a_study_that_has_only_begun_takes_no_figure_away(add_study, tmp_path):
-    scan = {"resolution": 16, "duration": 20}
+    scan = {"resolution": 16, "duration": 20, "projector": "double"}
     add_study(tmp_path, "mine", "equilibrium", **scan, temperature=[0.2, 0.5, 1, 3])
     before = tgpe.figure("fig-2ab", tgpe.open_catalog(tmp_path))
     add_study(tmp_path, "temperature-scans", "equilibrium", **scan, temperature=[1, 2], kmax=4)
