@@ -88,11 +88,13 @@ def test_only_a_holder_of_the_keys_gets_an_answer(client, role):
         answer_of(address.replace("tls://", "tcp://"), 0.3)
 
 
+@pytest.mark.long
 def test_forked_workers_draw_different_numbers_from_numpy(python, tmp_path):
     assert run_study(python, tmp_path, "Draws", 2).returncode == 0
     assert tgpe.open_catalog(tmp_path / "results").search().to_dataframe()["y"].nunique() == 2
 
 
+@pytest.mark.long
 def test_no_run_waits_on_a_busy_worker_while_another_is_idle(python, tmp_path):
     # Stealing would hide it here, but it takes minutes to find such a run among many slots.
     variables = {"DASK_DISTRIBUTED__SCHEDULER__WORK_STEALING": "False"}
@@ -117,6 +119,7 @@ def test_a_worker_may_take_long_to_restart(python, tmp_path):
         pytest.param("import os; os._exit(1)", "ended at once", marks=pytest.mark.long),
     ],
 )
+@pytest.mark.long
 def test_workers_that_cannot_start_end_the_study(python, tmp_path, fault, words):
     (preload := tmp_path / "broken.py").write_text(fault)
     variables = {"DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(preload)])}

@@ -20,7 +20,6 @@ from tgpe.analysis.views.selections import analyses
 from tgpe.analysis.views.survey import Survey
 from tgpe.catalog.identity import canonical
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.planning.study_loading import experiment_of, load_study
 from tgpe.ensembles.planning.study_sets import plan_studies
 
@@ -238,7 +237,7 @@ def test_stored_runs_of_a_users_own_gas_keep_their_columns(compute, tmp_path, mo
             return xr.Dataset({"answer": self.box_length})
 
     with monkeypatch.context() as before:
-        before.delitem(EXPERIMENTS, "gas")
+        before.setattr("tgpe.ensembles.planning.user_experiments.EXPERIMENTS", {})
         compute(tmp_path, Own, resolution=8)
     runs = tgpe.open_catalog(tmp_path).search()
     assert runs[0].attrs["answer"] == 3

@@ -68,6 +68,7 @@ def test_the_binder_crossing_comes_from_the_other_grids_of_the_catalog(compute, 
     assert found.runs == len(wide)
 
 
+@pytest.mark.long
 def test_the_error_of_the_binder_crossing_is_carried_through(monkeypatch):
     def fit(critical):
         return tgpe.fit(

@@ -77,6 +77,7 @@ def replicas(rng, slope=9.0, dead=0.1):
     )
 
 
+@pytest.mark.long
 def test_replicas_give_honest_errors_and_dead_ones_count(assert_covers):
     rng = np.random.default_rng(3)
     tables = [replicas(rng) for _ in range(80)]

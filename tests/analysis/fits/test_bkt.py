@@ -50,6 +50,7 @@ def test_the_weak_coupling_point_is_where_its_authors_put_it():
     )
 
 
+@pytest.mark.long
 def test_the_transition_and_the_jump_are_found_within_their_errors():
     model, heats = Model(**PLANE, aspect_x=8, aspect_y=8), np.linspace(13, 16, 3001)
     excess = [

@@ -71,6 +71,7 @@ def test_an_exponent_can_be_freed():
     assert_near(fit.parameters["alpha"], 0.11, 0.02)
 
 
+@pytest.mark.long
 def test_energies_sharpen_the_fit_and_serve_the_papers_recipe():
     temperatures = CRITICAL + 0.02 + 0.05 * np.arange(-16, 16)
     rng = np.random.default_rng(3)

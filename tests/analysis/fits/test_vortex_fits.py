@@ -33,6 +33,7 @@ def test_kelvin_intervals_cover_the_truth(assert_covers):
         tgpe.fit("kelvin", tables[0][table["run"] == 0])
 
 
+@pytest.mark.long
 def test_mutual_friction_intervals_cover_the_truth(assert_covers):
     rng, fits = np.random.default_rng(1), []
     lattices = grid(temperature=[0.5, 1], counterflow=[0.2, 0.4], run=range(6))

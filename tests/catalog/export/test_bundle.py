@@ -108,6 +108,7 @@ def test_a_bundle_alone_gives_its_runs_again(cli, catalog, bundle, threads):
         assert run.drop_vars("doubled", errors="ignore").equals(again.open(run.attrs["run_id"]))
 
 
+@pytest.mark.long
 def test_its_readme_reads_it_without_tgpe(bundle, python):
     examples = re.findall(r"```python\n(.*?)```", (bundle / "README.md").read_text(), re.DOTALL)
     check = "assert run.load().attrs['run_id'] == rows['run_id'].iloc[0]; del run, rows\n"

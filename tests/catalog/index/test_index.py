@@ -22,6 +22,7 @@ print(xarray.open_zarr("zip://::moved/" + rows["path"].iloc[1])["wave"].values)
 """
 
 
+@pytest.mark.long
 def test_plain_intake_and_xarray_open_a_moved_catalog(storage, add_run, python, tmp_path):
     first = add_run("toy", size=8)
     add_run("other", results={"depth": 7.0})
@@ -69,6 +70,7 @@ for n in range(60):
 """
 
 
+@pytest.mark.long
 def test_writers_that_compact_at_once_lose_no_rows_and_no_columns(storage):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     writers = [

@@ -48,6 +48,7 @@ def format_of(folder):
         ({"resolution": 16, "aspect_x": 3}, 1, (779, 0.9062, 0.669, 2.430)),
     ],
 )
+@pytest.mark.long
 def test_equilibria_meet_those_of_a_separate_solver(compute, tmp_path, box, temperature, wanted):
     bath = {"temperature": temperature, "hold": "chemical_potential", "projector": "single"}
     (row,) = compute(tmp_path, "equilibrium", **box, **bath, sampler="hmc", samples=1500)
@@ -98,6 +99,7 @@ def test_the_tgpe_settles_at_the_temperature_of_its_energy(compute, tmp_path, bo
     assert abs(row["measured_temperature"] - 3) < allowed
 
 
+@pytest.mark.long
 def test_an_escape_on_a_ring_is_a_phase_slip_at_the_rate_of_splitting(compute, tmp_path):
     ring = {"resolution": 32, "dimension": 1, "temperature": 0.14, "counterflow": 0.7}
     ring |= {"projector": "double"}
@@ -129,6 +131,7 @@ def test_an_escape_in_a_plane_is_a_vortex_pair(compute, cli, vtk_arrays, tmp_pat
 
 
 @boxes
+@pytest.mark.long
 def test_fields_are_stored_continued_and_exported(
     threads, cli, vtk_arrays, tmp_path, monkeypatch, box
 ):

@@ -29,6 +29,7 @@ def test_taylor_green_matches_an_independent_solver(compute, tmp_path):
     assert (run["vortex_length_series"][0] > 80, row["final_vortex_length"]) == (True, 0)
 
 
+@pytest.mark.long
 def test_the_general_solver_agrees_and_stores_snapshots(compute, tmp_path):
     settings = {"resolution": 48, "duration": 0.6, "snapshot_times": [0, 0.5], "store_field": True}
     settings |= {"coherence_length": 0.08}

@@ -61,6 +61,7 @@ def test_cold_phonons_have_their_energy_as_their_temperature(simulate):
     assert (found["measured_temperature"], warnings) == (pytest.approx(0.01, rel=0.03), [])
 
 
+@pytest.mark.long
 def test_a_ring_that_does_not_thermalize_fails(simulate, monkeypatch):
     monkeypatch.setattr("tgpe.ensembles.experiments.recorders.lengthening.FACTORS", (1, 2))
     with pytest.raises(ConvergenceError, match="No equilibrium was reached"):

@@ -115,6 +115,7 @@ def test_a_failed_parent_blocks_only_its_children(cli, threads):
     assert len(tgpe.run(studies, client=threads, progress=False).search()) == 12
 
 
+@pytest.mark.long
 def test_a_child_starts_when_its_own_parent_ends(client, tmp_path):
     """The tall ripple ends only once the low one's child is stored."""
     parents = first(hurdle=str(tmp_path), waits=True)

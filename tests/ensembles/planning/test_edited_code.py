@@ -63,6 +63,7 @@ def test_any_edit_is_noticed(old, new):
     assert not is_same_code(before, after)
 
 
+@pytest.mark.long
 def test_what_is_no_edit_is_not(python):
     elsewhere = "\n# a comment\n" + CELL.replace("= 11", "= 12")
     script = elsewhere + f"from {source_id.__module__} import source_id; print(source_id(Mine))"

@@ -55,6 +55,7 @@ def most_at_once(rows):
     return max(((rows["began"] <= t) & (t < rows["ended"])).sum() for t in rows["began"])
 
 
+@pytest.mark.long
 def test_a_worker_takes_only_the_runs_that_its_memory_holds(wide_worker, tmp_path):
     light = occupants(wide_worker, tmp_path / "a", 4, resolution=8, gigabytes=1)
     heavy = occupants(wide_worker, tmp_path / "b", 3, resolution=8, gigabytes=2)

@@ -74,6 +74,7 @@ def with_error(values):
 
 
 @pytest.mark.parametrize("box", [{"resolution": 48, "dimension": 2}, {"resolution": 24}])
+@pytest.mark.long
 def test_the_superfluid_density_vanishes_in_the_normal_gas(box):
     model = Model(**box, projector="single")
     found = batches(model, 12, 300)

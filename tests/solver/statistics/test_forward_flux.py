@@ -47,6 +47,7 @@ def sampled(barrier, population, rng):
 
 
 @pytest.mark.parametrize(("barrier", "population", "replicas"), [(20, 600, 25), (8, 12, 600)])
+@pytest.mark.long
 def test_the_mean_rate_is_exact_even_if_many_replicas_die(barrier, population, replicas):
     rng = np.random.default_rng(0)
     runs, ratios = zip(*(sampled(barrier, population, rng) for _ in range(replicas)), strict=True)

@@ -63,6 +63,7 @@ def test_the_same_steppers_give_the_same_field(stepper):
 
 
 @pytest.mark.parametrize("projector", ["double", "single"])
+@pytest.mark.long
 def test_the_diagnostics_are_the_general_ones(projector):
     state = symmetric_state(Model(24, projector=projector, symmetric=True))
     twin = general_twin(state)

@@ -92,6 +92,7 @@ def test_the_saddle_of_a_long_ring_is_the_dark_soliton(speed):
     assert min(abs(saddle.state.to_field())) == pytest.approx(abs(speed) / 2, abs=0.02)
 
 
+@pytest.mark.long
 def test_the_saddle_of_a_plane_is_a_pair_whose_barrier_falls_with_its_momentum():
     model = Model(96, dimension=2, coherence_length=0.07)
     slow, middle, fast = (steady_saddle(model, speed) for speed in (0.39, 0.4, 0.41))
@@ -108,6 +109,7 @@ def test_a_thin_box_has_the_saddle_of_the_dimension_below():
     assert barrier_of(saddle) == pytest.approx(barrier_of(steady_saddle(ring, 1)) * np.pi / 4)
 
 
+@pytest.mark.long
 def test_a_strip_of_many_healing_lengths_has_the_pair_of_the_open_plane():
     strip, plane = (Model(32, dimension=2, aspect_x=x, aspect_y=y) for x, y in ((2, 12), (4, 4)))
     barriers = [barrier_of(steady_saddle(model, 1.3)) for model in (strip, plane)]

@@ -126,6 +126,7 @@ def test_kelvin_amplitudes_of_a_known_wave():
     np.testing.assert_allclose(axial, [0, 0, 0, 0, 0, 0.015j, 0, 0, 0], atol=2e-4)
 
 
+@pytest.mark.long
 def test_a_sheared_lattice_moves_by_itself():
     # Well resolved, or the truncation's ripples add to it.
     model = Model(48, coherence_length=0.16, projector="double")
