@@ -50,10 +50,11 @@ def test_a_study_runs_among_modules_that_would_hide_pythons_own(python, tmp_path
     (tmp_path / "neighbour.py").write_text("VALUE = 3.0")
     (tmp_path / "own.toml").write_text('experiment = "own.py:Own"\n[parameters]\nresolution = 8')
     notebook = "import sys, tgpe.api, random; sys.path.insert(0, ''); tgpe.run('own.toml')"
+    env = os.environ | {"PYTHONSAFEPATH": ""}  # other tests' workers may have it set in here
     if way == "command":
-        done = python("-m", "tgpe", "run", "own.toml", env=os.environ | {"PYTHONSAFEPATH": ""})
+        done = python("-m", "tgpe", "run", "own.toml", env=env)
     else:  # as IPython, it has started before the folder joins its path
-        done = python("-c", f"import sys; del sys.path[0]; {notebook}")
+        done = python("-c", f"import sys; del sys.path[0]; {notebook}", env=env)
     assert (done.returncode, marker.exists() and marker.read_text()) == (0, False), done.stderr
     assert list(tgpe.open_catalog(tmp_path / "results").search().to_dataframe()["y"]) == [3]
 
