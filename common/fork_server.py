@@ -12,7 +12,7 @@ import sys
 from collections.abc import Iterator
 from multiprocessing import resource_tracker
 
-from tgpe.common.working_folder import safe_for_new_processes
+from tgpe.common.working_folder import own_folders_last, safe_for_new_processes
 
 # As Dask sets them before it spawns a worker.
 _VARIABLES = dict.fromkeys(("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -31,7 +31,12 @@ def start_fork_server(module: str) -> None:
 
     forkserver.set_forkserver_preload([module])
     # An OSError may be too long a TMPDIR.
-    with safe_for_new_processes(), interrupts_blocked(), contextlib.suppress(OSError):
+    with (
+        own_folders_last(),
+        safe_for_new_processes(),
+        interrupts_blocked(),
+        contextlib.suppress(OSError),
+    ):
         own = dict(os.environ)
         try:
             os.environ.update(_VARIABLES)

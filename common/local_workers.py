@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from tgpe.common.fork_server import has_fork_server, interrupts_blocked
 from tgpe.common.waiting import Reason
 from tgpe.common.wording import one_line
-from tgpe.common.working_folder import own_safe_path, safe_for_new_processes
+from tgpe.common.working_folder import own_folders_last, own_safe_path, safe_for_new_processes
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -86,12 +86,11 @@ class LocalPool:
             settings |= unless_configured(
                 {"distributed.worker.multiprocessing-method": "forkserver"}
             )
-        variables = own_safe_path()
         with contextlib.ExitStack() as stack:
-            stack.enter_context(safe_for_new_processes())
+            stack.enter_context(own_folders_last())
             stack.enter_context(_main_module_hidden())
             stack.enter_context(dask.config.set(settings))
-            with interrupts_blocked():
+            with safe_for_new_processes(), interrupts_blocked():
                 self._dask = LocalCluster(
                     n_workers=0,
                     threads_per_worker=slots,
@@ -100,7 +99,7 @@ class LocalPool:
                     dashboard_address=None,
                     scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                     worker_class=self._nanny_class(),
-                    env=variables,
+                    env=own_safe_path(),
                     memory_limit=memory,
                     silence_logs=logging.CRITICAL,
                 )
@@ -119,7 +118,8 @@ class LocalPool:
         class CountingNanny(Nanny):
             async def instantiate(self) -> Status:
                 try:
-                    status = await super().instantiate()
+                    with safe_for_new_processes():
+                        status = await super().instantiate()
                 except Exception as error:
                     failed.append(one_line(error.__cause__ or error))
                     raise

@@ -7,12 +7,15 @@ import contextlib
 import os
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator
 from importlib import import_module
 from importlib.machinery import PathFinder
 from pathlib import Path
 
 _SAFE_PATH = "PYTHONSAFEPATH"
+_lock = threading.Lock()
+_users_values: list[str | None] = []  # of that variable, once for each start under way
 
 
 def ignore_settings_files() -> None:
@@ -26,25 +29,41 @@ def ignore_settings_files() -> None:
 
 def own_safe_path() -> dict[str, str]:
     """The user's own setting, for a worker to put back once it has started."""
-    return {_SAFE_PATH: os.environ.get(_SAFE_PATH, "")}
+    with _lock:
+        own = _users_values[0] if _users_values else os.environ.get(_SAFE_PATH)
+    return {_SAFE_PATH: own or ""}
 
 
 @contextlib.contextmanager
 def safe_for_new_processes() -> Iterator[None]:
-    """For those of multiprocessing, which first import from the working folder, and then take over
-    this process's path. On that, a script's or a notebook's folder now comes last."""
-    variable, path = os.environ.get(_SAFE_PATH), list(sys.path)
-    os.environ[_SAFE_PATH] = "1"
-    last = _own_folders()
+    """For those of multiprocessing, which first import from the working folder.
+
+    Hold it only while one starts: a script that the user starts meanwhile loses its own folder.
+    Starts may overlap and end in any order. The last one puts the user's setting back.
+    """
+    with _lock:
+        _users_values.append(_users_values[0] if _users_values else os.environ.get(_SAFE_PATH))
+        os.environ[_SAFE_PATH] = "1"
+    try:
+        yield
+    finally:
+        with _lock:
+            own = _users_values.pop()
+            if not _users_values:
+                os.environ.pop(_SAFE_PATH, None)
+                if own is not None:
+                    os.environ[_SAFE_PATH] = own
+
+
+@contextlib.contextmanager
+def own_folders_last() -> Iterator[None]:
+    """A new process takes over this one's path, on which the user's folder now comes last."""
+    path, last = list(sys.path), _own_folders()
     sys.path.sort(key=lambda entry: entry in last)
     try:
         yield
     finally:
         sys.path.sort(key=lambda entry: path.index(entry) if entry in path else len(path))
-        if variable is None:
-            os.environ.pop(_SAFE_PATH, None)
-        else:
-            os.environ[_SAFE_PATH] = variable
 
 
 def _own_folders() -> list[str]:

@@ -14,6 +14,7 @@ from tgpe.catalog.format import create_catalog
 from tgpe.catalog.index.fragments import append_rows
 from tgpe.catalog.storage.storage import Storage
 from tgpe.cli import main
+from tgpe.common.working_folder import own_safe_path
 from tgpe.ensembles.execution.execute import execute
 from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.planning.study_loading import load_study
@@ -127,6 +128,7 @@ def python(tmp_path):
 
     def python(*arguments, **options):
         command = [sys.executable, *map(str, arguments)]
+        options.setdefault("env", os.environ | own_safe_path())  # a worker may be starting just now
         return subprocess.run(
             command, cwd=tmp_path, capture_output=True, text=True, timeout=240, **options
         )

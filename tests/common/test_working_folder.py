@@ -1,6 +1,7 @@
 """No process takes code from a folder by accident, and a user's own modules are still found."""
 
 import os
+import subprocess
 import sys
 from importlib import import_module
 
@@ -8,7 +9,7 @@ import pytest
 
 import tgpe
 from tgpe.common.user_code.loading import load_named
-from tgpe.common.working_folder import safe_for_new_processes
+from tgpe.common.working_folder import own_folders_last, own_safe_path, safe_for_new_processes
 from tgpe.ensembles.queues import worker_job
 
 EXPERIMENT = """
@@ -50,13 +51,32 @@ def test_a_study_runs_among_modules_that_would_hide_pythons_own(python, tmp_path
     (tmp_path / "neighbour.py").write_text("VALUE = 3.0")
     (tmp_path / "own.toml").write_text('experiment = "own.py:Own"\n[parameters]\nresolution = 8')
     notebook = "import sys, tgpe.api, random; sys.path.insert(0, ''); tgpe.run('own.toml')"
-    env = os.environ | {"PYTHONSAFEPATH": ""}  # other tests' workers may have it set in here
     if way == "command":
-        done = python("-m", "tgpe", "run", "own.toml", env=env)
+        done = python("-m", "tgpe", "run", "own.toml")
     else:  # as IPython, it has started before the folder joins its path
-        done = python("-c", f"import sys; del sys.path[0]; {notebook}", env=env)
+        done = python("-c", f"import sys; del sys.path[0]; {notebook}")
     assert (done.returncode, marker.exists() and marker.read_text()) == (0, False), done.stderr
     assert list(tgpe.open_catalog(tmp_path / "results").search().to_dataframe()["y"]) == [3]
+
+
+def test_a_script_started_beside_running_workers_finds_its_neighbours(client, tmp_path, wait_until):
+    (tmp_path / "neighbour.py").touch()
+    (script := tmp_path / "script.py").write_text("import neighbour")
+    # The last start may end a moment after its worker is ready.
+    wait_until(lambda: subprocess.run([sys.executable, script]).returncode == 0, seconds=20)
+
+
+@pytest.mark.parametrize("own", [None, "yes"])
+def test_starts_that_overlap_leave_the_users_setting(monkeypatch, own):
+    monkeypatch.setattr(os, "environ", {"PYTHONSAFEPATH": own} if own else {})
+    monkeypatch.setattr("tgpe.common.working_folder._users_values", [])
+    first, second = safe_for_new_processes(), safe_for_new_processes()
+    first.__enter__()
+    with second:
+        first.__exit__(None, None, None)
+        assert os.environ["PYTHONSAFEPATH"] == "1"
+        assert own_safe_path() == {"PYTHONSAFEPATH": own or ""}
+    assert os.environ.get("PYTHONSAFEPATH") == own
 
 
 def test_a_queues_worker_does_not_import_from_the_working_folder(tmp_path, monkeypatch):
@@ -84,10 +104,10 @@ def test_workers_keep_a_module_by_which_the_driver_hides_another(tmp_path, monke
         (tmp_path / folder / "neighbour.py").touch()
     monkeypatch.chdir(tmp_path / "mine")
     own_path[:0] = [mine := str(tmp_path / "mine"), str(tmp_path / "installed")]
-    with safe_for_new_processes():
+    with own_folders_last():
         assert sys.path.index(mine) > 1
     assert import_module("neighbour").__file__.startswith(mine)
-    with safe_for_new_processes():
+    with own_folders_last():
         assert sys.path[0] == mine
 
 
