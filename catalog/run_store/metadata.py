@@ -109,8 +109,6 @@ def _check_node(archive: zipfile.ZipFile, name: str, node: Node) -> None:
     if not all(type(length) is int and length >= 0 for length in (*shape, *chunk)):
         raise _foreign(f"the shape {shortened(shape)}")
     compressors = list(_compressors(node["codecs"]))
-    if len([name for name in compressors if name not in _NUMCODECS_FILTERS]) > 1:
-        raise _foreign("a chain of compressors")
     chunk_bytes = math.prod(chunk) * _item_bytes(node["data_type"])
     least = chunk_bytes // _BEST_COMPRESSION if compressors else chunk_bytes
     if not all(shape):

@@ -1,5 +1,6 @@
 """A catalog from anyone is data: reading it runs nothing, and allocates only what it holds."""
 
+import gzip
 import hashlib
 import io
 import json
@@ -74,7 +75,11 @@ def assert_named(cli, storage, path, words):
     [
         (ZARR_2, "zarr format 2"),
         ({"codecs": [{"name": "bytes"}, {"name": "numcodecs.pickle"}]}, "numcodecs.pickle"),
-        ({"codecs": [{"name": "bytes"}, *[{"name": "zstd"}] * 2]}, "chain of compressors"),
+        (
+            {"codecs": [{"name": "bytes"}, *[{"name": "zstd"}] * 2], "shape": [10**9]}
+            | chunks(10**9),
+            "declares more",
+        ),
         ({"codecs": [{"name": "numcodecs.zlib", "configuration": {"id": "pickle"}}]}, "pickle"),
         ({"data_type": "object"}, "data type"),
         ({"shape": [10**12]}, "declares more"),
@@ -101,8 +106,9 @@ def test_a_store_with_the_plain_codecs_of_a_users_encoding_opens(storage, add_ru
         {"name": "numcodecs.delta", "configuration": {"dtype": "<f8"}},
         {"name": "bytes", "configuration": {"endian": "little"}},
         {"name": "numcodecs.zlib", "configuration": {"level": 1}},
+        {"name": "gzip", "configuration": {"level": 1}},
     ]
-    steps = zlib.compress(np.array([5.0, 1, 1, 2]).tobytes())
+    steps = gzip.compress(zlib.compress(np.array([5.0, 1, 1, 2]).tobytes()))
     rewrite(Path(storage.url, row["path"]), {"codecs": codecs}, {"wave/c/0": steps})
     assert list(tgpe.open_catalog(storage.url).open(row["run_id"])["wave"]) == [5, 6, 7, 9]
 
