@@ -78,7 +78,7 @@ def test_a_known_oscillator_is_told_from_jitter():
 @pytest.mark.long
 def test_the_fits_run_on_real_rings(compute, tmp_path):
     settings = {"resolution": 32, "initial_radius": 10, "temperature": 0.5, "precision": "float32"}
-    compute(tmp_path, "ring", realizations=5, **settings, duration=30, projector="double")
+    compute(tmp_path, "ring", realizations=5, **settings, duration=120)
     catalog = tgpe.open_catalog(tmp_path)
     spectrum = tgpe.fit("kelvin-spectrum", catalog, start=0.3)
     level = spectrum.parameters["energy_per_mode"]
