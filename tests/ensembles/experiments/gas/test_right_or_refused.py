@@ -91,7 +91,7 @@ def test_a_gas_that_its_grid_holds_runs_without_a_word(gas, change):
 @pytest.mark.long
 def test_a_halo_that_the_cutoff_makes_is_blamed_on_it(gas):
     breather = {"atom": "Li7", "dimension": 1, "atoms": 3000, "box_length": "300 um"}
-    breather |= {"scattering_length": "-3 a0", "transverse_frequency": "710 Hz"}
+    breather |= {"interaction": "-1.4937e-40 J m"}
     breather |= {"interaction_schedule": "4*interaction", "duration": "100 ms"}
     with pytest.raises(RuntimeError, match="raise resolution first"):
         gas(**breather, resolution=512)

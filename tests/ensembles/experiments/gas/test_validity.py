@@ -29,7 +29,7 @@ def point(parameters):
     [
         ({}, "atoms", 20e-6 / (4 * LENGTH)),  # g·n = 2·a·n·ħω
         ({"dimension": 2}, "atoms", 0.5 * 20e-6**2 / (math.sqrt(8 * math.pi) * LENGTH * WIDTH)),
-        ({"scattering_length": "-5 nm"}, "atoms", math.sqrt(0.5) * WIDTH / LENGTH),
+        ({"scattering_length": "-5 nm"}, "atoms", math.sqrt(0.2) * WIDTH / LENGTH),
         ({"atoms": None}, "chemical_potential", 500),
         ({"atoms": 1}, "scattering_length", 0.1 * WIDTH),
     ],
@@ -42,6 +42,19 @@ def test_a_gas_that_is_not_frozen_across_its_trap_is_refused_with_a_way_out(chan
         point(beyond)
     g = re.search(r'interaction = "(.*?)"', str(refusal.value))[1]
     assert point(beyond | {"scattering_length": None, "interaction": g}).interaction
+
+
+def test_attraction_is_judged_by_the_field_itself(gas):
+    """A trap makes the cloud far denser than a free soliton, which would have |g|n = 0.09 ħω."""
+    soliton = {"dimension": 1, "resolution": 256, "box_length": 60, "atoms": 300}
+    soliton |= {"scattering_length": -1e-3, "transverse_frequency": 1}
+    free = gas(**soliton, potential="1e-6*x**2")
+    assert free.attrs["initial_chemical_potential"] == pytest.approx(-0.045, rel=0.01)
+    with pytest.raises(RuntimeError, match=r"not 1D.*reaches 0\.2\d* ħω.*at most 0\.2 "):
+        gas(**soliton, potential="0.5*(0.3*x)**2")
+    quench = {"interaction_schedule": "4*interaction", "duration": 10, "resolution": 512}
+    with pytest.raises(RuntimeError, match=r"would collapse.*dimension = 3"):
+        gas(**soliton | quench, potential="1e-6*x**2")
 
 
 @pytest.mark.parametrize("atom", ["Cr52", "Dy164", "Er166"])
