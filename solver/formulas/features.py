@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import Tree, names_in
+from tgpe.common.formulas import Tree, names_in, value_of
 from tgpe.solver.box import Box
 from tgpe.solver.formulas.intervals import Bounds, bounds_of
 
@@ -24,6 +24,13 @@ class Cells(NamedTuple):
     @property
     def change(self) -> NDArray:
         return self.bounds.high - self.bounds.low
+
+
+def is_even(tree: Tree) -> bool:
+    """Whether it drops its argument's sign, and so doubles a wave's frequency."""
+    if tree[0] == "power":
+        return not names_in(tree[2]) and value_of(tree[2], {}) % 2 == 0
+    return tree[0] == "absolute"
 
 
 def sharp_cells(tree: Tree, box: Box, *, finest: float) -> Iterator[Cells]:

@@ -19,6 +19,7 @@ _PLACES, _STRIDES = 256, (1, 99, 27)  # a lattice of points, spread evenly throu
 _STEEPEST_PULSE = 1 / 32  # its errors add up over all atoms, unlike those of a passing beam
 _ROUNDING = 1e-15  # of a time
 _SHORTEST = 1e-11  # over the time, of a piece that steps can still resolve
+_SPANS, _AT_REST = 1024, 1e-6  # of a run, and the change in one over the greatest in any
 _START = "the start"  # no name in a formula has a space
 
 
@@ -68,6 +69,17 @@ class Timeline:
         stops = starts[present + 1 :][(is_break | (limits != limits[present]))[present + 1 :]]
         is_near = stops.size and stops[0] < horizon * (1 - 4 * _ROUNDING)
         return float(stops[0]) if is_near else math.inf, float(limits[present])
+
+    def last_change(self, duration: float) -> float:
+        """Roughly when they come to rest in a run this long. A switch at t = 0 does not count."""
+        edges = duration * np.r_[_SHORTEST, np.arange(1, _SPANS + 1) / _SPANS]
+        low, high, last = edges[:-1, None], edges[1:, None], 0.0
+        for tree in self._trees:
+            found = bounds_of(tree, self._places | {"t": (low, high), _START: (low, high)})
+            change = np.nan_to_num(found.high - found.low, nan=np.inf, posinf=np.inf).max(axis=1)
+            largest = change.max(where=np.isfinite(change), initial=0.0)
+            last = max(last, edges[1:].max(where=change > _AT_REST * largest, initial=0.0))
+        return float(last)
 
     def _pieces(self, block: int) -> _Pieces:
         start, stop = block * self._block, (block + 1) * self._block

@@ -10,9 +10,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import Tree, names_in, substituted, value_of
+from tgpe.common.formulas import Tree, substituted, value_of
 from tgpe.solver.box import Box
 from tgpe.solver.errors import ParameterError
+from tgpe.solver.formulas.features import is_even
 from tgpe.solver.formulas.sums import summands_of, varies_in_space
 
 _SHARES = np.array([[-0.31, 0.07, 0.23, 0.41, -0.13], [0.17, -0.37, 0.29, -0.11, 0.43]])
@@ -64,8 +65,7 @@ def _wave_vector(tree: Tree, box: Box) -> NDArray:
         return _slopes(parts[0], box)
     if name == "multiply":
         return inner[0] + inner[1]
-    is_even = name == "power" and not names_in(parts[1]) and value_of(parts[1], {}) % 2 == 0
-    return np.max(inner, axis=0) * (2 if is_even or name == "absolute" else 1)
+    return np.max(inner, axis=0) * (2 if is_even(tree) else 1)
 
 
 def _slopes(phase: Tree, box: Box) -> NDArray:

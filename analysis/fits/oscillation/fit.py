@@ -27,6 +27,7 @@ from tgpe.common.wording import shortened, suggestion
 _FEWEST_POINTS, _FEWEST_FOR_SCATTER, _MOST_GROUPS = 12, 4, 20
 _FEWEST_RECORDS_A_PERIOD = 4
 _MOST_UNEXPLAINED = 1 / 3  # of the series' spread
+_LONGEST_DRIVING = 0.75  # of the series, beyond which the driven motion is what is fitted
 
 
 class _Series(NamedTuple):
@@ -58,7 +59,9 @@ class Oscillation(FitModel):
     y: str | None = Field(
         None, description="A series. Default: the centre or width that oscillates most."
     )
-    time_min: float | None = Field(None, description="Leave out the times before this.")
+    time_min: float | None = Field(
+        None, description="Leave out the times before this. Default: where a run's driving ends."
+    )
     time_max: float | None = Field(None, description="Leave out the times after this.")
     modes: int = Field(4, ge=1, le=12, description="The most oscillations to fit at once.")
 
@@ -123,12 +126,28 @@ class Oscillation(FitModel):
                 shapes, key=lambda name: float(f"{np.nanstd(values(name).mean(axis=0)):.6g}")
             )
         elif not (name := meant_name(self.y, names) or meant_name(f"{self.y}_series", names) or ""):
-            raise FitError(f"There is no series {shortened(self.y)}. {suggestion(self.y, names)}")
+            raise FitError(
+                f"There is no series {shortened(self.y)} over the dimension time. "
+                f"{suggestion(self.y, names)}"
+            )
         require_close_records(data, times[1] - times[0])
         units = (unit_of(runs[0][one]) for one in (name, "time"))
         return _Series(name, times[kept], values(name), data.families(), *units)
 
+    def _end_of_driving(self, data: Data) -> float | None:
+        """If enough of the series follows it. No damped mode runs through a pulse."""
+        if self.time_min is not None or data.runs is None or not data.has("driven_until"):
+            return None
+        rows = data.rows
+        until, end = float(rows["driven_until"].max()), float(rows["duration"].min())
+        end = end if self.time_max is None else min(end, self.time_max)
+        has_records = end - until > _FEWEST_POINTS * rows["record_interval"].max()
+        return until if has_records and until < _LONGEST_DRIVING * end else None
+
     def fit(self, data: Data) -> Fit:
+        if (until := self._end_of_driving(data)) is not None:
+            data.notes.append("time_min is where the potential and the schedules come to rest.")
+            return self.changed(time_min=until).fit(data)
         series = self._of_table(data) if data.runs is None else self._of_runs(data)
         mean, span = series.values.mean(axis=0), float(np.ptp(series.times))
         if not np.isfinite(mean).all():

@@ -15,6 +15,7 @@ from tgpe.ensembles.experiments.gas import records
 from tgpe.ensembles.experiments.gas.atoms import mass_of
 from tgpe.ensembles.experiments.gas.outlook import Outlook
 from tgpe.ensembles.experiments.gas.reading import FORMULAS, as_numbers, formula_of
+from tgpe.ensembles.experiments.gas.record_times import RECORDS, RECORDS_FOR_SOUND, default_records
 from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
 from tgpe.ensembles.experiments.gas.setup import Setup, coupling
 from tgpe.ensembles.experiments.gas.simulation import simulate
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 NOT_OF_A_GAS = ("projector", "kmax", "coherence_length", "sound_speed")
-_RECORDS, _RECORDS_FOR_SOUND, _MOST_RECORDS = 200, 2048, 1_000_000
+_MOST_RECORDS = 1_000_000
 _NOT_IN_THE_ID = ("constant_units", "accept")
 _Number = Annotated[float | None, OPTIONAL]
 _Text = Annotated[str | None, OPTIONAL]
@@ -118,7 +119,8 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     record_interval: Annotated[float | None, OFF_STREAM] = Field(
         None,
         gt=0,
-        description=f"Default: `duration`/{_RECORDS}, or over {_RECORDS_FOR_SOUND} for S(k, ω).",
+        description=f"Default: `duration`/{RECORDS}, or over {RECORDS_FOR_SOUND} for S(k, ω). "
+        "It is halved until it follows a periodic drive.",
     )
     coarse_graining: Annotated[float | None, OFF_STREAM] = Field(
         None,
@@ -177,7 +179,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
                 f"With dimension = {self.dimension}, scattering_length needs the "
                 "transverse_frequency of the trap that freezes the other axes."
             )
-        derived = self.derived_defaults()
+        derived = self._mass_and_interaction()
         for name, source in (("mass", "atom"), ("interaction", "scattering_length")):
             given = getattr(self, name)
             if given is not None and not math.isclose(
@@ -251,8 +253,14 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         return hash((*vars(self).values(), *sorted(self.constants.items())))
 
     def derived_defaults(self) -> dict[str, Any]:
-        count = _RECORDS_FOR_SOUND if "structure_factor" in self.record else _RECORDS
-        defaults = {"record_interval": canonical(self.duration / count) or 1.0}
+        defaults = self._mass_and_interaction()
+        left_out = {name: x for name, x in defaults.items() if vars(self)[name] is None}
+        count = default_records(vars(self) | left_out | self.constants)
+        return defaults | {"record_interval": canonical(self.duration / count) or 1.0}
+
+    def _mass_and_interaction(self) -> dict[str, Any]:
+        """Those that follow from other keys."""
+        defaults = {}
         if self.atom or self.units == "plain":
             defaults["mass"] = canonical(mass_of(self.atom)) if self.atom else 1.0
         if self.scattering_length is not None:

@@ -81,7 +81,10 @@ class GridChecks:
                 )
 
     def _unresolved(self, record: Record) -> str:
-        cure = "Raise resolution, or widen any sharp edge in the potential or the imprint."
+        cure = (
+            f"Try resolution = {2 * self._gas.resolution}, or widen any sharp edge in the "
+            "potential or the imprint."
+        )
         if record["interaction_energy"] < 0 and self._gas.dimension > 1:
             cure += " If it collapses under its attraction, no resolution will do."
         elif len(self._clouds) < self._gas.dimension:

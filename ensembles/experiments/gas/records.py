@@ -139,7 +139,7 @@ class _Points(Recorder):
         times = np.repeat(taken.times, list(map(len, taken.samples)))
         out.add("vortex_position", points[:, :2], q.LENGTH, "vortex", "axis")
         out.add("vortex_sign", points[:, 2].astype(np.int8), q.NUMBER, "vortex")
-        out.add("vortex_time", times, q.TIME, "vortex")
+        out.add_times("vortex_time", times, "vortex")
 
 
 class _Spectra(Recorder):

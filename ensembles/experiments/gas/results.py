@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from tgpe.common.quantities import NUMBER, Dimension
+from tgpe.common.quantities import NUMBER, TIME, Dimension
 from tgpe.ensembles.experiments.gas.setup import Scales
 from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, Variables
 from tgpe.solver.statistics.estimates import Estimate
@@ -22,6 +22,7 @@ _ALWAYS = {
     "equipartition_temperature": "In a steady bath: ⟨∫ψ*(ℒ − μ + iw∂)ψ⟩/𝒩. In equilibrium it is T.",
     "kmax": "The cutoff.",
     "crossing_time": "Roughly how long sound takes across the cloud's narrowest width.",
+    "driven_until": "If the potential or a schedule changes after t = 0: roughly when that ends.",
 }
 _OF_VORTICES = {1: ("winding", "winding_square"), 2: ("vortex_count",), 3: ("vortex_length",)}
 _CHOSEN = [f"vortex_{name}{end}" for name in ("smoothing", "threshold") for end in ("", "_series")]
@@ -99,6 +100,11 @@ class Results:
 
     def add_axis(self, name: str, values: Any, unit: Dimension) -> None:
         self.add(name, values, unit, name)
+
+    def add_times(self, name: str, times: Any, axis: str) -> None:
+        """Rounded, so that a user can select by the time that they typed."""
+        rounded = [float(f"{x:.10g}") for x in np.asarray(times) * self._scales.time]
+        self.variables[name] = (axis,), np.array(rounded), {"units": self._scales.unit(TIME)}
 
     def add_mean(self, name: str, mean: Estimate, unit: Dimension = NUMBER) -> None:
         self.add(name, mean.value, unit)

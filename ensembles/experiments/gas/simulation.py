@@ -15,6 +15,7 @@ from tgpe.ensembles.experiments.gas.grid_checks import GridChecks
 from tgpe.ensembles.experiments.gas.results import Results
 from tgpe.ensembles.experiments.gas.setup import Setup
 from tgpe.ensembles.experiments.gas.starts import field_unit, gas_for, prepare
+from tgpe.ensembles.experiments.gas.validity import require_frozen_axes, require_no_collapse
 from tgpe.ensembles.experiments.recorders.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import AtTimes, Tracker
@@ -62,7 +63,10 @@ class _Simulation:
         self._tracker = Tracker(self._sample, self._interval)
         is_heated = self._bath["damping"] != 0 and self._bath["temperature"] != 0
         accepted = {*setup["accept"], *(["cutoff"] if start.is_warm or is_heated else [])}
-        self._checks = GridChecks(gas, self._cloud()[0], accepted)
+        first, density = self._cloud()
+        if gas.interaction < 0 or not start.is_warm:
+            require_frozen_axes(setup, gas.interaction * float(density.max()))
+        self._checks = GridChecks(gas, first, accepted)
         self._checks.require_true_tunnelling(setup["duration"])
 
     def _totals(self) -> dict[str, float]:
@@ -80,12 +84,18 @@ class _Simulation:
         density = occupations(state.to_field()) - self._gauge.background
         return self._totals() | self._gauge.shape(state.amplitudes, density), density
 
+    def _checked_cloud(self) -> tuple[dict[str, Any], NDArray]:
+        record, density = self._cloud()
+        if (interaction := self._stepper.settings["interaction"]) < 0:
+            require_no_collapse(self._setup, interaction * float(density.max()))
+        self._checks.require_held(record, self._stepper.time)
+        return record, density
+
     def _check(self) -> None:
-        self._checks.require_held(self._cloud()[0], self._stepper.time)
+        self._checked_cloud()
 
     def _sample(self) -> dict[str, Any]:
-        (record, density), time = self._cloud(), self._stepper.time
-        self._checks.require_held(record, time)
+        (record, density), time = self._checked_cloud(), self._stepper.time
         has_curves = round(time / self._interval) % self._stride == 0
         amplitudes = self._stepper.state.amplitudes
         return record | {
@@ -126,6 +136,8 @@ class _Simulation:
         if start.residual is not None:
             out.add("ground_state_residual", start.residual)
         out.add("kmax", gas.kmax, q.WAVENUMBER)
+        if driven_until := self._stepper.last_change():
+            out.add("driven_until", driven_until, q.TIME)
         last = self._totals()
         self._add_totals(out, series, times, last)
         for name, recorder in self._recorders.items():
@@ -135,7 +147,7 @@ class _Simulation:
             recorder.report(records.Taken(samples, own, _late(own), final, series), out)
         self._add_checks(out, series, _late(times), last)
         if any("curve_time" in axes for axes, *_ in out.variables.values()):
-            self._add_times(out, "curve_time", times[:: self._stride])
+            out.add_times("curve_time", times[:: self._stride], "curve_time")
         if self._setup["store_field"]:
             unit = self._setup.scales.unit(field_unit(gas))
             out.variables["psi"] = gas.box.axes, (field := self._field()), {"units": unit}
@@ -143,12 +155,6 @@ class _Simulation:
             for axis, places in gas.box.positions().items():
                 out.add_axis(axis, places, q.LENGTH)
         return out
-
-    def _add_times(self, out: Results, name: str, times: NDArray) -> None:
-        """Rounded, so that a user can select by the time that they typed."""
-        out.add_axis(name, times, q.TIME)
-        axes, values, attributes = out.variables[name]
-        out.variables[name] = axes, np.array([float(f"{x:.10g}") for x in values]), attributes
 
     def _add_totals(
         self,
@@ -158,7 +164,7 @@ class _Simulation:
         final: Mapping[str, float],
     ) -> None:
         gas, late = self._gas, _late(times)
-        self._add_times(out, "time", times)
+        out.add_times("time", times, "time")
         units = {"atoms": q.NUMBER, "momentum": q.MASS.times(q.SPEED)}
         units |= dict.fromkeys(("energy", *ENERGIES), q.ENERGY)
         units |= {f"{kind}_{x}": q.LENGTH for kind in ("centre", "width") for x in gas.box.axes}
