@@ -90,6 +90,7 @@ class LocalPool:
             stack.enter_context(own_folders_last())
             stack.enter_context(_main_module_hidden())
             stack.enter_context(dask.config.set(settings))
+            stack.enter_context(needless_tracebacks_silenced())
             with safe_for_new_processes(), interrupts_blocked():
                 self._dask = LocalCluster(
                     n_workers=0,
@@ -104,7 +105,6 @@ class LocalPool:
                     silence_logs=logging.CRITICAL,
                 )
                 stack.enter_context(self._dask)
-            stack.enter_context(tornado_silenced())
             # The client comes first, or it would wait in silence for workers that are starting.
             client = stack.enter_context(Client(self._dask, set_as_default=False))
             self._dask.scale(self._workers)
@@ -160,11 +160,24 @@ def local_client(workers: int, slots: int = 1, memory: float | None = None) -> I
         yield client
 
 
-def tornado_silenced() -> contextlib.AbstractContextManager[object]:
-    """Tornado logs a traceback for each start that fails, and for each stranger that it refuses."""
+@contextlib.contextmanager
+def needless_tracebacks_silenced() -> Iterator[None]:
+    """Tornado logs one for each start that fails, and for each stranger that it refuses.
+
+    The scheduler logs one if it has news for a client that has just left, as after Ctrl-C.
+    """
     from distributed.utils import silence_logging_cmgr
 
-    return silence_logging_cmgr(logging.CRITICAL, "tornado")
+    def is_of_interest(record: logging.LogRecord) -> bool:
+        return not str(record.msg).startswith("Closed comm")
+
+    scheduler = logging.getLogger("distributed.scheduler")
+    scheduler.addFilter(is_of_interest)
+    try:
+        with silence_logging_cmgr(logging.CRITICAL, "tornado"):
+            yield
+    finally:
+        scheduler.removeFilter(is_of_interest)
 
 
 @contextlib.contextmanager

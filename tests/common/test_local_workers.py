@@ -1,11 +1,14 @@
 """The default cluster: who may use it, and workers that start late or never."""
 
 import asyncio
+import logging
 import os
 import ssl
+from types import SimpleNamespace
 
 import pytest
 from distributed import Security
+from distributed.batched import BatchedSend
 from distributed.core import rpc
 
 import tgpe
@@ -86,6 +89,17 @@ def test_only_a_holder_of_the_keys_gets_an_answer(client, role):
             answer_of(address, 0.3, context)
     with pytest.raises(OSError):
         answer_of(address.replace("tls://", "tcp://"), 0.3)
+
+
+def test_news_for_a_client_that_has_left_gives_no_traceback(client, caplog, monkeypatch):
+    scheduler, stream = client.cluster.scheduler, BatchedSend(interval="1ms")
+    stream.comm = SimpleNamespace(closed=lambda: True)
+    logger = logging.getLogger("distributed.scheduler")
+    monkeypatch.setattr(logger, "handlers", [caplog.handler])
+    monkeypatch.setitem(scheduler.client_comms, "left", stream)
+    scheduler.send_all({"left": [{"op": "lost-data", "key": "a run"}]}, {})
+    logger.critical("Anything else")
+    assert {x.msg for x in caplog.records if x.levelno == logging.CRITICAL} == {"Anything else"}
 
 
 @pytest.mark.long

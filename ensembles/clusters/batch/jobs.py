@@ -21,7 +21,12 @@ import dask
 from distributed import Client, Scheduler, SpecCluster
 
 from tgpe.catalog.bookkeeping.running import Job
-from tgpe.common.local_workers import NO_PAGES, run_settings, tornado_silenced, unless_configured
+from tgpe.common.local_workers import (
+    NO_PAGES,
+    needless_tracebacks_silenced,
+    run_settings,
+    unless_configured,
+)
 from tgpe.common.waiting import Lasting, Reason
 from tgpe.common.wording import count, one_line
 from tgpe.ensembles.clusters.base import Cluster
@@ -91,7 +96,7 @@ class QueueJobs(Cluster):
         pages = {} if options["dashboard"] else unless_configured(NO_PAGES)
         quiet = self.options.arguments.get("silence_logs", logging.CRITICAL)
         with dask.config.set(run_settings() | pages), contextlib.ExitStack() as stack:
-            stack.enter_context(tornado_silenced())
+            stack.enter_context(needless_tracebacks_silenced())
             try:
                 scheduler = {"cls": Scheduler, "options": options}
                 cluster = SpecCluster(scheduler=scheduler, security=security, silence_logs=quiet)
