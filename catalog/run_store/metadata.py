@@ -31,11 +31,11 @@ _SIZED_TYPES = ("fixed_length_utf32", "null_terminated_bytes", "raw_bytes")
 _LAYOUTS = ("bytes", "vlen-utf8", "vlen-bytes", "transpose", "crc32c")
 _COMPRESSORS = ("zstd", "gzip", "blosc")
 # So could those codecs of numcodecs that make only numbers or bytes.
-_NUMCODECS_FILTERS = (
+_NUMCODECS = (
     *("delta", "bitround", "quantize", "fixedscaleoffset", "astype", "packbits", "shuffle"),
     *("crc32", "crc32c", "adler32", "fletcher32", "jenkins_lookup3"),
+    *("zlib", "gzip", "bz2", "lzma", "lz4", "zstd", "blosc", "zfpy", "pcodec"),
 )
-_NUMCODECS_COMPRESSORS = ("zlib", "gzip", "bz2", "lzma", "lz4", "zstd", "blosc", "zfpy", "pcodec")
 _BEST_COMPRESSION = 2**15  # zstd's, which gives 128 kB of equal bytes from 4
 _BEST_DEFLATION = 1032  # the zip's own
 _MOST_METADATA_BYTES = 10**8
@@ -134,10 +134,7 @@ def _compressors(codecs: list[dict[str, Any]]) -> Iterator[str]:
             yield from _compressors([*inner["codecs"], *inner["index_codecs"]])
         elif name in _COMPRESSORS:
             yield name
-        elif (own := name.removeprefix("numcodecs.")) != name and own in (
-            *_NUMCODECS_FILTERS,
-            *_NUMCODECS_COMPRESSORS,
-        ):
+        elif (own := name.removeprefix("numcodecs.")) != name and own in _NUMCODECS:
             if (meant := codec.get("configuration", {}).get("id", own)) != own:
                 raise _foreign(f"the codec {shortened(meant)}")
             yield own
