@@ -1,4 +1,4 @@
-"""How fast a formula swings in time, so that records can follow what it drives."""
+"""How fast formulas drive a gas, and until when, so that records and fits can allow for it."""
 
 import math
 from collections.abc import Mapping
@@ -10,11 +10,18 @@ from numpy.typing import NDArray
 from tgpe.common.formulas import Tree, names_in, value_of
 from tgpe.solver.box import Box
 from tgpe.solver.formulas.features import is_even
+from tgpe.solver.formulas.timeline import Timeline
 
 WAVES = ("sin", "cos", "tan")
 _TIMES, _PLACES = 512, 5
 _BRIEF = 5  # of those times: a burst this short is a pulse to the records
 _OFF = 1e-3  # of an envelope's height
+
+
+@lru_cache(maxsize=256)  # the realizations of a study share it
+def end_of_driving(trees: tuple[Tree, ...], box: Box, duration: float) -> float:
+    """Roughly the last time at which any of them changes, or 0."""
+    return Timeline(trees, box, step=duration).last_change(duration)
 
 
 def _scattered(count: int, stride: float) -> NDArray:

@@ -5,6 +5,7 @@ A warm gas fills all modes and any box, so there they are part of the model.
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,9 +32,12 @@ class GridChecks:
 
     def __init__(self, gas: Gas, first: Record, accepted: Collection[str]) -> None:
         self._gas, self._first, self._accepted = gas, first, accepted
-        # Beside a sharp wall the potential on the grid dips below its true bottom.
-        self._ringing = max(0.0, float(gas.blurred_potential().min()) - first["bottom"])
         self._clouds = [axis for axis in gas.box.axes if self._is_cloud(axis)]
+
+    @cached_property
+    def _ringing(self) -> float:
+        """How far the potential on the grid dips below its true bottom, beside a sharp wall."""
+        return max(0.0, float(self._gas.blurred_potential().min()) - self._first["bottom"])
 
     @property
     def interval(self) -> float:

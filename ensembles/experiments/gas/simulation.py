@@ -20,6 +20,7 @@ from tgpe.ensembles.experiments.recorders.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import AtTimes, Tracker
 from tgpe.solver.diagnostics.totals import occupations
+from tgpe.solver.formulas.drives import end_of_driving
 from tgpe.solver.statistics.estimates import Estimate, correlation_time
 from tgpe.solver.steppers.spgpe.stepper import SPGPE
 
@@ -92,6 +93,7 @@ class _Simulation:
         return record, density
 
     def _check(self) -> None:
+        """It returns nothing, so that its tracker keeps no records."""
         self._checked_cloud()
 
     def _sample(self) -> dict[str, Any]:
@@ -136,7 +138,8 @@ class _Simulation:
         if start.residual is not None:
             out.add("ground_state_residual", start.residual)
         out.add("kmax", gas.kmax, q.WAVENUMBER)
-        if driven_until := self._stepper.last_change():
+        drives = tuple(x for x in (gas.potential, *self._bath.values()) if "t" in names_in(x))
+        if driven_until := end_of_driving(drives, gas.box, self._setup["duration"]):
             out.add("driven_until", driven_until, q.TIME)
         last = self._totals()
         self._add_totals(out, series, times, last)

@@ -153,10 +153,6 @@ class SPGPE(Stepper):
         self._schedules(self.time)
         return dict(zip(SETTINGS, self._work.settings.tolist(), strict=True))
 
-    def last_change(self) -> float:
-        """Roughly the last time so far at which V or a schedule changed, or 0."""
-        return self._timeline.last_change(self.time)
-
     @property
     def totals(self) -> GasTotals:  # type: ignore[override]
         return self._gas.measure(self.state, self.time, self.settings["interaction"])
