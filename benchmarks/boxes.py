@@ -13,7 +13,7 @@ import pyfftw
 from speed import ROUNDS, Timer, repeated
 
 from tgpe.solver import SGLE, TGPE, Model, State
-from tgpe.solver.kernels.simd.loader import host_cpu
+from tgpe.solver.kernels.simd.cpu import host_cpu
 
 # The model's arguments, and the target for an SGLE step in float64.
 BOXES = [

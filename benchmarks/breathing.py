@@ -24,8 +24,8 @@ from numpy.typing import NDArray
 from peers import built, run
 
 from tgpe.solver import SPGPE, Gas, State, ground_state
-from tgpe.solver.kernels.simd.loader import host_cpu
-from tgpe.solver.regridding import by_fourier
+from tgpe.solver.basis.regridding import by_fourier
+from tgpe.solver.kernels.simd.cpu import host_cpu
 
 LENGTH, BEFORE, AFTER, LEVEL, DURATION, ERROR, ROUNDS = 18.0, 200, 240, 9.0, 10.0, 1e-6, 3
 FINE, PYGPE_TARGET = 384, 5

@@ -25,7 +25,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver import Model
-from tgpe.solver.kernels.simd.loader import host_cpu
+from tgpe.solver.kernels.simd.cpu import host_cpu
 
 MODEL = Model(128, dimension=2, projector="single")
 TEMPERATURE, MU, DURATION, SAMPLES = 0.8, 4.0, 30, 60

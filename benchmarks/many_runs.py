@@ -25,11 +25,11 @@ from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.run_store.stores import store_path
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.local_workers import local_client
-from tgpe.ensembles.execution.execute import execute
-from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.planning.study import PlannedRun
 from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.planning.study_sets import plan_studies
+from tgpe.ensembles.scheduling.execute import execute
+from tgpe.ensembles.scheduling.outcome import Success
 
 RUNS = 100_000
 

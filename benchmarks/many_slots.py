@@ -16,9 +16,9 @@ from many_runs import real_row, stand_in, study
 import tgpe
 from tgpe.catalog.run_store.rows import Row
 from tgpe.common.local_workers import local_client
-from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.planning.study import PlannedRun
 from tgpe.ensembles.running.supervision import Supervision
+from tgpe.ensembles.scheduling.outcome import Success
 
 WORKERS, SLOTS, SECONDS = 5, 500, 60
 SECONDS_BETWEEN_HEARTBEATS = 1

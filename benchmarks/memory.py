@@ -14,10 +14,10 @@ from concurrent.futures import ProcessPoolExecutor
 from tgpe.catalog.bookkeeping.failures import Failure
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.experiments import taylor_green
 from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.running.supervision import Supervision
+from tgpe.ensembles.scheduling.execute import checkpoints_of, execute
 
 # Resolution, symmetric, and the target in GB.
 CASES = [(256, False, 3), (512, True, 4), (512, False, 20)]

@@ -26,7 +26,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver import SGLE, TGPE, Model, State, measure
-from tgpe.solver.kernels.simd.loader import host_cpu
+from tgpe.solver.kernels.simd.cpu import host_cpu
 
 DURATION, DRIFT, ROUNDS = 10.0, 1e-6, 3
 TARGETS = {"XMDS2 RK4": 12, "XMDS2 RK9": 5.5}

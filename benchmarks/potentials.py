@@ -10,7 +10,7 @@ import time
 from functools import partial
 
 from tgpe.solver import SPGPE, Gas, State, wigner_state
-from tgpe.solver.kernels.simd.loader import host_cpu
+from tgpe.solver.kernels.simd.cpu import host_cpu
 
 ROUNDS, TARGETS = 15, {"trap": 0.15, "Gaussian obstacle": 0.6, "hard obstacle": 0.6}
 BATHS = {"γ = 0": {}, "γ = 0.1": {"damping": 0.1, "temperature": 0.1, "chemical_potential": 1}}

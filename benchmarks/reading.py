@@ -27,8 +27,8 @@ from tgpe.catalog.run_store.small_arrays import quick_members_of
 from tgpe.catalog.run_store.stores import store_path
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.local_workers import local_client
-from tgpe.ensembles.execution.execute import execute
 from tgpe.ensembles.planning.study_loading import load_study
+from tgpe.ensembles.scheduling.execute import execute
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -16,7 +16,7 @@ from tgpe.ensembles.experiments import Escape
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.supervision import Supervision
 from tgpe.solver import SGLE, TGPE, Model, State
-from tgpe.solver.kernels.simd.loader import host_cpu
+from tgpe.solver.kernels.simd.cpu import host_cpu
 
 ROUNDS, LARGE_ROUNDS = 15, 4
 # These columns say how many times faster than the plain TGPE step they are.

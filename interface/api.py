@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tgpe.analysis.fits.groups import Fits
     from tgpe.analysis.fits.result import Fit
     from tgpe.analysis.paper_figures.figure import Figure
-    from tgpe.ensembles.clusters import ClusterSource
+    from tgpe.ensembles.clusters.choice import ClusterSource
     from tgpe.ensembles.planning.study_loading import StudySource
     from tgpe.ensembles.scheduling.dry_run import DryRun
 

@@ -1,28 +1,28 @@
 """One field: its model, states, steppers, samplers and measurements. Usable alone."""
 
-from tgpe.solver.correlations.averages import (
+from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
+from tgpe.solver.gas import Gas
+from tgpe.solver.initial_states.ground import ground_state
+from tgpe.solver.initial_states.imprints import imprinted, wigner_state
+from tgpe.solver.initial_states.newton import SteadyState
+from tgpe.solver.initial_states.steady_vortices import steady_lattice, steady_ring
+from tgpe.solver.initial_states.thermal import thermal_state
+from tgpe.solver.measurements.averages import (
     correlation_length,
     g1,
     g2,
     momentum_distribution,
     superfluid_density,
 )
-from tgpe.solver.diagnostics.fluid import energy_spectra
-from tgpe.solver.diagnostics.spectra import EnergySpectra
-from tgpe.solver.diagnostics.totals import Totals, measure
-from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
-from tgpe.solver.gas.ground import ground_state
-from tgpe.solver.gas.model import Gas
-from tgpe.solver.gas.starts import imprinted, wigner_state
-from tgpe.solver.initial_states.newton import SteadyState
-from tgpe.solver.initial_states.steady_vortices import steady_lattice, steady_ring
+from tgpe.solver.measurements.fluid import energy_spectra
+from tgpe.solver.measurements.spectra import EnergySpectra
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import HMC
 from tgpe.solver.steppers.sgle import SGLE
 from tgpe.solver.steppers.spgpe.stepper import SPGPE
-from tgpe.solver.steppers.spgpe.thermal import thermal_state
 from tgpe.solver.steppers.tgpe import TGPE
+from tgpe.solver.totals import Totals, measure
 from tgpe.solver.vortices.lines import VortexLine, vortex_length, vortex_lines
 from tgpe.solver.vortices.points import point_vortices
 from tgpe.solver.vortices.winding import winding_number

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from numpy.typing import NDArray
 
-from tgpe.solver.diagnostics.totals import Totals
-from tgpe.solver.errors import ParameterError
-from tgpe.solver.model import Model, require_choice, require_positive
+from tgpe.solver.errors import ParameterError, require_choice, require_positive
+from tgpe.solver.model import Model, model_of
+from tgpe.solver.totals import Totals
 
 
 def default_hold_at(hold: str, sound_speed: float) -> float:
@@ -36,7 +36,7 @@ class Bath:
         hold: str = "density",
         hold_at: float | None = None,
     ) -> "Bath":
-        model.refuse_gas("This sampler", "the SPGPE or thermal_state")
+        model = model_of(model, "This sampler", "the SPGPE or thermal_state")
         default = default_hold_at(hold, model.sound_speed)
         hold_at = default if hold_at is None else hold_at
         require_positive("temperature", temperature, or_zero=True)

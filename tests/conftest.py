@@ -15,9 +15,9 @@ from tgpe.catalog.index.fragments import append_rows
 from tgpe.catalog.storage.storage import Storage
 from tgpe.cli import main
 from tgpe.common.working_folder import own_safe_path
-from tgpe.ensembles.execution.execute import execute
-from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.planning.study_loading import load_study
+from tgpe.ensembles.scheduling.execute import execute
+from tgpe.ensembles.scheduling.outcome import Success
 
 _QUIET = ("gpu", "quic", "background-networking", "component-update", "sync")
 

@@ -18,7 +18,7 @@ from tgpe.analysis.plotting.plottable import Plottable
 from tgpe.common import notebook_html
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import aligned, count, suggestion
-from tgpe.solver.box import CUBE_SETTINGS
+from tgpe.solver.basis.box import CUBE_SETTINGS
 
 MOST_GROUPS = 500
 _MOST_DRAWN, _MOST_PARAMETERS_DRAWN = 12, 5

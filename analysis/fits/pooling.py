@@ -12,7 +12,7 @@ from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.catalog.run_store.rows import PROVENANCE, RESERVED
 from tgpe.common.user_text import as_key
-from tgpe.solver.box import CUBE_SETTINGS
+from tgpe.solver.basis.box import CUBE_SETTINGS
 
 # What people call a column that only tells their runs apart.
 _LABEL = re.compile(

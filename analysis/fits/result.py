@@ -14,7 +14,7 @@ from tgpe.analysis.plotting.plottable import Plottable
 from tgpe.catalog.run_store.rows import free_name
 from tgpe.common import notebook_html
 from tgpe.common.wording import aligned, count, with_error
-from tgpe.solver.box import CUBE_SETTINGS
+from tgpe.solver.basis.box import CUBE_SETTINGS
 
 _MOST_PRINTED_ROWS = 200
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tgpe.solver.box import box_in
+from tgpe.solver.basis.box import box_in
 
 _SYMBOLS = {
     "temperature": "T",

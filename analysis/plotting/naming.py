@@ -15,7 +15,7 @@ from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.catalog.run_store.reading import Stored
 from tgpe.common.gas_keys import constant_units, key_dimension
-from tgpe.solver.box import CUBE_SETTINGS
+from tgpe.solver.basis.box import CUBE_SETTINGS
 from tgpe.solver.model import CUBE_PARAMETERS
 
 # Runs that agree in these hold the same variables, in the same units.

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tgpe.analysis.plotting.labels import axis_label, unit_of, with_unit
 from tgpe.analysis.plotting.naming import is_ours
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
-from tgpe.solver.box import box_in
+from tgpe.solver.basis.box import box_in
 
 if TYPE_CHECKING:
     import xarray as xr

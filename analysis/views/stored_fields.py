@@ -10,8 +10,8 @@ from tgpe.analysis.plotting.labels import unit_of
 from tgpe.analysis.plotting.prefixes import prefixed
 from tgpe.catalog.run_store.rows import side_of
 from tgpe.common.quantities import HBAR
-from tgpe.solver.box import ASPECTS, box_in
-from tgpe.solver.gas.model import Gas
+from tgpe.solver.basis.box import ASPECTS, box_in
+from tgpe.solver.gas import Gas
 from tgpe.solver.model import CUBE_PARAMETERS, Model
 from tgpe.solver.state import State
 

@@ -9,7 +9,7 @@ import pandas as pd
 from tgpe.analysis.fits.data import Data, rounded
 from tgpe.analysis.fits.pooling import are_cubes, physical_parameters
 from tgpe.catalog.runs import Runs
-from tgpe.solver.box import BOX_PARAMETERS
+from tgpe.solver.basis.box import BOX_PARAMETERS
 from tgpe.solver.model import CUBE_PARAMETERS
 
 if TYPE_CHECKING:

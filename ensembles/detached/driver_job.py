@@ -18,16 +18,16 @@ from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.storage.own_files import CHECKPOINTS, id_in
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import count, in_time
+from tgpe.ensembles.clusters.queues.commands import QueueError
+from tgpe.ensembles.clusters.queues.ledger import Ledger
+from tgpe.ensembles.clusters.queues.signals import listen_for_the_end
+from tgpe.ensembles.clusters.queues.walltime import job_start, time_to_save
 from tgpe.ensembles.detached.relay_jobs import RelayJobs
 from tgpe.ensembles.detached.submission import Frozen
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.execution.execute import checkpoints_of
-from tgpe.ensembles.oversight.ledger import Ledger
 from tgpe.ensembles.planning.plan import Plan, make_plan
-from tgpe.ensembles.queues.commands import QueueError
-from tgpe.ensembles.queues.signals import listen_for_the_end
-from tgpe.ensembles.queues.walltime import job_start, time_to_save
 from tgpe.ensembles.scheduling.driver import Driver
+from tgpe.ensembles.scheduling.execute import checkpoints_of
 
 _BARREN_TURNS = 3
 _SECONDS_IN_THE_QUEUE = 7 * 86400  # that it may wait for workers

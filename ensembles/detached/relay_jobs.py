@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 
 from distributed import Client
 
-from tgpe.ensembles.clusters.batch.jobs import QueueJobs, Submitted
-from tgpe.ensembles.clusters.batch.scripts import driver_script, walltime_of
 from tgpe.ensembles.clusters.cluster_file import ClusterFile
-from tgpe.ensembles.oversight.ledger import Ledger
+from tgpe.ensembles.clusters.queues.jobs import QueueJobs, Submitted
+from tgpe.ensembles.clusters.queues.ledger import Ledger
+from tgpe.ensembles.clusters.queues.scripts import driver_script, walltime_of
 from tgpe.ensembles.planning.plan import Plan
 
 _DRIVER_JOB = "tgpe.ensembles.detached.driver_job"

@@ -18,11 +18,11 @@ from tgpe.catalog.bookkeeping.running import read_activities
 from tgpe.catalog.format import is_catalog
 from tgpe.common.wording import listed, one_line
 from tgpe.ensembles.clusters.cluster_file import ClusterFile
+from tgpe.ensembles.clusters.queues.commands import QueueError
+from tgpe.ensembles.clusters.queues.ledger import Ledger
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.oversight.detached_studies import refusal, rivals
-from tgpe.ensembles.oversight.ledger import Ledger
 from tgpe.ensembles.planning.study import Study
-from tgpe.ensembles.queues.commands import QueueError
+from tgpe.ensembles.scheduling.detached_studies import refusal, rivals
 from tgpe.ensembles.scheduling.driver import Driver
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from tgpe.catalog.identity import canonical
 from tgpe.ensembles.experiments.base import Experiment
-from tgpe.solver.box import BOX_PARAMETERS
+from tgpe.solver.basis.box import BOX_PARAMETERS
 from tgpe.solver.model import MODEL_PARAMETERS, Model
 
 

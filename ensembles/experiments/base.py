@@ -8,19 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from tgpe.catalog.identity import Identity, canonical
+from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM
 from tgpe.solver.model import CUBE_PARAMETERS, Model, default_coherence_length, largest_kmax
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from tgpe.ensembles.running.loop import Run
-
-# Marks a parameter that plays no part in the noise's seed: a length, an accuracy, what is recorded.
-OFF_STREAM = "off stream"
-# Marks a parameter that names a field. The run gets it from `Run.input_field`.
-INPUT_FIELD = "input field"
-# Marks a parameter whose default of None means that there is none.
-OPTIONAL = "optional"
 
 
 class Experiment(BaseModel):

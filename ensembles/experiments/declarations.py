@@ -9,7 +9,8 @@ from tgpe.catalog.errors import UnstorableError
 from tgpe.catalog.identity import canonical
 from tgpe.catalog.run_store.rows import require_storable
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.markers import OFF_STREAM
 
 
 def declaration_of(kind: type[Experiment]) -> Declaration:

@@ -5,22 +5,22 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from pydantic import Field
 
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.base import OFF_STREAM
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
-from tgpe.ensembles.experiments.recorders.chains import CHAINS
-from tgpe.ensembles.experiments.recorders.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
-from tgpe.ensembles.experiments.recorders.lengthening import lengthened
-from tgpe.ensembles.experiments.recorders.requested import (
+from tgpe.ensembles.markers import OFF_STREAM
+from tgpe.ensembles.records.chains import CHAINS
+from tgpe.ensembles.records.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
+from tgpe.ensembles.records.lengthening import lengthened
+from tgpe.ensembles.records.requested import (
     REQUESTED_RESULTS,
     CoarseGraining,
     Record,
-    Wishes,
+    Requests,
     check_record,
     requested_memory,
     settled_coarse_graining,
 )
-from tgpe.ensembles.experiments.recorders.structure import structure_memory
-from tgpe.ensembles.experiments.recorders.variables import (
+from tgpe.ensembles.records.structure import structure_memory
+from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
     Variables,
     dataset,
@@ -28,11 +28,11 @@ from tgpe.ensembles.experiments.recorders.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.bath import Bath, default_hold_at
-from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import FEWEST_TUNING_TRAJECTORIES, typical_evaluations
 from tgpe.solver.steppers.sgle import default_sgle_step
+from tgpe.solver.totals import measure
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -170,6 +170,6 @@ class Equilibrium(AnyBoxExperiment):
         settings = self.model_dump(include={"temperature", "counterflow", "hold", "hold_at"})
         chain = CHAINS[self.sampler](run, start, settings, self.time_step, factor * burn_in)
         evaluations = length * self._evaluations_per_time(run.model)
-        wishes = Wishes(self.record, self.coarse_graining)
-        variables = sample_gibbs(run, chain, length, evaluations, wishes) | chain.variables()
+        requests = Requests(self.record, self.coarse_graining)
+        variables = sample_gibbs(run, chain, length, evaluations, requests) | chain.variables()
         return variables, chain.sampler.state

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 from pydantic import Field
 
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.base import OFF_STREAM
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField, Temperature
-from tgpe.ensembles.experiments.recorders import checks
-from tgpe.ensembles.experiments.recorders.jump import JUMP_RESULTS, Jump, jump_memory
-from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, LowModes
-from tgpe.ensembles.experiments.recorders.structure import structure_memory
-from tgpe.ensembles.experiments.recorders.variables import (
+from tgpe.ensembles.markers import OFF_STREAM
+from tgpe.ensembles.records import checks
+from tgpe.ensembles.records.jump import JUMP_RESULTS, Jump, jump_memory
+from tgpe.ensembles.records.low_modes import LOW_MODE_RESULTS, LowModes
+from tgpe.ensembles.records.structure import structure_memory
+from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
     dataset,
     field_variables,

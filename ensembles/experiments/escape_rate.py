@@ -8,8 +8,8 @@ from pydantic import Field
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.escape import escape_test
 from tgpe.ensembles.experiments.parameters import Counterflow, Temperature
-from tgpe.ensembles.experiments.recorders.variables import dataset
 from tgpe.ensembles.experiments.warm_vortices import shared_steady
+from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.watch import Watch
 from tgpe.solver.bath import Bath

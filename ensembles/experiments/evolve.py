@@ -7,7 +7,6 @@ from pydantic import Field
 
 from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.base import INPUT_FIELD, OFF_STREAM
 from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.experiments.parameters import (
     Counterflow,
@@ -17,15 +16,16 @@ from tgpe.ensembles.experiments.parameters import (
     StoreField,
     Temperature,
 )
-from tgpe.ensembles.experiments.recorders import checks
-from tgpe.ensembles.experiments.recorders.low_modes import LOW_MODE_RESULTS, LowModes
-from tgpe.ensembles.experiments.recorders.snapshots import (
+from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM
+from tgpe.ensembles.records import checks
+from tgpe.ensembles.records.low_modes import LOW_MODE_RESULTS, LowModes
+from tgpe.ensembles.records.snapshots import (
     SNAPSHOT_RESULTS,
     SnapshotTimes,
     check_snapshot_times,
     snapshot_tracker,
 )
-from tgpe.ensembles.experiments.recorders.variables import (
+from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
     Variables,
     dataset,
@@ -35,11 +35,11 @@ from tgpe.ensembles.experiments.recorders.variables import (
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.bath import Bath, default_hold_at
-from tgpe.solver.diagnostics.totals import Totals
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE, default_sgle_step
 from tgpe.solver.steppers.tgpe import TGPE, method_memory, typical_evaluations, typical_step
+from tgpe.solver.totals import Totals
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
-from tgpe.ensembles.experiments.recorders.motion import rates
-from tgpe.ensembles.experiments.recorders.variables import dataset
 from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
+from tgpe.ensembles.records.motion import rates
+from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.initial_states.steady_vortices import steady_lattice
 from tgpe.solver.theory.rings import lattice_self_velocity

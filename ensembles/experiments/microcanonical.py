@@ -6,28 +6,28 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 from pydantic import Field
 
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.base import OFF_STREAM
 from tgpe.ensembles.experiments.parameters import Method, StoreField
-from tgpe.ensembles.experiments.recorders import checks
-from tgpe.ensembles.experiments.recorders.gibbs import FEWEST_INDEPENDENT_SAMPLES
-from tgpe.ensembles.experiments.recorders.lengthening import (
+from tgpe.ensembles.markers import OFF_STREAM
+from tgpe.ensembles.records import checks
+from tgpe.ensembles.records.gibbs import FEWEST_INDEPENDENT_SAMPLES
+from tgpe.ensembles.records.lengthening import (
     FACTORS,
     LENGTHENING_RESULTS,
     lengthened,
     too_short_warning,
 )
-from tgpe.ensembles.experiments.recorders.low_modes import (
+from tgpe.ensembles.records.low_modes import (
     LOW_MODE_RESULTS,
     LowModes,
     without_false_condensate,
 )
-from tgpe.ensembles.experiments.recorders.structure import (
+from tgpe.ensembles.records.structure import (
     STRUCTURE_RESULTS,
     Structure,
     structure_count,
     structure_memory,
 )
-from tgpe.ensembles.experiments.recorders.variables import (
+from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
     Variables,
     dataset,
@@ -36,8 +36,8 @@ from tgpe.ensembles.experiments.recorders.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
-from tgpe.solver.diagnostics.thermometer import thermometer_sums
 from tgpe.solver.initial_states.random_phases import highest_energy, random_phase_state
+from tgpe.solver.measurements.thermometer import thermometer_sums
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate, correlation_time, transient_length
 from tgpe.solver.statistics.measured_temperature import (
@@ -135,7 +135,9 @@ class Microcanonical(AnyBoxExperiment):
         def sample() -> dict:
             state = tgpe.state
             sums = {"sums": thermometer_sums(state), "long_wave_sums": long_wave_sums(state)}
-            return vars(tgpe.totals) | sums | {"low_modes": low_modes.of(state.amplitudes)}
+            totals, names = tgpe.totals, ("energy", "pressure", "density", "condensate")
+            record = {name: getattr(totals, name) for name in (*names, "gradient_energy")}
+            return record | sums | {"low_modes": low_modes.of(state.amplitudes)}
 
         samples = Tracker(sample, every=duration / 2000)
         every = duration / structure_count(model, factor * self.evaluations(model))

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import OFF_STREAM
+from tgpe.ensembles.markers import OFF_STREAM
 
 Temperature = Annotated[
     float, Field(ge=0, description="T, an energy per volume. Each mode has θ = TΩ/𝒩.")

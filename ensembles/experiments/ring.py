@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import Field
 
-from tgpe.ensembles.experiments.recorders import motion
-from tgpe.ensembles.experiments.recorders.variables import Variables, dataset
 from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
+from tgpe.ensembles.records import motion
+from tgpe.ensembles.records.variables import Variables, dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.initial_states import steady_vortices
 from tgpe.solver.model import Model

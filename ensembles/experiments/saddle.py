@@ -7,20 +7,20 @@ from numpy.typing import NDArray
 
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField
-from tgpe.ensembles.experiments.recorders import motion
-from tgpe.ensembles.experiments.recorders.variables import (
+from tgpe.ensembles.records import motion
+from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
     Variables,
     dataset,
     field_variables,
 )
 from tgpe.ensembles.running.loop import Run
-from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.initial_states.newton import newton_memory
 from tgpe.solver.initial_states.saddles import barrier_of, steady_saddle
 from tgpe.solver.initial_states.steady_vortices import check_speed, nucleus_dimension
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
+from tgpe.solver.totals import measure
 from tgpe.solver.vortices.lines import nearest_image, vortex_lines
 from tgpe.solver.vortices.points import point_vortices
 from tgpe.solver.vortices.thin_ring import thin_ring_slope

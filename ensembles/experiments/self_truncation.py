@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.parameters import StoreField
-from tgpe.ensembles.experiments.recorders import cascade
-from tgpe.ensembles.experiments.recorders.snapshots import SnapshotTimes
-from tgpe.ensembles.experiments.recorders.variables import (
+from tgpe.ensembles.markers import OFF_STREAM
+from tgpe.ensembles.records import cascade
+from tgpe.ensembles.records.snapshots import SnapshotTimes
+from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
     dataset,
     field_variables,
@@ -18,7 +19,6 @@ from tgpe.ensembles.experiments.recorders.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
-from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states.random_phases import highest_energy
 from tgpe.solver.kernels.vector import serves
@@ -26,6 +26,7 @@ from tgpe.solver.model import Model, largest_kmax
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step
+from tgpe.solver.totals import measure
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,24 +4,25 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.parameters import StoreField
-from tgpe.ensembles.experiments.recorders import cascade
-from tgpe.ensembles.experiments.recorders.snapshots import SnapshotTimes
-from tgpe.ensembles.experiments.recorders.variables import (
+from tgpe.ensembles.markers import OFF_STREAM
+from tgpe.ensembles.records import cascade
+from tgpe.ensembles.records.snapshots import SnapshotTimes
+from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
     dataset,
     field_variables,
     record_count,
 )
 from tgpe.ensembles.running.loop import Run
-from tgpe.solver.diagnostics.fluid import fluid_of
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.taylor_green import (
     AdvectedRelaxation,
     check_flow_holds_lines,
     clebsch_state,
 )
+from tgpe.solver.measurements.fluid import fluid_of
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.tgpe import TGPE, typical_evaluations, typical_step

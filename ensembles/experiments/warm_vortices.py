@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import OFF_STREAM, Experiment
+from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField, Temperature
-from tgpe.ensembles.experiments.recorders import checks, motion
-from tgpe.ensembles.experiments.recorders.variables import (
+from tgpe.ensembles.markers import OFF_STREAM
+from tgpe.ensembles.records import checks, motion
+from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
     Variables,
     field_variables,

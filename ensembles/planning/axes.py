@@ -18,7 +18,7 @@ from tgpe.common.wording import suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.base import Experiment
-from tgpe.ensembles.planning.mishaps import refusal_of
+from tgpe.ensembles.planning.refusals import refusal_of
 
 _RANGE_KEYS = ("from", "to", "step")
 _QUANTITY = re.compile(

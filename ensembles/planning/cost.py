@@ -9,8 +9,8 @@ from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
-from tgpe.ensembles.planning.mishaps import extreme_setting, refusal_of
 from tgpe.ensembles.planning.rare_escapes import QUICKER_WAY
+from tgpe.ensembles.planning.refusals import extreme_setting, refusal_of
 
 WORKER_BYTES = 350e6  # Python and its libraries
 USABLE_MEMORY = 0.8  # of its limit; beyond that, Dask pauses a worker

@@ -15,9 +15,9 @@ from tgpe.ensembles.experiments.gas.grid_checks import TOLERANCE
 from tgpe.ensembles.planning.axes import validated
 from tgpe.ensembles.planning.field_files.geometry import point_text
 from tgpe.ensembles.planning.field_starts import Origin, Start
-from tgpe.solver.box import AXES
-from tgpe.solver.field_spectrum import FieldSpectrum, resolution_for
-from tgpe.solver.gas.cutoff import Tail
+from tgpe.solver.basis.box import AXES
+from tgpe.solver.measurements.cutoff import Tail
+from tgpe.solver.measurements.field_spectrum import FieldSpectrum, resolution_for
 from tgpe.solver.model import Model, default_coherence_length
 
 _FEWEST_ATOMS, _MOST_ATOMS = 1.5, 1e12  # in SI, unless the study gives their number

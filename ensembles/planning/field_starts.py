@@ -7,8 +7,8 @@ from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning import gas_studies
-from tgpe.solver.box import ASPECTS, Box
-from tgpe.solver.field_spectrum import FieldSpectrum
+from tgpe.solver.basis.box import ASPECTS, Box
+from tgpe.solver.measurements.field_spectrum import FieldSpectrum
 
 
 class Origin(NamedTuple):

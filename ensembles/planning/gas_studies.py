@@ -22,7 +22,7 @@ from tgpe.ensembles.experiments.gas.reading import (
     dimension_of_key,
     names_used,
 )
-from tgpe.solver.box import ASPECTS, AXES, BOX_PARAMETERS
+from tgpe.solver.basis.box import ASPECTS, AXES, BOX_PARAMETERS
 
 _FIELDS = GasExperiment.model_fields
 _TAKEN = {*RESERVED, *PROVENANCE, "hbar", "ħ", "kb", "pi", "family_id", "initial_file", "time"}

@@ -29,7 +29,7 @@ from tgpe.ensembles.planning.field_files.options import Options, options_in
 from tgpe.ensembles.planning.field_files.stored import Contents, Stored, require_room
 from tgpe.ensembles.planning.field_starts import Origin, Start
 from tgpe.ensembles.planning.parents import OF_STUDY, Parent, Parents
-from tgpe.solver.field_spectrum import FieldSpectrum
+from tgpe.solver.measurements.field_spectrum import FieldSpectrum
 
 _CONTENT_ID = re.compile("[0-9a-f]{32}")
 

@@ -12,7 +12,7 @@ from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.gas_studies import lent_by, sides_of
-from tgpe.solver.box import Box, box_in
+from tgpe.solver.basis.box import Box, box_in
 from tgpe.solver.model import CUBE_PARAMETERS
 
 if TYPE_CHECKING:

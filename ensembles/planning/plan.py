@@ -23,7 +23,7 @@ from tgpe.ensembles.planning.cost import Cost, cost_of
 from tgpe.ensembles.planning.earlier_defaults import notes_on_earlier_defaults
 from tgpe.ensembles.planning.shorter_runs import with_shorter_runs
 from tgpe.ensembles.planning.study import PlannedRun, Study
-from tgpe.solver.box import Box
+from tgpe.solver.basis.box import Box
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.model import Model
 from tgpe.solver.state import State

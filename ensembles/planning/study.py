@@ -16,7 +16,7 @@ from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning.field_starts import Origin
 from tgpe.ensembles.planning.parents import settings_for_children
-from tgpe.solver.box import BOX_PARAMETERS, CUBE_SETTINGS
+from tgpe.solver.basis.box import BOX_PARAMETERS, CUBE_SETTINGS
 
 
 class PlannedRun(NamedTuple):

@@ -16,14 +16,14 @@ from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.catalog.run_store.fields import AXES
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.limits import MOST_EVALUATIONS
-from tgpe.ensembles.running.going_on import inherited_checkpoint
+from tgpe.ensembles.running.inherited import inherited_checkpoint
 from tgpe.ensembles.running.journal import Call, Journal
 from tgpe.ensembles.running.streamed_fields import StreamedFields
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.ensembles.running.watch import Watch
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.kernels.simd.loader import host_cpu
+from tgpe.solver.kernels.simd.cpu import host_cpu
 from tgpe.solver.model import Model
 from tgpe.solver.resumable import Resumable
 from tgpe.solver.steppers.base import Stepper
@@ -90,7 +90,7 @@ class Run:
         Each model, by default the run's, has its own entry. So has each CPU and release, which
         could round differently.
         """
-        key = [key, (model or self.model).settings, host_cpu(), version("tgpe")]
+        key = [key, (model or self.model).fingerprint, host_cpu(), version("tgpe")]
         return shared_arrays(self._storage, key, compute)
 
     def stream_field(self, time: float, field: NDArray) -> None:
@@ -181,4 +181,4 @@ def _step(call: Call, end: float, until: Callable[[], bool] | None) -> bool:
     if until and until.every:
         pauses.append(until.next_look(stepper))
     minds = bool(until and not until.every)
-    return stepper.hurry_toward(stop, pause_at=min(pauses), minds_condensate=minds)
+    return stepper.step_until(stop, pause_at=min(pauses), minds_condensate=minds)

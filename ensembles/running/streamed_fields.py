@@ -15,7 +15,7 @@ from tgpe.catalog.run_store.fields import (
     write_field,
 )
 from tgpe.catalog.storage.storage import Storage
-from tgpe.solver.box import Box
+from tgpe.solver.basis.box import Box
 from tgpe.solver.errors import DivergenceError, ParameterError
 
 if TYPE_CHECKING:

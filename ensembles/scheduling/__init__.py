@@ -1,1 +1,1 @@
-"""Many runs on Dask: the driver, its dispatch, and the workers' resources."""
+"""Many runs on Dask: the driver, its dispatch, and what a worker does with each run."""

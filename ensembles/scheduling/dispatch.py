@@ -17,11 +17,11 @@ from tgpe.catalog.storage.storage import Storage
 from tgpe.common.dask_futures import deliver_when_done
 from tgpe.ensembles.clusters.base import Cluster
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.execution.execute import checkpoints_of
-from tgpe.ensembles.execution.outcome import Blocked, Outcome
 from tgpe.ensembles.planning.cost import Cost
 from tgpe.ensembles.planning.study import PlannedRun
 from tgpe.ensembles.scheduling.connected_workers import LOST_SCHEDULER, ConnectedWorkers
+from tgpe.ensembles.scheduling.execute import checkpoints_of
+from tgpe.ensembles.scheduling.outcome import Blocked, Outcome
 from tgpe.ensembles.scheduling.progress import Progress
 from tgpe.ensembles.scheduling.run_task import DRIVEN_HERE, Orders, RunTask, SaveOnTermination
 from tgpe.ensembles.scheduling.versions import release

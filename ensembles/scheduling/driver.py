@@ -21,15 +21,15 @@ from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.storage.storage import Storage
 from tgpe.catalog.upkeep.leftovers import remove_leftovers
 from tgpe.common.user_code.source_text import source_of
-from tgpe.ensembles.clusters import ClusterSource, choose_cluster
 from tgpe.ensembles.clusters.base import Cluster
+from tgpe.ensembles.clusters.choice import ClusterSource, choose_cluster
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.experiments.declarations import declaration_of
-from tgpe.ensembles.oversight.detached_studies import require_not_detached
 from tgpe.ensembles.planning.study import Study
 from tgpe.ensembles.planning.study_loading import StudySource
 from tgpe.ensembles.planning.study_sets import plan_studies
+from tgpe.ensembles.scheduling.detached_studies import require_not_detached
+from tgpe.ensembles.scheduling.outcome import Success
 from tgpe.ensembles.scheduling.summary import Summary
 
 if TYPE_CHECKING:

@@ -18,11 +18,11 @@ from tgpe.catalog.format import is_catalog
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import one_line
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.execution.execute import checkpoints_of, execute
-from tgpe.ensembles.execution.outcome import Outcome
 from tgpe.ensembles.planning.cost import Cost
 from tgpe.ensembles.planning.study import PlannedRun
 from tgpe.ensembles.running.supervision import Stopped, Supervision
+from tgpe.ensembles.scheduling.execute import checkpoints_of, execute
+from tgpe.ensembles.scheduling.outcome import Outcome
 from tgpe.ensembles.scheduling.versions import release, require_same
 from tgpe.ensembles.scheduling.worker_resources import WorkerResources
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from tgpe.catalog.bookkeeping.failures import Failure
 from tgpe.catalog.run_store.rows import Row
 from tgpe.common.wording import count, shortened
-from tgpe.ensembles.execution.outcome import Blocked, Outcome
+from tgpe.ensembles.scheduling.outcome import Blocked, Outcome
 
 _MOST_REASONS, _MOST_SWEPT = 10, 4
 

@@ -5,7 +5,7 @@ import typing
 
 from pydantic import BaseModel
 
-from tgpe.ensembles.experiments.base import OPTIONAL
+from tgpe.ensembles.markers import OPTIONAL
 
 
 def summary(declaration: type[BaseModel]) -> str:

@@ -44,7 +44,7 @@ def main(arguments: argparse.Namespace) -> int:
 
 
 def _compute(mapper: "Mapper", arguments: argparse.Namespace) -> None:
-    from tgpe.ensembles.clusters import choose_cluster
+    from tgpe.ensembles.clusters.choice import choose_cluster
     from tgpe.ensembles.planning.plan import Plan
     from tgpe.ensembles.scheduling.connected_workers import ConnectedWorkers
 

@@ -10,7 +10,7 @@ from tgpe.catalog.format import existing_catalog
 from tgpe.catalog.run_store.stores import stored_ids
 from tgpe.cli.output import indented, print_columns, print_json, tell
 from tgpe.common.wording import count, in_time, listed
-from tgpe.ensembles.oversight.standing import Standing, standings
+from tgpe.ensembles.scheduling.standing import Standing, standings
 
 _MOST_REASONS = 20
 

@@ -4,7 +4,7 @@ import argparse
 
 from tgpe.catalog.format import existing_catalog
 from tgpe.cli.output import tell
-from tgpe.ensembles.oversight.detached_studies import stop
+from tgpe.ensembles.scheduling.detached_studies import stop
 
 
 def main(arguments: argparse.Namespace) -> int:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in, value_of
-from tgpe.solver.box import Box
+from tgpe.solver.basis.box import Box
 from tgpe.solver.formulas.features import is_even
 from tgpe.solver.formulas.timeline import Timeline
 

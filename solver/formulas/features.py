@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in, value_of
-from tgpe.solver.box import Box
+from tgpe.solver.basis.box import Box
 from tgpe.solver.formulas.intervals import Bounds, bounds_of
 
 _MOST_CELLS = 1024

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tgpe.common.formulas import Tree, names_in
-from tgpe.solver.box import AXES
+from tgpe.solver.basis.box import AXES
 
 _EDGES = ("sign", "step", "tanh", "erf")
 
@@ -42,7 +42,7 @@ def summands_of(tree: Tree) -> Iterator[Summand]:
 
 
 def sum_of(summands: list[Summand]) -> Tree:
-    return _joined("add", [_product(list(one)) for one in summands])
+    return total_of([product_of(list(one)) for one in summands])
 
 
 def varies_in_space(tree: Tree) -> bool:
@@ -57,7 +57,7 @@ def _summands_of_product(factors: list[Tree]) -> Iterator[Summand]:
         yield _sorted(factors)
         return
     for one in summands_of(first):
-        yield one._replace(amplitude=_product([*uniform, one.amplitude]))
+        yield one._replace(amplitude=product_of([*uniform, one.amplitude]))
 
 
 def _factors(tree: Tree) -> Iterator[Tree]:
@@ -73,13 +73,17 @@ def _factors(tree: Tree) -> Iterator[Tree]:
 def _sorted(factors: list[Tree]) -> Summand:
     spatial = [factor for factor in factors if varies_in_space(factor)]
     return Summand(
-        _product([factor for factor in factors if not varies_in_space(factor)]),
-        _product([factor for factor in spatial if "t" not in names_in(factor)]),
-        _product([factor for factor in spatial if "t" in names_in(factor)]),
+        product_of([factor for factor in factors if not varies_in_space(factor)]),
+        product_of([factor for factor in spatial if "t" not in names_in(factor)]),
+        product_of([factor for factor in spatial if "t" in names_in(factor)]),
     )
 
 
-def _product(factors: list[Tree]) -> Tree:
+def total_of(summands: list[Tree]) -> Tree:
+    return _joined("add", summands or [0.0])
+
+
+def product_of(factors: list[Tree]) -> Tree:
     return _joined("multiply", [factor for factor in factors if factor != 1.0] or [1.0])
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in, substituted, value_of
-from tgpe.solver.box import Box
+from tgpe.solver.basis.box import Box
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.intervals import bounds_of
 from tgpe.solver.formulas.sums import summands_of, varies_in_space

@@ -61,8 +61,8 @@ class SteadyProblem:
 
     def _residual(self, unknowns: NDArray) -> NDArray:
         values, multipliers = unknowns[:-2], unknowns[-2:]
-        nonlinear = self._model.nonlinear(values.view(complex)).view(float)
-        field = (self._energies - multipliers @ self._charges) * values + self._coupling * nonlinear
+        force = self._model.force(values.view(complex)).view(float)
+        field = (self._energies - multipliers @ self._charges) * values + force
         return np.append(field, self._free * (self._targets - self._charges @ values**2) / 2)
 
     def descend(self, steps: int, stride: float = 0.3, inertia: float = 0.8) -> None:

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from tgpe.solver.diagnostics.totals import measure
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
+from tgpe.solver.totals import measure
 
 # Of the density's variance, by dimension: the share of the pairs of modes that lie within kmax.
 _KEPT_VARIANCE = {1: 3 / 4, 2: 1 - 3 * math.sqrt(3) / (4 * math.pi), 3: 15 / 32}

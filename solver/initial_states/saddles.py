@@ -7,8 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tgpe.solver.box import ASPECTS
-from tgpe.solver.diagnostics.totals import measure
+from tgpe.solver.basis.box import ASPECTS
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
 from tgpe.solver.initial_states.steady_vortices import (
@@ -19,6 +18,7 @@ from tgpe.solver.initial_states.steady_vortices import (
 )
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
+from tgpe.solver.totals import measure
 from tgpe.solver.vortices.barriers import open_fluid_barrier
 
 

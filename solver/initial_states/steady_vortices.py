@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.diagnostics.totals import measure, occupations
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
+from tgpe.solver.totals import measure, occupations
 from tgpe.solver.vortices.thin_ring import ring_momentum, ring_radius
 
 # Below this a ring has lost its zeros, and above it the ring meets its images.

@@ -8,14 +8,14 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.diagnostics.totals import occupations
+from tgpe.solver.basis.cosines import quarter_points
 from tgpe.solver.errors import DivergenceError, ParameterError
-from tgpe.solver.jit import inline, jit
+from tgpe.solver.kernels.jit import inline, jit
 from tgpe.solver.kernels.matrices import MatrixKernel
 from tgpe.solver.model import Model, default_coherence_length
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals
-from tgpe.solver.symmetric.basis import quarter_points
+from tgpe.solver.totals import occupations
 
 # Both are times of the ARGLE, in which the vortices take about 5 to reach their places.
 _FIRST_INERTIA, _FIRST_TIME = 0.25, 10.0
@@ -66,7 +66,7 @@ def clebsch_state(model: Model) -> State:
         offset = potentials - shift
         distance = np.maximum(abs(offset), 1e-30)
         psi *= offset * np.tanh(distance / (math.sqrt(2) * model.coherence_length)) / distance
-    kernel = MatrixKernel(model.resolution, model.modes, model.projector)
+    kernel = MatrixKernel(model.basis)
     return State(model, _symmetrized(model, kernel.analyze(psi ** line_charge(model))))
 
 

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from tgpe.solver.jit import inline
+from tgpe.solver.kernels.jit import inline
 
 
 @intrinsic
@@ -33,8 +33,12 @@ def address(array: NDArray, first: int, second: int) -> int:
 
 
 @inline
-def evaluate(entry: tuple[int, int], amplitudes: NDArray, out: NDArray) -> None:
-    """The nonlinear term, by the `entry` of a vector kernel."""
+def evaluate(
+    entry: tuple[int, int, int, int], amplitudes: NDArray, out: NDArray, time: float
+) -> None:
+    """The force at that time, by the `entry` of an `Evaluator`."""
+    if entry[2]:
+        call(entry[2], entry[3], 0, 0, np.float64(time).view(np.int64))
     call(entry[0], types.int64(amplitudes.ctypes.data), types.int64(out.ctypes.data), entry[1], 0)
 
 

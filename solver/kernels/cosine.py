@@ -6,30 +6,30 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.basis.plane_waves import PlaneWaves
+from tgpe.solver.basis.symmetric_modes import SymmetricModes
 from tgpe.solver.kernels import cosine_passes as passes
 from tgpe.solver.kernels.simd.cosine_codelets import COSINE_CODELETS, sheet_width
 from tgpe.solver.kernels.simd.emitter import Axis, Shape
 from tgpe.solver.kernels.simd.loader import load_codelets
+from tgpe.solver.kernels.threads import share_out
 from tgpe.solver.kernels.vector import lane_count, lines
-from tgpe.solver.symmetric.modes import SymmetricModes
-from tgpe.solver.threads import share_out
 
 
 class CosineKernel:
     name = "vector"
+    entry: tuple[int, int] | None = None
 
-    def __init__(
-        self,
-        resolution: int,
-        modes: SymmetricModes,
-        projector: str,
-        real_type: np.dtype,
-        vector_bits: int | None = None,
-    ) -> None:
-        n = resolution // 4
+    def __init__(self, basis: PlaneWaves, vector_bits: int | None = None) -> None:
+        modes, real_type, n = basis.modes, basis.real_type, basis.box.resolution // 4
+        self.scalars, self.tables = np.ones((1, 1), real_type), np.empty(0)
+        self.places: tuple[NDArray, ...] = ()
         lanes = lane_count(n, real_type, vector_bits)
         self._columns, self._rows = _tables(modes, lanes)
-        self._groups, self._projects_density = len(self._columns) // lanes, projector == "double"
+        self._groups, self._projects_density = (
+            len(self._columns) // lanes,
+            basis.projector == "double",
+        )
         plane_stride = len(self._columns) | 1
         self._planes = lines(lanes, real_type, n // lanes, plane_stride)
         self._psi = lines(lanes, real_type, n // lanes * self._projects_density, n, 2, n)
@@ -43,7 +43,7 @@ class CosineKernel:
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
         planes, columns, code, own = self._planes, self._columns, self._code, self._own
 
-        def along_z(step: Callable[..., None], *modes: NDArray) -> None:
+        def along_z(step: Callable[..., None], *modes: object) -> None:
             share_out(
                 lambda share, *span: step(*modes, planes, own(share)[0], columns, code, *span),
                 self._groups,
@@ -65,7 +65,7 @@ class CosineKernel:
             through_slabs(squares=True, multiplies=False)
             along_z(passes.project_density)
         through_slabs(squares=not self._projects_density, multiplies=True)
-        along_z(passes.collect, out)
+        along_z(passes.collect, out, self.scalars[0, 0])
 
 
 def _tables(modes: SymmetricModes, lanes: int) -> tuple[NDArray, NDArray]:

@@ -11,8 +11,8 @@ A complex field has two `parts`; the density has one, and leaves the other half 
 from numba import types
 from numpy.typing import NDArray
 
-from tgpe.solver.jit import inline, jit
 from tgpe.solver.kernels.calls import address, call
+from tgpe.solver.kernels.jit import inline, jit
 
 Z_INVERSE, Z_FORWARD, Y_INVERSE, Y_FORWARD, X_INVERSE, X_FORWARD, POINTWISE = range(7)
 SQUARE, MULTIPLY = range(2)
@@ -51,6 +51,7 @@ def spread(
 @jit
 def collect(
     out: NDArray,
+    scale: float,
     planes: NDArray,
     strip: NDArray,
     columns: NDArray,
@@ -65,7 +66,9 @@ def collect(
         for lane in range(lanes):
             first = columns[group + lane, 0]
             for j in range(columns[group + lane, 1]):
-                out[types.uint64(first + j)] = complex(strip[j, 0, lane], strip[j, 1, lane])
+                out[types.uint64(first + j)] = complex(
+                    scale * strip[j, 0, lane], scale * strip[j, 1, lane]
+                )
 
 
 @jit

@@ -1,17 +1,21 @@
-"""The nonlinear term of a symmetric field through matrix products, for any multiple of 4."""
+"""The force of a symmetric field through matrix products, for any multiple of 4."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.symmetric.basis import cosines, projections, quarter_points, sheets, transformed
-from tgpe.solver.symmetric.modes import SymmetricModes
+from tgpe.solver.basis.cosines import cosines, projections, quarter_points, sheets, transformed
+from tgpe.solver.basis.plane_waves import PlaneWaves
 
 
 class MatrixKernel:
     name = "matrix"
+    entry: tuple[int, int] | None = None
 
-    def __init__(self, resolution: int, modes: SymmetricModes, projector: str) -> None:
-        self._modes, self._projects_density = modes, projector == "double"
+    def __init__(self, basis: PlaneWaves) -> None:
+        modes, resolution = basis.modes, basis.box.resolution
+        self._modes, self._projects_density = modes, basis.projector == "double"
+        self.scalars, self.tables = np.ones((1, 1), basis.real_type), np.empty(0)
+        self.places: tuple[NDArray, ...] = ()
         self._inverse = [cosines(quarter_points(resolution), modes.side)] * 3
         self._forward = [projections(resolution, modes.side)] * 3
 
@@ -27,4 +31,4 @@ class MatrixKernel:
         density = np.square(psi.real) + np.square(psi.imag)
         if self._projects_density:
             density = self._synthesize(self.analyze(density))
-        out[:] = self.analyze(psi * density)
+        out[:] = self.scalars[0, 0] * self.analyze(psi * density)

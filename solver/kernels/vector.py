@@ -1,4 +1,4 @@
-"""The nonlinear term through generated SIMD code: its shape, its work arrays, and calling it.
+"""The force through generated SIMD code: its shape, its work arrays, and calling it.
 
 A cube keeps only 15.5% of its modes, so lines of zeros are skipped on the way in and dropped
 outputs on the way out. Every lane of a vector runs a transform of its own, which needs no shuffles
@@ -11,15 +11,18 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from tgpe.solver.jit import jit
+from tgpe.solver.basis.modes import Modes
+from tgpe.solver.basis.plane_waves import PlaneWaves
+from tgpe.solver.basis.transforms import aligned_zeros
 from tgpe.solver.kernels.calls import call
+from tgpe.solver.kernels.jit import jit
 from tgpe.solver.kernels.simd import passes
+from tgpe.solver.kernels.simd.cpu import widest_vector_bits
 from tgpe.solver.kernels.simd.emitter import Axis, Shape
-from tgpe.solver.kernels.simd.loader import load_codelets, widest_vector_bits
+from tgpe.solver.kernels.simd.loader import load_codelets
 from tgpe.solver.kernels.simd.long_axes import point_order, scratch_lines
-from tgpe.solver.modes import Modes
-from tgpe.solver.threads import share_out
-from tgpe.solver.transforms import aligned_zeros
+from tgpe.solver.kernels.stage import Stage
+from tgpe.solver.kernels.threads import share_out
 
 _LONGEST_UNROLLED = 96  # beyond it, the code overflows the cache of decoded instructions
 
@@ -104,29 +107,24 @@ class VectorKernel:
 
     name = "vector"
 
-    def __init__(
-        self,
-        grid: tuple[int, ...],
-        modes: Modes,
-        projector: str,
-        real_type: np.dtype,
-        vector_bits: int | None = None,
-        *,
-        has_potential: bool = False,
-    ) -> None:
+    def __init__(self, basis: PlaneWaves, stage: Stage, vector_bits: int | None = None) -> None:
+        grid, modes, projector = basis.box.shape, basis.modes, basis.projector
+        real_type = basis.real_type
         x, y, z = _axes(grid, modes.reaches)
         lanes = lane_count(z.size // z.stages, real_type, vector_bits)
         columns, is_folded = _columns(modes, x, lanes), len(grid) == 1
         plane_stride = len(columns) * lanes | 1  # odd, to spread the slabs over the cache's sets
         negative = 0 if is_folded else int(np.searchsorted(modes.column_numbers[0], 0))
         shape = Shape(x, y, z, lanes, plane_stride, real_type.name, projector, is_folded, negative)
-        shape = shape._replace(has_potential=has_potential)
+        shape = shape._replace(stage=stage)
         new, slabs, rows = partial(lines, lanes, real_type), z.size // lanes, y.size if y else 1
-        self.places, self.coupling = _places(shape), np.ones(1, real_type)
-        self.potential = aligned_zeros((slabs * has_potential, rows, x.size, lanes), real_type)
+        self.places = _places(shape)
+        self.scalars = aligned_zeros((stage.scalars, lanes), real_type)
+        self.scalars[0] = 1
+        self.tables = aligned_zeros((slabs, rows, x.size, stage.tables, lanes), real_type)
         shared = {
-            "potential": self.potential,
-            "coupling": self.coupling,
+            "tables": self.tables,
+            "scalars": self.scalars,
             "columns": columns,
             "rows": _rows(modes) if y else new(0),
             "twiddles": _twiddles(shape, len(columns)) if is_folded else new(0),
@@ -148,11 +146,12 @@ class VectorKernel:
         code = load_codelets(shape)
         self._work_of = work_of
         self._passes = [(code[write.__name__], pieces) for write, pieces in passes.in_order(shape)]
-        self.entry = code["evaluate"], work_of(0)[0]
+        self._entry = code["evaluate"], work_of(0)[0]
+        self.entry: tuple[int, int] | None = self._entry
 
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
         if threads == 1:
-            _run(*self.entry, amplitudes, out, 0, 1)
+            _run(*self._entry, amplitudes, out, 0, 1)
             return
         for function, pieces in self._passes:
             work = partial(self._run_share, function, amplitudes, out, pieces.start)

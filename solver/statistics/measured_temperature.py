@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.state import State
 from tgpe.solver.statistics.estimates import Estimate
+from tgpe.solver.totals import occupations
 
 
 def measured_temperature(sums: NDArray) -> tuple[Estimate, Estimate]:
@@ -23,10 +23,10 @@ def long_wave_sums(state: State) -> NDArray:
     model, k2 = state.model, state.model.modes.k2
     largest = max(model.kmax / 3, model.box.smallest_wavenumber) ** 2
     is_long = (k2 > 0) & (k2 <= largest * (1 + 1e-9))
-    waves, nonlinear = state.amplitudes[is_long], model.nonlinear(state.amplitudes)[is_long]
+    waves, force = state.amplitudes[is_long], model.force(state.amplitudes)[is_long]
     occupation = occupations(waves)
     work = 2 * model.alpha**2 * k2[is_long] * occupation
-    work += model.sound_speed**2 * (waves.conj() * nonlinear).real
+    work += (waves.conj() * force).real
     return model.mode_count * np.array([work.mean(dtype=float), occupation.mean(dtype=float)])
 
 

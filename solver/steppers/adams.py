@@ -12,12 +12,13 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.jit import inline, jit
 from tgpe.solver.kernels.calls import evaluate
+from tgpe.solver.kernels.evaluator import Entry
+from tgpe.solver.kernels.jit import inline, jit
+from tgpe.solver.kernels.threads import share_out
 from tgpe.solver.model import Model
 from tgpe.solver.resumable import Resumable
-from tgpe.solver.steppers.base import as_reals
-from tgpe.solver.threads import share_out
+from tgpe.solver.steppers.base import as_reals, compiled_entry
 
 _LOWEST, _HIGHEST = 6, 10  # past slopes that a step uses
 KEPT_SLOPES = _HIGHEST + 1
@@ -51,7 +52,7 @@ class Adams(Resumable):
 
     def __init__(self, model: Model, step: float, rates: NDArray, density: float) -> None:
         self._model, self._step, self._rates = model, step, rates
-        self._density = model.real_type.type(density)
+        self._density = model.real_type.type(model.interaction * density)
         self._taken, self._beyond, self._order = -1, 0.0, _HIGHEST  # -1: it has seen no field yet
         self._phases, self._turn = np.ones(len(rates), complex), np.exp(-1j * step * rates)
         self._field, self._turns = np.zeros((2, model.mode_count), model.complex_type)
@@ -60,25 +61,25 @@ class Adams(Resumable):
     def advance(
         self,
         values: NDArray,
-        nonlinear: NDArray,
+        force: NDArray,
         steps: float,
         runge_kutta: Callable[[float], object],
     ) -> int:
         """Move both arrays on by so many steps. Returns the evaluations beside `runge_kutta`'s."""
         if self._taken < 0:
-            self._note(values, nonlinear)
+            self._note(values, force)
         is_between, beyond = bool(self._beyond), self._beyond + steps % 1
         goal = self._taken + int(steps) + (carried := math.floor(beyond + 1e-6))
         self._beyond = beyond - carried if beyond - carried > 1e-6 else 0.0
         evaluations = 0
         if is_between and self._taken < _HIGHEST:
-            evaluations += self._show(self._field, 0.0, values, nonlinear)
+            evaluations += self._show(self._field, 0.0, values, force)
         while self._taken < min(goal, _HIGHEST):
             runge_kutta(self._step)
             _turn_on(self._phases, self._turn)
-            self._note(values, nonlinear)
+            self._note(values, force)
         while self._taken < goal:
-            evaluations += 2 * self._take_steps(values, nonlinear, goal)
+            evaluations += 2 * self._take_steps(values, force, goal)
         if self._beyond and self._taken < _HIGHEST:
             runge_kutta(self._beyond * self._step)
         elif self._beyond:
@@ -86,7 +87,7 @@ class Adams(Resumable):
             ahead = self._field.copy()
             for age, weight in enumerate(weights.astype(self._model.real_type)):
                 ahead += weight * self._slopes[(self._taken - age) % KEPT_SLOPES]
-            evaluations += self._show(ahead, self._beyond, values, nonlinear)
+            evaluations += self._show(ahead, self._beyond, values, force)
         return evaluations
 
     @property
@@ -95,30 +96,30 @@ class Adams(Resumable):
 
     @property
     def _scale(self) -> float:
-        return self._step * self._model.beta
+        return self._step / self._model.hbar
 
-    def _note(self, values: NDArray, nonlinear: NDArray) -> None:
+    def _note(self, values: NDArray, force: NDArray) -> None:
         self._taken += 1
         back = self._phases.conj()[self._model.modes.levels[1]]
         self._field[:] = back * values
-        self._slopes[self._taken] = -1j * back * (nonlinear - self._density * values)
+        self._slopes[self._taken] = -1j * back * (force - self._density * values)
 
-    def _show(self, field: NDArray, beyond: float, values: NDArray, nonlinear: NDArray) -> int:
+    def _show(self, field: NDArray, beyond: float, values: NDArray, force: NDArray) -> int:
         phases = self._phases * np.exp(-1j * beyond * self._step * self._rates)
         values[:] = field * phases[self._model.modes.levels[1]]
-        self._model.nonlinear(values, nonlinear)
+        self._model.force(values, force)
         return 1
 
-    def _take_steps(self, values: NDArray, nonlinear: NDArray, goal: int) -> int:
+    def _take_steps(self, values: NDArray, force: NDArray, goal: int) -> int:
         """Up to the next choice of the order. Returns how many."""
         model, at_this_order = self._model, (self._taken - _HIGHEST) % _STEPS_AT_ONE_ORDER
         if not at_this_order:
             self._order = _smoothest_order(self._slopes, self._taken)
         count = min(goal - self._taken, _STEPS_AT_ONE_ORDER - at_this_order)
         weights = (self._scale * _weights(self._order)).astype(model.real_type)
-        arrays = map(as_reals, (values, nonlinear, self._field, self._turns, self._slopes))
+        arrays = map(as_reals, (values, force, self._field, self._turns, self._slopes))
         fixed = *arrays, self._phases, model.modes.levels[1], weights, self._density
-        if entry := model.compiled_nonlinear():
+        if entry := compiled_entry(model):
             _steps(fixed, self._turn, entry, self._taken, count)
             self._taken += count
             return count
@@ -129,7 +130,7 @@ class Adams(Resumable):
                 lambda _, *span, at=stage: _stage(fixed, self._taken, at, *span), blocks, threads
             )
             if stage < 2:
-                model.nonlinear(values, nonlinear)
+                model.force(values, force)
         self._taken += 1
         return 1
 
@@ -148,14 +149,14 @@ def _smoothest_order(slopes: NDArray, newest: int) -> int:
 
 
 @jit
-def _steps(fixed: tuple, turn: NDArray, entry: tuple[int, int], taken: int, count: int) -> None:
+def _steps(fixed: tuple, turn: NDArray, entry: Entry, taken: int, count: int) -> None:
     blocks = -(-len(fixed[6]) // _BLOCK)
     for newest in range(taken, taken + count):
         _turn_on(fixed[5], turn)
         for stage in range(3):
             _stage(fixed, newest, stage, 0, blocks)
             if stage < 2:
-                evaluate(entry, fixed[0], fixed[1])
+                evaluate(entry, fixed[0], fixed[1], 0.0)
 
 
 @jit
@@ -168,21 +169,17 @@ def _turn_on(phases: NDArray, turn: NDArray) -> None:
 @jit
 def _stage(fixed: tuple, newest: int, stage: int, start: int, stop: int) -> None:
     """Predict; correct; or store the new slope. The arrays hold (real, imaginary) pairs."""
-    all_values, all_nonlinear, all_field, all_turns, slopes, phases, levels, weights, density = (
-        fixed
-    )
+    all_values, all_force, all_field, all_turns, slopes, phases, levels, weights, density = fixed
     sums = np.empty(2 * _BLOCK, all_values.dtype)
     for first in range(2 * start * _BLOCK, 2 * stop * _BLOCK, 2 * _BLOCK):
         last = first + 2 * _BLOCK
-        values, nonlinear = all_values[first:last], all_nonlinear[first:last]
+        values, force = all_values[first:last], all_force[first:last]
         field, turns = all_field[first:last], all_turns[first:last]
         if stage == 2:
-            _slope(
-                values, nonlinear, density, turns, slopes[(newest + 1) % KEPT_SLOPES, first:last]
-            )
+            _slope(values, force, density, turns, slopes[(newest + 1) % KEPT_SLOPES, first:last])
             continue
         if stage == 1:
-            _slope(values, nonlinear, density, turns, sums)
+            _slope(values, force, density, turns, sums)
             for j in range(field.size):
                 field[j] += weights[1, 0] * sums[j]
             _turned(field, turns, values)
@@ -209,12 +206,10 @@ def _turned(field: NDArray, turns: NDArray, out: NDArray) -> None:
 
 
 @inline
-def _slope(
-    values: NDArray, nonlinear: NDArray, density: float, turns: NDArray, out: NDArray
-) -> None:
+def _slope(values: NDArray, force: NDArray, density: float, turns: NDArray, out: NDArray) -> None:
     """−i(NL − density·A), turned back."""
     for j in range(values.size // 2):
-        real = nonlinear[2 * j + 1] - density * values[2 * j + 1]
-        imag = density * values[2 * j] - nonlinear[2 * j]
+        real = force[2 * j + 1] - density * values[2 * j + 1]
+        imag = density * values[2 * j] - force[2 * j]
         cosine, sine = turns[2 * j], turns[2 * j + 1]
         out[2 * j], out[2 * j + 1] = cosine * real + sine * imag, cosine * imag - sine * real

@@ -8,11 +8,12 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.diagnostics.totals import Totals, occupations, totals_of
-from tgpe.solver.errors import DivergenceError, ParameterError
-from tgpe.solver.model import Model, require_positive
+from tgpe.solver.equation import Equation
+from tgpe.solver.errors import DivergenceError, ParameterError, require_positive
+from tgpe.solver.kernels.evaluator import Entry
 from tgpe.solver.resumable import Resumable, Saved
 from tgpe.solver.state import State
+from tgpe.solver.totals import Totals, occupations, totals_of
 
 # The views of steppers' amplitudes that someone still holds, by the id of the array behind.
 _LENT: weakref.WeakValueDictionary[int, NDArray] = weakref.WeakValueDictionary()
@@ -26,20 +27,25 @@ def even_step(largest: float) -> float:
     return 0.5 / max(1, math.ceil(0.5 / largest - 1e-9))
 
 
+def compiled_entry(equation: Equation) -> Entry | None:
+    """That of its force, if a compiled loop can call it."""
+    return equation.evaluator().entry if equation.useful_threads == 1 else None
+
+
 def as_reals(amplitudes: NDArray) -> NDArray:
     """A view with real and imaginary parts side by side, for updates that treat them alike."""
     return amplitudes.view(amplitudes.real.dtype)
 
 
 class Stepper(Resumable, ABC):
-    """Holds the amplitudes and, between steps, their nonlinear term: so `totals` is cheap.
+    """Holds the amplitudes and, between steps, their force: so `totals` is cheap.
 
     It has slots, so that setting a name which it would ignore raises instead.
     """
 
     __slots__ = (
         *("__weakref__", "_amplitudes", "_asked_step", "_counted_from", "_default_step"),
-        *("_field_was_read", "_is_behind", "_known_totals", "_model", "_nonlinear", "_time_step"),
+        *("_field_was_read", "_is_behind", "_known_totals", "_model", "_force", "_time_step"),
         *("_totals_were_read", "evaluations", "time"),
     )
     changing: ClassVar[tuple[str, ...]] = ("time", "evaluations", "_counted_from", "_asked_step")
@@ -53,11 +59,11 @@ class Stepper(Resumable, ABC):
         self._field_was_read = self._totals_were_read = self._is_behind = False
         self._known_totals: Totals | None = None
         self._amplitudes = state.amplitudes.copy()
-        self._nonlinear = np.empty_like(self._amplitudes)
+        self._force = np.empty_like(self._amplitudes)
         self._evaluate()
 
     @property
-    def model(self) -> Model:
+    def model(self) -> Equation:
         return self._model
 
     @property
@@ -92,8 +98,8 @@ class Stepper(Resumable, ABC):
     def totals(self) -> Totals:
         self._totals_were_read = True
         if self._is_behind:
-            return self._known_totals or totals_of(self._model, self._field(), self._nonlinear)
-        return totals_of(self._model, self._amplitudes, self._nonlinear)
+            return self._known_totals or totals_of(self._model, self._field(), self._force)
+        return totals_of(self._model, self._amplitudes, self._force)
 
     @property
     def integration_step(self) -> float:
@@ -107,7 +113,7 @@ class Stepper(Resumable, ABC):
     def advance(self, duration: float, *, exact: bool = True) -> State:
         """Advance by `duration`, and return the state at that time. `exact` has no effect."""
         end = self.time_after(require_positive("duration", duration, or_zero=True))
-        while self.hurry_toward(end):
+        while self.step_until(end):
             pass
         return self.state
 
@@ -116,9 +122,9 @@ class Stepper(Resumable, ABC):
 
     def step_toward(self, end: float) -> bool:
         """Take one step, unless the time `end` is reached."""
-        return self.hurry_toward(end, pause_at=self.time)
+        return self.step_until(end, pause_at=self.time)
 
-    def hurry_toward(
+    def step_until(
         self, end: float, *, pause_at: float = math.inf, minds_condensate: bool = False
     ) -> bool:
         """Take several steps in one compiled call, or one. The last one lands on `end`.
@@ -205,7 +211,7 @@ class Stepper(Resumable, ABC):
         return self._amplitudes
 
     def _evaluate(self) -> None:
-        self._model.nonlinear(self._amplitudes, self._nonlinear)
+        self._model.force(self._amplitudes, self._force)
         self.evaluations += 1
 
     def _tick(self, step: float, count: int = 1) -> None:

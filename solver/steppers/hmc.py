@@ -5,12 +5,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.errors import ParameterError
-from tgpe.solver.jit import jit
+from tgpe.solver.errors import ParameterError, require_positive
 from tgpe.solver.kernels.calls import evaluate
-from tgpe.solver.model import Model, require_positive
+from tgpe.solver.kernels.evaluator import Entry
+from tgpe.solver.kernels.jit import jit
+from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.steppers.base import as_reals
+from tgpe.solver.steppers.base import as_reals, compiled_entry
 from tgpe.solver.steppers.noise import fill_with_noise
 from tgpe.solver.steppers.sampler import Sampler
 
@@ -119,12 +120,12 @@ class HMC(Sampler):
 
     def step(self) -> None:
         """Propose one trajectory, and accept or reject it."""
-        before = self._amplitudes.copy(), self._nonlinear.copy()
+        before = self._amplitudes.copy(), self._force.copy()
         error = self._trajectory() * self.model.mode_count / self._bath.temperature
         probability = math.exp(-max(error, 0)) if math.isfinite(error) else 0.0
         accepted = self._rng.random() < probability
         if not accepted:
-            self._amplitudes[:], self._nonlinear[:] = before
+            self._amplitudes[:], self._force[:] = before
         self._tick(1.0)
         if self.time <= self._tuning:
             self._tune(probability, accepted)
@@ -139,8 +140,8 @@ class HMC(Sampler):
     def _trajectory(self) -> float:
         """Move the field, and return the energy that the integrator gained on the way."""
         real, velocity, mobility = self.model.real_type.type, self._velocity, self._mobility
-        arrays = as_reals(self._amplitudes), velocity, as_reals(self._nonlinear)
-        constants = real(self.chemical_potential), real(self.model.sound_speed**2)
+        arrays = as_reals(self._amplitudes), velocity, as_reals(self._force)
+        constants = real(self.chemical_potential), real(1)
         # Random lengths and steps keep any one mode from resonating.
         step = self._step * self._rng.uniform(0.9, 1.1)
         usual_count = _TRAJECTORY_LENGTH / max(self._step, _first_step(self.model) / 2)
@@ -149,7 +150,7 @@ class HMC(Sampler):
         fill_with_noise(self._rng, self._noise)
         np.multiply(self._spread, self._noise, out=velocity)
         start = self._potential() + _kinetic_energy(velocity, mobility)
-        heat, entry = 0.0, self.model.compiled_nonlinear()
+        heat, entry = 0.0, compiled_entry(self.model)
         fixed, times = (*arrays, self._energies, mobility, *constants), (step * MOVES).astype(real)
         for index in range(count):
             if index:
@@ -160,7 +161,7 @@ class HMC(Sampler):
                 self.evaluations += len(_DRIFTS_IN_TURN)
                 continue
             for move in range(len(times)):
-                _moves(*fixed, times[move : move + 1], (0, 0))
+                _moves(*fixed, times[move : move + 1], (0, 0, 0, 0))
                 if move < len(_DRIFTS_IN_TURN):
                     self._evaluate()
         return self._potential() + _kinetic_energy(velocity, mobility) - heat - start
@@ -185,21 +186,21 @@ class HMC(Sampler):
 def _moves(
     values: NDArray,
     velocity: NDArray,
-    nonlinear: NDArray,
+    force: NDArray,
     energies: NDArray,
     mobility: NDArray,
     chemical_potential: float,
     coupling: float,
     times: NDArray,
-    entry: tuple[int, int],
+    entry: Entry,
 ) -> None:
     """A kick and a drift for each row of `times`, with evaluations between them."""
     for move in range(len(times)):
         if move:
-            evaluate(entry, values, nonlinear)
+            evaluate(entry, values, force, 0.0)
         kick, drift = times[move, 0], times[move, 1]
         for j in range(values.size):
-            gradient = (energies[j] - chemical_potential) * values[j] + coupling * nonlinear[j]
+            gradient = (energies[j] - chemical_potential) * values[j] + coupling * force[j]
             velocity[j] -= kick * mobility[j] * gradient
             values[j] += drift * velocity[j]
 

@@ -15,7 +15,7 @@ from numba import carray, float32, int32, int64, types, uint32, uint64
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from tgpe.solver.jit import by_address, inline
+from tgpe.solver.kernels.jit import by_address, inline
 
 _CHUNK = 1024  # words that are drawn and used while they are in the first-level cache
 _SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))

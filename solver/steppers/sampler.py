@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from tgpe.solver.bath import Bath
-from tgpe.solver.diagnostics.thermometer import implied_chemical_potential
+from tgpe.solver.measurements.thermometer import implied_chemical_potential
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper
 
@@ -46,7 +46,7 @@ class Sampler(Stepper):
                 bath.model,
                 bath.mode_energies(),
                 self._amplitudes,
-                self._nonlinear,
+                self._force,
                 bath.temperature,
             )
 

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.bath import Bath
-from tgpe.solver.jit import inline, jit, on_its_own, strict
 from tgpe.solver.kernels.calls import call, evaluate
+from tgpe.solver.kernels.evaluator import Entry
+from tgpe.solver.kernels.jit import inline, jit, on_its_own, strict
 from tgpe.solver.state import State
-from tgpe.solver.steppers.base import as_reals, even_step
+from tgpe.solver.steppers.base import as_reals, compiled_entry, even_step
 from tgpe.solver.steppers.noise import fill_with_noise, noise_entry
 from tgpe.solver.steppers.sampler import Sampler, Settings
 
@@ -65,7 +66,7 @@ class SGLE(Sampler):
         self._settled: object = None
         self._coefficients: dict[float, NDArray] = {}  # by the length of the step
         self._noise, self._last_noise = np.zeros((2, 2 * state.model.mode_count), np.float32)
-        self._reals = as_reals(self._amplitudes), as_reals(self._nonlinear)
+        self._reals = as_reals(self._amplitudes), as_reals(self._force)
         self._settle()
         self._draw()
 
@@ -73,7 +74,7 @@ class SGLE(Sampler):
         """A copy needs views of its own arrays."""
         for name, value in {**(state[0] or {}), **state[1]}.items():
             setattr(self, name, value)
-        self._reals = as_reals(self._amplitudes), as_reals(self._nonlinear)
+        self._reals = as_reals(self._amplitudes), as_reals(self._force)
 
     def _settle(self) -> None:
         if self._settled == (inputs := (self._settings, self._asked_step)):
@@ -163,7 +164,7 @@ class SGLE(Sampler):
             self._coefficients_for(old_step),
             self._coefficients_for(step),
             real(self.chemical_potential / (2 * model.alpha)),
-            real(model.beta),
+            real(1 / model.hbar),
             real(2 * model.beta * self._density),
         )
         self._lag += (step - math.sqrt(step * old_step)) / 2
@@ -176,14 +177,14 @@ class SGLE(Sampler):
         needs_totals = self._bath.hold == "pressure" and not self._is_frozen
         if count < 2 or step != self._step or needs_totals:
             return False
-        if entry := self._model.compiled_nonlinear():
+        if entry := compiled_entry(self._model):
             self._take_steps(count, entry, self._model.modes.zero if minds_condensate else -1)
         return bool(entry)
 
     def _take_steps(
         self,
         most: int,
-        entry: tuple[int, int] = (0, 0),
+        entry: Entry = (0, 0, 0, 0),
         watched: int = -1,
         *,
         is_counted: bool = True,
@@ -199,7 +200,7 @@ class SGLE(Sampler):
                 noise_entry(self._rng) if bath.temperature else (0, 0, 0),
                 entry,
                 (float(self.chemical_potential), pull, bath.hold_at, 2 * model.alpha),
-                model.real_type.type(model.beta),
+                model.real_type.type(1 / model.hbar),
                 most,
                 watched,
             )
@@ -225,9 +226,9 @@ class SGLE(Sampler):
         """
         model, (steps, rates, _) = self.model, self._coefficients_for(self._time_step)[:, ::2]
         rates = rates - self.chemical_potential / (2 * model.alpha)
-        drift = rates * self._field() + model.beta * self._nonlinear
+        drift = rates * self._field() + self._force / model.hbar
         ahead = self._amplitudes - steps * drift
-        next_drift = rates * ahead + model.beta * model.nonlinear(ahead)
+        next_drift = rates * ahead + model.force(ahead) / model.hbar
         size = float((steps * abs(drift) ** 2).sum())
         kept = float((steps * (drift.conj() * next_drift).real).sum())
         rounding = 1e-9 * model.beta * self._density
@@ -243,12 +244,12 @@ class SGLE(Sampler):
 @jit
 def _steps(
     values: NDArray,
-    nonlinear: NDArray,
+    force: NDArray,
     noise: NDArray,
     last_noise: NDArray,
     coefficients: NDArray,
     draw: tuple[int, int, int],
-    entry: tuple[int, int],
+    entry: Entry,
     feedback: tuple[float, float, float, float],
     beta: float,
     most: int,
@@ -263,11 +264,11 @@ def _steps(
         if draw[0]:
             call(draw[0], draw[1], draw[2], np.int64(noise.ctypes.data), noise.size // 2)
         growth = values.dtype.type(chemical_potential / two_alpha)
-        density = _update(values, nonlinear, noise, last_noise, coefficients, growth, beta)
+        density = _update(values, force, noise, last_noise, coefficients, growth, beta)
         count += 1
         if count == most or not density < _BLOWN_UP or _has_rival(values, watched, density):
             return count, density, chemical_potential
-        evaluate(entry, values, nonlinear)
+        evaluate(entry, values, force, 0.0)
         chemical_potential = _steered(chemical_potential, pull, density, hold_at)
         noise, last_noise = last_noise, noise
 
@@ -275,7 +276,7 @@ def _steps(
 @jit
 def _rebuild_draw(
     values: NDArray,
-    nonlinear: NDArray,
+    force: NDArray,
     noise: NDArray,
     old: NDArray,
     new: NDArray,
@@ -285,7 +286,7 @@ def _rebuild_draw(
 ) -> None:
     old_steps, old_kicks, steps, rates, kicks = old[0], old[2], new[0], new[1], new[2]
     for j in range(values.size):
-        drift = (rates[j] - growth) * values[j] + beta * nonlinear[j]
+        drift = (rates[j] - growth) * values[j] + beta * force[j]
         stiffness = rates[j] - growth + interaction_stiffness
         old_share = min(max(1 - old_steps[j] * stiffness / 2, 0.1), 1)
         share = min(max(1 - steps[j] * stiffness / 2, 0.1), 1)
@@ -314,7 +315,7 @@ def _has_rival(values: NDArray, mode: int, density: float) -> bool:
 @on_its_own
 def _update(
     values: NDArray,
-    nonlinear: NDArray,
+    force: NDArray,
     noise: NDArray,
     last_noise: NDArray,
     coefficients: NDArray,
@@ -325,7 +326,7 @@ def _update(
     steps, rates, kicks = coefficients[0], coefficients[1], coefficients[2]
     density = 0.0
     for j in range(values.size):
-        drift = (rates[j] - growth) * values[j] + beta * nonlinear[j]
+        drift = (rates[j] - growth) * values[j] + beta * force[j]
         value = values[j] - steps[j] * drift + kicks[j] * (noise[j] + last_noise[j])
         values[j] = value
         density += value * value

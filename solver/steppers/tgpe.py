@@ -5,15 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.diagnostics.totals import measure
-from tgpe.solver.jit import jit
+from tgpe.solver.errors import require_choice
 from tgpe.solver.kernels.calls import evaluate
-from tgpe.solver.model import Model, require_choice
+from tgpe.solver.kernels.evaluator import Entry
+from tgpe.solver.kernels.jit import jit
+from tgpe.solver.kernels.threads import share_out
+from tgpe.solver.model import Model, model_of
 from tgpe.solver.resumable import Saved
 from tgpe.solver.state import State
 from tgpe.solver.steppers.adams import KEPT_SLOPES, Adams
-from tgpe.solver.steppers.base import Stepper, as_reals, even_step
-from tgpe.solver.threads import share_out
+from tgpe.solver.steppers.base import Stepper, as_reals, compiled_entry, even_step
+from tgpe.solver.totals import measure
 
 _EVALUATIONS = {"dop853": 12, "rk4": 4, "adams": 2}  # of one step
 _BLOCK = 1024  # modes that pass through a whole stage while they are in the first-level cache
@@ -78,7 +80,7 @@ class TGPE(Stepper):
         self, state: State, *, method: str = "dop853", time_step: float | None = None
     ) -> None:
         require_choice("method", method, tuple(_EVALUATIONS))
-        model, start = state.model, measure(state)
+        model, start = model_of(state.model, "The TGPE", "the SPGPE"), measure(state)
         default = default_tgpe_step(model, start.density, start.quartic_energy, method)
         super().__init__(state, time_step, default)
         self._density = start.density
@@ -86,7 +88,7 @@ class TGPE(Stepper):
         # Both are tables over k²: the rate in the integrating factor, and the rate left over.
         dispersion = model.alpha * model.modes.levels[0]
         self._exact_rate = (dispersion + model.beta * start.density) * (method != "rk4")
-        self._other_rate = ((dispersion - self._exact_rate) / model.beta).astype(model.real_type)
+        self._other_rate = ((dispersion - self._exact_rate) * model.hbar).astype(model.real_type)
         self._origin = np.empty_like(self._amplitudes)
         self._slopes = np.zeros((len(self._tableau.nodes), model.mode_count), model.complex_type)
         self._whole_step = self._coefficients(self._time_step)
@@ -113,7 +115,7 @@ class TGPE(Stepper):
     def _coefficients(self, step: float) -> tuple[NDArray, NDArray]:
         times = step * np.append(0, self._tableau.nodes)
         phases = np.exp(-1j * np.outer(times, self._exact_rate))
-        weights = step * self.model.beta * self._tableau.weights
+        weights = step / self.model.hbar * self._tableau.weights
         return phases.astype(self.model.complex_type), weights.astype(self.model.real_type)
 
     def step(self) -> None:
@@ -127,7 +129,7 @@ class TGPE(Stepper):
     def _take_several(self, step: float, until: float, minds_condensate: bool) -> bool:
         count = self._steps_at_once(step, until, 2 if self._adams else len(self._slopes))
         is_between = self._adams and self._adams.rest_of_step
-        if count < 2 or minds_condensate or is_between or not self._model.compiled_nonlinear():
+        if count < 2 or minds_condensate or is_between or not compiled_entry(self._model):
             return False
         self._step(step, count)
         return True
@@ -135,7 +137,7 @@ class TGPE(Stepper):
     def _step(self, step: float, count: int = 1) -> None:
         if self._adams:
             steps = count * (step / self._time_step)
-            own = self._adams.advance(self._amplitudes, self._nonlinear, steps, self._runge_kutta)
+            own = self._adams.advance(self._amplitudes, self._force, steps, self._runge_kutta)
             self.evaluations += own
         else:
             count = self._runge_kutta(step, count)
@@ -148,10 +150,10 @@ class TGPE(Stepper):
         phases, weights = self._whole_step if step == self._time_step else self._coefficients(step)
         reals = as_reals(self._origin), as_reals(self._slopes), as_reals(self._amplitudes)
         model, threads = self.model, self.model.useful_threads
-        arrays = self._amplitudes, self._nonlinear, self._slopes, reals, self._other_rate
+        arrays = self._amplitudes, self._force, self._slopes, reals, self._other_rate
         fixed = *arrays, model.modes.levels[1], phases, weights
         blocks = -(-model.mode_count // _BLOCK)
-        if entry := model.compiled_nonlinear():
+        if entry := compiled_entry(model):
             count = _steps(fixed, blocks, entry, count, self._density)
             self.evaluations += count * len(self._slopes)
         else:
@@ -162,13 +164,13 @@ class TGPE(Stepper):
 
 
 @jit
-def _steps(fixed: tuple, blocks: int, entry: tuple[int, int], most: int, density: float) -> int:
+def _steps(fixed: tuple, blocks: int, entry: Entry, most: int, density: float) -> int:
     """Returns their count, which is lower if the field blows up."""
-    values, nonlinear, slopes, reals, rate, k2, phases, weights = fixed
+    values, force, slopes, reals, rate, k2, phases, weights = fixed
     for count in range(1, most + 1):
         for stage in range(len(slopes)):
-            _stage(values, nonlinear, slopes, reals, rate, k2, phases, weights, stage, 0, blocks)
-            evaluate(entry, values, nonlinear)
+            _stage(values, force, slopes, reals, rate, k2, phases, weights, stage, 0, blocks)
+            evaluate(entry, values, force, 0.0)
         now = 0.0
         for j in range(reals[2].size if count < most else 0):
             now += reals[2][j] ** 2
@@ -180,7 +182,7 @@ def _steps(fixed: tuple, blocks: int, entry: tuple[int, int], most: int, density
 @jit
 def _stage(
     values: NDArray,
-    nonlinear: NDArray,
+    force: NDArray,
     slopes: NDArray,
     reals: tuple[NDArray, NDArray, NDArray],
     rate: NDArray,
@@ -195,7 +197,7 @@ def _stage(
     for first in range(start * _BLOCK, stop * _BLOCK, _BLOCK):
         last = first + _BLOCK
         block, shells = values[first:last], k2[first:last]
-        _slope(block, nonlinear[first:last], rate, phases[stage], shells, slopes[stage, first:last])
+        _slope(block, force[first:last], rate, phases[stage], shells, slopes[stage, first:last])
         _combine(reals[0], reals[1], reals[2], weights[stage, : stage + 1], 2 * first, 2 * last)
         _turn(block, phases[stage + 1], shells)
 
@@ -224,12 +226,12 @@ def _turn(values: NDArray, phases: NDArray, k2: NDArray) -> None:
 
 @jit
 def _slope(
-    values: NDArray, nonlinear: NDArray, rate: NDArray, phases: NDArray, k2: NDArray, out: NDArray
+    values: NDArray, force: NDArray, rate: NDArray, phases: NDArray, k2: NDArray, out: NDArray
 ) -> None:
     """−i(NL + rate·A), turned back to the start of the step."""
     for j in range(values.size):
         shell = np.uint32(k2[j])
-        real = nonlinear[j].imag + rate[shell] * values[j].imag
-        imag = -nonlinear[j].real - rate[shell] * values[j].real
+        real = force[j].imag + rate[shell] * values[j].imag
+        imag = -force[j].real - rate[shell] * values[j].real
         cosine, sine = phases[shell].real, phases[shell].imag
         out[j] = complex(cosine * real + sine * imag, cosine * imag - sine * real)

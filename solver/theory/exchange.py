@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states import steady_vortices
 from tgpe.solver.model import CUBE_PARAMETERS, Model
 from tgpe.solver.theory.phonons import low_temperature
+from tgpe.solver.totals import occupations
 from tgpe.solver.vortices.lines import vortex_lines
 
 _RUNG = 1.25  # at most, between the radii of the steady rings that are interpolated

@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from tgpe.solver.errors import ParameterError
-from tgpe.solver.model import require_positive
+from tgpe.solver.errors import ParameterError, require_positive
 from tgpe.solver.vortices.thin_ring import CORE_CONSTANT
 
 _HBAR, _BOLTZMANN = 1.054571817e-34, 1.380649e-23

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.bath import Bath
-from tgpe.solver.errors import ParameterError
-from tgpe.solver.model import Model, require_choice
+from tgpe.solver.errors import ParameterError, require_choice
+from tgpe.solver.model import Model
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.jit import inline, jit
+from tgpe.solver.kernels.jit import inline, jit
 from tgpe.solver.vortices.noise import Noise
 
 _WIDEST_PATCH = 12  # in healing lengths: a larger one is a lack of fluid, and no core

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.basis.transforms import Grid
 from tgpe.solver.model import Model
-from tgpe.solver.transforms import Grid
 from tgpe.solver.vortices.cloud import core_size, typical_density
 
 _TOLERATED = 0.01  # the noise's share of the density, below which ψ is not smoothed

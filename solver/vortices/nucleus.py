@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.basis.transforms import Grid
 from tgpe.solver.model import Model
-from tgpe.solver.transforms import Grid
 
 
 class SaddleOverlap:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.errors import ParameterError
-from tgpe.solver.model import Model, require_positive
-from tgpe.solver.transforms import Grid
+from tgpe.solver.basis.transforms import Grid
+from tgpe.solver.errors import ParameterError, require_positive
+from tgpe.solver.model import Model
 from tgpe.solver.vortices.noise import Noise, NoiseGauge
 
 # The field is sampled this far off the grid, in spacings, because symmetric states put their

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.jit import inline, jit
+from tgpe.solver.kernels.jit import inline, jit
 
 # Points of the interpolation along each axis. A core is narrower than a grid spacing, and
 # linear interpolation would misplace it by a tenth of one.

@@ -29,8 +29,8 @@ from tgpe.catalog.run_store import reading
 from tgpe.catalog.run_store.fields import write_field
 from tgpe.catalog.run_store.stores import publish
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.oversight.ledger import Ledger
-from tgpe.ensembles.queues.commands import Queue
+from tgpe.ensembles.clusters.queues.commands import Queue
+from tgpe.ensembles.clusters.queues.ledger import Ledger
 
 ZARR_2 = {"zarr_format": 2, "shape": [1], "chunks": [1], "dtype": "|O", "order": "C"}
 ZARR_2 |= {"fill_value": None, "compressor": {"id": "pickle"}, "filters": [{"id": "vlen-utf8"}]}

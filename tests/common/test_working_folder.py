@@ -10,7 +10,7 @@ import pytest
 import tgpe
 from tgpe.common.user_code.loading import load_named
 from tgpe.common.working_folder import own_folders_last, own_safe_path, safe_for_new_processes
-from tgpe.ensembles.queues import worker_job
+from tgpe.ensembles.clusters.queues import worker_job
 
 EXPERIMENT = """
 import os, random

@@ -14,7 +14,7 @@ from tgpe.catalog.query.sweep import RUN, Sweep
 from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import listed, suggestion
-from tgpe.solver.box import ASPECTS
+from tgpe.solver.basis.box import ASPECTS
 
 # Their defaults follow from other parameters.
 _FOLLOWERS = {"resolution": ("kmax", "coherence_length"), "sound_speed": ("hold_at",)}

@@ -11,7 +11,7 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.result import Parameter
-from tgpe.solver.diagnostics.spectra import integral_cutoff
+from tgpe.solver.measurements.spectra import integral_cutoff
 from tgpe.solver.model import CUBE_PARAMETERS
 
 # Runs that differ in any of these make curves of their own.

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.gas.cutoff import Tail
-from tgpe.solver.gas.model import Gas, GasTotals
+from tgpe.solver.gas import Gas
+from tgpe.solver.measurements.cutoff import Tail
+from tgpe.solver.totals import Totals
 
 ENERGIES = ("kinetic_energy", "potential_energy", "interaction_energy")
 
@@ -15,15 +16,16 @@ class CloudGauge:
     def __init__(self, gas: Gas, vacuum: float) -> None:
         self._gas, self._vacuum, self.background = gas, vacuum, vacuum * gas.mode_count
 
-    def totals(self, raw: GasTotals, time: float, interaction: float) -> dict[str, float]:
-        gas, background, totals = self._gas, self.background, vars(raw).copy()
+    def totals(self, raw: Totals, time: float, interaction: float) -> dict[str, float]:
+        gas, background = self._gas, self.background
+        totals = {name: getattr(raw, name) for name in ("atoms", "momentum", *ENERGIES)}
         if background:
             extra = background * gas.volume
             totals["atoms"] -= extra
             totals["kinetic_energy"] -= extra * gas.modes.mean_k2 / 2
             totals["potential_energy"] -= extra * float(gas.felt_potential(time).mean())
             totals["interaction_energy"] -= interaction * background * (2 * raw.atoms - extra)
-        totals["bottom"], totals["top"] = gas.force.range_at(time)
+        totals["bottom"], totals["top"] = gas.evaluator().potential_range(time)
         return totals | {"energy": sum(totals[name] for name in ENERGIES)}
 
     def shape(self, amplitudes: NDArray, density: NDArray) -> dict[str, float]:

@@ -9,7 +9,6 @@ from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 from tgpe.catalog.identity import Identity, canonical
 from tgpe.common.quantities import HBAR
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.base import INPUT_FIELD, OFF_STREAM, OPTIONAL
 from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.experiments.gas import records
 from tgpe.ensembles.experiments.gas.atoms import mass_of
@@ -21,13 +20,14 @@ from tgpe.ensembles.experiments.gas.setup import Setup, coupling
 from tgpe.ensembles.experiments.gas.simulation import simulate
 from tgpe.ensembles.experiments.gas.starts import NO_CHEMICAL_POTENTIAL, lacks_chemical_potential
 from tgpe.ensembles.experiments.gas.validity import require_valid_model
-from tgpe.ensembles.experiments.recorders.requested import record_field, settled_coarse_graining
-from tgpe.ensembles.experiments.recorders.snapshots import SnapshotTimes, check_snapshot_times
+from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM, OPTIONAL
+from tgpe.ensembles.records.requested import record_field, settled_coarse_graining
+from tgpe.ensembles.records.snapshots import SnapshotTimes, check_snapshot_times
 from tgpe.ensembles.running.loop import Run
-from tgpe.solver.box import Box
-from tgpe.solver.gas.model import Gas
+from tgpe.solver.basis.box import Box
+from tgpe.solver.gas import Gas
+from tgpe.solver.initial_states.thermal import FEWEST_TRAJECTORIES, TRAJECTORIES
 from tgpe.solver.model import Model
-from tgpe.solver.steppers.spgpe.thermal import FEWEST_TRAJECTORIES, TRAJECTORIES
 
 if TYPE_CHECKING:
     import xarray as xr

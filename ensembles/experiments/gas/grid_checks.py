@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from tgpe.common.formulas import names_in, value_of
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.gas.cutoff import Tail
-from tgpe.solver.gas.model import Gas
-from tgpe.solver.gas.sharp_potentials import deepest_dent
+from tgpe.solver.formulas.sharp_potentials import deepest_dent
+from tgpe.solver.gas import Gas
+from tgpe.solver.measurements.cutoff import Tail
 
 Record = Mapping[str, float]
 
@@ -149,7 +149,7 @@ class GridChecks:
 
     def _repeats(self, axis: str) -> bool:
         gas, side = self._gas, self._gas.lengths[self._gas.box.axes.index(axis)]
-        low, high = gas.force.range_at(0.0)
+        low, high = gas.evaluator().potential_range(0.0)
         mismatch = self._mismatch(axis, gas.coordinates[axis], side, 0.0)
         return axis in names_in(gas.potential) and mismatch < 1e-3 * (high - low)
 
@@ -179,7 +179,7 @@ class GridChecks:
             )
 
     def _on_a_warm_gas(self, series: Mapping[str, NDArray], late: slice) -> Iterator[str]:
-        gas, (low, high) = self._gas, self._gas.force.range_at(0.0)
+        gas, (low, high) = self._gas, self._gas.evaluator().potential_range(0.0)
         for axis in () if "box" in self._accepted else gas.box.axes:
             edge = np.nan_to_num(series[f"edge_{axis}"], nan=1.0)
             was_clear = edge[0] < _CLEAR and gas.dimension > 1

@@ -12,13 +12,13 @@ from tgpe.common import quantities as q
 from tgpe.common.formulas import Tree, names_in, value_of
 from tgpe.ensembles.experiments.gas.reading import SCHEDULES
 from tgpe.ensembles.experiments.gas.setup import Setup
-from tgpe.solver.box import Box
-from tgpe.solver.gas.ground import thomas_fermi_level
-from tgpe.solver.gas.lattices import require_coarse_waves
-from tgpe.solver.gas.sharp_potentials import require_smooth_motion
+from tgpe.solver.basis.box import Box
+from tgpe.solver.formulas.lattices import require_coarse_waves
+from tgpe.solver.formulas.sharp_potentials import require_smooth_motion
+from tgpe.solver.initial_states.ground import thomas_fermi_level
+from tgpe.solver.initial_states.thermal import trajectory_length
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
-from tgpe.solver.steppers.spgpe.thermal import trajectory_length
 
 _MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025
 _COLD_CUTOFF = 2.0  # ξ·kmax that resolves a vortex's core

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from tgpe.common import quantities as q
 from tgpe.ensembles.experiments.gas.results import Results
 from tgpe.ensembles.experiments.gas.setup import Setup
-from tgpe.solver.correlations.condensate import penrose_onsager
-from tgpe.solver.correlations.one_body import Coherence, Shells
-from tgpe.solver.correlations.sound import density_waves, structure_factor
-from tgpe.solver.diagnostics.fluid import Fluid
-from tgpe.solver.diagnostics.ordering import normally_ordered, vacuum_noise
-from tgpe.solver.diagnostics.spectra import shell_count
-from tgpe.solver.gas.model import Gas
+from tgpe.solver.gas import Gas
+from tgpe.solver.measurements.condensate import penrose_onsager
+from tgpe.solver.measurements.fluid import Fluid
+from tgpe.solver.measurements.one_body import Coherence, Shells
+from tgpe.solver.measurements.ordering import normally_ordered, vacuum_noise
+from tgpe.solver.measurements.sound import density_waves, structure_factor
+from tgpe.solver.measurements.spectra import shell_count
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate
 from tgpe.solver.vortices.lines import LineFinder

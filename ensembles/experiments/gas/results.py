@@ -7,7 +7,7 @@ import numpy as np
 
 from tgpe.common.quantities import NUMBER, TIME, Dimension
 from tgpe.ensembles.experiments.gas.setup import Scales
-from tgpe.ensembles.experiments.recorders.variables import FIELD_RESULTS, Variables
+from tgpe.ensembles.records.variables import FIELD_RESULTS, Variables
 from tgpe.solver.statistics.estimates import Estimate
 
 _ALWAYS = {

@@ -15,8 +15,8 @@ from tgpe.ensembles.experiments.gas.reading import (
     dimension_of_key,
     formula_of,
 )
-from tgpe.solver.box import AXES, BOX_PARAMETERS
-from tgpe.solver.gas.model import Gas
+from tgpe.solver.basis.box import AXES, BOX_PARAMETERS
+from tgpe.solver.gas import Gas
 
 _MICRON = 1e-6
 LARGEST = 1e18  # of a quantity in the solver's units, so that its powers stay finite

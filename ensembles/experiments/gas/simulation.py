@@ -16,13 +16,13 @@ from tgpe.ensembles.experiments.gas.results import Results
 from tgpe.ensembles.experiments.gas.setup import Setup
 from tgpe.ensembles.experiments.gas.starts import field_unit, gas_for, prepare
 from tgpe.ensembles.experiments.gas.validity import require_frozen_axes, require_no_collapse
-from tgpe.ensembles.experiments.recorders.variables import dataset
+from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import AtTimes, Tracker
-from tgpe.solver.diagnostics.totals import occupations
 from tgpe.solver.formulas.drives import end_of_driving
 from tgpe.solver.statistics.estimates import Estimate, correlation_time
 from tgpe.solver.steppers.spgpe.stepper import SPGPE
+from tgpe.solver.totals import occupations
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -194,7 +194,7 @@ class _Simulation:
     ) -> None:
         gas, bath, warn = self._gas, self._bath, self._run.warn
         moving = {name for name, tree in bath.items() if names_in(tree)}
-        is_static = not gas.force.moves and "interaction" not in moving
+        is_static = not gas.is_driven and "interaction" not in moving
         is_damped = bath["damping"] != 0
         if not is_damped:
             self._check_conservation(out, series, final, is_static=is_static)
@@ -234,7 +234,9 @@ class _Simulation:
         atoms = series["atoms"][0]
         drift = final["atoms"] / atoms - 1 if atoms else 0.0
         if is_static:
-            above = series["potential_energy"][0] - self._gas.force.range_at(0)[0] * atoms
+            above = (
+                series["potential_energy"][0] - self._gas.evaluator().potential_range(0)[0] * atoms
+            )
             scale = series["kinetic_energy"][0] + abs(above) + abs(series["interaction_energy"][0])
             change = (final["energy"] - series["energy"][0]) / scale if scale else 0.0
             out.add("energy_drift", change)

@@ -11,17 +11,23 @@ from tgpe.catalog.bookkeeping.inputs import field_id
 from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.common import quantities as q
 from tgpe.ensembles.experiments.gas.setup import Setup
-from tgpe.ensembles.experiments.recorders.checks import require_kept
+from tgpe.ensembles.records.checks import require_kept
 from tgpe.ensembles.running.loop import Run
+from tgpe.solver.basis.regridding import regridded_potential
 from tgpe.solver.errors import ConvergenceError, ParameterError
-from tgpe.solver.gas.cutoff import Tail
-from tgpe.solver.gas.ground import ground_state
-from tgpe.solver.gas.lattices import require_coarse_table
-from tgpe.solver.gas.model import Gas
-from tgpe.solver.gas.starts import attenuated, imprint_factor, imprinted, wigner_state, with_vacuum
-from tgpe.solver.regridding import regridded_potential
+from tgpe.solver.formulas.lattices import require_coarse_table
+from tgpe.solver.gas import Gas
+from tgpe.solver.initial_states.ground import ground_state
+from tgpe.solver.initial_states.imprints import (
+    attenuated,
+    imprint_factor,
+    imprinted,
+    wigner_state,
+    with_vacuum,
+)
+from tgpe.solver.initial_states.thermal import Thermalizer, cold_start
+from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.state import State
-from tgpe.solver.steppers.spgpe.thermal import Thermalizer, cold_start
 
 NO_CHEMICAL_POTENTIAL = (
     "initial_state is a warm field, which does not tell the μ of its bath. Give "

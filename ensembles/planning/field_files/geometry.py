@@ -15,7 +15,7 @@ from tgpe.ensembles.planning.field_files.axes import Line
 from tgpe.ensembles.planning.field_files.choosing import Chosen
 from tgpe.ensembles.planning.field_files.options import Options
 from tgpe.ensembles.planning.field_files.stored import require_room
-from tgpe.solver.regridding import by_fourier, regridded_potential
+from tgpe.solver.basis.regridding import by_fourier, regridded_potential
 
 
 class Placed(NamedTuple):

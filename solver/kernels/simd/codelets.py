@@ -91,31 +91,6 @@ def y_forward(
         code.store(amplitude, _in_disc(code, k, extent, row, waste), k)
 
 
-def x_cube(code: Emitter, row: ir.Value, _psi: ir.Value, scratch: ir.Value, _: ir.Value) -> None:
-    """Replace the x-spectrum of ψ by that of |ψ|²ψ."""
-    for x, value in inverse(code, lambda k: code.load(row, k)):
-        code.store(value * value.squared_modulus(), scratch, x)
-    for k, amplitude in forward(code, lambda x: code.load(scratch, x)):
-        code.store(amplitude, row, k)
-
-
-def x_force(
-    code: Emitter, row: ir.Value, potential: ir.Value, scratch: ir.Value, coupling: ir.Value
-) -> None:
-    """The same for (g|ψ|² + V)ψ. `coupling` is the address of g, and a line holds two of V."""
-    builder = code.builder
-    g = code.read(builder.inttoptr(coupling, code.pointer_type), code.element, 0)
-    g = Real(builder, code.in_every_lane(g))
-    ahead = iter(range(code.size // 2, code.size))
-    for place, (x, value) in enumerate(inverse(code, lambda k: code.load(row, k))):
-        if place % 2:
-            code.prefetch(potential, next(ahead))
-        energy = value.squared_modulus().times_plus(g, code.load_real(potential, *divmod(x, 2)))
-        code.store(value * energy, scratch, x)
-    for k, amplitude in forward(code, lambda x: code.load(scratch, x)):
-        code.store(amplitude, row, k)
-
-
 def x_square(code: Emitter, row: ir.Value, psi: ir.Value, density: ir.Value, _: ir.Value) -> None:
     """Store a row of ψ, and |ψ|² in one half of each line of `density`."""
     for x, value in inverse(code, lambda k: code.load(row, k)):

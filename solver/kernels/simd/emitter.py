@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 from llvmlite import ir
 
 from tgpe.solver.kernels.simd.arithmetic import Complex, Real
+from tgpe.solver.kernels.stage import Stage
 
 INT64, INT32 = ir.IntType(64), ir.IntType(32)
 Index: TypeAlias = int | ir.Value
@@ -48,7 +49,7 @@ class Shape(NamedTuple):
     family: str  # the projector, or "cosine" for a symmetric field
     is_folded: bool = False
     negative_columns: int = 0  # those with kx < 0, which come first
-    has_potential: bool = False  # then the term is P[(g|ψ|² + V)ψ]
+    stage: Stage = Stage()
 
 
 class Emitter:

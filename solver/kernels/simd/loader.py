@@ -2,8 +2,8 @@
 
 import contextlib
 import hashlib
-import json
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -15,6 +15,7 @@ import platformdirs
 from llvmlite import binding as llvm
 
 from tgpe.common.files import replacing
+from tgpe.solver.kernels.simd.cpu import host_cpu, target_machine
 from tgpe.solver.kernels.simd.emitter import Shape
 from tgpe.solver.kernels.simd.library import entry_points
 
@@ -23,29 +24,6 @@ _LOADING = threading.Lock()
 
 class CompileError(RuntimeError):
     """The vector kernel cannot be built on this machine."""
-
-
-@cache
-def host_cpu() -> tuple[str, str]:
-    """LLVM's name for this CPU, and its features."""
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return llvm.get_host_cpu_name(), features
-
-
-def widest_vector_bits() -> int:
-    features = host_cpu()[1].split(",")
-    return 512 if "+avx512f" in features else 256 if "+avx" in features else 128
-
-
-def target_machine() -> llvm.TargetMachine:
-    cpu, features = host_cpu()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu, features, reloc="pic", codemodel="small", jit=True)
 
 
 def load_codelets(shape: Shape) -> dict[str, int]:
@@ -86,9 +64,11 @@ def _object_code(shape: Shape) -> bytes:
 
 
 def _compile(shape: Shape) -> bytes:
-    command = [sys.executable, "-P", "-m", "tgpe.solver.kernels.simd.compiler", json.dumps(shape)]
+    command = [sys.executable, "-P", "-m", "tgpe.solver.kernels.simd.compiler"]
     try:
-        result = subprocess.run(command, capture_output=True, check=False)
+        result = subprocess.run(
+            command, input=pickle.dumps(shape), capture_output=True, check=False
+        )
     except OSError as error:
         raise CompileError(f"The vector kernel's compiler did not start: {error}.") from error
     if result.returncode:

@@ -6,7 +6,7 @@ Each array is made of lines, and `Work` has their addresses:
     planes[slab, column]  the disc after the z transform, with a z in each lane
     sheet[y, kx]          one slab after the y transform, small enough to stay in cache
     psi[slab, y, x]       the field, kept between the two halves of the double projector
-    potential[slab, y, x] V, real and so half a line for each; `coupling` holds g
+    tables[slab, y, x, n] what the stage reads beside its `scalars`: real, so half a line each
     zeros, scratch        what is read and what is written beyond the disc's edge, or on the way
     twiddles[group, z]    of a folded ring: exp(2πi·column·z/points)
 
@@ -20,14 +20,13 @@ from typing import Any, NamedTuple
 
 from llvmlite import ir
 
-from tgpe.solver.kernels.simd import codelets, strips
+from tgpe.solver.kernels.simd import codelets, pointwise, strips
 from tgpe.solver.kernels.simd.emitter import INT32, INT64, Emitter, Index, Shape
 from tgpe.solver.kernels.simd.long_axes import Job, run
 
 _Z_INVERSE, _Y_INVERSE = (Job(x, "whole", "none") for x in (codelets.z_inverse, codelets.y_inverse))
 _Z_FORWARD, _Y_FORWARD = (Job(x, "none", "whole") for x in (codelets.z_forward, codelets.y_forward))
-_CUBE = Job(codelets.x_cube, "whole", "whole")
-_FORCE = Job(codelets.x_force, "whole", "whole")
+_STAGE = Job(pointwise.x_stage, "whole", "whole")
 _TO_DENSITY = Job(codelets.x_to_density, "whole", "half")
 _FROM_DENSITY = Job(codelets.x_from_density, "half", "whole")
 
@@ -41,8 +40,8 @@ class Work(NamedTuple):
     zeros: Any
     planes: Any
     psi: Any
-    potential: Any
-    coupling: Any
+    tables: Any
+    scalars: Any
     strip: Any
     sheet: Any
     scratch: Any
@@ -77,7 +76,8 @@ def collect(code: Emitter, _: ir.Value, out: ir.Value, table: ir.Value, group: i
     """From `planes` to the kept modes."""
     work = _work(code, table)
     _along_z(code, _Z_FORWARD, work, group)
-    code.call(strips.empty_strip, code.shape.z, out, work.strip, _columns(code, work, group))
+    columns, scalars = _columns(code, work, group), code.builder.ptrtoint(work.scalars, INT64)
+    code.call(strips.empty_strip, code.shape.z, out, work.strip, columns, scalars)
 
 
 def project(code: Emitter, _in: ir.Value, _out: ir.Value, table: ir.Value, group: ir.Value) -> None:
@@ -113,14 +113,15 @@ def _row(code: Emitter, work: Work, slab: ir.Value, y: Index) -> tuple[ir.Value,
 
 def _along_x(code: Emitter, job: Job, work: Work, slab: ir.Value) -> None:
     shape = code.shape
-    if job is _FORCE:
-        rows, coupling = shape.y.size if shape.y else 1, code.builder.ptrtoint(work.coupling, INT64)
+    if job is _STAGE:
+        rows, scalars = shape.y.size if shape.y else 1, code.builder.ptrtoint(work.scalars, INT64)
         with code.loop(0, rows) as y:
-            potential = code.at(work.potential, code.linear(slab, rows, y), shape.x.size // 2)
-            pointers = _row(code, work, slab, y)[0], potential, work.scratch
-            run(code, job, shape.x, pointers, 0.5, last=coupling)
+            first = code.linear(code.linear(slab, rows, y), shape.x.size * shape.stage.tables)
+            tables = code.builder.gep(work.tables, [first])
+            pointers = _row(code, work, slab, y)[0], tables, work.scratch
+            run(code, job, shape.x, pointers, shape.stage.tables / 2, last=scalars)
         return
-    if job is _CUBE or shape.y is None or shape.x.stages > 1:
+    if shape.y is None or shape.x.stages > 1:
         with code.loop(0, shape.y.size if shape.y else 1) as y:
             run(code, job, shape.x, (*_row(code, work, slab, y), work.scratch))
         return
@@ -143,9 +144,11 @@ def _through_slab(code: Emitter, job: Job, table: ir.Value, slab: ir.Value) -> N
     _along_y(code, _Y_FORWARD, work, slab, lowest[job.writes])
 
 
-def cube(code: Emitter, _in: ir.Value, _out: ir.Value, table: ir.Value, slab: ir.Value) -> None:
-    """Replace ψ by |ψ|²ψ, or by (g|ψ|² + V)ψ, in `planes`."""
-    _through_slab(code, _FORCE if code.shape.has_potential else _CUBE, table, slab)
+def pointwise_stage(
+    code: Emitter, _in: ir.Value, _out: ir.Value, table: ir.Value, slab: ir.Value
+) -> None:
+    """Replace ψ by the stage's result, in `planes`."""
+    _through_slab(code, _STAGE, table, slab)
 
 
 def square(code: Emitter, _in: ir.Value, _out: ir.Value, table: ir.Value, slab: ir.Value) -> None:
@@ -163,7 +166,7 @@ def in_order(shape: Shape) -> list[tuple[Callable[..., None], range]]:
     """The passes of one evaluation, each with its groups or slabs."""
     groups, slabs = range(shape.plane_stride // shape.lanes), range(shape.z.size // shape.lanes)
     if shape.family == "single":
-        return [(spread, groups), (cube, slabs), (collect, groups)]
+        return [(spread, groups), (pointwise_stage, slabs), (collect, groups)]
     # The density is real, and needs only the groups with kx ≥ 0.
     of_density = groups[shape.negative_columns // shape.lanes :]
     middle = [(square, slabs), (project, of_density), (multiply, slabs)]

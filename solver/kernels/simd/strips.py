@@ -80,11 +80,13 @@ def fill_strip(
 
 
 def empty_strip(
-    code: Emitter, modes: ir.Value, strip: ir.Value, columns: ir.Value, _: ir.Value
+    code: Emitter, modes: ir.Value, strip: ir.Value, columns: ir.Value, scalars: ir.Value
 ) -> None:
+    """Times the first of the `scalars`."""
     lanes = code.shape.lanes
+    scale = code.load_real(code.builder.inttoptr(scalars, code.pointer_type), 0)
     for block, pieces in _blocks(code, modes, strip, columns):
-        rows = [code.load_real(block, *divmod(place, 2)) for place in range(len(pieces))]
+        rows = [scale * code.load_real(block, *divmod(place, 2)) for place in range(len(pieces))]
         if code.shape.is_folded:
             picks = ([n + j // 2 + j % 2 * lanes for j in range(lanes)] for n in (0, lanes // 2))
             vectors = [code.shuffled(rows[0].vector, rows[1].vector, one) for one in picks]

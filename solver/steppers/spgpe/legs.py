@@ -7,8 +7,8 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from tgpe.solver.jit import inline, jit, on_its_own, strict
 from tgpe.solver.kernels.calls import call, evaluate, fill
+from tgpe.solver.kernels.jit import inline, jit, on_its_own, strict
 
 SETTINGS = ("interaction", "chemical_potential", "damping", "temperature", "counterflow")
 _BLOCK = 256  # modes whose sums stay in the first-level cache
@@ -55,13 +55,8 @@ def _exert(force: Any, values: NDArray, out: NDArray, interaction: float, time: 
 @overload(_exert)
 def _exert_by_address(force: Any, values: Any, out: Any, interaction: Any, time: Any) -> Any:
     def exert(force: Any, values: Any, out: Any, interaction: Any, time: Any) -> Any:
-        entry, potential, has_potential, coupling, clock = force
-        if potential[0] and clock[0] != time:
-            fill(potential, time)
-            clock[0] = time
-        coupling[0] = interaction
-        evaluate(entry, values, out)
-        return 1.0 if has_potential else interaction
+        evaluate(force, values, out, time)
+        return 1.0
 
     return exert
 

@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.errors import DivergenceError, ParameterError
-from tgpe.solver.formulas.program import Program
+from tgpe.solver.errors import DivergenceError, ParameterError, require_positive
+from tgpe.solver.formulas.sharp_potentials import require_smooth_motion
 from tgpe.solver.formulas.timeline import Timeline
 from tgpe.solver.formulas.trees import tree_of
-from tgpe.solver.gas.model import GasTotals, gas_of
-from tgpe.solver.gas.sharp_potentials import require_smooth_motion
-from tgpe.solver.model import require_positive
+from tgpe.solver.gas import gas_of
+from tgpe.solver.kernels.program import Program
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals
 from tgpe.solver.steppers.noise import noise_entry
@@ -27,6 +26,7 @@ from tgpe.solver.steppers.spgpe.schemes import (
     stable_step,
     warm_shift,
 )
+from tgpe.solver.totals import Totals
 
 # Of a stretch. Choosing its step takes about as long as one step of a large grid, or ten of a ring.
 _FEWEST_STEPS, _MOST_STEPS, _POINT_STEPS = 32, 256, 2**18
@@ -57,7 +57,7 @@ class SPGPE(Stepper):
     field as far as the error estimate allows, and is halved where that estimate is too large.
     A given `time_step` is never exceeded. Steps shrink alike to land on the end of an
     advance, on the multiples of `land_every`, on the times `land_on`, and wherever a formula jumps
-    or bends in time. They also shrink to follow a short pulse. `totals` are `GasTotals`.
+    or bends in time. They also shrink to follow a short pulse. `totals` are `Totals`.
     """
 
     __slots__ = (
@@ -103,7 +103,9 @@ class SPGPE(Stepper):
         self._gas = gas = gas_of(state.model, "The SPGPE")
         if chemical_potential is None and damping != 0:
             raise ParameterError("With damping, the SPGPE needs the bath's chemical_potential.")
-        g = gas.interaction if interaction is None else interaction
+        g = gas.settings["interaction"] if interaction is None else interaction
+        if g != gas.settings["interaction"]:
+            self._gas = gas = gas.changed(interaction=g)
         given = zip(
             SETTINGS, (g, chemical_potential or 0, damping, temperature, counterflow), strict=True
         )
@@ -128,7 +130,7 @@ class SPGPE(Stepper):
         kinetic, along = np.repeat([gas.modes.k2 / 2, gas.modes.k_last], 2, 1).astype(values.dtype)
         origin, turns = np.empty_like(values), np.empty_like(values)
         self._work = Work(
-            *(values, as_reals(self._nonlinear), origin, turns),
+            *(values, as_reals(self._force), origin, turns),
             np.zeros((12, values.size), values.dtype),
             np.empty(values.size, np.float32),
             *(kinetic, along, gas.modes.levels[1], settings, np.zeros(3)),
@@ -154,8 +156,8 @@ class SPGPE(Stepper):
         return dict(zip(SETTINGS, self._work.settings.tolist(), strict=True))
 
     @property
-    def totals(self) -> GasTotals:  # type: ignore[override]
-        return self._gas.measure(self.state, self.time, self.settings["interaction"])
+    def totals(self) -> Totals:
+        return self._gas.measure(self.state, self.time)
 
     @property
     def atom_time(self) -> float:
@@ -177,7 +179,7 @@ class SPGPE(Stepper):
         is_landing = abs(math.remainder(self.time, every)) <= _SAME_TIME * self.time
         return is_landing and end - self.time < every - _SAME_TIME * end
 
-    def hurry_toward(
+    def step_until(
         self,
         end: float,
         *,
@@ -224,7 +226,7 @@ class SPGPE(Stepper):
         steps = max(1, math.ceil(left / min(self._time_step, longest) - 1e-9))
         if (seen := max(1, min(most, math.ceil(steps * span / left - 1e-9)))) < steps:
             stop, steps = self.time + left * seen / steps, seen
-        if self._gas.force.moves and stop > self._checked_until:
+        if self._gas.is_driven and stop > self._checked_until:
             require_smooth_motion(self._gas.potential, self._gas.box, (self.time + stop) / 2)
             self._checked_until = 2 * stop  # it takes as long as many steps
         self._shortest = min(self._shortest, self._land_every or math.inf, self._time_step)
@@ -240,21 +242,21 @@ class SPGPE(Stepper):
         low, high = extremes(work.settings, self._schedules.entry, self.time, span, 64)
         _require_usable(low.tolist(), high.tolist())
         g, _, damping, temperature, flow = np.maximum(high, -low).tolist()
-        force, soon = gas.force, self.time + 1e-9 * span
+        force, soon = gas.evaluator(), self.time + 1e-9 * span
         shares = (1 - 1e-9, *np.arange(7, 0, -1) / 8) if is_quick else (1 - 1e-9,)
-        ranges = [force.range_at(self.time + share * span) for share in shares]
-        ranges.append(now := force.range_at(soon))
+        ranges = [force.potential_range(self.time + share * span) for share in shares]
+        ranges.append(now := force.potential_range(soon))
         values = as_reals(self._field())
         work.sums[0] = density = float(np.einsum("i,i", values, values, dtype=float))
 
-        def mean_energy(interaction: float) -> float:
-            force(self._amplitudes, self._nonlinear, interaction, soon, gas.useful_threads)
+        def mean_energy(time: float) -> float:
+            force(self._amplitudes, self._force, time, self._model.useful_threads)
             overlap = float(np.einsum("i,i", values, work.force, dtype=float))
             return overlap / density if density else now[0]
 
         self._schedules(soon)
-        offset, kinetic = mean_energy(work.settings[0]), gas.kmax**2 / 2
-        strongest = offset if work.settings[0] == g else mean_energy(g)
+        offset, kinetic = mean_energy(soon), gas.kmax**2 / 2
+        strongest = offset if work.settings[0] == g else mean_energy(self.time + span)
         shift, bottom = abs(strongest - now[0]), min(low for low, _ in ranges)
         if damping:
             heat = temperature * gas.mode_count / gas.volume
@@ -269,7 +271,7 @@ class SPGPE(Stepper):
         scheme, sums = scheme_named(stretch.scheme), self._work.sums
         per_step, span = len(scheme.kicks), stretch.stop - stretch.start
         legs = self._legs(stretch, stretch.start, span / (per_step * stretch.steps))
-        is_driven = self._gas.force.moves or self._schedules.entry[0]
+        is_driven = self._gas.is_driven or self._schedules.entry[0]
         is_watched = not self._asked_step and (is_driven or stretch.is_hurried)
         noise = (*noise_entry(self._rng), 1 / self._gas.volume)
         leg, last, resumes = self._taken * per_step, until * per_step, False
@@ -300,22 +302,16 @@ class SPGPE(Stepper):
         return Legs(start, length, 1.0, stretch.offset, math.inf, phases, *scheme[:4])
 
     def _run(self, legs: Legs, noise: tuple, span: tuple[int, int, bool]) -> int:
-        gas, force = self._gas, self._gas.force
+        gas, force = self._model, self._gas.evaluator_with_losses(self._trees[2])
 
         def exert(_values: NDArray, _out: NDArray, interaction: float, time: float) -> float:
-            force(self._amplitudes, self._nonlinear, interaction, time, gas.useful_threads)
+            force(self._amplitudes, self._force, time, gas.useful_threads)
             return 1.0
 
         loop: Any = take_legs
         how: Any = exert
-        if force.kernel.name == "vector" and gas.useful_threads == 1:
-            how = (
-                force.kernel.entry,
-                force.entry,
-                force.has_potential,
-                force.kernel.coupling,
-                force.clock,
-            )
+        if force.entry and gas.useful_threads == 1:
+            how = force.entry
         else:
             loop = loop.py_func
         reached = loop(self._work, legs, how, self._schedules.entry, noise, span)

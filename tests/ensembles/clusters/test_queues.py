@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from tgpe.ensembles.queues.commands import Queue, QueueError
-from tgpe.ensembles.queues.listings import parse_listing
+from tgpe.ensembles.clusters.queues.commands import Queue, QueueError
+from tgpe.ensembles.clusters.queues.listings import parse_listing
 
 
 @pytest.fixture

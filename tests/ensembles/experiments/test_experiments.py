@@ -4,9 +4,9 @@ import pytest
 
 import tgpe
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.recorders.motion import POINT_RESULTS
-from tgpe.ensembles.experiments.recorders.requested import REQUESTED_RESULTS
-from tgpe.ensembles.experiments.recorders.structure import structure_count
+from tgpe.ensembles.records.motion import POINT_RESULTS
+from tgpe.ensembles.records.requested import REQUESTED_RESULTS
+from tgpe.ensembles.records.structure import structure_count
 from tgpe.solver import TGPE, Model, State
 from tgpe.solver.theory import low_temperature
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import tgpe
-from tgpe.ensembles.experiments.recorders.motion import rate
+from tgpe.ensembles.records.motion import rate
 from tgpe.solver import Model, steady_ring
 
 PAPER = {"resolution": 32, "projector": "double"}

@@ -9,9 +9,9 @@ import xarray as xr
 import tgpe
 from tgpe.catalog.bookkeeping.inputs import field_id
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.execution.execute import execute
 from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.scheduling.driver import Driver
+from tgpe.ensembles.scheduling.execute import execute
 from tgpe.solver import Model, ParameterError, State
 
 X = np.arange(32) * np.pi / 16

@@ -12,9 +12,9 @@ import tgpe
 from tgpe.catalog.bookkeeping.checkpoints import Checkpoints, Maker
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.running.supervision import Stopped, Supervision
+from tgpe.ensembles.scheduling.execute import checkpoints_of, execute
 
 CASES = [
     ("escape", {"projector": "double", "temperature": 0.8, "counterflow": 1.3, "after_escape": 3}),

@@ -11,9 +11,9 @@ from tgpe.catalog.bookkeeping.inputs import write_input
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.run_store import fields
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.running.supervision import Stopped, Supervision
+from tgpe.ensembles.scheduling.execute import checkpoints_of, execute
 from tgpe.solver import SGLE, State
 
 

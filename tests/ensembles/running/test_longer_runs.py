@@ -7,9 +7,9 @@ import tgpe
 from tgpe.catalog.bookkeeping.inputs import write_input
 from tgpe.catalog.format import create_catalog
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.planning.study_sets import plan_studies
 from tgpe.ensembles.running.supervision import Stopped, Supervision
+from tgpe.ensembles.scheduling.execute import checkpoints_of, execute
 
 pytestmark = pytest.mark.usefixtures("single_steps")
 

@@ -12,7 +12,7 @@ import pytest
 import tgpe
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.local_workers import local_client
-from tgpe.ensembles.clusters import choose_cluster
+from tgpe.ensembles.clusters.choice import choose_cluster
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.study_sets import plan_studies
 from tgpe.ensembles.scheduling.progress import Progress

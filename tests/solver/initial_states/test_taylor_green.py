@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from tgpe.solver import Model, ParameterError
-from tgpe.solver.diagnostics.fluid import fluid_of
 from tgpe.solver.initial_states.taylor_green import (
     AdvectedRelaxation,
     check_flow_holds_lines,
     clebsch_state,
     line_charge,
 )
+from tgpe.solver.measurements.fluid import fluid_of
 
 
 def symmetric(resolution, **settings):

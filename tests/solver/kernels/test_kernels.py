@@ -5,6 +5,7 @@ import pytest
 from tgpe.solver import Model
 from tgpe.solver.kernels.simd import loader
 from tgpe.solver.kernels.simd.emitter import Axis, Shape
+from tgpe.solver.kernels.stage import Stage
 from tgpe.solver.kernels.vector import VectorKernel
 
 TOLERANCE = {"float64": 1e-14, "float32": 1e-5}
@@ -28,7 +29,7 @@ TOLERANCE = {"float64": 1e-14, "float32": 1e-5}
 )
 def test_vector_kernel_matches_fftw(rough_state, resolution, kmax, projector, precision, bits):
     model = Model(resolution, kmax=kmax, projector=projector, precision=precision, kernel="fftw")
-    kernel = VectorKernel(model.shape, model.modes, projector, model.real_type, bits)
+    kernel = VectorKernel(model.basis, Stage(), bits)
     for seed in range(2):  # the second call meets the first one's leftovers
         amplitudes = rough_state(model, seed=seed).amplitudes
         found = np.empty_like(amplitudes)
@@ -60,7 +61,7 @@ def test_vector_kernel_matches_fftw(rough_state, resolution, kmax, projector, pr
 )
 def test_it_does_so_in_other_boxes_and_with_threads(rough_state, box, projector, precision, bits):
     model = Model(**box, projector=projector, precision=precision, kernel="fftw")
-    kernel = VectorKernel(model.shape, model.modes, projector, model.real_type, bits)
+    kernel = VectorKernel(model.basis, Stage(), bits)
     for seed in range(2):
         amplitudes = rough_state(model, seed=seed).amplitudes
         padded, shared = np.full(model.mode_count + 64, 7, model.complex_type), amplitudes.copy()

@@ -37,20 +37,20 @@ def test_the_bits_are_the_same(rough_state, monkeypatch, model, make):
         return [stepper.advance(time) and everything(stepper) for time in times]
 
     together = course()
-    monkeypatch.setattr(Model, "compiled_nonlinear", lambda model: None)
+    monkeypatch.setattr(model.evaluator(), "entry", None)
     assert together == course()
 
 
 def test_steps_are_taken_together_and_pause_where_asked():
     sgle = SGLE(State.uniform(MODELS[0]), temperature=1, time_step=0.01, rng=0)
-    sgle.hurry_toward(10, pause_at=0.995)
+    sgle.step_until(10, pause_at=0.995)
     assert (sgle.time, sgle.evaluations) == (1, 101)
 
 
 def test_shortened_steps_are_taken_together_too():
     sgle = SGLE(State.uniform(MODELS[0]), temperature=1, time_step=0.01, rng=0)
     sgle.advance(0.005)
-    assert sum(iter(lambda: sgle.hurry_toward(10), False)) <= 3
+    assert sum(iter(lambda: sgle.step_until(10), False)) <= 3
     assert sgle.time == 10
 
 
@@ -61,7 +61,7 @@ def test_it_stops_at_the_same_step_when_the_condensate_gives_way(seed):
     )
     calls = 0
     while fast.condensate_is_fullest():
-        calls += fast.hurry_toward(np.inf, minds_condensate=True)
+        calls += fast.step_until(np.inf, minds_condensate=True)
     while slow.condensate_is_fullest():
         slow.step()
     assert everything(fast) == everything(slow)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tgpe.solver import HMC, SGLE, DivergenceError, Model, ParameterError, State
-from tgpe.solver.diagnostics.thermometer import thermometer_sums
+from tgpe.solver.measurements.thermometer import thermometer_sums
 from tgpe.solver.statistics.estimates import error_of_mean
 from tgpe.solver.statistics.measured_temperature import measured_temperature
 

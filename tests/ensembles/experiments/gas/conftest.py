@@ -2,9 +2,9 @@ import pytest
 
 import tgpe
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.execution.execute import execute
-from tgpe.ensembles.execution.outcome import Success
 from tgpe.ensembles.scheduling.driver import Driver
+from tgpe.ensembles.scheduling.execute import execute
+from tgpe.ensembles.scheduling.outcome import Success
 
 
 @pytest.fixture

@@ -11,11 +11,11 @@ from tgpe.analysis.views import curves
 from tgpe.analysis.views.films import films_of
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common import quantities
-from tgpe.ensembles.execution.execute import checkpoints_of, execute
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.gas.records import NAMES
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.ensembles.scheduling.driver import Driver
+from tgpe.ensembles.scheduling.execute import checkpoints_of, execute
 
 LINE = {"dimension": 1, "resolution": 256, "box_length": 32, "interaction": 0.3, "atoms": 100}
 TRAP = LINE | {"potential": "0.5*x**2"}

@@ -9,7 +9,7 @@ import pytest
 import tgpe
 from tgpe.catalog.storage.storage import Storage
 from tgpe.solver import SPGPE, Gas, thermal_state
-from tgpe.solver.steppers.spgpe.thermal import Thermalizer
+from tgpe.solver.initial_states.thermal import Thermalizer
 
 RANDOM = runpy.run_path(str(Path(__file__).with_name("random_gases.py")))
 LINE = {"dimension": 1, "resolution": 256, "box_length": 32, "interaction": 0.3, "atoms": 100}

@@ -1,1 +1,0 @@
-"""Workers from a batch queue."""

@@ -1,1 +1,0 @@
-"""Measurements that several experiments share, each from a stepper to dataset variables."""

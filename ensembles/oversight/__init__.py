@@ -1,1 +1,0 @@
-"""Studies under way, seen from outside: their jobs, their standing, and stopping them."""

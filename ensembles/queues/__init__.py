@@ -1,1 +1,0 @@
-"""Batch queues: their commands and words, and what runs inside a worker's job."""

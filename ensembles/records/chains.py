@@ -1,0 +1,82 @@
+"""Each sampler as a chain of equilibrium samples: its burn-in, and what it needs to be trusted."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.ensembles.records.variables import Variables
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import Tracker
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.state import State
+from tgpe.solver.steppers.hmc import HMC
+from tgpe.solver.steppers.sampler import Sampler
+from tgpe.solver.steppers.sgle import SGLE
+
+
+class Chain(ABC):
+    """Making one runs its burn-in, after which its μ is frozen."""
+
+    length_parameter: ClassVar[str]
+    fewest_steps_between_samples: ClassVar[int]
+    sampler: Sampler
+
+    @abstractmethod
+    def require_healthy(self, length: float, energies: NDArray) -> None:
+        """Raise if the samples of that length are worthless."""
+
+    def outlasts_slowest_mode(self, length: float) -> bool:
+        """A short series cannot show its slowest mode, so a known time is a floor too."""
+        return True
+
+    def variables(self) -> Variables:
+        return {}
+
+
+class LangevinChain(Chain):
+    length_parameter, fewest_steps_between_samples = "duration", 5
+    sampler: SGLE
+
+    def __init__(
+        self, run: Run, start: State, bath: dict[str, Any], time_step: float | None, burn_in: float
+    ) -> None:
+        self.sampler = sgle = SGLE(start, **bath, time_step=time_step, rng=run.rng)
+        run.advance(sgle, burn_in / 2)
+        steering = Tracker(lambda: {"mu": sgle.chemical_potential}, every=sgle.time_step)
+        run.advance(sgle, burn_in / 2, steering)
+        if sgle.hold != "chemical_potential":
+            sgle.freeze(steering.series()["mu"].mean())
+
+    def require_healthy(self, length: float, energies: NDArray) -> None:
+        self.sampler.require_stable()
+
+    def outlasts_slowest_mode(self, length: float) -> bool:
+        return length >= 2 * self.sampler.model.slowest_time
+
+
+class MonteCarloChain(Chain):
+    length_parameter, fewest_steps_between_samples = "samples", 1
+    sampler: HMC
+
+    def __init__(
+        self, run: Run, start: State, bath: dict[str, Any], time_step: float | None, burn_in: float
+    ) -> None:
+        trajectories = math.ceil(burn_in)
+        self.sampler = HMC(start, **bath, tuning=trajectories, rng=run.rng)
+        run.advance(self.sampler, trajectories)
+
+    def require_healthy(self, length: float, energies: NDArray) -> None:
+        if length >= 8 and np.ptp(energies) == 0:
+            raise ParameterError("No trajectory was accepted: raise burn_in, so that HMC can tune.")
+
+    def variables(self) -> Variables:
+        return {"acceptance": self.sampler.acceptance}
+
+
+CHAINS: dict[str, type[LangevinChain | MonteCarloChain]] = {
+    "sgle": LangevinChain,
+    "hmc": MonteCarloChain,
+}

@@ -1,0 +1,78 @@
+"""The nucleation of a ring or a pair, and the states on either side of the jump."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.ensembles.records import motion
+from tgpe.ensembles.records.structure import Structure
+from tgpe.ensembles.records.variables import Variables
+from tgpe.ensembles.running.tracker import Tracker
+from tgpe.solver.model import Model
+from tgpe.solver.steppers.base import Stepper
+from tgpe.solver.vortices.lines import LineFinder
+from tgpe.solver.vortices.points import PointFinder
+
+_LOOK_BACK = 2.5  # in 1/α: a ring takes about half of that to grow across the box
+_FRAMES = 40
+_SHORTEST_LINE = 10  # in ξ: the loops that heat makes and unmakes are shorter
+
+JUMP_RESULTS = {
+    "momentum_before": "With `after_escape`: the mean momentum before the ring nucleates.",
+    "momentum_after": "The same in the last quarter of `after_escape`.",
+    "momentum_histogram_before": "Probability density over `local_momentum`, before.",
+    "momentum_histogram_after": "The same, after.",
+    **motion.LINE_RESULTS,
+    **motion.POINT_RESULTS,
+}
+
+
+def jump_memory(model: Model) -> float:
+    return 3 * _FRAMES * 8 * model.mode_count
+
+
+def _growth_scale(model: Model) -> float:
+    """The nucleus must cross the box's section."""
+    return max(model.box.aspects[:-1] or model.box.aspects) ** 2
+
+
+def _vortices(model: Model, frames: dict[float, NDArray]) -> Variables:
+    if model.dimension == 1:
+        return {}
+    if model.dimension == 2:
+        points = PointFinder(model, None)
+        return motion.point_variables({time: points.find(one) for time, one in frames.items()})
+    lines, shortest = LineFinder(model, None), _SHORTEST_LINE * model.coherence_length
+    found = {time: [x.points for x in lines.find(one, shortest)] for time, one in frames.items()}
+    return motion.line_variables(found)
+
+
+class Jump:
+    """A ring is known only once it has grown, so the last frames are kept until the escape."""
+
+    def __init__(self, stepper: Stepper, temperature: float, after: float) -> None:
+        self._model, self._temperature = stepper.model, temperature
+        every = _LOOK_BACK * _growth_scale(stepper.model) / stepper.model.alpha / _FRAMES
+
+        def frame() -> dict:
+            return {"amplitudes": stepper.amplitudes.astype(np.complex64)}
+
+        self.before = Tracker(frame, every, keep=_FRAMES)
+        self.after = Tracker(frame, max(every, after / _FRAMES))
+
+    def variables(self) -> Variables:
+        model = self._model
+        before, after = (tracker.series()["amplitudes"] for tracker in (self.before, self.after))
+        times = np.append(self.before.times, self.after.times)
+        variables = _vortices(model, dict(zip(times, (*before, *after), strict=True)))
+        structure = Structure(model, 1.0, self._temperature)
+        warm = before[1:] if self.before.times[0] == 0 and len(before) > 1 else before
+        states = {"before": warm[: 1 + len(warm) // 4], "after": after[-1 - len(after) // 4 :]}
+        for name, frames in states.items():
+            histograms = [structure.of(one)["momentum_histogram"] for one in frames]
+            momenta = 2 * model.alpha * (abs(frames) ** 2 * model.modes.k_last).sum(axis=1)
+            variables[f"momentum_{name}"] = float(momenta.mean())
+            variables[f"momentum_histogram_{name}"] = (
+                "local_momentum",
+                np.mean(histograms, axis=0),
+            )
+        return variables | {"local_momentum": ("local_momentum", structure.bin_centres("momentum"))}

@@ -1,0 +1,239 @@
+"""The equation: a basis and a list of terms, and all that follows from their energy."""
+
+import hashlib
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.common.formulas import Tree, names_in, substituted, value_of
+from tgpe.solver.basis.plane_waves import PlaneWaves
+from tgpe.solver.errors import ParameterError, require_choice
+from tgpe.solver.formulas.calculus import collected, derivative
+from tgpe.solver.formulas.sums import total_of
+from tgpe.solver.kernels.evaluator import Evaluator
+from tgpe.solver.kernels.stage import LEAST_DENSITY
+from tgpe.solver.terms.base import DENSITY, Term
+from tgpe.solver.terms.interaction import Interaction
+from tgpe.solver.terms.kinetic import Kinetic
+
+
+class Local(NamedTuple):
+    """The terms' formulas as the grid has them, and the values of all names but t and the density.
+
+    `mean_field` is U, the derivative by the density of all `energy_densities` together.
+    """
+
+    energy_densities: dict[str, Tree]
+    mean_field: Tree
+    decay_rate: Tree | None
+    values: dict[str, NDArray]
+
+
+class Equation(ABC):
+    """iħ ∂ψ/∂t = P[(ε + U − ½iħΓ)ψ], for atoms of mass 1. P projects on the basis.
+
+    The terms give ε, the energy of each mode; an energy density, whose derivative by |ψ|² is U;
+    and Γ, the rate of loss. F = P[Uψ] is the force. A `Model` and a `Gas` are two ways to build it.
+
+    `kernel` is `"vector"`, `"fftw"`, or `"auto"` for the vector kernel wherever it serves. One
+    evaluation uses up to `threads` cores, and gives the same bits for any number. That attribute
+    may change at any time; treat the others as read-only. Threads may share an equation.
+    """
+
+    # How it reports: totals are those of this volume, less the energy of its fluid at rest.
+    reported_volume: float
+    rest_energy: float = 0.0
+
+    def __init__(
+        self, basis: PlaneWaves, hbar: float, terms: Sequence[Term], kernel: str, threads: int
+    ) -> None:
+        require_choice("kernel", kernel, ("auto", "vector", "fftw"))
+        if threads not in range(1, 4097):
+            raise ParameterError(f"threads = {threads} must be a whole number, 1 or more.")
+        self.basis, self.hbar, self.terms = basis, hbar, (Kinetic(hbar), *terms)
+        self.threads, self._requested_kernel = int(threads), kernel
+        self._per_thread = threading.local()
+
+        self.box = box = basis.box
+        self.resolution, self.dimension = box.resolution, box.dimension
+        self.aspect_x, self.aspect_y, self.aspect_z = (*box.aspects, 1.0, 1.0)[:3]
+        self.shape, self.lengths, self.volume = box.shape, box.lengths, box.volume
+        self.kmax, self.projector, self.symmetric = basis.kmax, basis.projector, basis.symmetric
+        self.precision, self.real_type = basis.precision, basis.real_type
+        self.complex_type = basis.complex_type
+        self.field_bytes = self.complex_type.itemsize * box.points // (32 if basis.symmetric else 1)
+
+        # g at t = 0, and the constants that it gives a fluid of density 1.
+        contact = sum(
+            substituted(x.interaction, {"t": 0.0}) for x in terms if type(x) is Interaction
+        )
+        self.interaction = g = float(contact)
+        self.alpha, self.beta, self.sound_speed = hbar / 2, g / hbar, math.sqrt(abs(g))
+        self.coherence_length = hbar / math.sqrt(2 * abs(g)) if g else math.inf
+
+    @property
+    @abstractmethod
+    def settings(self) -> dict[str, Any]:
+        """The arguments that build it again, but for `kernel` and `threads`."""
+
+    @abstractmethod
+    def thermal_energy(self, temperature: Any) -> Any:
+        """k_B·T, the energy of one mode, for what this kind of equation calls its temperature."""
+
+    def changed(self, **changes: Any) -> Self:
+        """One of its kind with these arguments changed."""
+        arguments = self.settings | {"kernel": self._requested_kernel, "threads": self.threads}
+        return type(self)(**arguments | changes)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for equal equations, and for no others: the key of what is cached for one."""
+        digest = hashlib.sha256(repr((self.basis, self.reported_volume)).encode())
+        for term in self.terms:
+            for value in (term.name, *vars(term).values()):
+                is_table = isinstance(value, np.ndarray)
+                digest.update(value.tobytes() if is_table else repr(value).encode())
+        return digest.hexdigest()
+
+    @property
+    def modes(self) -> Any:
+        return self.basis.modes
+
+    @property
+    def mode_count(self) -> int:
+        """𝒩, the number of kept modes."""
+        return self.basis.modes.count
+
+    @property
+    def wave_vectors(self) -> NDArray:
+        """k of each amplitude, with shape (𝒩, dimension). Integers, if all sides are 2π."""
+        return np.stack(self.modes.components, axis=1)
+
+    def mode_energies(self, k2: NDArray | None = None) -> NDArray:
+        """ε of each mode, or at these values of k²."""
+        parts = (term.mode_energies(self.modes.k2 if k2 is None else k2) for term in self.terms)
+        return np.sum([part for part in parts if part is not None], axis=0)
+
+    @cached_property
+    def formulas(self) -> list[Tree]:
+        """The terms' energy densities and rates of loss, as they were given."""
+        given = (x for term in self.terms for x in (term.energy_density(), term.decay_rate()))
+        return [formula for formula in given if formula is not None]
+
+    @cached_property
+    def is_cubic(self) -> bool:
+        """Whether U is g|ψ|² and nothing is lost. Its energy is then half of ⟨ψ, F⟩."""
+        return all(isinstance(term, Kinetic | Interaction) for term in self.terms)
+
+    @property
+    def is_lossy(self) -> bool:
+        return any(term.decay_rate() is not None for term in self.terms)
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether a term depends on the time."""
+        return any("t" in names_in(formula) for formula in self.formulas)
+
+    @cached_property
+    def is_uniform(self) -> bool:
+        """Whether no term depends on the place."""
+        local = self.local
+        return not (names_in(local.mean_field) | names_in(local.decay_rate)) - {DENSITY, "t"}
+
+    @cached_property
+    def local(self) -> Local:
+        energies, rates, values = {}, [], self.basis.coordinates
+        for term in self.terms:
+            if (energy := term.energy_density()) is not None:
+                felt, tables = term.on_grid(energy, self.basis)
+                energies[term.name] = collected(felt, DENSITY)
+                values |= tables
+            if (rate := term.decay_rate()) is not None:
+                felt, tables = term.on_grid(rate, self.basis)
+                rates.append(collected(felt, DENSITY))
+                values |= tables
+        mean_field = derivative(total_of(list(energies.values())), DENSITY)
+        return Local(energies, mean_field, total_of(rates) if rates else None, values)
+
+    def on_grid(self, formula: Tree, density: Any, time: float = 0.0) -> NDArray:
+        """One of the `local` formulas, or a derivative of one, worked out by NumPy."""
+        own = {
+            DENSITY: np.add(density, LEAST_DENSITY["float64"], dtype=float),
+            "t": np.float64(time),
+        }
+        with np.errstate(all="ignore"):
+            return np.broadcast_to(value_of(formula, self.local.values | own), self.shape)
+
+    @property
+    def gains_from_threads(self) -> bool:
+        """On smaller grids, waking a thread costs more than it saves."""
+        return self.box.points >= (192 if self.symmetric else 96) ** 3
+
+    @property
+    def useful_threads(self) -> int:
+        return self.threads if self.threads > 1 and self.gains_from_threads else 1
+
+    @property
+    def kernel(self) -> str:
+        """What computes the force: `"vector"`, `"fftw"` or, if symmetric, `"matrix"`."""
+        return self.evaluator().kernel.name
+
+    def evaluator(self) -> Evaluator:
+        """Of the force, for this thread alone."""
+        return self._kept_evaluator("force", self.local.mean_field)
+
+    def evaluator_with_losses(self, damping: Tree = 0.0) -> Evaluator:
+        """Of an F for which −(i + γ)F/ħ also holds the loss −Γψ/2. γ may be a formula in t."""
+        if (rate := self.local.decay_rate) is None:
+            return self.evaluator()
+        share = "divide", self.hbar / 2, ("add", 1.0, ("multiply", damping, damping))
+        loss = rate, ("multiply", damping, share), ("negative", share)
+        return self._kept_evaluator("with losses", self.local.mean_field, loss)
+
+    def _kept_evaluator(self, name: str, mean_field: Tree, loss: Any = None) -> Evaluator:
+        kept = vars(self._per_thread)
+        if name not in kept or kept[name][0] != loss:
+            arguments = self._requested_kernel, self.basis, mean_field, self.local.values, loss
+            kept[name] = loss, Evaluator(*arguments)
+        return kept[name][1]
+
+    def force(self, amplitudes: NDArray, out: NDArray | None = None, time: float = 0.0) -> NDArray:
+        """F = P[Uψ] of a state's amplitudes, on the same modes."""
+        return self._evaluated(self.evaluator(), amplitudes, out, time)
+
+    def nonlinear(self, amplitudes: NDArray, out: NDArray | None = None) -> NDArray:
+        """P[Uψ] at t = 0, with the potential, the interaction and any extra energy."""
+        return self.force(amplitudes, out)
+
+    def _evaluated(
+        self, evaluator: Evaluator, amplitudes: NDArray, out: NDArray | None, time: float
+    ) -> NDArray:
+        amplitudes = np.ascontiguousarray(amplitudes, self.complex_type)
+        if out is None:
+            out = np.empty_like(amplitudes)
+        elif not (out.flags.c_contiguous and out.flags.writeable):  # the kernel takes an address
+            out[...] = self._evaluated(evaluator, amplitudes, None, time)
+            return out
+        shape = (self.basis.modes.count,)
+        if amplitudes.shape != shape or out.shape != shape or out.dtype != self.complex_type:
+            raise ParameterError(f"This model takes {shape[0]} amplitudes of {self.complex_type}.")
+        evaluator(amplitudes, out, time, self.useful_threads)
+        return out
+
+    def require_general(self, what: str) -> None:
+        if self.symmetric:
+            raise ParameterError(
+                f"{what} breaks the symmetries: use a model that is not symmetric."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_per_thread", "local")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _per_thread=threading.local())

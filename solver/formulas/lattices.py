@@ -1,0 +1,80 @@
+"""A lattice must be coarser than the cutoff.
+
+A finer one would scatter atoms straight past the kept modes. It would then have no effect, and
+leave no trace in the field by which that could be noticed.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.common.formulas import Tree, substituted, value_of
+from tgpe.solver.basis.box import Box
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.formulas.features import is_even
+from tgpe.solver.formulas.sums import summands_of, varies_in_space
+
+_SHARES = np.array([[-0.31, 0.07, 0.23, 0.41, -0.13], [0.17, -0.37, 0.29, -0.11, 0.43]])
+
+
+@lru_cache(maxsize=256)
+def require_coarse_waves(potential: Tree, box: Box) -> None:
+    """Of the sines and cosines in a formula, at t = 0."""
+    for one in summands_of(potential):
+        if substituted(one.amplitude, {}) != 0:
+            wave_vector = _wave_vector(("multiply", one.still, one.moving), box)
+            _require_below_cutoff(float(np.linalg.norm(wave_vector)), box)
+
+
+def require_coarse_table(table: NDArray, box: Box) -> None:
+    """Of a table over the box. A lattice stands out from its spectrum, and a wall does not."""
+    lines = (
+        2 * np.pi * np.fft.fftfreq(n, side / n)
+        for n, side in zip(table.shape, box.lengths, strict=True)
+    )
+    k = np.sqrt(sum(line**2 for line in np.ix_(*lines)))
+    sizes, cutoff = abs(np.fft.fftn(table)) / table.size, _cutoff(box)
+    beyond = np.where(k >= cutoff, sizes, 0.0)
+    below = sizes.max(where=(k > cutoff / 2) & (k < cutoff), initial=0.0)
+    if beyond.max() > max(3 * below, 1e-4 * np.ptp(table), 1e-12 * sizes.max()):
+        _require_below_cutoff(float(k.flat[beyond.argmax()]), box)
+
+
+def _cutoff(box: Box) -> float:
+    return math.pi / (2 * box.spacing)
+
+
+def _require_below_cutoff(wavenumber: float, box: Box) -> None:
+    if wavenumber >= _cutoff(box) * (1 - 1e-6):
+        resolution = 2 ** math.ceil(math.log2(2 * box.resolution * wavenumber / _cutoff(box)))
+        raise ParameterError(
+            "The potential has a lattice that is finer than the cutoff, so the gas could not feel "
+            f"it. Take resolution = {resolution} or more, or check its wavenumber."
+        )
+
+
+def _wave_vector(tree: Tree, box: Box) -> NDArray:
+    """The highest wavenumber along each axis, without the harmonics of a sharpened wave."""
+    if not (isinstance(tree, tuple) and varies_in_space(tree)):
+        return np.zeros(box.dimension)
+    name, *parts = tree
+    inner = [_wave_vector(part, box) for part in parts]
+    if name in ("sin", "cos") and not inner[0].any():
+        return _slopes(parts[0], box)
+    if name == "multiply":
+        return inner[0] + inner[1]
+    return np.max(inner, axis=0) * (2 if is_even(tree) else 1)
+
+
+def _slopes(phase: Tree, box: Box) -> NDArray:
+    """The median over a few places, as an angle's is infinite on its axis."""
+    shares, step = [*_SHARES, _SHARES[0][::-1]], 1e-3 * box.spacing
+    places = {axis: side * x for axis, side, x in zip(box.axes, box.lengths, shares, strict=False)}
+    with np.errstate(all="ignore"):
+        here, *moved = (
+            value_of(phase, places | {"t": np.float64(0)} | shift)
+            for shift in ({}, *({axis: x + step} for axis, x in places.items()))
+        )
+        return np.nan_to_num([np.median(abs(there - here)) / step for there in moved], posinf=0)

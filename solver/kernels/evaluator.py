@@ -1,0 +1,74 @@
+"""An equation's force: a kernel, and the program that keeps its inputs up with the time."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.common.formulas import Tree, names_in
+from tgpe.solver.basis.plane_waves import PlaneWaves
+from tgpe.solver.formulas.band_limit import not_finite
+from tgpe.solver.formulas.calculus import collected, from_powers, powers_in
+from tgpe.solver.kernels import make_kernel
+from tgpe.solver.kernels.program import Program
+from tgpe.solver.kernels.stage import Inputs
+from tgpe.solver.terms.base import DENSITY
+
+Entry = tuple[int, int, int, int]  # the kernel's code and its table, then the program's
+
+
+class Evaluator:
+    """F = P[(U + wΓ)ψ]. It owns work arrays, so only one thread may call it.
+
+    U is the `mean_field`. `loss` has Γ, and the real and imaginary part of w. `values` has an
+    array over the box's axes for each name in them but t and the density. `entry` is for
+    `calls.evaluate`, or None if the kernel cannot be called from a compiled loop.
+    """
+
+    def __init__(
+        self,
+        choice: str,
+        basis: PlaneWaves,
+        mean_field: Tree,
+        values: Mapping[str, NDArray],
+        loss: tuple[Tree, Tree, Tree] | None = None,
+    ) -> None:
+        inputs, powers, imag = Inputs(), powers_in(mean_field, DENSITY), None
+        potential = powers.get((0.0, ()))
+        real = inputs.lowered(from_powers(powers, DENSITY))
+        if loss is not None:
+            rate = inputs.lowered(collected(loss[0], DENSITY))
+            real = "add", real, ("multiply", inputs.lowered(loss[1]), rate)
+            imag = "multiply", inputs.lowered(loss[2]), rate
+        self.kernel = kernel = make_kernel(choice, basis, inputs.stage(real, imag))
+        outputs = [(x, kernel.scalars[n, None, None, None]) for n, x in enumerate(inputs.scalars)]
+        outputs += [(x, kernel.tables[..., n, :]) for n, x in enumerate(inputs.tables)]
+        used = set().union(*map(names_in, inputs.tables)) - {"t"}
+        self._program = Program(outputs, {x: _arranged(values[x], kernel.places) for x in used})
+        self._program(0.0)
+        self.entry = (*kernel.entry, *self._program.entry) if kernel.entry else None
+        self._potential = next((out for tree, out in outputs[1:] if tree == potential), np.zeros(1))
+        self._potential_moves = "t" in names_in(potential)
+        self._first_range = self._range()
+
+    def _range(self) -> tuple[float, float]:
+        low, high = float(self._potential.min()), float(self._potential.max())
+        if not np.isfinite(high - low):
+            raise not_finite()
+        return low, high
+
+    def potential_range(self, time: float = 0.0) -> tuple[float, float]:
+        """The lowest and the highest value of the part of U that the density does not change."""
+        if not self._potential_moves:
+            return self._first_range
+        self._program(time)
+        return self._range()
+
+    def __call__(self, amplitudes: NDArray, out: NDArray, time: float, threads: int) -> None:
+        self._program(time)
+        self.kernel(amplitudes, out, threads)
+
+
+def _arranged(values: NDArray, places: tuple[NDArray, ...]) -> NDArray:
+    sizes = zip(places, values.shape, strict=True)
+    return values[tuple(place if size > 1 else 0 for place, size in sizes)]

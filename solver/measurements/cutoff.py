@@ -1,0 +1,42 @@
+"""How much of a gas lies next to its cutoff, which tells how much lies beyond."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.solver.basis.modes import Modes
+from tgpe.solver.gas import Gas
+from tgpe.solver.totals import occupations
+
+
+class Tail(NamedTuple):
+    """The kinetic energy of the modes from kmax/2 to kmax/√2, and of those from there to kmax."""
+
+    inner: float
+    outer: float
+
+    @classmethod
+    def of(cls, gas: Gas, amplitudes: NDArray) -> "Tail":
+        shells = _shells(gas.modes, gas.kmax)
+        return cls(
+            *(gas.volume * float((occupations(amplitudes[x]) * k2).sum()) / 2 for x, k2 in shells)
+        )
+
+    def missing_energy(self, wall: float) -> float:
+        """Roughly what a higher cutoff would change. `wall` is the highest V over kmax²/2.
+
+        The shells beyond are taken to fall as these two do, but no slower than beside a thin
+        barrier. A high wall empties the outer shell, and so hides a larger error.
+        """
+        fall = min(self.outer / self.inner if self.inner else 1.0, math.sqrt(0.5))
+        return self.outer * max(fall / (1 - fall), 0.5, math.sqrt(wall))
+
+
+@lru_cache(maxsize=4)
+def _shells(modes: Modes, kmax: float) -> list[tuple[NDArray, NDArray]]:
+    """The places of each one's modes, and their k²."""
+    shell = np.digitize(modes.k2, [kmax**2 / 4, kmax**2 / 2])
+    return [(places := np.flatnonzero(shell == n), modes.k2[places]) for n in (1, 2)]

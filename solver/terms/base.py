@@ -1,0 +1,53 @@
+"""What a piece of physics tells the equation."""
+
+from typing import ClassVar, NamedTuple
+
+from numpy.typing import NDArray
+
+from tgpe.common.formulas import Tree
+from tgpe.common.quantities import LENGTH, Dimension
+from tgpe.solver.basis.box import AXES
+from tgpe.solver.basis.plane_waves import PlaneWaves
+
+DENSITY = "density"  # the name of |ψ|² in a formula
+LOCAL = (DENSITY, *AXES, "t")
+
+
+class Key(NamedTuple):
+    """An argument of `Gas`, and a key of a study. It is a number, or a formula in its `variables`.
+
+    Its unit is `unit` times so many `volumes`, which in a plane are areas.
+    """
+
+    description: str
+    unit: Dimension
+    variables: tuple[str, ...] = ()
+    volumes: int = 0
+
+    def dimension(self, axes: int) -> Dimension:
+        return self.unit.times(LENGTH, self.volumes * axes)
+
+
+class Term:
+    """A frozen dataclass with a field for each of its `keys`, which overrides what it adds.
+
+    Its formulas are trees in the density, x, y, z and t. Its energy is `name` in `Totals.energies`.
+    """
+
+    name: ClassVar[str]
+    keys: ClassVar[dict[str, Key]] = {}
+
+    def mode_energies(self, k2: NDArray) -> NDArray | None:
+        """The energy of an atom in the modes with these k²."""
+        return None
+
+    def energy_density(self) -> Tree | None:
+        return None
+
+    def decay_rate(self) -> Tree | None:
+        """Γ in dn/dt = −Γn. It has no energy."""
+        return None
+
+    def on_grid(self, formula: Tree, basis: PlaneWaves) -> tuple[Tree, dict[str, NDArray]]:
+        """One of its formulas as the kept modes feel it, and any tables that this names."""
+        return formula, {}
