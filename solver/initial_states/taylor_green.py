@@ -108,7 +108,7 @@ class AdvectedRelaxation(Stepper):
 
     def rate(self) -> NDArray:
         model, modes = self.model, self.model.modes
-        rate = self._rates * self._amplitudes - model.beta * self._nonlinear
+        rate = self._rates * self._amplitudes - self._force / model.hbar
         # The margin of zeros serves the neighbours of the outermost modes.
         waves = np.pad(modes.to_cube(self._amplitudes / modes.weights), [(0, 0), *[(0, 1)] * 3])
         _add_flow(rate, waves, modes.kx, modes.ky, modes.kz, modes.weights, model.alpha)

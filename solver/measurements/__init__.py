@@ -1,0 +1,1 @@
+"""What is measured on a field: spectra, correlations, the condensate, the temperature."""
