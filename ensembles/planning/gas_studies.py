@@ -151,18 +151,18 @@ def require_same_box(name: str, lengths: tuple[float, ...], point: GasExperiment
 
 def cautions_on(points: Iterable[Experiment]) -> list[str]:
     gases = [point for point in points if isinstance(point, GasExperiment)]
-    outlooks = [point.outlook() for point in gases]
-    idle = [outlook.idle_keys() for outlook in outlooks]
+    estimates = [point.estimate() for point in gases]
+    idle = [estimate.idle_keys() for estimate in estimates]
     # A sweep may well compare runs with and without a bath, or a thermal start with a cold one.
     is_used = (
-        x.is_damped or (x.temperature and not keys) for x, keys in zip(outlooks, idle, strict=True)
+        x.is_damped or (x.temperature and not keys) for x, keys in zip(estimates, idle, strict=True)
     )
     if any(idle) and not any(is_used):
         raise StudyError(
             f"With no damping there is no bath, so {max(idle)[0]} would have no effect. Give "
             'damping, or take start = "thermal" with a plain temperature, or leave it out.'
         )
-    return list(dict.fromkeys(text for outlook in outlooks for text in outlook.cautions()))
+    return list(dict.fromkeys(text for estimate in estimates for text in estimate.cautions()))
 
 
 def figures_of(points: Iterable[Experiment]) -> dict[str, str]:
@@ -170,7 +170,7 @@ def figures_of(points: Iterable[Experiment]) -> dict[str, str]:
     found: dict[tuple[str, str], list[float]] = {}
     for point in (point for point in points if isinstance(point, GasExperiment)):
         scales = point.setup().scales
-        for label, value, dimension in point.outlook().figures():
+        for label, value, dimension in point.estimate().figures():
             in_microns = scales.is_si and dimension == q.LENGTH
             shown = value * scales.of(dimension) * (1e6 if in_microns else 1)
             found.setdefault((label, " µm" * in_microns), []).append(shown)

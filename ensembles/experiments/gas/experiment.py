@@ -12,7 +12,7 @@ from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.experiments.gas import records
 from tgpe.ensembles.experiments.gas.atoms import mass_of
-from tgpe.ensembles.experiments.gas.outlook import Outlook
+from tgpe.ensembles.experiments.gas.estimate import Estimate
 from tgpe.ensembles.experiments.gas.reading import FORMULAS, as_numbers, formula_of
 from tgpe.ensembles.experiments.gas.record_times import RECORDS, RECORDS_FOR_SOUND, default_records
 from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
@@ -158,7 +158,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         self._check_start()
         self._check_bath()
         self._check_records()
-        require_valid_model(self.setup(), self.outlook())
+        require_valid_model(self.setup(), self.estimate())
         return self
 
     @model_validator(mode="after")
@@ -235,8 +235,8 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         if self._records > _MOST_RECORDS:
             raise ValueError(f"record_interval gives over {_MOST_RECORDS:,} records. Raise it.")
         if "structure_factor" in self.record:
-            outlook = self.outlook()
-            records.check_structure_factor(self.setup(), outlook.gas, outlook.depth)
+            estimate = self.estimate()
+            records.check_structure_factor(self.setup(), estimate.gas, estimate.depth)
         taken = taken_names(self.record, self.dimension)
         for name in (name for name in self.constants if name in taken):
             raise ValueError(f"Your constant {name} has the name of a result: rename it.")
@@ -296,14 +296,14 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     def setup(self) -> Setup:
         return Setup(self.parameters())
 
-    def outlook(self) -> Outlook:
-        return Outlook(self.setup())
+    def estimate(self) -> Estimate:
+        return Estimate(self.setup())
 
     def model(self) -> Gas:
         return self.setup().gas()
 
     def evaluations(self, model: Model) -> float:
-        return self.outlook().evaluations()
+        return self.estimate().evaluations()
 
     def _recorded_bytes(self, model: Model) -> float:
         return records.recorded_bytes(model, self.record, self._records)

@@ -4,7 +4,7 @@ import math
 
 from tgpe.common.quantities import DALTON
 from tgpe.ensembles.experiments.gas.atoms import is_dipolar, mass_of
-from tgpe.ensembles.experiments.gas.outlook import Outlook
+from tgpe.ensembles.experiments.gas.estimate import Estimate
 from tgpe.ensembles.experiments.gas.setup import LARGEST, Setup
 from tgpe.solver.errors import ParameterError
 
@@ -20,14 +20,14 @@ _COLLAPSE = 1.0
 _MOST_SCATTERING_LENGTH = 0.1  # of that length
 
 
-def require_valid_model(setup: Setup, outlook: Outlook) -> None:
-    if not outlook.rates.potential < LARGEST:
+def require_valid_model(setup: Setup, estimate: Estimate) -> None:
+    if not estimate.rates.potential < LARGEST:
         raise ValueError(
             "potential is beyond what can be computed somewhere in the box. Look at its constants, "
             "or limit it, as in minimum(…, ceiling)."
         )
     _require_no_dipoles(setup)
-    require_frozen_axes(setup, _peak_interaction(setup, outlook))
+    require_frozen_axes(setup, _peak_interaction(setup, estimate))
 
 
 def _require_no_dipoles(setup: Setup) -> None:
@@ -45,12 +45,12 @@ def _require_no_dipoles(setup: Setup) -> None:
         )
 
 
-def _peak_interaction(setup: Setup, outlook: Outlook) -> float:
+def _peak_interaction(setup: Setup, estimate: Estimate) -> float:
     """g|ψ|² where the cloud is densest, by Thomas–Fermi or for a bright soliton."""
     g, atoms = setup["interaction"], setup["atoms"]
     if g < 0 and atoms and setup["dimension"] == 1:
         return -((g * atoms) ** 2) / 4
-    return outlook.depth if g > 0 else 0.0
+    return estimate.depth if g > 0 else 0.0
 
 
 def _has_tight_trap(setup: Setup) -> bool:

@@ -70,7 +70,7 @@ def _require_smooth_motion(potential: Tree, box: Box, duration: float) -> None:
         require_smooth_motion(potential, box, share * duration)
 
 
-class Outlook:
+class Estimate:
     """In the solver's units. It knows nothing of the files that a run reads."""
 
     def __init__(self, setup: Setup) -> None:
