@@ -14,7 +14,7 @@ from tgpe.catalog.index import tables
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.catalog.run_store.reading import Stored
-from tgpe.common.gas_keys import constant_units, key_dimension
+from tgpe.catalog.run_store.rows import constant_units
 from tgpe.solver.basis.box import CUBE_SETTINGS
 from tgpe.solver.model import CUBE_PARAMETERS
 
@@ -118,7 +118,8 @@ def parameter_unit(name: str, row: Mapping[Any, Any]) -> str:
     """Only a gas in SI has any."""
     if row.get("experiment") != "gas" or row.get("units") != "SI":
         return ""
+    (declared,) = (one for one in shipped_declarations() if one.experiment == row["experiment"])
     noted = row.get("constant_units")
     own = constant_units(noted if isinstance(noted, str) else None).get(name := own_name(name))
-    unit = own or str(key_dimension(name, int(row["dimension"])) or "1")
+    unit = own or declared.unit(name, int(row["dimension"]))
     return "" if unit == "1" else unit

@@ -5,13 +5,14 @@ Those of the shipped experiments come with tgpe. Those of a user's are kept in t
 
 import json
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from importlib import resources
 from typing import Any, NamedTuple
 
 from tgpe.catalog.bookkeeping.notes import Note, Notes
 from tgpe.catalog.identity import digest
+from tgpe.catalog.kinds import Protocol, System
 from tgpe.catalog.storage.own_files import DECLARATIONS
 from tgpe.catalog.storage.storage import Storage
 
@@ -21,7 +22,9 @@ SHIPPED_FILE = resources.files(__package__) / "shipped_experiments.json"
 class Declaration(NamedTuple):
     """`physical` are the parameters that are not off the stream.
 
-    `defaults` are those of each parameter's first release, without the derived ones.
+    `defaults` are those of each parameter's first release, without the derived ones. `units` are
+    those of the parameters in SI: one, or one for each number of axes. Releases up to 0.2.0
+    declared nothing after `results`.
     """
 
     experiment: str
@@ -30,6 +33,13 @@ class Declaration(NamedTuple):
     off_stream: list[str]
     defaults: dict[str, Any]
     results: list[str]
+    system: str = System.BOX
+    protocol: str = Protocol.OTHER
+    units: Mapping[str, list[str]] = {}
+
+    def unit(self, name: str, axes: int) -> str:
+        units = self.units.get(name, [""])
+        return units[min(axes, len(units)) - 1]
 
 
 DECLARATION_NOTES = Notes(
@@ -40,7 +50,7 @@ DECLARATION_NOTES = Notes(
 
 
 def _declaration(note: Note) -> Declaration:
-    return Declaration(*(note[name] for name in Declaration._fields))
+    return Declaration(**{name: note[name] for name in Declaration._fields if name in note})
 
 
 @cache

@@ -132,3 +132,9 @@ def side_of(row: Mapping[Any, Any]) -> float | None:
     """The `box_length` of a gas, whose box lies around the origin. A user's own "gas" has none."""
     is_ours = row.get("experiment") == "gas" and not isinstance(row.get("source_id"), str)
     return row.get("box_length") if is_ours else None
+
+
+def constant_units(text: Any) -> dict[str, str]:
+    """The SI unit of each of the user's constants, from the cell of that name."""
+    pairs = (part.partition(":") for part in text.split(",")) if isinstance(text, str) else ()
+    return {name.strip(): unit.strip() for name, _, unit in pairs if name}

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from tgpe.catalog.identity import Identity, canonical
+from tgpe.catalog.kinds import Protocol, System
+from tgpe.common.quantities import Dimension
 from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM
 from tgpe.solver.model import CUBE_PARAMETERS, Model, default_coherence_length, largest_kmax
 
@@ -33,6 +35,9 @@ class Experiment(BaseModel):
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
+    # The catalog and the fits go by these two, which a subclass inherits, and never by the name.
+    system_name: ClassVar[str] = System.BOX
+    protocol_name: ClassVar[str] = Protocol.OTHER
     may_stop_early: ClassVar[bool] = False
     results: ClassVar[dict[str, str]] = {}  # what each variable of the dataset means
     released_defaults: ClassVar[dict[str, Any]] = {"projector": "double"}
@@ -101,6 +106,11 @@ class Experiment(BaseModel):
         if (name := variable.removesuffix("_error")) != variable:
             return f"One standard error of {name}."
         return cls.results.get(variable, "")
+
+    @classmethod
+    def key_dimension(cls, name: str, axes: int) -> Dimension | None:
+        """That of a parameter in SI, in a box of so many axes. None if it is no quantity."""
+        return None
 
     def model(self) -> Model:
         return Model(**{name: vars(self)[name] for name in (*CUBE_PARAMETERS, "precision")})

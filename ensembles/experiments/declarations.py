@@ -8,6 +8,7 @@ from tgpe.catalog.bookkeeping.declarations import SHIPPED_FILE, Declaration
 from tgpe.catalog.errors import UnstorableError
 from tgpe.catalog.identity import canonical
 from tgpe.catalog.run_store.rows import require_storable
+from tgpe.common.quantities import NUMBER
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.markers import OFF_STREAM
@@ -22,7 +23,18 @@ def declaration_of(kind: type[Experiment]) -> Declaration:
                 defaults[name] = json.loads(json.dumps(canonical(default)))
     physical = [name for name in kind.model_fields if name not in off_stream]
     results = list(map(str, kind.results))
-    return Declaration(kind.name, kind.version, physical, sorted(off_stream), defaults, results)
+    names = physical, sorted(off_stream), defaults, results
+    what = str(kind.system_name), str(kind.protocol_name)
+    return Declaration(kind.name, kind.version, *names, *what, _units(kind))
+
+
+def _units(kind: type[Experiment]) -> dict[str, list[str]]:
+    units = {}
+    for name in kind.model_fields:
+        each = [str(kind.key_dimension(name, axes) or NUMBER) for axes in (1, 2, 3)]
+        if set(each) != {str(NUMBER)}:
+            units[name] = each if len(set(each)) > 1 else each[:1]
+    return units
 
 
 def shipped_text() -> str:

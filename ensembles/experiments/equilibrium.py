@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from tgpe.catalog.kinds import Protocol
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
 from tgpe.ensembles.markers import OFF_STREAM
@@ -49,6 +50,7 @@ class Equilibrium(AnyBoxExperiment):
     """
 
     name = "equilibrium"
+    protocol_name = Protocol.SAMPLE
     version = 2
     released_defaults: ClassVar = {"coarse_graining": 0.0}
     results: ClassVar = {

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
+from tgpe.catalog.kinds import Protocol
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField, Temperature
 from tgpe.ensembles.markers import OFF_STREAM
@@ -47,6 +48,7 @@ class Escape(AnyBoxExperiment):
     """
 
     name = "escape"
+    protocol_name = Protocol.ESCAPE
     may_stop_early = True
     results: ClassVar = {
         "escape_time": "When it escaped, or `max_time` if it stayed.",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 
 from pydantic import Field
 
+from tgpe.catalog.kinds import Protocol
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.escape import escape_test
 from tgpe.ensembles.experiments.parameters import Counterflow, Temperature
@@ -43,6 +44,7 @@ class EscapeRate(AnyBoxExperiment):
     """
 
     name = "escape_rate"
+    protocol_name = Protocol.RATE
     version = 2
     results: ClassVar = {
         "rate": "Escapes per time: one over the mean wait. It is 0 if the population died out.",

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 from numpy.typing import NDArray
 from pydantic import Field
 
+from tgpe.catalog.kinds import Protocol
 from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.extendable import Extendable
@@ -92,6 +93,7 @@ class Evolve(AnyBoxExperiment, Extendable):
     """
 
     name = "evolve"
+    protocol_name = Protocol.EVOLVE
     version = 3  # version 2 let the energy drift, and its SGLE went beyond `duration`
     results: ClassVar = {
         **{name: f"The final {name.replace('_', ' ')}." for name in _TOTALS},

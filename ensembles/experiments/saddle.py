@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.catalog.kinds import Protocol
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.parameters import Counterflow, StoreField
 from tgpe.ensembles.records import motion
@@ -38,6 +39,7 @@ class Saddle(AnyBoxExperiment):
     """
 
     name = "saddle"
+    protocol_name = Protocol.SADDLE
     version = 2
     results: ClassVar = {
         "barrier": "ΔF: the total H − wP of the saddle, above the uniform state.",

@@ -7,13 +7,19 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from tgpe.catalog.identity import Identity, canonical
-from tgpe.common.quantities import HBAR
+from tgpe.catalog.kinds import Protocol, System
+from tgpe.common.quantities import HBAR, Dimension
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.experiments.gas import records
 from tgpe.ensembles.experiments.gas.atoms import mass_of
 from tgpe.ensembles.experiments.gas.estimate import Estimate
-from tgpe.ensembles.experiments.gas.reading import FORMULAS, as_numbers, formula_of
+from tgpe.ensembles.experiments.gas.reading import (
+    FORMULAS,
+    as_numbers,
+    dimension_of_key,
+    formula_of,
+)
 from tgpe.ensembles.experiments.gas.record_times import RECORDS, RECORDS_FOR_SOUND, default_records
 from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
 from tgpe.ensembles.experiments.gas.setup import Setup, coupling
@@ -61,6 +67,8 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     model_config = ConfigDict(extra="allow")
 
     name = "gas"
+    system_name = System.GAS
+    protocol_name = Protocol.EVOLVE
     version = 2
     results: ClassVar = RESULTS
     released_defaults: ClassVar = {"coarse_graining": 0.0}
@@ -240,6 +248,10 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         taken = taken_names(self.record, self.dimension)
         for name in (name for name in self.constants if name in taken):
             raise ValueError(f"Your constant {name} has the name of a result: rename it.")
+
+    @classmethod
+    def key_dimension(cls, name: str, axes: int) -> Dimension | None:
+        return dimension_of_key(name, axes)
 
     @property
     def constants(self) -> dict[str, float]:

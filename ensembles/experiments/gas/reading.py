@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
+from tgpe.catalog.run_store.rows import constant_units
 from tgpe.common import quantities as q
 from tgpe.common.formulas import Formula
-from tgpe.common.gas_keys import constant_units, key_dimension
 from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.wording import shortened
 from tgpe.ensembles.experiments.gas import hertz
@@ -18,10 +18,19 @@ SCHEDULES = {f"{name}_schedule": name for name in SETTINGS}
 FORMULAS = ("potential", "imprint", *SCHEDULES)
 _LARGEST = 1e100  # in any units. `Setup` has a closer limit in the solver's own
 _PER_RADIAN = {"transverse_frequency": 1.0, "chemical_potential": q.HBAR}  # these may be in Hz
+_DIMENSIONS = {
+    **dict.fromkeys(("box_length", "scattering_length", "coarse_graining"), q.LENGTH),
+    **dict.fromkeys(("duration", "record_interval", "time_step", "snapshot_times"), q.TIME),
+    **dict.fromkeys(("chemical_potential", "potential"), q.ENERGY),
+    **dict.fromkeys(("atoms", "damping", "imprint"), q.NUMBER),
+    **{"mass": q.MASS, "transverse_frequency": q.RATE},
+    **{"temperature": q.TEMPERATURE, "counterflow": q.SPEED},
+}
 
 
 def dimension_of_key(key: str, axes: int) -> Dimension | None:
-    return key_dimension(SCHEDULES.get(key, key), axes)
+    key = SCHEDULES.get(key, key)
+    return q.ENERGY.times(q.LENGTH, axes) if key == "interaction" else _DIMENSIONS.get(key)
 
 
 @lru_cache(maxsize=256)

@@ -12,7 +12,6 @@ import tgpe
 from tgpe.catalog.query.terms import Term
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.formulas import value_of
-from tgpe.common.gas_keys import key_dimension
 from tgpe.common.quantities import quantity
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning.study_loading import load_study
@@ -287,7 +286,9 @@ def test_the_start_is_prepared_before_heaviside_switches():
 
 @pytest.mark.parametrize("size", [1e300, 1e60, 1e-90, 5e-324])
 def test_an_absurd_number_is_refused_by_its_key(size):
+    key_dimension = GasExperiment.key_dimension
     keys = [key for key in GasExperiment.model_fields if key_dimension(key, 3) is not None]
+    keys = [key for key in keys if not key.endswith("_schedule")]
     for key in {*keys} - {"potential", "imprint", "snapshot_times", "record_interval"}:
         study = LAB | {key: f"{size} {key_dimension(key, 3)}".removesuffix(" 1")}
         replaced = {
