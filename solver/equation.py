@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 from tgpe.common.formulas import Tree, names_in, substituted, value_of
 from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.errors import ParameterError, require_choice
-from tgpe.solver.formulas.calculus import collected, derivative
+from tgpe.solver.formulas.calculus import collected, derivative, parts_without
 from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.kernels.evaluator import Evaluator
 from tgpe.solver.kernels.stage import LEAST_DENSITY
-from tgpe.solver.terms.base import DENSITY, Term
+from tgpe.solver.terms.base import DENSITY, Term, on_grid
 from tgpe.solver.terms.interaction import Interaction
 from tgpe.solver.terms.kinetic import Kinetic
+
+_ENORMOUS_DENSITIES = np.array([1e25, 1e50])
 
 
 class Local(NamedTuple):
@@ -89,7 +91,8 @@ class Equation(ABC):
     def changed(self, **changes: Any) -> Self:
         """One of its kind with these arguments changed."""
         arguments = self.settings | {"kernel": self._requested_kernel, "threads": self.threads}
-        return type(self)(**arguments | changes)
+        kind: Any = type(self)
+        return kind(**arguments | changes)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -97,8 +100,9 @@ class Equation(ABC):
         digest = hashlib.sha256(repr((self.basis, self.reported_volume)).encode())
         for term in self.terms:
             for value in (term.name, *vars(term).values()):
-                is_table = isinstance(value, np.ndarray)
-                digest.update(value.tobytes() if is_table else repr(value).encode())
+                digest.update(
+                    value.tobytes() if isinstance(value, np.ndarray) else repr(value).encode()
+                )
         return digest.hexdigest()
 
     @property
@@ -127,6 +131,22 @@ class Equation(ABC):
         return [formula for formula in given if formula is not None]
 
     @cached_property
+    def coefficients(self) -> list[Tree]:
+        """The parts of the `formulas` that vary with x, y, z or t, and not with the density."""
+        parts = (parts_without(collected(x, DENSITY), DENSITY) for x in self.formulas)
+        return [part for some in parts for part in some if names_in(part)]
+
+    @cached_property
+    def is_bounded_below(self) -> bool:
+        """Whether no atom can lower its energy without end at t = 0, by crowding."""
+        energies = [x for term in self.terms if (x := term.energy_density()) is not None]
+        pull = derivative(total_of(energies), DENSITY)
+        places = self.basis.coordinates | {"t": np.float64(0)}
+        with np.errstate(all="ignore"):
+            dense, denser = (value_of(pull, places | {DENSITY: n}) for n in _ENORMOUS_DENSITIES)
+            return bool(np.all((denser >= dense) | np.isclose(denser, dense)))
+
+    @cached_property
     def is_cubic(self) -> bool:
         """Whether U is g|ψ|² and nothing is lost. Its energy is then half of ⟨ψ, F⟩."""
         return all(isinstance(term, Kinetic | Interaction) for term in self.terms)
@@ -151,12 +171,12 @@ class Equation(ABC):
         energies, rates, values = {}, [], self.basis.coordinates
         for term in self.terms:
             if (energy := term.energy_density()) is not None:
-                felt, tables = term.on_grid(energy, self.basis)
-                energies[term.name] = collected(felt, DENSITY)
+                felt, tables = term.energy_on_grid(energy, self.basis)
+                energies[term.name] = felt
                 values |= tables
             if (rate := term.decay_rate()) is not None:
-                felt, tables = term.on_grid(rate, self.basis)
-                rates.append(collected(felt, DENSITY))
+                felt, tables = on_grid(rate, self.basis, f"{term.name} rate")
+                rates.append(felt)
                 values |= tables
         mean_field = derivative(total_of(list(energies.values())), DENSITY)
         return Local(energies, mean_field, total_of(rates) if rates else None, values)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, substituted, value_of
 from tgpe.solver.basis.box import Box
+from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.features import is_even
 from tgpe.solver.formulas.sums import summands_of, varies_in_space
@@ -19,42 +20,41 @@ from tgpe.solver.formulas.sums import summands_of, varies_in_space
 _SHARES = np.array([[-0.31, 0.07, 0.23, 0.41, -0.13], [0.17, -0.37, 0.29, -0.11, 0.43]])
 
 
-@lru_cache(maxsize=256)
-def require_coarse_waves(potential: Tree, box: Box) -> None:
+def require_coarse_waves(potential: Tree, basis: PlaneWaves) -> None:
     """Of the sines and cosines in a formula, at t = 0."""
     for one in summands_of(potential):
         if substituted(one.amplitude, {}) != 0:
-            wave_vector = _wave_vector(("multiply", one.still, one.moving), box)
-            _require_below_cutoff(float(np.linalg.norm(wave_vector)), box)
+            wave_vector = _wave_vector(("multiply", one.still, one.moving), basis.box)
+            _require_below_cutoff(float(np.linalg.norm(wave_vector)), basis)
 
 
-def require_coarse_table(table: NDArray, box: Box) -> None:
+def require_coarse_table(table: NDArray, basis: PlaneWaves) -> None:
     """Of a table over the box. A lattice stands out from its spectrum, and a wall does not."""
     lines = (
         2 * np.pi * np.fft.fftfreq(n, side / n)
-        for n, side in zip(table.shape, box.lengths, strict=True)
+        for n, side in zip(table.shape, basis.box.lengths, strict=True)
     )
     k = np.sqrt(sum(line**2 for line in np.ix_(*lines)))
-    sizes, cutoff = abs(np.fft.fftn(table)) / table.size, _cutoff(box)
+    sizes, cutoff = abs(np.fft.fftn(table)) / table.size, basis.kmax
     beyond = np.where(k >= cutoff, sizes, 0.0)
     below = sizes.max(where=(k > cutoff / 2) & (k < cutoff), initial=0.0)
     if beyond.max() > max(3 * below, 1e-4 * np.ptp(table), 1e-12 * sizes.max()):
-        _require_below_cutoff(float(k.flat[beyond.argmax()]), box)
+        _require_below_cutoff(float(k.flat[beyond.argmax()]), basis)
 
 
-def _cutoff(box: Box) -> float:
-    return math.pi / (2 * box.spacing)
-
-
-def _require_below_cutoff(wavenumber: float, box: Box) -> None:
-    if wavenumber >= _cutoff(box) * (1 - 1e-6):
-        resolution = 2 ** math.ceil(math.log2(2 * box.resolution * wavenumber / _cutoff(box)))
+def _require_below_cutoff(wavenumber: float, basis: PlaneWaves) -> None:
+    if wavenumber >= basis.kmax * (1 - 1e-6):
+        box = basis.box
+        resolution = 2 ** math.ceil(
+            math.log2(4 * box.resolution * wavenumber / box.nyquist_wavenumber)
+        )
         raise ParameterError(
             "The potential has a lattice that is finer than the cutoff, so the gas could not feel "
-            f"it. Take resolution = {resolution} or more, or check its wavenumber."
+            f"it. Take resolution = {resolution} or more, with no kmax, or check its wavenumber."
         )
 
 
+@lru_cache(maxsize=1024)
 def _wave_vector(tree: Tree, box: Box) -> NDArray:
     """The highest wavenumber along each axis, without the harmonics of a sharpened wave."""
     if not (isinstance(tree, tuple) and varies_in_space(tree)):

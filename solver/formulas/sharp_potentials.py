@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, substituted, value_of
 from tgpe.solver.basis.box import Box
+from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.band_limit import band_limited, is_sharp
 from tgpe.solver.formulas.features import sharp_cells
@@ -17,16 +18,22 @@ _STEEPEST = 60  # about that of exp(−r²/spacing²), whose aliases stay below 
 _MOST_FINE_POINTS = 2**20
 
 
-def as_felt(potential: Tree, box: Box) -> tuple[Tree, dict[str, NDArray]]:
-    """With the name of a table for each sharp shape that stands still; and those tables."""
+def as_felt(
+    potential: Tree, basis: PlaneWaves, label: str, *, dents: bool
+) -> tuple[Tree, dict[str, NDArray]]:
+    """With the name of a table for each sharp shape that stands still; and those tables.
+
+    Only a potential `dents` the field, and not a rate of loss, say.
+    """
+    box = basis.box
     summands: list[Summand] = []
     tables: dict[str, NDArray] = {}
     for one in summands_of(potential):
         acts = varies_in_space(one.still) and substituted(one.amplitude, {}) != 0
         if acts and is_sharp(one.still, box):
-            tables[name := f"table {len(tables)}"] = band_limited(one.still, box)
+            tables[name := f"{label} table {len(tables)}"] = band_limited(one.still, box)
             amplitude = one.amplitude
-            if one.moving == 1.0 and (dent := _dent(one.still, box)):
+            if dents and one.moving == 1.0 and (dent := _dent(one.still, basis.box, basis.kmax)):
                 screening = "maximum", ("add", 1.0, ("multiply", amplitude, dent)), 0.5
                 amplitude = substituted(("divide", amplitude, screening), {})
             one = one._replace(amplitude=amplitude, still=name)
@@ -34,20 +41,20 @@ def as_felt(potential: Tree, box: Box) -> tuple[Tree, dict[str, NDArray]]:
     return sum_of(summands) if tables else potential, tables
 
 
-def deepest_dent(potential: Tree, box: Box, times: NDArray) -> float:
+def deepest_dent(potential: Tree, basis: PlaneWaves, times: NDArray) -> float:
     """λ·dent of the strongest thin barrier at these times. From 1 on, it is not corrected well."""
     dents = [0.0]
     for one in summands_of(potential):
-        if varies_in_space(one.still) and one.moving == 1.0 and is_sharp(one.still, box):
+        if varies_in_space(one.still) and one.moving == 1.0 and is_sharp(one.still, basis.box):
             with np.errstate(all="ignore"):
                 strengths = value_of(one.amplitude, {"t": times})
             if np.any(strengths):
-                dents.append(float(np.max(strengths * _dent(one.still, box))))
+                dents.append(float(np.max(strengths * _dent(one.still, basis.box, basis.kmax))))
     return max(dents)
 
 
 @lru_cache(maxsize=64)
-def _dent(shape: Tree, box: Box) -> float:
+def _dent(shape: Tree, box: Box, cutoff: float) -> float:
     """The share by which the modes beyond the cutoff would lower ψ on a thin barrier of this shape.
 
     The kept modes cannot make that dent, so the barrier would be too opaque. A strength λ acts
@@ -62,7 +69,7 @@ def _dent(shape: Tree, box: Box) -> float:
     lines = (2 * np.pi * np.fft.fftfreq(n, finer.spacing) for n in table.shape)
     k2 = np.maximum(sum(line**2 for line in np.ix_(*lines)), 1e-300)
     parts = abs(np.fft.fftn(table) / table.size) ** 2 / (k2 / 2)
-    cutoff, highest = math.pi / (2 * box.spacing), math.pi / finer.spacing
+    highest = math.pi / finer.spacing
 
     def between(low: float, high: float) -> float:
         return float(parts[(k2 >= (1 - 1e-9) * low**2) & (k2 < (1 - 1e-9) * high**2)].sum())

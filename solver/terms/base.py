@@ -8,6 +8,9 @@ from tgpe.common.formulas import Tree
 from tgpe.common.quantities import LENGTH, Dimension
 from tgpe.solver.basis.box import AXES
 from tgpe.solver.basis.plane_waves import PlaneWaves
+from tgpe.solver.formulas.calculus import from_powers, powers_in
+from tgpe.solver.formulas.lattices import require_coarse_waves
+from tgpe.solver.formulas.sharp_potentials import as_felt
 
 DENSITY = "density"  # the name of |ψ|² in a formula
 LOCAL = (DENSITY, *AXES, "t")
@@ -48,6 +51,18 @@ class Term:
         """Γ in dn/dt = −Γn. It has no energy."""
         return None
 
-    def on_grid(self, formula: Tree, basis: PlaneWaves) -> tuple[Tree, dict[str, NDArray]]:
-        """One of its formulas as the kept modes feel it, and any tables that this names."""
-        return formula, {}
+    def energy_on_grid(self, energy: Tree, basis: PlaneWaves) -> tuple[Tree, dict[str, NDArray]]:
+        return on_grid(energy, basis, self.name, is_energy=True)
+
+
+def on_grid(
+    formula: Tree, basis: PlaneWaves, label: str, *, is_energy: bool = False
+) -> tuple[Tree, dict[str, NDArray]]:
+    """A formula as the kept modes feel it, and the tables that it then names for sharp shapes."""
+    powers, tables = powers_in(formula, DENSITY), {}
+    for place, (power, coefficient) in enumerate(powers.items()):
+        require_coarse_waves(coefficient, basis)
+        is_potential = is_energy and power == (1.0, ())
+        powers[power], own = as_felt(coefficient, basis, f"{label} {place}", dents=is_potential)
+        tables |= own
+    return from_powers(powers, DENSITY), tables

@@ -9,8 +9,6 @@ from tgpe.common.formulas import Tree
 from tgpe.common.quantities import ENERGY
 from tgpe.solver.basis.box import AXES
 from tgpe.solver.basis.plane_waves import PlaneWaves
-from tgpe.solver.formulas.lattices import require_coarse_waves
-from tgpe.solver.formulas.sharp_potentials import as_felt
 from tgpe.solver.terms.base import DENSITY, Key, Term
 
 _TABLE = "the table"  # no name in a formula has a space
@@ -29,9 +27,8 @@ class Potential(Term):
     def energy_density(self) -> Tree:
         return "multiply", self.potential, DENSITY
 
-    def on_grid(self, formula: Tree, basis: PlaneWaves) -> tuple[Tree, dict[str, NDArray]]:
-        require_coarse_waves(self.potential, basis.box)
-        felt, tables = as_felt(self.potential, basis.box)
-        if self.table is not None:
-            felt, tables = ("add", felt, _TABLE), tables | {_TABLE: self.table}
-        return ("multiply", felt, DENSITY), tables
+    def energy_on_grid(self, energy: Tree, basis: PlaneWaves) -> tuple[Tree, dict[str, NDArray]]:
+        felt, tables = super().energy_on_grid(energy, basis)
+        if self.table is None:
+            return felt, tables
+        return ("add", felt, ("multiply", _TABLE, DENSITY)), tables | {_TABLE: self.table}

@@ -82,7 +82,7 @@ class Estimate:
 
         sampled("imprint", setup.tree("imprint"))
         first, self._bottom, self._top = sampled("potential", gas.potential)
-        require_coarse_waves(gas.potential, gas.box)
+        require_coarse_waves(gas.potential, gas.basis)
         self._first_bottom = float(first[0])
         if "t" in names_in(gas.potential) and setup["duration"]:
             _require_smooth_motion(gas.potential, gas.box, setup["duration"])

@@ -55,7 +55,7 @@ class GridChecks:
         if not (self.is_cold and duration):
             return
         gas = self._gas
-        dent = deepest_dent(gas.potential, gas.box, np.linspace(0, duration, 257))
+        dent = deepest_dent(gas.potential, gas.basis, np.linspace(0, duration, 257))
         if dent > _DEEPEST_DENT:
             resolution = 2 ** math.ceil(math.log2(gas.resolution * dent / _DEEPEST_DENT))
             raise ParameterError(

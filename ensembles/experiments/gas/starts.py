@@ -57,7 +57,7 @@ def gas_for(run: Run, setup: Setup) -> Gas:
     gas = setup.gas()
     if name := setup["potential_file"]:
         table = run.input_field(name) / setup.scales.of(q.ENERGY)
-        require_coarse_table(table, gas.box)
+        require_coarse_table(table, gas.basis)
         gas = gas.changed(
             potential_table=regridded_potential(table, gas.shape, [0] * gas.dimension)
         )

@@ -5,6 +5,7 @@ from tgpe.common.formulas import FUNCTIONS, Formula, value_of
 from tgpe.solver import Gas, Model, State, measure
 from tgpe.solver.formulas.calculus import derivative
 from tgpe.solver.kernels.simd import loader
+from tgpe.solver.measurements.aliasing import aliasing
 from tgpe.solver.terms import OPTIONAL_TERMS
 from tgpe.solver.totals import totals_of
 
@@ -118,3 +119,36 @@ def test_a_gas_is_known_by_all_its_terms():
     gases = [gas().changed(**change) for change in changes]
     assert len({one.fingerprint for one in gases}) == len(gases)
     assert all(Gas(**one.settings).fingerprint == one.fingerprint for one in gases)
+
+
+@pytest.mark.parametrize(
+    ("terms", "is_bounded"),
+    [
+        ({"interaction": 0}, True),
+        ({"interaction": -1e-9, "potential": "1e6*x**2"}, False),
+        ({"interaction": -3, "extra_energy": "1e-6*density**2.5"}, True),
+        ({"interaction": 1, "extra_energy": "-density**3*exp(-x**2)"}, False),
+        ({"interaction": 0, "extra_energy": "density**2*log(density/100)"}, True),
+        ({"interaction": 0, "extra_energy": "log(1 + density) - density"}, True),
+    ],
+)
+def test_the_highest_power_decides_whether_a_gas_can_collapse(terms, is_bounded):
+    assert gas(**terms).is_bounded_below == is_bounded
+
+
+def test_aliasing_is_what_a_finer_grid_would_change():
+    coarse = gas(**DROPLET)
+    amplitudes = rough(coarse)
+    exact = coarse.changed(resolution=80, kmax=coarse.kmax, kernel="fftw").force(amplitudes)
+    error = np.linalg.norm(coarse.force(amplitudes) - exact) / np.linalg.norm(exact)
+    assert aliasing(coarse, amplitudes) == pytest.approx(error, rel=0.1)
+    assert aliasing(gas(potential="x**2"), amplitudes) < 1e-14
+
+
+@pytest.mark.parametrize("edge", [1.0, 1.1, 1.2])
+def test_a_sharp_edge_counts_where_it_is_and_not_where_the_points_are(edge):
+    inside = f"(abs(x) < {edge})"
+    equation = gas(extra_energy=f"density**2*{inside}", loss_rate=inside)
+    assert measure(State.uniform(equation)).extra_energy == pytest.approx(4 * np.pi * edge, 1e-3)
+    rate = equation.on_grid(equation.local.decay_rate, 1.0)
+    assert rate.mean() == pytest.approx(edge / np.pi, 1e-3)
