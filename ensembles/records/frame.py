@@ -1,0 +1,125 @@
+"""What a record sees: the run that it belongs to, the field at one time, and its own samples."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.ensembles.records.results import Scales
+from tgpe.ensembles.running.loop import Run
+from tgpe.solver.equation import Equation
+from tgpe.solver.measurements.ordering import without_vacuum
+from tgpe.solver.statistics.estimates import Estimate
+from tgpe.solver.steppers.base import Stepper
+from tgpe.solver.totals import Totals, occupations
+
+
+class SteadyBath(NamedTuple):
+    """A bath whose T, w and μ do not change. With no μ here, the stepper steers and tells it."""
+
+    temperature: float
+    counterflow: float = 0.0
+    chemical_potential: float | None = None
+
+
+@dataclass(frozen=True)
+class Context:
+    """All that the records and checks know of a run. It is in the solver's units.
+
+    `equation` is the one that is integrated, with any schedule of g. `vacuum` is a Wigner start's
+    noise in each |A_k|². A field that `is_warm` has noise up to its cutoff, or will get it.
+    `accept` names what a cold gas may depend on: "cutoff" or "box".
+    """
+
+    run: Run
+    equation: Equation
+    scales: Scales | None = None  # None in box units
+    vacuum: float = 0.0
+    coarse_graining: float | None = None  # in box units it counts healing lengths
+    has_bath: bool = False
+    steady_bath: SteadyBath | None = None
+    is_warm: bool = False
+    accept: Collection[str] = ()
+
+    @property
+    def in_box_units(self) -> bool:
+        return self.scales is None
+
+    @property
+    def background(self) -> float:
+        """The density of the vacuum's noise."""
+        return self.vacuum * self.equation.mode_count
+
+
+class Frame:
+    """The field at one `time`. What follows from it is worked out once, for all records.
+
+    It is good only until the stepper goes on. Treat its arrays as read-only.
+    """
+
+    def __init__(self, context: Context, stepper: Stepper) -> None:
+        self.context, self.stepper, self.time = context, stepper, stepper.time
+        self._shared: dict[Callable, Any] = {}
+
+    @cached_property
+    def amplitudes(self) -> NDArray:
+        return self.stepper.amplitudes
+
+    @cached_property
+    def field(self) -> NDArray:
+        """ψ on the grid."""
+        return self.context.equation.basis.to_grid(self.amplitudes)
+
+    @cached_property
+    def density(self) -> NDArray:
+        """|ψ|² on the grid, less the vacuum's noise."""
+        return occupations(self.field) - self.context.background
+
+    @cached_property
+    def totals(self) -> Totals:
+        """The atoms, the momentum and the energies, less the vacuum's noise."""
+        equation, vacuum = self.context.equation, self.context.vacuum
+        return without_vacuum(self.stepper.totals, equation, self.amplitudes, vacuum, self.time)
+
+    def shared(self, measure: Callable[["Frame"], Any]) -> Any:
+        """`measure(frame)`, for what several records need."""
+        if measure not in self._shared:
+            self._shared[measure] = measure(self)
+        return self._shared[measure]
+
+
+@dataclass(frozen=True)
+class Series:
+    """One record's `samples`, at their `times`. Means go over those that are `late`.
+
+    `final` is the frame at the run's end. A chain's samples have `weights`, and its `averager`
+    reweights them to the held density or pressure.
+    """
+
+    samples: list[Any]
+    times: NDArray
+    late: slice
+    final: Frame
+    weights: NDArray | None = None
+    averager: Callable[[NDArray], Estimate] = field(default=Estimate.mean)
+
+    @cached_property
+    def values(self) -> NDArray:
+        """The samples along the first axis."""
+        return np.array(self.samples)
+
+    def __getitem__(self, name: str) -> NDArray:
+        """The same for one entry, if each sample is a dict."""
+        return np.array([sample[name] for sample in self.samples])
+
+    @property
+    def names(self) -> list[str]:
+        """The entries of a sample that is a dict."""
+        return list(self.samples[0]) if isinstance(self.samples[0], Mapping) else []
+
+    def mean(self, values: NDArray) -> Estimate:
+        """The mean, with its error, of one number for each sample."""
+        return self.averager(np.asarray(values[self.late], float))

@@ -1,0 +1,136 @@
+"""What a measurement tells the protocols: how to take it, report it, and budget for it."""
+
+import inspect
+import math
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from tgpe.common import quantities as q
+from tgpe.ensembles.records.frame import Context, Frame, Series
+from tgpe.ensembles.records.results import Results, Scales
+from tgpe.solver.equation import Equation
+
+_EVALUATIONS_BETWEEN = 50  # of a chain's samples for a record, which cost about twenty
+_FEWEST_SAMPLES, _MOST_CURVES, _MOST_VALUES = 100, 4000, 4e6
+
+
+class Plan(NamedTuple):
+    """What is known of a run before it starts, in the solver's units."""
+
+    equation: Equation
+    duration: float = 0.0
+    interval: float = 1.0  # between records
+    temperature: float = 0.0
+    holds_vacuum: bool = False
+    depth: float = 0.0  # about the highest mean field U
+    scales: Scales | None = None
+
+
+class Cost(NamedTuple):
+    """Time in evaluations of the force, and bytes of memory and of disk."""
+
+    evaluations: float = 0.0
+    memory: float = 0.0
+    disk: float = 0.0
+
+
+class Record:
+    """One measurement. A subclass needs only a `name` and `sample`, if that is one number:
+
+        class PeakDensity(Record):
+            \"\"\"The highest density.\"\"\"
+
+            name, volumes = "peak_density", -1
+
+            def sample(self, frame):
+                return frame.density.max()
+
+    A run in time then stores `peak_density` at its end, `peak_density_series` and
+    `mean_peak_density` with its error. An equilibrium stores the mean as `peak_density`.
+
+    A sample is in the solver's units, where ħ = m = k_B = 1. It is stored in `unit`, such as "J" or
+    "m/s", times so many `volumes`, which in a plane are areas. For anything else, override `report`
+    and describe its `results`. Keep nothing between samples, since a run may resume in between.
+    """
+
+    name: ClassVar[str]  # in `record = […]`
+    unit: ClassVar[str] = ""
+    volumes: ClassVar[int] = 0
+    results: ClassVar[dict[str, str]] = {}  # what `report` stores, and what each means
+    averages: ClassVar[dict[str, str]] = {}  # the same for `report_average`
+    axes: ClassVar[tuple[str, ...]] = ()  # the dimensions of those
+    is_curve: ClassVar[bool] = False  # large, and so taken at fewer times
+
+    def __init_subclass__(cls) -> None:
+        """Describe the results of a record that leaves reporting to this class."""
+        if "name" in vars(cls) and cls.report is Record.report and not cls.results:
+            meaning = inspect.cleandoc(cls.__doc__ or f"`{cls.name}`.").splitlines()[0]
+            cls.results = {
+                cls.name: meaning,
+                f"{cls.name}_series": "The same over `time`.",
+                f"mean_{cls.name}": "Its mean.",
+            }
+            cls.averages = cls.averages or {cls.name: meaning}
+
+    def __init__(self, context: Context) -> None:
+        self.context, self.equation, self.warn = context, context.equation, context.run.warn
+
+    def sample(self, frame: Frame) -> Any:
+        """A number, an array or a dict of them."""
+        raise NotImplementedError
+
+    def report(self, series: Series, out: Results) -> None:
+        """Add the results of a run in time."""
+        unit = self.dimension(self.equation.dimension)
+        out.add(self.name, np.asarray(self.sample(series.final)).item(), unit)
+        out.add(f"{self.name}_series", series.values, unit, "time")
+        out.add_mean(f"mean_{self.name}", series.mean(series.values), unit)
+
+    def report_average(self, series: Series, out: Results) -> None:
+        """Add the results of a chain of samples in equilibrium."""
+        out.add_mean(self.name, series.mean(series.values), self.dimension(self.equation.dimension))
+
+    @classmethod
+    def dimension(cls, axes: int) -> q.Dimension:
+        """Of a sample, in a box with so many axes."""
+        unit = q.quantity(f"1 {cls.unit}").dimension if cls.unit else q.NUMBER
+        return unit.times(q.LENGTH, cls.volumes * axes)
+
+    @classmethod
+    def parts(cls, dimension: int) -> tuple[type["Record"], ...]:
+        """The records that its name stands for, in a box with so many axes."""
+        return (cls,)
+
+    @classmethod
+    def check(cls, plan: Plan) -> None:
+        """Raise ValueError, before any run, if it could not be measured."""
+
+    @classmethod
+    def cost(cls, equation: Equation) -> Cost:
+        """The time of one sample, the memory of its work arrays, and the bytes of one sample."""
+        return Cost(5, 3 * equation.field_bytes, 20 * max(equation.shape) if cls.is_curve else 50)
+
+    def most_samples(self, evaluations: float) -> float:
+        """How many it takes of a chain that costs so many evaluations."""
+        room = min(_MOST_CURVES, _MOST_VALUES / max(self.equation.shape))
+        affordable = min(evaluations / _EVALUATIONS_BETWEEN, room if self.is_curve else math.inf)
+        return max(affordable, _FEWEST_SAMPLES)
+
+
+class Check(Record):
+    """A record that may fail its run. Its samples and its report are optional."""
+
+    interval: float = math.inf  # the longest time between two calls of `watch`
+
+    def begin(self, first: Frame, duration: float) -> None:
+        """See the start, before the run and before any resumption of it."""
+
+    def watch(self, frame: Frame) -> None:
+        """Raise ParameterError if the run is wrong from here on. It also sees the final frame."""
+
+    def sample(self, frame: Frame) -> Any:
+        return None
+
+    def report(self, series: Series, out: Results) -> None:
+        """Warn of what may be off."""

@@ -1,0 +1,147 @@
+"""Taking records: of a run in time, and of a chain of samples in equilibrium."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tgpe.ensembles.records.frame import Context, Frame, Series
+from tgpe.ensembles.records.record import Check, Cost, Plan, Record
+from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.running.tracker import Tracker
+from tgpe.solver.statistics.estimates import Estimate
+from tgpe.solver.statistics.held_ensemble import HeldEnsemble
+from tgpe.solver.steppers.base import Stepper
+
+_MOST_CURVES = 256
+
+
+def curve_stride(kinds: Iterable[type[Record] | Record], records: float) -> int:
+    """A run in time takes its curves at every so many of its records."""
+    if not any(kind.is_curve for kind in kinds):
+        return 1
+    return 1 << max(0, math.ceil(math.log2(max(1, records) / _MOST_CURVES)))
+
+
+def recording_cost(kinds: Sequence[type[Record]], plan: Plan) -> Cost:
+    """Of a whole run in time. `disk` is that of the samples, which a checkpoint also holds."""
+    count = plan.duration / plan.interval + 1
+    curves = count / curve_stride(kinds, count - 1)
+    costs = [(curves if kind.is_curve else count, kind.cost(plan.equation)) for kind in kinds]
+    kept = sum(samples * cost.disk for samples, cost in costs)
+    evaluations = sum(samples * cost.evaluations for samples, cost in costs)
+    return Cost(evaluations, sum(cost.memory for _, cost in costs) + 3 * kept, kept)
+
+
+class Recording:
+    """Samples the records every `interval` of a run in time. Pass its `trackers` to the loop.
+
+    Means leave out the first quarter of the run, and in box units the first half.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        stepper: Stepper,
+        records: Sequence[Record],
+        interval: float,
+        duration: float,
+    ) -> None:
+        self._context, self._stepper, self._records = context, stepper, records
+        self._checks = [record for record in records if isinstance(record, Check)]
+        self._stride = curve_stride(records, duration / interval)
+        self._tracker = Tracker(self._sample, interval)
+        self.trackers = [self._tracker]
+        for check in self._checks:
+            check.begin(Frame(context, stepper), duration)
+            if check.interval < interval:
+                self.trackers.append(Tracker(partial(self._watch, check), check.interval))
+
+    def _watch(self, check: Check) -> None:
+        check.watch(Frame(self._context, self._stepper))
+
+    def _watched_frame(self) -> Frame:
+        frame = Frame(self._context, self._stepper)
+        for check in self._checks:
+            check.watch(frame)
+        return frame
+
+    def _sample(self) -> dict[str, Any]:
+        frame, has_curves = self._watched_frame(), self._tracker.taken_count % self._stride == 0
+        due = (record for record in self._records if has_curves or not record.is_curve)
+        return {record.name: record.sample(frame) for record in due} | {"": frame.time}
+
+    def report(self, out: Results) -> None:
+        """Call it once the run has ended. The records report in their order."""
+        final, taken = self._watched_frame(), [row for _, row in self._tracker.records_since()]
+        times = np.array([row[""] for row in taken])
+        out.add_times("time", times, "time")
+        for record in self._records:
+            own = slice(None, None, self._stride if record.is_curve else 1)
+            samples = [row[record.name] for row in taken[own]]
+            record.report(Series(samples, times[own], self._late(times[own]), final), out)
+        if any("curve_time" in axes for axes, *_ in out.variables.values()):
+            out.add_times("curve_time", times[:: self._stride], "curve_time")
+
+    def _late(self, times: np.ndarray) -> slice:
+        if self._context.in_box_units:
+            return slice(len(times) // 2, None)
+        return slice(int(np.searchsorted(times, times[-1] * (0.25 - 1e-9))), None)
+
+
+class Averaging:
+    """Samples the records along a chain of that `length` and about so many `evaluations`.
+
+    The chain's own samples are `every` apart, and each record takes as many of them as it can
+    afford. Pass the `trackers` to the loop.
+    """
+
+    def __init__(
+        self,
+        context: Context,
+        stepper: Stepper,
+        records: Sequence[Record],
+        every: float,
+        length: float,
+        evaluations: float,
+    ) -> None:
+        self._context, self._stepper = context, stepper
+        self._groups: dict[int, list[Record]] = defaultdict(list)
+        for record in records:
+            stride = max(1, math.ceil(length / every / record.most_samples(evaluations)))
+            self._groups[stride].append(record)
+        self.trackers = [
+            Tracker(partial(self._sample, group), stride * every)
+            for stride, group in self._groups.items()
+        ]
+
+    def _sample(self, records: Sequence[Record]) -> dict[str, Any]:
+        frame = Frame(self._context, self._stepper)
+        held = frame.totals.density, frame.totals.pressure
+        return {record.name: record.sample(frame) for record in records} | {"": held}
+
+    def report(
+        self, out: Results, start: float, slowest: float, ensemble: HeldEnsemble | None = None
+    ) -> None:
+        """Average from the time `start` on. `slowest` is the chain's correlation time, in its
+        samples. The `ensemble` of those, if there is a bath, says how to reweight."""
+        final = Frame(self._context, self._stepper)
+        for tracker, (stride, records) in zip(self.trackers, self._groups.items(), strict=True):
+            first = min(int(np.searchsorted(tracker.times, start)), len(tracker.times) - 1)
+            times, taken = tracker.times[first:], [x for _, x in tracker.records_since()[first:]]
+            density, pressure = np.transpose([row[""] for row in taken])
+            weights, averager = None, Estimate.mean
+            if ensemble:
+                sampler: Any = self._stepper
+                held = {"density": density, "pressure": pressure}
+                averager = HeldEnsemble(sampler.bath, sampler.chemical_potential, held).mean  # type: ignore[assignment]
+                weights = ensemble.weights(density)
+            part = Results(out.scales, slowest / stride)
+            for record in records:
+                samples = [row[record.name] for row in taken]
+                series = Series(samples, times, slice(None), final, weights, averager)
+                record.report_average(series, part)
+            out.variables |= part.variables
