@@ -87,6 +87,10 @@ class Experiment(BaseModel):
             "coherence_length": default_coherence_length(self.resolution, self.projector),
         }
 
+    def restated_keys(self) -> tuple[str, ...]:
+        """The parameters that its dataset repeats as variables. The row has each once."""
+        return ()
+
     def check(self, model: Model) -> None:
         """Raise ValueError if the parameters do not go together."""
 

@@ -21,6 +21,7 @@ from tgpe.ensembles.experiments.gas.reading import (
     constant_dimensions,
     dimension_of_key,
     names_used,
+    refuse_former_constants,
 )
 from tgpe.solver.basis.box import ASPECTS, AXES, BOX_PARAMETERS
 
@@ -37,6 +38,7 @@ def constants_in(tables: Iterable[Mapping[Any, Any]]) -> list[str]:
         if (key := as_key(str(key))) in FORMULAS:
             try:
                 used = names_used(key, value if isinstance(value, list) else [value])
+                refuse_former_constants(key, used)
             except ValueError as error:
                 raise StudyError(str(error)) from None
             names = {name.lower(): name for name in used} | names
@@ -53,8 +55,8 @@ def refuse_unknown(typed: str, names: list[str]) -> None:
         )
     if key in NOT_OF_A_GAS:
         raise StudyError(
-            f"A gas takes no {key}: it has the single projector, its cutoff follows resolution, "
-            "and its constants follow interaction."
+            f"A gas takes no {key}: it has the single projector, and its constants follow "
+            "interaction."
         )
     if key in _TAKEN or key.startswith(PARENT):
         raise StudyError(f"The name {typed} is taken: give your constant another.")

@@ -78,6 +78,7 @@ def _publish(
     heading = planned.heading(
         ancestry_from(parent) if parent else None, time_step=run.time_step or experiment.time_step
     )
+    results = {name: x for name, x in results.items() if name not in experiment.restated_keys()}
     row = make_row(heading, results, provenance_of(planned, identity, run))
     # zarr 3 has no stable type for NumPy's text, and the row holds it anyway.
     texts = [name for name, value in results.items() if isinstance(value, str)]

@@ -19,6 +19,7 @@ from tgpe.solver.initial_states.ground import thomas_fermi_level
 from tgpe.solver.initial_states.thermal import trajectory_length
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
+from tgpe.solver.terms import OPTIONAL_KEYS
 
 _MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025
 _COLD_CUTOFF = 2.0  # ξ·kmax that resolves a vortex's core
@@ -106,6 +107,8 @@ class Estimate:
     def _needs_ground(self) -> bool:
         setup = self._setup
         is_hot = setup["start"] == "thermal" and setup["temperature"]
+        if any(setup.values[key] for key in OPTIONAL_KEYS):  # it may bind itself
+            return False
         return not (is_hot or setup["start"] == "empty" or setup["initial_state"])
 
     def _most(self, name: str) -> float:

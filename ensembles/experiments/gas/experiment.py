@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from tgpe.catalog.identity import Identity, canonical
 from tgpe.catalog.kinds import Protocol, System
@@ -25,7 +25,7 @@ from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
 from tgpe.ensembles.experiments.gas.setup import Setup, coupling
 from tgpe.ensembles.experiments.gas.simulation import simulate
 from tgpe.ensembles.experiments.gas.starts import NO_CHEMICAL_POTENTIAL, lacks_chemical_potential
-from tgpe.ensembles.experiments.gas.validity import require_valid_model
+from tgpe.ensembles.experiments.gas.validity import interacts, require_valid_model
 from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM, OPTIONAL
 from tgpe.ensembles.records.requested import record_field, settled_coarse_graining
 from tgpe.ensembles.records.snapshots import SnapshotTimes, check_snapshot_times
@@ -34,11 +34,12 @@ from tgpe.solver.basis.box import Box
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.thermal import FEWEST_TRAJECTORIES, TRAJECTORIES
 from tgpe.solver.model import Model
+from tgpe.solver.terms import OPTIONAL_KEYS
 
 if TYPE_CHECKING:
     import xarray as xr
 
-NOT_OF_A_GAS = ("projector", "kmax", "coherence_length", "sound_speed")
+NOT_OF_A_GAS = ("projector", "coherence_length", "sound_speed")
 _MOST_RECORDS = 1_000_000
 _NOT_IN_THE_ID = ("constant_units", "accept")
 _Number = Annotated[float | None, OPTIONAL]
@@ -55,11 +56,18 @@ def _as_set(given: Any) -> Any:
     return sorted({str(name).strip().lower() for name in names} - {""}) if is_list else given
 
 
-class GasExperiment(AnyBoxExperiment, Extendable):
+_TERM_FIELDS: dict[str, Any] = {
+    name: (_Text if key.variables else _Number, Field(None, description=key.description))
+    for name, key in OPTIONAL_KEYS.items()
+}
+_OwnTerms: Any = create_model("OwnTerms", __base__=AnyBoxExperiment, **_TERM_FIELDS)
+
+
+class GasExperiment(_OwnTerms, Extendable):
     """A Bose gas in a potential, under the stochastic projected GPE, in plain numbers or in SI.
 
     Plain numbers have ħ = m = k_B = 1. With an `atom`, quantities carry units, as in "30 nK". Any
-    other key is a constant of your own, if a formula uses it. It takes no `projector`, `kmax`,
+    other key is a constant of your own, if a formula uses it. It takes no `projector`,
     `coherence_length` or `sound_speed`. With `store_field` and a `record_interval`, a longer
     `duration` later goes on from where this run ended.
     """
@@ -73,12 +81,17 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     results: ClassVar = RESULTS
     released_defaults: ClassVar = {"coarse_graining": 0.0}
     projector: ClassVar[Any] = "single"  # type: ignore[misc]
-    kmax: ClassVar[Any] = None  # type: ignore[misc]
     coherence_length: ClassVar[Any] = None  # type: ignore[misc]
     sound_speed: ClassVar[Any] = None  # type: ignore[misc]
 
     resolution: int = Field(description="Grid points along `box_length`. It sets only the cutoff.")
     box_length: float = Field(gt=0, description="The box's side. The origin is its centre.")
+    kmax: float | None = Field(
+        None,
+        gt=0,
+        description="The cutoff. Default: half of π·`resolution`/`box_length`. A run with no noise "
+        "may take all of it.",
+    )
     atom: _Text = Field(None, description='Such as "Rb87" or "Na23". It turns units on.')
     mass: float | None = Field(None, gt=0, description='For any other boson, as in "87 u".')
     scattering_length: _Number = Field(None, description="a_s, of s waves.")
@@ -214,13 +227,13 @@ class GasExperiment(AnyBoxExperiment, Extendable):
                 )
         elif sizes != 1:
             raise ValueError("Give either atoms or chemical_potential, to fix the size of the gas.")
-        g, is_hot = self.parameters()["interaction"], self.start == "thermal" and self.temperature
-        if is_hot and g < 0:
+        gas, is_hot = self.model(), self.start == "thermal" and self.temperature
+        if is_hot and not gas.is_bounded_below:
             raise ValueError("An attractive gas has no thermal start: it would collapse.")
         if (
-            g <= 0
-            and self.atoms is None
+            self.atoms is None
             and not (is_hot or self.start == "empty" or self.initial_state)
+            and not (interacts(gas) and gas.is_bounded_below)
         ):
             raise ValueError(
                 "Without repulsion, chemical_potential fixes no ground state: give atoms."
@@ -268,6 +281,7 @@ class GasExperiment(AnyBoxExperiment, Extendable):
         defaults = self._mass_and_interaction()
         left_out = {name: x for name, x in defaults.items() if vars(self)[name] is None}
         count = default_records(vars(self) | left_out | self.constants)
+        defaults["kmax"] = math.pi * self.resolution / self.box_length / 2
         return defaults | {"record_interval": canonical(self.duration / count) or 1.0}
 
     def _mass_and_interaction(self) -> dict[str, Any]:
@@ -283,7 +297,12 @@ class GasExperiment(AnyBoxExperiment, Extendable):
     def parameters(self) -> dict[str, Any]:
         derived = self.derived_defaults()
         own = {name: derived.get(name) if x is None else x for name, x in vars(self).items()}
+        if self.kmax is None:  # it is then a result, and no setting by which runs differ
+            del own["kmax"]
         return own | dict(sorted(self.constants.items()))
+
+    def restated_keys(self) -> tuple[str, ...]:
+        return () if self.kmax is None else ("kmax",)
 
     def identity(self, seed: int, realization: int) -> Identity:
         """The spacing of a formula does not count, nor the case of a constant, nor `accept`."""

@@ -2,20 +2,30 @@
 
 import math
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 from tgpe.catalog.run_store.rows import constant_units
 from tgpe.common import quantities as q
-from tgpe.common.formulas import Formula
+from tgpe.common.formulas import Formula, substituted
 from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.wording import shortened
 from tgpe.ensembles.experiments.gas import hertz
 from tgpe.ensembles.experiments.gas.atoms import atom_named
 from tgpe.solver.steppers.spgpe.legs import SETTINGS
+from tgpe.solver.terms import OPTIONAL_KEYS
 
 SCHEDULES = {f"{name}_schedule": name for name in SETTINGS}
-FORMULAS = ("potential", "imprint", *SCHEDULES)
+FORMULAS = (
+    "potential",
+    "imprint",
+    *SCHEDULES,
+    *(k for k, x in OPTIONAL_KEYS.items() if x.variables),
+)
+# A stored study may have these as its own constants. No formula may name one, so that such a study
+# is refused, and not taken for another gas.
+ONCE_CONSTANTS = ("method", *OPTIONAL_KEYS)
 _LARGEST = 1e100  # in any units. `Setup` has a closer limit in the solver's own
 _PER_RADIAN = {"transverse_frequency": 1.0, "chemical_potential": q.HBAR}  # these may be in Hz
 _DIMENSIONS = {
@@ -23,13 +33,15 @@ _DIMENSIONS = {
     **dict.fromkeys(("duration", "record_interval", "time_step", "snapshot_times"), q.TIME),
     **dict.fromkeys(("chemical_potential", "potential"), q.ENERGY),
     **dict.fromkeys(("atoms", "damping", "imprint"), q.NUMBER),
-    **{"mass": q.MASS, "transverse_frequency": q.RATE},
+    **{"mass": q.MASS, "transverse_frequency": q.RATE, "kmax": q.WAVENUMBER},
     **{"temperature": q.TEMPERATURE, "counterflow": q.SPEED},
 }
 
 
 def dimension_of_key(key: str, axes: int) -> Dimension | None:
     key = SCHEDULES.get(key, key)
+    if key in OPTIONAL_KEYS:
+        return OPTIONAL_KEYS[key].dimension(axes)
     return q.ENERGY.times(q.LENGTH, axes) if key == "interaction" else _DIMENSIONS.get(key)
 
 
@@ -42,7 +54,31 @@ def formula_of(key: str, text: str) -> Formula:
 
 
 def names_used(key: str, texts: Iterable[Any]) -> list[str]:
-    return [name for text in texts if isinstance(text, str) for name in formula_of(key, text).names]
+    """Without a term's own variables, such as the density, which elsewhere may be a constant."""
+    texts = [text for text in texts if isinstance(text, str) and not _is_quantity(key, text)]
+    own = OPTIONAL_KEYS[key].variables if key in OPTIONAL_KEYS else ()
+    return [name for text in texts for name in formula_of(key, text).names if name not in own]
+
+
+def refuse_former_constants(key: str, names: Iterable[str]) -> None:
+    for name in names:
+        if name.lower() in ONCE_CONSTANTS:
+            raise ValueError(
+                f"{key} uses {name}, which is now a key of a gas, and cannot be a constant of your "
+                f"own. Rename your constant, for example to my_{name}."
+            )
+
+
+def _is_quantity(key: str, text: str) -> bool:
+    """A term may be a constant with its unit, such as "5 1/s", which is no formula."""
+    if key not in OPTIONAL_KEYS:
+        return False
+    with suppress(ValueError):
+        formula_of(key, text)
+        return False
+    with suppress(UnitError):
+        return q.quantity(text).dimension != q.NUMBER
+    return False
 
 
 def _quantity(key: str, given: Any) -> Quantity:
@@ -81,6 +117,17 @@ class _Reader:
             )
         return found
 
+    def formula(self, key: str, given: Any, wanted: Dimension) -> str:
+        """Its text. That of a constant term is a bare number, in SI if the study has units."""
+        if isinstance(given, str) and not _is_quantity(key, given):
+            formula = formula_of(key, given)
+            if formula.names or key not in OPTIONAL_KEYS:
+                return formula.text
+            given = substituted(formula.tree, {})
+        if key in OPTIONAL_KEYS:
+            return f"{self.number(key, given, wanted) + 0.0:.12g}"
+        return f"{_quantity(key, given).value:.12g}"
+
     def number(self, key: str, given: Any, wanted: Dimension) -> float:
         value, dimension, is_in_hertz = self.quantity(key, given)
         is_bare = dimension == q.NUMBER and (self._bare_is_si or not self.is_si or value == 0)
@@ -113,9 +160,9 @@ def as_numbers(given: Mapping[str, Any], fields: Collection[str]) -> dict[str, A
     axes = int(axes) if str(axes).strip() in ("1", "2", "1.0", "2.0") else 3
     noted, dimensions = constant_dimensions(str(values.pop("constant_units", ""))), {}
     for key in FORMULAS & values.keys():
-        if not isinstance(values[key], str):
-            values[key] = f"{_quantity(key, values[key]).value:.12g}"
-        values[key] = formula_of(key, values[key]).text
+        refuse_former_constants(key, names_used(key, [values[key]]))
+        values[key] = reader.formula(key, values[key], dimension_of_key(key, axes) or q.NUMBER)
+    values = {key: x for key, x in values.items() if not (key in OPTIONAL_KEYS and x == "0")}
     used = {name.lower() for key in FORMULAS for name in names_used(key, [values.get(key)])}
     for key, value in list(values.items()):
         wanted = dimension_of_key(key, axes)

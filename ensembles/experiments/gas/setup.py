@@ -10,6 +10,8 @@ from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.experiments.gas.reading import (
+    FORMULAS,
+    ONCE_CONSTANTS,
     SCHEDULES,
     constant_dimensions,
     dimension_of_key,
@@ -17,6 +19,8 @@ from tgpe.ensembles.experiments.gas.reading import (
 )
 from tgpe.solver.basis.box import AXES, BOX_PARAMETERS
 from tgpe.solver.gas import Gas
+from tgpe.solver.terms import OPTIONAL_KEYS
+from tgpe.solver.terms.base import DENSITY
 
 _MICRON = 1e-6
 LARGEST = 1e18  # of a quantity in the solver's units, so that its powers stay finite
@@ -93,7 +97,10 @@ class Setup:
     def gas(self) -> Gas:
         """Without its `potential_file`."""
         names = ("resolution", "box_length", "interaction", "precision", *BOX_PARAMETERS)
-        return Gas(**{name: self[name] for name in names}, potential=self.tree("potential") or 0.0)
+        terms = {key: self.tree(key) if key in FORMULAS else self[key] for key in OPTIONAL_KEYS}
+        terms["potential"] = self.tree("potential") or 0.0
+        kmax = self["kmax"] if "kmax" in self.values else None
+        return Gas(**{name: self[name] for name in names}, kmax=kmax, **terms)
 
     def schedules(self) -> dict[str, Tree]:
         """For the SPGPE. μ is None where it is the start's."""
@@ -107,34 +114,48 @@ class Setup:
                 value, own.get(name) or dimension_of_key(name, len(self.axes)) or q.NUMBER
             )
             for name, value in self.values.items()
-            if type(value) in (int, float) and name not in _OF_THE_RUN
+            if type(value) in (int, float) and name not in (*_OF_THE_RUN, *ONCE_CONSTANTS, "kmax")
         }
         known["hbar"] = known["ħ"] = Quantity(q.HBAR if is_si else 1.0, q.ENERGY.times(q.TIME))
         known["kB"] = Quantity(q.BOLTZMANN if is_si else 1.0, q.ENERGY.times(q.TEMPERATURE, -1))
         if is_si and not meant_name("h", known):  # the user's own h comes first
             known["h"] = Quantity(q.PLANCK, known["hbar"].dimension)
-        if key not in SCHEDULES:
-            known |= dict.fromkeys(self.axes, Quantity(math.nan, q.LENGTH))
+        variables = self._variables(key)
+        if DENSITY in variables and (name := meant_name(DENSITY, known)):
+            raise ValueError(
+                f"In {key}, density is |ψ|², so it cannot also be a constant. Rename your constant "
+                f"{name}, for example to n0."
+            )
         if key == "imprint":
-            return {"i": Quantity(1j)} | known  # type: ignore[arg-type]
-        return known | {"t": Quantity(math.nan, q.TIME)}
+            known = {"i": Quantity(1j)} | known  # type: ignore[arg-type]
+        return known | {name: Quantity(math.nan, unit) for name, unit in variables.items()}
+
+    def _variables(self, key: str) -> dict[str, Dimension]:
+        """What a formula may vary with."""
+        units = dict.fromkeys(self.axes, q.LENGTH) | {"t": q.TIME}
+        if key in OPTIONAL_KEYS:
+            units[DENSITY] = Dimension(length=-len(self.axes))
+            return {name: units[name] for name in OPTIONAL_KEYS[key].variables if name in units}
+        names = ("t",) if key in SCHEDULES else self.axes if key == "imprint" else units
+        return {name: units[name] for name in names}
 
     def tree(self, key: str) -> Tree:
         """A formula in the solver's x, y, z and t, or None. Its names and units are checked."""
         if (text := self.values[key]) is None:
             return None
         formula, known, used = formula_of(key, text), self._known(key), {}
+        variables = self._variables(key)
         for name in formula.names:
-            meant = name if name in known else meant_name(name, known.keys() - {*AXES, "t"})
+            meant = name if name in known else meant_name(name, known.keys() - variables)
             if meant is None:
                 raise ValueError(f"{key} uses {name}, {self._why_unknown(key, name, known)}")
             used[name] = known[meant]
         wanted = dimension_of_key(key, len(self.axes)) or q.NUMBER
-        if self.scales.is_si:
+        if self.scales.is_si and (used or key not in OPTIONAL_KEYS):
             _require_dimension(key, text, used, wanted)
         trees: dict[str, Tree] = {
             name: _times(name, self.scales.of(one.dimension))
-            if name in (*AXES, "t")
+            if name in variables
             else one.value * 1.0
             for name, one in used.items()
         }
@@ -143,16 +164,22 @@ class Setup:
             raise ValueError(
                 f"{key} = {shortened(text)} is beyond what can be computed. Is it a slip?"
             )
-        return _switched_after_start(tree) if key == "potential" else tree
+        return tree if key in SCHEDULES else _switched_after_start(tree)
 
     def _why_unknown(self, key: str, name: str, known: Mapping[str, Quantity]) -> str:
         if name.lower() in _OF_THE_RUN:
             return "but the gas cannot depend on how it is run. Give that a constant of its own."
         if name in (*AXES, "t"):
-            variables = [one for one in (*AXES, "t") if one in known]
-            return f"but here it can vary only with {', '.join(variables)}."
+            return f"but here it can vary only with {', '.join(self._variables(key))}."
+        if name == DENSITY:
+            return (
+                "which has no value. For a constant of that name, add density = … to the "
+                f"parameters. It is |ψ|² only in {' and '.join(OPTIONAL_KEYS)}."
+            )
         if name.lower() in (*AXES, "t"):
             return f"which is not the coordinate {name.lower()}, and is too like it for a constant."
+        if name.lower() == "kmax":
+            return "but the gas cannot depend on its cutoff. Give that a constant of its own."
         if name.lower() in self.values:
             return "which has no number for a value in this study."
         return f"which has no value: add {name} = … to the parameters. {suggestion(name, known)}"

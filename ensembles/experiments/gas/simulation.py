@@ -15,7 +15,13 @@ from tgpe.ensembles.experiments.gas.grid_checks import GridChecks
 from tgpe.ensembles.experiments.gas.results import Results
 from tgpe.ensembles.experiments.gas.setup import Setup
 from tgpe.ensembles.experiments.gas.starts import field_unit, gas_for, prepare
-from tgpe.ensembles.experiments.gas.validity import require_frozen_axes, require_no_collapse
+from tgpe.ensembles.experiments.gas.validity import (
+    has_tight_trap,
+    require_frozen_axes,
+    require_no_collapse,
+    require_true_loss,
+    self_interaction,
+)
 from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import AtTimes, Tracker
@@ -65,8 +71,8 @@ class _Simulation:
         is_heated = self._bath["damping"] != 0 and self._bath["temperature"] != 0
         accepted = {*setup["accept"], *(["cutoff"] if start.is_warm or is_heated else [])}
         first, density = self._cloud()
-        if gas.interaction < 0 or not start.is_warm:
-            require_frozen_axes(setup, gas.interaction * float(density.max()))
+        if (peak := self_interaction(gas, np.maximum(density, 0))) < 0 or not start.is_warm:
+            require_frozen_axes(setup, peak)
         self._checks = GridChecks(gas, first, accepted)
         self._checks.require_true_tunnelling(setup["duration"])
 
@@ -87,8 +93,12 @@ class _Simulation:
 
     def _checked_cloud(self) -> tuple[dict[str, Any], NDArray]:
         record, density = self._cloud()
-        if (interaction := self._stepper.settings["interaction"]) < 0:
-            require_no_collapse(self._setup, interaction * float(density.max()))
+        gas, time = self._gas, self._stepper.time
+        require_true_loss(gas, density, time)
+        if has_tight_trap(self._setup):
+            change = (self._stepper.settings["interaction"] - gas.interaction) * density.max()
+            peak = self_interaction(gas, np.maximum(density, 0), time) + float(change)
+            require_no_collapse(self._setup, peak)
         self._checks.require_held(record, self._stepper.time)
         return record, density
 

@@ -2,11 +2,18 @@
 
 import math
 
-from tgpe.common.quantities import DALTON
+import numpy as np
+from numpy.typing import NDArray
+
+from tgpe.common.formulas import names_in, value_of
+from tgpe.common.quantities import DALTON, WAVENUMBER
 from tgpe.ensembles.experiments.gas.atoms import is_dipolar, mass_of
 from tgpe.ensembles.experiments.gas.estimate import Estimate
 from tgpe.ensembles.experiments.gas.setup import LARGEST, Setup
 from tgpe.solver.errors import ParameterError
+from tgpe.solver.gas import Gas
+from tgpe.solver.terms import OPTIONAL_KEYS, OPTIONAL_TERMS
+from tgpe.solver.terms.base import DENSITY, Term
 
 # The interaction widens the cloud across the tight trap. To second order, that lowers μ by the
 # share 3·ln(8 − 4√3)·gn/ħω in 2D and 1.5·ln(4/3)·gn/ħω in 1D: at this bound by 10% and 22%.
@@ -27,7 +34,81 @@ def require_valid_model(setup: Setup, estimate: Estimate) -> None:
             "or limit it, as in minimum(…, ceiling)."
         )
     _require_no_dipoles(setup)
+    _require_sound_terms(setup, estimate.gas)
+    _require_room_for_noise(setup, estimate)
     require_frozen_axes(setup, _peak_interaction(setup, estimate))
+
+
+def _own_terms(gas: Gas) -> list[Term]:
+    return [term for term in gas.terms if isinstance(term, OPTIONAL_TERMS)]
+
+
+def interacts(gas: Gas) -> bool:
+    """Whether the energy of an atom depends on the density."""
+    energies = (term.energy_density() for term in _own_terms(gas))
+    return gas.interaction != 0 or any(DENSITY in names_in(energy) for energy in energies)
+
+
+def _require_sound_terms(setup: Setup, gas: Gas) -> None:
+    """At some places and times, and at densities up to the mean, which every gas has somewhere."""
+    if not (terms := _own_terms(gas)):
+        return
+    densities = np.array([1e-12, 1e-3, 1.0] if setup["atoms"] else [1e-12])
+    densities = densities * (setup["atoms"] or 1.0) / gas.volume
+    stride = math.ceil((gas.box.points / 4096) ** (1 / gas.dimension))
+    lines = {axis: np.union1d(x[::stride], 0.0) for axis, x in gas.box.positions().items()}
+    lines |= {DENSITY: densities, "t": np.linspace(0, setup["duration"], 65)}
+    values = dict(zip(lines, np.ix_(*lines.values()), strict=True))
+    for term in terms:
+        with np.errstate(all="ignore"):
+            energy = value_of(term.energy_density() or 0.0, values)
+            rate = value_of(term.decay_rate() or 0.0, values)
+        _require_sound(term, energy + rate, rate)
+
+
+def require_true_loss(gas: Gas, density: NDArray, time: float) -> None:
+    """The same during the run, at the densities that it reaches."""
+    for term in _own_terms(gas):
+        if (formula := term.decay_rate()) is not None:
+            rate = gas.on_grid(formula, density, time)
+            _require_sound(term, rate, rate)
+
+
+def _require_sound(term: Term, values: NDArray, decay_rate: NDArray) -> None:
+    name = " or ".join(term.keys)
+    if not np.isfinite(values).all():
+        raise ParameterError(
+            f"{name} is not finite at some place, time or density of the run. Look for a division "
+            "by zero, an overflow, or a root or logarithm of a negative number."
+        )
+    if np.min(decay_rate) < -1e-12 * np.max(decay_rate):
+        raise ParameterError(
+            f"{name} is negative at some place, time or density of the run, where it would create "
+            "atoms. Limit it with maximum(…, 0)."
+        )
+
+
+def _require_room_for_noise(setup: Setup, estimate: Estimate) -> None:
+    gas, is_wigner = estimate.gas, setup["start"] == "wigner" or setup["holds_vacuum"]
+    if is_wigner and (keys := [key for key in OPTIONAL_KEYS if setup.values[key] is not None]):
+        raise ValueError(
+            f"A Wigner sample cannot have {keys[0]}: its half atom in each mode would count as "
+            'real atoms in it. Take start = "ground" or "thermal", or leave it out.'
+        )
+    if (is_wigner or estimate.temperature) and not gas.basis.is_dealiased:
+        most = gas.box.nyquist_wavenumber / 2 * setup.scales.of(WAVENUMBER)
+        raise ValueError(
+            f"{setup.quoted('kmax')} is above the default of {most:.6g}. The noise of a bath, a "
+            "thermal start or a Wigner start fills all modes, which would then alias. Leave kmax "
+            "out, and raise resolution for a higher cutoff."
+        )
+
+
+def self_interaction(gas: Gas, density: NDArray, time: float = 0.0) -> float:
+    """What the other atoms add to the energy of one where the gas is densest: g·n, or the like."""
+    shift = gas.on_grid(gas.local.mean_field, density, time)
+    shift = shift - gas.on_grid(gas.local.mean_field, 0.0, time)
+    return float(shift.flat[density.argmax()])
 
 
 def _require_no_dipoles(setup: Setup) -> None:
@@ -48,18 +129,20 @@ def _require_no_dipoles(setup: Setup) -> None:
 def _peak_interaction(setup: Setup, estimate: Estimate) -> float:
     """g|ψ|² where the cloud is densest, by Thomas–Fermi or for a bright soliton."""
     g, atoms = setup["interaction"], setup["atoms"]
+    if any(term.energy_density() is not None for term in _own_terms(estimate.gas)):
+        return 0.0  # only its start will tell
     if g < 0 and atoms and setup["dimension"] == 1:
         return -((g * atoms) ** 2) / 4
     return estimate.depth if g > 0 else 0.0
 
 
-def _has_tight_trap(setup: Setup) -> bool:
+def has_tight_trap(setup: Setup) -> bool:
     return setup["dimension"] < 3 and bool(setup["scattering_length"])
 
 
 def require_frozen_axes(setup: Setup, peak_interaction: float) -> None:
     """`peak_interaction` is g|ψ|² where the start is densest."""
-    if not _has_tight_trap(setup):
+    if not has_tight_trap(setup):
         return
     frequency = setup["transverse_frequency"]
     length = abs(setup["scattering_length"]) * math.sqrt(frequency)
@@ -81,7 +164,7 @@ def require_frozen_axes(setup: Setup, peak_interaction: float) -> None:
 
 def require_no_collapse(setup: Setup, peak_interaction: float) -> None:
     """The same during the run, where a quench or a collision may raise it for a while."""
-    if _has_tight_trap(setup) and -peak_interaction > _COLLAPSE * setup["transverse_frequency"]:
+    if has_tight_trap(setup) and -peak_interaction > _COLLAPSE * setup["transverse_frequency"]:
         raise _not_frozen(
             setup,
             "its attraction |g|·n grows beyond ħω of the transverse_frequency, so it would "

@@ -14,6 +14,7 @@ from tgpe.catalog.storage.storage import Storage
 from tgpe.common.formulas import value_of
 from tgpe.common.quantities import quantity
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
+from tgpe.ensembles.experiments.gas.reading import FORMULAS
 from tgpe.ensembles.planning.study_loading import load_study
 
 PLAIN = {"dimension": 1, "resolution": 64, "box_length": 16, "interaction": 1, "atoms": 10}
@@ -288,8 +289,7 @@ def test_the_start_is_prepared_before_heaviside_switches():
 def test_an_absurd_number_is_refused_by_its_key(size):
     key_dimension = GasExperiment.key_dimension
     keys = [key for key in GasExperiment.model_fields if key_dimension(key, 3) is not None]
-    keys = [key for key in keys if not key.endswith("_schedule")]
-    for key in {*keys} - {"potential", "imprint", "snapshot_times", "record_interval"}:
+    for key in {*keys} - {*FORMULAS, "snapshot_times", "record_interval"}:
         study = LAB | {key: f"{size} {key_dimension(key, 3)}".removesuffix(" 1")}
         replaced = {
             "mass": "atom",

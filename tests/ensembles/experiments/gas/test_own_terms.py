@@ -1,0 +1,103 @@
+"""A study's own terms and cutoff, and the words that older studies took for their constants."""
+
+import math
+
+import numpy as np
+import pytest
+
+import tgpe
+from tgpe.catalog.storage.storage import Storage
+from tgpe.common.formulas import value_of
+from tgpe.ensembles.planning.study_loading import load_study
+
+PLAIN = {"dimension": 1, "resolution": 64, "box_length": 16, "interaction": 1, "atoms": 10}
+LAB = {"atom": "Rb87", "interaction": 0, "atoms": 100, "resolution": 16, "box_length": "24 um"}
+DROPLET = PLAIN | {"interaction": -1, "extra_energy": "density**2.5"}
+BATH = {"damping": 0.1, "temperature": 0.1}
+
+
+def point(parameters, settings=None):
+    study = {"experiment": "gas", "parameters": parameters}
+    (one,) = load_study(study, Storage("unused"), settings).points
+    return one
+
+
+@pytest.mark.parametrize("dimension", [1, 2, 3])
+def test_the_density_of_a_term_is_atoms_per_volume_in_si(dimension):
+    study = LAB | {"dimension": dimension, "n0": f"4 um^-{dimension}", "tau": "2 ms"}
+    study |= {"loss_rate": "(density/n0)**2/tau", "extra_energy": "hbar/tau*density**2/n0"}
+    energy, loss = point(study).model().formulas[1:]
+    tau = 2e-3 * 1.054571817e-34 / (86.90918 * 1.660539e-27 * 1e-12)  # lengths are in µm
+    assert value_of(loss, {"density": 8.0}) == pytest.approx(4 / tau, rel=1e-5)
+    assert value_of(energy, {"density": 8.0}) == pytest.approx(16 / tau, rel=1e-5)
+
+
+def test_a_constant_term_may_carry_its_unit_and_its_row_is_a_study_again():
+    typed = point(LAB | {"loss_rate": "5 1/ms", "kmax": "2 1/um"})
+    named = point(LAB | {"loss_rate": "gamma", "gamma": "5000 1/s"})
+    assert typed.model().formulas[-1] == pytest.approx(named.model().formulas[-1])
+    assert typed.model().kmax == pytest.approx(2)
+    assert point({k: x for k, x in typed.parameters().items() if x is not None}) == typed
+
+
+def test_no_loss_and_the_default_cutoff_leave_the_id_alone():
+    same = point(PLAIN | {"loss_rate": 0, "extra_energy": "0.0", "kmax": 2 * math.pi})
+    assert same.identity(0, 0) == point(PLAIN).identity(0, 0)
+
+
+def test_a_constant_named_density_serves_the_potential():
+    gas = point(PLAIN | {"potential": "density*x**2", "density": 0.5}).model()
+    assert gas.potential_at().max() == 32
+
+
+@pytest.mark.parametrize("start", [{"start": "thermal", "temperature": 0.1}, BATH])
+def test_a_droplet_may_be_warm_and_at_a_given_chemical_potential(start):
+    assert point(DROPLET | start | {"atoms": None, "chemical_potential": -0.01}).model().terms
+
+
+@pytest.mark.parametrize(
+    ("study", "message"),
+    [
+        *(
+            (PLAIN | {key: f"{word}*t", word: 0.1}, f"Rename your constant, .* my_{word}")
+            for word in ("loss_rate", "Extra_Energy", "method")
+            for key in ("potential", "damping_schedule")
+        ),
+        (DROPLET | {"potential": "density*x", "density": 1}, "Rename your constant density"),
+        (DROPLET | {"potential": "Density*x", "Density": 1}, "Rename your constant Density"),
+        (PLAIN | {"potential": "density*x"}, r"\|ψ\|² only in"),
+        (PLAIN | {"loss_rate": -0.1}, "loss_rate is negative"),
+        (PLAIN | {"loss_rate": "1 - t", "duration": 2}, "loss_rate is negative"),
+        (PLAIN | {"loss_rate": "x*density"}, "loss_rate is negative"),
+        (PLAIN | {"loss_rate": "1/x**2"}, "loss_rate is not finite"),
+        (PLAIN | {"loss_rate": "1/0"}, "loss_rate = .* finite"),
+        (PLAIN | {"extra_energy": "sqrt(x)*density"}, "extra_energy is not finite"),
+        (PLAIN | {"loss_rate": 0.1, "start": "wigner"}, "Wigner sample cannot have loss_rate"),
+        (DROPLET | {"start": "wigner"}, "Wigner sample cannot have extra_energy"),
+        *(
+            (PLAIN | noise | {"kmax": 7}, "kmax = 7.* is above the default of 6.28")
+            for noise in (BATH, {"start": "wigner"}, {"start": "thermal", "temperature": 1})
+        ),
+        (PLAIN | {"kmax": 13}, "highest wavenumber"),
+        (
+            PLAIN | {"extra_energy": "-density**3", "start": "thermal", "temperature": 1},
+            "no thermal start",
+        ),
+        (LAB | {"loss_rate": 5}, "Add its unit"),
+        (LAB | {"loss_rate": "density**2"}, "must be a quantity in 1/s"),
+    ],
+)
+def test_what_would_be_wrong_is_refused_by_name(study, message):
+    with pytest.raises(tgpe.StudyError, match=message):
+        point(study)
+
+
+def test_a_former_constant_is_refused_even_if_its_formula_is_replaced():
+    with pytest.raises(tgpe.StudyError, match="Rename your constant"):
+        point(PLAIN | {"potential": "loss_rate*x", "loss_rate": 1}, {"potential": "0"})
+
+
+def test_a_raised_cutoff_is_in_the_row_and_the_dataset(gas):
+    run = gas(**PLAIN, kmax=4 * math.pi)
+    assert np.array([run["kmax"], run.attrs["kmax"]]) == pytest.approx(4 * math.pi)
+    assert run.attrs["mode_count"] == 63
