@@ -1,9 +1,6 @@
 """Get the codelets' machine code, from the disk cache or the compiler, into this process."""
 
-import contextlib
-import hashlib
-import os
-import pickle
+import re
 import subprocess
 import sys
 import threading
@@ -11,15 +8,16 @@ from functools import cache
 from pathlib import Path
 
 import llvmlite
-import platformdirs
 from llvmlite import binding as llvm
 
-from tgpe.common.files import replacing
+from tgpe.solver.kernels.disk_cache import CacheEntry
 from tgpe.solver.kernels.simd.cpu import host_cpu, target_machine
 from tgpe.solver.kernels.simd.emitter import Shape
-from tgpe.solver.kernels.simd.library import entry_points
+from tgpe.solver.kernels.simd.library import build_module, entry_points
 
 _LOADING = threading.Lock()
+_COMPILER = Path(__file__).with_name("compiler.py")
+_IMPORT = re.compile(r"^from (tgpe[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 class CompileError(RuntimeError):
@@ -41,34 +39,34 @@ def _engine(shape: Shape) -> llvm.ExecutionEngine:
     return engine
 
 
-def _cache_file(shape: Shape) -> Path:
-    """Named after all that the code depends on: unlike nodes may share a home folder."""
-    sources = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-    key = repr((shape, host_cpu(), llvm.get_process_triple(), llvmlite.__version__, sources))
-    folder = os.environ.get("TGPE_CACHE_DIR") or platformdirs.user_cache_dir("tgpe")
-    return Path(folder, f"kernel-{hashlib.sha256(key.encode()).hexdigest()[:32]}.bin")
+def _sources(module: str, found: dict[str, str]) -> dict[str, str]:
+    """Of a module and of all ours that it imports, but for the packages' own files."""
+    path = getattr(sys.modules.get(module), "__file__", None)
+    if path and module not in found and not path.endswith("__init__.py"):
+        found[module] = Path(path).read_text(encoding="utf-8")
+        for origin, names in _IMPORT.findall(found[module]):
+            for name in (origin, *(f"{origin}.{x}" for x in re.findall(r"\w+", names))):
+                _sources(name, found)
+    return found
+
+
+# Read now: the files may change while this process goes on with the code that it has imported.
+_SOURCES = _sources(__name__, {"compiler": _COMPILER.read_text(encoding="utf-8")})
 
 
 def _object_code(shape: Shape) -> bytes:
-    path = _cache_file(shape)
-    with contextlib.suppress(OSError):
-        stored = path.read_bytes()
-        checksum, code = stored[:32], stored[32:]
-        if checksum == hashlib.sha256(code).digest():  # damaged code would crash the process
-            return code
-    code = _compile(shape)
-    # With a read-only home, each process compiles.
-    with contextlib.suppress(OSError), replacing(path) as draft:
-        draft.write_bytes(hashlib.sha256(code).digest() + code)
+    key = shape, host_cpu(), llvm.get_process_triple(), llvmlite.__version__, _SOURCES
+    entry = CacheEntry("kernel", repr(key))
+    with entry.claimed():
+        if (code := entry.read()) is None:
+            entry.write(code := _compile(shape))
     return code
 
 
 def _compile(shape: Shape) -> bytes:
-    command = [sys.executable, "-P", "-m", "tgpe.solver.kernels.simd.compiler"]
+    command, source = [sys.executable, "-P", _COMPILER], str(build_module(shape)).encode()
     try:
-        result = subprocess.run(
-            command, input=pickle.dumps(shape), capture_output=True, check=False
-        )
+        result = subprocess.run(command, input=source, capture_output=True, check=False)
     except OSError as error:
         raise CompileError(f"The vector kernel's compiler did not start: {error}.") from error
     if result.returncode:
