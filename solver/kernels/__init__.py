@@ -36,7 +36,7 @@ def make_kernel(choice: str, basis: PlaneWaves, stage: Stage) -> Kernel:
     is_served = all(map(serves, basis.box.shape))
     if choice == "vector" and not is_served:
         raise ParameterError(
-            f"The vector kernel needs 2ⁿ or 3·2ⁿ points along each axis, not {basis.box}. "
+            f"The vector kernel needs 2ⁿ, 3·2ⁿ or 5·2ⁿ points along each axis, not {basis.box}. "
             'Use kernel="auto".'
         )
     if choice != "fftw" and is_served:

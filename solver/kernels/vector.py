@@ -24,11 +24,14 @@ from tgpe.solver.kernels.simd.long_axes import point_order, scratch_lines
 from tgpe.solver.kernels.stage import Stage
 from tgpe.solver.kernels.threads import share_out
 
-_LONGEST_UNROLLED = 96  # beyond it, the code overflows the cache of decoded instructions
+# Longer straight-line code overflows the cache of decoded instructions, and is slow to compile.
+# The double projector gains more from it, as two rows of the density then share a transform.
+_LONGEST_UNROLLED = {"single": 40, "double": 64}
 
 
 def serves(points: int) -> bool:
-    return points // _even_part(points) in (1, 3)
+    """Whether an axis may have so many points."""
+    return points // _even_part(points) in (1, 3, 5)
 
 
 def _even_part(number: int) -> int:
@@ -50,20 +53,24 @@ def _near_root(points: int) -> int:
     return 1 << (points.bit_length() - 1) // 2
 
 
-def _axes(grid: tuple[int, ...], reaches: tuple[int, ...]) -> tuple[Axis, Axis | None, Axis]:
-    if len(grid) == 1:
-        rows = min(_even_part(grid[0]), max(4, _near_root(2 * grid[0])))
-        width = grid[0] // rows
-        return (
-            Axis(width, 0, width - 1),
-            None,
-            Axis(rows, -reaches[0] // width, reaches[0] // width),
-        )
-    x, *y, z = (
-        Axis(n, -reach, reach, 1 if n <= _LONGEST_UNROLLED else _near_root(n))
-        for n, reach in zip(grid, reaches, strict=True)
-    )
-    return x, y[0] if y else None, z
+def _axis(points: int, reach: int, projector: str, lanes: int = 1) -> Axis:
+    """A long one is cut into transforms whose length is a power of two, which fills the lanes."""
+    length = max(_near_root(2 * points), lanes)
+    is_long = points > _LONGEST_UNROLLED[projector]
+    # An odd number of stages cannot hold the wavenumbers that are near the Nyquist one.
+    fits = 2 * (reach // length + 1) <= points // length
+    return Axis(points, -reach, reach, points // length if is_long and fits else 1)
+
+
+def _axes(basis: PlaneWaves, vector_bits: int | None) -> tuple[Axis, Axis | None, Axis]:
+    (*across, along), (*reaches, reach) = basis.box.shape, basis.modes.reaches
+    if not across:
+        rows = min(_even_part(along), max(4, _near_root(2 * along)))
+        width = along // rows
+        return Axis(width, 0, width - 1), None, Axis(rows, -reach // width, reach // width)
+    x, *y = (_axis(*one, basis.projector) for one in zip(across, reaches, strict=True))
+    lanes = lane_count(along, basis.real_type, vector_bits)
+    return x, y[0] if y else None, _axis(along, reach, basis.projector, lanes)
 
 
 def _columns(modes: Modes, x: Axis, lanes: int) -> NDArray[np.int32]:
@@ -110,7 +117,7 @@ class VectorKernel:
     def __init__(self, basis: PlaneWaves, stage: Stage, vector_bits: int | None = None) -> None:
         grid, modes, projector = basis.box.shape, basis.modes, basis.projector
         real_type = basis.real_type
-        x, y, z = _axes(grid, modes.reaches)
+        x, y, z = _axes(basis, vector_bits)
         lanes = lane_count(z.size // z.stages, real_type, vector_bits)
         columns, is_folded = _columns(modes, x, lanes), len(grid) == 1
         plane_stride = len(columns) * lanes | 1  # odd, to spread the slabs over the cache's sets

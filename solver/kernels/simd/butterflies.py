@@ -10,36 +10,65 @@ RealSource = Callable[[int], Real]
 
 
 def transform(size: int, sign: int, source: Source) -> Iterator[tuple[int, Complex]]:
-    """Yield (k, Σ_j source(j)·exp(sign·2πi·jk/size)) for a size of 2ⁿ or 3·2ⁿ.
+    """Yield (k, Σ_j source(j)·exp(sign·2πi·jk/size)) for a size of 2ⁿ, 3·2ⁿ or 5·2ⁿ.
 
     Decimation in time, depth first. An input is asked for when it is needed and an output is
     yielded once it is known, which keeps few values alive and so few registers spilled.
     """
-    if size == 2:
-        first, second = source(0), source(1)
-        yield from enumerate((first + second, first - second))
-        return
-    if size == 3:
-        first, second, third = source(0), source(1), source(2)
-        total = second + third
-        middle = first - total.scaled(0.5)
-        side = (second - third).times_i().scaled(sign * math.sqrt(3) / 2)
-        yield from enumerate((first + total, middle + side, middle - side))
+    if size in _BUTTERFLIES:
+        yield from enumerate(_BUTTERFLIES[size](sign, *map(source, range(size))))
         return
     radix = next(r for r in (8, 4, 2) if size % r == 0 and size // r >= min(r // 2 + 1, 3))
     length = size // radix
-    parts = [dict(transform(length, sign, _strided(source, j, radix))) for j in range(radix)]
+    # Factors with no common divisor need no twiddles, in the order of Good and Thomas.
+    is_coprime = length % 2 == 1
+    starts = range(0, size, length) if is_coprime else range(radix)
+    parts = [dict(transform(length, sign, _strided(source, j, radix, size))) for j in starts]
     for k in range(length):
-        for j, value in transform(radix, sign, _twiddled(parts, k, sign, size)):
-            yield k + j * length, value
+        outputs = {index % radix: index for index in range(k, size, length)}
+        for j, value in transform(
+            radix, sign, _twiddled(parts, k, 0 if is_coprime else sign, size)
+        ):
+            yield outputs[j] if is_coprime else k + j * length, value
 
 
-def _strided(source: Source, start: int, stride: int) -> Source:
-    return lambda j: source(start + j * stride)
+def _strided(source: Source, start: int, stride: int, size: int) -> Source:
+    return lambda j: source((start + j * stride) % size)
 
 
 def _twiddled(parts: list[dict[int, Complex]], k: int, sign: int, size: int) -> Source:
     return lambda j: parts[j][k].rotated(sign * j * k, size)
+
+
+def _of_two(_sign: int, a: Complex, b: Complex) -> tuple[Complex, ...]:
+    return a + b, a - b
+
+
+def _of_three(sign: int, a: Complex, b: Complex, c: Complex) -> tuple[Complex, ...]:
+    total = b + c
+    middle = a - total.scaled(0.5)
+    side = (b - c).times_i().scaled(sign * math.sqrt(3) / 2)
+    return a + total, middle + side, middle - side
+
+
+def _of_five(
+    sign: int, a: Complex, b: Complex, c: Complex, d: Complex, e: Complex
+) -> tuple[Complex, ...]:
+    near, far = b + e, c + d
+    total = near + far
+    middle, gap = a - total.scaled(0.25), (near - far).scaled(math.sqrt(5) / 4)
+    first, second = middle + gap, middle - gap
+    near, far = (b - e).times_i(), (c - d).times_i()
+    wide, narrow = (sign * math.sin(2 * math.pi * n / 5) for n in (1, 2))
+    up, down = near.scaled(wide) + far.scaled(narrow), near.scaled(narrow) - far.scaled(wide)
+    return a + total, first + up, second + down, second - down, first - up
+
+
+_BUTTERFLIES: dict[int, Callable[..., tuple[Complex, ...]]] = {
+    2: _of_two,
+    3: _of_three,
+    5: _of_five,
+}
 
 
 def _directly(
@@ -53,7 +82,7 @@ def _directly(
 
 def odd_cosines(size: int, source: RealSource) -> Iterator[tuple[int, Real]]:
     """Yield (k, Σ_j source(j)·cos(π(j + ½)(k + ½)/size)), through half as many complex points."""
-    if size <= 3:
+    if size == 2 or size % 2:
         yield from _directly(size, source, 0.5, 0.5)
         return
 
@@ -67,7 +96,7 @@ def odd_cosines(size: int, source: RealSource) -> Iterator[tuple[int, Real]]:
 
 def cosine_synthesis(size: int, source: RealSource) -> Iterator[tuple[int, Real]]:
     """Yield (j, Σ_k source(k)·cos(πk(j + ½)/size))."""
-    if size <= 3:
+    if size == 2 or size % 2:
         yield from _directly(size, source, 0, 0.5)
         return
     even = dict(cosine_synthesis(size // 2, lambda k: source(2 * k)))
@@ -77,7 +106,7 @@ def cosine_synthesis(size: int, source: RealSource) -> Iterator[tuple[int, Real]
 
 def cosine_analysis(size: int, source: RealSource) -> Iterator[tuple[int, Real]]:
     """Yield (k, Σ_j source(j)·cos(πk(j + ½)/size))."""
-    if size <= 3:
+    if size == 2 or size % 2:
         yield from _directly(size, source, 0.5, 0)
         return
     sums: dict[int, Real] = {}

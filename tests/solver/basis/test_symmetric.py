@@ -25,7 +25,8 @@ def general_twin(state):
         (16, {}, "vector"),
         (24, {"precision": "float32"}, "vector"),
         (48, {"projector": "single", "kmax": 9.2}, "vector"),
-        (20, {}, "matrix"),
+        (20, {"projector": "double"}, "vector"),
+        (28, {"projector": "double"}, "matrix"),
         (28, {"projector": "single"}, "matrix"),
     ],
 )

@@ -79,16 +79,16 @@ def test_the_result_may_go_into_a_strided_array(rough_state):
 
 
 def test_the_default_kernel_depends_on_the_size():
-    assert [Model(n).kernel for n in (16, 12, 10)] == ["vector", "vector", "fftw"]
+    assert [Model(n).kernel for n in (16, 12, 10, 14)] == ["vector"] * 3 + ["fftw"]
 
 
 def test_measured_fftw_plans_of_other_code_do_not_change_the_bits(rough_state):
-    amplitudes = rough_state(Model(20)).amplitudes
-    before = Model(20).nonlinear(amplitudes)
-    field = pyfftw.empty_aligned((20,) * 3, complex)
+    amplitudes = rough_state(Model(28)).amplitudes
+    before = Model(28).nonlinear(amplitudes)
+    field = pyfftw.empty_aligned((28,) * 3, complex)
     for direction in ("FFTW_FORWARD", "FFTW_BACKWARD"):
         pyfftw.FFTW(field, field, (0,), direction, ("FFTW_PATIENT",))
-    np.testing.assert_array_equal(Model(20).nonlinear(amplitudes), before)
+    np.testing.assert_array_equal(Model(28).nonlinear(amplitudes), before)
 
 
 SHAPE = Shape(*[Axis(8, -1, 1)] * 3, 2, 11, "float64", "single")
