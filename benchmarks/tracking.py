@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 
-from tgpe.ensembles.experiments.warm_vortices import STEPS_BETWEEN_RECORDS
+from tgpe.ensembles.protocols.warm_vortices import STEPS_BETWEEN_RECORDS
 from tgpe.solver import SGLE, TGPE, Model, State, steady_ring, vortex_lines
 from tgpe.solver.initial_states.steady_vortices import product_state
 from tgpe.solver.vortices.following import RingFollower, kelvin_amplitudes

@@ -8,8 +8,8 @@ from tgpe.analysis.fits.own.fit import OwnFit
 from tgpe.analysis.fits.registry import MODELS
 from tgpe.cli.declarations import field_rows
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.study_file import read_study, shipped_studies
+from tgpe.ensembles.systems.experiment import Experiment
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

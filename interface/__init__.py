@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from tgpe.catalog.runs import Runs
     from tgpe.ensembles.errors import StudyError
     from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-    from tgpe.ensembles.experiments.base import Experiment
     from tgpe.ensembles.running.tracker import Tracker
+    from tgpe.ensembles.systems.experiment import Experiment
 
 __all__ = [
     "AnyBoxExperiment",

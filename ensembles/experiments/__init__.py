@@ -1,6 +1,5 @@
 """The experiments that a study can name."""
 
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.equilibrium import Equilibrium
 from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.experiments.escape_rate import EscapeRate
@@ -12,6 +11,7 @@ from tgpe.ensembles.experiments.ring import Ring
 from tgpe.ensembles.experiments.saddle import Saddle
 from tgpe.ensembles.experiments.self_truncation import SelfTruncation
 from tgpe.ensembles.experiments.taylor_green import TaylorGreen
+from tgpe.ensembles.systems.experiment import Experiment
 
 EXPERIMENTS: dict[str, type[Experiment]] = {
     Equilibrium.name: Equilibrium,

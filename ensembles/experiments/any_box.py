@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from tgpe.catalog.identity import canonical
-from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.systems.experiment import Experiment
 from tgpe.solver.basis.box import BOX_PARAMETERS
 from tgpe.solver.model import MODEL_PARAMETERS, Model
 

@@ -10,8 +10,8 @@ from tgpe.catalog.identity import canonical
 from tgpe.catalog.run_store.rows import require_storable
 from tgpe.common.quantities import NUMBER
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.markers import OFF_STREAM
+from tgpe.ensembles.systems.experiment import Experiment
 
 
 def declaration_of(kind: type[Experiment]) -> Declaration:

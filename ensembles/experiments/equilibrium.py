@@ -6,11 +6,10 @@ from pydantic import Field
 
 from tgpe.catalog.kinds import Protocol
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.parameters import Counterflow, Hold, HoldAt, StoreField, Temperature
 from tgpe.ensembles.markers import OFF_STREAM
-from tgpe.ensembles.records.chains import CHAINS
-from tgpe.ensembles.records.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
-from tgpe.ensembles.records.lengthening import lengthened
+from tgpe.ensembles.protocols.chains import CHAINS
+from tgpe.ensembles.protocols.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
+from tgpe.ensembles.protocols.lengthening import lengthened
 from tgpe.ensembles.records.requested import (
     REQUESTED_RESULTS,
     CoarseGraining,
@@ -28,6 +27,7 @@ from tgpe.ensembles.records.variables import (
     field_variables,
 )
 from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.keys import Counterflow, Hold, HoldAt, StoreField, Temperature
 from tgpe.solver.bath import Bath, default_hold_at
 from tgpe.solver.model import Model
 from tgpe.solver.state import State

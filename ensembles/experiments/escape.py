@@ -7,7 +7,6 @@ from pydantic import Field
 
 from tgpe.catalog.kinds import Protocol
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.parameters import Counterflow, StoreField, Temperature
 from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.records import checks
 from tgpe.ensembles.records.jump import JUMP_RESULTS, Jump, jump_memory
@@ -22,6 +21,7 @@ from tgpe.ensembles.records.variables import (
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.ensembles.running.watch import Watch
+from tgpe.ensembles.systems.keys import Counterflow, StoreField, Temperature
 from tgpe.solver.bath import Bath
 from tgpe.solver.model import Model
 from tgpe.solver.state import State

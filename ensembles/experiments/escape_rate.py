@@ -8,11 +8,11 @@ from pydantic import Field
 from tgpe.catalog.kinds import Protocol
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.escape import escape_test
-from tgpe.ensembles.experiments.parameters import Counterflow, Temperature
-from tgpe.ensembles.experiments.warm_vortices import shared_steady
+from tgpe.ensembles.protocols.warm_vortices import shared_steady
 from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.watch import Watch
+from tgpe.ensembles.systems.keys import Counterflow, Temperature
 from tgpe.solver.bath import Bath
 from tgpe.solver.initial_states.newton import newton_memory
 from tgpe.solver.initial_states.saddles import steady_saddle

@@ -9,14 +9,6 @@ from tgpe.catalog.kinds import Protocol
 from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.extendable import Extendable
-from tgpe.ensembles.experiments.parameters import (
-    Counterflow,
-    Hold,
-    HoldAt,
-    Method,
-    StoreField,
-    Temperature,
-)
 from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM
 from tgpe.ensembles.records import checks
 from tgpe.ensembles.records.low_modes import LOW_MODE_RESULTS, LowModes
@@ -35,6 +27,14 @@ from tgpe.ensembles.records.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
+from tgpe.ensembles.systems.keys import (
+    Counterflow,
+    Hold,
+    HoldAt,
+    Method,
+    StoreField,
+    Temperature,
+)
 from tgpe.solver.bath import Bath, default_hold_at
 from tgpe.solver.model import Model
 from tgpe.solver.state import State

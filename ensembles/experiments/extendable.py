@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.systems.experiment import Experiment
 
 
 class Extendable(Experiment):

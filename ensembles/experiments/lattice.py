@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
-from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
+from tgpe.ensembles.protocols.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
 from tgpe.ensembles.records.motion import rates
 from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run

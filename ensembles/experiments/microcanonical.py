@@ -6,16 +6,15 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 from pydantic import Field
 
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.parameters import Method, StoreField
 from tgpe.ensembles.markers import OFF_STREAM
-from tgpe.ensembles.records import checks
-from tgpe.ensembles.records.gibbs import FEWEST_INDEPENDENT_SAMPLES
-from tgpe.ensembles.records.lengthening import (
+from tgpe.ensembles.protocols.gibbs import FEWEST_INDEPENDENT_SAMPLES
+from tgpe.ensembles.protocols.lengthening import (
     FACTORS,
     LENGTHENING_RESULTS,
     lengthened,
     too_short_warning,
 )
+from tgpe.ensembles.records import checks
 from tgpe.ensembles.records.low_modes import (
     LOW_MODE_RESULTS,
     LowModes,
@@ -36,6 +35,7 @@ from tgpe.ensembles.records.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
+from tgpe.ensembles.systems.keys import Method, StoreField
 from tgpe.solver.initial_states.random_phases import highest_energy, random_phase_state
 from tgpe.solver.measurements.thermometer import thermometer_sums
 from tgpe.solver.model import Model

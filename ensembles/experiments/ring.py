@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import Field
 
-from tgpe.ensembles.experiments.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
+from tgpe.ensembles.protocols.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
 from tgpe.ensembles.records import motion
 from tgpe.ensembles.records.variables import Variables, dataset
 from tgpe.ensembles.running.loop import Run

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from tgpe.catalog.kinds import Protocol
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.parameters import Counterflow, StoreField
 from tgpe.ensembles.records import motion
 from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
@@ -16,6 +15,7 @@ from tgpe.ensembles.records.variables import (
     field_variables,
 )
 from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.keys import Counterflow, StoreField
 from tgpe.solver.initial_states.newton import newton_memory
 from tgpe.solver.initial_states.saddles import barrier_of, steady_saddle
 from tgpe.solver.initial_states.steady_vortices import check_speed, nucleus_dimension

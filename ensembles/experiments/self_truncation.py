@@ -6,10 +6,8 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import Experiment
-from tgpe.ensembles.experiments.parameters import StoreField
 from tgpe.ensembles.markers import OFF_STREAM
-from tgpe.ensembles.records import cascade
+from tgpe.ensembles.protocols import cascade
 from tgpe.ensembles.records.snapshots import SnapshotTimes
 from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
@@ -19,6 +17,8 @@ from tgpe.ensembles.records.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
+from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.keys import StoreField
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states.random_phases import highest_energy
 from tgpe.solver.kernels.vector import serves

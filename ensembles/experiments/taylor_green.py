@@ -4,10 +4,8 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import Experiment
-from tgpe.ensembles.experiments.parameters import StoreField
 from tgpe.ensembles.markers import OFF_STREAM
-from tgpe.ensembles.records import cascade
+from tgpe.ensembles.protocols import cascade
 from tgpe.ensembles.records.snapshots import SnapshotTimes
 from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
@@ -16,6 +14,8 @@ from tgpe.ensembles.records.variables import (
     record_count,
 )
 from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.keys import StoreField
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.taylor_green import (
     AdvectedRelaxation,

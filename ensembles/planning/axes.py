@@ -17,8 +17,8 @@ from tgpe.common.validation import plain_keys, refused_value
 from tgpe.common.wording import suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.refusals import refusal_of
+from tgpe.ensembles.systems.experiment import Experiment
 
 _RANGE_KEYS = ("from", "to", "step")
 _QUANTITY = re.compile(

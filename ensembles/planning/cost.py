@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from tgpe.common import limits
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning.rare_escapes import QUICKER_WAY
 from tgpe.ensembles.planning.refusals import extreme_setting, refusal_of
+from tgpe.ensembles.systems.experiment import Experiment
 
 WORKER_BYTES = 350e6  # Python and its libraries
 USABLE_MEMORY = 0.8  # of its limit; beyond that, Dask pauses a worker

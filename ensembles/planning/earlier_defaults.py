@@ -7,8 +7,8 @@ from functools import cache
 
 from tgpe.catalog.index.fragments import Index
 from tgpe.common.wording import count
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.study import PlannedRun
+from tgpe.ensembles.systems.experiment import Experiment
 
 
 def notes_on_earlier_defaults(missing: Iterable[PlannedRun], index: Index) -> list[str]:

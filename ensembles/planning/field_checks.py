@@ -9,12 +9,12 @@ import numpy as np
 from tgpe.common import quantities as q
 from tgpe.common.formulas import names_in
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.experiments.gas.grid_checks import TOLERANCE
 from tgpe.ensembles.planning.axes import validated
 from tgpe.ensembles.planning.field_files.geometry import point_text
 from tgpe.ensembles.planning.field_starts import Origin, Start
+from tgpe.ensembles.systems.experiment import Experiment
 from tgpe.solver.basis.box import AXES
 from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.measurements.field_spectrum import FieldSpectrum, resolution_for

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning import gas_studies
+from tgpe.ensembles.systems.experiment import Experiment
 from tgpe.solver.basis.box import ASPECTS, Box
 from tgpe.solver.measurements.field_spectrum import FieldSpectrum
 

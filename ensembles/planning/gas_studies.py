@@ -13,9 +13,9 @@ from tgpe.common import quantities as q
 from tgpe.common.user_text import as_key
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import NOT_OF_A_GAS, GasExperiment
-from tgpe.ensembles.experiments.gas.reading import (
+from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.gas.reading import (
     FORMULAS,
     as_numbers,
     constant_dimensions,

@@ -20,7 +20,6 @@ from tgpe.catalog.run_store.rows import encodable
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning.field_files.choosing import choose
 from tgpe.ensembles.planning.field_files.formats import labelled, opened
@@ -29,6 +28,7 @@ from tgpe.ensembles.planning.field_files.options import Options, options_in
 from tgpe.ensembles.planning.field_files.stored import Contents, Stored, require_room
 from tgpe.ensembles.planning.field_starts import Origin, Start
 from tgpe.ensembles.planning.parents import OF_STUDY, Parent, Parents
+from tgpe.ensembles.systems.experiment import Experiment
 from tgpe.solver.measurements.field_spectrum import FieldSpectrum
 
 _CONTENT_ID = re.compile("[0-9a-f]{32}")

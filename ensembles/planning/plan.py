@@ -18,11 +18,11 @@ from tgpe.common.limits import MOST_RUNS
 from tgpe.common.user_code.source_hash import is_same_code
 from tgpe.common.wording import count, in_bytes, two_digits
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.cost import Cost, cost_of
 from tgpe.ensembles.planning.earlier_defaults import notes_on_earlier_defaults
 from tgpe.ensembles.planning.shorter_runs import with_shorter_runs
 from tgpe.ensembles.planning.study import PlannedRun, Study
+from tgpe.ensembles.systems.experiment import Experiment
 from tgpe.solver.basis.box import Box
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.model import Model

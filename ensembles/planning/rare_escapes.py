@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.escape import Escape
+from tgpe.ensembles.systems.experiment import Experiment
 from tgpe.solver.initial_states.steady_vortices import slowest_speed
 from tgpe.solver.vortices.barriers import rough_log_wait
 

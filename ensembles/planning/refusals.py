@@ -8,7 +8,7 @@ from tgpe.common.user_code.tracebacks import described
 from tgpe.common.wording import shortened
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.systems.experiment import Experiment
 from tgpe.solver.errors import ParameterError
 
 

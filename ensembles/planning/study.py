@@ -12,10 +12,10 @@ from tgpe.catalog.bookkeeping.plans import Links
 from tgpe.catalog.run_store.ancestry import Ancestry
 from tgpe.catalog.run_store.rows import Heading
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.planning.field_starts import Origin
 from tgpe.ensembles.planning.parents import settings_for_children
+from tgpe.ensembles.systems.experiment import Experiment
 from tgpe.solver.basis.box import BOX_PARAMETERS, CUBE_SETTINGS
 
 

@@ -18,7 +18,6 @@ from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.markers import INPUT_FIELD
 from tgpe.ensembles.planning import gas_studies
@@ -30,6 +29,7 @@ from tgpe.ensembles.planning.study import Study
 from tgpe.ensembles.planning.study_file import find_study, read_study
 from tgpe.ensembles.planning.toml_file import as_in_a_file
 from tgpe.ensembles.planning.user_experiments import source_id, user_experiment
+from tgpe.ensembles.systems.experiment import Experiment
 from tgpe.solver.basis.box import BOX_PARAMETERS
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]

@@ -11,7 +11,7 @@ from tgpe.common.user_code.loading import LOADED_FILES, load_named, module_of
 from tgpe.common.user_code.source_hash import hash_of_class, hash_of_file
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.base import Experiment
+from tgpe.ensembles.systems.experiment import Experiment
 
 
 def user_experiment(source: str | type, folder: Path) -> type[Experiment]:

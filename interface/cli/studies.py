@@ -9,9 +9,9 @@ from tgpe.common.study_names import QUICK_PAPER
 from tgpe.common.wording import suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.base import Experiment
 from tgpe.ensembles.planning.study_file import QUICK_PAPER_FILE, read_study, shipped_studies
 from tgpe.ensembles.planning.study_sets import SETS
+from tgpe.ensembles.systems.experiment import Experiment
 
 
 def main(arguments: argparse.Namespace) -> int:

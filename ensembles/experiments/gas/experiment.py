@@ -12,24 +12,24 @@ from tgpe.common.quantities import HBAR, Dimension
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.experiments.gas import records
-from tgpe.ensembles.experiments.gas.atoms import mass_of
-from tgpe.ensembles.experiments.gas.estimate import Estimate
-from tgpe.ensembles.experiments.gas.reading import (
+from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
+from tgpe.ensembles.experiments.gas.simulation import simulate
+from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM, OPTIONAL
+from tgpe.ensembles.records.requested import record_field, settled_coarse_graining
+from tgpe.ensembles.records.snapshots import SnapshotTimes, check_snapshot_times
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.gas.atoms import mass_of
+from tgpe.ensembles.systems.gas.estimate import Estimate
+from tgpe.ensembles.systems.gas.reading import (
     FORMULAS,
     as_numbers,
     dimension_of_key,
     formula_of,
 )
-from tgpe.ensembles.experiments.gas.record_times import RECORDS, RECORDS_FOR_SOUND, default_records
-from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
-from tgpe.ensembles.experiments.gas.setup import Setup, coupling
-from tgpe.ensembles.experiments.gas.simulation import simulate
-from tgpe.ensembles.experiments.gas.starts import NO_CHEMICAL_POTENTIAL, lacks_chemical_potential
-from tgpe.ensembles.experiments.gas.validity import interacts, require_valid_model
-from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM, OPTIONAL
-from tgpe.ensembles.records.requested import record_field, settled_coarse_graining
-from tgpe.ensembles.records.snapshots import SnapshotTimes, check_snapshot_times
-from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.gas.record_times import RECORDS, RECORDS_FOR_SOUND, default_records
+from tgpe.ensembles.systems.gas.setup import Setup, coupling
+from tgpe.ensembles.systems.gas.starts import NO_CHEMICAL_POTENTIAL, lacks_chemical_potential
+from tgpe.ensembles.systems.gas.validity import interacts, require_valid_model
 from tgpe.solver.basis.box import Box
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.thermal import FEWEST_TRAJECTORIES, TRAJECTORIES

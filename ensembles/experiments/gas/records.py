@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tgpe.common import quantities as q
 from tgpe.ensembles.experiments.gas.results import Results
-from tgpe.ensembles.experiments.gas.setup import Setup
+from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.gas import Gas
 from tgpe.solver.measurements.condensate import penrose_onsager
 from tgpe.solver.measurements.fluid import Fluid

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from tgpe.common.quantities import NUMBER, TIME, Dimension
-from tgpe.ensembles.experiments.gas.setup import Scales
 from tgpe.ensembles.records.variables import FIELD_RESULTS, Variables
+from tgpe.ensembles.systems.gas.setup import Scales
 from tgpe.solver.statistics.estimates import Estimate
 
 _ALWAYS = {

@@ -13,18 +13,18 @@ from tgpe.ensembles.experiments.gas import records
 from tgpe.ensembles.experiments.gas.cloud import ENERGIES, CloudGauge
 from tgpe.ensembles.experiments.gas.grid_checks import GridChecks
 from tgpe.ensembles.experiments.gas.results import Results
-from tgpe.ensembles.experiments.gas.setup import Setup
-from tgpe.ensembles.experiments.gas.starts import field_unit, gas_for, prepare
-from tgpe.ensembles.experiments.gas.validity import (
+from tgpe.ensembles.records.variables import dataset
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import AtTimes, Tracker
+from tgpe.ensembles.systems.gas.setup import Setup
+from tgpe.ensembles.systems.gas.starts import field_unit, gas_for, prepare
+from tgpe.ensembles.systems.gas.validity import (
     has_tight_trap,
     require_frozen_axes,
     require_no_collapse,
     require_true_loss,
     self_interaction,
 )
-from tgpe.ensembles.records.variables import dataset
-from tgpe.ensembles.running.loop import Run
-from tgpe.ensembles.running.tracker import AtTimes, Tracker
 from tgpe.solver.formulas.drives import end_of_driving
 from tgpe.solver.statistics.estimates import Estimate, correlation_time
 from tgpe.solver.steppers.spgpe.stepper import SPGPE

@@ -63,7 +63,7 @@ def test_cold_phonons_have_their_energy_as_their_temperature(simulate):
 
 @pytest.mark.long
 def test_a_ring_that_does_not_thermalize_fails(simulate, monkeypatch):
-    monkeypatch.setattr("tgpe.ensembles.records.lengthening.FACTORS", (1, 2))
+    monkeypatch.setattr("tgpe.ensembles.protocols.lengthening.FACTORS", (1, 2))
     with pytest.raises(ConvergenceError, match="No equilibrium was reached"):
         simulate(Microcanonical(resolution=64, dimension=1, initial_energy=0.01))
 

@@ -13,9 +13,9 @@ import numpy as np
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.quantities import HBAR
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.gas.atoms import mass_of
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.supervision import Supervision
+from tgpe.ensembles.systems.gas.atoms import mass_of
 from tgpe.solver import ConvergenceError, DivergenceError, ParameterError
 
 # Energies are compared on the gas's energy scale, and centres and widths on its width.

@@ -14,8 +14,8 @@ from tgpe.catalog.storage.storage import Storage
 from tgpe.common.formulas import value_of
 from tgpe.common.quantities import quantity
 from tgpe.ensembles.experiments.gas.experiment import GasExperiment
-from tgpe.ensembles.experiments.gas.reading import FORMULAS
 from tgpe.ensembles.planning.study_loading import load_study
+from tgpe.ensembles.systems.gas.reading import FORMULAS
 
 PLAIN = {"dimension": 1, "resolution": 64, "box_length": 16, "interaction": 1, "atoms": 10}
 LAB = {

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from tgpe.ensembles.protocols.chains import Chain
+from tgpe.ensembles.protocols.lengthening import LENGTHENING_RESULTS, too_short_warning
 from tgpe.ensembles.records import checks
-from tgpe.ensembles.records.chains import Chain
-from tgpe.ensembles.records.lengthening import LENGTHENING_RESULTS, too_short_warning
 from tgpe.ensembles.records.low_modes import (
     LOW_MODE_RESULTS,
     LowModes,

@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from tgpe.common.formulas import names_in, value_of
 from tgpe.common.quantities import DALTON, WAVENUMBER
-from tgpe.ensembles.experiments.gas.atoms import is_dipolar, mass_of
-from tgpe.ensembles.experiments.gas.estimate import Estimate
-from tgpe.ensembles.experiments.gas.setup import LARGEST, Setup
+from tgpe.ensembles.systems.gas.atoms import is_dipolar, mass_of
+from tgpe.ensembles.systems.gas.estimate import Estimate
+from tgpe.ensembles.systems.gas.setup import LARGEST, Setup
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.gas import Gas
 from tgpe.solver.terms import OPTIONAL_KEYS, OPTIONAL_TERMS

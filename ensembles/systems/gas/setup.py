@@ -9,7 +9,7 @@ from tgpe.common.formulas import Tree, names_in, substituted
 from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
-from tgpe.ensembles.experiments.gas.reading import (
+from tgpe.ensembles.systems.gas.reading import (
     FORMULAS,
     ONCE_CONSTANTS,
     SCHEDULES,

@@ -10,9 +10,9 @@ from tgpe.catalog.bookkeeping.cache import Arrays
 from tgpe.catalog.bookkeeping.inputs import field_id
 from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.common import quantities as q
-from tgpe.ensembles.experiments.gas.setup import Setup
 from tgpe.ensembles.records.checks import require_kept
 from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.basis.regridding import regridded_potential
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.formulas.lattices import require_coarse_table

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from tgpe.common import quantities as q
 from tgpe.common.formulas import Tree, names_in, value_of
-from tgpe.ensembles.experiments.gas.reading import SCHEDULES
-from tgpe.ensembles.experiments.gas.setup import Setup
+from tgpe.ensembles.systems.gas.reading import SCHEDULES
+from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.basis.box import Box
 from tgpe.solver.formulas.lattices import require_coarse_waves
 from tgpe.solver.formulas.sharp_potentials import require_smooth_motion

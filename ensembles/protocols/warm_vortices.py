@@ -8,8 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from tgpe.ensembles.experiments.base import Experiment
-from tgpe.ensembles.experiments.parameters import Counterflow, StoreField, Temperature
 from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.records import checks, motion
 from tgpe.ensembles.records.variables import (
@@ -20,6 +18,8 @@ from tgpe.ensembles.records.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
+from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.keys import Counterflow, StoreField, Temperature
 from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states.newton import SteadyState, newton_memory

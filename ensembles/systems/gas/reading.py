@@ -11,8 +11,8 @@ from tgpe.common import quantities as q
 from tgpe.common.formulas import Formula, substituted
 from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.wording import shortened
-from tgpe.ensembles.experiments.gas import hertz
-from tgpe.ensembles.experiments.gas.atoms import atom_named
+from tgpe.ensembles.systems.gas import hertz
+from tgpe.ensembles.systems.gas.atoms import atom_named
 from tgpe.solver.steppers.spgpe.legs import SETTINGS
 from tgpe.solver.terms import OPTIONAL_KEYS
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from tgpe.common.formulas import Tree, names_in
-from tgpe.ensembles.experiments.gas.reading import SCHEDULES, formula_of
-from tgpe.ensembles.experiments.gas.setup import Setup
+from tgpe.ensembles.systems.gas.reading import SCHEDULES, formula_of
+from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.formulas.drives import WAVES, drive_frequency
 
 RECORDS, RECORDS_FOR_SOUND = 200, 2048

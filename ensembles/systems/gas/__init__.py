@@ -1,0 +1,1 @@
+"""A gas in a potential, in plain numbers or in SI."""
