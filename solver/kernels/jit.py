@@ -35,6 +35,11 @@ def jit(function: Function) -> Function:
     return _Dispatcher(function, _OPTIONS)
 
 
+def exact(function: Function) -> Function:
+    """Like `jit`, but it rounds as it is written, wherever it is called from."""
+    return _Dispatcher(function, _OPTIONS | {"fastmath": False})
+
+
 def inline(function: Function) -> Function:
     """Mark a helper that is pasted into its callers. It is slow to compile unless it is short."""
     return _Dispatcher(function, _OPTIONS | {"inline": "always"})

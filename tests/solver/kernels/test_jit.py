@@ -147,7 +147,7 @@ def test_a_kernels_key_has_the_files_that_its_writers_import():
 
 SUMS = (
     """
-import sys
+import re, sys
 import numpy as np
 from tgpe.solver.kernels import disk_cache
 from tgpe.solver.kernels.jit import jit
@@ -173,6 +173,8 @@ if "wait" in sys.argv:  # between finding no entry and writing one
     disk_cache.CacheEntry.write = lambda *both: (input("compiled\\n"), write(*both))
 fields = np.random.default_rng(0).normal(size=(40, 200)).astype("float32")
 sums = [caller(x[: 80 + 3 * n]) for n, x in enumerate(fields)]
+if "wait" in sys.argv:  # the callee is not inlined, and no other copy can take its place
+    assert re.search("define internal .*long_sums", caller.inspect_llvm(caller.signatures[0]))
 print(len(caller.stats.cache_hits), np.array(sums).tobytes().hex())
 """
 )
