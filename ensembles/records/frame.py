@@ -49,6 +49,11 @@ class Context:
         return self.scales is None
 
     @property
+    def is_cold(self) -> bool:
+        """Whether it must not depend on its cutoff."""
+        return not (self.is_warm or "cutoff" in self.accept)
+
+    @property
     def background(self) -> float:
         """The density of the vacuum's noise."""
         return self.vacuum * self.equation.mode_count
@@ -83,6 +88,12 @@ class Frame:
         """The atoms, the momentum and the energies, less the vacuum's noise."""
         equation, vacuum = self.context.equation, self.context.vacuum
         return without_vacuum(self.stepper.totals, equation, self.amplitudes, vacuum, self.time)
+
+    @property
+    def lost_atoms(self) -> float:
+        """Those that the equation's losses have taken so far."""
+        stepper: Any = self.stepper  # a sampler has none, and takes no lossy equation
+        return stepper.lost_atoms if self.context.equation.is_lossy else 0.0
 
     def shared(self, measure: Callable[["Frame"], Any]) -> Any:
         """`measure(frame)`, for what several records need."""

@@ -64,14 +64,15 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         """Describe the results of a record that leaves reporting to this class."""
-        if "name" in vars(cls) and cls.report is Record.report and not cls.results:
+        is_described = cls.report is not Record.report or vars(cls).keys() & {"results", "averages"}
+        if "name" in vars(cls) and not is_described:
             meaning = inspect.cleandoc(cls.__doc__ or f"`{cls.name}`.").splitlines()[0]
             cls.results = {
                 cls.name: meaning,
                 f"{cls.name}_series": "The same over `time`.",
                 f"mean_{cls.name}": "Its mean.",
             }
-            cls.averages = cls.averages or {cls.name: meaning}
+            cls.averages = {cls.name: meaning}
 
     def __init__(self, context: Context) -> None:
         self.context, self.equation, self.warn = context, context.equation, context.run.warn
@@ -103,6 +104,11 @@ class Record:
         return (cls,)
 
     @classmethod
+    def result_names(cls, equation: Equation) -> set[str]:
+        """Those of `results` that a run of this equation stores, and their axes."""
+        return {*cls.results, *cls.axes}
+
+    @classmethod
     def check(cls, plan: Plan) -> None:
         """Raise ValueError, before any run, if it could not be measured."""
 
@@ -121,7 +127,7 @@ class Record:
 class Check(Record):
     """A record that may fail its run. Its samples and its report are optional."""
 
-    interval: float = math.inf  # the longest time between two calls of `watch`
+    interval: float = math.inf  # the longest that it may go unwatched, if the records are rarer
 
     def begin(self, first: Frame, duration: float) -> None:
         """See the start, before the run and before any resumption of it."""
@@ -134,3 +140,7 @@ class Check(Record):
 
     def report(self, series: Series, out: Results) -> None:
         """Warn of what may be off."""
+
+    @classmethod
+    def cost(cls, equation: Equation) -> Cost:
+        return Cost(evaluations=1, disk=30)

@@ -57,11 +57,12 @@ class Recording:
         self.trackers = [self._tracker]
         for check in self._checks:
             check.begin(Frame(context, stepper), duration)
-            if check.interval < interval:
-                self.trackers.append(Tracker(partial(self._watch, check), check.interval))
+        if (shortest := min((x.interval for x in self._checks), default=interval)) < interval:
+            self.trackers.append(Tracker(self._watch, shortest))
 
-    def _watch(self, check: Check) -> None:
-        check.watch(Frame(self._context, self._stepper))
+    def _watch(self) -> None:
+        """It returns nothing, so that its tracker keeps no records."""
+        self._watched_frame()
 
     def _watched_frame(self) -> Frame:
         frame = Frame(self._context, self._stepper)
@@ -110,7 +111,7 @@ class Averaging:
     ) -> None:
         self._context, self._stepper = context, stepper
         self._groups: dict[int, list[Record]] = defaultdict(list)
-        for record in records:
+        for record in (record for record in records if record.averages):
             stride = max(1, math.ceil(length / every / record.most_samples(evaluations)))
             self._groups[stride].append(record)
         self.trackers = [

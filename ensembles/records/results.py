@@ -37,6 +37,11 @@ class Scales(NamedTuple):
     def unit(self, dimension: Dimension) -> str:
         return str(dimension) if self.is_si else "1"
 
+    def shown(self, value: float, dimension: Dimension, digits: int = 2) -> str:
+        """A value in the solver's units, as a study would give it."""
+        number = f"{value * self.of(dimension):.{digits}g}"
+        return f'"{number} {dimension}"' if self.is_si else number
+
 
 class Results:
     """Collects the `variables` of a dataset from values in the solver's units.
@@ -57,7 +62,7 @@ class Results:
         """A number, or an array over the `axes`."""
         if self.scales and unit != NUMBER:
             values = np.asarray(values) * self.scales.of(unit)
-        self.variables[name] = axes, values, self._attributes(unit)
+        self.variables[name] = axes, values, self.attributes(unit)
 
     def add_axis(self, name: str, values: Any, unit: Dimension = NUMBER) -> None:
         self.add(name, values, unit, name)
@@ -66,7 +71,7 @@ class Results:
         """Rounded, so that a user can select by the time that they typed."""
         scaled = np.asarray(times) * (self.scales.time if self.scales else 1.0)
         rounded = np.array([float(f"{time:.10g}") for time in scaled])
-        self.variables[name] = (axis,), rounded, self._attributes(q.TIME)
+        self.variables[name] = (axis,), rounded, self.attributes(q.TIME)
 
     def add_mean(self, name: str, mean: Estimate, unit: Dimension = NUMBER) -> None:
         """With `NAME_error`, which is NaN if the run is too short to tell."""
@@ -90,5 +95,5 @@ class Results:
         error = mean.error(self.slowest)
         return math.nan if error is None else error
 
-    def _attributes(self, unit: Dimension) -> dict[str, str]:
+    def attributes(self, unit: Dimension) -> dict[str, str]:
         return {"units": self.scales.unit(unit)} if self.scales else {}

@@ -7,23 +7,38 @@ any other. On a grid that is moved by half a spacing, the strongest of them chan
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import names_in, value_of
+from tgpe.common.formulas import Tree, names_in, value_of
 from tgpe.solver.basis.box import AXES
 from tgpe.solver.basis.regridding import by_fourier
 from tgpe.solver.equation import Equation
-from tgpe.solver.formulas.calculus import from_powers, powers_in
+from tgpe.solver.formulas.calculus import Powers, derivative, from_powers, powers_in
 from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.totals import occupations
 
 
+def _nonlinear(formula: Tree | None) -> Powers:
+    """Its summands that depend on the density."""
+    powers = powers_in(0.0 if formula is None else formula, DENSITY)
+    return {power: factor for power, factor in powers.items() if power != (0.0, ()) and factor != 0}
+
+
+def can_alias(equation: Equation) -> bool:
+    """Whether the grid may fail to give the part of the force that depends on the density."""
+    energies = [x for term in equation.terms if (x := term.energy_density()) is not None]
+    rates = [term.decay_rate() for term in equation.terms]
+    return any(
+        not equation.basis.is_dealiased or power != (1.0, ()) or names_in(factor) - {"t"}
+        for formula in (*(derivative(energy, DENSITY) for energy in energies), *rates)
+        for power, factor in _nonlinear(formula).items()
+    )
+
+
 def aliasing(equation: Equation, amplitudes: NDArray, time: float = 0.0) -> float:
-    """The aliases in the part of the force that depends on the density, over that part."""
+    """The aliases in the part of P[(U − ½iħΓ)ψ] that depends on the density, over that part."""
     basis, local, half = equation.basis, equation.local, equation.box.spacing / 2
-    powers = powers_in(local.mean_field, DENSITY)
-    powers.pop((0.0, ()), None)
-    nonlinear = from_powers(powers, DENSITY)
-    values = {name: local.values[name] for name in names_in(nonlinear) - {DENSITY, "t"}}
+    pull, loss = (from_powers(_nonlinear(x), DENSITY) for x in (local.mean_field, local.decay_rate))
+    values = {x: local.values[x] for x in (names_in(pull) | names_in(loss)) - {DENSITY, "t"}}
     moved = {
         name: x + half if name in AXES else by_fourier(x, x.shape, [0.5] * x.ndim).real
         for name, x in values.items()
@@ -33,7 +48,8 @@ def aliasing(equation: Equation, amplitudes: NDArray, time: float = 0.0) -> floa
         psi = basis.to_grid(amplitudes)
         own = {DENSITY: occupations(psi).astype(float) + LEAST_DENSITY["float64"], "t": time}
         with np.errstate(all="ignore"):
-            return basis.from_grid(value_of(nonlinear, values | own) * psi)
+            real, imaginary = (value_of(formula, values | own) for formula in (pull, loss))
+        return basis.from_grid((real - 0.5j * equation.hbar * imaginary) * psi)
 
     phases = np.exp(1j * half * sum(equation.modes.components))
     here, there = force(amplitudes, values), force(amplitudes * phases, moved) / phases

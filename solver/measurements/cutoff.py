@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.basis.modes import Modes
-from tgpe.solver.gas import Gas
+from tgpe.solver.equation import Equation
 from tgpe.solver.totals import occupations
 
 
@@ -19,11 +19,19 @@ class Tail(NamedTuple):
     outer: float
 
     @classmethod
-    def of(cls, gas: Gas, amplitudes: NDArray) -> "Tail":
-        shells = _shells(gas.modes, gas.kmax)
+    def of(cls, equation: Equation, amplitudes: NDArray) -> "Tail":
+        shells = _shells(equation.modes, equation.kmax)
         return cls(
-            *(gas.volume * float((occupations(amplitudes[x]) * k2).sum()) / 2 for x, k2 in shells)
+            *(
+                equation.volume * float((occupations(amplitudes[x]) * k2).sum()) / 2
+                for x, k2 in shells
+            )
         )
+
+    @staticmethod
+    def atoms_with(energy: float, kmax: float) -> float:
+        """Roughly how many in the inner shell have that energy."""
+        return energy / (0.375 * kmax**2 / 2)
 
     def missing_energy(self, wall: float) -> float:
         """Roughly what a higher cutoff would change. `wall` is the highest V over kmax²/2.
