@@ -1,27 +1,38 @@
 """The state of least energy.
 
-Without attraction it is the only stationary state with no node, and one descent finds it. With
-attraction a cloud may gather in any well, a symmetric state may be a saddle, and in a plane or in
-space the cloud may collapse.
+If U rises with the density, it is the only stationary state with no node, and one descent finds
+it. With attraction a cloud may gather in any well, a symmetric state may be a saddle, and the cloud
+may collapse. If a repulsion stops the collapse, the gas is a liquid, and forms droplets.
 """
 
 import math
-from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tgpe.solver.errors import ConvergenceError, ParameterError, require_positive
 from tgpe.solver.gas import Gas, gas_of
-from tgpe.solver.initial_states.descent import Descent, GroundState, NoAtomsError, no_atoms
+from tgpe.solver.initial_states.guesses import Guesses, nudged
+from tgpe.solver.initial_states.newton import TOLERANCE, SteadyProblem, SteadyState
 from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.state import State
+from tgpe.solver.totals import measure, occupations
 
-_MOST_WELLS = 6
+_MOST_STEPS = 20_000
+_SHORT_STRIDE = 0.05  # a longer one could leap the barrier against collapse or evaporation
 _ROUGHLY = 1e-6  # the residual to which rival states are compared
 _SAME_ENERGY = 1e-5  # for each atom, over the gas's energy scale
-_NUDGE = 0.05
-_OFF_CENTRE = np.array([-0.019, -0.011, -0.007])  # of the box's sides
+_EMPTY = 0.05  # of the peak density: a droplet has a slice this thin across each axis
+_MOST_DOUBLINGS = 40
+_TOO_LOW = (
+    "At this chemical_potential the ground state has no atoms, as it is below the lowest level of "
+    'the gas. Raise it, or take start = "thermal" or "empty".'
+)
+
+
+class NoAtomsError(ParameterError):
+    """At this μ, E − μN has no minimum but the vacuum."""
 
 
 def require_one_size(atoms: float | None, chemical_potential: float | None) -> None:
@@ -33,133 +44,263 @@ def require_one_size(atoms: float | None, chemical_potential: float | None) -> N
         raise ParameterError(f"chemical_potential = {chemical_potential} must be finite.")
 
 
-def thomas_fermi_level(potential: NDArray, interaction: float, mean_density: float) -> float:
-    """The μ at which (μ − V)/g, where positive, has that mean."""
-    levels = np.sort(potential, axis=None)
-    filled = (max(interaction, 0) * mean_density * levels.size + np.cumsum(levels)) / np.arange(
-        1, levels.size + 1
-    )
-    return float(filled.min())
-
-
 def ground_state(
     gas: Gas,
     *,
     atoms: float | None = None,
     chemical_potential: float | None = None,
-    tolerance: float = 1e-10,
-) -> GroundState:
-    """In the potential at t = 0, with so many `atoms` or at that μ, to that residual.
+    tolerance: float = TOLERANCE,
+) -> SteadyState:
+    """Under the terms at t = 0, with so many `atoms` or at that μ, to that residual.
 
-    With attraction it is the lowest minimum short of a collapse.
+    With attraction it is the lowest minimum short of a collapse. A gas that binds itself gives its
+    droplet, even if filling the box would be lower, and is refused if it forms none. It fills the
+    box only if it presses on it. At a given μ, a trap may hold both a small droplet and a large
+    cloud. It then gives the cloud, which is the one that a bath would keep.
     """
     require_one_size(atoms, chemical_potential)
-    require_positive("tolerance", tolerance)
-    precise = gas_of(gas, "ground_state")
-    precise = gas if gas.precision == "float64" else gas.changed(precision="float64")
-    potential = precise.blurred_potential()
-    density = _thomas_fermi(precise, potential, atoms, chemical_potential)
-    descent = Descent(precise, atoms, chemical_potential, float(potential.min()))
-    guess = State.from_field(precise, np.sqrt(density))
-    if gas.interaction < 0:
-        guess = _lowest_minimum(precise, descent, _clouds(precise, potential, density))
-    found = descent.from_guess(guess, tolerance)
-    return GroundState(State(gas, found.state.amplitudes), found.chemical_potential, found.residual)
+    search = _Search(gas_of(gas, "ground_state"), require_positive("tolerance", tolerance))
+    if atoms is not None:
+        return search.finished(search.self_bound(search.with_atoms(atoms)).steady)
+    assert chemical_potential is not None
+    return search.at_chemical_potential(chemical_potential)
 
 
-def _thomas_fermi(gas: Gas, potential: NDArray, atoms: float | None, mu: float | None) -> NDArray:
-    """Their density, with tails that reach every well."""
-    bottom, height = potential.min(), np.ptp(potential)
-    if mu is None:
-        mu = thomas_fermi_level(potential, gas.interaction, (atoms or 0) / gas.volume)
-    elif mu <= bottom:
-        raise no_atoms()
-    elif gas.interaction <= 0:
-        raise NoAtomsError("Without repulsion, μ fixes no ground state: give atoms.")
-    depth = mu - bottom + gas.box.smallest_wavenumber * math.sqrt(height / 2) + 1e-300
-    density = np.maximum(mu - potential, 0) + 0.01 * depth * np.exp((bottom - potential) / depth)
-    return density / (gas.interaction if atoms is None else density.max())
+def lowest_state(
+    gas: Gas, atoms: float | None, chemical_potential: float | None, tolerance: float = TOLERANCE
+) -> SteadyState:
+    """What a cold bath keeps. Unlike `ground_state`, a liquid may fill the box at any pressure."""
+    search = _Search(gas, tolerance)
+    if atoms is not None:
+        return search.finished(search.with_atoms(atoms).steady)
+    assert chemical_potential is not None
+    return search.grand_minimum(chemical_potential)
 
 
-def _clouds(gas: Gas, potential: NDArray, density: NDArray) -> Iterator[State]:
-    """Guesses for an attractive gas: one in each of the deepest wells, and one over them all."""
-    wells, lengths = _wells(gas, potential), np.array(gas.lengths)
+class _Minimum(NamedTuple):
+    """`energy` is that of an atom. Only a liquid counts as one that `spans_box`."""
 
-    def offsets(one: NDArray, other: NDArray, side: NDArray) -> NDArray:
-        return (one - other + side / 2) % side - side / 2
+    steady: SteadyState
+    energy: float
+    margin: float
+    spans_box: bool
 
-    for well in wells:
-        gaps = np.linalg.norm(offsets(wells, well, lengths), axis=1)
-        widths = np.minimum(lengths / 4, gaps[gaps > 0].min(initial=np.inf) / 3)
-        along = zip(gas.coordinates.values(), well, lengths, widths, strict=True)
-        exponent = sum((offsets(x, at, side) / width) ** 2 for x, at, side, width in along)
-        yield State.from_field(gas, np.sqrt(density * np.exp(-exponent)))
-    yield State.from_field(gas, np.sqrt(density))
-
-
-def _wells(gas: Gas, potential: NDArray) -> NDArray:
-    """Where the deepest lie, over [well, axis]. The first of equal ones will hold the gas.
-
-    So they come in the order of their distance from a point just off the box's centre, which
-    does not depend on the grid.
-    """
-    from scipy import ndimage  # slow to import
-
-    heights = np.round((potential - potential.min()) / (np.ptp(potential) or 1.0), 9)
-    is_floor = heights == ndimage.minimum_filter(heights, 5, mode="wrap")
-    labels, _ = ndimage.label(is_floor & (heights < 0.99), np.ones([3] * gas.dimension))
-    middles = []
-    for label, part in enumerate(ndimage.find_objects(labels), 1):
-        points = np.argwhere(labels[part] == label) + [along.start for along in part]
-        middles.append(points[np.argmin(((points - points.mean(axis=0)) ** 2).sum(axis=1))])
-    # A well's true floor may lie this much lower, between the grid's points.
-    floors = (heights - ndimage.laplace(heights, mode="wrap") / 6)[tuple(np.transpose(middles))]
-    places = gas.box.corner + gas.box.spacing * np.array(middles)
-    distances = np.linalg.norm(places - _OFF_CENTRE[: gas.dimension] * gas.lengths, axis=1)
-    deepest = np.lexsort((distances, np.maximum(floors, 0.0)))[:_MOST_WELLS]
-    return places[deepest[np.argsort(distances[deepest])]]
+    def is_better(self, other: "_Minimum | None") -> bool:
+        """A state that reaches its own images is an artefact of the box."""
+        if other is None or self.spans_box != other.spans_box:
+            return other is None or other.spans_box
+        return self.energy < other.energy - self.margin
 
 
-def _lowest_minimum(gas: Gas, descent: Descent, guesses: Iterator[State]) -> State:
-    lowest, least = None, math.inf
-    for guess in guesses:
-        found = descent.from_guess(guess, _ROUGHLY)
-        margin = _SAME_ENERGY * descent.energy_scale(found.chemical_potential)
-        state, energy = found.state, _energy_of_an_atom(gas, found.state)
-        if _has_collapsed(gas, state) or energy > least - margin:
-            continue
-        # A descent stops at a saddle too, if its guess has the saddle's symmetry.
-        nudged = descent.from_guess(_nudged(state), _ROUGHLY).state
-        if (lower := _energy_of_an_atom(gas, nudged)) < energy - margin:
-            state, energy = nudged, lower
-        if not _has_collapsed(gas, state):
-            lowest, least = state, energy
-    if lowest is None:
-        raise ConvergenceError(
-            "This gas has no ground state: its attraction makes it collapse, down to the grid's "
-            "spacing. Take fewer atoms, a weaker attraction or a weaker trap."
+class CollapseError(ConvergenceError):
+    """Every minimum is held up only by the cutoff."""
+
+
+class _Search:
+    """It works in float64, and returns states of the gas that it was given."""
+
+    def __init__(self, gas: Gas, tolerance: float) -> None:
+        self._given, self._tolerance = gas, tolerance
+        self._gas = gas if gas.precision == "float64" else gas.changed(precision="float64")
+        self._guesses = Guesses(self._gas)
+        self._local_gas = self._guesses.local_gas
+
+    def with_atoms(self, atoms: float) -> _Minimum:
+        """The best of the minima that the guesses lead to, roughly."""
+        best, local_gas = None, self._local_gas
+        for guess in self._guesses.of_atoms(atoms):
+            found = self._minimum(guess)
+            if not local_gas.attracts:
+                return found
+            if not found.is_better(best) or self._has_collapsed(found.steady.state):
+                continue
+            # A descent stops at a saddle too, if its guess has the saddle's symmetry.
+            if not (local_gas.is_self_bound and self._gas.is_uniform):
+                lower = self._minimum(nudged(found.steady.state))
+                found = lower if lower.is_better(found) else found
+            if not self._has_collapsed(found.steady.state):
+                best = found
+        if best is None:
+            raise CollapseError(
+                "This gas has no ground state: its attraction makes it collapse, down to the "
+                "grid's spacing. Take fewer atoms, a weaker attraction or a weaker trap."
+            )
+        return best
+
+    def self_bound(self, found: _Minimum) -> _Minimum:
+        """Refuses a liquid that fills the box without pressing on it. Its pressure is μN − E."""
+        if not found.spans_box or found.steady.chemical_potential > found.energy - found.margin:
+            return found
+        if self._is_dense(found.steady.state):
+            raise ParameterError(
+                "The droplet does not fit: it reaches across the box and joins its own images. "
+                "Take a larger box_length, or fewer atoms."
+            )
+        raise ParameterError(
+            "These atoms form no droplet: they spread over the whole box. They are too few to bind "
+            "themselves, or the box is too small for their tails. Take more atoms, a larger "
+            "box_length, or a trap."
         )
-    return lowest
+
+    def finished(self, rough: SteadyState) -> SteadyState:
+        return self._as_given(self._descended(rough.state, self._tolerance).steady_state)
+
+    def grand_minimum(self, chemical_potential: float) -> SteadyState:
+        """Of E − μN."""
+        local_gas = self._local_gas
+        if chemical_potential <= local_gas.least_chemical_potential:
+            raise NoAtomsError(_TOO_LOW)
+        if local_gas.density(chemical_potential - local_gas.bottom) == math.inf:
+            raise NoAtomsError("Without repulsion, this μ fixes no ground state: give atoms.")
+        guess = State.from_field(self._gas, np.sqrt(self._guesses.thomas_fermi(chemical_potential)))
+        problem = self._problem(guess, self._tolerance, chemical_potential)
+        found = problem.steady_state
+        if _density(found.state) < 1e-12 * _density(guess):
+            raise NoAtomsError(_TOO_LOW)
+        if _density(found.state) > 1e12 * _density(guess) or self._has_collapsed(found.state):
+            raise CollapseError(
+                "At this chemical_potential the gas gains atoms until it collapses. Lower it, or "
+                "give atoms."
+            )
+        return self._as_given(self._converged(problem, self._tolerance).steady_state)
+
+    def at_chemical_potential(self, chemical_potential: float) -> SteadyState:
+        """Below the lowest level, a state that binds itself; otherwise the minimum of E − μN."""
+        local_gas = self._local_gas
+        if not local_gas.attracts:
+            return self.grand_minimum(chemical_potential)
+        if local_gas.is_self_bound:
+            held = self.grand_minimum(chemical_potential)
+            if not _spans_box(held.state):
+                return held
+            if measure(held.state).energy > chemical_potential * measure(held.state).atoms:
+                raise NoAtomsError(_TOO_LOW)  # even the bulk of the liquid would evaporate
+        if (binding := self._lowest_level() - chemical_potential) > 0:
+            return self._droplet(chemical_potential, binding)
+        return held if local_gas.is_self_bound else self.grand_minimum(chemical_potential)
+
+    def _lowest_level(self) -> float:
+        """That of one atom alone."""
+        if self._gas.is_uniform:
+            return self._local_gas.bottom
+        *_, guess = self._guesses.of_atoms(1e-30)
+        return self._descended(guess, _ROUGHLY).steady_state.chemical_potential
+
+    def _droplet(self, chemical_potential: float, binding: float) -> SteadyState:
+        """At a given μ it is a saddle, but with given atoms a minimum: so search the atoms.
+
+        Its μ falls as it grows. Where μ would rise instead, a droplet is unstable.
+        """
+        from scipy.optimize import brentq  # slow to import
+
+        droplets: dict[float, SteadyState] = {}
+        misses: dict[float, float] = {}
+
+        def miss(log_atoms: float) -> float:
+            """Above 0 if the atoms are too few."""
+            if log_atoms not in misses:
+                try:
+                    found = self.with_atoms(math.exp(log_atoms)).steady
+                except CollapseError:
+                    return misses.setdefault(log_atoms, -binding)
+                if _spans_box(found.state):
+                    misses[log_atoms] = -binding if self._is_dense(found.state) else binding
+                else:
+                    droplets[log_atoms] = found
+                    misses[log_atoms] = found.chemical_potential - chemical_potential
+            return misses[log_atoms]
+
+        # About the atoms of a droplet as wide as its tails, in which U is −`binding`.
+        density = self._local_gas.density_that_binds(binding)
+        near = math.log(density * (8 / binding) ** (self._gas.dimension / 2))
+        step = math.copysign(math.log(2), miss(near))
+        for _ in range(_MOST_DOUBLINGS):
+            if miss(near + step) * step <= 0:
+                brentq(miss, near, near + step, xtol=1e-3)
+                break
+            near += step
+        levels = [x.chemical_potential for x in droplets.values()]
+        if not min(levels, default=math.inf) <= chemical_potential <= max(levels, default=0):
+            raise ParameterError(_no_droplet(chemical_potential, levels))
+        nearest = min(droplets, key=lambda log_atoms: abs(misses[log_atoms]))
+        problem = SteadyProblem(
+            droplets[nearest].state,
+            chemical_potential=chemical_potential,
+            bottom=self._local_gas.bottom,
+        )
+        return self._as_given(problem.solve("droplet of this μ", self._tolerance))
+
+    def _problem(
+        self, start: State, tolerance: float, chemical_potential: float | None = None
+    ) -> SteadyProblem:
+        """After a descent."""
+        bottom = self._local_gas.bottom
+        problem = SteadyProblem(start, chemical_potential=chemical_potential, bottom=bottom)
+        problem.descend(tolerance, _MOST_STEPS, _SHORT_STRIDE if self._local_gas.attracts else 0.5)
+        return problem
+
+    def _descended(self, start: State, tolerance: float) -> SteadyProblem:
+        return self._converged(self._problem(start, tolerance), tolerance)
+
+    def _converged(self, problem: SteadyProblem, tolerance: float) -> SteadyProblem:
+        if (residual := problem.steady_state.residual) <= tolerance * (1 + 1e-9):
+            return problem
+        cure = "If the potential is far higher than μ somewhere, limit it with minimum(…, ceiling)."
+        if self._local_gas.attracts:
+            cure = f"An attractive cloud keeps sliding unless a well holds it: add one. {cure}"
+        raise ConvergenceError(f"The ground state's residual is still {residual:.1g}. {cure}")
+
+    def _minimum(self, guess: State) -> _Minimum:
+        tolerance = _ROUGHLY if self._local_gas.attracts else self._tolerance
+        problem = self._descended(guess, tolerance)
+        steady = problem.steady_state
+        totals = measure(steady.state)
+        spans_box = self._local_gas.is_self_bound and _spans_box(steady.state)
+        margin = _SAME_ENERGY * problem.energy_scale
+        return _Minimum(steady, totals.energy / totals.atoms, margin, spans_box)
+
+    def _as_given(self, steady: SteadyState) -> SteadyState:
+        return replace(steady, state=State(self._given, steady.state.amplitudes))
+
+    def _is_dense(self, state: State) -> bool:
+        return 0 < self._local_gas.liquid_density < 2 * occupations(state.to_field()).max()
+
+    def _has_collapsed(self, state: State) -> bool:
+        """Whether shrinking would still lower its energy, and only the cutoff holds it up."""
+        gas, totals = self._gas, measure(state)
+        push = gas.dimension * gas.volume * totals.pressure  # −dE/d(ln size)
+        kinetic = totals.kinetic_energy
+        is_at_cutoff = Tail.of(gas, state.amplitudes).outer > 0.02 * kinetic > 0
+        is_clumped = kinetic > 0.01 * (2 * kinetic - push) / gas.dimension
+        if not (push < 0 and is_at_cutoff and is_clumped):
+            return False
+        # It must also gain faster than the kinetic energy, which grows as the density to 2/d.
+        density = occupations(state.to_field())
+        empty, present, denser = (
+            np.sum(density * gas.on_grid(gas.local.mean_field, x * density)) for x in (0, 1, 2)
+        )
+        return bool(empty - denser > 0.99 * 4 ** (1 / gas.dimension) * (empty - present))
 
 
-def _energy_of_an_atom(gas: Gas, state: State) -> float:
-    totals = gas.measure(state)
-    return totals.energy / totals.atoms
+def _density(state: State) -> float:
+    return float(occupations(state.amplitudes).sum())
 
 
-def _nudged(state: State) -> State:
-    """Times 1 plus a little of a real field with waves of all lengths, and no symmetry."""
-    gas, k2 = state.model, state.model.modes.k2
-    noise = np.random.default_rng(0).standard_normal(2 * k2.size).view(complex)
-    weights = (k2 + gas.box.smallest_wavenumber**2) ** (-gas.dimension / 4 - 0.25)
-    ripples = State(gas, noise * weights).to_field().real
-    return State.from_field(gas, state.to_field() * (1 + _NUDGE * ripples / ripples.std()))
+def _spans_box(state: State) -> bool:
+    """Whether along some axis no slice is nearly empty."""
+    density = occupations(state.to_field())
+    lines = (np.moveaxis(density, axis, 0).reshape(n, -1) for axis, n in enumerate(density.shape))
+    return any(line.max(axis=1).min() > _EMPTY * density.max() for line in lines)
 
 
-def _has_collapsed(gas: Gas, state: State) -> bool:
-    """Whether shrinking would still lower its energy, and only the cutoff holds it up."""
-    totals = gas.measure(state)
-    would_shrink = 2 * totals.kinetic_energy + gas.dimension * totals.interaction_energy < 0
-    is_at_cutoff = Tail.of(gas, state.amplitudes).outer > 0.02 * totals.kinetic_energy > 0
-    is_clumped = totals.kinetic_energy > -0.01 * totals.interaction_energy
-    return gas.dimension > 1 and would_shrink and is_at_cutoff and is_clumped
+def _no_droplet(chemical_potential: float, levels: list[float]) -> str:
+    text = "No stable droplet or soliton in this box has this chemical_potential."
+    if not levels:
+        return f"{text} Give atoms, a larger box_length or a trap."
+    nearest = min(levels, key=lambda level: abs(level - chemical_potential))
+    ratio = (
+        f" The nearest has {nearest / chemical_potential:.6g} times that."
+        if chemical_potential
+        else ""
+    )
+    return f"{text}{ratio} Take another, or give atoms."

@@ -1,30 +1,36 @@
-"""Steady states: the solutions of ∂(h − μ·density − w·momentum)/∂A* = 0 at density 1."""
+"""Steady states of any equation: the solutions of (ε + U − μ − w·ħk)ψ = 0 at t = 0."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ConvergenceError
-from tgpe.solver.model import Model
+from tgpe.solver.linearisation import linearised_force
 from tgpe.solver.state import State
 
 TOLERANCE = 1e-10
-_MOST_STEPS = 25
+_MOST_NEWTON_STEPS = 25
+_MOST_LINE_STEPS = 12
+_FLAT_ENOUGH = 0.1  # of a line's first slope
+_WIDEST_CHANGE = 1e14  # of the atoms: beyond it the gas has vanished, or grows without end
 
 
-def newton_memory(model: Model) -> float:
+def newton_memory(equation: Equation) -> float:
     """Bytes: a few fields and some forty vectors, all in float64."""
-    return 16 * (5 * model.box.points + 40 * model.mode_count)
+    return 16 * (5 * equation.box.points + 40 * equation.mode_count)
 
 
 @dataclass(frozen=True)
 class SteadyState:
-    """A state that moves along the last axis at `speed` and keeps its shape.
+    """A state that keeps its shape, and moves along the last axis at `speed`.
 
-    `residual` is the root mean square, over the box, of the steady equation and its constraints.
+    `residual` is the norm of the steady equation over that of ψ, in units of the state's own energy
+    scale. That is about μ above the bottom of the potential, plus the energy of the longest wave.
     """
 
     state: State
@@ -33,101 +39,198 @@ class SteadyState:
     residual: float
 
 
-class SteadyProblem:
-    """With a `momentum` the speed is an unknown; without, it stays as given.
+class _Point(NamedTuple):
+    """A field that meets the constraints, as the amplitudes' real and imaginary parts.
 
-    The unknowns are one real vector: the amplitudes' real and imaginary parts, then μ and w.
+    The `multipliers` are μ and w. The `normals` of the constraints are orthonormal.
     """
 
-    def __init__(self, start: State, *, momentum: float | None = None, speed: float = 0.0) -> None:
-        self._model = model = start.model
-        self._coupling = model.sound_speed**2
-        self._energies = np.repeat(2 * model.alpha**2 * model.modes.k2, 2)
-        # What each unit of occupation adds to the constrained density and momentum.
-        self._charges = np.stack([np.ones(2 * model.mode_count), np.repeat(model.modes.k_last, 2)])
-        self._charges[1] *= 2 * model.alpha
-        self._targets = np.array([1.0, momentum or 0.0])
-        self._free = np.array([1.0, momentum is not None])
-        self._mobility = 1 / (self._energies + self._coupling)
-        self._unknowns = np.append(start.amplitudes.view(float), [self._coupling, speed])
+    field: NDArray
+    gradient: NDArray
+    multipliers: NDArray
+    normals: NDArray
 
-    @property
-    def speed(self) -> float:
-        return float(self._unknowns[-1])
+    def along_constraints(self, vector: NDArray) -> NDArray:
+        return vector - (self.normals @ vector) @ self.normals if len(self.normals) else vector
 
-    @property
-    def state(self) -> State:
-        return State(self._model, self._unknowns[:-2].view(complex))
 
-    def _residual(self, unknowns: NDArray) -> NDArray:
-        values, multipliers = unknowns[:-2], unknowns[-2:]
-        force = self._model.force(values.view(complex)).view(float)
-        field = (self._energies - multipliers @ self._charges) * values + force
-        return np.append(field, self._free * (self._targets - self._charges @ values**2) / 2)
+class SteadyProblem:
+    """The stationary points of E − μN − wP near a start, which must be in float64.
 
-    def descend(self, steps: int, stride: float = 0.3, inertia: float = 0.8) -> None:
-        """Lower the energy along the constraints, which brings Newton's method within reach."""
-        free, step = self._free > 0, stride * self._mobility
-        last = np.zeros_like(step)
+    The start's atoms are held, unless a `chemical_potential` is. With them a `momentum` may be
+    held, in the units of `Totals`; otherwise the `speed` is. `bottom` is the potential's lowest
+    value, where the grid's own would mislead.
+    """
+
+    def __init__(
+        self,
+        start: State,
+        *,
+        chemical_potential: float | None = None,
+        momentum: float | None = None,
+        speed: float = 0.0,
+        bottom: float | None = None,
+    ) -> None:
+        self._equation = equation = start.model
+        field = start.amplitudes.view(float)
+        self._energies = np.repeat(equation.mode_energies(), 2)
+        self._momenta = np.repeat(equation.hbar * equation.modes.k_last, 2)
+        self._density = float(np.einsum("i,i", field, field))
+        self._momentum = None if momentum is None else momentum / equation.reported_volume
+        self._holds_atoms = chemical_potential is None
+        self._given = np.array([chemical_potential or 0.0, speed])
+        self._shifted = self._energies - self._given[0] - speed * self._momenta
+        lowest, highest = equation.evaluator().potential_range()
+        self._bottom = lowest if bottom is None else bottom
+        self._height = max(highest - self._bottom, 0.0)
+        self._softest = (equation.hbar * equation.box.smallest_wavenumber) ** 2 / 2
         with threadpool_limits(1):  # sums then have one order
-            for _ in range(steps):
-                residual = self._residual(self._unknowns)
-                normals = self._charges[free] * self._unknowns[:-2]
-                move = inertia * last - step * residual[:-2]
-                missing = residual[-2:][free] - normals @ move
-                pull = np.linalg.solve(normals @ (step * normals).T, missing)
-                last = move + step * (pull @ normals)
-                self._unknowns[:-2] += last
-                self._unknowns[-2:][free] += pull
+            self._point = self._at(field)
 
-    def settle_long_waves(self) -> None:
-        """Descend with the inertia that damps the longest waves, the slowest, critically."""
-        model, stride = self._model, 0.7
-        softest = 2 * (model.alpha * model.box.smallest_wavenumber) ** 2
-        rate = math.sqrt(stride / (1 + self._coupling / softest))
-        self.descend(math.ceil(7 / rate), stride, (1 - rate) ** 2)
-
-    def solve(self, what: str) -> SteadyState:
-        """Newton's method with MINRES: the Jacobian is symmetric, and is never formed."""
+    @property
+    def steady_state(self) -> SteadyState:
+        """As far as it has come."""
+        chemical_potential, speed = self._point.multipliers.tolist()
+        state = State(self._equation, self._point.field.view(complex))
         with threadpool_limits(1):
-            residual = self._residual(self._unknowns)
+            return SteadyState(state, speed, chemical_potential, self._residual(self._point))
+
+    @property
+    def energy_scale(self) -> float:
+        """The kinetic energy stands in where attraction brings μ near the potential's bottom."""
+        field, depth = self._point.field, abs(self._point.multipliers[0] - self._bottom)
+        kinetic = (self._energies * field) @ field / (field @ field)
+        return float(max(depth, kinetic) + self._softest)
+
+    def descend(self, tolerance: float, most_steps: int, longest_stride: float = 0.5) -> None:
+        """Lower the energy to that residual, by preconditioned conjugate gradients.
+
+        No step is longer than `longest_stride` times the field, lest it leap a barrier.
+        """
+        direction, reach = np.zeros_like(self._point.field), 1.0
+        last_gradient, last_product = self._point.gradient, math.inf
+        with threadpool_limits(1):
+            for _ in range(most_steps):
+                point, scale = self._point, self.energy_scale
+                norm, gradient = point.field @ point.field, point.gradient
+                if not 1 / _WIDEST_CHANGE < norm / self._density < _WIDEST_CHANGE:
+                    return
+                if gradient @ gradient <= norm * (tolerance * scale) ** 2:
+                    return
+                descent = gradient / (self._energies + self._stiffness(scale))
+                product = descent @ gradient
+                direction *= max(0.0, (product - descent @ last_gradient) / last_product)
+                direction -= descent
+                last_gradient, last_product = gradient, product
+                if direction @ gradient >= 0:
+                    direction = -descent
+                direction = point.along_constraints(direction)
+                farthest = longest_stride * math.sqrt(norm / (direction @ direction))
+                self._point, reach = self._line_minimum(direction, reach, farthest)
+
+    def solve(self, what: str, tolerance: float = TOLERANCE) -> SteadyState:
+        """Newton's method, which also finds saddles."""
+        with threadpool_limits(1):
             # In a long box a good step along soft waves raises the residual, until the next one.
-            allowed = 30 * float(np.linalg.norm(residual))
-            for count in range(_MOST_STEPS):
-                size = float(np.linalg.norm(residual))
-                if size < TOLERANCE:
-                    return SteadyState(self.state, self.speed, float(self._unknowns[-2]), size)
-                if not np.isfinite(size):
+            allowed = 30 * self._residual(self._point)
+            for count in range(_MOST_NEWTON_STEPS):
+                if (size := self._residual(self._point)) < tolerance:
+                    return self.steady_state
+                if not math.isfinite(size):
                     break
-                step = self._newton_step(residual / size, max(1e-4, 0.1 * TOLERANCE / size)) * size
-                for fraction in 0.5 ** np.arange(8):
-                    trial = self._residual(self._unknowns + fraction * step)
-                    if np.linalg.norm(trial) < max(size, allowed / 3**count):
-                        self._unknowns += fraction * step
-                        residual = trial
-                        break
-                else:
+                step = self._newton_step(max(1e-4, 0.1 * tolerance / size))
+                trials = (self._at(self._point.field + 0.5**n * step) for n in range(8))
+                limit = max(size, allowed / 3**count)
+                if (better := next((x for x in trials if self._residual(x) < limit), None)) is None:
                     break
+                self._point = better
         raise ConvergenceError(
             f"Newton's method found no {what}: its residual stalls at {size:.1e}. There may be "
-            "none in this box, or ξ·kmax may be too small to resolve a vortex core."
+            "none in this box, or the cutoff may be too low to resolve the healing length."
         )
 
-    def _newton_step(self, residual: NDArray, tolerance: float) -> NDArray:
+    def _residual(self, point: _Point) -> float:
+        size = math.sqrt(point.gradient @ point.gradient / (point.field @ point.field))
+        return size / self.energy_scale
+
+    def _stiffness(self, scale: float) -> float:
+        """What the preconditioner adds to ε: between the fluid's energy and the walls'."""
+        return math.sqrt(scale * (scale + self._height))
+
+    def _at(self, field: NDArray) -> _Point:
+        """The nearby point that meets the constraints, with the multipliers of least residual."""
+        if self._momentum is not None:
+            field = self._with_momentum(field, self._momentum / self._density)
+        if self._holds_atoms:
+            field = field * math.sqrt(self._density / (field @ field))
+        gradient = self._equation.force(field.view(complex)).view(float)
+        gradient += self._shifted * field
+        multipliers, normals = self._given.copy(), []
+        if self._holds_atoms:
+            normals.append(field / math.sqrt(self._density))
+            multipliers[0] = field @ gradient / self._density
+            gradient -= multipliers[0] * field
+        if self._momentum is not None:
+            mean = self._momentum / self._density
+            boost = (self._momenta - mean) * field
+            spread = boost @ boost
+            normals.append(boost / math.sqrt(spread))
+            speed = boost @ gradient / spread
+            gradient -= speed * boost
+            multipliers += -speed * mean, speed
+        return _Point(field, gradient, multipliers, np.array(normals))
+
+    def _with_momentum(self, field: NDArray, mean: float) -> NDArray:
+        """Times 1 + s·(ħk − mean), with the least s that gives its atoms that mean momentum."""
+        excess = self._momenta - mean
+        boost = excess * field
+        first, second, third = field @ boost, boost @ boost, boost @ (excess * boost)
+        return field - first / (second + math.sqrt(max(second**2 - first * third, 0.0))) * boost
+
+    def _line_minimum(
+        self, direction: NDArray, reach: float, farthest: float
+    ) -> tuple[_Point, float]:
+        """By slopes alone: differences of the energy are lost in rounding long before they are."""
+        first = self._point.gradient @ direction
+        (near, near_slope), (far, far_slope) = (0.0, first), (math.inf, 0.0)
+        for _ in range(_MOST_LINE_STEPS):
+            tried = reach = min(reach, farthest)
+            moved = self._at(self._point.field + reach * direction)
+            slope = moved.gradient @ direction
+            if abs(slope) < -_FLAT_ENOUGH * first or (slope < 0 and reach == farthest):
+                break
+            if slope > 0:
+                far, far_slope = reach, slope
+            else:
+                near, near_slope = reach, slope
+            if far < math.inf:
+                reach = near + (far - near) * max(0.02, near_slope / (near_slope - far_slope))
+            else:
+                reach *= first / min(first - slope, first / 4)
+        return moved, tried
+
+    def _newton_step(self, tolerance: float) -> NDArray:
+        """Along the constraints, by MINRES: the Hessian is symmetric, and is never formed."""
         from scipy.sparse.linalg import LinearOperator, minres  # slow to import
 
-        here, shape = self._residual(self._unknowns), (residual.size,) * 2
-        mask = np.append(np.ones(residual.size - 2), self._free)
+        point, stiffness = self._point, self._stiffness(self.energy_scale)
+        force = linearised_force(self._equation, point.field.view(complex))
+        shifted = self._energies - point.multipliers[0] - point.multipliers[1] * self._momenta
+        mobility, size = stiffness / (self._energies + stiffness), np.linalg.norm(point.gradient)
 
-        def jacobian(direction: NDArray) -> NDArray:
-            step = 1e-8 / np.linalg.norm(direction)
-            return (self._residual(self._unknowns + step * mask * direction) - here) / step
+        def hessian(change: NDArray) -> NDArray:
+            change = point.along_constraints(change)
+            return point.along_constraints(
+                force(change.view(complex)).view(float) + shifted * change
+            )
 
-        normals = self._charges * self._unknowns[:-2]
-        scales = np.append(self._mobility, 1 / (normals**2 @ self._mobility))
-        operator = LinearOperator(shape, jacobian, dtype=float)
-        preconditioner = LinearOperator(shape, lambda vector: scales * vector, dtype=float)
         # The box may be thousands of ξ long, and MINRES would take its softest waves for null ones.
-        softest = self._model.coherence_length * self._model.box.smallest_wavenumber
-        limits = {"rtol": min(1e-2, softest**2) * tolerance, "maxiter": 1500 + int(50 / softest)}
-        return mask * minres(operator, -residual, M=preconditioner, **limits)[0]
+        softness = self._softest / stiffness
+        step, _ = minres(
+            LinearOperator((shifted.size,) * 2, hessian, dtype=float),
+            point.gradient / -size,
+            M=LinearOperator((shifted.size,) * 2, lambda vector: mobility * vector, dtype=float),
+            rtol=min(1e-2, softness) * tolerance,
+            maxiter=1500 + int(50 / math.sqrt(softness)),
+        )
+        return point.along_constraints(size * step)

@@ -9,12 +9,13 @@ import numpy as np
 
 from tgpe.solver.basis.box import ASPECTS
 from tgpe.solver.errors import ConvergenceError, ParameterError
-from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
+from tgpe.solver.initial_states.newton import SteadyState
 from tgpe.solver.initial_states.steady_vortices import (
     check_speed,
     moving_at,
     nucleus_dimension,
     nucleus_of_speed,
+    relaxed,
 )
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
@@ -76,7 +77,4 @@ def _soliton(model: Model, speed: float) -> SteadyState:
     dip = 1j * math.cos(angle) + depth * np.tanh(depth * x / math.sqrt(2) / model.coherence_length)
     start = State.from_field(model, dip * np.exp(2j * angle * x / length))
     start.amplitudes /= math.sqrt(measure(start).density)
-    problem = SteadyProblem(start, momentum=measure(start).momentum)
-    problem.descend(100)
-    problem.settle_long_waves()
-    return moving_at(problem.state, speed, "soliton")
+    return moving_at(relaxed(start, measure(start).momentum).steady_state.state, speed, "soliton")

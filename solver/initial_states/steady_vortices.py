@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.newton import SteadyProblem, SteadyState
-from tgpe.solver.model import Model
+from tgpe.solver.model import Model, model_of
 from tgpe.solver.state import State
 from tgpe.solver.totals import measure, occupations
 from tgpe.solver.vortices.thin_ring import ring_momentum, ring_radius
@@ -15,6 +15,8 @@ from tgpe.solver.vortices.thin_ring import ring_momentum, ring_radius
 # Below this a ring has lost its zeros, and above it the ring meets its images.
 SMALLEST_RADIUS_IN_CORES = 2.5
 LARGEST_RADIUS = 2.4  # for a side of 2π
+_RELAXED = 1e-4  # the residual at which a descent ends, over ξ·k of the longest wave
+_FOR_A_GAS = "ground_state, and then imprinted"
 NUCLEI = {1: "soliton", 2: "vortex pair", 3: "ring"}
 
 
@@ -48,11 +50,10 @@ def check_speed(model: Model, speed: float) -> None:
 
 def steady_lattice(model: Model) -> SteadyState:
     """Four straight lines along x, of alternating sign, at y and z = π/2 and 3π/2."""
-    model.require_cube("The vortex lattice")
+    model_of(model, "steady_lattice", _FOR_A_GAS).require_cube("The vortex lattice")
     _, y, z = _positions(model)
-    problem = SteadyProblem(_with_cores(model, np.cos(y) + 1j * np.cos(z), slope=1))
-    problem.descend(100)
-    return problem.solve("vortex lattice")
+    start = _with_cores(model, np.cos(y) + 1j * np.cos(z), slope=1)
+    return relaxed(start).solve("vortex lattice")
 
 
 def steady_ring(
@@ -62,13 +63,13 @@ def steady_ring(
 
     `radius` is that of the thin ring with the same momentum; the zeros lie within a few percent.
     """
-    if model.dimension != 3:
+    if model_of(model, "steady_ring", _FOR_A_GAS).dimension != 3:
         raise ParameterError(f"A vortex ring needs dimension = 3, not {model.dimension}.")
     if (radius is None) == (speed is None):
         raise ParameterError("Give the ring either a radius or a speed.")
     if radius is not None:
         check_radius(model, radius)
-        return _relaxed(model, radius).solve(f"ring of radius {radius:.3g}")
+        return _relaxed_ring(model, radius).solve(f"ring of radius {radius:.3g}")
     assert speed is not None
     check_speed(model, speed)
     return nucleus_of_speed(model, speed)
@@ -106,8 +107,19 @@ def moving_at(start: State, speed: float, what: str) -> SteadyState:
 
 def nearly_steady_ring(model: Model, radius: float) -> tuple[State, float]:
     """The ring and its speed to a few parts in 1000, by descent alone: much sooner than Newton."""
-    problem = _relaxed(model, radius, 30)
-    return problem.state, problem.speed
+    ring = _relaxed_ring(model, radius, 30).steady_state
+    return ring.state, ring.speed
+
+
+def relaxed(start: State, momentum: float | None = None, looseness: float = 1.0) -> SteadyProblem:
+    """After a descent that brings Newton's method within reach.
+
+    The backflow must spread through the whole box, and its longest waves are the softest.
+    """
+    softest = min(0.2, start.model.coherence_length * start.model.box.smallest_wavenumber)
+    problem = SteadyProblem(start, momentum=momentum)
+    problem.descend(looseness * _RELAXED * softest, 150 + math.ceil(10 / softest))
+    return problem
 
 
 def _positions(model: Model) -> tuple[NDArray, ...]:
@@ -123,7 +135,7 @@ def _with_cores(model: Model, zeros: NDArray, slope: float) -> State:
     return State(exact, amplitudes / math.sqrt((abs(amplitudes) ** 2).sum()))
 
 
-def _relaxed(model: Model, radius: float, steps: int = 150) -> SteadyProblem:
+def _relaxed_ring(model: Model, radius: float, looseness: float = 1.0) -> SteadyProblem:
     """In two dimensions the radius is half of the pair's separation."""
     offsets = [x - side / 2 for x, side in zip(_positions(model), model.lengths, strict=True)]
     aspect = model.box.aspects[-1]
@@ -132,11 +144,7 @@ def _relaxed(model: Model, radius: float, steps: int = 150) -> SteadyProblem:
     impulse = (
         ring_momentum(model, radius) if model.dimension == 3 else 8 * np.pi * model.alpha * radius
     )
-    momentum = impulse / model.volume
-    problem = SteadyProblem(_with_cores(model, zeros, 2 * radius), momentum=momentum)
-    problem.descend(steps)
-    problem.settle_long_waves()  # the backflow must spread through the whole box
-    return problem
+    return relaxed(_with_cores(model, zeros, 2 * radius), impulse / model.volume, looseness)
 
 
 def _near_speed(model: Model, speed: float) -> State:
@@ -150,15 +158,15 @@ def _near_speed(model: Model, speed: float) -> State:
         radius = min(model.alpha / speed, 0.9 * high)
     was_too_fast = set()
     for _ in range(12):
-        problem = _relaxed(model, radius)
-        if abs(problem.speed / speed - 1) < 0.02:
+        ring = _relaxed_ring(model, radius).steady_state
+        if abs(ring.speed / speed - 1) < 0.02:
             break
-        low, high = (radius, high) if problem.speed > speed else (low, radius)
-        guess = radius * (abs(problem.speed) / speed) ** 1.5
+        low, high = (radius, high) if ring.speed > speed else (low, radius)
+        guess = radius * (abs(ring.speed) / speed) ** 1.5
         # Once it has been on both sides it bisects, as near sound the guesses jump to and fro.
-        was_too_fast.add(problem.speed > speed)
+        was_too_fast.add(ring.speed > speed)
         radius = guess if low < guess < high and len(was_too_fast) < 2 else math.sqrt(low * high)
-    return problem.state
+    return ring.state
 
 
 def product_state(vortices: State, thermal: State) -> State:

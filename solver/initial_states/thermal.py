@@ -7,8 +7,7 @@ from numpy.typing import NDArray
 
 from tgpe.solver.errors import ConvergenceError, ParameterError, require_positive
 from tgpe.solver.gas import Gas, gas_of
-from tgpe.solver.initial_states.descent import NoAtomsError
-from tgpe.solver.initial_states.ground import ground_state, require_one_size
+from tgpe.solver.initial_states.ground import NoAtomsError, ground_state, require_one_size
 from tgpe.solver.kernels.jit import jit
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals

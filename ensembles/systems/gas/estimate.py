@@ -15,7 +15,7 @@ from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.basis.box import Box
 from tgpe.solver.formulas.lattices import require_coarse_waves
 from tgpe.solver.formulas.sharp_potentials import require_smooth_motion
-from tgpe.solver.initial_states.ground import thomas_fermi_level
+from tgpe.solver.initial_states.local_density import EquationOfState
 from tgpe.solver.initial_states.thermal import trajectory_length
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
@@ -89,7 +89,7 @@ class Estimate:
             _require_smooth_motion(gas.potential, gas.box, setup["duration"])
         self._level = setup["chemical_potential"]
         if (atoms := setup["atoms"]) is not None:
-            self._level = thomas_fermi_level(first, gas.interaction, atoms / gas.volume)
+            self._level = EquationOfState(gas).cloud(atoms).chemical_potential
         elif self._level is not None and self._level <= first[0] and self._needs_ground():
             raise ValueError(
                 "chemical_potential is not above the bottom of the potential, so the ground state "

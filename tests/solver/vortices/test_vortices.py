@@ -131,7 +131,7 @@ def test_a_sheared_lattice_moves_by_itself():
     # Well resolved, or the truncation's ripples add to it.
     model = Model(48, coherence_length=0.16, projector="double")
     problem = SteadyProblem(steady_lattice(model).state, momentum=0.01)
-    problem.descend(100)
+    problem.descend(1e-5, 200)
     steady, follower = problem.solve("sheared lattice"), LatticeFollower(model)
     origin = follower.positions
     assert follower.follow(steady.state.amplitudes)
