@@ -18,7 +18,7 @@ from tgpe.solver.kernels.vector import VectorKernel, serves
 class Kernel(Protocol):
     """Writes the force to `out`. It owns work arrays, so only one thread may call it.
 
-    Its stage reads `scalars[n, lane]` and `tables[slab, y, x, n, lane]`. Those have an order of
+    Its stage reads `scalars[n, lane]` and `tables[n, slab, y, x, lane]`. Those have an order of
     their own: `places` has the grid's indices over [slab, y, x, lane].
     """
 

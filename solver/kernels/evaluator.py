@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import Tree, names_in
+from tgpe.common.formulas import Tree, names_in, substituted
 from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.formulas.band_limit import not_finite
-from tgpe.solver.formulas.calculus import collected, from_powers, powers_in
+from tgpe.solver.formulas.calculus import powers_in
 from tgpe.solver.kernels import make_kernel
 from tgpe.solver.kernels.program import Program
 from tgpe.solver.kernels.stage import Inputs
@@ -34,20 +34,18 @@ class Evaluator:
         loss: tuple[Tree, Tree, Tree] | None = None,
     ) -> None:
         inputs, powers, imag = Inputs(), powers_in(mean_field, DENSITY), None
-        potential = powers.get((0.0, ()))
-        real = inputs.lowered(from_powers(powers, DENSITY))
+        potential, real = powers.get((0.0, ())), inputs.summed(powers)
         if loss is not None:
-            rate = inputs.lowered(collected(loss[0], DENSITY))
-            real = "add", real, ("multiply", inputs.lowered(loss[1]), rate)
-            imag = "multiply", inputs.lowered(loss[2]), rate
+            real, imag = _with_loss(inputs, real, *loss)
         self.kernel = kernel = make_kernel(choice, basis, inputs.stage(real, imag))
         outputs = [(x, kernel.scalars[n, None, None, None]) for n, x in enumerate(inputs.scalars)]
-        outputs += [(x, kernel.tables[..., n, :]) for n, x in enumerate(inputs.tables)]
+        outputs += [(x, kernel.tables[n]) for n, x in enumerate(inputs.tables)]
         used = set().union(*map(names_in, inputs.tables)) - {"t"}
         self._program = Program(outputs, {x: _arranged(values[x], kernel.places) for x in used})
         self._program(0.0)
+        self._moves = bool(self._program.entry[0])
         self.entry = (*kernel.entry, *self._program.entry) if kernel.entry else None
-        self._potential = next((out for tree, out in outputs[1:] if tree == potential), np.zeros(1))
+        self._potential = next((out for tree, out in outputs if tree == potential), np.zeros(1))
         self._potential_moves = "t" in names_in(potential)
         self._first_range = self._range()
 
@@ -65,8 +63,22 @@ class Evaluator:
         return self._range()
 
     def __call__(self, amplitudes: NDArray, out: NDArray, time: float, threads: int) -> None:
-        self._program(time)
+        if self._moves:
+            self._program(time)
         self.kernel(amplitudes, out, threads)
+
+
+def _with_loss(inputs: Inputs, real: Tree, rate: Tree, *weight: Tree) -> tuple[Tree, Tree]:
+    """The stage's two trees, with as few operations at each point as will do."""
+    real_weight, imag_weight = (substituted(part, {}) for part in weight)
+    if "t" in names_in(imag_weight):  # inside a table, it would have that filled at every time
+        imag = "multiply", inputs.lowered(imag_weight), inputs.summed(powers_in(rate, DENSITY))
+    else:
+        imag = inputs.summed(powers_in(("multiply", imag_weight, rate), DENSITY))
+    if real_weight == 0:
+        return real, imag
+    ratio = inputs.lowered(substituted(("divide", real_weight, imag_weight), {}))
+    return ("add", ("multiply", ratio, imag), real), imag
 
 
 def _arranged(values: NDArray, places: tuple[NDArray, ...]) -> NDArray:

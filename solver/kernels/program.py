@@ -6,13 +6,10 @@ surroundings gets a small array and a loop of its own. Only the rest is computed
 """
 
 import contextlib
-import threading
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from llvmlite import binding as llvm
 from llvmlite import ir
 from numpy.typing import NDArray
 
@@ -21,11 +18,10 @@ from tgpe.solver.basis.transforms import aligned_zeros
 from tgpe.solver.formulas.shortcuts import with_shortcuts
 from tgpe.solver.kernels.calls import fill
 from tgpe.solver.kernels.jit import jit
-from tgpe.solver.kernels.simd.cpu import target_machine
-from tgpe.solver.kernels.simd.emitter import INT64, Axis, Emitter, Shape
+from tgpe.solver.kernels.simd.emitter import INT64, Emitter
 from tgpe.solver.kernels.simd.functions import Functions
+from tgpe.solver.kernels.simd.in_process import compiled
 
-_COMPILING = threading.Lock()
 _HIGHEST_WHOLE_POWER = 256
 
 
@@ -48,9 +44,8 @@ class Program:
         self._table = np.array([*(array.ctypes.data for array in self._arrays), -1], np.int64)
         self.entry = 0, 0
         if self._loops:
-            with _COMPILING:
-                self._engine = _compiled(self._source())
-                self.entry = self._engine.get_function_address("fill"), self._table.ctypes.data
+            self._code = compiled(self._write, self._lanes, "float64")
+            self.entry = self._code.address, self._table.ctypes.data
 
     def __call__(self, time: float) -> None:
         if self._loops:
@@ -90,12 +85,6 @@ class Program:
             if last.is_integer():
                 return name, self._split(parts[0], shape), last
         return name, *(self._split(part, shape) for part in parts)
-
-    def _source(self) -> str:
-        module, axis = ir.Module("formulas"), Axis(1, 0, 0)
-        shape = Shape(axis, None, axis, self._lanes, 0, "float64", "formula")
-        Emitter.defined(module, "fill", self._write, shape, axis)
-        return str(module)
 
     def _write(self, code: Emitter, table: ir.Value, _: Any, __: Any, time: ir.Value) -> None:
         emit, functions = code.builder, Functions(code)
@@ -138,13 +127,6 @@ def _places_in(tree: Tree) -> list[int]:
     if isinstance(tree, tuple):
         return [place for part in tree[1:] for place in _places_in(part)]
     return [tree] if isinstance(tree, int) else []
-
-
-@lru_cache(maxsize=32)  # constants lie in arrays, so a sweep shares its code
-def _compiled(source: str) -> llvm.ExecutionEngine:
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(source), target_machine())
-    engine.finalize_object()
-    return engine
 
 
 @jit

@@ -22,6 +22,7 @@ from tgpe.solver.kernels.simd.emitter import Axis, Shape
 from tgpe.solver.kernels.simd.loader import load_codelets
 from tgpe.solver.kernels.simd.long_axes import point_order, scratch_lines
 from tgpe.solver.kernels.stage import Stage
+from tgpe.solver.kernels.stage_loop import Layout, stage_loop
 from tgpe.solver.kernels.threads import share_out
 
 # Longer straight-line code overflows the cache of decoded instructions, and is slow to compile.
@@ -123,15 +124,18 @@ class VectorKernel:
         plane_stride = len(columns) * lanes | 1  # odd, to spread the slabs over the cache's sets
         negative = 0 if is_folded else int(np.searchsorted(modes.column_numbers[0], 0))
         shape = Shape(x, y, z, lanes, plane_stride, real_type.name, projector, is_folded, negative)
-        shape = shape._replace(stage=stage)
+        shape = shape._replace(stage=stage.form)
         new, slabs, rows = partial(lines, lanes, real_type), z.size // lanes, y.size if y else 1
         self.places = _places(shape)
-        self.scalars = aligned_zeros((stage.scalars, lanes), real_type)
-        self.scalars[0] = 1
-        self.tables = aligned_zeros((slabs, rows, x.size, stage.tables, lanes), real_type)
+        self.scalars = aligned_zeros((stage.scalars, lanes), stage.real_type(real_type))
+        self.scalars[...] = 1
+        self.tables = aligned_zeros((stage.tables, slabs, rows, x.size, lanes), real_type)
+        layout = Layout(real_type, lanes, slabs * rows * x.size)
+        self._loop = loop = stage_loop(stage, layout) if stage.form == "general" else None
         shared = {
             "tables": self.tables,
             "scalars": self.scalars,
+            "stage": np.array([self.scalars.ctypes.data, loop.address if loop else 0], np.int64),
             "columns": columns,
             "rows": _rows(modes) if y else new(0),
             "twiddles": _twiddles(shape, len(columns)) if is_folded else new(0),

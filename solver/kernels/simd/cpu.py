@@ -17,9 +17,17 @@ def host_cpu() -> tuple[str, str]:
     return llvm.get_host_cpu_name(), features
 
 
+def has_feature(name: str) -> bool:
+    return f"+{name}" in host_cpu()[1].split(",")
+
+
 def widest_vector_bits() -> int:
-    features = host_cpu()[1].split(",")
-    return 512 if "+avx512f" in features else 256 if "+avx" in features else 128
+    return 512 if has_feature("avx512f") else 256 if has_feature("avx") else 128
+
+
+def has_slow_divider() -> bool:
+    """Whether AVX-512's estimates beat its roots and quotients, as on all but AMD's processors."""
+    return has_feature("avx512f") and not host_cpu()[0].startswith("znver")
 
 
 def target_machine() -> llvm.TargetMachine:

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple, TypeAlias
 from llvmlite import ir
 
 from tgpe.solver.kernels.simd.arithmetic import Complex, Real
-from tgpe.solver.kernels.stage import Stage
+from tgpe.solver.kernels.simd.cpu import has_feature
 
 INT64, INT32 = ir.IntType(64), ir.IntType(32)
 Index: TypeAlias = int | ir.Value
+_SUBNORMALS_ARE_ZERO = 0x8040  # the bits FTZ and DAZ of x86's register MXCSR
 
 
 class Axis(NamedTuple):
@@ -49,7 +50,7 @@ class Shape(NamedTuple):
     family: str  # the projector, or "cosine" for a symmetric field
     is_folded: bool = False
     negative_columns: int = 0  # those with kx < 0, which come first
-    stage: Stage = Stage()
+    stage: str = "cubic"  # the `form` of a `Stage`
 
 
 class Emitter:
@@ -115,6 +116,20 @@ class Emitter:
         builder.branch(test)
         builder.position_at_end(after)
 
+    @contextmanager
+    def without_subnormals(self) -> Iterator[None]:
+        """They count as zero in its body. An x86 processor may take 100 times as long for one."""
+        if not has_feature("sse2"):
+            yield
+            return
+        builder = self.builder
+        before, within = builder.alloca(INT32), builder.alloca(INT32)
+        self.intrinsic("llvm.x86.sse.stmxcsr", ir.VoidType(), before)
+        builder.store(builder.or_(builder.load(before), INT32(_SUBNORMALS_ARE_ZERO)), within)
+        self.intrinsic("llvm.x86.sse.ldmxcsr", ir.VoidType(), within)
+        yield
+        self.intrinsic("llvm.x86.sse.ldmxcsr", ir.VoidType(), before)
+
     def item(self, pointer: ir.Value, kind: ir.Type, index: Index) -> ir.Value:
         """The address of pointer[index], in an array of that kind."""
         return self.builder.gep(
@@ -127,14 +142,25 @@ class Emitter:
     def shuffled(self, first: ir.Value, second: ir.Value, picks: Sequence[int]) -> ir.Value:
         return self.builder.shuffle_vector(first, second, ir.VectorType(INT32, len(picks))(picks))
 
+    def unzipped(self, first: ir.Value, second: ir.Value) -> list[ir.Value]:
+        """The real and the imaginary parts of complex numbers that lie as in NumPy."""
+        picks = (list(range(part, 2 * self.shape.lanes, 2)) for part in (0, 1))
+        return [self.shuffled(first, second, one) for one in picks]
+
+    def zipped(self, real: ir.Value, imag: ir.Value) -> list[ir.Value]:
+        """The reverse of `unzipped`."""
+        lanes = self.shape.lanes
+        picks = ([n + j // 2 + j % 2 * lanes for j in range(lanes)] for n in (0, lanes // 2))
+        return [self.shuffled(real, imag, one) for one in picks]
+
     def in_every_lane(self, value: ir.Value) -> ir.Value:
         blank = ir.VectorType(value.type, self.shape.lanes)(ir.Undefined)
         vector = self.builder.insert_element(blank, value, INT32(0))
         return self.shuffled(vector, blank, [0] * self.shape.lanes)
 
-    def at(self, pointer: ir.Value, index: Index, stride: int = 1) -> ir.Value:
+    def at(self, pointer: ir.Value, index: Index, stride: float = 1) -> ir.Value:
         """So many times `stride` lines further on."""
-        return self.builder.gep(pointer, [self.linear(index, 2 * stride)])
+        return self.builder.gep(pointer, [self.linear(index, round(2 * stride))])
 
     def _address(self, pointer: ir.Value, line: int, part: int) -> ir.Value:
         return self.builder.gep(pointer, [INT64(2 * line + part)], inbounds=True)
@@ -156,8 +182,11 @@ class Emitter:
     def prefetch(self, pointer: ir.Value, line: int) -> None:
         """Start moving a line to the second-level cache."""
         for part in range(2 if self.vector_bytes == 64 else 1):
-            settings = self._address(pointer, line, part), INT32(0), INT32(2), INT32(1)
-            self.intrinsic("llvm.prefetch.p0", ir.VoidType(), *settings)
+            self.prefetch_address(self._address(pointer, line, part))
+
+    def prefetch_address(self, pointer: ir.Value) -> None:
+        settings = self.builder.bitcast(pointer, self.pointer_type), INT32(0), INT32(2), INT32(1)
+        self.intrinsic("llvm.prefetch.p0", ir.VoidType(), *settings)
 
     def within(self, k: int, extent: ir.Value, inside: ir.Value, outside: ir.Value) -> ir.Value:
         """The pointer `inside` if |k| ≤ extent: rows of the disc differ in length."""

@@ -1,20 +1,20 @@
 """NumPy's functions as LLVM instructions on vectors of doubles.
 
-Those that potentials are mostly made of are written out, since the C library takes one number at
-a time. They are NumPy's to a few roundings, for any double.
+Those that potentials and energies are mostly made of are written out, since the C library takes one
+number at a time. They are NumPy's to a few roundings, for any double.
 """
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 
 from tgpe.solver.formulas.shortcuts import LOWEST_EXPONENT
-from tgpe.solver.kernels.simd.cpu import widest_vector_bits
+from tgpe.solver.kernels.simd.cpu import has_slow_divider
 from tgpe.solver.kernels.simd.emitter import INT64, Emitter
 
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_INTRINSICS = {"absolute": "fabs", "power": "pow", "log": "log", "log10": "log10"}
 _ROUNDER = 1.5 * 2.0**52  # a sum with it holds the nearest integer in its lowest bits
 # Each as a sum. The leading parts are so short that their multiples are exact.
 _LN2 = 0.6931471803691238, 1.9082149292705877e-10
@@ -23,6 +23,10 @@ _LARGEST_ANGLE = 1e7  # for which that holds
 _UNDERFLOWS, _OVERFLOWS = -746.0, 711.0  # exponents that give 0, and infinity even when halved
 _SATURATED = 19.1  # from here on, tanh is 1
 _EXPM1 = [1 / math.factorial(n + 1) for n in range(13)]
+_LOG10_E = 0.4342944819032518, 1.098319650216765e-17
+_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of √½
+_LARGEST_EXPONENT = 32.0  # of a power. It magnifies the logarithm's error, which is 2⁻⁵⁸.
+_ARTANH = [2 / (2 * n + 3) for n in range(10)]
 _SINE = [(-1) ** n / math.factorial(2 * n + 1) for n in range(11)]
 
 
@@ -30,13 +34,11 @@ class Functions:
     def __init__(self, code: Emitter) -> None:
         self._code, self._emit, self.constant = code, code.builder, code.vector_type
         self._integers = ir.VectorType(INT64, code.shape.lanes)
-        self._can_estimate = code.shape.lanes == 8 and widest_vector_bits() == 512
+        self._can_estimate = code.shape.lanes >= 8 and has_slow_divider()
 
     def apply(self, name: str, *arguments: ir.Value) -> ir.Value:
         if name in _INSTRUCTIONS:
             return getattr(self._emit, _INSTRUCTIONS[name])(*arguments)
-        if name in _INTRINSICS:
-            return self._intrinsic(_INTRINSICS[name], *arguments)
         if own := getattr(self, f"_{name}", None):
             return own(*arguments)
         return self._lane_by_lane(name.replace("arc", "a"), arguments)
@@ -50,9 +52,16 @@ class Functions:
         square = self._emit.fmul(half, half)
         return self._emit.fmul(square, base) if exponent % 2 else square
 
+    def root_of_positive(self, x: ir.Value) -> ir.Value:
+        """Of a number above 1e-250. It alone also takes floats."""
+        if self._can_estimate and self._code.shape.precision == "float64":
+            return self._root(x)
+        return self._intrinsic("sqrt", x)
+
     def _intrinsic(self, name: str, *arguments: ir.Value) -> ir.Value:
         kind = self._code.vector_type
-        return self._code.intrinsic(f"llvm.{name}.v{kind.count}f64", kind, *arguments)
+        suffix = f"v{kind.count}{kind.element.intrinsic_name}"
+        return self._code.intrinsic(f"llvm.{name}.{suffix}", kind, *arguments)
 
     def _lane_by_lane(self, name: str, arguments: Sequence[ir.Value]) -> ir.Value:
         result = self.constant(0.0)
@@ -90,6 +99,11 @@ class Functions:
     def _select(self, x: ir.Value, test: str, limit: ir.Value, *choices: ir.Value) -> ir.Value:
         return self._emit.select(self._emit.fcmp_ordered(test, x, limit), *choices)
 
+    def _is_between(self, low: float, x: ir.Value, high: float) -> ir.Value:
+        emit = self._emit
+        above = emit.fcmp_ordered(">=", x, self.constant(low))
+        return emit.and_(above, emit.fcmp_ordered("<=", x, self.constant(high)))
+
     def _at_most(self, x: ir.Value, most: float) -> ir.Value:
         """NaN stays."""
         return self._select(x, ">", self.constant(most), self.constant(most), x)
@@ -110,9 +124,14 @@ class Functions:
         return result
 
     def _estimate(self, name: str, x: ir.Value) -> ir.Value:
-        """To 14 bits. With two of Newton's steps, that is far quicker than AVX-512's divider."""
-        arguments = x, self.constant(0.0), ir.IntType(8)(-1)
-        return self._code.intrinsic(f"llvm.x86.avx512.{name}14.pd.512", x.type, *arguments)
+        """To 14 bits. With two of Newton's steps, that is far quicker than a slow divider."""
+        code = self._code
+        if x.type.count == 16:
+            halves = (code.shuffled(x, x, list(range(n, n + 8))) for n in (0, 8))
+            low, high = (self._estimate(name, half) for half in halves)
+            return code.shuffled(low, high, list(range(16)))
+        arguments = x, x.type(0.0), ir.IntType(8)(-1)
+        return code.intrinsic(f"llvm.x86.avx512.{name}14.pd.512", x.type, *arguments)
 
     def _reciprocal(self, x: ir.Value) -> ir.Value:
         """Of a finite number other than 0."""
@@ -127,11 +146,7 @@ class Functions:
     def _sqrt(self, x: ir.Value) -> ir.Value:
         if not self._can_estimate:
             return self._intrinsic("sqrt", x)
-        emit = self._emit
-        is_moderate = emit.and_(
-            emit.fcmp_ordered(">", x, self.constant(1e-250)),
-            emit.fcmp_ordered("<", x, self.constant(1e250)),
-        )
+        is_moderate = self._is_between(1e-250, x, 1e250)
         return self._branch(is_moderate, lambda: self._root(x), lambda: self._intrinsic("sqrt", x))
 
     def _root(self, x: ir.Value) -> ir.Value:
@@ -148,16 +163,25 @@ class Functions:
         bits = emit.shl(emit.add(count, self._integers(1023 + more)), self._integers(52))
         return emit.bitcast(bits, self._code.vector_type)
 
-    def _exp_parts(self, x: ir.Value) -> tuple[ir.Value, ir.Value]:
-        """f, and bits whose lowest are n, where exp(x) = (1 + f)·2ⁿ."""
+    def _exp_parts(self, x: ir.Value, more: ir.Value | None = None) -> tuple[ir.Value, ir.Value]:
+        """f, and bits whose lowest are n, where exp(x + a little `more`) = (1 + f)·2ⁿ."""
         rest, count = self._reduced(x, _LN2)
+        if more is not None:
+            rest = self._emit.fadd(rest, more)
         return self._emit.fmul(rest, self._polynomial(_EXPM1, rest)), count
 
-    def _exp(self, x: ir.Value, lowest: float = _UNDERFLOWS, doublings: int = 0) -> ir.Value:
+    def _exp(
+        self,
+        x: ir.Value,
+        lowest: float = _UNDERFLOWS,
+        doublings: int = 0,
+        more: ir.Value | None = None,
+    ) -> ir.Value:
         """It is 0 below the `lowest` x, without the slow arithmetic of an underflow."""
         emit, zero = self._emit, self.constant(0.0)
         is_low = emit.fcmp_ordered("<", x, self.constant(lowest))
-        fraction, count = self._exp_parts(emit.select(is_low, zero, self._at_most(x, _OVERFLOWS)))
+        x = emit.select(is_low, zero, self._at_most(x, _OVERFLOWS))
+        fraction, count = self._exp_parts(x, more)
         half = emit.lshr(count, self._integers(1))  # 2ⁿ itself may be no normal double
         first, second = (
             self._power_of_two(half),
@@ -171,6 +195,64 @@ class Functions:
 
     def _zero_in_tail(self, exponent: ir.Value, x: ir.Value) -> ir.Value:
         return self._select(exponent, "<", self.constant(LOWEST_EXPONENT), self.constant(0.0), x)
+
+    def _log_parts(self, x: ir.Value) -> tuple[ir.Value, ir.Value]:
+        """A large and a small part, whose sum is log(x) to 2⁻⁵⁸, for a normal positive x.
+
+        With x = 2ⁿ(1 + f) and s = f/(2 + f), it is n·log(2) + 2·artanh(s), and |s| < 0.172.
+        """
+        emit, integers, kind = self._emit, self._integers, x.type
+        bits = emit.bitcast(x, integers)
+        count = emit.ashr(emit.sub(bits, integers(_ROOT_HALF)), integers(52))
+        near_one = emit.bitcast(emit.sub(bits, emit.shl(count, integers(52))), kind)
+        rounder = kind(_ROUNDER)
+        n = emit.fsub(emit.bitcast(emit.add(emit.bitcast(rounder, integers), count), kind), rounder)
+        f, share = emit.fsub(near_one, kind(1.0)), self._reciprocal(emit.fadd(near_one, kind(1.0)))
+        s = emit.fmul(f, share)
+        twice, square = emit.fadd(s, s), emit.fmul(s, s)
+        # What the roundings of s, and of the sum below, have dropped.
+        lost = self._intrinsic("fma", emit.fneg(s), f, emit.fsub(f, twice))
+        large = self._times_plus(n, _LN2[0], twice)
+        small = emit.fadd(self._times_plus(n, _LN2[0], emit.fneg(large)), twice)
+        small = self._times_plus(n, _LN2[1], small)
+        small = self._intrinsic("fmuladd", lost, emit.fadd(share, share), small)
+        series = self._polynomial(_ARTANH, square)
+        return large, self._intrinsic("fmuladd", emit.fmul(s, square), series, small)
+
+    def _is_normal(self, x: ir.Value) -> ir.Value:
+        """And positive."""
+        return self._is_between(sys.float_info.min, x, sys.float_info.max)
+
+    def _log(self, x: ir.Value) -> ir.Value:
+        def of_normal() -> ir.Value:
+            return self._emit.fadd(*self._log_parts(x))
+
+        return self._branch(self._is_normal(x), of_normal, lambda: self._lane_by_lane("log", [x]))
+
+    def _log10(self, x: ir.Value) -> ir.Value:
+        def of_normal() -> ir.Value:
+            (large, small), (first, second) = self._log_parts(x), map(self.constant, _LOG10_E)
+            rest = self._intrinsic("fmuladd", large, second, self._emit.fmul(small, first))
+            return self._intrinsic("fma", large, first, rest)
+
+        return self._branch(self._is_normal(x), of_normal, lambda: self._lane_by_lane("log10", [x]))
+
+    def _power(self, x: ir.Value, y: ir.Value) -> ir.Value:
+        emit = self._emit
+
+        def by_logarithm() -> ir.Value:
+            large, small = self._log_parts(x)
+            small = emit.fmul(y, small)
+            rounded = self._intrinsic("fma", y, large, small)
+            lost = emit.fadd(self._intrinsic("fma", y, large, emit.fneg(rounded)), small)
+            return self._exp(rounded, more=lost)
+
+        is_moderate = self._is_between(-_LARGEST_EXPONENT, y, _LARGEST_EXPONENT)
+        is_usual = emit.and_(self._is_normal(x), is_moderate)
+        return self._branch(is_usual, by_logarithm, lambda: self._lane_by_lane("pow", [x, y]))
+
+    def _absolute(self, x: ir.Value) -> ir.Value:
+        return self._intrinsic("fabs", x)
 
     def _sin(self, x: ir.Value) -> ir.Value:
         return self._wave("sin", x, 0.0)

@@ -63,7 +63,7 @@ def run(
 
     first_stage(_first_inverse, job.reads)
     with code.loop(0, axis.stages) as stage:
-        own = code.builder.gep(values, [code.linear(stage, round(2 * count * lines_per_point))])
+        own = code.at(values, stage, count * lines_per_point)
         spare = code.at(scratch, axis.stages, count + 1)
         row = code.at(scratch, stage, count + 1)
         code.call(job.write, Axis(count, 0, count - 1), row, own, spare, last)

@@ -6,7 +6,7 @@ Each array is made of lines, and `Work` has their addresses:
     planes[slab, column]  the disc after the z transform, with a z in each lane
     sheet[y, kx]          one slab after the y transform, small enough to stay in cache
     psi[slab, y, x]       the field, kept between the two halves of the double projector
-    tables[slab, y, x, n] what the stage reads beside its `scalars`: real, so half a line each
+    tables[n, slab, y, x] what the stage reads beside its `scalars`: real, so half a line each
     zeros, scratch        what is read and what is written beyond the disc's edge, or on the way
     twiddles[group, z]    of a folded ring: exp(2πi·column·z/points)
 
@@ -16,6 +16,7 @@ so that threads can share it. `evaluate` runs them all.
 """
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -42,6 +43,7 @@ class Work(NamedTuple):
     psi: Any
     tables: Any
     scalars: Any
+    stage: Any  # see `pointwise.x_stage`
     strip: Any
     sheet: Any
     scratch: Any
@@ -114,12 +116,11 @@ def _row(code: Emitter, work: Work, slab: ir.Value, y: Index) -> tuple[ir.Value,
 def _along_x(code: Emitter, job: Job, work: Work, slab: ir.Value) -> None:
     shape = code.shape
     if job is _STAGE:
-        rows, scalars = shape.y.size if shape.y else 1, code.builder.ptrtoint(work.scalars, INT64)
+        rows, stage = shape.y.size if shape.y else 1, code.builder.ptrtoint(work.stage, INT64)
         with code.loop(0, rows) as y:
-            first = code.linear(code.linear(slab, rows, y), shape.x.size * shape.stage.tables)
-            tables = code.builder.gep(work.tables, [first])
+            tables = code.at(work.tables, code.linear(slab, rows, y), 0.5 * shape.x.size)
             pointers = _row(code, work, slab, y)[0], tables, work.scratch
-            run(code, job, shape.x, pointers, shape.stage.tables / 2, last=scalars)
+            run(code, job, shape.x, pointers, 0.5, last=stage)
         return
     if shape.y is None or shape.x.stages > 1:
         with code.loop(0, shape.y.size if shape.y else 1) as y:
@@ -148,7 +149,9 @@ def pointwise_stage(
     code: Emitter, _in: ir.Value, _out: ir.Value, table: ir.Value, slab: ir.Value
 ) -> None:
     """Replace ψ by the stage's result, in `planes`."""
-    _through_slab(code, _STAGE, table, slab)
+    # A high power of a nearly empty region's density is subnormal.
+    with code.without_subnormals() if code.shape.stage == "general" else nullcontext():
+        _through_slab(code, _STAGE, table, slab)
 
 
 def square(code: Emitter, _in: ir.Value, _out: ir.Value, table: ir.Value, slab: ir.Value) -> None:

@@ -66,13 +66,12 @@ def _masked(code: Emitter, verb: str) -> str:
 def fill_strip(
     code: Emitter, modes: ir.Value, strip: ir.Value, columns: ir.Value, _: ir.Value
 ) -> None:
-    kind, lanes = code.vector_type, code.shape.lanes
+    kind = code.vector_type
     for block, pieces in _blocks(code, modes, strip, columns):
         name = _masked(code, "load")
         loaded = [code.intrinsic(name, kind, at, INT32(4), mask, kind(None)) for at, mask in pieces]
         if code.shape.is_folded:
-            picks = (list(range(part, 2 * lanes, 2)) for part in (0, 1))
-            rows = [Real(code.builder, code.shuffled(loaded[0], loaded[1], one)) for one in picks]
+            rows = [Real(code.builder, part) for part in code.unzipped(loaded[0], loaded[1])]
         else:
             rows = transpose([Real(code.builder, vector) for vector in loaded])
         for place, row in enumerate(rows):
@@ -82,14 +81,14 @@ def fill_strip(
 def empty_strip(
     code: Emitter, modes: ir.Value, strip: ir.Value, columns: ir.Value, scalars: ir.Value
 ) -> None:
-    """Times the first of the `scalars`."""
-    lanes = code.shape.lanes
+    """The cubic stage's result still lacks its factor, the first of the `scalars`."""
     scale = code.load_real(code.builder.inttoptr(scalars, code.pointer_type), 0)
     for block, pieces in _blocks(code, modes, strip, columns):
-        rows = [scale * code.load_real(block, *divmod(place, 2)) for place in range(len(pieces))]
+        rows = [code.load_real(block, *divmod(place, 2)) for place in range(len(pieces))]
+        if code.shape.stage == "cubic":
+            rows = [scale * row for row in rows]
         if code.shape.is_folded:
-            picks = ([n + j // 2 + j % 2 * lanes for j in range(lanes)] for n in (0, lanes // 2))
-            vectors = [code.shuffled(rows[0].vector, rows[1].vector, one) for one in picks]
+            vectors = code.zipped(rows[0].vector, rows[1].vector)
         else:
             vectors = [row.vector for row in transpose(rows)]
         for vector, (at, mask) in zip(vectors, pieces, strict=True):
