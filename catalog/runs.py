@@ -109,7 +109,7 @@ class Runs:
         mapper.finish()
         self.selection = mapper.runs
         messages = ["\n".join(filter(None, message)) for message in mapper.messages()]
-        if len(mapper.mishaps) == len(self):
+        if len(mapper.failures) == len(self):
             raise CatalogError(messages[0])
         for message in messages:
             warnings.warn(message, stacklevel=2)

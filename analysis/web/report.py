@@ -109,7 +109,7 @@ class Report:
                 figure = Figure(caption, runs.run_ids, [plot.panel for plot in plots])
                 notes = list(dict.fromkeys(note for plot in plots for note in plot.notes))
         except Exception as error:
-            self._mishap(f"The figure of {study}", error)
+            self._left_out(f"The figure of {study}", error)
         image = figure and self._image(name, figure.panels)
         entry = {"name": name, "study": study, "figure": figure, "notes": notes, "image": image}
         return entry | {"description": definition.get("description")}
@@ -127,7 +127,7 @@ class Report:
         except FitError:
             return None
         except Exception as error:
-            self._mishap(counterpart.label, error)
+            self._left_out(counterpart.label, error)
             return None
         if figure is None:
             return None
@@ -154,7 +154,7 @@ class Report:
             else:
                 panels, caption = fit.panels, caption_of(fit.panels)
         except Exception as error:
-            fit = self._mishap(f"The fit {selection.model} of {selection.label}", error)
+            fit = self._left_out(f"The fit {selection.model} of {selection.label}", error)
         return {
             "name": name,
             "selection": selection,
@@ -164,7 +164,7 @@ class Report:
             "caption": caption,
         }
 
-    def _mishap(self, subject: str, error: Exception) -> str:
+    def _left_out(self, subject: str, error: Exception) -> str:
         """One damaged or odd run must not cost the whole report."""
         reason = str(error) if isinstance(error, CatalogError) else repr(error)
         self.warnings.append(f"{subject} is left out: {reason}")

@@ -14,7 +14,7 @@ from distributed import Client, Future, KilledWorker
 
 from tgpe.catalog.derived.joining import Additions
 from tgpe.catalog.errors import CatalogError
-from tgpe.catalog.mapping.task import Application, Mishap, Value, apply_to_runs
+from tgpe.catalog.mapping.task import Application, Failure, Value, apply_to_runs
 from tgpe.common.dask_futures import deliver_when_done
 
 _SECONDS_FOR_A_BATCH = 0.5
@@ -26,7 +26,7 @@ Tend = Callable[[int], None]  # told how many tasks are left, so that a queue ca
 
 def outcomes(
     client: Client, application: Application, runs: Mapping[str, Additions | None], tend: Tend
-) -> Generator[tuple[str, Value | Mishap], None, None]:
+) -> Generator[tuple[str, Value | Failure], None, None]:
     """Yield each run's as it ends. Closing the generator stops the rest."""
     waiting, suspects = deque(runs), deque[str]()
     futures: dict[Future, list[str]] = {}
@@ -53,7 +53,7 @@ def outcomes(
             if isinstance(result, KilledWorker) and not is_on_trial:
                 suspects += ids
             elif isinstance(result, KilledWorker):
-                yield ids[0], Mishap(_KILLER)
+                yield ids[0], Failure(_KILLER)
             elif isinstance(result, BaseException):
                 raise result
             else:
@@ -76,5 +76,5 @@ class _Batch:
     def __init__(self, application: Application, runs: Mapping[str, Additions | None]) -> None:
         self._application, self._runs = application, runs
 
-    def __call__(self) -> tuple[list[Value | Mishap], float]:
+    def __call__(self) -> tuple[list[Value | Failure], float]:
         return apply_to_runs(self._application, self._runs)

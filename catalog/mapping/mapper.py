@@ -15,7 +15,7 @@ from tgpe.catalog.derived.joining import additions_by_run
 from tgpe.catalog.derived.values import ARRAYS, Derivation, arrays_path
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.index import tables
-from tgpe.catalog.mapping.task import Application, Mishap, Value, pickled
+from tgpe.catalog.mapping.task import Application, Failure, Value, pickled
 from tgpe.catalog.query.datasets import read_all, sweep_of
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.stacking import stacked
@@ -85,7 +85,7 @@ class Mapper:
             runs.contents.declarations,
         )
         self._values: dict[str, Value] = {}
-        self.mishaps: dict[str, Mishap] = {}
+        self.failures: dict[str, Failure] = {}
 
     def _done(self, saved: Derivation) -> set[str]:
         stores, key = set(self._storage.paths(DERIVED_ARRAYS)), saved.key
@@ -123,8 +123,8 @@ class Mapper:
             found = outcomes(client, self._application, wanted, tend)
             for run_id, outcome in stack.enter_context(contextlib.closing(found)):
                 bar.update()
-                if isinstance(outcome, Mishap):
-                    self.mishaps[run_id] = outcome
+                if isinstance(outcome, Failure):
+                    self.failures[run_id] = outcome
                 elif self._saved is None:
                     self._values[run_id] = outcome
                 else:
@@ -147,7 +147,7 @@ class Mapper:
 
     def finish(self) -> None:
         """Also where nothing was missing: the name may have stood for other code meanwhile."""
-        if self._saved and len(self.mishaps) < len(self._run_ids):
+        if self._saved and len(self.failures) < len(self._run_ids):
             self._declare(self._saved)
             self.runs = self.runs.with_fresh_derivations()
             self._saved = next(x for x in self.runs.contents.derivations if x.name == self._name)
@@ -157,18 +157,18 @@ class Mapper:
         names = (name for value in self._values.values() for name in value.names)
         return self._saved.results if self._saved else list(dict.fromkeys(names))
 
-    def messages(self) -> list[Mishap]:
+    def messages(self) -> list[Failure]:
         """One for each reason why the function failed."""
         by_reason = defaultdict(list)
-        for run_id, mishap in self.mishaps.items():
-            by_reason[mishap.reason].append(run_id)
+        for run_id, failure in self.failures.items():
+            by_reason[failure.reason].append(run_id)
         messages = []
         for reason, (first, *alike) in list(by_reason.items())[:_MOST_REASONS]:
             others = f" and {len(alike)} more" * bool(alike)
             text = f"{self._name} failed on run {first[:12]}{others}: {reason}"
-            messages.append(Mishap(text, self.mishaps[first].traceback))
+            messages.append(Failure(text, self.failures[first].traceback))
         if len(by_reason) > _MOST_REASONS:
-            messages.append(Mishap(f"In all, it failed on {count(len(self.mishaps), 'run')}."))
+            messages.append(Failure(f"In all, it failed on {count(len(self.failures), 'run')}."))
         return messages
 
     def stacked(self) -> xr.DataArray | xr.Dataset:

@@ -25,7 +25,7 @@ from tgpe.catalog.run_store.extras import escaped_names, without_non_finite
 from tgpe.catalog.run_store.netcdf import RunDataset
 from tgpe.catalog.run_store.reading import SMALL_BYTES, Stored
 from tgpe.catalog.run_store.rows import PROVENANCE, RESERVED, Row, require_storable
-from tgpe.catalog.run_store.small_arrays import AlikeStores
+from tgpe.catalog.run_store.small_arrays import quick_members_of
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.user_code.tracebacks import described
 from tgpe.common.wording import one_line
@@ -39,7 +39,9 @@ class Value(NamedTuple):
     names: list[str]
 
 
-class Mishap(NamedTuple):
+class Failure(NamedTuple):
+    """Why the function gave no value for a run."""
+
     reason: str
     traceback: str | None = None
 
@@ -83,7 +85,7 @@ def pickled(function: Callable[..., Any], modules: Sequence[str]) -> bytes:
 
 def apply_to_runs(
     application: Application, runs: Mapping[str, Additions | None]
-) -> tuple[list[Value | Mishap], float]:
+) -> tuple[list[Value | Failure], float]:
     """The outcome of each run, and the seconds that they took."""
     storage = Storage(application.url)
     if not is_catalog(storage):
@@ -96,19 +98,18 @@ def apply_to_runs(
         raise CatalogError(
             f"A worker cannot load the function: {one_line(error)}. Install what it imports there."
         ) from None
-    started, stores = time.monotonic(), AlikeStores()
-    outcomes = [_outcome(application, storage, stores, function, *run) for run in runs.items()]
+    started = time.monotonic()
+    outcomes = [_outcome(application, storage, function, *run) for run in runs.items()]
     return outcomes, time.monotonic() - started
 
 
 def _outcome(
     application: Application,
     storage: Storage,
-    stores: AlikeStores,
     function: Callable[[xr.Dataset], Any],
     run_id: str,
     additions: Additions | None,
-) -> Value | Mishap:
+) -> Value | Failure:
     try:
         run = whole_run(storage, run_id, application.declarations, additions, SMALL_BYTES)
         given = run.without_dask().dataset(RunDataset)
@@ -120,13 +121,13 @@ def _outcome(
         if not application.key:
             return Value(scalars, Stored.of(arrays), names)
         scalars = {name: _cell(name, value) for name, value in scalars.items()}
-        members = stores.members_of(without_non_finite(arrays)[0]) if arrays.data_vars else {}
+        members = quick_members_of(without_non_finite(arrays)[0]) if arrays.data_vars else {}
     except OutageError:
         raise
     except (CatalogError, UnstorableError) as error:
-        return Mishap(str(error))
+        return Failure(str(error))
     except BaseException as error:  # sys.exit too, which would take the worker with it
-        return Mishap(*described(error))
+        return Failure(*described(error))
     if members and application.key:
         write_archive(storage, arrays_path(application.key, run_id), members.items())
     return Value(scalars, None, names)

@@ -8,7 +8,7 @@ import hashlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NotRequired, TypedDict
 
 import numpy as np
@@ -18,11 +18,16 @@ from tgpe.catalog.run_store.archives import (
     SUFFIX,
     Members,
     archive_damage,
-    members_of,
     write_archive,
 )
 from tgpe.catalog.run_store.metadata import NUMBER_BYTES, nodes_of
 from tgpe.catalog.run_store.rows import CUBE
+from tgpe.catalog.run_store.small_arrays import (
+    array_node,
+    chunk_name,
+    quick_members_of,
+    with_arrays,
+)
 from tgpe.catalog.storage.own_files import FIELDS
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.limits import MOST_RUN_BYTES
@@ -82,11 +87,8 @@ def write_field(
     side: float | None = None,
     units: str | None = None,
 ) -> FieldStore:
-    import dask.array
-    import xarray as xr
-
     size, dtype = len(field), field.dtype.newbyteorder("<")
-    most = max(1, _SLAB_BYTES // field[0].nbytes)
+    most = min(size, max(1, _SLAB_BYTES // field[0].nbytes))
     planes = max(count for count in range(1, most + 1) if size % count == 0)
 
     def slabs() -> Iterator[memoryview]:
@@ -99,14 +101,9 @@ def write_field(
     for slab in slabs():
         checksum.update(slab)
     path = f"{_folder(run_id)}/{variable}-{checksum.hexdigest()[:16]}{SUFFIX}"
-    if not storage.exists(path):
-        blank = dask.array.empty(field.shape, dtype=dtype, chunks=(planes, *field.shape[1:]))
-        outline = xr.Dataset(
-            {variable: (AXES[: field.ndim], blank)}, positions(field.shape, aspects, side)
-        )
-        # Noise does not compress, so a chunk is just its slab's bytes.
-        metadata = members_of(outline, compute=False, encoding={variable: {"compressors": None}})
-        chunks = ((_chunk_name(variable, n, field.ndim), slab) for n, slab in enumerate(slabs()))
+    if planes == size or not storage.exists(path):  # a small one takes a bucket one request
+        metadata = _outline(variable, dtype, field.shape, planes, tuple(aspects), side)
+        chunks = ((chunk_name(variable, field.ndim, n), slab) for n, slab in enumerate(slabs()))
         write_archive(storage, path, itertools.chain(metadata.items(), chunks))
     entry = FieldStore(
         variable=variable,
@@ -122,6 +119,23 @@ def write_field(
     return entry if field.shape == (size,) * 3 else entry | {"shape": list(field.shape)}
 
 
+@lru_cache(maxsize=8)
+def _outline(
+    variable: str,
+    dtype: np.dtype,
+    shape: tuple[int, ...],
+    planes: int,
+    aspects: tuple[float, ...],
+    side: float | None,
+) -> dict[str, bytes]:
+    """A field's store without its chunks. Noise does not compress, so these are just its bytes."""
+    import xarray as xr
+
+    members = quick_members_of(xr.Dataset(coords=positions(shape, aspects, side)))
+    node = array_node(dtype, AXES[: len(shape)], shape, (planes, *shape[1:]), {})
+    return with_arrays(members, {variable: node})
+
+
 def copy_field(storage: Storage, entry: FieldStore, run_id: str) -> FieldStore:
     """For another run, which must not lose it when the first is removed."""
     path = f"{_folder(run_id)}/{entry['path'].rpartition('/')[2]}"
@@ -129,8 +143,8 @@ def copy_field(storage: Storage, entry: FieldStore, run_id: str) -> FieldStore:
     return entry | {"path": path}
 
 
-def _chunk_name(variable: str, number: int, axes: int) -> str:
-    return f"{variable}/c/{number}" + "/0" * (axes - 1)
+def are_stored(storage: Storage, run_id: str, entries: Sequence[FieldStore]) -> bool:
+    return {entry["path"] for entry in entries} <= {*storage.listing(_folder(run_id)).paths}
 
 
 def field_paths(storage: Storage, run_id: str) -> list[str]:
@@ -178,8 +192,8 @@ def field_damage(storage: Storage, entry: FieldStore) -> str | None:
     return None if checksum.hexdigest() == entry["sha256"] else "wrong checksum"
 
 
-def _place(chunk_name: str) -> int:
-    return int(chunk_name.rpartition("/c/")[2].partition("/")[0])
+def _place(chunk: str) -> int:
+    return int(chunk.rpartition("/c/")[2].partition("/")[0])
 
 
 def field_variables(storage: Storage, entries: Sequence[FieldStore]) -> dict[str, "xr.Variable"]:
@@ -209,7 +223,7 @@ def _lazy(storage: Storage, entry: FieldStore) -> Any:
 
 
 def _read_slab(url: str, entry: FieldStore, block_id: Any = None) -> NDArray:
-    name = _chunk_name(entry["variable"], block_id[0], len(block_id))
+    name = chunk_name(entry["variable"], len(block_id), block_id[0])
     with (members := Members(Storage(url), entry["path"])).held_open():
         members.root()  # it refuses a store whose bytes mean something else
         values = np.frombuffer(members.read(name), np.dtype(entry["dtype"]).newbyteorder("<"))

@@ -10,6 +10,7 @@ from tgpe.catalog.run_store.fields import (
     SNAPSHOT_TIME,
     SNAPSHOTS,
     FieldStore,
+    are_stored,
     positions,
     shape_of,
     write_field,
@@ -53,7 +54,7 @@ class StreamedFields:
             )
         if not (np.isfinite(time) and all(np.isfinite(x).all() for x in np.atleast_2d(field))):
             raise DivergenceError(f"The field at t = {time} is not finite: lower time_step.")
-        if any(entry["size"] != len(field) for entry in self._by_time.values()):
+        if (first := next(iter(self._by_time.values()), None)) and first["size"] != len(field):
             raise ParameterError("All the snapshots of a run must have one shape.")
         place = self._storage, self._run_id, SNAPSHOTS
         units = self._units.get(SNAPSHOTS)
@@ -66,13 +67,17 @@ class StreamedFields:
         """The dataset with the snapshots' coordinates, once it is sure that they will fit in."""
         if not (entries := self.entries):
             return dataset
-        if not all(self._storage.exists(entry["path"]) for entry in entries):
+        if not are_stored(self._storage, self._run_id, entries):
             raise ParameterError("A snapshot was deleted while the run was under way.")
         shape, times = shape_of(entries[0]), [entry["time"] for entry in entries]
         lengths = {SNAPSHOT_TIME: len(times), **dict(zip(AXES, shape, strict=False))}
         clashes = [name for name, n in lengths.items() if dataset.sizes.get(name, n) != n]
-        for name in clashes + [SNAPSHOTS] * (SNAPSHOTS in dataset):
-            raise ParameterError(f"Its {name} clashes with that of the streamed fields: rename it.")
+        if SNAPSHOTS in dataset:
+            clashes.append(SNAPSHOTS)
+        if clashes:
+            raise ParameterError(
+                f"Its {clashes[0]} clashes with that of the streamed fields: rename it."
+            )
         axes = {SNAPSHOT_TIME: np.array(times), **positions(shape, self._box.aspects, self._side)}
         coordinates = {
             name: (name, values, {"units": self._units[name]} if self._units else {})

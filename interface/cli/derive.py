@@ -38,9 +38,9 @@ def main(arguments: argparse.Namespace) -> int:
     mapper.finish()
     for message in mapper.messages():
         tell(*message)
-    if saved := missing - len(mapper.mishaps):
+    if saved := missing - len(mapper.failures):
         tell(f"Saved {listed(mapper.result_names)} for {count(saved, 'run')}.")
-    return 1 if mapper.mishaps else 0
+    return 1 if mapper.failures else 0
 
 
 def _compute(mapper: "Mapper", arguments: argparse.Namespace) -> None:
