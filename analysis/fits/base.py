@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict
 
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Fit
+from tgpe.analysis.fits.wanted import Wanted
 
 
 class FitModel(BaseModel):
@@ -15,7 +16,7 @@ class FitModel(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     name: ClassVar[str]
-    experiment: ClassVar[str]  # or several, with commas; empty for any
+    takes: ClassVar[tuple[Wanted, ...]]  # runs that are any of these; if empty, all runs
     varies: ClassVar[tuple[str, ...]]  # every other physical parameter must agree
     columns: ClassVar[tuple[str, ...]]  # by which the header of a user's table is found
     needs_cube: ClassVar[bool] = True

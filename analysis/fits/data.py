@@ -16,7 +16,9 @@ from tgpe.analysis.fits import pooling
 from tgpe.analysis.fits.columns import Columns
 from tgpe.analysis.fits.tables import repeats
 from tgpe.analysis.fits.tables.reading import Table, column_name, frame_table, read_table
+from tgpe.analysis.fits.wanted import Wanted, are_of, kinds_in, runs_for, shipped_kinds, taken_by
 from tgpe.catalog.index import tables
+from tgpe.catalog.kinds import Kind, System
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
 from tgpe.catalog.run_store.ancestry import PARENT, own_name
@@ -32,28 +34,40 @@ Source: TypeAlias = Runs | pd.DataFrame | str | os.PathLike[str]
 
 
 class Data(Columns):
-    """Rows of one experiment, which agree in their settings and count once each."""
+    """Rows of the kinds that a fit `takes`, which agree in their settings and count once each."""
 
     def __init__(
-        self, source: Source, experiment: str, columns: Collection[str], terms: Sequence[str] = ()
+        self,
+        source: Source,
+        takes: Sequence[Wanted],
+        columns: Collection[str],
+        terms: Sequence[str] = (),
     ) -> None:
         self.conditions: dict[str, Any] = {}  # the physical parameters that all rows share
-        self._experiments, self._columns = experiment.split(","), columns
-        scope = {"experiment": experiment} if experiment else {}
-        self.runs = source.search(*terms, **scope) if isinstance(source, Runs) else None
+        self._kinds, self._columns = shipped_kinds(takes), columns
+        self.runs = runs_for(takes, source).search(*terms) if isinstance(source, Runs) else None
+        self._declarations = [] if self.runs is None else self.runs.selection.contents.declarations
         super().__init__(_table(source if self.runs is None else self.runs, columns))
         if self.runs is None:
             if not len(self.rows):
                 raise FitError(f"{self._name} has no rows, and so no runs to fit.")
             self.rows = self.rows[_matches(self.rows, terms)]
-        if self.runs is None and self.has("experiment") and experiment:
-            own = _matches(self.rows, [f"experiment={experiment}"])
-            self.drop(~own, f"are not of the experiment {experiment.replace(',', ' or ')}")
+        names = [kind.experiment for kind in self._kinds]
+        if self.runs is None and self.has("experiment") and takes:
+            self.drop(~self.are(*takes), f"are not of the experiment {' or '.join(names)}")
         if not len(self.rows):
-            others = "".join(f" or {name} runs" for name in self._experiments[1:])
-            kind = f"{self._experiments[0]} runs".strip()
+            wanted = " or ".join(f"{name} runs" for name in names) or "runs"
             hint = "" if self.runs is None else self.runs.selection.hint()
-            raise FitError(f"{self._name} has no {kind}{others} to fit. {hint}".strip())
+            raise FitError(f"{self._name} has no {wanted} to fit. {hint}".strip())
+
+    def are(self, *wanted: Wanted) -> NDArray[np.bool_]:
+        """Which rows are of any of these kinds."""
+        return are_of(self.rows, taken_by(wanted, self._declarations))
+
+    def shipped_name(self, wanted: Wanted) -> str:
+        """That of such an experiment, for the system of these rows if there is one."""
+        systems = {kind.system for kind in kinds_in(self.rows)} or {System.BOX}
+        return min(shipped_kinds([wanted]), key=lambda kind: kind.system not in systems).experiment
 
     def alone(self, chosen: NDArray[np.bool_]) -> Self:
         """These rows, for a fit of their own."""
@@ -67,16 +81,20 @@ class Data(Columns):
 
     def require_one_experiment(self) -> None:
         if self.has("experiment"):
-            self._experiments = [self.shared("experiment")["experiment"]]
+            self.shared("experiment")
+            self._kinds = kinds_in(self.rows)
 
     def physical_parameters(self) -> list[str]:
         if self.runs is None:
-            return pooling.table_parameters(self.rows, self._experiments)
-        names = pooling.physical_parameters(self.runs.selection, self._experiments)
+            return pooling.table_parameters(self.rows, self._kinds)
+        names = pooling.physical_parameters(self.runs.selection, self.rows)
         return list(filter(self.has, names))
 
     def require_agreement(self, varying: Collection[str]) -> None:
         """Refuse rows that differ in any other physical parameter, and note the `conditions`."""
+        kinds = kinds_in(self.rows) if self.has("experiment") else []
+        if "experiment" not in varying and not pooling.may_be_pooled(kinds):
+            self.shared("experiment")
         physical = self.physical_parameters()
         shared = self.shared(*(name for name in physical if name not in varying))
         inherited = {PARENT + name: value for name, value in shared.items()}
@@ -97,8 +115,7 @@ class Data(Columns):
         for column in filter(self.has, columns):
             cells = self.rows[column]
             if cells.hasnans and self.has("experiment"):  # another one may lack the parameter
-                experiments = self.rows["experiment"].astype(str).fillna("").str.lower()
-                cells = cells[experiments.isin(experiments[cells.notna()])]
+                cells = cells[self._could_have(column)]
             values = set(map(rounded, cells.dropna()))
             if len(values) > 1 or cells.isna().any():
                 self._refuse(column)
@@ -109,6 +126,16 @@ class Data(Columns):
                 int(value) if column in ("resolution", "dimension") and _is_whole(value) else value
             )
         return found
+
+    def _could_have(self, column: str) -> NDArray[np.bool_]:
+        """Which rows are of an experiment that declares this parameter, or has a value of it."""
+        having = kinds_in(self.rows[self.rows[column].notna()])
+
+        def has_it(kind: Kind) -> bool:
+            own = kind.among(self._declarations)
+            return kind in having or any(column in one.physical for one in own)
+
+        return are_of(self.rows, has_it)
 
     def _refuse(self, column: str, advice: str = "") -> NoReturn:
         cells = self.rows[column]
@@ -176,7 +203,7 @@ class Data(Columns):
         by chance: when `measured` is coarse and has no error, or in rows that are not `telling`."""
         if self.runs is not None or self.has("stream_id") or not self.has(measured):
             return
-        names = [*self._columns, *pooling.table_parameters(self.rows, self._experiments)]
+        names = [*self._columns, *pooling.table_parameters(self.rows, self._kinds)]
         rows = self.rows[[name for name in dict.fromkeys(names) if name in self.rows]].astype(str)
         telling = np.ones(len(rows), bool) if telling is None else telling
         copies, twins = repeats.whole_copies(rows), rows.duplicated().to_numpy()
@@ -201,7 +228,9 @@ class Data(Columns):
         self.drop(copies, "are copies of an earlier row")
 
     def model(self) -> Model | None:
-        """The one model of these rows, if they name its resolution."""
+        """The one model of these rows, if they are in box units and name its resolution."""
+        if self.are(Wanted(System.GAS)).any():
+            return None
         settings = self.shared(*MODEL_PARAMETERS)
         if "resolution" not in settings or "temperature" in self.units_of_results:
             return None

@@ -13,6 +13,7 @@ from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.fits.result import Fit, finding, sentence
+from tgpe.analysis.fits.wanted import BOX_EQUILIBRIA
 from tgpe.analysis.plotting.labels import axis_label
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.solver.errors import ParameterError
@@ -31,7 +32,7 @@ class LowTemperature(FitModel):
     """
 
     name = "low-temperature"
-    experiment = "equilibrium"
+    takes = (BOX_EQUILIBRIA,)
     varies = ("temperature", "sampler")
     columns = ("resolution", "temperature", *_QUANTITIES)
     needs_cube = False

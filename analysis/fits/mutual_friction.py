@@ -14,9 +14,14 @@ from tgpe.analysis.fits.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.fits.realizations import columns_of, drop_unmeasured, scatter_means
 from tgpe.analysis.fits.reference_values import PAPER_B_PRIME
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
+from tgpe.analysis.fits.wanted import RINGS, Wanted
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
+from tgpe.catalog.kinds import System
 
 _SETTING = ("temperature", "counterflow")
+_LATTICES = Wanted(
+    System.BOX, names=("parallel_velocity", "perpendicular_velocity", "normal_density")
+)
 _NAMES = {"b_prime": "the lattices' B′", "alpha_per_temperature": "the rings' friction α_f/T"}
 
 
@@ -39,7 +44,7 @@ class MutualFriction(FitModel):
     """
 
     name = "mutual-friction"
-    experiment = "lattice,ring"
+    takes = (_LATTICES, RINGS)
     varies = (*_SETTING, "initial_radius")
     columns = (*_SETTING, "parallel_velocity", "normal_density", "radius_rate", "velocity")
 
@@ -49,11 +54,13 @@ class MutualFriction(FitModel):
     def fit(self, data: Data) -> Fit:
         data.count_streams_once("duration")
         found, taken = _Findings(), np.zeros(len(data.rows), bool)
-        kinds = {"lattice": ("parallel_velocity", _lattices), "ring": ("radius_rate", _rings)}
-        for kind, (column, analyse) in kinds.items():
+        for wanted, column, analyse in (
+            (_LATTICES, "parallel_velocity", _lattices),
+            (RINGS, "radius_rate", _rings),
+        ):
             if data.has(column):
-                own = data.rows["experiment"] == kind if data.runs else data.rows[column].notna()
-                part, taken = data.where(own.to_numpy()), taken | own.to_numpy()
+                own = data.are(wanted) if data.runs else data.rows[column].notna().to_numpy()
+                part, taken = data.where(own), taken | own
                 drop_unmeasured(part, column)
                 analyse(part, found)
                 found.runs += len(part.rows)

@@ -12,6 +12,7 @@ from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution, Values, solve_linear
 from tgpe.analysis.fits.result import Fit, finding, sentence
+from tgpe.analysis.fits.wanted import BOX_EQUILIBRIA
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.theory import low_temperature
@@ -31,7 +32,7 @@ class NormalDensity(FitModel):
     """
 
     name = "normal-density"
-    experiment = "equilibrium"
+    takes = (BOX_EQUILIBRIA,)
     varies = ("temperature", "counterflow", "sampler")
     columns = ("temperature", "counterflow", "momentum", "momentum_error")
     needs_cube = False

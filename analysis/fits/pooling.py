@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from tgpe.catalog.bookkeeping.declarations import Declaration, shipped_declarations
+from tgpe.analysis.fits.wanted import are_of, kinds_in
+from tgpe.catalog.kinds import Declaration, Kind, System, results_of, shipped_declarations
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.run_store.ancestry import own_name
-from tgpe.catalog.run_store.rows import PROVENANCE, RESERVED
+from tgpe.catalog.run_store.rows import NAMESAKES, PROVENANCE, RESERVED, namesakes_in
 from tgpe.common.user_text import as_key
 from tgpe.solver.basis.box import CUBE_SETTINGS
 
@@ -34,26 +35,40 @@ def families_note(runs: int, families: int) -> str:
     )
 
 
-def physical_parameters(runs: Selection, experiments: Collection[str]) -> list[str]:
-    """All but those that are declared to leave the physics alone, such as a run's length."""
-    own = [one for one in runs.contents.declarations if one.experiment in experiments]
-    off_stream = {name for one in own for name in one.off_stream}
-    settings = set(runs.setting_names)
-    names = (name for one, names in runs.parameters.items() if one in experiments for name in names)
-    return [name for name in dict.fromkeys(names) if name not in off_stream and name in settings]
+def may_be_pooled(kinds: Collection[Kind]) -> bool:
+    """Shipped experiments of one system agree on what their keys mean. A user's need not."""
+    are_alike = all(kind.is_shipped for kind in kinds) and len({x.system for x in kinds}) == 1
+    return len(kinds) <= 1 or are_alike
 
 
-def _declarations_for(rows: pd.DataFrame, experiments: Collection[str] = ()) -> list[Declaration]:
+def _namesakes(rows: pd.DataFrame) -> list[str]:
+    """The constants of these rows whose names have since been taken. They are settings still."""
+    cells = rows[NAMESAKES].unique() if NAMESAKES in rows else ()
+    return [name for cell in cells for name in namesakes_in({NAMESAKES: cell})]
+
+
+def physical_parameters(runs: Selection, rows: pd.DataFrame) -> list[str]:
+    """Those of these rows, but for any that leave the physics alone, such as a run's length."""
+    kinds = kinds_in(rows)
+    own = [one for kind in kinds for one in kind.among(runs.contents.declarations)]
+    others = {name for one in own for name in one.off_stream} | runs.constants_among_results.keys()
+    settings = {*runs.setting_names} - others.difference(_namesakes(rows))
+    names = (name for kind in kinds for name in runs.parameters[kind.experiment])
+    return [name for name in dict.fromkeys(names) if name in settings]
+
+
+def _declarations_for(rows: pd.DataFrame, kinds: Collection[Kind] = ()) -> list[Declaration]:
     """A gas's keys are everyday words, such as `mass`, and mean nothing in another table."""
-    is_gas = "gas" in experiments or "box_length" in rows
-    return [one for one in shipped_declarations() if is_gas or one.experiment != "gas"]
+    is_gas = (kinds and all(kind.is_gas for kind in kinds)) or "box_length" in rows
+    return [one for one in shipped_declarations() if is_gas or one.system != System.GAS]
 
 
-def table_parameters(rows: pd.DataFrame, experiments: Collection[str]) -> list[str]:
+def table_parameters(rows: pd.DataFrame, kinds: Collection[Kind]) -> list[str]:
     """The columns that any shipped experiment has as physical parameters."""
-    declared = _declarations_for(rows, experiments)
-    results = {name for one in declared if one.experiment in experiments for name in one.results}
-    physical = dict.fromkeys(name for one in declared for name in one.physical)
+    declared = _declarations_for(rows, kinds)
+    results = results_of([one for kind in kinds for one in kind.shipped_bases()])
+    results.difference_update(constants := _namesakes(rows))
+    physical = dict.fromkeys([*(name for one in declared for name in one.physical), *constants])
     inherited = [name for name in map(str, rows) if name != own_name(name) in physical]
     own = [name for name in physical if name in rows and name not in results]
     if "family_id" in rows:  # which parent a run has is no setting
@@ -90,9 +105,7 @@ def likely_settings(
 
 def are_cubes(rows: pd.DataFrame) -> NDArray[np.bool_]:
     """A row that lacks the box's parameters is a cube's."""
-    cubes = np.ones(len(rows), bool)
-    if {"experiment", "units"} <= {*rows}:
-        cubes &= ((rows["experiment"] != "gas") | rows["units"].isna()).to_numpy(bool)
+    cubes = ~are_of(rows, lambda kind: kind.is_gas)
     for name in CUBE_SETTINGS.keys() & {*rows}:
         values = pd.to_numeric(rows[name], errors="coerce")
         cubes &= (values.isna() | (values == CUBE_SETTINGS[name])).to_numpy(bool)

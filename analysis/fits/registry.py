@@ -111,7 +111,7 @@ def _prepared(
             meaning = kind.model_fields[key := str(first["loc"][0])].description
             raise FitError(f"The fit {kind.name} needs the option {key}. {meaning}") from None
         raise FitError(f"{refused_value(first)}.") from None
-    data = Data(source, kind.experiment, model.wanted_columns(), terms)
+    data = Data(source, kind.takes, model.wanted_columns(), terms)
     return model.with_units_of(data), data
 
 

@@ -101,7 +101,7 @@ def _growth(survey: Survey, studies: Sequence[str]) -> Figure | None:
         return None
     selection = found[0]
     if present := [name for name in studies if name in survey.studies]:
-        rows = survey.of(SelfTruncation.experiment, present)
+        rows = survey.taken_by(SelfTruncation.takes, present)
         selection = Selection(SelfTruncation.name, {"study": ",".join(present)}, rows)
     if not isinstance(fit := selection.fit(survey), Fit):
         return None

@@ -8,27 +8,29 @@ import pandas as pd
 
 from tgpe.analysis.plotting.labels import axis_label, settings_text, unit_of, with_unit
 from tgpe.analysis.plotting.prefixes import quantity_text
-from tgpe.catalog.bookkeeping.declarations import shipped_declarations
+from tgpe.catalog.bookkeeping.declarations import UNIT_COLUMNS, parameter_unit
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.index import tables
+from tgpe.catalog.kinds import KIND_COLUMNS, Kind
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.catalog.run_store.reading import Stored
-from tgpe.catalog.run_store.rows import constant_units
+from tgpe.catalog.run_store.rows import namesakes_in
 from tgpe.solver.basis.box import CUBE_SETTINGS
 from tgpe.solver.model import CUBE_PARAMETERS
+from tgpe.solver.terms import OPTIONAL_KEYS
 
-# Runs that agree in these hold the same variables, in the same units.
-_KIND = ("experiment", "source_id", "units", "dimension", "constant_units", "record")
+# Runs that agree in these, and have the same terms, hold the same variables in the same units.
+_KIND = (*KIND_COLUMNS, *UNIT_COLUMNS, "method_version", "record")
 _EVERYONES = {*CUBE_PARAMETERS, "temperature", "time", "wall_time", "experiment", "study"}
 _DIMENSIONS = {"k", "k2", "r", "mode", "wavenumber", "sound_wavenumber", "frequency", "curve_time"}
 _MOST_KINDS = 12
 
 
-def is_ours(name: str, experiments: Collection[str], *, is_column: bool = False) -> bool:
+def is_ours(name: str, kinds: Collection[Kind], *, is_column: bool = False) -> bool:
     """Whether it means what tgpe means by it. As a column, a dimension's name is free."""
     name = own_name(name)
-    declared = [one for one in shipped_declarations() if one.experiment in experiments]
+    declared = [one for kind in kinds for one in kind.shipped_bases()]
     return name in _EVERYONES or any(
         name in (*one.physical, *one.off_stream, *one.results, *(() if is_column else _DIMENSIONS))
         for one in declared
@@ -44,9 +46,10 @@ class Names:
         """A row for the first run of each kind."""
         table = self._runs.table
         names = [name for name in _KIND if name in table.column_names]
-        rows = tables.to_dataframe(table.select(["run_id", *names]))
+        terms = [name for name in OPTIONAL_KEYS if name in table.column_names]
+        rows = tables.to_dataframe(table.select(["run_id", *names, *terms]))
         kinds = rows[names].astype({"record": str} if "record" in rows else {})
-        return rows[~kinds.duplicated()][:_MOST_KINDS]
+        return rows[~kinds.join(rows[terms].isna()).duplicated()][:_MOST_KINDS]
 
     @cached_property
     def examples(self) -> list[Stored]:
@@ -65,16 +68,23 @@ class Names:
 
     def units(self, name: str) -> set[str]:
         """Several, if these runs disagree."""
-        if name not in self._runs.parameter_names:
-            return {unit_of(run.variables[name]) for run in self.examples if name in run.variables}
-        return {parameter_unit(name, row) for row in self._kinds.to_dict("records")}
+        runs, units = self._runs, set[str]()
+        if name not in runs.parameter_names or name in runs.constants_among_results:
+            units = {unit_of(run.variables[name]) for run in self.examples if name in run.variables}
+        if name in runs.parameter_names:
+            rows = self._kinds.to_dict("records")
+            if name in runs.constants_among_results:
+                rows = [row for row in rows if name in namesakes_in(row)]
+            rows = [row for row in rows if pd.notna(row.get(name, 0))]
+            units |= {parameter_unit(name, row, runs.contents.declarations) for row in rows}
+        return units
 
     def unit(self, name: str) -> str:
         return units.pop() if len(units := self.units(name)) == 1 else ""
 
     def _is_ours(self, name: str) -> bool:
         is_column = name in self._runs.table.column_names
-        return is_ours(name, list(self._runs.parameters), is_column=is_column)
+        return is_ours(name, self._runs.kinds, is_column=is_column)
 
     def label(self, name: str) -> str:
         return with_unit(axis_label(name, is_ours=self._is_ours(name)), self.unit(name))
@@ -82,7 +92,7 @@ class Names:
     @cached_property
     def _are_cubes(self) -> bool:
         table = self._runs.table
-        return "gas" not in self._runs.parameters and all(
+        return not self._runs.units_of_gases and all(
             set(table[name].unique().drop_null().to_pylist()) <= {value}
             for name, value in CUBE_SETTINGS.items()
             if name in table.column_names
@@ -112,14 +122,3 @@ class Names:
 def names_of(runs: Selection) -> Names:
     """The same for each of a fit's groups, which then read no run again."""
     return Names(runs)
-
-
-def parameter_unit(name: str, row: Mapping[Any, Any]) -> str:
-    """Only a gas in SI has any."""
-    if row.get("experiment") != "gas" or row.get("units") != "SI":
-        return ""
-    (declared,) = (one for one in shipped_declarations() if one.experiment == row["experiment"])
-    noted = row.get("constant_units")
-    own = constant_units(noted if isinstance(noted, str) else None).get(name := own_name(name))
-    unit = own or declared.unit(name, int(row["dimension"]))
-    return "" if unit == "1" else unit

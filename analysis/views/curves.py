@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tgpe.analysis.plotting.labels import axis_label, unit_of, with_unit
 from tgpe.analysis.plotting.naming import is_ours
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
+from tgpe.catalog.kinds import kind_of
 from tgpe.solver.basis.box import box_in
 
 if TYPE_CHECKING:
@@ -142,7 +143,7 @@ def is_logarithmic(name: str) -> bool:
 
 
 def variable_label(run: "xr.Dataset", name: str) -> str:
-    label = axis_label(name, is_ours=is_ours(name, [run.attrs.get("experiment", "")]))
+    label = axis_label(name, is_ours=is_ours(name, [kind_of(run.attrs)]))
     return with_unit(label, unit_of(run.get(name)))
 
 

@@ -55,6 +55,8 @@ class Ensemble:
         for name in names:
             if pa.types.is_list(kind := table[name].type) or kind == tables.MIXED:
                 rows[name] = [None if x is None else str(x) for x in tables.values_of(table[name])]
+        for name, is_constant in self.runs.selection.constants_among_results.items():
+            rows[name] = rows[name].where(is_constant)
         if "time_step" in rows:
             automatic = table["automatic_time_step"].to_pandas().eq(True)
             rows["time_step"] = rows["time_step"].mask(automatic)

@@ -4,17 +4,19 @@ import numpy as np
 import pandas as pd
 
 from tgpe.analysis.fits.registry import MODELS
+from tgpe.analysis.fits.wanted import runs_for
 from tgpe.analysis.views.comparison import compare, means_of
 from tgpe.analysis.views.curves import is_logarithmic
 from tgpe.analysis.views.ensemble import MOST_GROUPS, Ensemble, Plot
 from tgpe.analysis.views.mean_curves import mean_curves
+from tgpe.catalog.kinds import Protocol
 from tgpe.catalog.run_store.rows import PROVENANCE
 from tgpe.catalog.runs import Runs
 
 _RESULTS = (
     *("escape_time", "log_rate", "slowdown", "parallel_velocity", "superfluid_density"),
     *("vortex_count", "winding_square", "condensate_fraction", "vortex_length", "barrier"),
-    *("final_energy", "energy"),
+    *("lost_atoms", "final_energy", "energy"),
 )
 _CURVES = (
     *("vortex_count_series", "vortex_length_series", "radius_series", "parallel_series", "g1"),
@@ -43,7 +45,8 @@ def best_curve(ensemble: Ensemble) -> str | None:
 
     plain = [name for name, dims in ensemble.curves.items() if len(dims) == 1]
     favourites = [name for name in (*ensemble.derived, *_CURVES) if name in plain]
-    if "escape" in ensemble.runs.selection.parameters and "occupation" in favourites:
+    has_escapes = any(kind.protocol == Protocol.ESCAPE for kind in ensemble.runs.selection.kinds)
+    if has_escapes and "occupation" in favourites:
         favourites.remove("occupation")
     return next(filter(changes, favourites + plain), None)
 
@@ -81,7 +84,8 @@ def highlights(ensemble: Ensemble) -> list[Plot]:
 
 def fitted_data(runs: Runs, model: str) -> list[Plot]:
     """What that model would be fitted to."""
-    ensemble, kind = Ensemble(runs.search(experiment=MODELS[model].experiment)), MODELS[model]
+    kind = MODELS[model]
+    ensemble = Ensemble(runs_for(kind.takes, runs))
     y = next((name for name in kind.columns if name in ensemble.results), None)
     if y is None or not ensemble.swept():
         return highlights(ensemble)

@@ -16,6 +16,7 @@ from tgpe.analysis.plotting.labels import settings_text, value_text
 from tgpe.analysis.views.survey import Settings, Survey, split
 from tgpe.catalog.query.terms import exact_term
 from tgpe.common.study_names import QUICK_PREFIX
+from tgpe.solver.terms import OPTIONAL_KEYS
 
 
 class _Rule(NamedTuple):
@@ -63,16 +64,14 @@ def _sweeps_counterflow(rows: pd.DataFrame) -> bool:
 def _is_dispersive(rows: pd.DataFrame) -> bool:
     """At the default ξ·kmax of 1.5, a Taylor–Green flow soon fills all modes."""
     is_wide = rows["coherence_length"] * rows["kmax"] > 2.1
-    return bool((is_wide | (rows["experiment"] == "self_truncation")).any())
+    return bool(is_wide.any() or ("initial_kmax" in rows and rows["initial_kmax"].notna().any()))
 
 
 def _is_trapped_and_kicked(rows: pd.DataFrame) -> bool:
+    """A term of the user's may bind a cloud with no potential."""
     kicks = [name for name in ("imprint", "interaction_schedule") if name in rows]
-    return (
-        "potential" in rows
-        and rows["potential"].notna().all()
-        and rows[kicks].notna().any(axis=None)
-    )
+    traps = [name for name in ("potential", *OPTIONAL_KEYS) if name in rows]
+    return bool(rows[traps].notna().any(axis=1).all() and rows[kicks].notna().any(axis=None))
 
 
 def _records_sound(rows: pd.DataFrame) -> bool:
@@ -190,7 +189,7 @@ def fit_command(
 
 def selections(survey: Survey, model: str) -> list[Selection]:
     """Shipped studies first, then the largest. Studies are pooled only if none suffices alone."""
-    rule, rows = _RULES.get(model, _Rule()), survey.of(MODELS[model].experiment)
+    rule, rows = _RULES.get(model, _Rule()), survey.taken_by(MODELS[model].takes)
 
     def groups(rows: pd.DataFrame, settings: Settings) -> Iterator[Selection]:
         for more, group in split(rows, survey.settings(rows, *MODELS[model].varies)):
@@ -209,7 +208,7 @@ def selections(survey: Survey, model: str) -> list[Selection]:
 
 def analyses(survey: Survey) -> dict[str, list[Selection]]:
     """Of each model that the survey has runs for."""
-    models = (name for name, kind in MODELS.items() if kind.experiment)
+    models = (name for name, kind in MODELS.items() if kind.takes)
     return {model: found for model in models if (found := selections(survey, model))}
 
 

@@ -14,6 +14,7 @@ from tgpe.solver.basis.box import ASPECTS, box_in
 from tgpe.solver.gas import Gas
 from tgpe.solver.model import CUBE_PARAMETERS, Model
 from tgpe.solver.state import State
+from tgpe.solver.terms import OPTIONAL_KEYS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -61,8 +62,10 @@ def state_of(run: "xr.Dataset", field: NDArray) -> tuple[State, float]:
         return State.from_field(model, field), 1.0
     unit, hbar = row["box_length"] / resolution, HBAR if row["units"] == "SI" else 1.0
     g = row["interaction"] * row["mass"] / hbar**2 * unit ** (2 - row["dimension"])
-    token = float(bool(row.get("potential") or row.get("potential_file")))  # tells of a vacuum
-    gas = Gas(resolution, box_length=resolution, **box, interaction=g, potential=token)
+    # Any term but the interaction may leave a vacuum, and this potential tells of that.
+    token = float(any(row.get(key) for key in ("potential", "potential_file", *OPTIONAL_KEYS)))
+    kmax = row["kmax"] * unit
+    gas = Gas(resolution, box_length=resolution, **box, kmax=kmax, interaction=g, potential=token)
     return State.from_field(gas, field * unit ** (row["dimension"] / 2)), unit
 
 

@@ -1,13 +1,15 @@
 """A selection of runs, sorted into studies and into groups that belong together."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from tgpe.analysis.fits.data import Data, rounded
-from tgpe.analysis.fits.pooling import are_cubes, physical_parameters
+from tgpe.analysis.fits.pooling import are_cubes, may_be_pooled, physical_parameters
+from tgpe.analysis.fits.wanted import Wanted, are_of, kinds_in, taken_by
+from tgpe.catalog.kinds import Kind
 from tgpe.catalog.runs import Runs
 from tgpe.solver.basis.box import BOX_PARAMETERS
 from tgpe.solver.model import CUBE_PARAMETERS
@@ -44,10 +46,17 @@ class Survey:
         return Survey(self.runs.search(run_id=list(self.rows["run_id"][chosen])))
 
     def of(self, experiment: str, prefer: Sequence[str] = ()) -> pd.DataFrame:
-        """The experiment's rows: only those of the studies `prefer`, if these have any."""
+        """The shipped experiment's rows: only those of the studies `prefer`, if these have any."""
+        return self._chosen(lambda kind: kind.is_shipped and kind.experiment == experiment, prefer)
+
+    def taken_by(self, takes: Sequence[Wanted], prefer: Sequence[str] = ()) -> pd.DataFrame:
+        """The same for the rows that a fit takes."""
+        return self._chosen(taken_by(takes, self.runs.selection.contents.declarations), prefer)
+
+    def _chosen(self, test: Callable[[Kind], bool], prefer: Sequence[str]) -> pd.DataFrame:
         if self.rows.empty:
             return self.rows
-        rows = self.rows[self.rows["experiment"].isin(experiment.split(","))]
+        rows = self.rows[are_of(self.rows, test)]
         if len(rows):  # another experiment's text, under the same name, must not change their types
             rows = rows.infer_objects().astype(
                 dict.fromkeys(rows.columns[rows.isna().all()], float)
@@ -60,16 +69,16 @@ class Survey:
 
     def settings(self, rows: pd.DataFrame, *varying: str) -> list[str]:
         """The other physical parameters of these rows, those of the model first."""
-        experiments = set(rows["experiment"]) if len(rows) else ()
-        names = physical_parameters(self.runs.selection, experiments)
+        names = physical_parameters(self.runs.selection, rows)
+        apart = [] if may_be_pooled(kinds_in(rows)) else ["experiment"]
         return [
             name
-            for name in dict.fromkeys([*BOX_PARAMETERS, *CUBE_PARAMETERS, *names])
+            for name in dict.fromkeys([*apart, *BOX_PARAMETERS, *CUBE_PARAMETERS, *names])
             if name not in varying
         ]
 
     def data(self, rows: pd.DataFrame) -> Data:
-        return Data(self.runs.search(run_id=list(rows["run_id"])), rows["experiment"].iloc[0], ())
+        return Data(self.runs.search(run_id=list(rows["run_id"])), (), ())
 
     def open(self, run_id: str) -> "xr.Dataset":
         """Lazily, so that a large field is read only where it is shown."""

@@ -1,61 +1,29 @@
-"""What a reader must know of an experiment without its code: its parameters and their defaults.
+"""The declarations of the users' experiments, as the catalog keeps them."""
 
-Those of the shipped experiments come with tgpe. Those of a user's are kept in the catalog.
-"""
-
-import json
 import time
-from collections.abc import Iterable, Mapping
-from functools import cache
-from importlib import resources
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from tgpe.catalog.bookkeeping.notes import Note, Notes
 from tgpe.catalog.identity import digest
-from tgpe.catalog.kinds import Protocol, System
+from tgpe.catalog.kinds import Declaration, kind_of, shipped_declarations
+from tgpe.catalog.run_store.ancestry import own_name
+from tgpe.catalog.run_store.rows import NAMESAKES, constant_units, namesakes_in
 from tgpe.catalog.storage.own_files import DECLARATIONS
 from tgpe.catalog.storage.storage import Storage
-
-SHIPPED_FILE = resources.files(__package__) / "shipped_experiments.json"
-
-
-class Declaration(NamedTuple):
-    """`physical` are the parameters that are not off the stream.
-
-    `defaults` are those of each parameter's first release, without the derived ones. `units` are
-    those of the parameters in SI: one, or one for each number of axes. Releases up to 0.2.0
-    declared nothing after `results`.
-    """
-
-    experiment: str
-    version: int
-    physical: list[str]
-    off_stream: list[str]
-    defaults: dict[str, Any]
-    results: list[str]
-    system: str = System.BOX
-    protocol: str = Protocol.OTHER
-    units: Mapping[str, list[str]] = {}
-
-    def unit(self, name: str, axes: int) -> str:
-        units = self.units.get(name, [""])
-        return units[min(axes, len(units)) - 1]
-
 
 DECLARATION_NOTES = Notes(
     DECLARATIONS,
     {"experiment": str, "version": int, "defaults": dict, "declared_at": float}
     | dict.fromkeys(("physical", "off_stream", "results"), list),
+    optional={"system": str, "protocol": str, "units": dict},
 )
+# With those of its kind, these columns decide the units of a row's parameters.
+UNIT_COLUMNS = ("units", "dimension", "constant_units", "parent_constant_units", NAMESAKES)
 
 
 def _declaration(note: Note) -> Declaration:
     return Declaration(**{name: note[name] for name in Declaration._fields if name in note})
-
-
-@cache
-def shipped_declarations() -> list[Declaration]:
-    return list(map(_declaration, json.loads(SHIPPED_FILE.read_text(encoding="utf-8"))))
 
 
 def record_declarations(storage: Storage, declarations: Iterable[Declaration]) -> None:
@@ -71,3 +39,16 @@ def read_declarations(storage: Storage) -> list[Declaration]:
     """The shipped ones, and then the catalog's, the earliest first."""
     notes = sorted(DECLARATION_NOTES.read_all(storage), key=lambda note: note["declared_at"])
     return [*shipped_declarations(), *map(_declaration, notes)]
+
+
+def parameter_unit(name: str, row: Mapping[Any, Any], declarations: Sequence[Declaration]) -> str:
+    """Only a gas in SI has any. A parent's parameter has the unit that it had there."""
+    if not (kind := kind_of(row)).is_gas or row.get("units") != "SI":
+        return ""
+    key = own_name(name)
+    noted = constant_units(row.get(f"{name.removesuffix(key)}constant_units"))
+    if key in noted or name in namesakes_in(row):
+        return noted.get(key, "")
+    axes = int(row.get("dimension") or 3)
+    newest_first = (*kind.among(declarations)[::-1], *kind.shipped_bases())
+    return next(filter(None, (one.unit(key, axes) for one in newest_first)), "")

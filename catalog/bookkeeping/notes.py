@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tgpe.catalog.errors import OutageError
@@ -19,6 +19,7 @@ class Notes:
 
     kind: Kind
     needed: Mapping[str, Any]
+    optional: Mapping[str, Any] = field(default_factory=dict)
 
     def path(self, name: str) -> str:
         return f"{self.kind.folder}/{name}.json"
@@ -30,7 +31,8 @@ class Notes:
         """None for a file that is damaged, or holds something else."""
         try:
             note = json.loads(storage.read(path))
-            return note if all(isinstance(note[k], t) for k, t in self.needed.items()) else None
+            types = {**self.needed, **{k: t for k, t in self.optional.items() if k in note}}
+            return note if all(isinstance(note[k], t) for k, t in types.items()) else None
         except (OutageError, FileNotFoundError):
             raise
         except (OSError, ValueError, LookupError, TypeError, RecursionError):

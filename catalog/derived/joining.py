@@ -24,12 +24,16 @@ class Additions(NamedTuple):
 
 
 def with_derived_columns(table: pa.Table, derivations: Sequence[Derivation]) -> pa.Table:
-    """A run's own column keeps its name."""
+    """A run's own value keeps its name. Later runs may have a result that earlier ones derived."""
     for one in (one for one in derivations if one.columns):
         places = pc.index_in(table["run_id"], one.rows["run_id"].combine_chunks())
-        for name in (name for name in one.columns if name not in table.column_names):
-            if (column := one.rows[name].take(places)).null_count < len(column):
-                table = table.append_column(name, column)
+        for name in one.columns:
+            if (column := one.rows[name].take(places)).null_count == len(column):
+                continue
+            if name in table.column_names:
+                pairs = zip(tables.values_of(table[name]), tables.values_of(column), strict=True)
+                column = tables.column_of([new if own is None else own for own, new in pairs])
+            table = tables.with_column(table, name, column)
     return table
 
 

@@ -51,10 +51,9 @@ def tally(runs: Selection, *columns: str) -> list[tuple[tuple, int]]:
 
 def units_text(runs: Selection) -> str:
     """Only for the systems of units that these runs have."""
-    systems = {units for (units,), _ in tally(runs, "units")}
-    of_gases = [text for units, text in _UNITS_OF_A_GAS.items() if units in systems]
+    of_gases = [text for units, text in _UNITS_OF_A_GAS.items() if units in runs.units_of_gases]
     parts = [_GAS, *of_gases] if of_gases else []
-    if systems - _UNITS_OF_A_GAS.keys():
+    if not all(kind.is_gas for kind in runs.kinds):
         parts.append(_BOX_UNITS)
     return " ".join([*parts, "A name that ends in `_error` is one standard error."])
 

@@ -13,7 +13,7 @@ from tgpe.catalog.index import tables
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import Term
 from tgpe.catalog.run_store.ancestry import PARENT, named_parent
-from tgpe.catalog.run_store.rows import Row
+from tgpe.catalog.run_store.rows import Row, namesakes_in
 from tgpe.catalog.storage.own_files import INPUTS
 from tgpe.common.user_code.source_text import Source
 
@@ -73,7 +73,8 @@ def recipes_of(runs: Selection) -> Recipes:
 
     def portable(name: str, definition: dict[str, Any], own: list[Row]) -> dict[str, Any]:
         """It names only files of the bundle."""
-        parameters = runs.parameters[own[0]["experiment"]]
+        results = runs.constants_among_results.keys() - namesakes_in(own[0])
+        parameters = [name for name in runs.parameters[own[0]["experiment"]] if name not in results]
         used = inputs & {input_path(str(row[key])) for row in own for key in _own(row, parameters)}
         recipes.inputs |= used
         experiment = entries[_code(own[0])] or _without_folder(definition.get("experiment"))

@@ -12,6 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from tgpe.catalog.run_store.rows import Row, encodable
 
@@ -139,6 +140,20 @@ def stack(tables: Sequence[pa.Table]) -> pa.Table:
             chunks = [chunk for part in parts for chunk in part.cast(common).chunks]
             columns[name] = pa.chunked_array(chunks, common)
     return pa.table(columns) if columns else from_rows([])
+
+
+def distinct(table: pa.Table, names: Iterable[str]) -> list[Row]:
+    """The combinations of values in those of these columns that the table has."""
+    keys = [name for name in names if name in table.column_names]
+    return table.select(keys).group_by(keys, use_threads=False).aggregate([]).to_pylist()
+
+
+def rows_with(table: pa.Table, values: Row) -> NDArray[np.bool_]:
+    found = np.ones(len(table), bool)
+    for name, value in values.items():
+        same = table[name].is_null() if value is None else pc.equal(table[name], value)
+        found &= np.asarray(same.fill_null(False))
+    return found
 
 
 def first_of_each(table: pa.Table, key: str) -> pa.Table:

@@ -14,11 +14,11 @@ import cloudpickle
 import numpy as np
 import xarray as xr
 
-from tgpe.catalog.bookkeeping.declarations import Declaration
 from tgpe.catalog.derived.joining import Additions
 from tgpe.catalog.derived.values import arrays_path
 from tgpe.catalog.errors import CatalogError, OutageError, UnstorableError
 from tgpe.catalog.format import is_catalog
+from tgpe.catalog.kinds import Declaration
 from tgpe.catalog.query.contents import whole_run
 from tgpe.catalog.run_store.archives import write_archive
 from tgpe.catalog.run_store.extras import escaped_names, without_non_finite

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pyarrow as pa
 
-from tgpe.catalog.bookkeeping.declarations import Declaration, read_declarations
+from tgpe.catalog.bookkeeping.declarations import read_declarations
 from tgpe.catalog.bookkeeping.plans import StoredPlan, membership, read_plans
 from tgpe.catalog.derived.joining import (
     Additions,
@@ -18,6 +18,7 @@ from tgpe.catalog.derived.joining import (
 )
 from tgpe.catalog.derived.values import Derivation, read_derivations
 from tgpe.catalog.index.fragments import Index, ids_in, read_index
+from tgpe.catalog.kinds import Declaration
 from tgpe.catalog.query.defaults import gained_columns, with_defaults
 from tgpe.catalog.storage.storage import Storage
 

@@ -6,12 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import xarray as xr
 
+from tgpe.catalog.bookkeeping.declarations import UNIT_COLUMNS, parameter_unit
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.index import tables
+from tgpe.catalog.kinds import KIND_COLUMNS, Protocol
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.stacking import stacked
 from tgpe.catalog.query.sweep import Sweep
 from tgpe.catalog.run_store.reading import SMALL_BYTES, Stored
+from tgpe.catalog.run_store.rows import free_name
 
 _EAGER_RUNS = 5000  # the small arrays of more would fill the memory
 _REQUESTS_AT_ONCE = 16
@@ -21,13 +24,23 @@ def sweep_of(runs: Selection, *, as_grid: bool | None = True) -> Sweep:
     """With None for `as_grid`, the runs lie in a row only if they have no grid."""
     if not len(runs):
         raise CatalogError("No run is selected, so there is no dataset.")
-    rows = tables.to_dataframe(runs.table)
+    rows, parameters = _rows_and_parameters(runs)
     try:
-        return (Sweep.in_a_row if as_grid is False else Sweep.on_a_grid)(rows, runs.parameter_names)
+        return (Sweep.in_a_row if as_grid is False else Sweep.on_a_grid)(rows, parameters)
     except CatalogError:
         if as_grid:
             raise
-        return Sweep.in_a_row(rows, runs.parameter_names)
+        return Sweep.in_a_row(rows, parameters)
+
+
+def _rows_and_parameters(runs: Selection) -> tuple[pd.DataFrame, list[str]]:
+    """A name has one meaning in a dataset, so an older run's constant makes way for a result."""
+    rows, parameters = tables.to_dataframe(runs.table), runs.parameter_names
+    for name, is_constant in runs.constants_among_results.items():
+        parameters[parameters.index(name)] = new_name = free_name(name, list(rows), "constant_")
+        rows = rows.assign(**{new_name: rows[name].where(is_constant)})
+        rows[name] = rows[name].mask(is_constant)
+    return rows, parameters
 
 
 def read_all(runs: Selection, run_ids: Sequence[str], scalars_of: str = "") -> list[Stored]:
@@ -44,15 +57,15 @@ def read_all(runs: Selection, run_ids: Sequence[str], scalars_of: str = "") -> l
 
 
 def dataset_of(runs: Selection, sweep: Sweep, more_columns: Sequence[str] = ()) -> xr.Dataset:
-    rows = tables.to_dataframe(runs.table)
-    if "units" in rows and set(rows["units"][rows["experiment"] == "gas"]) >= {"SI", "plain"}:
+    rows, parameters = _rows_and_parameters(runs)
+    if runs.units_of_gases >= {"SI", "plain"}:
         raise CatalogError(
             "Some of these runs are in SI and some in plain numbers, so they share no axis: "
             "search for units=SI or units=plain."
         )
     names = [*runs.result_names, "run_id", "warnings", "family_id", *more_columns]
     columns = {name: rows[name] for name in names if name in rows and name not in sweep.followers}
-    if is_escape := "escape" in set(rows["experiment"]):
+    if is_escape := any(kind.protocol == Protocol.ESCAPE for kind in runs.kinds):
         columns["escape_time_censored"] = censored(rows)
     first, *others = read_all(runs, list(rows["run_id"]), scalars_of=rows["run_id"][0])
     arrays = {name: x for name, x in first.variables.items() if x.ndim or name in first.coordinates}
@@ -60,10 +73,24 @@ def dataset_of(runs: Selection, sweep: Sweep, more_columns: Sequence[str] = ()) 
     for name, example in first.variables.items():
         if name in columns:
             data[name].attrs = example.attrs
+    if runs.units_of_gases == {"SI"}:
+        _label_parameters(data, rows, parameters, runs)
     if is_escape:
         _mark_censored(data, int(censored(rows).sum()), len(rows))
     data.attrs["experiment"] = ", ".join(rows["experiment"].unique())
     return data
+
+
+def _label_parameters(
+    data: xr.Dataset, rows: pd.DataFrame, parameters: Sequence[str], runs: Selection
+) -> None:
+    """With their units, where the runs that have them agree on these."""
+    telling = [name for name in rows if name in (*KIND_COLUMNS, *UNIT_COLUMNS)]
+    for name in (name for name in parameters if name in data.coords):
+        kinds = rows.loc[rows[name].notna(), telling].drop_duplicates().to_dict("records")
+        units = {parameter_unit(name, row, runs.contents.declarations) for row in kinds}
+        if len(units) == 1 and (unit := units.pop()) and data[name].dtype.kind == "f":
+            data[name].attrs["units"] = unit
 
 
 def censored(rows: pd.DataFrame) -> pd.Series:

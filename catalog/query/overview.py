@@ -5,7 +5,6 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tgpe.catalog.bookkeeping.declarations import shipped_declarations
 from tgpe.catalog.index.tables import to_rows
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.run_store.ancestry import own_name
@@ -14,7 +13,7 @@ from tgpe.common.wording import with_error
 # The rest of a row is too wide for a terminal.
 _HEADLINE_RESULTS = (
     *("escape_time", "escaped", "energy", "measured_temperature", "condensate_fraction"),
-    *("barrier", "velocity", "slowdown", "parallel_velocity", "fate", "mean_atoms"),
+    *("barrier", "velocity", "slowdown", "parallel_velocity", "fate", "mean_atoms", "lost_atoms"),
     *("final_energy", "vortex_count", "winding", "energy_drift", "equilibrated"),
 )
 _FOLLOWING = {"kmax", "coherence_length", "hold_at", "time_step", "burn_in"}
@@ -44,7 +43,7 @@ def telling_columns(runs: Selection) -> list[str]:
 
 
 def _own_results(runs: Selection) -> list[str]:
-    shipped = [one for one in shipped_declarations() if one.experiment in runs.parameters]
+    shipped = [one for kind in runs.kinds for one in kind.shipped_bases()]
     known, names = {name for one in shipped for name in one.results}, runs.result_names
     own = [name for name in names if name not in known]
     own = [

@@ -1,6 +1,6 @@
 """Some runs of a catalog, as the other packages work with them. Users see them as `Runs`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,10 +11,11 @@ import pyarrow.compute as pc
 from tgpe.catalog.derived.values import read_derivations
 from tgpe.catalog.index import tables
 from tgpe.catalog.index.fragments import ids_in
+from tgpe.catalog.kinds import KIND, KIND_COLUMNS, Declaration, Kind, kind_of, results_of
 from tgpe.catalog.query.contents import Contents
 from tgpe.catalog.query.terms import Mask, Term
 from tgpe.catalog.run_store.ancestry import OF_RUN, is_label, is_parents_method, own_name
-from tgpe.catalog.run_store.rows import HEADING, PROVENANCE
+from tgpe.catalog.run_store.rows import HEADING, NAMESAKES, PROVENANCE, namesakes_in
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import nearest, shortened
 
@@ -47,6 +48,18 @@ class Selection:
             if term.key in _SCOPE:
                 masks = {name: mask for name, mask in masks.items() if mask.any()}
         return replace(self, masks=masks, terms=(*self.terms, *terms))
+
+    def of_kinds(self, test: Callable[[Kind], bool]) -> "Selection":
+        """Like a term on `experiment`, it decides which columns later terms can name."""
+        masks = {}
+        for name, mask in self.masks.items():
+            table = self.contents.index[name]
+            for values in tables.distinct(table, KIND_COLUMNS):
+                if not test(kind_of(values)):
+                    mask = mask & ~tables.rows_with(table, values)
+            if mask.any():
+                masks[name] = mask
+        return replace(self, masks=masks)
 
     def with_fresh_derivations(self) -> "Selection":
         """The same runs, with what has been derived from them by now."""
@@ -111,6 +124,35 @@ class Selection:
         return ids_in(self._parts).to_pylist()
 
     @cached_property
+    def kinds(self) -> list[Kind]:
+        rows = (row for part in self._parts.values() for row in tables.distinct(part, KIND_COLUMNS))
+        return list(dict.fromkeys(map(kind_of, rows)))
+
+    @property
+    def declarations(self) -> list[Declaration]:
+        """Those of these runs' experiments."""
+        return [one for kind in self.kinds for one in kind.among(self.contents.declarations)]
+
+    @cached_property
+    def units_of_gases(self) -> set[str]:
+        """Which of "plain" and "SI" the gases among these runs have."""
+        parts = (tables.distinct(part, (*KIND_COLUMNS, "units")) for part in self._parts.values())
+        return {str(row.get("units")) for rows in parts for row in rows if kind_of(row).is_gas}
+
+    @cached_property
+    def constants_among_results(self) -> dict[str, Mask]:
+        """The columns that are a user's constant in some rows of the `table`, and a result in the
+        others. With each come the former."""
+        table, found = self.table, dict[str, Mask]()
+        if NAMESAKES not in table.column_names:
+            return {}
+        results = results_of(self.declarations)
+        for values in tables.distinct(table, [NAMESAKES]):
+            for name in results.intersection(namesakes_in(values)):
+                found[name] = found.get(name, False) | tables.rows_with(table, values)
+        return {n: own for n, own in found.items() if table[n].null_count < (~own).sum()}
+
+    @cached_property
     def parameters(self) -> dict[str, list[str]]:
         """The names of those that have a value in some run, by experiment."""
         return {experiment: _parameters(part) for experiment, part in self._parts.items()}
@@ -137,7 +179,8 @@ class Selection:
     def result_names(self) -> list[str]:
         """The scalar results, derived ones too."""
         ours = {*HEADING, "study", *PROVENANCE, *(f"tgpe_{name}" for name in PROVENANCE)}
-        others = {*ours, *self.parameter_names, "family_id", "initial_file"}
+        parameters = {*self.parameter_names} - self.constants_among_results.keys()
+        others = {*ours, *parameters, "family_id", "initial_file", KIND, NAMESAKES}
         return [
             name for name in self.table.column_names if name not in others and not is_label(name)
         ]
@@ -150,7 +193,7 @@ class Selection:
             table = tables.stack([index[name][:0] for name in self.masks or index])
             return table.drop_columns({"parameter_names"} & set(table.column_names))
         table = tables.stack([_tidied(part) for part in self._parts.values()])
-        rest = sorted(table.column_names, key=lambda name: name in PROVENANCE)
+        rest = sorted(table.column_names, key=lambda name: name in (*PROVENANCE, KIND, NAMESAKES))
         names = dict.fromkeys([*HEADING, *self.parameter_names, *rest])
         table = table.select([name for name in names if name in table.column_names])
         return table.add_column(1, "study", self._study_names(table["run_id"]))

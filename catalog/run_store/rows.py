@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from tgpe.catalog.errors import UnstorableError
+from tgpe.catalog.kinds import KIND, kind_of
 from tgpe.common.wording import shortened
 
 Row = dict[str, Any]
@@ -13,6 +14,8 @@ CUBE = (1.0, 1.0, 1.0)  # its aspects
 
 HEADING = ("run_id", "experiment", "realization", "seed")
 FIELD_LIST, EXTRAS = "field_stores", "tgpe:extras"  # beside the row, in the store's attributes
+# Not stored: an older row gains it, to list its constants whose names mean something else by now.
+NAMESAKES = "tgpe_constants"
 
 
 @dataclass(frozen=True)
@@ -58,7 +61,7 @@ PROVENANCE = tuple(one.name for one in fields(Provenance))
 # Queries and fits rely on these. Any other provenance makes way for a parameter of its name.
 RESERVED = frozenset(
     {*HEADING, "study", "parameter_names", FIELD_LIST, EXTRAS, "warnings", "automatic_time_step"}
-    | {"method_version", "lineage_id", "stream_id", "source_id"}
+    | {"method_version", "lineage_id", "stream_id", "source_id", KIND, NAMESAKES}
 )
 
 
@@ -129,9 +132,12 @@ def aspects_of(row: Row) -> tuple[float, ...]:
 
 
 def side_of(row: Mapping[Any, Any]) -> float | None:
-    """The `box_length` of a gas, whose box lies around the origin. A user's own "gas" has none."""
-    is_ours = row.get("experiment") == "gas" and not isinstance(row.get("source_id"), str)
-    return row.get("box_length") if is_ours else None
+    """The `box_length` of a gas, whose box lies around the origin."""
+    return row.get("box_length") if kind_of(row).is_gas else None
+
+
+def namesakes_in(row: Mapping[Any, Any]) -> list[str]:
+    return text.split(",") if isinstance(text := row.get(NAMESAKES), str) else []
 
 
 def constant_units(text: Any) -> dict[str, str]:

@@ -4,9 +4,9 @@ import contextlib
 import json
 from pathlib import Path
 
-from tgpe.catalog.bookkeeping.declarations import SHIPPED_FILE, Declaration
 from tgpe.catalog.errors import UnstorableError
 from tgpe.catalog.identity import canonical
+from tgpe.catalog.kinds import SHIPPED_FILE, Declaration
 from tgpe.catalog.run_store.rows import require_storable
 from tgpe.common.quantities import NUMBER
 from tgpe.ensembles.experiments import EXPERIMENTS

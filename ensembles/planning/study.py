@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from tgpe.catalog.bookkeeping.plans import Links
+from tgpe.catalog.kinds import kind_label
 from tgpe.catalog.run_store.ancestry import Ancestry
 from tgpe.catalog.run_store.rows import Heading
 from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
@@ -43,6 +44,8 @@ class PlannedRun(NamedTuple):
         inherited, labels = ancestry or ({}, {name: x for name, x in known.items() if x})
         parameters = own | {name: x for name, x in inherited.items() if name not in own}
         which = self.run_id, self.experiment.name, self.realization, self.seed
+        if self.source_id is not None:
+            labels = labels | kind_label(self.experiment.system_name, self.experiment.protocol_name)
         return Heading(*which, parameters, labels)
 
 
@@ -81,6 +84,7 @@ class Study:
         """Of each point. Of the shipped experiments, only those with `store_field` have a field."""
         unless_set = {"store_field": False} if self.source_id is None else {}
         which = {"experiment": self.kind.name, "source_id": self.source_id}
+        which |= kind_label(self.kind.system_name, self.kind.protocol_name)
         return [
             unless_set | settings_for_children(point.parameters() | which, _box_of(point))
             for point in self.points

@@ -15,9 +15,12 @@ from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Fit, Parameter, finding, is_determined
 from tgpe.analysis.fits.run_warnings import warning_notes
+from tgpe.analysis.fits.wanted import Wanted
+from tgpe.catalog.kinds import Protocol
 from tgpe.solver.initial_states.steady_vortices import NUCLEI
 from tgpe.solver.vortices.thin_ring import thin_ring_slope
 
+_RATES, _SADDLES = Wanted(protocol=Protocol.RATE), Wanted(protocol=Protocol.SADDLE)
 _FEWEST_COLD = 3  # temperatures
 _CENSORING = ("status", "event", "censored", "failed")  # as in other programs' life tests
 _COUNTS = ("step", "sweep", "cycle", "iteration", "frame")  # units of time that convert to no other
@@ -32,7 +35,7 @@ class Arrhenius(FitModel):
     """
 
     name = "arrhenius"
-    experiment = "escape,escape_rate"
+    takes = (Wanted(protocol=Protocol.ESCAPE), _RATES)
     varies = ("temperature", "population")
     columns = (
         *("temperature", "escape_time", "escaped", "max_time"),
@@ -75,7 +78,7 @@ class Arrhenius(FitModel):
         data.drop(data.numbers("temperature", least=0) == 0, "are at T = 0, where none escapes")
         held = None if self.lag == "auto" else self.lag
         evidence = evidence_of(data, held or 0.0)
-        _require_two_temperatures(evidence)
+        _require_two_temperatures(evidence, data)
         law = Law(evidence, held)
         cold, slopes = _cold_law(law, held), local_slopes(law.points)
         goodness = law.goodness | {"shape_p_value": law.shape_p_value()}
@@ -103,13 +106,13 @@ class Arrhenius(FitModel):
         )
 
 
-def _require_two_temperatures(evidence: Evidence) -> None:
+def _require_two_temperatures(evidence: Evidence, data: Data) -> None:
     seen = evidence.has_wait
     if (count := len(set(evidence.temperatures[seen]))) < 2:
         raise FitError(
             f"A slope needs escapes at two temperatures or more, and {evidence.runs[seen].sum()} "
             f"of these {evidence.runs.sum()} runs escaped, at {count}. Add temperatures or raise "
-            "max_time, or use the experiment escape_rate."
+            f"max_time, or use the experiment {data.shipped_name(_RATES)}."
         )
 
 
@@ -138,11 +141,10 @@ def _predictions(data: Data, cold: Law | None) -> tuple[Theory, int]:
     model, counterflow = data.model(), data.conditions.get("counterflow")
     if model is None or not isinstance(counterflow, float) or data.unit("counterflow"):
         return {"thin_ring_slope": None, "saddle_slope": None}, 3
-    saddles = data.related(
-        "saddle", **data.conditions | {"counterflow": [counterflow, -counterflow]}
-    )
+    name = data.shipped_name(_SADDLES)
+    saddles = data.related(name, **data.conditions | {"counterflow": [counterflow, -counterflow]})
     if data.runs and not len(saddles):
-        data.notes.append("For saddle_slope, run the experiment saddle with the same parameters.")
+        data.notes.append(f"For saddle_slope, run the experiment {name} with the same parameters.")
     data.notes += warning_notes(saddles[:1], "saddle run")
     saddle = float(saddles["arrhenius_slope"].iloc[0]) if len(saddles) else None
     found = saddles["nucleus_dimension"].dropna() if "nucleus_dimension" in saddles else []

@@ -17,6 +17,7 @@ from tgpe.analysis.fits.equilibria import count_runs, drop_without_error
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.result import Fit, Parameter, finding
 from tgpe.analysis.fits.variants import covering
+from tgpe.analysis.fits.wanted import EQUILIBRIA
 from tgpe.common.wording import count
 from tgpe.solver.theory import plane
 
@@ -30,7 +31,7 @@ class Bkt(FitModel):
     """
 
     name = "bkt"
-    experiment = "equilibrium"
+    takes = (EQUILIBRIA,)
     varies = (
         *("temperature", "hold_at", "sampler"),
         *("resolution", "kmax", "coherence_length", "aspect_x", "aspect_y"),

@@ -22,6 +22,7 @@ from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.reference_values import CRITICAL_BINDER, NU, OMEGA
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.fits.variants import covering
+from tgpe.analysis.fits.wanted import EQUILIBRIA
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 
 _EXACTLY, _ROUGHLY = 1e-3, 0.1  # how well the grids' ξ·𝒩^⅓ may agree
@@ -36,7 +37,7 @@ class CriticalPoint(FitModel):
     """
 
     name = "critical-point"
-    experiment = "equilibrium"
+    takes = (EQUILIBRIA,)
     varies = ("temperature", "resolution", "kmax", "coherence_length", "sampler")
     columns = ("resolution", "temperature", "binder", "binder_error")
 

@@ -11,6 +11,7 @@ from tgpe.analysis.fits.kelvin.panels import THEORIES, panels_of, predicts, ring
 from tgpe.analysis.fits.least_squares import Solution, solve_linear
 from tgpe.analysis.fits.realizations import columns_of, drop_unmeasured, scatter_means
 from tgpe.analysis.fits.result import Fit, Parameter, is_determined
+from tgpe.analysis.fits.wanted import RINGS
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.theory.exchange import exchange_slowdown
 from tgpe.solver.theory.rings import kelvin_slowdown
@@ -29,7 +30,7 @@ class Kelvin(FitModel):
     """
 
     name = "kelvin"
-    experiment = "ring"
+    takes = (RINGS,)
     varies = ("temperature", "projector", *_RING)
     columns = ("resolution", "temperature", "mean_radius", "slowdown")
 

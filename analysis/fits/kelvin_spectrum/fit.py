@@ -15,6 +15,7 @@ from tgpe.analysis.fits.kelvin_spectrum import kelvin_modes
 from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.realizations import drop_unmeasured
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
+from tgpe.analysis.fits.wanted import RINGS
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.solver.model import Model
 from tgpe.solver.vortices.thin_ring import ring_speed
@@ -35,7 +36,7 @@ class KelvinSpectrum(FitModel):
     """
 
     name = "kelvin-spectrum"
-    experiment = "ring"
+    takes = (RINGS,)
     varies = ()
     columns = ("temperature", "mean_radius")
 

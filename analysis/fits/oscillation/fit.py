@@ -19,6 +19,7 @@ from tgpe.analysis.fits.oscillation.waves import amplitude, curve, refitted
 from tgpe.analysis.fits.pooling import ONE_FAMILY, families_note
 from tgpe.analysis.fits.result import Fit, Parameter, rough_finding, sentence
 from tgpe.analysis.fits.tables.reading import column_name
+from tgpe.analysis.fits.wanted import EVOLVED_GASES
 from tgpe.analysis.plotting.labels import axis_label, unit_of, with_unit
 from tgpe.analysis.plotting.panels import Layer, Panel
 from tgpe.common.user_text import meant_name
@@ -50,7 +51,7 @@ class Oscillation(FitModel):
     """
 
     name = "oscillation"
-    experiment = "gas"
+    takes = (EVOLVED_GASES,)
     varies = ()
     columns = ("time",)
     needs_cube = False

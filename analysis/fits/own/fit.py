@@ -41,7 +41,7 @@ class OwnFit(FitModel):
 
     model_config = ConfigDict(extra="allow")
 
-    experiment = ""
+    takes = ()
     varies = ("x",)
     needs_cube = False
     takes_families = True

@@ -8,6 +8,8 @@ import pandas as pd
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits import pooling
 from tgpe.analysis.fits.data import Data, rounded
+from tgpe.analysis.fits.wanted import Wanted
+from tgpe.catalog.kinds import Protocol
 from tgpe.catalog.query.datasets import censored, read_all
 from tgpe.catalog.query.stacking import stacked
 from tgpe.catalog.query.sweep import RUN, Sweep
@@ -19,6 +21,7 @@ from tgpe.solver.basis.box import ASPECTS
 # Their defaults follow from other parameters.
 _FOLLOWERS = {"resolution": ("kmax", "coherence_length"), "sound_speed": ("hold_at",)}
 _FOLLOWERS |= dict.fromkeys(("scattering_length", "transverse_frequency"), ("interaction",))
+_FOLLOWERS |= {"box_length": ("kmax",), "kmax": ("box_length",)}
 _FOLLOWERS |= dict.fromkeys(ASPECTS, ASPECTS)  # sides that grow together are one size
 
 
@@ -96,8 +99,8 @@ def _count_once(data: Data, measured: str, told_apart: Collection[str]) -> None:
 
 def _require_one_duration(data: Data, setting: str, y: str) -> None:
     """The results of a field that evolves belong to the time at which its run ended."""
-    if data.has("duration") and data.has("experiment") and y != "duration":
-        evolving = data.rows[data.rows["experiment"].isin(["gas", "evolve"])]
+    if data.has("duration") and y != "duration":
+        evolving = data.rows[data.are(Wanted(protocol=Protocol.EVOLVE))]
         for _, rows in evolving.groupby(evolving[setting].map(rounded)):
             if rows["duration"].nunique() > 1:
                 data.where(data.rows.index.isin(rows.index)).shared("duration")

@@ -11,11 +11,16 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.result import Parameter
+from tgpe.analysis.fits.wanted import Wanted
+from tgpe.catalog.kinds import System
 from tgpe.solver.measurements.spectra import integral_cutoff
 from tgpe.solver.model import CUBE_PARAMETERS
 
 # Runs that differ in any of these make curves of their own.
 STARTS = ("experiment", *CUBE_PARAMETERS, "initial_kmax", "initial_energy", "symmetric")
+_RECORDS = ("incompressible_spectrum", "compressible_spectrum", "vortex_length_series")
+RANDOM_STARTS = Wanted(System.BOX, names=("initial_kmax", "initial_energy", *_RECORDS))
+TAYLOR_GREEN_FLOWS = Wanted(System.BOX, names=("symmetric", *_RECORDS))
 _BLOCKS = 8
 
 
@@ -75,7 +80,7 @@ def _stored_curve(data: Data) -> Curve:
 
     row, runs = data.rows.iloc[0], data.datasets()
     label = f"{row['resolution']:g}³, ξ = {row['coherence_length']:.3g}"
-    if row["experiment"] == "taylor_green":
+    if data.are(TAYLOR_GREEN_FLOWS).all():
         label = f"Taylor–Green {label}" + ", general" * (not row["symmetric"])
         if len(runs) > 1:
             data.notes.append(f"{len(runs)} runs of {label} are one flow, so the longest is used.")

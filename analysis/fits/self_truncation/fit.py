@@ -13,7 +13,13 @@ from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.fits.self_truncation import spectral_tails as tails
-from tgpe.analysis.fits.self_truncation.cutoff_growth import STARTS, Curve, curves_of
+from tgpe.analysis.fits.self_truncation.cutoff_growth import (
+    RANDOM_STARTS,
+    STARTS,
+    TAYLOR_GREEN_FLOWS,
+    Curve,
+    curves_of,
+)
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 
 _FORMS = {
@@ -45,7 +51,7 @@ class SelfTruncation(FitModel):
     """
 
     name = "self-truncation"
-    experiment = "self_truncation,taylor_green"
+    takes = (RANDOM_STARTS, TAYLOR_GREEN_FLOWS)
     varies = (*STARTS, "time", "k")
     columns = ("time", "k", "kinetic_spectrum")
 

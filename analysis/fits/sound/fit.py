@@ -11,6 +11,7 @@ from tgpe.analysis.fits.base import FitModel
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
 from tgpe.analysis.fits.sound.lines import FEWEST_PERIODS, Line, Spectrum, spectrum_of
+from tgpe.analysis.fits.wanted import EVOLVED_GASES
 from tgpe.analysis.plotting.panels import Layer, Panel, around
 
 _BRANCHES = ("", "second_")
@@ -29,7 +30,7 @@ class Sound(FitModel):
     """
 
     name = "sound"
-    experiment = "gas"
+    takes = (EVOLVED_GASES,)
     varies = ()
     columns = ()
     needs_cube = False

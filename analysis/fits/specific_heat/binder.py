@@ -19,7 +19,7 @@ def binder_temperature(scan: Data) -> Parameter:
         )
     model = CriticalPoint.model_validate({})
     same = {name: x for name, x in scan.conditions.items() if name not in model.varies}
-    data = Data(scan.related_runs("equilibrium", **same), "equilibrium", ())
+    data = Data(scan.related_runs(scan.rows["experiment"].iloc[0], **same), model.takes, ())
     data.drop(abs(scale_of(data) / scale_of(scan)[0] - 1) > _SAME_SCALE, "have another T_λ")
     try:
         data.require_agreement(model.varies)

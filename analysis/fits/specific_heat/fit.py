@@ -19,6 +19,7 @@ from tgpe.analysis.fits.specific_heat.panels import panels_of
 from tgpe.analysis.fits.specific_heat.recipe import CRITICAL, Attempt, Recipe
 from tgpe.analysis.fits.specific_heat.rg_form import Form
 from tgpe.analysis.fits.specific_heat.scan import Scan, convert_units, scan_of
+from tgpe.analysis.fits.wanted import BOX_EQUILIBRIA
 
 
 class SpecificHeat(FitModel):
@@ -31,7 +32,7 @@ class SpecificHeat(FitModel):
     """
 
     name = "specific-heat"
-    experiment = "equilibrium"
+    takes = (BOX_EQUILIBRIA,)
     varies = ("temperature", "sampler")
     columns = (
         *("temperature", "specific_heat", "specific_heat_error"),

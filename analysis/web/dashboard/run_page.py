@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from tgpe.analysis.fits.result import Parameter
 from tgpe.analysis.plotting.labels import run_title, unit_of, with_unit
-from tgpe.analysis.plotting.naming import parameter_unit
 from tgpe.analysis.plotting.panels import Layer, Panel
 from tgpe.analysis.plotting.style import LINE_WIDTHS, colour_of
 from tgpe.analysis.views import curves
@@ -20,8 +19,11 @@ from tgpe.analysis.web.dashboard.address import Address
 from tgpe.analysis.web.dashboard.embedding import embedded, frame_of, packed
 from tgpe.analysis.web.dashboard.page import Page, problem_text
 from tgpe.analysis.web.dashboard.watch import Watch
+from tgpe.catalog.bookkeeping.declarations import parameter_unit, read_declarations
 from tgpe.catalog.errors import CatalogError
+from tgpe.catalog.kinds import Declaration
 from tgpe.catalog.run_store.rows import Row
+from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened
 
 if TYPE_CHECKING:
@@ -55,7 +57,8 @@ def run_page(watch: Watch, address: Address) -> Page:
     page.values |= {"row": row, "tabs": tabs, "studies": studies, "film": None, "problem": ""}
     page.values["settings"] = _settings(survey, row, studies)
     page.values["pictures"] = embedded(stills.get(show, []))
-    page.values["sections"] = _sections(run) if show == "row" else {}
+    declarations = survey.runs.selection.contents.declarations
+    page.values["sections"] = _sections(run, declarations) if show == "row" else {}
     try:
         if show in films and show not in stills:
             page.values |= _player(_film(watch, address := page.address), address, run, watch.url)
@@ -69,7 +72,10 @@ def run_page(watch: Watch, address: Address) -> Page:
 def _failure_page(watch: Watch, address: Address, row: Row) -> Page:
     studies = [one.study for one in watch.counts.studies if row in one.failures]
     hidden = ("run_id", "reason", "traceback")
-    parameters = {with_unit(x, parameter_unit(x, row)): row[x] for x in row if x not in hidden}
+    declarations = read_declarations(Storage(watch.url))
+    parameters = {
+        with_unit(x, parameter_unit(x, row, declarations)): row[x] for x in row if x not in hidden
+    }
     values = {"row": row, "studies": studies, "parameters": _given(parameters)}
     return Page("failure", f"Run {row['run_id'][:12]}", address, values)
 
@@ -99,10 +105,12 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value not in (None, "", [])}
 
 
-def _sections(run: "xr.Dataset") -> dict[str, dict[str, Any]]:
+def _sections(run: "xr.Dataset", declarations: list[Declaration]) -> dict[str, dict[str, Any]]:
     row = dict(run.attrs)
     names = row.pop("parameter_names").split(",")
-    parameters = {with_unit(x, parameter_unit(x, run.attrs)): row.pop(x, None) for x in names}
+    parameters = {
+        with_unit(x, parameter_unit(x, run.attrs, declarations)): row.pop(x, None) for x in names
+    }
     results = {}
     for name in [name for name in row if name in run and not name.endswith("_error")]:
         value, error = row.pop(name), row.pop(f"{name}_error", None)

@@ -136,7 +136,7 @@ def test_figures_show_the_stored_numbers(miniature):
 
 
 def test_every_figure_and_fit_names_shipped_studies():
-    assert _RULES.keys() == {name for name, kind in MODELS.items() if kind.experiment}
+    assert _RULES.keys() == {name for name, kind in MODELS.items() if kind.takes}
     named = {name for one in [*COUNTERPARTS.values(), *_RULES.values()] for name in one.studies}
     assert named <= shipped_studies().keys()
 

@@ -16,8 +16,8 @@ import pytest
 
 import tgpe
 from tgpe.catalog.bookkeeping.checkpoints import Checkpoints, Maker
-from tgpe.catalog.bookkeeping.declarations import shipped_declarations
 from tgpe.catalog.bookkeeping.plans import record_study
+from tgpe.catalog.kinds import shipped_declarations
 
 ID = "a" * 32
 

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import tgpe
-from tgpe.catalog.bookkeeping.declarations import SHIPPED_FILE
+from tgpe.catalog.kinds import SHIPPED_FILE
 from tgpe.ensembles.experiments.declarations import shipped_text
 
 
