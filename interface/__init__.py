@@ -41,7 +41,7 @@ _HOMES = {
     "AnyBoxExperiment": "ensembles.experiments.any_box",
     "Catalog": "catalog.catalog",
     "CatalogError": "catalog.errors",
-    "Experiment": "ensembles.experiments.base",
+    "Experiment": "ensembles.systems.experiment",
     "Fit": "analysis.fits.result",
     "FitError": "analysis.errors",
     "Fits": "analysis.fits.groups",

@@ -117,7 +117,9 @@ def test_a_protocol_reaches_its_fit_in_any_system_and_systems_are_not_pooled():
     temperatures = np.tile([0.4, 0.5, 0.6], 12)
     times = np.random.default_rng(0).exponential(np.exp(2 / temperatures))
     table = pd.DataFrame({"temperature": temperatures, "escape_time": times, "escaped": True})
-    of_gas = table.assign(experiment="decay", resolution=16, counterflow=1.0, **{KIND: "gas/escape"})
+    of_gas = table.assign(
+        experiment="decay", resolution=16, counterflow=1.0, **{KIND: "gas/escape"}
+    )
     fit = tgpe.fit("arrhenius", of_gas)
     assert fit.parameters == tgpe.fit("arrhenius", table).parameters
     assert not any(fit.comparison.values())  # that is the theory of the paper's box

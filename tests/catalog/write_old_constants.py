@@ -14,7 +14,11 @@ CLOUD = {
 STUDIES = {
     "method": {"imprint": "exp(1j*x/method)", "method": ["4 um", "5 um"]},
     "aliasing": {"imprint": "exp(1j*x/aliasing)", "aliasing": ["4 um", "5 um"]},
-    "terms": {"imprint": "exp(1j*loss_rate*x/extra_energy)", "loss_rate": 2, "extra_energy": "8 um"},
+    "terms": {
+        "imprint": "exp(1j*loss_rate*x/extra_energy)",
+        "loss_rate": 2,
+        "extra_energy": "8 um",
+    },
     "plain": {"imprint": "exp(1j*x/length)", "length": "4 um"},
 }
 
