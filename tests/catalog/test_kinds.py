@@ -48,6 +48,10 @@ def assert_swings(source):
     assert fit.parameters["frequency"].value == pytest.approx(200 * math.pi, rel=1e-3)
 
 
+def values_in(array):
+    return sorted({x for x in array.to_numpy().flat if not math.isnan(x)})
+
+
 @pytest.fixture(scope="module")
 def mixed(compute, tmp_path_factory):
     """What 0.2.0 stored, beside a new gas with a loss, one without, and a user's subclass."""
@@ -86,7 +90,8 @@ def test_a_subclass_of_the_gas_is_a_gas(mixed, tmp_path):
     assert_swings(runs)
     found = analyses(Survey(mixed.search(seed=[1, 2])))["oscillation"]
     assert {"experiment": "cigar"} in [one.settings for one in found]
-    export(runs, tmp_path / "cigar.nc")
+    with pytest.warns(UserWarning, match="lacks the source"):  # no driver has recorded it
+        export(runs, tmp_path / "cigar.nc")
     with xr.open_dataset(tmp_path / "cigar.nc", decode_timedelta=False) as data:
         assert data["box_length"].attrs["units"] == "m"
 
@@ -152,13 +157,12 @@ def test_old_and_new_runs_share_a_dataset_an_export_and_the_fits(mixed, tmp_path
     runs = mixed.search(experiment="gas")
     rows = runs.to_dataframe()
     export(runs, tmp_path / "all.parquet")
-    with pytest.warns(UserWarning, match="along one dimension"):
-        export(runs, tmp_path / "all.nc")
+    export(runs, tmp_path / "all.nc")
     with xr.open_dataset(tmp_path / "all.nc", decode_timedelta=False) as data:
-        assert sorted(data["constant_aliasing"].dropna("run")) == [4e-6, 5e-6]
-        assert data["aliasing"].where(data["seed"] == 0).isnull().all()
-        assert data["kmax"].values == pytest.approx(32 * math.pi / 14e-6)
-        derived, measured = sorted(data["lost_atoms"].dropna("run").values)[-2:]
+        assert values_in(data["constant_aliasing"]) == [4e-6, 5e-6]
+        assert values_in(data["aliasing"].sel(seed=0)) == []
+        assert values_in(data["kmax"]) == [pytest.approx(32 * math.pi / 14e-6)]
+        derived, measured = values_in(data["lost_atoms"])[-2:]
     assert (derived, measured) == (7, pytest.approx(100 * (1 - math.exp(-0.1)), rel=1e-4))
     assert len(Ensemble(runs).distinct) == len(rows)
     assert all(len(one.rows) == 1 for one in analyses(Survey(runs))["oscillation"][:6])
