@@ -1,15 +1,24 @@
 """A grid gives a cubic force exactly below half its highest wavenumber, and no other force."""
 
+import math
 from typing import ClassVar
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tgpe.common import quantities as q
-from tgpe.ensembles.checks.scale import TOLERANCE
+from tgpe.ensembles.checks.scale import TOLERANCE, WORTH_SAYING, EnergyScale
 from tgpe.ensembles.records.frame import Frame, Series
-from tgpe.ensembles.records.record import Check, Cost
+from tgpe.ensembles.records.record import Check, Cost, transforms
 from tgpe.ensembles.records.results import Results, Scales
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.measurements.aliasing import aliasing, can_alias
+from tgpe.solver.measurements.aliasing import aliases_and_force, can_alias
+from tgpe.solver.totals import occupations
+
+# What a finer grid with the same modes changes, over the aliases' share of the force: in a cold
+# gas's density 0.1 to 2.7 times that share, and in a warm gas's means up to 0.14 times.
+_EFFECT_IF_COLD, _EFFECT_IF_WARM = 1.5, 0.1
 
 
 class Aliasing(Check):
@@ -20,23 +29,45 @@ class Aliasing(Check):
     }
 
     def begin(self, first: Frame, duration: float) -> None:
-        self._can_alias = can_alias(self.equation)
+        equation = self.equation
+        self._scale = EnergyScale(first) if can_alias(equation) else None
+        is_closed = equation.is_uniform and not (self.context.has_bath or equation.is_lossy)
+        self._momentum = _momentum(first) if self._scale and is_closed else None
 
-    def sample(self, frame: Frame) -> float | None:
-        if not self._can_alias:
+    def sample(self, frame: Frame) -> tuple[float, float] | None:
+        """The aliases' share of the force, and roughly that by which they change the results."""
+        if not self._scale:
             return None
-        share = aliasing(self.equation, frame.amplitudes, frame.time)
-        if share > TOLERANCE:
-            kmax = (self.context.scales or Scales()).shown(self.equation.kmax, q.WAVENUMBER, 6)
-            raise ParameterError(
-                f"The grid aliases {share:.0%} of the nonlinear force. Take resolution = "
-                f"{2 * self.equation.resolution} with kmax = {kmax}, which keeps the same modes."
-            )
-        return share
+        aliases, force = aliases_and_force(self.equation, frame.amplitudes, frame.time)
+        atoms, scale = frame.totals.atoms, self._scale(frame)
+        if not (force and atoms > 0):
+            return 0.0, 0.0
+        strength = min(1.0, 2 * force * math.sqrt(atoms * self.equation.volume) / scale)
+        effect = _EFFECT_IF_COLD if self.context.is_cold else _EFFECT_IF_WARM
+        if (error := effect * strength * aliases / force) > TOLERANCE:
+            raise self._failure(f"{aliases / force:.1%} of the nonlinear force is aliased")
+        # However weak they are, they drag on a moving gas for as long as it runs.
+        if self._momentum is not None:
+            drift = np.linalg.norm(_momentum(frame) - self._momentum)
+            if drift > TOLERANCE * math.sqrt(2 * atoms * scale):
+                raise self._failure("aliases of the nonlinear force change the gas's momentum")
+        return aliases / force, error
+
+    def _failure(self, cause: str) -> ParameterError:
+        return ParameterError(f"The grid is too coarse for these modes: {cause}. {self._cure()}")
+
+    def _cure(self) -> str:
+        kmax = (self.context.scales or Scales()).shown(self.equation.kmax, q.WAVENUMBER, digits=6)
+        return f"Take resolution = {2 * self.equation.resolution} with kmax = {kmax}."
 
     def report(self, series: Series, out: Results) -> None:
-        if self._can_alias:
-            out.add("aliasing", max([*series.samples, self.sample(series.final)]))
+        if not self._scale:
+            return
+        shares, errors = np.transpose([*series.samples, self.sample(series.final)])
+        out.add("aliasing", float(shares.max()))
+        error = errors.max() if self.context.is_cold else errors[series.late].mean()
+        if error > WORTH_SAYING:
+            self.warn(f"Aliasing may change the results by up to about {error:.1%}. {self._cure()}")
 
     @classmethod
     def result_names(cls, equation: Equation) -> set[str]:
@@ -44,4 +75,12 @@ class Aliasing(Check):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return Cost(30, 5 * equation.field_bytes, 30) if can_alias(equation) else Cost()
+        if not can_alias(equation):
+            return Cost()
+        return Cost(transforms(12, equation), 5 * equation.field_bytes, 30, 2e-4)
+
+
+def _momentum(frame: Frame) -> NDArray:
+    """Along each axis."""
+    equation, filling = frame.context.equation, occupations(frame.amplitudes)
+    return equation.volume * np.array([(k * filling).sum() for k in equation.modes.components])

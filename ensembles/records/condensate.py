@@ -37,4 +37,4 @@ class Condensate(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return Cost(evaluations=2, disk=8 * equation.mode_count)
+        return Cost(evaluations=0.3, disk=8 * equation.mode_count)

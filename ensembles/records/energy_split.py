@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tgpe.common import quantities as q
 from tgpe.ensembles.records.frame import Context, Frame, Series
-from tgpe.ensembles.records.record import Cost, Record
+from tgpe.ensembles.records.record import Cost, Record, transforms
 from tgpe.ensembles.records.results import Results
 from tgpe.solver.equation import Equation
 from tgpe.solver.kernels.jit import jit
@@ -92,7 +92,8 @@ class EnergySplit(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return Cost(40, 5 * equation.field_bytes, 32 * shell_count(equation.box) + 16 * _BINS)
+        size = 32 * shell_count(equation.box) + 16 * _BINS
+        return Cost(transforms(10, equation), 5 * equation.field_bytes, size, 2e-4)
 
 
 @jit

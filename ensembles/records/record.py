@@ -28,11 +28,20 @@ class Plan(NamedTuple):
 
 
 class Cost(NamedTuple):
-    """Time in evaluations of the force, and bytes of memory and of disk."""
+    """Time in evaluations of the force, and bytes of memory and of disk.
+
+    `seconds` is Python's own time on top, which only a small grid notices.
+    """
 
     evaluations: float = 0.0
     memory: float = 0.0
     disk: float = 0.0
+    seconds: float = 0.0
+
+
+def transforms(count: float, equation: Equation) -> float:
+    """The evaluations that so many plain Fourier transforms of the grid take, with their sums."""
+    return count * (4 if equation.dimension == 3 else 20)
 
 
 class Record:
@@ -115,7 +124,8 @@ class Record:
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
         """The time of one sample, the memory of its work arrays, and the bytes of one sample."""
-        return Cost(5, 3 * equation.field_bytes, 20 * max(equation.shape) if cls.is_curve else 50)
+        size = 20 * max(equation.shape) if cls.is_curve else 50
+        return Cost(transforms(1, equation), 3 * equation.field_bytes, size, 3e-5)
 
     def most_samples(self, evaluations: float) -> float:
         """How many it takes of a chain that costs so many evaluations."""
@@ -143,4 +153,4 @@ class Check(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return Cost(evaluations=1, disk=30)
+        return Cost(evaluations=0.3, disk=30, seconds=2e-5)

@@ -33,7 +33,8 @@ def recording_cost(kinds: Sequence[type[Record]], plan: Plan) -> Cost:
     costs = [(curves if kind.is_curve else count, kind.cost(plan.equation)) for kind in kinds]
     kept = sum(samples * cost.disk for samples, cost in costs)
     evaluations = sum(samples * cost.evaluations for samples, cost in costs)
-    return Cost(evaluations, sum(cost.memory for _, cost in costs) + 3 * kept, kept)
+    seconds = sum(samples * cost.seconds for samples, cost in costs)
+    return Cost(evaluations, sum(cost.memory for _, cost in costs) + 3 * kept, kept, seconds)
 
 
 class Recording:

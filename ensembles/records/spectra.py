@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tgpe.common import quantities as q
 from tgpe.ensembles.records.frame import Context, Frame, Series
-from tgpe.ensembles.records.record import Cost, Record
+from tgpe.ensembles.records.record import Cost, Record, transforms
 from tgpe.ensembles.records.results import Results
 from tgpe.solver.equation import Equation
 from tgpe.solver.measurements.fluid import Fluid
@@ -48,4 +48,4 @@ class Spectra(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return super().cost(equation)._replace(evaluations=40)
+        return super().cost(equation)._replace(evaluations=transforms(10, equation), seconds=1e-4)

@@ -78,4 +78,4 @@ class StructureFactor(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return Cost(evaluations=2, disk=800)
+        return Cost(evaluations=1, disk=800, seconds=4e-5)

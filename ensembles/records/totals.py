@@ -8,7 +8,7 @@ import numpy as np
 from tgpe.common import quantities as q
 from tgpe.ensembles.records.cloud import energies, profiles
 from tgpe.ensembles.records.frame import Frame, Series
-from tgpe.ensembles.records.record import Cost, Record
+from tgpe.ensembles.records.record import Cost, Record, transforms
 from tgpe.ensembles.records.results import Results
 from tgpe.solver.equation import Equation
 from tgpe.solver.statistics.estimates import Estimate
@@ -40,7 +40,7 @@ class FluidTotals(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return Cost(evaluations=1, disk=45)
+        return Cost(evaluations=1, disk=45, seconds=2e-5)
 
 
 class GasTotals(Record):
@@ -115,4 +115,4 @@ class GasTotals(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return Cost(evaluations=10, memory=6 * equation.field_bytes, disk=400)
+        return Cost(transforms(3.5, equation), 6 * equation.field_bytes, 400, 2e-4)

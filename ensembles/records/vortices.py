@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from tgpe.common import quantities as q
 from tgpe.ensembles.records.frame import Context, Frame, Series
-from tgpe.ensembles.records.record import Cost, Record
+from tgpe.ensembles.records.record import Cost, Record, transforms
 from tgpe.ensembles.records.results import Results
 from tgpe.solver.equation import Equation
 from tgpe.solver.vortices import winding
@@ -43,6 +43,8 @@ class _Counted(Record):
 
     Box units give that length in ξ, and then count both without it and, as `coarse_…`, with it.
     """
+
+    transforms: ClassVar[int]  # for one sample
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -89,13 +91,13 @@ class _Counted(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return Cost(evaluations=15, memory=3 * equation.field_bytes, disk=100)
+        return Cost(transforms(cls.transforms, equation), 3 * equation.field_bytes, 100, 5e-4)
 
 
 class Winding(_Counted):
     """One loop serves a gas's whole run: that of the start, or of the end if that has no fluid."""
 
-    name = "winding"
+    name, transforms = "winding", 12
     results: ClassVar = {
         "winding": "`winding`, or `vortices` in 1D: the final turns of the phase along the last "
         "axis. For a trapped cloud in 2D or 3D, around the z axis at the atoms' mean distance.",
@@ -146,7 +148,7 @@ class Winding(_Counted):
 
 
 class Vortices(_Counted):
-    name = "vortices"
+    name, transforms = "vortices", 4
     results: ClassVar = {
         "vortex_count": "`vortices` in 2D: their final number in the cloud, of both signs.",
         "vortex_count_series": "The same over `time`.",
@@ -208,4 +210,4 @@ class VortexPositions(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
-        return super().cost(equation)._replace(evaluations=15)
+        return super().cost(equation)._replace(evaluations=transforms(4, equation), seconds=5e-4)
