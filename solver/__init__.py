@@ -20,7 +20,7 @@ from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import HMC
 from tgpe.solver.steppers.sgle import SGLE
-from tgpe.solver.steppers.spgpe.stepper import SPGPE
+from tgpe.solver.steppers.spgpe import SPGPE
 from tgpe.solver.steppers.tgpe import TGPE
 from tgpe.solver.totals import Totals, measure
 from tgpe.solver.vortices.lines import VortexLine, vortex_length, vortex_lines

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in, substituted, value_of
-from tgpe.solver.basis.box import Box
+from tgpe.solver.basis.box import AXES, Box
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.intervals import bounds_of
 from tgpe.solver.formulas.sums import summands_of, varies_in_space
@@ -32,15 +32,14 @@ class _Pieces(NamedTuple):
 
 
 class Timeline:
-    """Of trees in t and in the axes of the box. `step` is a typical one.
+    """Of trees in t, the axes of the box and the density. `step` is a typical one.
 
     Time is searched in fixed blocks, so the answers do not depend on how long a run will be.
     """
 
     def __init__(self, trees: Iterable[Tree], box: Box, step: float) -> None:
-        parts = (
-            ("multiply", one.amplitude, one.moving) for tree in trees for one in summands_of(tree)
-        )
+        summands = (one for drive in drives_in(trees) for one in summands_of(drive))
+        parts = (("multiply", one.amplitude, one.moving) for one in summands)
         self._trees = [_without_moving_jumps(part) for part in parts if "t" in names_in(part)]
         self._of_time = list(dict.fromkeys(x for tree in self._trees for x in _parts_in_time(tree)))
         shares = np.outer(_STRIDES, np.arange(_PLACES)) / _PLACES % 1
@@ -59,16 +58,26 @@ class Timeline:
         if not self._trees:
             return math.inf, math.inf
         margin = 4 * _ROUNDING * max(now, self._step)
-        blocks = range(int(now // self._block), int(horizon // self._block) + 1)
-        self._known = {n: pieces for n, pieces in self._known.items() if n >= blocks[0]}
-        self._known |= {n: self._pieces(n) for n in blocks if n not in self._known}
-        seen = (self._known[n] for n in blocks)
-        starts, limits, is_break = map(np.concatenate, zip(*seen, strict=True))
+        starts, limits, is_break = self._covering(now, horizon)
         present = max(0, int(np.searchsorted(starts, now + margin, "right")) - 1)
         limits = np.where(limits < step, limits, np.inf)
         stops = starts[present + 1 :][(is_break | (limits != limits[present]))[present + 1 :]]
         is_near = stops.size and stops[0] < horizon * (1 - 4 * _ROUNDING)
         return float(stops[0]) if is_near else math.inf, float(limits[present])
+
+    def has_break_at(self, now: float) -> bool:
+        """Whether a formula jumps or bends then, as nearly as a step can land on it."""
+        if not self._trees:
+            return False
+        margin = _SHORTEST * max(now, self._step)
+        starts, _, is_break = self._covering(max(0.0, now - margin), now + margin)
+        return bool(np.any(is_break & (abs(starts - now) <= margin)))
+
+    def _covering(self, start: float, stop: float) -> _Pieces:
+        blocks = range(int(start // self._block), int(stop // self._block) + 1)
+        self._known = {n: pieces for n, pieces in self._known.items() if n >= blocks[0] - 1}
+        self._known |= {n: self._pieces(n) for n in blocks if n not in self._known}
+        return _Pieces(*map(np.concatenate, zip(*(self._known[n] for n in blocks), strict=True)))
 
     def last_change(self, duration: float) -> float:
         """Roughly when they come to rest in a run this long. A switch at t = 0 does not count."""
@@ -134,9 +143,22 @@ class Timeline:
             low, high = edges[:, :-1].ravel(), edges[:, 1:].ravel()
 
 
+def drives_in(trees: Iterable[Tree]) -> Iterator[Tree]:
+    """Their largest parts that vary with t and not with the density, which is not known ahead."""
+    for tree in trees:
+        names = names_in(tree)
+        unknown = names - {"t", *AXES}
+        if "t" in names and not unknown:
+            yield tree
+        elif "t" in names:
+            yield from drives_in(tree[1:])
+            if tree[0] == "exp":  # a pulse may share its exponent with the density
+                yield from drives_in([substituted(tree, dict.fromkeys(unknown, 0.0))])
+
+
 def _too_quick() -> ParameterError:
     return ParameterError(
-        "The potential or a schedule changes hundreds of times within each step that the gas "
+        "A term or a schedule changes hundreds of times within each step that the gas "
         "needs. Check the units of its constants, or take its average over time."
     )
 

@@ -11,8 +11,8 @@ from tgpe.solver.initial_states.ground import NoAtomsError, ground_state, requir
 from tgpe.solver.kernels.jit import jit
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals
+from tgpe.solver.steppers.bounds import warm_shift
 from tgpe.solver.steppers.hmc import MOVES
-from tgpe.solver.steppers.spgpe.schemes import warm_shift
 
 TRAJECTORIES, FEWEST_TRAJECTORIES = 60, 24
 _UNTESTED = 6  # far from equilibrium, the Metropolis test would refuse every move

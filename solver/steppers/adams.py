@@ -6,19 +6,25 @@ difference is smallest, which stops the growth while it is still below the steps
 """
 
 import math
-from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.equation import Equation
 from tgpe.solver.kernels.calls import evaluate
 from tgpe.solver.kernels.evaluator import Entry
-from tgpe.solver.kernels.jit import inline, jit
+from tgpe.solver.kernels.jit import exact, inline, jit
 from tgpe.solver.kernels.threads import share_out
-from tgpe.solver.model import Model
-from tgpe.solver.resumable import Resumable
-from tgpe.solver.steppers.base import as_reals, compiled_entry
+from tgpe.solver.resumable import Resumable, Saved
+from tgpe.solver.steppers.base import as_reals
+from tgpe.solver.steppers.runge_kutta import (
+    LOST,
+    RungeKutta,
+    count_density,
+    loss_overlap,
+    time_within,
+)
 
 _LOWEST, _HIGHEST = 6, 10  # past slopes that a step uses
 KEPT_SLOPES = _HIGHEST + 1
@@ -42,97 +48,122 @@ def _weights(order: int) -> NDArray:
 
 
 class Adams(Resumable):
-    """It keeps to its own even steps, and a time between them is read from its polynomial.
+    """It keeps to its own even `step`, and a time between two is read from its polynomial.
 
-    Field and slopes are held in the frame in which each mode turns at its `rates`, a table over
-    the levels of k². `runge_kutta` takes the first steps.
+    Field and slopes are held in the frame in which each mode turns with its energy plus `offset`,
+    less the `chemical_potential`. DOP853 takes the first steps after each `restart`.
     """
 
-    changing = ("_taken", "_beyond", "_order", "_phases", "_field", "_slopes")
+    changing = (
+        *("step", "offset", "_count", "_beyond", "_order"),
+        *("_phases", "_field", "_slopes", "_losses"),
+    )
 
-    def __init__(self, model: Model, step: float, rates: NDArray, density: float) -> None:
-        self._model, self._step, self._rates = model, step, rates
-        self._density = model.real_type.type(model.interaction * density)
-        self._taken, self._beyond, self._order = -1, 0.0, _HIGHEST  # -1: it has seen no field yet
-        self._phases, self._turn = np.ones(len(rates), complex), np.exp(-1j * step * rates)
-        self._field, self._turns = np.zeros((2, model.mode_count), model.complex_type)
-        self._slopes = np.zeros((KEPT_SLOPES, model.mode_count), model.complex_type)
+    def __init__(self, equation: Equation, chemical_potential: float) -> None:
+        self._equation, self._shells = equation, equation.modes.levels[1].view(np.uint32)
+        self._energies = equation.mode_energies(equation.modes.levels[0]) - chemical_potential
+        self._field, self._turns = np.zeros((2, equation.mode_count), equation.complex_type)
+        self._slopes = np.zeros((KEPT_SLOPES, equation.mode_count), equation.complex_type)
+        self._losses = np.zeros(KEPT_SLOPES)
+        self.restart(0.0, 0.0)
 
-    def advance(
-        self,
-        values: NDArray,
-        force: NDArray,
-        steps: float,
-        runge_kutta: Callable[[float], object],
-    ) -> int:
-        """Move both arrays on by so many steps. Returns the evaluations beside `runge_kutta`'s."""
-        if self._taken < 0:
-            self._note(values, force)
-        is_between, beyond = bool(self._beyond), self._beyond + steps % 1
-        goal = self._taken + int(steps) + (carried := math.floor(beyond + 1e-6))
-        self._beyond = beyond - carried if beyond - carried > 1e-6 else 0.0
-        evaluations = 0
-        if is_between and self._taken < _HIGHEST:
-            evaluations += self._show(self._field, 0.0, values, force)
-        while self._taken < min(goal, _HIGHEST):
-            runge_kutta(self._step)
-            _turn_on(self._phases, self._turn)
-            self._note(values, force)
-        while self._taken < goal:
-            evaluations += 2 * self._take_steps(values, force, goal)
-        if self._beyond and self._taken < _HIGHEST:
-            runge_kutta(self._beyond * self._step)
-        elif self._beyond:
-            weights = _integrals(range(0, -self._order, -1), self._beyond) * self._scale
-            ahead = self._field.copy()
-            for age, weight in enumerate(weights.astype(self._model.real_type)):
-                ahead += weight * self._slopes[(self._taken - age) % KEPT_SLOPES]
-            evaluations += self._show(ahead, self._beyond, values, force)
-        return evaluations
+    def restart(self, step: float, offset: float) -> None:
+        """Forget the past slopes, as it must for a new step, or where a formula jumps or bends."""
+        self.offset, self._phases = offset, np.ones(len(self._energies), complex)
+        self._count, self._beyond, self._order = -1, 0.0, _HIGHEST  # -1: it has seen no field yet
+        self.go_on(step)
+
+    def go_on(self, step: float) -> None:
+        """With a step that differs from the last by no more than rounding."""
+        self.step = step
+        self._turn = self._turn_of(1.0)
+
+    def restore(self, saved: Saved) -> None:
+        super().restore(saved)
+        self.go_on(self.step)
 
     @property
     def rest_of_step(self) -> float:
-        return -self._beyond % 1 * self._step
+        return -self._beyond % 1 * self.step
 
     @property
     def _scale(self) -> float:
-        return self._step / self._model.hbar
+        return self.step / self._equation.hbar
 
-    def _note(self, values: NDArray, force: NDArray) -> None:
-        self._taken += 1
-        back = self._phases.conj()[self._model.modes.levels[1]]
-        self._field[:] = back * values
-        self._slopes[self._taken] = -1j * back * (force - self._density * values)
+    def _turn_of(self, steps: float) -> NDArray:
+        return np.exp(-1j * steps * self._scale * (self._energies + self.offset))
 
-    def _show(self, field: NDArray, beyond: float, values: NDArray, force: NDArray) -> int:
-        phases = self._phases * np.exp(-1j * beyond * self._step * self._rates)
-        values[:] = field * phases[self._model.modes.levels[1]]
-        self._model.force(values, force)
-        return 1
+    def advance(self, integrator: RungeKutta, start: float, first: int, steps: float) -> None:
+        """Move its amplitudes on by so many steps, from the time start + first·step."""
+        if self._count < 0:
+            self._note(integrator, time_within.py_func(start + first * self.step, self.step, 0.0))
+        is_between, beyond = bool(self._beyond), self._beyond + steps % 1
+        goal = self._count + int(steps) + (carried := math.floor(beyond + 1e-6))
+        self._beyond = beyond - carried if beyond - carried > 1e-6 else 0.0
+        shift = first - self._count  # from its own count to the caller's
+        if is_between and self._count < _HIGHEST:
+            self._show(integrator, self._field, 0.0)
+        while self._count < min(goal, _HIGHEST):
+            substeps = integrator.substeps("dop853", start, self.step, self.offset)
+            number = self._count + shift
+            integrator.take(substeps, number, number + 1)
+            self._phases *= self._turn
+            self._note(integrator, time_within.py_func(start + number * self.step, self.step, 1.0))
+        while self._count < goal and not integrator.has_blown_up():
+            self._take_steps(integrator, goal, start, self._count + shift)
+        if self._beyond and self._count < _HIGHEST:
+            length = self._beyond * self.step
+            integrator.take(integrator.substeps("dop853", start, length, self.offset), 0, 1)
+        elif self._beyond:
+            weights = _integrals(range(0, -self._order, -1), self._beyond) * self._scale
+            ahead = self._field.copy()
+            for age, weight in enumerate(weights.astype(self._equation.real_type)):
+                ahead += weight * self._slopes[(self._count - age) % KEPT_SLOPES]
+            self._show(integrator, ahead, self._beyond)
+            integrator.evaluations += 1
 
-    def _take_steps(self, values: NDArray, force: NDArray, goal: int) -> int:
-        """Up to the next choice of the order. Returns how many."""
-        model, at_this_order = self._model, (self._taken - _HIGHEST) % _STEPS_AT_ONE_ORDER
+    def _note(self, integrator: RungeKutta, time: float) -> None:
+        """Keep the present field and its slope."""
+        integrator.update_force(time)
+        self._count += 1
+        amplitudes, work = integrator.amplitudes, integrator.work
+        back = self._phases.conj()[self._shells]
+        self._field[:] = back * amplitudes
+        self._slopes[self._count] = -1j * back * (integrator.force - self.offset * amplitudes)
+        if work.is_lossy:
+            self._losses[self._count] = loss_overlap(work.values, work.force, work.lanes)
+
+    def _show(self, integrator: RungeKutta, field: NDArray, beyond: float) -> None:
+        integrator.amplitudes[:] = field * (self._phases * self._turn_of(beyond))[self._shells]
+        integrator.note_force(is_current=False)
+
+    def _take_steps(self, integrator: RungeKutta, goal: int, start: float, first: int) -> None:
+        """Up to the next choice of the order."""
+        work, at_this_order = integrator.work, (self._count - _HIGHEST) % _STEPS_AT_ONE_ORDER
         if not at_this_order:
-            self._order = _smoothest_order(self._slopes, self._taken)
-        count = min(goal - self._taken, _STEPS_AT_ONE_ORDER - at_this_order)
-        weights = (self._scale * _weights(self._order)).astype(model.real_type)
-        arrays = map(as_reals, (values, force, self._field, self._turns, self._slopes))
-        fixed = *arrays, self._phases, model.modes.levels[1], weights, self._density
-        if entry := compiled_entry(model):
-            _steps(fixed, self._turn, entry, self._taken, count)
-            self._taken += count
-            return count
-        _turn_on(self._phases, self._turn)
-        blocks, threads = -(-model.mode_count // _BLOCK), model.useful_threads
-        for stage in range(3):
-            share_out(
-                lambda _, *span, at=stage: _stage(fixed, self._taken, at, *span), blocks, threads
-            )
-            if stage < 2:
-                model.force(values, force)
-        self._taken += 1
-        return 1
+            self._order = _smoothest_order(self._slopes, self._count)
+        count = min(goal - self._count, _STEPS_AT_ONE_ORDER - at_this_order)
+        weights, real = self._scale * _weights(self._order), work.values.dtype.type
+        arrays = work.values, work.force, *map(as_reals, (self._field, self._turns, self._slopes))
+        state = *arrays, self._phases, self._shells, weights.astype(real), real(self.offset)
+        tally = work.sums, work.lanes, self._losses, weights[1], self.step, work.is_lossy
+        if entry := integrator.entry:
+            _steps(state, tally, self._turn, entry, self._count, count, start, first)
+        else:
+            count, blocks = 1, -(-len(self._shells) // _BLOCK)
+            _turn_on(self._phases, self._turn)
+            for stage in range(3):
+                share_out(
+                    lambda _, *span, at=stage: _stage(state, self._count, at, *span),
+                    blocks,
+                    integrator.threads,
+                )
+                if stage < 2:
+                    integrator.evaluate(time_within(start + first * self.step, self.step, 1.0))
+            _add_up(work.values, work.force, tally, self._count)
+        self._count += count
+        integrator.evaluations += 2 * count
+        integrator.note_force(is_current=True)
 
 
 @jit
@@ -148,38 +179,60 @@ def _smoothest_order(slopes: NDArray, newest: int) -> int:
     return _LOWEST + int(np.argmin(sizes[_LOWEST:]))
 
 
-@jit
-def _steps(fixed: tuple, turn: NDArray, entry: Entry, taken: int, count: int) -> None:
-    blocks = -(-len(fixed[6]) // _BLOCK)
-    for newest in range(taken, taken + count):
-        _turn_on(fixed[5], turn)
+@exact
+def _steps(
+    state: tuple,
+    tally: tuple,
+    turn: NDArray,
+    entry: Entry,
+    newest: int,
+    count: int,
+    start: float,
+    first: int,
+) -> None:
+    values, force, step, blocks = state[0], state[1], tally[4], -(-len(state[6]) // _BLOCK)
+    for taken in range(count):
+        _turn_on(state[5], turn)
         for stage in range(3):
-            _stage(fixed, newest, stage, 0, blocks)
+            _stage(state, newest + taken, stage, np.int64(0), blocks)
             if stage < 2:
-                evaluate(entry, fixed[0], fixed[1], 0.0)
+                time = time_within(start + (first + taken) * step, step, 1.0)
+                evaluate(entry, values, force, time)
+        _add_up(values, force, tally, newest + taken)
 
 
-@jit
+@exact
+def _add_up(values: NDArray, force: NDArray, tally: tuple, newest: int) -> None:
+    """Count the density after a step, and integrate the loss with the corrector's weights."""
+    sums, lanes, losses, weights, step, is_lossy = tally
+    if is_lossy:
+        losses[(newest + 1) % KEPT_SLOPES] = loss_overlap(values, force, lanes)
+        for age in range(weights.size):
+            sums[LOST] += weights[age] * losses[(newest + 1 - age) % KEPT_SLOPES]
+    count_density(values, sums, lanes, step)
+
+
+@exact
 def _turn_on(phases: NDArray, turn: NDArray) -> None:
-    for level in range(len(phases)):
-        phase = phases[level] * turn[level]
-        phases[level] = phase * (1.5 - 0.5 * (phase.real**2 + phase.imag**2))  # of modulus 1
+    for shell in range(len(phases)):
+        phase = phases[shell] * turn[shell]
+        phases[shell] = phase * (1.5 - 0.5 * (phase.real**2 + phase.imag**2))  # of modulus 1
 
 
 @jit
-def _stage(fixed: tuple, newest: int, stage: int, start: int, stop: int) -> None:
+def _stage(state: tuple, newest: int, stage: int, start: int, stop: int) -> None:
     """Predict; correct; or store the new slope. The arrays hold (real, imaginary) pairs."""
-    all_values, all_force, all_field, all_turns, slopes, phases, levels, weights, density = fixed
+    all_values, all_force, all_field, all_turns, slopes, phases, shells, weights, offset = state
     sums = np.empty(2 * _BLOCK, all_values.dtype)
     for first in range(2 * start * _BLOCK, 2 * stop * _BLOCK, 2 * _BLOCK):
         last = first + 2 * _BLOCK
         values, force = all_values[first:last], all_force[first:last]
         field, turns = all_field[first:last], all_turns[first:last]
         if stage == 2:
-            _slope(values, force, density, turns, slopes[(newest + 1) % KEPT_SLOPES, first:last])
+            _slope(values, force, offset, turns, slopes[(newest + 1) % KEPT_SLOPES, first:last])
             continue
         if stage == 1:
-            _slope(values, force, density, turns, sums)
+            _slope(values, force, offset, turns, sums)
             for j in range(field.size):
                 field[j] += weights[1, 0] * sums[j]
             _turned(field, turns, values)
@@ -192,8 +245,9 @@ def _stage(fixed: tuple, newest: int, stage: int, start: int, stop: int) -> None
             for j in range(field.size):
                 sums[j] += predicting * slope[j]
                 field[j] += correcting * slope[j]
-        for j, level in enumerate(levels[first // 2 : last // 2]):
-            phase = phases[np.uint32(level)]
+        places = shells[first // 2 :]
+        for j in range(field.size // 2):
+            phase = phases[places[j]]
             turns[2 * j], turns[2 * j + 1] = phase.real, phase.imag
         _turned(sums[: field.size], turns, values)
 
@@ -206,10 +260,10 @@ def _turned(field: NDArray, turns: NDArray, out: NDArray) -> None:
 
 
 @inline
-def _slope(values: NDArray, force: NDArray, density: float, turns: NDArray, out: NDArray) -> None:
-    """−i(NL − density·A), turned back."""
+def _slope(values: NDArray, force: NDArray, offset: float, turns: NDArray, out: NDArray) -> None:
+    """−i(F − offset·ψ), turned back."""
     for j in range(values.size // 2):
-        real = force[2 * j + 1] - density * values[2 * j + 1]
-        imag = density * values[2 * j] - force[2 * j]
+        real = force[2 * j + 1] - offset * values[2 * j + 1]
+        imag = offset * values[2 * j] - force[2 * j]
         cosine, sine = turns[2 * j], turns[2 * j + 1]
         out[2 * j], out[2 * j + 1] = cosine * real + sine * imag, cosine * imag - sine * real

@@ -16,7 +16,7 @@ from tgpe.solver.state import State
 from tgpe.solver.totals import Totals, occupations, totals_of
 
 # The views of steppers' amplitudes that someone still holds, by the id of the array behind.
-_LENT: weakref.WeakValueDictionary[int, NDArray] = weakref.WeakValueDictionary()
+_HELD_VIEWS: weakref.WeakValueDictionary[int, NDArray] = weakref.WeakValueDictionary()
 
 # Grid points times evaluations in one compiled call: about 10 ms, so that a stop is soon heard.
 _WORK_OF_A_CALL = 4_000_000
@@ -89,16 +89,20 @@ class Stepper(Resumable, ABC):
     def amplitudes(self) -> NDArray:
         """A read-only view of the present amplitudes."""
         own = self._field()
-        if (view := _LENT.get(id(own))) is None:
+        if (view := _HELD_VIEWS.get(id(own))) is None:
             # Through a buffer, so that any slice of the view keeps the view itself alive.
-            _LENT[id(own)] = view = np.frombuffer(own.data.toreadonly(), own.dtype)
+            _HELD_VIEWS[id(own)] = view = np.frombuffer(own.data.toreadonly(), own.dtype)
         return view
 
     @property
     def totals(self) -> Totals:
         self._totals_were_read = True
-        if self._is_behind:
-            return self._known_totals or totals_of(self._model, self._field(), self._force)
+        if self._is_behind and self._known_totals:
+            return self._known_totals
+        self._require_field()
+        return self._measure()
+
+    def _measure(self) -> Totals:
         return totals_of(self._model, self._amplitudes, self._force)
 
     @property
@@ -179,7 +183,7 @@ class Stepper(Resumable, ABC):
 
     def saved(self) -> Saved:
         """It also starts the watch that `needed_of` ends."""
-        self._totals_were_read, self._field_was_read = False, id(self._amplitudes) in _LENT
+        self._totals_were_read, self._field_was_read = False, id(self._amplitudes) in _HELD_VIEWS
         return super().saved() | {"amplitudes": self._amplitudes.copy()}
 
     def needed_of(self, saved: Saved) -> Saved:
@@ -202,13 +206,16 @@ class Stepper(Resumable, ABC):
         self._settle()
 
     def _field(self) -> NDArray:
+        self._require_field()
+        self._field_was_read = True
+        return self._amplitudes
+
+    def _require_field(self) -> None:
         if self._is_behind:
             raise ParameterError(
                 "The resumed run reads a state that its first attempt did not. Let simulate "
                 "depend only on its parameters and run.rng."
             )
-        self._field_was_read = True
-        return self._amplitudes
 
     def _evaluate(self) -> None:
         self._model.force(self._amplitudes, self._force)

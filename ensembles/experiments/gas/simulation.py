@@ -27,7 +27,7 @@ from tgpe.ensembles.systems.gas.validity import (
 )
 from tgpe.solver.formulas.drives import end_of_driving
 from tgpe.solver.statistics.estimates import Estimate, correlation_time
-from tgpe.solver.steppers.spgpe.stepper import SPGPE
+from tgpe.solver.steppers.spgpe import SPGPE
 from tgpe.solver.totals import occupations
 
 if TYPE_CHECKING:

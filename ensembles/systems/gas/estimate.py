@@ -18,7 +18,8 @@ from tgpe.solver.formulas.sharp_potentials import require_smooth_motion
 from tgpe.solver.initial_states.local_density import EquationOfState
 from tgpe.solver.initial_states.thermal import trajectory_length
 from tgpe.solver.kernels.vector import serves
-from tgpe.solver.steppers.spgpe.schemes import Rates, cheapest_step, scheme_named, warm_shift
+from tgpe.solver.steppers.bounds import Rates, cheapest_step, warm_shift
+from tgpe.solver.steppers.schemes import scheme_named
 from tgpe.solver.terms import OPTIONAL_KEYS
 
 _MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025

@@ -13,7 +13,7 @@ from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.wording import shortened
 from tgpe.ensembles.systems.gas import hertz
 from tgpe.ensembles.systems.gas.atoms import atom_named
-from tgpe.solver.steppers.spgpe.legs import SETTINGS
+from tgpe.solver.steppers.runge_kutta import SETTINGS
 from tgpe.solver.terms import OPTIONAL_KEYS
 
 SCHEDULES = {f"{name}_schedule": name for name in SETTINGS}

@@ -90,11 +90,11 @@ def test_every_term_and_schedule_is_that_of_the_equation(kernel):
 
 
 def means(stepper, count, every):
-    rows = []
+    rows, names = [], ("atoms", "density", "momentum", "kinetic_energy")
     for _ in range(count):
         stepper.advance(every)
         totals = stepper.totals
-        rows.append({"atoms": totals.atoms, "momentum": totals.momentum} | totals.energies)
+        rows.append({name: getattr(totals, name) for name in names})
     return {name: Estimate.mean([row[name] for row in rows[count // 20 :]]) for name in rows[0]}
 
 
@@ -133,7 +133,7 @@ def test_the_equilibrium_in_a_counterflow_is_that_of_hmc(damping):
     found = means(stepper, 3000, 0.4 / damping)
     for ours, theirs in (
         ("atoms", "density"),
-        ("kinetic_energy", "gradient_energy"),
+        ("kinetic_energy",) * 2,
         ("momentum",) * 2,
     ):
         own, other = found[ours] * (1 / gas.volume), wanted[theirs]

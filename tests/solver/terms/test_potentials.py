@@ -9,7 +9,6 @@ from tgpe.solver import (
     HMC,
     SGLE,
     SPGPE,
-    TGPE,
     Gas,
     Model,
     ParameterError,
@@ -141,10 +140,8 @@ def test_a_gas_survives_pickling():
     ("act", "message"),
     [
         (lambda s: measure(s), "gas.measure"),
-        (lambda s: TGPE(s), "SPGPE"),
         (lambda s: SGLE(s, temperature=1), "SPGPE"),
         (lambda s: HMC(s, temperature=1), "thermal_state"),
-        (lambda s: SPGPE(State.uniform(Model(8))), "needs a Gas"),
         (lambda s: SPGPE(s, damping=0.1), "chemical_potential"),
         (
             lambda s: SPGPE(s, temperature="1 - t", damping=1, chemical_potential=1).advance(2),

@@ -1,1 +1,0 @@
-"""The stochastic projected Gross–Pitaevskii equation, and the equilibrium that it tends to."""
