@@ -1,13 +1,22 @@
-"""The Gibbs ensemble that a sampler aims at."""
+"""The Gibbs ensemble that a sampler aims at, and the rough sizes that set its pace."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError, require_choice, require_positive
-from tgpe.solver.model import Model, model_of
+from tgpe.solver.formulas.calculus import derivative
+from tgpe.solver.model import Model
+from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.totals import Totals
+
+HOLDS = ("density", "pressure", "chemical_potential", "atoms")
+_HUGE = 1e30
 
 
 def default_hold_at(hold: str, sound_speed: float) -> float:
@@ -17,11 +26,20 @@ def default_hold_at(hold: str, sound_speed: float) -> float:
     return values[hold]
 
 
+def is_plain_fluid(equation: Equation) -> bool:
+    """Whether it is uniform, and has a repulsive contact interaction and nothing else."""
+    return equation.is_cubic and equation.interaction > 0
+
+
 @dataclass(frozen=True)
 class Bath:
-    """The weight exp[−(𝒩/T)(h − μ·density − w·momentum)], with μ such that `hold` = `hold_at`."""
+    """The weight exp[−(E − μN − wP)/k_B·T] of the whole box, under the terms of t = 0.
 
-    model: Model
+    Held atoms are exactly `hold_at` in every field, which is the canonical ensemble. A held density
+    or pressure is a mean, for which μ must be found. Losses have no energy, and no part in it.
+    """
+
+    model: Equation
     temperature: float
     counterflow: float
     hold: str
@@ -30,70 +48,190 @@ class Bath:
     @classmethod
     def checked(
         cls,
-        model: Model,
+        model: Equation,
         temperature: float,
         counterflow: float = 0.0,
-        hold: str = "density",
+        hold: str | None = None,
         hold_at: float | None = None,
+        atoms: float = 0.0,
     ) -> "Bath":
-        model = model_of(model, "This sampler", "the SPGPE or thermal_state")
-        default = default_hold_at(hold, model.sound_speed)
-        hold_at = default if hold_at is None else hold_at
+        """By default a `Model` holds the density 1, and any other equation its start's `atoms`."""
+        if hold is None:
+            hold = "density" if isinstance(model, Model) else "atoms"
+        require_choice("hold", hold, HOLDS)
+        if hold in ("density", "pressure") and not is_plain_fluid(model):
+            raise ParameterError(
+                f"Only a uniform gas with g > 0 and no other term can hold its {hold}. Take "
+                'hold="atoms" or hold="chemical_potential".'
+            )
+        if hold_at is None:
+            hold_at = atoms if hold == "atoms" else _default_value(model, hold)
         require_positive("temperature", temperature, or_zero=True)
         if not math.isfinite(counterflow + hold_at):
             raise ParameterError("counterflow and hold_at must be finite numbers.")
         if counterflow:
             model.require_general("A counterflow")
-        if hold_at <= 0 and (hold != "chemical_potential" or temperature == 0):
+        is_emptied = hold != "chemical_potential" or (temperature == 0 and is_plain_fluid(model))
+        if hold_at <= 0 and is_emptied:
             raise ParameterError(f"hold_at = {hold_at:g} leaves no fluid: hold the {hold} above 0.")
-        return cls(model, float(temperature), float(counterflow), hold, float(hold_at))
+        if temperature and not model.basis.is_dealiased:
+            raise ParameterError(
+                "Thermal noise fills the modes up to kmax, and they alias if that is over half of "
+                "the grid's highest wavenumber. Leave kmax out, or raise the resolution."
+            )
+        bath = cls(model, float(temperature), float(counterflow), hold, float(hold_at))
+        if not is_plain_fluid(model):
+            bath._require_equilibrium()
+        return bath
+
+    def _require_equilibrium(self) -> None:
+        if not self.model.is_bounded_below:
+            raise ParameterError(
+                "An attractive gas has no equilibrium: it would collapse. It needs an energy that "
+                "rises at high density."
+            )
+        if self.hold == "chemical_potential" and self.hold_at >= self._level_of_a_crowd():
+            raise ParameterError(
+                "With no repulsion, an equilibrium needs a μ below the potential's lowest level, "
+                "which a counterflow lowers. Lower μ, or give the atoms instead."
+            )
+
+    def _level_of_a_crowd(self) -> float:
+        """The lowest level where the density is huge, or a bound from below if that will do."""
+        model, energies, crowded = self.model, self.mode_energies(), self._mean_field(_HUGE)
+        bound = float(crowded.min() + energies.min())
+        if bound > self.hold_at or model.is_uniform or not np.allclose(crowded, self.potential):
+            return bound
+        from scipy.sparse.linalg import LinearOperator, eigsh  # slow to import
+
+        def applied(reals: NDArray) -> NDArray:
+            amplitudes = np.ascontiguousarray(reals).view(complex)
+            return ((energies - bound) * amplitudes + model.force(amplitudes)).view(float)
+
+        size = 2 * model.mode_count
+        start = np.random.default_rng(0).standard_normal(size)
+        levels, _ = eigsh(LinearOperator((size, size), applied), 1, which="SA", v0=start, tol=1e-5)
+        return bound + float(levels[0])
 
     @property
+    def is_steered(self) -> bool:
+        """Whether μ must be sought by feedback."""
+        return self.hold in ("density", "pressure")
+
+    @property
+    def mode_heat(self) -> float:
+        """k_B·T over the volume: the mean of ε|A|² in a free mode."""
+        return self.model.thermal_energy(self.temperature) / self.model.volume
+
+    @property
+    def heat(self) -> float:
+        """That of all modes, which for a `Model` is its temperature."""
+        return self.mode_heat * self.model.mode_count
+
+    def mode_energies(self) -> NDArray:
+        """ε − ħw·k: the energy of an atom in each mode, in the moving frame."""
+        model = self.model
+        return model.mode_energies() - model.hbar * self.counterflow * model.modes.k_last
+
+    def exponent(self, totals: Totals, chemical_potential: float) -> float:
+        """(E − μN − wP)/k_B·T, but for a constant."""
+        moving = (totals.energy - self.counterflow * totals.momentum) / self.model.reported_volume
+        return (moving - chemical_potential * totals.density) / self.mode_heat
+
+    def equipartition(self, totals: Totals, chemical_potential: float) -> float:
+        """⟨ψ, (ε + U − μ − ħw·k)ψ⟩ for each mode, as a temperature. Its mean is exactly T."""
+        model = self.model
+        work = (totals.chemical_potential - chemical_potential) * totals.density
+        work -= self.counterflow * totals.momentum / model.reported_volume
+        return work * model.volume / (model.mode_count * model.thermal_energy(1.0))
+
+    # What follows is rough. It sets steps and masses, and never the weight.
+
+    def _mean_field(self, density: float) -> NDArray:
+        return self.model.on_grid(self.model.local.mean_field, density)
+
+    @cached_property
+    def potential(self) -> NDArray:
+        """U on the grid where there are no atoms."""
+        return np.zeros(1) if self.model.is_cubic else self._mean_field(0.0)
+
+    @cached_property
     def cold_density(self) -> float:
-        """The density at T = 0; at fixed μ, no less than the heat alone would bring."""
-        c = self.model.sound_speed
-        if self.hold == "density":
-            return self.hold_at
+        """The peak density at T = 0; at fixed μ, no less than the heat alone would bring."""
+        if not is_plain_fluid(self.model):
+            return _least(self._is_dense_enough)
+        g, heat, held = self.model.interaction, self.heat, self.hold_at
+        if self.hold == "chemical_potential":
+            return max(held / g, heat / (math.sqrt(g * heat) + abs(held)))
         if self.hold == "pressure":
-            return math.sqrt(2 * self.hold_at) / c
-        heat = self.temperature
-        return max(self.hold_at / c**2, heat / (c * math.sqrt(heat) + abs(self.hold_at)))
+            return math.sqrt(2 * held / g)
+        return held if self.hold == "density" else held / self.model.volume
+
+    def _is_dense_enough(self, peak: float) -> bool:
+        """After Thomas and Fermi. Where atoms attract, they gather until they no longer do."""
+        mean_field = self._mean_field(peak)
+        if np.any(mean_field < self.potential):
+            return False
+        if self.hold == "chemical_potential":
+            return peak * (mean_field.min() - self._level_at_rest) >= self.heat
+        half_full = np.mean(self._mean_field(peak / 2) <= mean_field.min())
+        return peak * half_full * self.model.volume >= self.hold_at
+
+    @property
+    def _level_at_rest(self) -> float:
+        """The held μ in the frame of a fluid that moves with the bath."""
+        return self.hold_at + self.counterflow**2 / 2
 
     @property
     def cold_chemical_potential(self) -> float:
+        """Of the plain fluid, unless μ itself is held."""
         if self.hold == "chemical_potential":
             return self.hold_at
-        return self.model.sound_speed**2 * self.cold_density
+        return self.model.interaction * self.cold_density
 
-    @property
-    def density_rate(self) -> float:
-        """Roughly how fast the SGLE relaxes the mean density."""
-        density = self.cold_density
-        return 2 * self.model.beta * density + self.temperature / (self.model.alpha * density)
+    @cached_property
+    def stiffness(self) -> float:
+        """The energy that resists a change of the density: n·dU/dn, plus the heat of one atom."""
+        model, peak = self.model, self.cold_density
+        if is_plain_fluid(model):
+            usual = model.interaction * peak + self.heat / peak
+            # Heat alone may bring the pressure, at a density far below the cold one.
+            return max(usual, self._hartree_gap) if self.hold == "pressure" and self.heat else usual
+        slope = model.on_grid(derivative(model.local.mean_field, DENSITY), peak)
+        mean_field = self._mean_field(peak)
+        local = max(peak * abs(slope).max(), (self.potential - mean_field).max())
+        if self.hold == "atoms":
+            return float(local + self.heat * model.volume / self.hold_at)
+        return float(local + max(0.0, mean_field.min() - self._level_at_rest))
 
-    def density_stiffness(self) -> float:
-        """Roughly dμ/d(density) where the density is held: that of the ideal gas, plus c².
+    def response(self) -> float:
+        """The slope in μ of a held density or pressure, at T > 0."""
+        (held, mu), (other, other_mu) = (self._hartree(x * self._hartree_gap) for x in (1, 1.01))
+        return (held - other) / (mu - other_mu)
 
-        Where the short waves are far above k_B·T, it is much less than α·`density_rate`.
-        """
-        model, share = self.model, self.temperature / self.model.mode_count
-        energies, gap = 2 * model.alpha**2 * model.modes.k2, share / self.cold_density
-        for _ in range(30):  # Newton's method for 1/density, which is nearly linear in the gap
-            fillings = share / (energies + gap)
-            density, response = fillings.sum(), (fillings**2).sum() / share
-            gap += density * (density / self.cold_density - 1) / response
-        return model.sound_speed**2 + float(1 / response)
+    @cached_property
+    def _hartree_gap(self) -> float:
+        return _least(lambda gap: self._hartree(gap)[0] <= self.hold_at)
 
-    def mode_energies(self) -> NDArray:
-        """2α²k² − 2αw·k: each mode's energy per unit of density, in the moving frame."""
-        alpha, modes = self.model.alpha, self.model.modes
-        return 2 * alpha * (alpha * modes.k2 - self.counterflow * modes.k_last)
+    def _hartree(self, gap: float) -> tuple[float, float]:
+        """The held quantity and μ, if each atom feels g·density and μ lies so far below that."""
+        model, energies = self.model, self.model.mode_energies()
+        fillings = self.mode_heat / (energies + gap)
+        density, kinetic = float(fillings.sum()), float((energies * fillings).sum())
+        pressure = 2 / model.dimension * kinetic + model.interaction * density**2 / 2
+        return density if self.hold == "density" else pressure, model.interaction * density - gap
 
-    def equipartition(self, totals: Totals, chemical_potential: float) -> float:
-        """G + 2Q − μ·density − w·momentum, whose mean is exactly T."""
-        return (
-            totals.gradient_energy
-            + 2 * totals.quartic_energy
-            - chemical_potential * totals.density
-            - self.counterflow * totals.momentum
-        )
+
+def _default_value(model: Equation, hold: str) -> float:
+    if not isinstance(model, Model):
+        raise ParameterError(f"A gas has no default {hold}: give its value as hold_at.")
+    return default_hold_at(hold, model.sound_speed)
+
+
+def _least(is_enough: Callable[[float], bool]) -> float:
+    """The least positive number that is enough, to 7%, or a huge one."""
+    low, high = 1 / _HUGE, _HUGE
+    while high > 1.07 * low:
+        middle = math.sqrt(low * high)
+        low, high = (low, middle) if is_enough(middle) else (middle, high)
+    return high

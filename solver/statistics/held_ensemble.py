@@ -27,7 +27,7 @@ class HeldEnsemble:
 
     def __init__(self, bath: Bath, sampled_at: float, samples: Samples) -> None:
         self._bath, self._sampled_at, self._samples = bath, sampled_at, samples
-        self._coldness = bath.model.mode_count / bath.temperature if bath.temperature else 0.0
+        self._coldness = 1 / bath.mode_heat if bath.temperature else 0.0
         self._held = samples.get(bath.hold) if bath.temperature else None
         shift = 0.0 if self._held is None else self._find_shift(self._held)
         if shift is None:

@@ -19,15 +19,16 @@ def measured_temperature(sums: NDArray) -> tuple[Estimate, Estimate]:
 
 
 def long_wave_sums(state: State) -> NDArray:
-    """𝒩 times the means of Re A*·∂h/∂A* and of |A|², over the modes up to a third of kmax."""
+    """The means of Re A*(εA + F), as a temperature, and of |A|² alike, up to a third of kmax."""
     model, k2 = state.model, state.model.modes.k2
     largest = max(model.kmax / 3, model.box.smallest_wavenumber) ** 2
     is_long = (k2 > 0) & (k2 <= largest * (1 + 1e-9))
     waves, force = state.amplitudes[is_long], model.force(state.amplitudes)[is_long]
     occupation = occupations(waves)
-    work = 2 * model.alpha**2 * k2[is_long] * occupation
+    work = model.mode_energies(k2[is_long]) * occupation
     work += (waves.conj() * force).real
-    return model.mode_count * np.array([work.mean(dtype=float), occupation.mean(dtype=float)])
+    means = np.array([work.mean(dtype=float), occupation.mean(dtype=float)])
+    return means * model.volume / model.thermal_energy(1.0)
 
 
 def long_wave_temperature(sums: NDArray, chemical_potential: Estimate) -> Estimate:

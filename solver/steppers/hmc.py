@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError, require_positive
 from tgpe.solver.kernels.calls import evaluate
 from tgpe.solver.kernels.evaluator import Entry
 from tgpe.solver.kernels.jit import jit
-from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import as_reals, compiled_entry
 from tgpe.solver.steppers.noise import fill_with_noise
@@ -17,45 +17,62 @@ from tgpe.solver.steppers.sampler import Sampler
 
 # Omelyan, Mryglod and Folk's fourth-order scheme: six kicks around five drifts.
 _KICKS = (0.08398315262876693, 0.6822365335719091, -0.26621968620067603)
-_KICKS_IN_TURN = _KICKS + _KICKS[::-1]
 _DRIFTS = (0.2539785108410595, -0.03230286765269967, 0.5566487136232804)
-_DRIFTS_IN_TURN = _DRIFTS + _DRIFTS[1::-1]
-MOVES = np.c_[_KICKS_IN_TURN, (*_DRIFTS_IN_TURN, 0.0)]
+_MOVES = np.c_[_KICKS + _KICKS[::-1], (*_DRIFTS, *_DRIFTS[1::-1], 0.0)]
+_EVALUATIONS_OF_A_STEP = len(_MOVES) - 1
 
 # Tuned for independent samples of |A₀|² near the transition. Energies are in units of the
-# density's stiffness c²ρ + T/ρ. Long waves are light, and coast; short ones are heavy and damped.
+# stiffness. Long waves are light, and coast; short ones are heavy and damped.
 _LIGHT_MASS, _HEAVY_MASS, _HEAVY_FROM = 0.15, 0.9, 0.075
 _FRICTION, _DAMPED_FROM = 0.25, 0.3
-_TRAJECTORY_LENGTH = 15.0
-_TARGET_ACCEPTANCE = 0.8
+_SHORTEST_TRAJECTORY = 15.0
+_LEAST_TURN = 0.5  # of the box's longest free wave in one trajectory, in radians
+
 FEWEST_TUNING_TRAJECTORIES = 20
+_UNTESTED_TRAJECTORIES = 6  # far from equilibrium, the Metropolis test would refuse every move
+_TARGET_ACCEPTANCE = 0.8
+_STEERING_GAIN = 0.4  # the share of a miss that one change of μ makes up for, at first
 
 
-def _first_step(model: Model) -> float:
-    return 1.15 * (5000 / max(model.mode_count, 1000)) ** (1 / 8)
+def _first_step(equation: Equation) -> float:
+    return 1.15 * (5000 / max(equation.mode_count, 1000)) ** (1 / 8)
 
 
-def typical_evaluations(model: Model) -> float:
-    """Per trajectory."""
-    return len(_DRIFTS_IN_TURN) * _TRAJECTORY_LENGTH / _first_step(model)
+def _softest(equation: Equation) -> float:
+    """The energy of the box's longest wave."""
+    return float(equation.mode_energies(np.array(equation.box.smallest_wavenumber**2)))
+
+
+def _trajectory_length(equation: Equation, stiffness: float) -> float:
+    longest_wave = math.sqrt(_LIGHT_MASS * stiffness / _softest(equation))
+    return max(_SHORTEST_TRAJECTORY, _LEAST_TURN * longest_wave)
+
+
+def typical_evaluations(equation: Equation, stiffness: float = 0.0) -> float:
+    """Of one trajectory. `stiffness` is about g|ψ|² plus the range of the potential."""
+    return _EVALUATIONS_OF_A_STEP * _trajectory_length(equation, stiffness) / _first_step(equation)
 
 
 class HMC(Sampler):
-    """Fourier-accelerated hybrid Monte Carlo. Its `time` counts trajectories.
+    """Fourier-accelerated hybrid Monte Carlo, for a `Model` or a `Gas` at t = 0 without its losses.
 
-    Each mode gets a velocity and a mass that grows like its energy, so that all move at a similar
-    pace. Short waves also feel friction and noise between the steps of a trajectory. The
-    Metropolis test weighs the integrator's error, with the heat that they take in left out
-    (Riou-Durand and Vogrinc's Metropolis-adjusted Langevin trajectories).
+    Its `time` counts trajectories. Each mode gets a velocity and a mass that grows like its energy,
+    so that all move at a similar pace. Short waves also feel friction and noise between the steps
+    of a trajectory. The Metropolis test weighs the integrator's error, with the heat that they take
+    in left out (Riou-Durand and Vogrinc's Metropolis-adjusted Langevin trajectories).
 
     The first `tuning` trajectories adjust the step, and μ if the density or pressure is held.
     After that both are frozen, and the chain samples the weight at `chemical_potential` exactly.
-    So its bath cannot be changed.
+    So its bath cannot be changed. With `hold="atoms"` every sample has exactly `hold_at` atoms, and
+    `chemical_potential` is that sample's estimate of μ.
+
+    Trajectories hardly ever change the winding of a superfluid around the box. With `boosts`, each
+    is followed by a proposal that does.
     """
 
     __slots__ = (
-        *("_accepted", "_energies", "_kept", "_mobility", "_noise", "_spread", "_step"),
-        *("_slope", "_stiffness", "_stirred", "_tried", "_tuning", "_velocity"),
+        *("_accepted", "_boosts", "_kept", "_length", "_mobility", "_noise", "_response"),
+        *("_spread", "_step", "_stirred", "_tried", "_tuning", "_velocity"),
     )
     changing = (*Sampler.changing, "_step", "_tried", "_accepted")
 
@@ -65,9 +82,10 @@ class HMC(Sampler):
         *,
         temperature: float,
         counterflow: float = 0.0,
-        hold: str = "density",
+        hold: str | None = None,
         hold_at: float | None = None,
         tuning: int = 200,
+        boosts: bool = False,
         rng: np.random.Generator | int | None = None,
     ) -> None:
         model = state.model
@@ -77,21 +95,23 @@ class HMC(Sampler):
         super().__init__(state, (temperature, counterflow, hold, hold_at), None, lambda _: 1.0, rng)
         bath = self._bath
         self._tuning, self._step = tuning, _first_step(model)
-        self._tried: list[tuple[float, float]] = []
+        self._tried: list[tuple[float, float]] = []  # the step and μ after each tuning trajectory
         self._accepted = 0.0
-        self._stiffness = model.alpha * bath.density_rate
-        self._slope = 1 / bath.cold_density  # of μ in the held quantity
-        if bath.hold == "density":
-            self._slope = bath.density_stiffness()
+        self._response = bath.response() if bath.is_steered else math.inf
+        self._boosts = []
+        if boosts:
+            model.require_general("A boost")
+            self._boosts = [_next_modes(model.wave_vectors, x) for x in range(model.dimension)]
 
         def per_real(values: NDArray) -> NDArray:
             return np.repeat(values, 2).astype(model.real_type)
 
-        energy = 2 * model.alpha**2 * model.modes.k2 / self._stiffness
+        stiffness = bath.stiffness + float(np.ptp(bath.potential))
+        self._length = _trajectory_length(model, stiffness)
+        energy = model.mode_energies() / stiffness
         extra = _LIGHT_MASS + (_HEAVY_MASS - _LIGHT_MASS) * energy / (energy + _HEAVY_FROM)
-        self._mobility = per_real(1 / (self._stiffness * (energy + extra)))
-        self._energies = per_real(bath.mode_energies())
-        self._spread = np.sqrt(self._mobility * (temperature / model.mode_count))
+        self._mobility = per_real(1 / (stiffness * (energy + extra)))
+        self._spread = np.sqrt(self._mobility * bath.mode_heat)
         self._kept = per_real(np.exp(-_FRICTION * self._step * energy / (energy + _DAMPED_FROM)))
         self._stirred = self._spread * np.sqrt(1 - self._kept**2)
         self._velocity = np.zeros_like(self._mobility)
@@ -121,65 +141,106 @@ class HMC(Sampler):
     def step(self) -> None:
         """Propose one trajectory, and accept or reject it."""
         before = self._amplitudes.copy(), self._force.copy()
-        error = self._trajectory() * self.model.mode_count / self._bath.temperature
+        with np.errstate(all="ignore"):  # a step that is far too long overflows, and is rejected
+            old, work = self._exponent(), self._trajectory()
+            new = self._exponent()
+        error = new - old + work
         probability = math.exp(-max(error, 0)) if math.isfinite(error) else 0.0
-        accepted = self._rng.random() < probability
-        if not accepted:
+        if self.time < _UNTESTED_TRAJECTORIES:
+            probability = float(abs(error) < 0.01 * self._model.mode_count + 1)
+        is_accepted = self._rng.random() < probability
+        if not is_accepted:
             self._amplitudes[:], self._force[:] = before
+        if self._boosts:
+            self._try_boost(new if is_accepted else old)
+        if self._bath.hold == "atoms":
+            self.chemical_potential = self._canonical_chemical_potential()
         self._tick(1.0)
         if self.time <= self._tuning:
-            self._tune(probability, accepted)
+            self._tune(probability, is_accepted)
         else:
             self._accepted += probability
 
-    def _potential(self) -> float:
-        totals = self.totals
-        moving = self._bath.counterflow * totals.momentum
-        return totals.energy - self.chemical_potential * totals.density - moving
+    def _exponent(self) -> float:
+        return self._bath.exponent(self.totals, self.chemical_potential)
 
     def _trajectory(self) -> float:
-        """Move the field, and return the energy that the integrator gained on the way."""
-        real, velocity, mobility = self.model.real_type.type, self._velocity, self._mobility
-        arrays = as_reals(self._amplitudes), velocity, as_reals(self._force)
-        constants = real(self.chemical_potential), real(1)
-        # Random lengths and steps keep any one mode from resonating.
-        step = self._step * self._rng.uniform(0.9, 1.1)
-        usual_count = _TRAJECTORY_LENGTH / max(self._step, _first_step(self.model) / 2)
-        count = max(1, round(usual_count * self._rng.uniform(0.6, 1.4)))
+        """Move the field. Returns what the auxiliary variables gained but for heat, over k_B·T.
 
-        fill_with_noise(self._rng, self._noise)
-        np.multiply(self._spread, self._noise, out=velocity)
-        start = self._potential() + _kinetic_energy(velocity, mobility)
-        heat, entry = 0.0, compiled_entry(self.model)
-        fixed, times = (*arrays, self._energies, mobility, *constants), (step * MOVES).astype(real)
+        To hold the atoms, what moves is the field times a radius r. The energy does not depend on
+        r, and ln r² has a normal weight of variance 1/𝒩. So the field itself stays on its sphere.
+        """
+        model, bath, rng = self._model, self._bath, self._rng
+        velocity, mobility, noise = self._velocity, self._mobility, self._noise
+        # Random lengths and steps keep any one mode from resonating.
+        times = self._step * rng.uniform(0.9, 1.1) * _MOVES
+        usual_count = self._length / max(self._step, _first_step(model) / 2)
+        count = max(1, round(usual_count * rng.uniform(0.6, 1.4)))
+        held_density = bath.hold_at / model.volume if bath.hold == "atoms" else 0.0
+        radius = math.exp(rng.normal(0, 0.5 / math.sqrt(model.mode_count))) if held_density else 1.0
+
+        def auxiliary_energy() -> float:
+            kinetic = float(np.einsum("i,i", velocity, velocity / mobility, dtype=float))
+            swelling = 2 * float(np.log(radius))  # the term linear in it cancels the sphere's area
+            return kinetic + bath.heat * (swelling + swelling**2 / 2)
+
+        fill_with_noise(rng, noise)
+        np.multiply(self._spread, noise, out=velocity)
+        start, heat, entry = auxiliary_energy(), 0.0, compiled_entry(model)
+        arrays = as_reals(self._amplitudes), velocity, as_reals(self._force), self._energies
+        fixed = *arrays, mobility, float(self.chemical_potential), held_density, bath.heat
         for index in range(count):
             if index:
-                fill_with_noise(self._rng, self._noise)
-                heat += _stir(velocity, self._noise, self._kept, self._stirred, mobility)
+                fill_with_noise(rng, noise)
+                heat += _stir(velocity, noise, self._kept, self._stirred, mobility)
             if entry:
-                _moves(*fixed, times, entry)
-                self.evaluations += len(_DRIFTS_IN_TURN)
+                radius = _moves(*fixed, radius, times, entry)
+                self.evaluations += _EVALUATIONS_OF_A_STEP
                 continue
             for move in range(len(times)):
-                _moves(*fixed, times[move : move + 1], (0, 0, 0, 0))
-                if move < len(_DRIFTS_IN_TURN):
+                radius = _moves(*fixed, radius, times[move : move + 1], (0, 0, 0, 0))
+                if move < _EVALUATIONS_OF_A_STEP:
                     self._evaluate()
-        return self._potential() + _kinetic_energy(velocity, mobility) - heat - start
+        return (auxiliary_energy() - heat - start) / bath.mode_heat
 
-    def _tune(self, probability: float, accepted: bool) -> None:
+    def _try_boost(self, exponent: float) -> None:
+        """By one turn of the phase along an axis, with a Metropolis test. The atoms stay."""
+        rng, before = self._rng, (self._amplitudes.copy(), self._force.copy())
+        order, onward = self._boosts[rng.integers(len(self._boosts))]
+        if rng.random() < 0.5:
+            order, onward = onward, order
+        self._amplitudes[onward] = before[0][order]
+        self._evaluate()
+        if not self._exponent() - exponent < rng.exponential():
+            self._amplitudes[:], self._force[:] = before
+
+    def _tune(self, probability: float, is_accepted: bool) -> None:
         bath = self._bath
         # A cold start first drives the step down, so the gain stays high for a while.
         settling = max(0.0, self.time - self._tuning / 4)
         self._step *= math.exp((probability - _TARGET_ACCEPTANCE) / (3 + settling / 4))
-        if accepted and bath.hold != "chemical_potential":
+        if bath.is_steered and (is_accepted or settling):
             miss = getattr(self.totals, bath.hold) - bath.hold_at
-            self.chemical_potential -= 0.4 * self._slope * miss
+            if not settling:  # far above the held value, the slope in μ is a poor guide
+                miss = min(miss, bath.hold_at)
+            # A μ that kept jumping about would have another mean than the right one.
+            self.chemical_potential -= _STEERING_GAIN / (1 + settling / 10) * miss / self._response
         self._tried.append((self._step, self.chemical_potential))
         if self.time == self._tuning:
             step, mu = np.mean(self._tried[self._tuning // 3 :], axis=0)
             self._step = float(step)
-            if bath.hold != "chemical_potential":
+            if bath.is_steered:
                 self.chemical_potential = float(mu)
+
+
+def _next_modes(vectors: NDArray, axis: int) -> tuple[NDArray, NDArray]:
+    """The modes, and the next of each along the axis. After a line's last comes its first."""
+    others = np.delete(vectors, axis, axis=1)
+    order = np.lexsort([vectors[:, axis], *others.T])
+    is_last = np.append(np.diff(others[order], axis=0).any(axis=1), True)
+    onward = np.arange(1, order.size + 1)
+    onward[is_last] = np.append(0, onward[is_last][:-1])
+    return order, order[onward]
 
 
 @jit
@@ -190,19 +251,37 @@ def _moves(
     energies: NDArray,
     mobility: NDArray,
     chemical_potential: float,
-    coupling: float,
+    held_density: float,
+    heat: float,
+    radius: float,
     times: NDArray,
     entry: Entry,
-) -> None:
-    """A kick and a drift for each row of `times`, with evaluations between them."""
+) -> float:
+    """A kick and a drift for each row of `times`, with evaluations between. Returns the radius."""
+    real = values.dtype.type
     for move in range(len(times)):
         if move:
             evaluate(entry, values, force, 0.0)
-        kick, drift = times[move, 0], times[move, 1]
+        if held_density:  # μ takes away the pull along the field, and puts in that on the radius
+            work = 0.0
+            for j in range(values.size):
+                work += values[j] * (energies[j] * values[j] + force[j])
+            chemical_potential = (work - heat * (1 + 2 * math.log(radius))) / held_density
+        mu = real(chemical_potential)
+        kick, drift = real(times[move, 0] / radius), real(times[move, 1] / radius)
         for j in range(values.size):
-            gradient = (energies[j] - chemical_potential) * values[j] + coupling * force[j]
-            velocity[j] -= kick * mobility[j] * gradient
+            velocity[j] -= kick * mobility[j] * ((energies[j] - mu) * values[j] + force[j])
             values[j] += drift * velocity[j]
+        if held_density and drift:
+            density = 0.0
+            for j in range(values.size):
+                density += values[j] * values[j]
+            growth = math.sqrt(density / held_density)
+            radius *= growth
+            shrink = real(1 / growth)
+            for j in range(values.size):
+                values[j] *= shrink
+    return radius
 
 
 @jit
@@ -216,11 +295,3 @@ def _stir(
         heat += (new - old) * (new + old) / mobility[j]
         velocity[j] = new
     return heat
-
-
-@jit
-def _kinetic_energy(velocity: NDArray, mobility: NDArray) -> float:
-    energy = 0.0
-    for j in range(velocity.size):
-        energy += np.float64(velocity[j]) ** 2 / mobility[j]
-    return energy

@@ -1,40 +1,57 @@
 """The stochastic Ginzburg–Landau equation."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.bath import Bath
+from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.calls import call, evaluate
 from tgpe.solver.kernels.evaluator import Entry
 from tgpe.solver.kernels.jit import inline, jit, on_its_own, strict
+from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import as_reals, compiled_entry, even_step
 from tgpe.solver.steppers.noise import fill_with_noise, noise_entry
-from tgpe.solver.steppers.sampler import Sampler, Settings
+from tgpe.solver.steppers.sampler import Sampler
 
-_BLOWN_UP = 1e8  # a density
+_BLOWN_UP = 1e8  # times the density of the bath, or of the first state
+_DEEPEST_PULL = 2.5  # of the feedback on μ, in the bath's stiffness; the step is stable for that
 
 
 def default_sgle_step(bath: Bath) -> float:
     """A step that keeps the equipartition identity to 0.3%: 0.02 for the cool fluid at 32³."""
     model = bath.model
     flow = max(0.0, abs(bath.counterflow) - model.sound_speed) * model.kmax
-    return even_step(0.92 / (model.alpha * model.kmax**2 + flow + bath.density_rate))
+    highest = float(model.mode_energies(np.array(model.kmax**2)) + np.ptp(bath.potential))
+    step = 0.92 / ((highest + 2 * bath.stiffness) / model.hbar + flow)
+    return even_step(step) if step < 0.5 or isinstance(model, Model) else step
+
+
+def _feedback_gain(bath: Bath) -> float:
+    """ν near critical damping."""
+    # ħ·dx/dt responds to μ as 2x for the density, and as up to 4x for the pressure.
+    push, stiffness = bath.hold_at * (2 if bath.hold == "pressure" else 1), bath.stiffness
+    if bath.temperature:  # a nearly ideal condensate is far softer than its heat would tell
+        stiffness = min(stiffness, 2 * push / bath.response())
+    return stiffness**2 / (2 * push * bath.model.hbar)
 
 
 class SGLE(Sampler):
-    """dA = −[(αk² − μ/2α − w·k)A + β₀·NL]dt + √(T/α𝒩)·dW, with ⟨|dW|²⟩ = dt.
+    """ħ dA = −[(ε − μ − ħw·k)A + F]dt + √(2ħ·k_B·T/volume)·dW, with ⟨|dW|²⟩ = dt.
+
+    It takes a `Model`, or a `Gas` that has no losses and does not change with time.
 
     The Leimkuhler–Matthews scheme: each step takes the mean of a new draw and the last one,
     which samples any Gaussian weight exactly with one evaluation per step. The step of mode k
-    is scaled by tanh(z)/z, z = αk²dt/2, which keeps short waves stable.
+    is scaled by tanh(z)/z, z = ε·dt/2ħ, which keeps short waves stable.
 
-    `hold` is `"density"`, `"pressure"` or `"chemical_potential"`. The first two steer μ by
-    dμ/dt = −ν(x − `hold_at`), with ν near critical damping, from the μ that the state implies.
-    `chemical_potential` is the present μ. `rng` is a NumPy generator or a seed. At T = 0 this is
-    the ARGLE.
+    `hold` is `"density"`, `"pressure"`, `"chemical_potential"` or `"atoms"`. The first two steer μ
+    by dμ/dt = −ν(x − `hold_at`), with ν near critical damping, from the μ that the state implies.
+    Held atoms are exact after each step. `chemical_potential` is the present μ. `rng` is a NumPy
+    generator or a seed. At T = 0 this is the ARGLE.
 
     `temperature`, `counterflow`, `hold`, `hold_at` and `time_step` can be set between steps. An
     automatic step follows the others.
@@ -42,7 +59,7 @@ class SGLE(Sampler):
 
     __slots__ = (
         *("_coefficients", "_density", "_gain", "_is_frozen", "_lag", "_last_noise", "_noise"),
-        *("_reals", "_settled", "_step", "_was_cut"),
+        *("_lowest_level", "_reals", "_settled", "_step", "_was_cut"),
     )
     changing = (*Sampler.changing, "_is_frozen", "_density", "_lag", "_noise", "_step", "_was_cut")
 
@@ -52,11 +69,16 @@ class SGLE(Sampler):
         *,
         temperature: float,
         counterflow: float = 0.0,
-        hold: str = "density",
+        hold: str | None = None,
         hold_at: float | None = None,
         time_step: float | None = None,
         rng: np.random.Generator | int | None = None,
     ) -> None:
+        if state.model.is_driven or state.model.is_lossy:
+            raise ParameterError(
+                "The SGLE follows neither losses nor terms that change with time. Use the SPGPE, "
+                "or HMC for the equilibrium at t = 0."
+            )
         settings = temperature, counterflow, hold, hold_at
         super().__init__(state, settings, time_step, default_sgle_step, rng)
         self._density, self._is_frozen = self.totals.density, False
@@ -79,15 +101,12 @@ class SGLE(Sampler):
     def _settle(self) -> None:
         if self._settled == (inputs := (self._settings, self._asked_step)):
             return
-        model, self._settled = self._model, inputs
-        self._bath = bath = Bath.checked(model, *self._settings)
+        self._take_bath(self._settings)  # which a checkpoint may have changed
+        bath, self._settled = self._bath, inputs
         self._default_step = default_sgle_step(bath)
         super()._settle()
-        self._gain = 0.0
-        if bath.hold != "chemical_potential":
-            # d(ln x)/dt responds to μ as 1/α for the density, and as up to 2/α for the pressure.
-            response = bath.hold_at / model.alpha * (2 if bath.hold == "pressure" else 1)
-            self._gain = bath.density_rate**2 / 4 / response
+        self._gain = _feedback_gain(bath) if bath.is_steered else 0.0
+        self._lowest_level = float(self._energies.min()) - _DEEPEST_PULL * bath.stiffness
         self._coefficients = {}
 
     def _coefficients_for(self, step: float) -> NDArray:
@@ -96,19 +115,20 @@ class SGLE(Sampler):
             if len(self._coefficients) > 1:
                 del self._coefficients[next(iter(self._coefficients))]
             model, bath = self._model, self._bath
-            z = np.maximum(model.alpha * model.modes.k2 * step / 2, 1e-30)
-            steps, rates = step * np.tanh(z) / z, bath.mode_energies() / (2 * model.alpha)
-            kicks = np.sqrt(steps * bath.temperature / (model.alpha * model.mode_count)) / 2
+            z = np.maximum(model.mode_energies() * step / (2 * model.hbar), 1e-30)
+            steps, rates = step * np.tanh(z) / z, bath.mode_energies() / model.hbar
+            kicks = np.sqrt(steps * 2 * bath.mode_heat / model.hbar) / 2
             table = np.repeat([steps, rates, kicks], 2, axis=1)
             self._coefficients[step] = table.astype(model.real_type, copy=False)
         return self._coefficients[step]
 
-    def _take_settings(self, changed: str, settings: Settings) -> None:
-        was_cold, self._settings = not self._bath.temperature, settings
+    def change_bath(self, name: str, value: Any) -> None:
+        was_cold = not self._bath.temperature
+        self._take_bath(self._changed_settings(name, value))
         self._settle()
         if was_cold:
             self._draw()
-        if changed in ("hold", "hold_at"):
+        if name in ("hold", "hold_at"):
             self._is_frozen = False
             if self._bath.hold == "chemical_potential":
                 self.chemical_potential = self._bath.hold_at
@@ -158,14 +178,15 @@ class SGLE(Sampler):
         if not self._bath.temperature:
             return
         model, real = self._model, self._model.real_type.type
+        mean_field = self._bath.potential.mean() + 2 * model.interaction * self._density
         _rebuild_draw(
             *self._reals,
             self._noise,
             self._coefficients_for(old_step),
             self._coefficients_for(step),
-            real(self.chemical_potential / (2 * model.alpha)),
+            real(self.chemical_potential / model.hbar),
             real(1 / model.hbar),
-            real(2 * model.beta * self._density),
+            real(mean_field / model.hbar),
         )
         self._lag += (step - math.sqrt(step * old_step)) / 2
         if self._lag > 0.75 * step:
@@ -174,8 +195,8 @@ class SGLE(Sampler):
 
     def _take_several(self, step: float, until: float, minds_condensate: bool) -> bool:
         count = self._steps_at_once(step, until, evaluations=1)
-        needs_totals = self._bath.hold == "pressure" and not self._is_frozen
-        if count < 2 or step != self._step or needs_totals:
+        steers_singly = self._bath.hold in ("pressure", "atoms") and not self._is_frozen
+        if count < 2 or step != self._step or steers_singly:
             return False
         if entry := compiled_entry(self._model):
             self._take_steps(count, entry, self._model.modes.zero if minds_condensate else -1)
@@ -191,6 +212,7 @@ class SGLE(Sampler):
     ) -> None:
         model, bath, step = self._model, self._bath, self._step
         pull = 0.0 if self._is_frozen else self._gain * step
+        limit = _BLOWN_UP * max(bath.cold_density, self._first_atoms / model.volume)
         with self._rng.bit_generator.lock:
             count, self._density, self.chemical_potential = _steps(
                 *self._reals,
@@ -199,8 +221,9 @@ class SGLE(Sampler):
                 self._coefficients_for(step),
                 noise_entry(self._rng) if bath.temperature else (0, 0, 0),
                 entry,
-                (float(self.chemical_potential), pull, bath.hold_at, 2 * model.alpha),
-                model.real_type.type(1 / model.hbar),
+                (float(self.chemical_potential), pull, bath.hold_at, self._lowest_level),
+                model.hbar,
+                limit,
                 most,
                 watched,
             )
@@ -209,12 +232,16 @@ class SGLE(Sampler):
         self.evaluations += count - 1
         if is_counted:
             self._tick(step, count)
-        if not self._density < _BLOWN_UP:
+        if not self._density < limit:
             raise self.divergence()
-        self._evaluate()
+        if bath.hold == "atoms" and not self._is_frozen:
+            self._hold_atoms()
+        else:
+            self._evaluate()
         if pull:
             held = self._density if bath.hold == "density" else self.totals.pressure
-            self.chemical_potential -= pull * (held - bath.hold_at)
+            steered = self.chemical_potential - pull * (held - bath.hold_at)
+            self.chemical_potential = max(steered, self._lowest_level)
             if not math.fabs(self.chemical_potential) < 1e20:
                 raise self.divergence()
 
@@ -225,13 +252,13 @@ class SGLE(Sampler):
         a healthy thermal state, and comes back with the opposite sign in an unstable one.
         """
         model, (steps, rates, _) = self.model, self._coefficients_for(self._time_step)[:, ::2]
-        rates = rates - self.chemical_potential / (2 * model.alpha)
+        rates = rates - self.chemical_potential / model.hbar
         drift = rates * self._field() + self._force / model.hbar
         ahead = self._amplitudes - steps * drift
         next_drift = rates * ahead + model.force(ahead) / model.hbar
         size = float((steps * abs(drift) ** 2).sum())
         kept = float((steps * (drift.conj() * next_drift).real).sum())
-        rounding = 1e-9 * model.beta * self._density
+        rounding = 1e-9 * self._density / self._time_step
         if not kept >= -0.3 * size - rounding:
             raise self.divergence()
 
@@ -251,7 +278,8 @@ def _steps(
     draw: tuple[int, int, int],
     entry: Entry,
     feedback: tuple[float, float, float, float],
-    beta: float,
+    hbar: float,
+    blown_up: float,
     most: int,
     watched: int,
 ) -> tuple[int, float, float]:
@@ -259,17 +287,21 @@ def _steps(
 
     Single steps come here too, so that all round alike.
     """
-    (chemical_potential, pull, hold_at, two_alpha), count = feedback, 0
+    (chemical_potential, pull, hold_at, lowest_level), count = feedback, 0
+    per_hbar = values.dtype.type(1 / hbar)
     while True:
         if draw[0]:
             call(draw[0], draw[1], draw[2], np.int64(noise.ctypes.data), noise.size // 2)
-        growth = values.dtype.type(chemical_potential / two_alpha)
-        density = _update(values, force, noise, last_noise, coefficients, growth, beta)
+        growth = values.dtype.type(chemical_potential / hbar)
+        density = _update(values, force, noise, last_noise, coefficients, growth, per_hbar)
         count += 1
-        if count == most or not density < _BLOWN_UP or _has_rival(values, watched, density):
+        if count == most or not density < blown_up or _has_rival(values, watched, density):
             return count, density, chemical_potential
         evaluate(entry, values, force, 0.0)
-        chemical_potential = _steered(chemical_potential, pull, density, hold_at)
+        if pull:
+            chemical_potential = _steered(chemical_potential, pull, density, hold_at)
+            if chemical_potential < lowest_level:
+                chemical_potential = lowest_level
         noise, last_noise = last_noise, noise
 
 
@@ -281,13 +313,13 @@ def _rebuild_draw(
     old: NDArray,
     new: NDArray,
     growth: float,
-    beta: float,
-    interaction_stiffness: float,
+    per_hbar: float,
+    local_stiffness: float,
 ) -> None:
     old_steps, old_kicks, steps, rates, kicks = old[0], old[2], new[0], new[1], new[2]
     for j in range(values.size):
-        drift = (rates[j] - growth) * values[j] + beta * force[j]
-        stiffness = rates[j] - growth + interaction_stiffness
+        drift = (rates[j] - growth) * values[j] + per_hbar * force[j]
+        stiffness = rates[j] - growth + local_stiffness
         old_share = min(max(1 - old_steps[j] * stiffness / 2, 0.1), 1)
         share = min(max(1 - steps[j] * stiffness / 2, 0.1), 1)
         rest = noise[j] - drift * old_steps[j] / (2 * old_kicks[j])
@@ -320,13 +352,13 @@ def _update(
     last_noise: NDArray,
     coefficients: NDArray,
     growth: float,
-    beta: float,
+    per_hbar: float,
 ) -> float:
     """One step in place. Returns the new density."""
     steps, rates, kicks = coefficients[0], coefficients[1], coefficients[2]
     density = 0.0
     for j in range(values.size):
-        drift = (rates[j] - growth) * values[j] + beta * force[j]
+        drift = (rates[j] - growth) * values[j] + per_hbar * force[j]
         value = values[j] - steps[j] * drift + kicks[j] * (noise[j] + last_noise[j])
         values[j] = value
         density += value * value

@@ -16,9 +16,9 @@ from tgpe.solver.basis.box import Box
 from tgpe.solver.formulas.lattices import require_coarse_waves
 from tgpe.solver.formulas.sharp_potentials import require_smooth_motion
 from tgpe.solver.initial_states.local_density import EquationOfState
-from tgpe.solver.initial_states.thermal import trajectory_length
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.steppers.bounds import Rates, cheapest_step, warm_shift
+from tgpe.solver.steppers.hmc import typical_evaluations
 from tgpe.solver.steppers.schemes import scheme_named
 from tgpe.solver.terms import OPTIONAL_KEYS
 
@@ -151,9 +151,8 @@ class Estimate:
         steps = np.ceil(interval / (setup["time_step"] or step))
         of_record = _EVALUATIONS_OF_A_RECORD * (1 + len(setup["record"]))
         if setup["start"] == "thermal":
-            softest = self.gas.box.smallest_wavenumber**2 / 2
-            stiffest = rates.potential + 2 * rates.interaction + softest
-            start += 7 * setup["burn_in"] * trajectory_length(stiffest, softest)
+            stiffness = rates.potential + rates.interaction
+            start += setup["burn_in"] * typical_evaluations(self.gas, stiffness)
         records = setup["duration"] / interval
         return start + records * (steps * scheme_named(scheme).evaluations + of_record)
 

@@ -14,7 +14,7 @@ from tgpe.ensembles.records.checks import require_kept
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.basis.regridding import regridded_potential
-from tgpe.solver.errors import ConvergenceError, ParameterError
+from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.lattices import require_coarse_table
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.ground import ground_state
@@ -25,7 +25,7 @@ from tgpe.solver.initial_states.imprints import (
     wigner_state,
     with_vacuum,
 )
-from tgpe.solver.initial_states.thermal import Thermalizer, cold_start
+from tgpe.solver.initial_states.thermal import cold_start, thermal_bath, thermalized
 from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.state import State
 
@@ -33,7 +33,6 @@ NO_CHEMICAL_POTENTIAL = (
     "initial_state is a warm field, which does not tell the μ of its bath. Give "
     "chemical_potential: to stay in equilibrium, take the parent's initial_chemical_potential."
 )
-_LONGEST_BURN_IN = 16  # times what was asked for
 
 
 class Start(NamedTuple):
@@ -103,23 +102,13 @@ def _ground(run: Run, setup: Setup, gas: Gas) -> Start:
 
 
 def _thermal(run: Run, setup: Setup, gas: Gas) -> Start:
-    def compute() -> Arrays:
-        state, level = cold_start(gas, setup["atoms"], setup["chemical_potential"])
-        return {"amplitudes": state.amplitudes, "level": np.array(level)}
-
-    cold = _cached(run, setup, gas, "cold start", compute)
-    bath = {name: setup[name] for name in ("temperature", "atoms", "counterflow", "burn_in")}
-    state, level = State(gas, cold["amplitudes"]), float(cold["level"])
-    chain = Thermalizer(state, chemical_potential=level, **bath, rng=run.rng)
-    run.advance(chain, setup["burn_in"])
-    while not chain.has_settled():
-        if chain.time >= _LONGEST_BURN_IN * setup["burn_in"]:
-            raise ConvergenceError(
-                f"The thermal start has not settled after {chain.time:.0f} trajectories. Raise "
-                "burn_in."
-            )
-        run.advance(chain, chain.time)
-    return Start(chain.sample(), chain.chemical_potential, is_warm=True)
+    names = "temperature", "atoms", "chemical_potential", "counterflow"
+    bath = thermal_bath(gas, *(setup[name] for name in names))
+    found = _cached(
+        run, setup, gas, "cold start", lambda: {"amplitudes": cold_start(bath).amplitudes}
+    )
+    cold = State(gas, found["amplitudes"])
+    return Start(*thermalized(bath, cold, setup["burn_in"], run.rng, run.advance), is_warm=True)
 
 
 def _given(run: Run, setup: Setup, gas: Gas) -> Start:

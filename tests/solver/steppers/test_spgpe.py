@@ -147,7 +147,7 @@ def test_a_thermal_state_of_given_atoms_has_the_chemical_potential_that_keeps_th
     assert [gas.measure(state).atoms for state, _ in starts] == pytest.approx([600] * 12)
     level = Estimate.mean([level for _, level in starts])
     stepper = SPGPE(starts[0][0], temperature=2, chemical_potential=level.value, damping=0.5, rng=0)
-    kept = means(stepper, 400, 1)["atoms"]
+    kept = means(stepper, 800, 1)["atoms"]
     response = 2 * 600 / level.value  # Thomas and Fermi's, which is above the true one
     assert abs(kept.value - 600) < 3.5 * np.hypot(kept.error(), response * level.error()) < 15
 

@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from tgpe.solver import (
-    HMC,
-    SGLE,
     SPGPE,
     Gas,
     Model,
@@ -140,8 +138,6 @@ def test_a_gas_survives_pickling():
     ("act", "message"),
     [
         (lambda s: measure(s), "gas.measure"),
-        (lambda s: SGLE(s, temperature=1), "SPGPE"),
-        (lambda s: HMC(s, temperature=1), "thermal_state"),
         (lambda s: SPGPE(s, damping=0.1), "chemical_potential"),
         (
             lambda s: SPGPE(s, temperature="1 - t", damping=1, chemical_potential=1).advance(2),

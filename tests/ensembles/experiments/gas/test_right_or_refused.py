@@ -9,7 +9,7 @@ import pytest
 import tgpe
 from tgpe.catalog.storage.storage import Storage
 from tgpe.solver import SPGPE, Gas, thermal_state
-from tgpe.solver.initial_states.thermal import Thermalizer
+from tgpe.solver.initial_states import thermal
 
 RANDOM = runpy.run_path(str(Path(__file__).with_name("random_gases.py")))
 LINE = {"dimension": 1, "resolution": 256, "box_length": 32, "interaction": 0.3, "atoms": 100}
@@ -149,11 +149,11 @@ def test_a_temperature_with_nothing_to_act_on_is_refused_but_in_a_sweep(gas):
 
 def test_a_thermal_start_goes_on_until_it_has_settled(gas, monkeypatch):
     warm = TRAP | {"resolution": 64, "box_length": 16, "start": "thermal", "burn_in": 24}
-    monkeypatch.setattr(Thermalizer, "has_settled", lambda chain: chain.time > 60)
+    monkeypatch.setattr(thermal, "_has_settled", lambda chain, _: chain.time > 60)
     slow = gas(**warm, temperature=5)
-    monkeypatch.setattr(Thermalizer, "has_settled", lambda chain: True)
+    monkeypatch.setattr(thermal, "_has_settled", lambda *_: True)
     assert slow.attrs["evaluations"] > 2 * gas(**warm, temperature=5.1).attrs["evaluations"]
-    monkeypatch.setattr(Thermalizer, "has_settled", lambda chain: False)
+    monkeypatch.setattr(thermal, "_has_settled", lambda *_: False)
     with pytest.raises(RuntimeError, match="not settled after 384"):
         gas(**warm, temperature=6)
 
