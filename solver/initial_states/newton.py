@@ -138,9 +138,10 @@ class SteadyProblem:
                     return self.steady_state
                 if not math.isfinite(size):
                     break
-                step = self._newton_step(max(1e-4, 0.1 * tolerance / size))
+                # A more exact step would wander along the waves that cost next to nothing.
+                step = self._newton_step(max(1e-2, 0.1 * tolerance / size))
                 trials = (self._at(self._point.field + 0.5**n * step) for n in range(8))
-                limit = max(size, allowed / 3**count)
+                limit = max(size, allowed / 2**count)
                 if (better := next((x for x in trials if self._residual(x) < limit), None)) is None:
                     break
                 self._point = better

@@ -107,7 +107,7 @@ def moving_at(start: State, speed: float, what: str) -> SteadyState:
 
 def nearly_steady_ring(model: Model, radius: float) -> tuple[State, float]:
     """The ring and its speed to a few parts in 1000, by descent alone: much sooner than Newton."""
-    ring = _relaxed_ring(model, radius, 30).steady_state
+    ring = _relaxed_ring(model, radius, 10).steady_state
     return ring.state, ring.speed
 
 
