@@ -110,7 +110,8 @@ class Bath:
 
         size = 2 * model.mode_count
         start = np.random.default_rng(0).standard_normal(size)
-        levels, _ = eigsh(LinearOperator((size, size), applied), 1, which="SA", v0=start, tol=1e-5)
+        operator = LinearOperator((size, size), applied, dtype=float)
+        levels, _ = eigsh(operator, 1, which="SA", v0=start, tol=1e-5)
         return bound + float(levels[0])
 
     @property
