@@ -67,7 +67,7 @@ def _loop(
         parts = [builder.load(place) for place in places]
         if layout.is_numpy:
             parts = code.unzipped(parts[0], parts[1])
-        result = _product(code, stage, Complex(*map(widened, parts)), values)
+        result = _product(code, stage, Complex(*map(widened, parts)), values, index)
         parts = [builder.fptrunc(x.settled().vector, stored) for x in (result.real, result.imag)]
         if layout.is_numpy:
             parts = code.zipped(parts[0], parts[1])
@@ -75,7 +75,9 @@ def _loop(
             builder.store(part, place)
 
 
-def _product(code: Emitter, stage: Stage, psi: Complex, values: dict[str, Real]) -> Complex:
+def _product(
+    code: Emitter, stage: Stage, psi: Complex, values: dict[str, Real], turn: ir.Value
+) -> Complex:
     builder, functions = code.builder, Functions(code)
     least = Real(builder, code.vector_type(LEAST_DENSITY[code.shape.precision]))
     density = psi.imag.times_plus(psi.imag, psi.real.times_plus(psi.real, least))
@@ -90,7 +92,7 @@ def _product(code: Emitter, stage: Stage, psi: Complex, values: dict[str, Real])
             case ("power", base, float(exponent)):
                 return Real(builder, functions.whole_power(computed(base).vector, int(exponent)))
             case _ if tree == ROOT:
-                return Real(builder, functions.root_of_positive(density.vector))
+                return Real(builder, functions.root_of_positive(density.vector, turn))
         return Real(builder, functions.apply(tree[0], *(computed(x).vector for x in tree[1:])))
 
     if stage.imag is None:

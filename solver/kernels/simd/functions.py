@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from llvmlite import ir
 
 from tgpe.solver.formulas.shortcuts import LOWEST_EXPONENT
-from tgpe.solver.kernels.simd.cpu import has_slow_divider
+from tgpe.solver.kernels.simd.cpu import has_feature, has_slow_divider
 from tgpe.solver.kernels.simd.emitter import INT64, Emitter
 
 _INSTRUCTIONS = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
@@ -34,7 +34,8 @@ class Functions:
     def __init__(self, code: Emitter) -> None:
         self._code, self._emit, self.constant = code, code.builder, code.vector_type
         self._integers = ir.VectorType(INT64, code.shape.lanes)
-        self._can_estimate = code.shape.lanes >= 8 and has_slow_divider()
+        self._can_estimate = code.shape.lanes >= 8 and has_feature("avx512f")
+        self._should_estimate = self._can_estimate and has_slow_divider()
 
     def apply(self, name: str, *arguments: ir.Value) -> ir.Value:
         if name in _INSTRUCTIONS:
@@ -52,11 +53,17 @@ class Functions:
         square = self._emit.fmul(half, half)
         return self._emit.fmul(square, base) if exponent % 2 else square
 
-    def root_of_positive(self, x: ir.Value) -> ir.Value:
-        """Of a number above 1e-250. It alone also takes floats."""
-        if self._can_estimate and self._code.shape.precision == "float64":
+    def root_of_positive(self, x: ir.Value, turn: ir.Value) -> ir.Value:
+        """Of a double above 1e-250, or of a float, in that turn of a loop with little else to do.
+
+        Even a quick divider would hold up such a loop, so every fourth root is estimated.
+        """
+        if not self._can_estimate or self._code.shape.precision != "float64":
+            return self._intrinsic("sqrt", x)
+        if self._should_estimate:
             return self._root(x)
-        return self._intrinsic("sqrt", x)
+        is_fourth = self._emit.icmp_signed("==", self._emit.and_(turn, INT64(3)), INT64(0))
+        return self._either(is_fourth, lambda: self._root(x), lambda: self._intrinsic("sqrt", x))
 
     def _intrinsic(self, name: str, *arguments: ir.Value) -> ir.Value:
         kind = self._code.vector_type
@@ -112,10 +119,15 @@ class Functions:
         self, holds: ir.Value, if_all: Callable[[], ir.Value], otherwise: Callable[[], ir.Value]
     ) -> ir.Value:
         """Only one of the two is worked out, by whether the test `holds` in all lanes."""
+        lanes = self._emit.bitcast(holds, ir.IntType(self._code.shape.lanes))
+        return self._either(self._emit.icmp_signed("==", lanes, lanes.type(-1)), if_all, otherwise)
+
+    def _either(
+        self, holds: ir.Value, if_so: Callable[[], ir.Value], otherwise: Callable[[], ir.Value]
+    ) -> ir.Value:
         emit, ends = self._emit, []
-        lanes = emit.bitcast(holds, ir.IntType(self._code.shape.lanes))
-        with emit.if_else(emit.icmp_signed("==", lanes, lanes.type(-1))) as branches:
-            for branch, value in zip(branches, (if_all, otherwise), strict=True):
+        with emit.if_else(holds) as branches:
+            for branch, value in zip(branches, (if_so, otherwise), strict=True):
                 with branch:
                     ends.append((value(), emit.block))
         result = emit.phi(self._code.vector_type)
@@ -135,7 +147,7 @@ class Functions:
 
     def _reciprocal(self, x: ir.Value) -> ir.Value:
         """Of a finite number other than 0."""
-        if not self._can_estimate:
+        if not self._should_estimate:
             return self._emit.fdiv(self.constant(1.0), x)
         guess = self._estimate("rcp", x)
         for _ in range(2):
@@ -144,7 +156,7 @@ class Functions:
         return guess
 
     def _sqrt(self, x: ir.Value) -> ir.Value:
-        if not self._can_estimate:
+        if not self._should_estimate:
             return self._intrinsic("sqrt", x)
         is_moderate = self._is_between(1e-250, x, 1e250)
         return self._branch(is_moderate, lambda: self._root(x), lambda: self._intrinsic("sqrt", x))
