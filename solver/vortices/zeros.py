@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.kernels.jit import inline, jit
+from tgpe.solver.kernels.jit import jit
 
 # Points of the interpolation along each axis. A core is narrower than a grid spacing, and
 # linear interpolation would misplace it by a tenth of one.
@@ -18,7 +18,7 @@ _DENOMINATORS = np.array(
 )
 
 
-@inline
+@jit
 def _crossing(start: complex, end: complex) -> int:
     """How ψ crosses the negative real axis along an edge: +1 if anticlockwise.
 
@@ -27,34 +27,44 @@ def _crossing(start: complex, end: complex) -> int:
     if (start.imag >= 0) == (end.imag >= 0):
         return 0
     turn = np.float64(start.real) * end.imag - np.float64(start.imag) * end.real
-    return int(turn > 0) if start.imag >= 0 else -int(turn < 0)
+    return (1 if turn > 0 else 0) if start.imag >= 0 else (-1 if turn < 0 else 0)
 
 
-@inline
+@jit
 def _corners(psi: NDArray, x: int, y: int, z: int, axis: int) -> tuple[complex, ...]:
     """Anticlockwise around the face at right angles to `axis`."""
     nx, ny, nz = psi.shape
     x1, y1, z1 = x + 1 if x + 1 < nx else 0, y + 1 if y + 1 < ny else 0, z + 1 if z + 1 < nz else 0
     if axis == 0:
-        return psi[x, y, z], psi[x, y1, z], psi[x, y1, z1], psi[x, y, z1]
-    if axis == 1:
-        return psi[x, y, z], psi[x, y, z1], psi[x1, y, z1], psi[x1, y, z]
-    return psi[x, y, z], psi[x1, y, z], psi[x1, y1, z], psi[x, y1, z]
+        b, c, d = (x, y1, z), (x, y1, z1), (x, y, z1)
+    elif axis == 1:
+        b, c, d = (x, y, z1), (x1, y, z1), (x1, y, z)
+    else:
+        b, c, d = (x1, y, z), (x1, y1, z), (x, y1, z)
+    return psi[x, y, z], psi[b], psi[c], psi[d]
 
 
-@jit
 def pierced_faces(psi: NDArray) -> NDArray:
     """(x, y, z, axis, sign) for each face around which the phase winds."""
     nx, ny, nz = psi.shape
+    sides, faces = np.empty((nx, ny, nz + 1), np.uint8), np.empty((psi.size // 4, 5), np.int64)
+    if (count := _find_faces(psi, sides, faces)) > len(faces):
+        _find_faces(psi, sides, faces := np.empty((count, 5), np.int64))
+    return faces[:count]
+
+
+@jit
+def _find_faces(psi: NDArray, sides: NDArray, faces: NDArray) -> int:
+    """Write as many as there is room for, and count all."""
+    nx, ny, nz = psi.shape
     # A bit for each side of the two axes of the complex plane. A pierced face has all four.
-    sides = np.empty((nx, ny, nz + 1), np.uint8)
     for x in range(nx):
         for y in range(ny):
             row, marks = psi[x, y], sides[x, y]
             for z in range(nz):
                 marks[z] = (1 if row[z].real >= 0 else 2) + (4 if row[z].imag >= 0 else 8)
             marks[nz] = marks[0]
-    found = []
+    count = 0
     for x in range(nx):
         for y in range(ny):
             here, next_x, next_y = sides[x, y], sides[(x + 1) % nx, y], sides[x, (y + 1) % ny]
@@ -66,27 +76,36 @@ def pierced_faces(psi: NDArray) -> NDArray:
                 for axis in range(3):
                     a, b, c, d = _corners(psi, x, y, z, axis)
                     winding = _crossing(a, b) + _crossing(b, c) - _crossing(d, c) - _crossing(a, d)
+                    face = x, y, z, axis, 1 if winding > 0 else -1
                     for _ in range(abs(winding)):
-                        found.append((x, y, z, axis, 1 if winding > 0 else -1))
-    faces = np.empty((len(found), 5), np.int64)
-    for index, face in enumerate(found):
-        for column in range(5):
-            faces[index, column] = face[column]
-    return faces
+                        for column in range(5 if count < len(faces) else 0):
+                            faces[count, column] = face[column]
+                        count += 1
+    return count
 
 
-@inline
+@jit
+def _cross(first: complex, second: complex) -> float:
+    return first.real * second.imag - first.imag * second.real
+
+
+@jit
+def _within_face(share: float) -> float:
+    return 1.0 if share > 1 else share if share > 0 else 0.0
+
+
+@jit
 def _bilinear_zero(a: complex, b: complex, c: complex, d: complex) -> tuple[float, float]:
     u = v = 0.5
     twist = a - b + c - d
     for _ in range(6):
         along_u, along_v = b - a + v * twist, d - a + u * twist
         value = a + u * (b - a) + v * along_v
-        area = (along_u.conjugate() * along_v).imag
+        area = _cross(along_u, along_v)
         if area == 0:
             break
-        u = min(1.0, max(0.0, u - (value.conjugate() * along_v).imag / area))
-        v = min(1.0, max(0.0, v - (along_u.conjugate() * value).imag / area))
+        u = _within_face(u - _cross(value, along_v) / area)
+        v = _within_face(v - _cross(along_u, value) / area)
     return u, v
 
 
@@ -108,7 +127,7 @@ def _interpolate(psi: NDArray, point: NDArray, work: NDArray) -> tuple[complex, 
         for j in range(_STENCIL):
             along = slope_along = 0j
             for k in range(_STENCIL):
-                sample = psi[int(work[0, 2, i]), int(work[1, 2, j]), int(work[2, 2, k])]
+                sample = psi[np.intp(work[0, 2, i]), np.intp(work[1, 2, j]), np.intp(work[2, 2, k])]
                 along += complex(work[2, 0, k] * sample.real, work[2, 0, k] * sample.imag)
                 slope_along += complex(work[2, 1, k] * sample.real, work[2, 1, k] * sample.imag)
             value += work[0, 0, i] * work[1, 0, j] * along
@@ -118,11 +137,18 @@ def _interpolate(psi: NDArray, point: NDArray, work: NDArray) -> tuple[complex, 
     return value, by_x, by_y, by_z
 
 
-@jit
 def locate(psi: NDArray, faces: NDArray) -> NDArray:
     """The zero of each face: bilinear first, then moved straight onto the line by Newton steps."""
-    points, work, point = np.empty((len(faces), 3)), np.empty((3, 3, _STENCIL)), np.empty(3)
+    points = np.empty((len(faces), 3))
+    if len(faces):
+        _locate(psi, faces, np.empty((3, 3, _STENCIL)), points)
+    return points
+
+
+@jit
+def _locate(psi: NDArray, faces: NDArray, work: NDArray, points: NDArray) -> None:
     for index in range(len(faces)):
+        point = points[index]
         x, y, z, axis = faces[index, 0], faces[index, 1], faces[index, 2], faces[index, 3]
         a, b, c, d = _corners(psi, x, y, z, axis)
         u, v = _bilinear_zero(complex(a), complex(b), complex(c), complex(d))
@@ -139,13 +165,11 @@ def locate(psi: NDArray, faces: NDArray) -> NDArray:
             squared_step = first * value.real + second * value.imag
             if not squared_step < 0.5:  # a loop at the limit of the grid: keep what there is
                 break
-            for column, slope in enumerate((by_x, by_y, by_z)):
+            for column in range(3):
+                slope = (by_x, by_y, by_z)[column]
                 point[column] -= first * slope.real + second * slope.imag
             if squared_step < 1e-3:
                 break
-        for column in range(3):
-            points[index, column] = point[column]
-    return points
 
 
 def lengths(psi: NDArray, faces: NDArray) -> NDArray:
