@@ -20,7 +20,7 @@ from tgpe.analysis.fits.wanted import Wanted, are_of, kinds_in, runs_for, shippe
 from tgpe.catalog.index import tables
 from tgpe.catalog.kinds import Kind, System
 from tgpe.catalog.query.selection import Selection
-from tgpe.catalog.query.terms import Term
+from tgpe.catalog.query.terms import NONE, Term
 from tgpe.catalog.run_store.ancestry import PARENT, own_name
 from tgpe.catalog.runs import Runs
 from tgpe.common.wording import count
@@ -141,11 +141,13 @@ class Data(Columns):
         cells = self.rows[column]
         values = sorted(set(map(rounded, cells.dropna())), key=str)
         shown = [f"{v:.10g}" if isinstance(v, float) else str(v) for v in values[:6]]
+        terms = f"{column}={shown[0]}"
         if cells.isna().any():
             shown.append(f"empty in {self._place} {cells.index[cells.isna()][0]}")
+            terms += f" or {column}={NONE}"
         raise FitError(
             f"These runs differ in {column} ({', '.join(shown)}), and cannot be pooled. "
-            f"Choose one with a term such as {column}={shown[0]}, or fit each by {column}.{advice}"
+            f"Choose one with a term such as {terms}, or fit each by {column}.{advice}"
         )
 
     def count_streams_once(self, length: str, within: Collection[str] = ()) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.data import Data, rounded
 from tgpe.analysis.fits.result import Fit
-from tgpe.analysis.plotting.labels import axis_label, settings_text, value_text
+from tgpe.analysis.plotting.labels import axis_label, setting_text, settings_text, value_text
 from tgpe.analysis.plotting.naming import Names
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
 from tgpe.analysis.plotting.plottable import Plottable
@@ -54,9 +54,11 @@ def split(data: Data, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], Data]
             raise FitError(
                 f"There is no column {typed!r} to group by. {suggestion(typed, columns)}"
             )
-        data.drop(data.rows[name].isna().to_numpy(), f"have no {name}")
+        if data.runs is None or name not in data.runs.selection.parameter_names:
+            data.drop(data.rows[name].isna().to_numpy(), f"have no {name}")
         names += [name] * (name not in names)
-    numbers = data.rows[names].map(rounded).groupby(names).ngroup().to_numpy()
+    cells = data.rows[names].map(rounded, na_action="ignore")
+    numbers = cells.groupby(names, dropna=False).ngroup().to_numpy()  # such as those with no loss
     if numbers.max() >= MOST_GROUPS:
         raise FitError(
             f"{', '.join(names)} makes {numbers.max() + 1:,} groups; the limit is {MOST_GROUPS}."
@@ -67,6 +69,8 @@ def split(data: Data, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], Data]
 
 
 def _plain(value: Any) -> Any:
+    if pd.isna(value) is True:
+        return None
     return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
@@ -161,7 +165,7 @@ class Fits(Plottable, Sequence[Fit]):
         """Not public."""
         names = self._parameter_names()
         return [
-            {key: value_text(value, 6) for key, value in settings.items()}
+            {key: setting_text(value, 6) for key, value in settings.items()}
             | {"runs": str(fit.runs)}
             | {name: str(fit.parameters.get(name, "")) for name in names if name not in settings}
             | {"p_value": value_text(fit.goodness_of_fit.get("p_value"), 2)}
@@ -202,7 +206,7 @@ class Fits(Plottable, Sequence[Fit]):
 
 
 def _words(settings: dict[str, Any]) -> str:
-    return ", ".join(f"{name} = {value_text(value, 6)}" for name, value in settings.items())
+    return ", ".join(f"{name} = {setting_text(value, 6)}" for name, value in settings.items())
 
 
 def _is_of_cubes(fit: Fit) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tgpe.catalog.query.terms import NONE
 from tgpe.solver.basis.box import box_in
 
 _SYMBOLS = {
@@ -110,6 +111,11 @@ def value_text(value: Any, digits: int = 4) -> str:
     return "n/a" if value is None else str(value)
 
 
+def setting_text(value: Any, digits: int = 4) -> str:
+    """As a term takes it."""
+    return NONE if value is None else value_text(value, digits)
+
+
 def settings_text(settings: Mapping[str, Any], *, of_cubes: bool = True) -> str:
     """Such as "64³, T = 1, density held"."""
     parts, forms = [], _SETTINGS | ({} if of_cubes else {"resolution": "N = {}"})
@@ -118,7 +124,7 @@ def settings_text(settings: Mapping[str, Any], *, of_cubes: bool = True) -> str:
             inherited = {name.removeprefix("parent_"): value}
             parts.append(f"parent's {settings_text(inherited, of_cubes=of_cubes)}")
             continue
-        text = value_text(value)
+        text = setting_text(value)
         if name in forms:
             parts.append(forms[name].format(text.replace("_", " ") if name == "hold" else text))
         else:

@@ -12,7 +12,7 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.pooling import are_cubes
 from tgpe.analysis.fits.registry import MODELS, fit_model
 from tgpe.analysis.fits.result import Fit
-from tgpe.analysis.plotting.labels import settings_text, value_text
+from tgpe.analysis.plotting.labels import setting_text, settings_text, value_text
 from tgpe.analysis.views.survey import Settings, Survey, split
 from tgpe.catalog.query.terms import exact_term
 from tgpe.common.study_names import QUICK_PREFIX
@@ -157,7 +157,7 @@ class Selection:
     def command(
         self, url: str, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None
     ) -> str:
-        own = [exact_term(name, value_text(value, 12)) for name, value in self.settings.items()]
+        own = [exact_term(name, setting_text(value, 12)) for name, value in self.settings.items()]
         return fit_command(
             self.model, url, [*own, *terms], self.options if options is None else options
         )

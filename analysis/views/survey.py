@@ -93,8 +93,13 @@ def split(rows: pd.DataFrame, columns: Sequence[str]) -> Iterator[tuple[Settings
             continue
         # A typed ξ and the default that it stands for differ in their last digits.
         values = {x: rounded(x) for x in cells.unique()}
-        if len(set(values.values())) > 1:
-            for value, part in rows.groupby(rows[column].map(values)):
+        # An empty cell is a setting too, unless another experiment lacks the parameter.
+        has_empty = len(cells) < len(rows) and rows["experiment"].nunique() == 1
+        if len(set(values.values())) + has_empty > 1:
+            parts: list[tuple[Any, pd.DataFrame]] = list(rows.groupby(rows[column].map(values)))
+            if has_empty:
+                parts.append((None, rows[rows[column].isna()]))
+            for value, part in parts:
                 for settings, group in split(part, columns[place + 1 :]):
                     yield {column: value} | settings, group
             return

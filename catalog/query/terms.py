@@ -24,6 +24,7 @@ Mask = NDArray[np.bool_]
 
 _TERM = re.compile(r"([^<>=!]+)(<=|>=|!=|==|=|<|>)(.*\S.*)", re.DOTALL)
 _ORDER = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+NONE = "none"  # as a value, it also stands for an empty cell
 _TEXT_IN_ORDER = ("finished_at", "tgpe_version")  # where a number is the start of a text
 
 
@@ -64,14 +65,16 @@ class Term:
         return self.matches_in_each([table])[0]
 
     def matches_in_each(self, several: Sequence[pa.Table]) -> list[Mask]:
-        """Which rows satisfy the term, by each table's own types. One without the column never
-        does. It is an error only if the term means nothing in any of them."""
+        """Which rows satisfy the term, by each table's own types. One without the column has
+        only empty cells. It is an error only if the term means nothing in any of them."""
         masks = [np.zeros(len(table), bool) for table in several]
         names = [meant_name(self.column, table.column_names) for table in several]
         if several and not any(names):
             known = dict.fromkeys(name for table in several for name in table.column_names)
             hint = suggestion(self.column, known)
             raise CatalogError(f"No run has a column {shortened(self.column)}. {hint}")
+        if self.relation not in _ORDER and [value.lower() for value in self.values] == [NONE]:
+            return list(map(self._matches_none, several, names))
         refusals, is_answered = [], False
         for table, name, mask in zip(several, names, masks, strict=True):
             for places, column in _typed_parts(table[name]) if name else ():
@@ -84,6 +87,13 @@ class Term:
         if refusals and not is_answered:
             raise CatalogError(str(refusals[0]))
         return masks
+
+    def _matches_none(self, table: pa.Table, name: str | None) -> Mask:
+        found = np.ones(len(table), bool)
+        for places, column in _typed_parts(table[name]) if name else ():
+            is_word = pa.types.is_string(column.type) and self._compare_text(column.fill_null(""))
+            found[places] = np.asarray(column.is_null()) | is_word
+        return found != (self.relation == "!=")
 
     def _compare(self, column: pa.ChunkedArray) -> Mask:
         if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):

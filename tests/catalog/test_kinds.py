@@ -99,8 +99,14 @@ def test_a_subclass_of_the_gas_is_a_gas(mixed, tmp_path):
 def test_runs_of_another_class_or_term_are_not_pooled(mixed):
     with pytest.raises(tgpe.FitError, match=r"differ in experiment \(cigar, gas\)"):
         tgpe.fit("oscillation", mixed.search(seed=[1, 2]))
-    with pytest.raises(tgpe.FitError, match="differ in loss_rate"):
-        tgpe.fit("oscillation", mixed.search(seed=1))
+    with pytest.raises(tgpe.FitError, match="such as loss_rate=5 or loss_rate=none"):
+        tgpe.fit("oscillation", runs := mixed.search(seed=1))
+    assert [len(runs.search(f"loss_rate{x}none")) for x in ("=", "!=")] == [1, 1]
+    assert runs.search("loss_rate=none")[0].attrs["final_atoms"] == pytest.approx(100)
+    fits = tgpe.fit("a*x", runs, x="time", y="atoms_series", by="loss_rate")
+    assert [one["group"] for one in fits.to_dict()] == [{"loss_rate": "5"}, {"loss_rate": None}]
+    lossy, lossless = analyses(Survey(runs))["oscillation"]
+    assert (lossy.label, lossless.command("c").split()[-1]) == ("loss rate = 5", "loss_rate=none")
 
 
 @pytest.mark.parametrize("name", ["gas", "escape"])
@@ -165,7 +171,7 @@ def test_old_and_new_runs_share_a_dataset_an_export_and_the_fits(mixed, tmp_path
         derived, measured = values_in(data["lost_atoms"])[-2:]
     assert (derived, measured) == (7, pytest.approx(100 * (1 - math.exp(-0.1)), rel=1e-4))
     assert len(Ensemble(runs).distinct) == len(rows)
-    assert all(len(one.rows) == 1 for one in analyses(Survey(runs))["oscillation"][:6])
+    assert [len(one.rows) for one in analyses(Survey(runs))["oscillation"]] == [1] * len(rows)
     study = tomllib.loads(recipes_of(runs.selection).files["gas.toml"])
     assert "aliasing" not in json.dumps(study)
 
