@@ -75,7 +75,7 @@ class Names:
             rows = self._kinds.to_dict("records")
             if name in runs.constants_among_results:
                 rows = [row for row in rows if name in namesakes_in(row)]
-            rows = [row for row in rows if pd.notna(row.get(name, 0))]
+            rows = [row for row in rows if name not in OPTIONAL_KEYS or pd.notna(row[name])]
             units |= {parameter_unit(name, row, runs.contents.declarations) for row in rows}
         return units
 
