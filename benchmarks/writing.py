@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,11 @@ from tgpe.catalog.format import create_catalog
 from tgpe.catalog.run_store.stores import publish, read_row
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.planning.study_loading import load_study
-from tgpe.ensembles.scheduling.execute import execute
+
+try:
+    from tgpe.ensembles.scheduling.execute import execute
+except ImportError:  # 0.2.0
+    execute = import_module("tgpe.ensembles.execution.execute").execute
 
 ROUNDS, SNAPSHOTS = 9, 50
 CLOUD = {

@@ -136,8 +136,9 @@ class Selection:
     @cached_property
     def units_of_gases(self) -> set[str]:
         """Which of "plain" and "SI" the gases among these runs have."""
-        parts = (tables.distinct(part, (*KIND_COLUMNS, "units")) for part in self._parts.values())
-        return {str(row.get("units")) for rows in parts for row in rows if kind_of(row).is_gas}
+        parts = (self._parts[kind.experiment] for kind in self.kinds if kind.is_gas)
+        rows = (row for part in parts for row in tables.distinct(part, (*KIND_COLUMNS, "units")))
+        return {str(row.get("units")) for row in rows if kind_of(row).is_gas}
 
     @cached_property
     def constants_among_results(self) -> dict[str, Mask]:
