@@ -3,19 +3,17 @@
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.ground import ground_state
-from tgpe.solver.initial_states.imprints import imprinted, wigner_state
+from tgpe.solver.initial_states.imprints import imprinted
 from tgpe.solver.initial_states.newton import SteadyState
 from tgpe.solver.initial_states.steady_vortices import steady_lattice, steady_ring
 from tgpe.solver.initial_states.thermal import thermal_state
-from tgpe.solver.measurements.averages import (
-    correlation_length,
-    g1,
-    g2,
-    momentum_distribution,
-    superfluid_density,
-)
+from tgpe.solver.initial_states.wigner import wigner_state
 from tgpe.solver.measurements.fluid import energy_spectra
+from tgpe.solver.measurements.g1 import g1
+from tgpe.solver.measurements.g2 import g2
+from tgpe.solver.measurements.momentum_distribution import correlation_length, momentum_distribution
 from tgpe.solver.measurements.spectra import EnergySpectra
+from tgpe.solver.measurements.superfluid_density import superfluid_density
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import HMC

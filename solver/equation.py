@@ -167,6 +167,14 @@ class Equation(ABC):
         return not (names_in(local.mean_field) | names_in(local.decay_rate)) - {DENSITY, "t"}
 
     @cached_property
+    def can_form_cloud(self) -> bool:
+        """Whether its terms can leave a vacuum: they vary in space, or dilute atoms attract."""
+        if not self.is_uniform:
+            return True
+        empty, dilute = (self.on_grid(self.local.mean_field, n / self.volume) for n in (0, 1e-3))
+        return bool(dilute.flat[0] < empty.flat[0])
+
+    @cached_property
     def local(self) -> Local:
         energies, rates, values = {}, [], self.basis.coordinates
         for term in self.terms:

@@ -14,7 +14,10 @@ from tgpe.solver.errors import ParameterError, require_positive
 
 
 class State:
-    """ψ = Σ A_k exp(ik·x), as a copy of `amplitudes` in the order of `model.wave_vectors`."""
+    """ψ = Σ A_k exp(ik·x), as a copy of `amplitudes` in the order of `model.wave_vectors`.
+
+    x counts from the grid's first point, which for a `Gas` is the corner at −`lengths`/2.
+    """
 
     def __init__(self, model: Equation, amplitudes: ArrayLike) -> None:
         self.model = model
@@ -27,6 +30,8 @@ class State:
 
     def _facts(self) -> dict[str, float]:
         density = float(np.vdot(self.amplitudes, self.amplitudes).real)
+        if self.model.can_form_cloud:
+            return {"atoms": density * self.model.volume}
         condensate = abs(complex(self.amplitudes[self.model.modes.zero])) ** 2
         return {"density": density, "condensate fraction": condensate / density if density else 0.0}
 
@@ -47,7 +52,7 @@ class State:
 
     @classmethod
     def from_field(cls, model: Equation, field: ArrayLike) -> "State":
-        """The projection of ψ[x, y, z], given at the points 2πj/N, on the kept modes.
+        """The projection of ψ[x, y, z], given at evenly spaced points, on the kept modes.
 
         It has as many axes as the box. A DataArray's may be in any order, if they are named x, y
         and z. A field on a finer or coarser grid than the model's is interpolated through its
@@ -64,7 +69,7 @@ class State:
         return cls(model, amplitudes)
 
     def to_field(self) -> NDArray:
-        """ψ[x, y, z] at the points 2πj/N, with the model's `shape`."""
+        """ψ[x, y, z] at the grid's points: 2πj/N for a `Model`, and a `Gas`'s `coordinates`."""
         return self.model.basis.to_grid(self.amplitudes)
 
     def unfolded(self) -> "State":

@@ -23,8 +23,8 @@ class Totals:
     `excitation_energy` is then G + (c²/2)⟨(Pρ − 1)²⟩, which equals `energy` at density 1.
     `chemical_potential` is the mean of ε + U over the atoms, and so μ in a stationary state.
 
-    `condensate` is |A₀|², and `condensate_fraction` is that over the density. A trapped gas has
-    neither: its condensate is no plane wave, and one field does not show it.
+    `condensate` is |A₀|², and `condensate_fraction` is that over the density. A gas that is trapped
+    or attracts has neither: its condensate is no plane wave, and one field does not show it.
     """
 
     atoms: float
@@ -41,8 +41,8 @@ class Totals:
     def condensate(self) -> float:
         if self.zero_mode is None:
             raise ParameterError(
-                "One field does not tell the condensate of a gas in a potential. Run it as a "
-                'study, with record = ["condensate"].'
+                "One field does not tell the condensate of a gas that is trapped or binds itself. "
+                'Run it as a study, with record = ["condensate"].'
             )
         return self.zero_mode
 
@@ -99,7 +99,7 @@ def totals_of(
         chemical_potential=(kinetic + work) / density if density else 0.0,
         pressure=2 / equation.dimension * kinetic + work - of_points,
         energies={name: volume * x for name, x in ({Kinetic.name: kinetic} | local).items()},
-        zero_mode=zero.real * zero.real + zero.imag * zero.imag if equation.is_uniform else None,
+        zero_mode=None if equation.can_form_cloud else zero.real**2 + zero.imag**2,
     )
 
 

@@ -9,7 +9,7 @@ from tgpe.common import quantities as q
 from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.record import Record
 from tgpe.ensembles.records.results import Results
-from tgpe.solver.measurements.one_body import Coherence
+from tgpe.solver.measurements.g1 import Coherence
 
 
 class G1(Record):

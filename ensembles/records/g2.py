@@ -5,7 +5,7 @@ from typing import ClassVar
 from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.record import Record
 from tgpe.ensembles.records.results import Results
-from tgpe.solver.measurements.two_body import SquaredDensity
+from tgpe.solver.measurements.g2 import SquaredDensity
 
 
 class G2(Record):

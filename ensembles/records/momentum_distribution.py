@@ -9,7 +9,7 @@ from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.record import Cost, Record
 from tgpe.ensembles.records.results import Results
 from tgpe.solver.equation import Equation
-from tgpe.solver.measurements.one_body import Shells
+from tgpe.solver.measurements.momentum_distribution import Shells
 
 
 class _OverShells(Record):

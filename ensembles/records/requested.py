@@ -14,8 +14,10 @@ from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.records.variables import Variables, with_errors
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
-from tgpe.solver.measurements.one_body import Coherence, Shells
-from tgpe.solver.measurements.two_body import Currents, SquaredDensity
+from tgpe.solver.measurements.g1 import Coherence
+from tgpe.solver.measurements.g2 import SquaredDensity
+from tgpe.solver.measurements.momentum_distribution import Shells
+from tgpe.solver.measurements.superfluid_density import Currents
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate
 from tgpe.solver.statistics.held_ensemble import HeldEnsemble

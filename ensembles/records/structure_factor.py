@@ -10,7 +10,7 @@ from tgpe.ensembles.records.frame import Frame, Series
 from tgpe.ensembles.records.record import Cost, Plan, Record
 from tgpe.ensembles.records.results import Results, Scales
 from tgpe.solver.equation import Equation
-from tgpe.solver.measurements.sound import density_waves, structure_factor
+from tgpe.solver.measurements.structure_factor import density_waves, structure_factor
 
 _FEWEST_RECORDS, _MOST_WAVES = 64, 16
 

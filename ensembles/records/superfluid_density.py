@@ -8,7 +8,7 @@ from tgpe.common import quantities as q
 from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.record import Plan, Record
 from tgpe.ensembles.records.results import Results
-from tgpe.solver.measurements.two_body import Currents
+from tgpe.solver.measurements.superfluid_density import Currents
 
 
 class SuperfluidDensity(Record):

@@ -83,8 +83,10 @@ class EquationOfState:
             filled = np.minimum(self._filled(self.bottom + unit * math.sinh(middle)), _WALL)
             low, high = (middle, high) if filled @ self._volumes < atoms else (low, middle)
         level = self.bottom + unit * math.sinh(high)
-        highest = max(self._zero_point_density(atoms), self.liquid_density)
-        return Cloud(level, min(float(self._filled(level).max()), highest))
+        peak = float(self._filled(level).max())
+        if peak == math.inf or self._levels.shape[1] == 1:  # or else the interaction shapes it
+            peak = min(peak, max(self._zero_point_density(atoms), self.liquid_density))
+        return Cloud(level, peak)
 
     def density(self, depths: Any) -> NDArray:
         """Where μ lies so far above the potential, if the gas is as at a typical place."""

@@ -15,6 +15,7 @@ from tgpe.solver.state import State
 
 TOLERANCE = 1e-10
 _MOST_NEWTON_STEPS = 25
+_FIRST_ACCURACY = 1e-2  # of a Newton step: more would wander along waves that cost next to nothing
 _MOST_LINE_STEPS = 12
 _FLAT_ENOUGH = 0.1  # of a line's first slope
 _WIDEST_CHANGE = 1e14  # of the atoms: beyond it the gas has vanished, or grows without end
@@ -132,18 +133,19 @@ class SteadyProblem:
         """Newton's method, which also finds saddles."""
         with threadpool_limits(1):
             # In a long box a good step along soft waves raises the residual, until the next one.
-            allowed = 30 * self._residual(self._point)
+            allowed, accuracy = 30 * self._residual(self._point), _FIRST_ACCURACY
             for count in range(_MOST_NEWTON_STEPS):
                 if (size := self._residual(self._point)) < tolerance:
                     return self.steady_state
                 if not math.isfinite(size):
                     break
-                # A more exact step would wander along the waves that cost next to nothing.
-                step = self._newton_step(max(1e-2, 0.1 * tolerance / size))
+                step = self._newton_step(accuracy)
                 trials = (self._at(self._point.field + 0.5**n * step) for n in range(8))
                 limit = max(size, allowed / 2**count)
                 if (better := next((x for x in trials if self._residual(x) < limit), None)) is None:
                     break
+                if 0.9 * size < self._residual(better) < 1.1 * size:  # a soft wave was passed over
+                    accuracy /= 10
                 self._point = better
         raise ConvergenceError(
             f"Newton's method found no {what}: its residual stalls at {size:.1e}. There may be "

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.basis.plane_waves import OVERSAMPLING
+from tgpe.solver.equation import Equation
 from tgpe.solver.kernels.vector import serves
-from tgpe.solver.model import Model, largest_kmax
 from tgpe.solver.totals import occupations
 
 _MOST_ATOMS, _MOST_ENERGY = 1e-3, 1e-2  # the shares that may be lost
@@ -55,42 +56,42 @@ class FieldSpectrum:
         self._shells = np.flatnonzero(modes)
         self._atoms, self._modes = atoms[self._shells] / atoms.sum(), modes[self._shells]
 
-    def _wavenumbers(self, model: Model, across: float = 0.0) -> NDArray:
+    def _wavenumbers(self, model: Equation, across: float = 0.0) -> NDArray:
         """Of each shell's inner edge, or so far across it."""
         return (self._shells + across) / _SHELLS * self._points_along_x / model.box.periods[0]
 
-    def _losses(self, model: Model, density: float) -> tuple[NDArray, NDArray]:
+    def _losses(self, model: Equation, density: float) -> tuple[NDArray, NDArray]:
         """The shares of the atoms and of the energy from each shell on, and 0 for none."""
-        kinetic = 2 * model.alpha**2 * self._wavenumbers(model) ** 2 * self._atoms
-        whole = kinetic.sum() + model.sound_speed**2 / 2 * density * self._unevenness
+        kinetic = model.mode_energies(self._wavenumbers(model) ** 2) * self._atoms
+        whole = kinetic.sum() + abs(model.interaction) / 2 * density * self._unevenness
         atoms, energy = (np.append(np.cumsum(x[::-1])[::-1], 0) for x in (self._atoms, kinetic))
         return atoms, np.where(atoms < _ROUNDING, 0, energy / (whole or 1))
 
-    def _first_dropped(self, model: Model) -> int:
+    def _first_dropped(self, model: Equation) -> int:
         return int(np.searchsorted(self._wavenumbers(model, 1 - 1e-6), model.kmax))
 
-    def _first_spare(self, model: Model, density: float) -> int:
+    def _first_spare(self, model: Equation, density: float) -> int:
         """The shell from which on all may be dropped."""
         atoms, energy = self._losses(model, density)
         return int(np.argmax((atoms < _MOST_ATOMS) & (energy < _MOST_ENERGY)))
 
-    def is_kept(self, model: Model, density: float) -> bool:
+    def is_kept(self, model: Equation, density: float) -> bool:
         return self._first_spare(model, density) <= self._first_dropped(model)
 
-    def loss(self, model: Model, density: float) -> Loss:
+    def loss(self, model: Equation, density: float) -> Loss:
         first = self._first_dropped(model)
         return Loss(*(float(shares[first]) for shares in self._losses(model, density)))
 
-    def needed_kmax(self, model: Model, density: float) -> float:
+    def needed_kmax(self, model: Equation, density: float) -> float:
         return float(self._wavenumbers(model, 1)[self._first_spare(model, density) - 1])
 
-    def energy_between(self, model: Model, density: float, low: float, high: float) -> float:
+    def energy_between(self, model: Equation, density: float, low: float, high: float) -> float:
         """The share of the modes with low ≤ |k| < high."""
         beyond = self._losses(model, density)[1]
         first, last = np.searchsorted(self._wavenumbers(model), (low, high))
         return float(beyond[first] - beyond[last])
 
-    def loses_only_noise(self, model: Model) -> bool:
+    def loses_only_noise(self, model: Equation) -> bool:
         """Whether the modes that it drops share their energy as in a thermal field.
 
         A cold field's energy for each mode falls steeply on the way out.
@@ -102,9 +103,9 @@ class FieldSpectrum:
         return bool(energy[is_outer].sum() > 0.25 * energy.sum())
 
 
-def resolution_for(model: Model, kmax: float) -> int:
-    """The lowest that allows this cutoff in the model's box, or a faster one not far above it."""
-    per_point = largest_kmax(1, model.projector) * 2 * math.pi / (model.box.side or 2 * math.pi)
+def resolution_for(model: Equation, kmax: float) -> int:
+    """The lowest whose default cutoff reaches this one, or a faster one not far above it."""
+    per_point = 2 * model.box.nyquist_wavenumber / model.resolution / OVERSAMPLING[model.projector]
     step = 2 * model.resolution // math.gcd(model.resolution, *model.shape)
     lowest = step * math.ceil(kmax / per_point / step - 1e-9)
     return next(filter(serves, range(lowest, 3 * lowest // 2 + 1, step)), lowest)

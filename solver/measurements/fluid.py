@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.basis.transforms import Grid, plans
+from tgpe.solver.equation import Equation
 from tgpe.solver.kernels.jit import jit
 from tgpe.solver.measurements.spectra import EnergySpectra, shell_count, spectra_of_sums
 from tgpe.solver.measurements.symmetric_fluid import SymmetricFluid
@@ -22,14 +23,14 @@ def energy_spectra(state: State) -> EnergySpectra:
     return fluid_of(state.model).spectra(state.amplitudes)
 
 
-def fluid_of(model: Model) -> "Fluid | SymmetricFluid":
+def fluid_of(model: Equation) -> "Fluid | SymmetricFluid":
     return SymmetricFluid(model) if model.symmetric else Fluid(model)
 
 
 class Fluid:
     """Work arrays for one model: two and a half fields, which every diagnostic reuses."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Equation) -> None:
         self._model, shape = model, model.shape
         self._psi, self._work = (Grid(shape, model.modes, model.complex_type) for _ in range(2))
         (self._forward,) = plans([(self._work.field, tuple(range(len(shape))))], "FORWARD")
@@ -48,14 +49,14 @@ class Fluid:
         self._step_off_nodes(psi, amplitudes)
         for axis, k in enumerate(modes.components, start=3 - model.dimension):
             gradient = amplitudes * k.astype(model.real_type)
-            gradient *= 2j * model.alpha
+            gradient *= 1j * model.hbar
             self._work.synthesize(gradient)
             if axis == 2 and momentum is not None:
                 np.subtract(psi.real * work.imag, psi.imag * work.real, out=momentum)
-            _unwind(work.reshape(-1), psi.reshape(-1))  # 2α∇√ρ + i√ρ·v
+            _unwind(work.reshape(-1), psi.reshape(-1))  # ħ∇√ρ + i√ρ·v
             self._forward.execute()
             _add_component(spectrum, self._units, axis, self._divergence, sums)
-        _excess_density(work.reshape(-1), psi.reshape(-1))
+        _excess_density(work.reshape(-1), psi.reshape(-1), float(isinstance(model, Model)))
         self._forward.execute()
         kept_k2 = modes.largest_k2 * max(model.box.aspects) ** 2
         largest_k2 = kept_k2 if model.projector == "double" else math.inf
@@ -108,9 +109,9 @@ def _unwind(values: NDArray, psi: NDArray) -> None:
 
 
 @jit
-def _excess_density(out: NDArray, psi: NDArray) -> None:
+def _excess_density(out: NDArray, psi: NDArray, at_rest: float) -> None:
     for j in range(psi.size):
-        out[j] = psi[j].real * psi[j].real + psi[j].imag * psi[j].imag - 1
+        out[j] = psi[j].real * psi[j].real + psi[j].imag * psi[j].imag - at_rest
 
 
 @jit

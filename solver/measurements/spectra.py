@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.basis.box import Box
-from tgpe.solver.model import Model
+from tgpe.solver.equation import Equation
 
 
 @dataclass(frozen=True)
@@ -16,9 +16,12 @@ class EnergySpectra:
 
     k counts the waves along the longest side, and so is the wavenumber if that side is 2π.
 
-    With √ρ·v = 2α Im(ψ*∇ψ)/|ψ|, the kinetic energy ½⟨|√ρ·v|²⟩ is split by Helmholtz projection
-    into `incompressible` (with the mean flow) and `compressible`. `quantum` is 2α²⟨|∇√ρ|²⟩ and
-    `internal` is (c²/2)⟨(Pρ − 1)²⟩.
+    With ħ = 2α and √ρ·v = ħ Im(ψ*∇ψ)/|ψ|, the kinetic energy ½⟨|√ρ·v|²⟩ is split by Helmholtz
+    projection into `incompressible` (with the mean flow) and `compressible`. `quantum` is
+    ½ħ²⟨|∇√ρ|²⟩.
+
+    `internal` is (c²/2)⟨(Pρ − 1)²⟩ for a `Model`. A `Gas` has no density at rest, so its own is
+    ½g⟨ρ²⟩, with g at t = 0. The energies of its other terms have no spectrum here.
     """
 
     incompressible: NDArray
@@ -33,14 +36,14 @@ def shell_count(box: Box) -> int:
 
 
 def spectra_of_sums(
-    model: Model, quantum: NDArray, kinetic: NDArray, compressible: NDArray, internal: NDArray
+    model: Equation, quantum: NDArray, kinetic: NDArray, compressible: NDArray, internal: NDArray
 ) -> EnergySpectra:
-    """From shell sums of the squared amplitudes of 2α∇√ρ, √ρ·v, its curl-free part and ρ − 1."""
+    """From shell sums of the squared amplitudes of ħ∇√ρ, √ρ·v, its curl-free part and δρ."""
     return EnergySpectra(
         incompressible=np.maximum(kinetic - compressible, 0) / 2,
         compressible=compressible / 2,
         quantum=quantum / 2,
-        internal=internal * model.sound_speed**2 / 2,
+        internal=internal * model.interaction / 2,
     )
 
 

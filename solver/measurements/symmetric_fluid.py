@@ -1,11 +1,11 @@
-"""The diagnostics of `hydrodynamics.Fluid`, on the same points, from 1/32 of them."""
+"""The diagnostics of a `Fluid`, on the same points, from 1/32 of them."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.basis import cosines
+from tgpe.solver.equation import Equation
 from tgpe.solver.measurements.spectra import EnergySpectra, shell_count, spectra_of_sums
-from tgpe.solver.model import Model
 from tgpe.solver.totals import occupations
 from tgpe.solver.vortices import zeros
 
@@ -13,7 +13,7 @@ _MARGIN = 6  # points around the cube, for the interpolation of its vortex lines
 
 
 class SymmetricFluid:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Equation) -> None:
         self._model, n, side = model, model.resolution, model.modes.side
         points = cosines.quarter_points(n)
         self._cosines = cosines.cosines(points, side)

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states import steady_vortices
-from tgpe.solver.model import CUBE_PARAMETERS, Model
+from tgpe.solver.model import CUBE_PARAMETERS, Model, model_of
 from tgpe.solver.theory.phonons import low_temperature
 from tgpe.solver.totals import occupations
 from tgpe.solver.vortices.lines import vortex_lines
 
+_FOR_A_GAS = "0, as only the double projector makes it depend on k"
 _RUNG = 1.25  # at most, between the radii of the steady rings that are interpolated
 
 
@@ -26,7 +27,7 @@ def exchange_energy(model: Model, temperature: float) -> NDArray:
     """Σ(k) − Σ(0) for each of `model.wave_vectors`, at density 1. It adds to 2α²k²."""
     from scipy import fft  # slow to import
 
-    model.require_general("The exchange energy")
+    model_of(model, "exchange_energy", _FOR_A_GAS).require_general("The exchange energy")
     mu = low_temperature(model, temperature).chemical_potential
     if model.projector == "single":
         return np.zeros(model.mode_count)
@@ -47,7 +48,7 @@ def exchange_slowdown(model: Model, temperature: float, radius: float) -> float:
     The speed changes by dE/dP along the family of steady rings, with E = Σ Σ(k)|A_k|². It has no
     free parameter. The first call for a radius finds three rings, which takes seconds at 64³.
     """
-    model.require_cube("A ring's slowdown by exchange")
+    model_of(model, "exchange_slowdown", _FOR_A_GAS).require_cube("A ring's slowdown by exchange")
     energies = exchange_energy(model, temperature)
     if not energies.any():
         return 0.0

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError, require_choice
-from tgpe.solver.model import Model
+from tgpe.solver.model import Model, model_of
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ def low_temperature(
     two dimensions it integrates, except for the condensate, which an infinite box would not have.
     """
     require_choice("method", method, ("lattice", "continuum"))
+    require_choice("hold", hold, ("density", "pressure", "chemical_potential"))
+    model = model_of(model, "low_temperature", "thermal_state")
     bath = Bath.checked(model, temperature, counterflow, hold, hold_at)
     mu, c2 = bath.cold_chemical_potential, model.sound_speed**2
     if mu <= 0:

@@ -1,11 +1,17 @@
 """Telling a cloud from the vacuum around it, where the phase winds at random."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.common.formulas import Tree
+from tgpe.solver.equation import Equation
+from tgpe.solver.formulas.calculus import derivative
 from tgpe.solver.model import Model
+from tgpe.solver.state import State
+from tgpe.solver.terms.base import DENSITY
 
 _EDGE, _VACUUM = 0.05, 1e-3  # of the typical density
 
@@ -16,14 +22,36 @@ def typical_density(density: NDArray) -> float:
     return float((density**2).mean() / mean) if mean else 0.0
 
 
-def core_size(model: Model, density: NDArray) -> float:
-    """The healing length at the typical density. With weak interactions the size sets it."""
+def core_size(model: Equation, density: NDArray, healing: float) -> float:
+    """The `healing` length, unless the interaction is so weak that the cloud's size sets it."""
+    size = (model.volume * density.mean() / typical_density(density)) ** (1 / model.dimension)
+    return float(min(healing, size / 8))
+
+
+def healing_length(model: Equation, density: NDArray) -> float:
+    """ħ/√(2n·|dU/dn|) at the typical density, under the terms of t = 0."""
     typical = typical_density(density)
-    size = (model.volume * density.mean() / typical) ** (1 / model.dimension)
-    return float(min(model.coherence_length / math.sqrt(typical), size / 8))
+    slope = model.interaction
+    if not model.is_cubic:
+        slopes = model.on_grid(_slope_of(model.local.mean_field), typical)
+        slope = float(np.average(abs(slopes), weights=density.reshape(model.shape)))
+    return model.hbar / math.sqrt(2 * typical * abs(slope)) if slope else math.inf
 
 
-def cloud_of(model: Model, psi: NDArray, least: float = 0.0) -> NDArray[np.bool_] | None:
+@lru_cache(maxsize=8)
+def _slope_of(mean_field: Tree) -> Tree:
+    return derivative(mean_field, DENSITY)
+
+
+def is_homogeneous(state: State) -> bool:
+    """Whether a mean over the box stands for one over the ensemble. A `Model` is taken to be."""
+    model = state.model
+    return isinstance(model, Model) or (
+        model.is_uniform and cloud_of(model, state.to_field()) is None
+    )
+
+
+def cloud_of(model: Equation, psi: NDArray, least: float = 0.0) -> NDArray[np.bool_] | None:
     """Where the fluid is, with the cores of its vortices filled in. None if there is no vacuum.
 
     A density below `least` is no fluid either.
@@ -35,10 +63,10 @@ def cloud_of(model: Model, psi: NDArray, least: float = 0.0) -> NDArray[np.bool_
         return np.zeros(psi.shape, bool)
     if np.mean(density < 10 * _VACUUM * typical) < 0.002:
         return None
-    core = core_size(model, density)
+    core = core_size(model, density, healing_length(model, density))
     smooth = ndimage.gaussian_filter(density, 1 / (model.kmax * spacing), mode="wrap")
     closed = ndimage.grey_closing(smooth, 2 * math.ceil(2 * core / spacing) + 1, mode="wrap")
-    if not getattr(model, "has_potential", False) and np.mean(closed < _VACUUM * typical) < 0.02:
+    if not model.can_form_cloud and np.mean(closed < _VACUUM * typical) < 0.02:
         return None
     return (closed > max(_EDGE * typical, least)).reshape(psi.shape)
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.vortices import zeros
 from tgpe.solver.vortices.cloud import are_inside, cloud_of
@@ -75,7 +75,7 @@ class LineFinder:
     """Work arrays for one model."""
 
     def __init__(
-        self, model: Model, coarse_graining: float | None = 0.0, *, minds_vacuum: bool = False
+        self, model: Equation, coarse_graining: float | None = 0.0, *, minds_vacuum: bool = False
     ) -> None:
         self._model, self._minds_vacuum = model, minds_vacuum
         if model.dimension != 3:

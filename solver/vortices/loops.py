@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.model import Model
+from tgpe.solver.equation import Equation
 from tgpe.solver.vortices.cloud import cloud_of
 from tgpe.solver.vortices.noise import NODE, Noise
 
@@ -11,7 +11,7 @@ _WIDEST_GAP = 0.1  # of a loop: room for a barrier, beyond which the fluid is cu
 _SECTORS, _FINER, _ITERATIONS = 16, 8, 6
 
 
-def goes_around_box(model: Model, psi: NDArray, noise: Noise) -> bool:
+def goes_around_box(model: Equation, psi: NDArray, noise: Noise) -> bool:
     """Whether the fluid fills the last axis, rather than ends within it."""
     cloud = cloud_of(model, psi, 2 * noise.threshold**2 if noise.leaves_a_fluid else 0.0)
     if cloud is None:

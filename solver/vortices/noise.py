@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.basis.transforms import Grid
-from tgpe.solver.model import Model
-from tgpe.solver.vortices.cloud import core_size, typical_density
+from tgpe.solver.equation import Equation
+from tgpe.solver.vortices.cloud import core_size, healing_length, typical_density
 
 _TOLERATED = 0.01  # the noise's share of the density, below which ψ is not smoothed
 _WIDEST_SMOOTHING = 1.5  # in healing lengths: more would merge the fluid's own pairs
@@ -47,7 +47,7 @@ class NoiseGauge:
     overrates the white noise of a Wigner start, which is on the safe side.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Equation) -> None:
         self._model, self._grid = model, Grid(model.shape, model.modes, np.dtype(np.complex64))
         self._shell = (np.sqrt(model.modes.k2) * (_SHELLS / model.kmax)).astype(np.int16)
         self._counts = np.bincount(self._shell)
@@ -58,7 +58,8 @@ class NoiseGauge:
         model, density = self._model, abs(psi.ravel()).astype(float) ** 2
         if not (typical := typical_density(density)):
             return Noise(0.0, 0.0, 0.0, model.box.spacing)
-        core, atoms = core_size(model, density), abs(amplitudes).astype(float) ** 2
+        healing = healing_length(model, density)
+        core, atoms = core_size(model, density, healing), abs(amplitudes).astype(float) ** 2
         # Squared occupations single out the fluid's own modes from the many of the noise.
         flow = math.sqrt(np.average(model.modes.k2, weights=(atoms / atoms.max()) ** 2))
         end = min(model.kmax, max(_BEYOND_CORES / core, _BEYOND_FLOW * flow))
@@ -72,18 +73,13 @@ class NoiseGauge:
         widest = _WIDEST_SMOOTHING * core / max(1.0, _WIDEST_SMOOTHING * core * flow)
         smoothing = self._least_smoothing(spectrum, _TOLERATED * typical, widest)
         threshold = _DEVIATIONS * math.sqrt(self._variance(spectrum, smoothing))
-        if self._is_uniform_fluid(typical, atoms.sum(), flow):
+        fills_box = typical < _ROUGHEST * atoms.sum() and not model.can_form_cloud
+        if fills_box and healing * flow < _LONGEST_HEALING:
             # Near a transition, what fluctuates beyond a core's size is the fluid itself. Its
             # thermal vortices would otherwise drown each other, just where they multiply.
             smoothed = np.bincount(self._shell, atoms)
             threshold = min(threshold, _DEEPEST * math.sqrt(self._variance(smoothed, smoothing)))
         return Noise(smoothing, max(threshold, NODE * math.sqrt(typical)), typical, core)
-
-    def _is_uniform_fluid(self, typical: float, mean: float, flow: float) -> bool:
-        """Whether it fills the box, and interacts enough to heal within its own waves."""
-        model = self._model
-        heals = model.coherence_length * flow < _LONGEST_HEALING * math.sqrt(typical)
-        return heals and typical < _ROUGHEST * mean and not getattr(model, "has_potential", False)
 
     def _power(self, amplitudes: NDArray, atoms: NDArray, band: NDArray, places: NDArray) -> float:
         """The mean |ψ|² of the noise in the band, at those places.

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.basis.transforms import Grid
+from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError, require_positive
-from tgpe.solver.model import Model
 from tgpe.solver.vortices.noise import Noise, NoiseGauge
 
 # The field is sampled this far off the grid, in spacings, because symmetric states put their
@@ -15,7 +15,7 @@ from tgpe.solver.vortices.noise import Noise, NoiseGauge
 _OFFSET = np.array([0.2113, 0.3719, 0.4337])
 
 
-def smoothing(model: Model, coarse_graining: float) -> NDArray:
+def smoothing(model: Equation, coarse_graining: float) -> NDArray:
     """What a Gaussian of that standard deviation leaves of each amplitude."""
     require_positive("coarse_graining", coarse_graining, or_zero=True)
     return np.exp(-0.5 * coarse_graining**2 * model.modes.k2)
@@ -34,7 +34,7 @@ class OffGrid:
     Without a `coarse_graining`, each field is smoothed as far as its own noise asks.
     """
 
-    def __init__(self, model: Model, coarse_graining: float | None) -> None:
+    def __init__(self, model: Equation, coarse_graining: float | None) -> None:
         self._model, self._box, self.offset = model, model.box, _OFFSET[: model.dimension]
         self._grid = Grid(model.shape, model.modes, np.dtype(np.complex64))
         shift = (model.wave_vectors * self.offset * model.box.spacing).sum(axis=1)

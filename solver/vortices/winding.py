@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.vortices import loops
 from tgpe.solver.vortices.noise import Noise
@@ -20,7 +20,7 @@ _REFINING = np.linalg.solve(np.vander(_STENCIL).T, np.vander(_FINER, len(_STENCI
 class Winding:
     """Along the last axis, of the field's mean over the others, with all of its noise."""
 
-    def __init__(self, model: Model, coarse_graining: float = 0.0) -> None:
+    def __init__(self, model: Equation, coarse_graining: float = 0.0) -> None:
         zero, reach = model.modes.zero, model.modes.reaches[-1]
         self._axial, self._numbers = (
             slice(zero - reach, zero + reach + 1),
@@ -66,7 +66,7 @@ class Windings(NamedTuple):
 class CloudWinding:
     """Work arrays for one gas. In 1D, a gas that does not go around the box has no winding."""
 
-    def __init__(self, model: Model, coarse_graining: float | None) -> None:
+    def __init__(self, model: Equation, coarse_graining: float | None) -> None:
         self._model, self._sampling = model, OffGrid(model, None)
         self._given = None
         if coarse_graining is not None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
 
-from tgpe.solver.measurements.sound import window
+from tgpe.solver.measurements.structure_factor import window
 
 FEWEST_PERIODS = 3  # a slower line lies under the window's own peak at ω = 0
 

@@ -13,10 +13,11 @@ from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.gas import Gas
 from tgpe.solver.measurements.condensate import penrose_onsager
 from tgpe.solver.measurements.fluid import Fluid
-from tgpe.solver.measurements.one_body import Coherence, Shells
+from tgpe.solver.measurements.g1 import Coherence
+from tgpe.solver.measurements.momentum_distribution import Shells
 from tgpe.solver.measurements.ordering import normally_ordered, vacuum_noise
-from tgpe.solver.measurements.sound import density_waves, structure_factor
 from tgpe.solver.measurements.spectra import shell_count
+from tgpe.solver.measurements.structure_factor import density_waves, structure_factor
 from tgpe.solver.model import Model
 from tgpe.solver.statistics.estimates import Estimate
 from tgpe.solver.vortices.lines import LineFinder

@@ -18,14 +18,9 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.lattices import require_coarse_table
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.ground import ground_state
-from tgpe.solver.initial_states.imprints import (
-    attenuated,
-    imprint_factor,
-    imprinted,
-    wigner_state,
-    with_vacuum,
-)
+from tgpe.solver.initial_states.imprints import imprint_factor, imprinted
 from tgpe.solver.initial_states.thermal import cold_start, thermal_bath, thermalized
+from tgpe.solver.initial_states.wigner import attenuated, wigner_state, with_vacuum
 from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.state import State
 

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 import tgpe
 from tgpe.analysis.fits.sound.lines import spectrum_of
-from tgpe.solver.measurements.sound import structure_factor
+from tgpe.solver.measurements.structure_factor import structure_factor
 
 
 def fitted(times, values, **options):

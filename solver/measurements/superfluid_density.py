@@ -1,38 +1,40 @@
-"""g₂(0) and the superfluid density, which need products of the field on a grid."""
+"""The superfluid density, from the fluctuations of the current."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.basis.modes import Modes
 from tgpe.solver.basis.transforms import Grid
-from tgpe.solver.measurements.one_body import Mean
-from tgpe.solver.model import Model
+from tgpe.solver.equation import Equation
+from tgpe.solver.errors import ParameterError, require_positive
+from tgpe.solver.measurements.averages import Mean, States, samples_of
+from tgpe.solver.measurements.g2 import grid_beyond
 from tgpe.solver.statistics.estimates import Estimate
 from tgpe.solver.totals import occupations
+from tgpe.solver.vortices.cloud import is_homogeneous
 
 _LONGITUDINAL_SHARE = 0.25  # of kmax
 
 
-def _grid_beyond(reaches: list[int]) -> tuple[int, ...]:
-    """On which no wave with up to so many periods passes for a constant."""
-    from scipy.fft import next_fast_len  # slow to import
+def superfluid_density(states: States, temperature: float) -> float:
+    """The longitudinal less the transverse current correlation as k → 0, in a uniform fluid.
 
-    return tuple(next_fast_len(reach + 1, real=True) for reach in reaches)
-
-
-class SquaredDensity:
-    """⟨|ψ|⁴⟩ over the box, exactly: the double projector's own grid is too coarse for it."""
-
-    def __init__(self, model: Model) -> None:
-        shape = _grid_beyond([4 * reach for reach in model.modes.reaches])
-        self._grid = Grid(shape, model.modes, model.complex_type)
-
-    def of(self, amplitudes: NDArray) -> float:
-        return float(np.square(occupations(self._grid.synthesize(amplitudes))).mean(dtype=float))
+    The states must be samples of the equilibrium at that temperature. One sample's noise is of
+    the order of the density, so it takes thousands.
+    """
+    require_positive("temperature", temperature)
+    first, samples = samples_of(states)
+    if first.model.can_form_cloud and not is_homogeneous(first):
+        raise ParameterError(
+            "superfluid_density needs a uniform fluid that fills its box, and this gas is a cloud "
+            'or has a potential. Take g1, or a study with record = ["condensate"].'
+        )
+    currents = Currents(first.model)
+    return currents.superfluid_density(np.array(list(map(currents.of, samples))), temperature).value
 
 
 class Currents:
-    """ρ_s = (𝒩/T)⟨|J_L|² − |J_T|²⟩ as k → 0, for the current J = 2α Im(ψ*∇ψ).
+    """ρ_s = (V/k_B·T)⟨|J_L|² − |J_T|²⟩ as k → 0, for the current J = ħ Im(ψ*∇ψ).
 
     k and J are taken along the box's longest sides. The transverse part is that of the longest
     waves. If only one side is longest it has none, and the variance of the momentum stands in.
@@ -42,13 +44,13 @@ class Currents:
     The transverse part loses half as much in |k|, and the line is read where that cancels.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Equation) -> None:
         self._model, smallest = model, model.box.smallest_wavenumber
         self._axes = [axis for axis, n in enumerate(model.shape) if n == max(model.shape)]
         window = min(max(_LONGITUDINAL_SHARE * model.kmax, 2.01 * smallest), model.kmax)
-        low = Modes(window, model.box.aspects)
+        low = Modes(window, model.box.periods)
         reaches = zip(model.modes.reaches, low.reaches, strict=True)
-        shape = _grid_beyond([2 * own + longest for own, longest in reaches])
+        shape = grid_beyond([2 * own + longest for own, longest in reaches])
         self._psi, self._slope, self._current = (
             Grid(shape, modes, model.complex_type) for modes in (model.modes, model.modes, low)
         )
@@ -71,7 +73,7 @@ class Currents:
         for axis in self._axes:
             slope = self._slope.synthesize(amplitudes * model.modes.components[axis])
             self._current.field[...] = psi.real * slope.real + psi.imag * slope.imag
-            spectra.append(2 * model.alpha * self._current.analyze().astype(complex))
+            spectra.append(model.hbar * self._current.analyze().astype(complex))
         current = np.array(spectra)[:, self._modes]
         longitudinal = occupations((self._directions * current).sum(axis=0))
         if len(self._axes) == 1:
@@ -85,4 +87,5 @@ class Currents:
         """From a series of what `of` returns."""
         difference, momentum = series.T
         variance = mean(momentum**2) - mean(momentum) * mean(momentum)
-        return (mean(difference) - variance) * (self._model.mode_count / temperature)
+        coldness = self._model.volume / self._model.thermal_energy(temperature)
+        return (mean(difference) - variance) * coldness

@@ -1,26 +1,68 @@
-"""n(k), g₁(r) and the correlation length, which all follow from |A_k|²."""
+"""n(k), and the correlation length that follows from it."""
 
 import math
-from collections.abc import Callable
-from functools import reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.solver.basis.transforms import Grid
-from tgpe.solver.model import Model
+from tgpe.solver.equation import Equation
+from tgpe.solver.errors import ParameterError
+from tgpe.solver.measurements.averages import Mean, States, samples_of
+from tgpe.solver.state import State
 from tgpe.solver.statistics.estimates import Estimate
 from tgpe.solver.totals import occupations
-
-Mean = Callable[[NDArray], Estimate]
+from tgpe.solver.vortices.cloud import is_homogeneous
 
 _WINDOW = 2.0  # modes with k·length up to this give the correlation length
+
+
+def momentum_distribution(states: States) -> tuple[NDArray, NDArray]:
+    """k, and n(k): the mean |A_k|² of one mode, in shells as wide as the smallest wavenumber.
+
+    Times the box's volume, that is the atoms in the mode.
+    """
+    first, samples = samples_of(states)
+    shells = Shells(first.model)
+    return shells.k, np.mean([shells.sums(x)[0] for x in samples], axis=0) / shells.counts
+
+
+def correlation_length(states: States) -> float:
+    """ℓ of n(k) ∝ 1/(1 + k²ℓ²) at kℓ ≤ 2, so that g₁ decays as exp(−r/ℓ).
+
+    Beyond a sixth of the box it only tells that the field is coherent across it. Beyond a sixth of
+    a cloud it would tell the cloud's size, and is refused.
+    """
+    first, samples = samples_of(states)
+    shells = Shells(first.model)
+    sums = np.array([shells.sums(amplitudes) for amplitudes in samples])
+    if not sums[:, 1].any():
+        return np.inf
+    length = shells.correlation_length(sums)
+    if not is_homogeneous(first) and (length is None or 6 * length.value > _width(first)):
+        raise ParameterError(
+            "This cloud's n(k) shows its shape or its motion, and no correlation length well below "
+            "its size. Take g1 instead."
+        )
+    if length is None:
+        raise ParameterError(
+            "n(k) has no peak at k = 0, so it gives no correlation length. If the fluid is at "
+            "rest, average over more states."
+        )
+    return length.value
+
+
+def _width(state: State) -> float:
+    """The length that the cloud fills along its narrowest axis."""
+    density = occupations(state.to_field()).astype(float)
+    lines = (np.moveaxis(density, axis, 0).reshape(n, -1) for axis, n in enumerate(density.shape))
+    filled = min(line.sum() ** 2 / (line.sum(axis=1) ** 2).sum() for line in lines)
+    return float(filled * state.model.box.spacing)
 
 
 class Shells:
     """Of the kept modes, as wide as the smallest wavenumber. `k` is each one's root mean square."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Equation) -> None:
         self._k2, self._longest = model.modes.k2, max(model.lengths)
         self._shell = np.rint(np.sqrt(self._k2) / model.box.smallest_wavenumber).astype(np.intp)
         self.counts = np.bincount(self._shell)
@@ -56,24 +98,3 @@ class Shells:
     def _weights(self, square: float, highest: float) -> NDArray:
         weights = (self.k <= max(highest, self.k[1])) / (1 + square * self.k**2)
         return np.stack([weights, weights * self.k**2])
-
-
-class Coherence:
-    """Re⟨ψ*(x)ψ(x + r)⟩ over the box, in bins of |r| that are one spacing wide.
-
-    `r` is each bin's mean, up to half of the longest side.
-    """
-
-    def __init__(self, model: Model) -> None:
-        self._grid = Grid(model.shape, model.modes, model.complex_type)
-        steps = (np.minimum(np.arange(n), n - np.arange(n)) ** 2 for n in model.shape)
-        distances = np.sqrt(reduce(np.add.outer, steps).ravel())
-        self._bin, self._kept = np.rint(distances).astype(np.intp), max(model.shape) // 2 + 1
-        self._counts = np.bincount(self._bin)[: self._kept]
-        self.r = model.box.spacing * self._binned(distances)
-
-    def _binned(self, values: NDArray) -> NDArray:
-        return np.bincount(self._bin, values)[: self._kept] / self._counts
-
-    def of(self, amplitudes: NDArray) -> NDArray:
-        return self._binned(self._grid.synthesize(occupations(amplitudes)).real.ravel())
