@@ -137,11 +137,15 @@ class Equation(ABC):
         return [part for some in parts for part in some if names_in(part)]
 
     @cached_property
+    def given_mean_field(self) -> Tree:
+        """U of the formulas as they were given: with no table, and at any point."""
+        energies = [x for term in self.terms if (x := term.energy_density()) is not None]
+        return derivative(total_of(energies), DENSITY)
+
+    @cached_property
     def is_bounded_below(self) -> bool:
         """Whether no atom can lower its energy without end at t = 0, by crowding."""
-        energies = [x for term in self.terms if (x := term.energy_density()) is not None]
-        pull = derivative(total_of(energies), DENSITY)
-        places = self.basis.coordinates | {"t": np.float64(0)}
+        pull, places = self.given_mean_field, self.basis.coordinates | {"t": np.float64(0)}
         with np.errstate(all="ignore"):
             dense, denser = (value_of(pull, places | {DENSITY: n}) for n in _ENORMOUS_DENSITIES)
             return bool(np.all((denser >= dense) | np.isclose(denser, dense)))

@@ -13,8 +13,6 @@ from tgpe.ensembles.records.frame import Frame, Series
 from tgpe.ensembles.records.record import Check
 from tgpe.ensembles.records.results import Results
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.formulas.calculus import derivative
-from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.totals import occupations
 
@@ -30,8 +28,6 @@ class BoxHolds(Check):
     def begin(self, first: Frame, duration: float) -> None:
         equation, self._first = self.equation, first.shared(profiles)
         self._sides = dict(zip(equation.box.axes, equation.lengths, strict=True))
-        given = (term.energy_density() for term in equation.terms)
-        self._mean_field = derivative(total_of([x for x in given if x is not None]), DENSITY)
         self._density = np.float64(max(first.totals.density, 1e-100))
         self._height = float(np.ptp(equation.on_grid(equation.local.mean_field, self._density)))
         self._clouds = [axis for axis in self._sides if self._is_cloud(axis)]
@@ -103,7 +99,7 @@ class BoxHolds(Check):
 
     def _repeats(self, axis: str) -> bool:
         mismatch = self._mismatch(axis, self.equation.basis.coordinates[axis], 0.0)
-        return axis in names_in(self._mean_field) and mismatch < 1e-3 * self._height
+        return axis in names_in(self.equation.given_mean_field) and mismatch < 1e-3 * self._height
 
     def _seam(self, axis: str, time: float) -> float:
         """How far the formula, a little beyond a face, is from what the periodic box has there."""
@@ -116,7 +112,7 @@ class BoxHolds(Check):
         values = self.equation.basis.coordinates | {"t": np.float64(time), DENSITY: self._density}
         with np.errstate(all="ignore"):
             here, there = (
-                value_of(self._mean_field, values | {axis: x})
+                value_of(self.equation.given_mean_field, values | {axis: x})
                 for x in (places, places + self._sides[axis])
             )
             return float(np.nan_to_num(np.max(abs(here - there)), nan=np.inf))

@@ -11,9 +11,11 @@ from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.record import Check
 from tgpe.ensembles.records.results import Results, Scales
 from tgpe.solver.errors import ParameterError
+from tgpe.solver.formulas.calculus import powers_in
 from tgpe.solver.formulas.sharp_potentials import deepest_dent
 from tgpe.solver.gas import gas_of
 from tgpe.solver.measurements.cutoff import Tail
+from tgpe.solver.terms.base import DENSITY
 
 _DEEPEST_DENT = 0.75  # up to which a thin barrier's tunnelling is right to about 2%
 _MOST_VACUUM = 0.1  # of the atoms
@@ -42,7 +44,8 @@ class CutoffResolves(Check):
 
     def _require_true_tunnelling(self, duration: float) -> None:
         """Too opaque a barrier hardly changes the energy, so `watch` would not notice it."""
-        dent = deepest_dent(self._gas.potential, self._gas.basis, np.linspace(0, duration, 257))
+        potential = powers_in(self._gas.given_mean_field, DENSITY).get((0.0, ()), 0.0)
+        dent = deepest_dent(potential, self._gas.basis, np.linspace(0, duration, 257))
         if dent > _DEEPEST_DENT:
             resolution = 2 ** math.ceil(math.log2(self._gas.resolution * dent / _DEEPEST_DENT))
             raise ParameterError(

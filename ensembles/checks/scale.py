@@ -3,6 +3,7 @@
 from tgpe.ensembles.records.cloud import energies
 from tgpe.ensembles.records.frame import Frame
 from tgpe.solver.gas import gas_of
+from tgpe.solver.initial_states.local_density import blurred_potential
 
 TOLERANCE = 0.03  # of that energy, for what a finer grid or a larger box would change
 WORTH_SAYING = 0.005
@@ -15,7 +16,8 @@ class EnergyScale:
     def __init__(self, first: Frame) -> None:
         self._gas = gas = gas_of(first.context.equation, "This check")
         # How far the potential on the grid dips below its true bottom, beside a sharp wall.
-        self._ringing = max(0.0, float(gas.blurred_potential().min() - gas.felt_potential().min()))
+        felt = gas.on_grid(gas.local.mean_field, 0.0)
+        self._ringing = max(0.0, float(blurred_potential(gas).min() - felt.min()))
         self._least = _LEAST_REMAINDER * self._of(first) if gas.is_lossy else 0.0
 
     def __call__(self, frame: Frame) -> float:

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, value_of
-from tgpe.solver.formulas.calculus import derivative, from_powers, powers_in
-from tgpe.solver.formulas.sums import total_of
+from tgpe.solver.formulas.calculus import from_powers, powers_in
 from tgpe.solver.gas import Gas
 from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.terms.base import DENSITY
@@ -42,7 +41,7 @@ class EquationOfState:
         coordinates = _coordinates(gas, sparse)
         whole = potential
         potential = _given_potential(gas, sparse) if whole is None else whole[sparse]
-        powers = powers_in(_given_mean_field(gas), DENSITY)
+        powers = powers_in(gas.given_mean_field, DENSITY)
         own = from_powers({key: x for key, x in powers.items() if key != (0.0, ())}, DENSITY)
 
         order = np.argsort(potential, axis=None, kind="stable")
@@ -127,11 +126,6 @@ def blurred_potential(gas: Gas) -> NDArray:
     return gaussian_filter(felt, 1.0, mode="wrap")
 
 
-def _given_mean_field(gas: Gas) -> Tree:
-    energies = (term.energy_density() for term in gas.terms)
-    return derivative(total_of([x for x in energies if x is not None]), DENSITY)
-
-
 def _coordinates(gas: Gas, points: tuple[slice, ...]) -> dict[str, NDArray]:
     lines = (line[some] for line, some in zip(gas.box.positions().values(), points, strict=True))
     return dict(zip(gas.box.axes, np.ix_(*lines), strict=True))
@@ -139,7 +133,7 @@ def _coordinates(gas: Gas, points: tuple[slice, ...]) -> dict[str, NDArray]:
 
 def _given_potential(gas: Gas, points: tuple[slice, ...]) -> NDArray:
     table = np.broadcast_to(0.0 if gas.potential_table is None else gas.potential_table, gas.shape)
-    return table[points] + _value(_given_mean_field(gas), _coordinates(gas, points), 0.0)
+    return table[points] + _value(gas.given_mean_field, _coordinates(gas, points), 0.0)
 
 
 def _value(formula: Tree, coordinates: dict[str, NDArray], density: Any) -> NDArray:

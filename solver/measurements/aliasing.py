@@ -11,7 +11,7 @@ from tgpe.common.formulas import Tree, names_in, value_of
 from tgpe.solver.basis.box import AXES
 from tgpe.solver.basis.regridding import by_fourier
 from tgpe.solver.equation import Equation
-from tgpe.solver.formulas.calculus import Powers, derivative, from_powers, powers_in
+from tgpe.solver.formulas.calculus import Powers, from_powers, powers_in
 from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.totals import occupations
@@ -25,11 +25,10 @@ def _nonlinear(formula: Tree | None) -> Powers:
 
 def can_alias(equation: Equation) -> bool:
     """Whether the grid may fail to give the part of the force that depends on the density."""
-    energies = [x for term in equation.terms if (x := term.energy_density()) is not None]
     rates = [term.decay_rate() for term in equation.terms]
     return any(
         not equation.basis.is_dealiased or power != (1.0, ()) or names_in(factor) - {"t"}
-        for formula in (*(derivative(energy, DENSITY) for energy in energies), *rates)
+        for formula in (equation.given_mean_field, *rates)
         for power, factor in _nonlinear(formula).items()
     )
 

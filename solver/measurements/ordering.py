@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -63,11 +64,11 @@ def _reordering(
 ) -> float:
     """The mean of exp(−vΔ)e − e, for an energy density e(n) and noise of density v.
 
-    Here Δe = (n·e′)′. For a fractional power the series ends before it diverges at the zeros of ψ.
+    For a fractional power the series ends before it diverges at the zeros of ψ.
     """
     change = 0.0
     for order in range(1, _ORDERS + 1):
-        energy = derivative(("multiply", DENSITY, derivative(energy, DENSITY)), DENSITY)
+        energy = _laplacian(energy)
         at_zero, in_noise = (
             abs(equation.on_grid(energy, share * background, time)).max() for share in (1e-12, 1)
         )
@@ -76,3 +77,9 @@ def _reordering(
         mean = float(equation.on_grid(energy, density, time).mean())
         change += (-background) ** order / math.factorial(order) * mean
     return change
+
+
+@lru_cache(maxsize=32)
+def _laplacian(energy: Tree) -> Tree:
+    """∂²e/∂ψ∂ψ* = (n·e′)′."""
+    return derivative(("multiply", DENSITY, derivative(energy, DENSITY)), DENSITY)
