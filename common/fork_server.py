@@ -6,10 +6,12 @@ program's environment may change between its calls, and forked workers would not
 
 import atexit
 import contextlib
+import multiprocessing
 import os
 import signal
 import sys
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from multiprocessing import resource_tracker
 
 from tgpe.common.working_folder import own_folders_last, safe_for_new_processes
@@ -52,6 +54,19 @@ def start_fork_server(module: str) -> None:
 
 def has_fork_server() -> bool:
     return _started
+
+
+def run_aside(job: Callable[[], None]) -> None:
+    """In a process of the server's, if there is one. Nobody waits for it, not even at the end."""
+
+    def start() -> None:  # it returns only once the server has made its imports
+        with contextlib.suppress(OSError, EOFError):
+            process.start()
+            atexit.register(process.kill)
+
+    if _started:
+        process = multiprocessing.get_context("forkserver").Process(target=job, daemon=True)
+        threading.Thread(target=start, daemon=True).start()
 
 
 def _end(pid: int) -> None:

@@ -1,12 +1,15 @@
 """The default cluster: worker processes on this machine."""
 
 import contextlib
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from functools import partial
 
 import dask.system
 import distributed.system
 from distributed import Client
 
+from tgpe.catalog.kinds import System
+from tgpe.common.fork_server import run_aside
 from tgpe.common.local_workers import LocalPool, require_usable
 from tgpe.common.waiting import Reason
 from tgpe.common.wording import count
@@ -15,6 +18,12 @@ from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.cost import Capacity, Cost
 from tgpe.ensembles.planning.plan import Plan
 from tgpe.ensembles.planning.study import PlannedRun
+from tgpe.solver import TGPE, Model, State
+
+
+def _compile_loop_in_time(precision: str) -> None:
+    """It is the same for all equations. Meanwhile the workers compile and prepare their start."""
+    TGPE(State.uniform(Model(8, dimension=1, precision=precision))).step()
 
 
 class LocalWorkers(Cluster):
@@ -33,9 +42,14 @@ class LocalWorkers(Cluster):
         self._pool = LocalPool(self.workers, StudyError)
         self.description = count(self.workers, "worker")
 
-    def connected(self) -> contextlib.AbstractContextManager[Client]:
+    @contextlib.contextmanager
+    def connected(self) -> Iterator[Client]:
         require_usable(None, StudyError)
-        return self._pool.connected()
+        with self._pool.connected() as client:
+            first = next(iter(self.plan.costs), None)
+            if first and first.system_name == System.GAS and self._cores > 1:
+                run_aside(partial(_compile_loop_in_time, first.precision))
+            yield client
 
     def _manage(self, client: Client, workers: dict[str, str], runs_left: int) -> None:
         self._pool.tend(has_workers=bool(workers))
