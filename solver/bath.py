@@ -119,12 +119,12 @@ class Bath:
         """Whether μ must be sought by feedback."""
         return self.hold in ("density", "pressure")
 
-    @property
+    @cached_property
     def mode_heat(self) -> float:
         """k_B·T over the volume: the mean of ε|A|² in a free mode."""
         return self.model.thermal_energy(self.temperature) / self.model.volume
 
-    @property
+    @cached_property
     def heat(self) -> float:
         """That of all modes, which for a `Model` is its temperature."""
         return self.mode_heat * self.model.mode_count

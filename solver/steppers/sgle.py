@@ -178,7 +178,7 @@ class SGLE(Sampler):
         if not self._bath.temperature:
             return
         model, real = self._model, self._model.real_type.type
-        mean_field = self._bath.potential.mean() + 2 * model.interaction * self._density
+        mean_field = self._bath.potential.mean() + 2 * max(model.interaction, 0) * self._density
         _rebuild_draw(
             *self._reals,
             self._noise,

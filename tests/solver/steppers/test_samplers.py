@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tgpe.solver import HMC, SGLE, DivergenceError, Model, ParameterError, State
+from tgpe.solver import HMC, SGLE, DivergenceError, Model, ParameterError, State, measure
 from tgpe.solver.measurements.thermometer import thermometer_sums
 from tgpe.solver.statistics.estimates import error_of_mean
 from tgpe.solver.statistics.measured_temperature import measured_temperature
@@ -122,8 +122,23 @@ def test_bad_baths_are_refused(bath):
         SGLE(State.uniform(Model(8)), **bath)
 
 
-def test_hmc_holds_the_density_where_the_short_waves_are_far_above_the_temperature():
-    model = Model(16, coherence_length=10.7 / 4)
-    hmc = HMC(State.uniform(model), temperature=20, rng=0)
-    hmc.advance(200)
-    assert chain(hmc, 100, lambda: hmc.totals.density).mean() == pytest.approx(1, abs=0.1)
+@pytest.mark.parametrize("sampler_type", [SGLE, HMC])
+@pytest.mark.parametrize(
+    ("cutoff", "temperature", "hold", "hold_at"),
+    [
+        (10.7, 20, "density", 1),
+        (10.7, 20, "pressure", 2),
+        (1.5, 1000, "density", 0.05),
+        (1.5, 1000, "pressure", 2),
+    ],
+)
+def test_the_held_value_is_met_far_from_the_cold_fluid(
+    sampler_type, cutoff, temperature, hold, hold_at
+):
+    """`cutoff` is ξ·kmax. At 10.7 the short waves lie far above k_B·T."""
+    start = State.uniform(Model(16, coherence_length=cutoff / 4))
+    sampler = sampler_type(start, temperature=temperature, hold=hold, hold_at=hold_at, rng=0)
+    every = sampler.time_step * (1 if sampler_type is HMC else 20)
+    sampler.advance(200 * every)
+    held = [getattr(measure(sampler.advance(every)), hold) for _ in range(100)]
+    assert np.mean(held) == pytest.approx(hold_at, rel=0.1)
