@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ConvergenceError
@@ -19,6 +20,12 @@ _FIRST_ACCURACY = 1e-2  # of a Newton step: more would wander along waves that c
 _MOST_LINE_STEPS = 12
 _FLAT_ENOUGH = 0.1  # of a line's first slope
 _WIDEST_CHANGE = 1e14  # of the atoms: beyond it the gas has vanished, or grows without end
+_blas = cache(ThreadpoolController)  # finding the libraries takes milliseconds
+
+
+def _one_thread() -> Any:
+    """Sums then have one order."""
+    return _blas().limit(limits=1)
 
 
 def newton_memory(equation: Equation) -> float:
@@ -85,7 +92,7 @@ class SteadyProblem:
         self._bottom = lowest if bottom is None else bottom
         self._height = max(highest - self._bottom, 0.0)
         self._softest = (equation.hbar * equation.box.smallest_wavenumber) ** 2 / 2
-        with threadpool_limits(1):  # sums then have one order
+        with _one_thread():
             self._point = self._at(field)
 
     @property
@@ -93,7 +100,7 @@ class SteadyProblem:
         """As far as it has come."""
         chemical_potential, speed = self._point.multipliers.tolist()
         state = State(self._equation, self._point.field.view(complex))
-        with threadpool_limits(1):
+        with _one_thread():
             return SteadyState(state, speed, chemical_potential, self._residual(self._point))
 
     @property
@@ -110,7 +117,7 @@ class SteadyProblem:
         """
         direction, reach = np.zeros_like(self._point.field), 1.0
         last_gradient, last_product = self._point.gradient, math.inf
-        with threadpool_limits(1):
+        with _one_thread():
             for _ in range(most_steps):
                 point, scale = self._point, self.energy_scale
                 norm, gradient = point.field @ point.field, point.gradient
@@ -131,7 +138,7 @@ class SteadyProblem:
 
     def solve(self, what: str, tolerance: float = TOLERANCE) -> SteadyState:
         """Newton's method, which also finds saddles."""
-        with threadpool_limits(1):
+        with _one_thread():
             # In a long box a good step along soft waves raises the residual, until the next one.
             allowed, accuracy = 30 * self._residual(self._point), _FIRST_ACCURACY
             for count in range(_MOST_NEWTON_STEPS):
