@@ -9,7 +9,7 @@ from tgpe.analysis.fits.registry import MODELS
 from tgpe.cli.declarations import field_rows
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.planning.study_file import read_study, shipped_studies
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.box_keys import Experiment
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

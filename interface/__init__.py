@@ -15,9 +15,11 @@ if TYPE_CHECKING:
     from tgpe.catalog.errors import CatalogError
     from tgpe.catalog.runs import Runs
     from tgpe.ensembles.errors import StudyError
-    from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
+    from tgpe.ensembles.experiments.gas import GasExperiment
+    from tgpe.ensembles.markers import Unit
+    from tgpe.ensembles.records.record import Record
     from tgpe.ensembles.running.tracker import Tracker
-    from tgpe.ensembles.systems.experiment import Experiment
+    from tgpe.ensembles.systems.box_keys import AnyBoxExperiment, Experiment
 
 __all__ = [
     "AnyBoxExperiment",
@@ -27,9 +29,12 @@ __all__ = [
     "Fit",
     "FitError",
     "Fits",
+    "GasExperiment",
+    "Record",
     "Runs",
     "StudyError",
     "Tracker",
+    "Unit",
     "figure",
     "fit",
     "open_catalog",
@@ -38,16 +43,19 @@ __all__ = [
 
 # Imported on first use, so that `tgpe --help` and the solver alone start quickly.
 _HOMES = {
-    "AnyBoxExperiment": "ensembles.experiments.any_box",
+    "AnyBoxExperiment": "ensembles.systems.box_keys",
     "Catalog": "catalog.catalog",
     "CatalogError": "catalog.errors",
-    "Experiment": "ensembles.systems.experiment",
+    "Experiment": "ensembles.systems.box_keys",
     "Fit": "analysis.fits.result",
     "FitError": "analysis.errors",
     "Fits": "analysis.fits.groups",
+    "GasExperiment": "ensembles.experiments.gas",
+    "Record": "ensembles.records.record",
     "Runs": "catalog.runs",
     "StudyError": "ensembles.errors",
     "Tracker": "ensembles.running.tracker",
+    "Unit": "ensembles.markers",
     "figure": "api",
     "fit": "api",
     "open_catalog": "api",

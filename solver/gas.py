@@ -1,6 +1,7 @@
 """The equation of a gas, from its potential, its interaction and any other terms."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any
 
@@ -21,6 +22,9 @@ from tgpe.solver.terms.base import DENSITY, Term
 from tgpe.solver.terms.interaction import Interaction
 from tgpe.solver.terms.potential import Potential
 from tgpe.solver.totals import Totals, totals_of
+
+# Told of each new gas. That is how a study's plan learns of one that a user's `simulate` builds.
+ON_BUILT: ContextVar[Callable[["Gas"], None] | None] = ContextVar("on_built", default=None)
 
 
 class Gas(Equation):
@@ -73,6 +77,8 @@ class Gas(Equation):
         basis = PlaneWaves(box, _cutoff(kmax, box), precision)
         super().__init__(basis, 1.0, terms, kernel, threads)
         self.reported_volume = self.volume
+        if listener := ON_BUILT.get():
+            listener(self)
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -4,16 +4,16 @@ from tgpe.ensembles.experiments.equilibrium import Equilibrium
 from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.experiments.escape_rate import EscapeRate
 from tgpe.ensembles.experiments.evolve import Evolve
-from tgpe.ensembles.experiments.gas.experiment import GasExperiment
+from tgpe.ensembles.experiments.gas import GasExperiment
 from tgpe.ensembles.experiments.lattice import Lattice
 from tgpe.ensembles.experiments.microcanonical import Microcanonical
 from tgpe.ensembles.experiments.ring import Ring
 from tgpe.ensembles.experiments.saddle import Saddle
 from tgpe.ensembles.experiments.self_truncation import SelfTruncation
 from tgpe.ensembles.experiments.taylor_green import TaylorGreen
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.experiment import BaseExperiment
 
-EXPERIMENTS: dict[str, type[Experiment]] = {
+EXPERIMENTS: dict[str, type[BaseExperiment]] = {
     Equilibrium.name: Equilibrium,
     Escape.name: Escape,
     EscapeRate.name: EscapeRate,

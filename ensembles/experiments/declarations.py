@@ -11,10 +11,10 @@ from tgpe.catalog.run_store.rows import require_storable
 from tgpe.common.quantities import NUMBER
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.markers import OFF_STREAM
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.experiment import BaseExperiment
 
 
-def declaration_of(kind: type[Experiment]) -> Declaration:
+def declaration_of(kind: type[BaseExperiment]) -> Declaration:
     off_stream, defaults = kind.marked(OFF_STREAM), {}
     for name, default in kind.defaults_for_ids().items():
         with contextlib.suppress(UnstorableError):  # such as that of a required parameter
@@ -24,11 +24,11 @@ def declaration_of(kind: type[Experiment]) -> Declaration:
     physical = [name for name in kind.model_fields if name not in off_stream]
     results = list(map(str, kind.results))
     names = physical, sorted(off_stream), defaults, results
-    what = str(kind.system_name), str(kind.protocol_name)
+    what = str(kind.system_type.name), str(kind.protocol_name)
     return Declaration(kind.name, kind.version, *names, *what, _units(kind))
 
 
-def _units(kind: type[Experiment]) -> dict[str, list[str]]:
+def _units(kind: type[BaseExperiment]) -> dict[str, list[str]]:
     units = {}
     for name in kind.model_fields:
         each = [str(kind.key_dimension(name, axes) or NUMBER) for axes in (1, 2, 3)]

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field
 
-from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
 from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.protocols.gibbs import FEWEST_INDEPENDENT_SAMPLES
+from tgpe.ensembles.protocols.keys import Method, StoreField
 from tgpe.ensembles.protocols.lengthening import (
     FACTORS,
     LENGTHENING_RESULTS,
@@ -35,7 +35,7 @@ from tgpe.ensembles.records.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
-from tgpe.ensembles.systems.keys import Method, StoreField
+from tgpe.ensembles.systems.box_keys import AnyBoxExperiment
 from tgpe.solver.initial_states.random_phases import highest_energy, random_phase_state
 from tgpe.solver.measurements.thermometer import thermometer_sums
 from tgpe.solver.model import Model

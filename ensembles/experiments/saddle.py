@@ -1,36 +1,27 @@
 """The barrier to an escape."""
 
-from typing import TYPE_CHECKING, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.catalog.kinds import Protocol
-from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
+from tgpe.ensembles.protocols.saddle import SaddleSearch
 from tgpe.ensembles.records import motion
-from tgpe.ensembles.records.variables import (
-    FIELD_RESULTS,
-    Variables,
-    dataset,
-    field_variables,
-)
+from tgpe.ensembles.records.fields import FIELD_RESULTS
+from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.records.variables import Variables
 from tgpe.ensembles.running.loop import Run
-from tgpe.ensembles.systems.keys import Counterflow, StoreField
-from tgpe.solver.initial_states.newton import newton_memory
+from tgpe.ensembles.systems.box_keys import AnyBoxExperiment, Counterflow
+from tgpe.solver.initial_states.newton import SteadyState
 from tgpe.solver.initial_states.saddles import barrier_of, steady_saddle
 from tgpe.solver.initial_states.steady_vortices import check_speed, nucleus_dimension
-from tgpe.solver.model import Model
 from tgpe.solver.state import State
-from tgpe.solver.totals import measure
 from tgpe.solver.vortices.lines import nearest_image, vortex_lines
 from tgpe.solver.vortices.points import point_vortices
 from tgpe.solver.vortices.thin_ring import thin_ring_slope
 
-if TYPE_CHECKING:
-    import xarray as xr
 
-
-class Saddle(AnyBoxExperiment):
+class Saddle(SaddleSearch, AnyBoxExperiment):
     """The true nucleation barrier in the box: the steady ring that moves at the counterflow.
 
     In 2D it is a vortex pair, and in 1D a dark soliton. In a thin box, or at a speed near either
@@ -39,7 +30,6 @@ class Saddle(AnyBoxExperiment):
     """
 
     name = "saddle"
-    protocol_name = Protocol.SADDLE
     version = 2
     results: ClassVar = {
         "barrier": "ΔF: the total H − wP of the saddle, above the uniform state.",
@@ -55,34 +45,21 @@ class Saddle(AnyBoxExperiment):
     }
 
     counterflow: Counterflow
-    store_field: StoreField = False
 
-    def check(self, model: Model) -> None:
+    def check(self, model: Any) -> None:
         check_speed(model, self.counterflow)
 
-    def evaluations(self, model: Model) -> float:
-        return 30.0 * model.resolution
-
-    def memory(self, model: Model) -> float:
-        return newton_memory(model)
-
-    def disk(self, model: Model) -> float:
-        return 10e3 + self.store_field * model.changed(precision="float64").field_bytes
-
-    def simulate(self, run: Run) -> "xr.Dataset":
-        model, saddle = run.model, steady_saddle(run.model, self.counterflow)
+    def saddle(self, run: Run, out: Results) -> SteadyState:
+        model = self.model()
+        saddle = steady_saddle(run.model, self.counterflow)
         barrier, dimension = barrier_of(saddle), nucleus_dimension(saddle.state)
-        variables = {
-            "barrier": barrier,
-            "arrhenius_slope": barrier * model.mode_count / model.volume,
-            "nucleus_dimension": dimension,
-            "momentum": measure(saddle.state).momentum,
-            "residual": saddle.residual,
-            **_zeros(saddle.state),
-        }
+        out.add("barrier", barrier)
+        out.add("arrhenius_slope", barrier / model.thermal_energy(1.0))
+        out.add("nucleus_dimension", dimension)
         if dimension == 3 and (thin := thin_ring_slope(model, self.counterflow)) is not None:
-            variables["thin_ring_slope"] = thin
-        return dataset(variables | (field_variables(saddle.state) if self.store_field else {}))
+            out.add("thin_ring_slope", thin)
+        out.variables |= _zeros(saddle.state)
+        return saddle
 
 
 def _zeros(state: State) -> Variables:

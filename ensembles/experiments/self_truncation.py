@@ -8,6 +8,7 @@ from pydantic import Field
 
 from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.protocols import cascade
+from tgpe.ensembles.protocols.keys import StoreField
 from tgpe.ensembles.records.snapshots import SnapshotTimes
 from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
@@ -17,8 +18,7 @@ from tgpe.ensembles.records.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
-from tgpe.ensembles.systems.experiment import Experiment
-from tgpe.ensembles.systems.keys import StoreField
+from tgpe.ensembles.systems.box_keys import Experiment
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states.random_phases import highest_energy
 from tgpe.solver.kernels.vector import serves

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.protocols import cascade
+from tgpe.ensembles.protocols.keys import StoreField
 from tgpe.ensembles.records.snapshots import SnapshotTimes
 from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
@@ -14,8 +15,7 @@ from tgpe.ensembles.records.variables import (
     record_count,
 )
 from tgpe.ensembles.running.loop import Run
-from tgpe.ensembles.systems.experiment import Experiment
-from tgpe.ensembles.systems.keys import StoreField
+from tgpe.ensembles.systems.box_keys import Experiment
 from tgpe.solver.errors import ConvergenceError, ParameterError
 from tgpe.solver.initial_states.taylor_green import (
     AdvectedRelaxation,

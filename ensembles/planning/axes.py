@@ -18,7 +18,7 @@ from tgpe.common.wording import suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.planning.refusals import refusal_of
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.experiment import BaseExperiment
 
 _RANGE_KEYS = ("from", "to", "step")
 _QUANTITY = re.compile(
@@ -45,7 +45,7 @@ def size(axis: Sequence[Any] | Range) -> int:
     return axis.count if isinstance(axis, Range) else len(axis)
 
 
-def axes_of(kind: type[Experiment], table: dict[str, Any]) -> dict[str, Sequence[Any] | Range]:
+def axes_of(kind: type[BaseExperiment], table: dict[str, Any]) -> dict[str, Sequence[Any] | Range]:
     axes: dict[str, Sequence[Any] | Range] = {}
     for name, value in table.items():
         if isinstance(value, dict):
@@ -108,7 +108,7 @@ def _takes(annotation: Any, kind: Any) -> bool:
     return any(_takes(part, kind) for part in typing.get_args(annotation))
 
 
-def validated(kind: type[Experiment], values: dict[str, Any]) -> Experiment:
+def validated(kind: type[BaseExperiment], values: dict[str, Any]) -> BaseExperiment:
     """The experiment with these parameters, or one line on the first that is wrong."""
     plain = {name: _plain(kind, name, value) for name, value in values.items()}
     try:
@@ -125,7 +125,7 @@ def validated(kind: type[Experiment], values: dict[str, Any]) -> Experiment:
     return point
 
 
-def _plain(kind: type[Experiment], name: str, value: Any) -> Any:
+def _plain(kind: type[BaseExperiment], name: str, value: Any) -> Any:
     if type(value) in (int, float) or name not in kind.model_fields:
         return value
     field = kind.model_fields[name]
@@ -138,7 +138,7 @@ def _plain(kind: type[Experiment], name: str, value: Any) -> Any:
     return list(value) if isinstance(value, Range) else value
 
 
-def _explain(kind: type[Experiment], error: Any) -> str:
+def _explain(kind: type[BaseExperiment], error: Any) -> str:
     if error["type"] == "value_error" or not error["loc"]:
         return str(error["ctx"]["error"])
     name, value = error["loc"][0], error["input"]

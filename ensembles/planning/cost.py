@@ -7,10 +7,10 @@ from typing import NamedTuple
 from tgpe.common import limits
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments.escape import Escape
-from tgpe.ensembles.experiments.gas.experiment import GasExperiment
+from tgpe.ensembles.planning.own_gases import planned_equation
 from tgpe.ensembles.planning.rare_escapes import QUICKER_WAY
-from tgpe.ensembles.planning.refusals import extreme_setting, refusal_of
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.planning.refusals import refusal_of
+from tgpe.ensembles.systems.experiment import BaseExperiment
 
 WORKER_BYTES = 350e6  # Python and its libraries
 USABLE_MEMORY = 0.8  # of its limit; beyond that, Dask pauses a worker
@@ -30,27 +30,26 @@ class Cost(NamedTuple):
         return threads if threads and self.is_large else 1
 
 
-def cost_of(point: Experiment) -> Cost:
+def cost_of(point: BaseExperiment) -> Cost:
     try:
-        model = point.model()
-        evaluations, memory, disk = (
-            float(need(model)) for need in (point.evaluations, point.memory, point.disk)
-        )
+        given, model = point.model(), planned_equation(point)
+        evaluations, disk = float(point.evaluations(given)), float(point.disk(given))
+        memory = float(point.memory(model))
     except Exception as error:
         raise refusal_of(type(point), vars(point), error) from None
     _require_within_limits(point, evaluations, disk)
     evaluations = max(1.0, evaluations)
     points = model.field_bytes / model.complex_type.itemsize  # a symmetric model has fewer
     return Cost(
-        None if type(point).evaluations is Experiment.evaluations else evaluations,
+        None if type(point).evaluations is BaseExperiment.evaluations else evaluations,
         evaluations * points * math.log(model.box.points) / 3,
         WORKER_BYTES + memory,
-        None if type(point).disk is Experiment.disk else disk,
+        None if type(point).disk is BaseExperiment.disk else disk,
         model.gains_from_threads,
     )
 
 
-def _require_within_limits(point: Experiment, evaluations: float, disk: float) -> None:
+def _require_within_limits(point: BaseExperiment, evaluations: float, disk: float) -> None:
     may_stop = point.may_stop_early
     most = limits.MOST_EVALUATIONS_IF_IT_MAY_STOP if may_stop else limits.MOST_EVALUATIONS
     if not evaluations <= most:
@@ -61,12 +60,7 @@ def _require_within_limits(point: Experiment, evaluations: float, disk: float) -
         size = f"store {disk:.2g} bytes, and the limit is {limits.MOST_RUN_BYTES:g}"
     else:
         return
-    if isinstance(point, GasExperiment):  # in SI, every number is far from 1
-        setup = point.setup()
-        cause = setup.quoted(max(setup.decades(), key=lambda pair: pair[1])[0])
-        cure = "Shorten it, or look for a slip there, in the potential or in a schedule."
-    else:
-        cause, cure = extreme_setting(vars(point)), "Shorten it, or take longer steps."
+    cause, cure = point.physical_system().likeliest_slip(), "Shorten it, or look for a slip."
     if isinstance(point, Escape):
         cure += f" {QUICKER_WAY}"
     raise StudyError(f"A run with {cause} would {size}. {cure}")

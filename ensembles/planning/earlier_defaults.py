@@ -8,7 +8,7 @@ from functools import cache
 from tgpe.catalog.index.fragments import Index
 from tgpe.common.wording import count
 from tgpe.ensembles.planning.study import PlannedRun
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.experiment import BaseExperiment
 
 
 def notes_on_earlier_defaults(missing: Iterable[PlannedRun], index: Index) -> list[str]:
@@ -34,7 +34,7 @@ def notes_on_earlier_defaults(missing: Iterable[PlannedRun], index: Index) -> li
     ]
 
 
-def _earlier_defaults(point: Experiment) -> dict[str, object]:
+def _earlier_defaults(point: BaseExperiment) -> dict[str, object]:
     """Of the parameters that the study leaves out, and whose default has changed."""
     return {
         name: default

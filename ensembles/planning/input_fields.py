@@ -20,15 +20,16 @@ from tgpe.catalog.run_store.rows import encodable
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.experiments.gas.experiment import GasExperiment
+from tgpe.ensembles.markers import POTENTIAL
 from tgpe.ensembles.planning.field_files.choosing import choose
 from tgpe.ensembles.planning.field_files.formats import labelled, opened
 from tgpe.ensembles.planning.field_files.geometry import placed
 from tgpe.ensembles.planning.field_files.options import Options, options_in
 from tgpe.ensembles.planning.field_files.stored import Contents, Stored, require_room
-from tgpe.ensembles.planning.field_starts import Origin, Start
 from tgpe.ensembles.planning.parents import OF_STUDY, Parent, Parents
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.base import System
+from tgpe.ensembles.systems.experiment import BaseExperiment
+from tgpe.ensembles.systems.given_fields import GivenField, Origin
 from tgpe.solver.measurements.field_spectrum import FieldSpectrum
 
 _CONTENT_ID = re.compile("[0-9a-f]{32}")
@@ -40,17 +41,21 @@ class InputFields:
 
     def __init__(self, folder: Path, storage: Storage, parents: Parents) -> None:
         self.folder, self._storage, self._parents = folder, storage, parents
-        self._starts: dict[tuple[str, str | int], list[Start]] = {}
+        self._found: dict[tuple[str, str | int], list[GivenField]] = {}
         self.fields: dict[str, NDArray] = {}
         self.notes: list[str] = []
 
-    def starts(self, kind: type[Experiment], name: str, source: Any) -> list[Start]:
+    def fields_for(self, kind: type[BaseExperiment], name: str, source: Any) -> list[GivenField]:
         """One for each run of a study, or else just one."""
-        is_array, is_gas = hasattr(source, "__array__"), issubclass(kind, GasExperiment)
-        if (key := (name, id(source) if is_array else str(source))) not in self._starts:
-            found = self._find(name, source if is_array else str(source), is_gas)
-            self._starts[key] = [x._replace(implied={}) if is_gas else x for x in found]
-        return self._starts[key]
+        is_array, system = hasattr(source, "__array__"), kind.system_type
+        if (key := (name, id(source) if is_array else str(source))) not in self._found:
+            is_potential = name in kind.marked(POTENTIAL)
+            found = self._find(name, source if is_array else str(source), system, is_potential)
+            # The keys of another system would mean something else.
+            self._found[key] = [
+                x if x.system == system.name else x._replace(inherits={}) for x in found
+            ]
+        return self._found[key]
 
     def _files(self, source: str) -> tuple[list[Path], str]:
         """One, or the two of a raw field; and the text of their options."""
@@ -70,9 +75,11 @@ class InputFields:
                 return paths, text
         return [], ""
 
-    def _foreign(self, name: str, source: Any, options: Options, is_gas: bool) -> Start:
+    def _foreign(
+        self, name: str, source: Any, options: Options, system: type[System], is_potential: bool
+    ) -> GivenField:
         """From files, or from an array."""
-        is_potential, is_file = is_gas and name == "potential_file", isinstance(source, list)
+        is_file = isinstance(source, list)
         with (
             opened(source, options, is_real=is_potential)
             if is_file
@@ -85,9 +92,11 @@ class InputFields:
         is_plain = is_named_by_id and not options.model_fields_set
         if is_plain and source[0].stem == field_id(chosen.values):  # as in a bundle
             return self._copied(chosen.values, origin, is_potential)._replace(is_stored=True)
-        field = placed(chosen, options, is_potential=is_potential, is_centred=is_gas)
+        field = placed(
+            chosen, options, is_potential=is_potential, is_centred=system.has_own_lengths
+        )
         values, notes = field.values, field.notes
-        if not is_gas:
+        if not system.has_own_lengths:
             values = self._in_box_units(values, field.lengths, options, notes)
         elif options.density:
             raise StudyError("A gas takes no density=. Give it atoms.")
@@ -125,13 +134,16 @@ class InputFields:
         columns = (table["field_id"] for table in tables if "field_id" in table.column_names)
         return field_id(field) in {one for column in columns for one in column.to_pylist()}
 
-    def _find(self, name: str, source: Any, is_gas: bool) -> Iterator[Start]:
-        is_potential = is_gas and name == "potential_file"
+    def _find(
+        self, name: str, source: Any, system: type[System], is_potential: bool
+    ) -> Iterator[GivenField]:
         is_text = isinstance(source, str)
         files, options = self._files(source) if is_text else ([], "")
         if files or not is_text:
             try:
-                yield self._foreign(name, files or source, options_in(options), is_gas)
+                yield self._foreign(
+                    name, files or source, options_in(options), system, is_potential
+                )
             except StudyError as error:
                 needs_file = not files and re.search(r"\?\w+=", str(error))
                 how = " For such an option, first save the array to a file." if needs_file else ""
@@ -157,7 +169,7 @@ class InputFields:
         else:
             yield self._of_run(source)
 
-    def _of_run(self, run_id: str) -> Start:
+    def _of_run(self, run_id: str) -> GivenField:
         run = Catalog(self._storage.url).open(run_id)
         if "psi" not in run:
             raise StudyError(f"Run {run_id} stored no field: run it with store_field = true.")
@@ -166,14 +178,14 @@ class InputFields:
         if not (np.isfinite(field).all() and field.any() and field.ndim in (1, 2, 3)):
             raise StudyError(f"The psi of run {run_id} is no field to continue from.")
         start = self._copied(field, Origin(parent.run_id), is_potential=False)
-        start = start._replace(implied=parent.model, is_stored=True, **parent.of_gas)
+        start = parent.passed_on(start._replace(is_stored=True))
         # A user's experiment may store its field on a finer grid than its own.
         is_of_box = parent.box.is_spanned_by(field.shape)
         return start._replace(shape=parent.box.shape) if is_of_box else start
 
-    def _copied(self, field: NDArray, origin: Origin, is_potential: bool) -> Start:
+    def _copied(self, field: NDArray, origin: Origin, is_potential: bool) -> GivenField:
         self.fields[content_id := field_id(field)] = field
-        start = Start(content_id, {}, origin, field.shape)
+        start = GivenField(content_id, origin, field.shape, is_potential=is_potential)
         if is_potential:
             return start._replace(height=float(abs(field).max()))
         return start._replace(spectrum=FieldSpectrum(field) if field.any() else None)
@@ -192,9 +204,9 @@ def with_rings_as_arrays(source: Any) -> Any:
     return list(map(with_rings_as_arrays, source))
 
 
-def _from_parent(parent: Parent) -> Start:
+def _from_parent(parent: Parent) -> GivenField:
     origin = Origin(parent.run_id, waits=True)
-    return Start(OF_RUN + parent.run_id, parent.model, origin, parent.box.shape, **parent.of_gas)
+    return parent.passed_on(GivenField(OF_RUN + parent.run_id, origin, parent.box.shape))
 
 
 def _labels(array: Any) -> Contents:

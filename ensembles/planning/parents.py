@@ -1,6 +1,5 @@
-"""The runs that `initial_state = "study:NAME"` continues."""
+"""The runs that `initial_state = "study:NAME"` continues, and what their children inherit."""
 
-import json
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -11,15 +10,17 @@ from tgpe.catalog.run_store.rows import side_of
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.planning.gas_studies import lent_by, sides_of
+from tgpe.ensembles.systems.base import System
+from tgpe.ensembles.systems.box import BoxSystem
+from tgpe.ensembles.systems.gas.inheritance import STORED_AS
+from tgpe.ensembles.systems.gas.system import GasSystem
+from tgpe.ensembles.systems.given_fields import GivenField
 from tgpe.solver.basis.box import Box, box_in
-from tgpe.solver.model import CUBE_PARAMETERS
 
 if TYPE_CHECKING:
     import xarray as xr
 
 OF_STUDY = "study:"
-_NEEDED = (*CUBE_PARAMETERS, "store_field")
 
 
 class Parent(NamedTuple):
@@ -29,33 +30,49 @@ class Parent(NamedTuple):
     settings: dict[str, Any]
 
     @property
-    def model(self) -> dict[str, Any]:
-        return {} if self.of_gas else {name: self.settings[name] for name in CUBE_PARAMETERS}
-
-    @property
-    def of_gas(self) -> dict[str, Any]:
-        """For the `Start` of its children, if it is one."""
-        if not (lent := self.settings.get("lent")):
-            return {}
-        side, is_si = sides_of(json.loads(lent))
-        lengths = tuple((side or 0) * aspect for aspect in self.box.aspects)
-        return {"lent": lent, "lengths": lengths, "has_units": is_si}
-
-    @property
     def box(self) -> Box:
         return box_in(self.settings) or Box.checked(self.settings["resolution"])
+
+    def passed_on(self, field: GivenField) -> GivenField:
+        """Its own field, with what a child inherits."""
+        system = GasSystem if STORED_AS in self.settings else BoxSystem
+        return system.as_parents_field(field, self.settings)
+
+    @classmethod
+    def of_row(cls, row: Mapping[Any, Any], box: Mapping[str, Any]) -> "Parent":
+        system = GasSystem if side_of(row) else BoxSystem
+        return cls(row["run_id"], settings_for_children(system, row, box))
 
     @classmethod
     def stored(cls, run: "xr.Dataset") -> "Parent":
         box = box_in(run.attrs)
         is_meant = box and "psi" in run and box.shape == run["psi"].shape
-        own = box.settings if box and is_meant else {}
-        return cls(run.attrs["run_id"], settings_for_children(run.attrs, own))
+        return cls.of_row(run.attrs, box.settings if box and is_meant else {})
 
 
-def settings_for_children(parameters: Mapping[str, Any], box: Mapping[str, Any]) -> dict[str, Any]:
-    own = {name: parameters[name] for name in _NEEDED if name in parameters} | dict(box)
-    return own | ({"lent": lent_by(parameters)} if side_of(parameters) else {})
+def settings_for_children(
+    system: type[System], row: Mapping[str, Any], box: Mapping[str, Any]
+) -> dict[str, Any]:
+    stores = {"store_field": row["store_field"]} if "store_field" in row else {}
+    return system.settings_for_children(row) | stores | dict(box)
+
+
+def with_inherited(
+    system: type[System], inherits: Mapping[str, Any], given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """A child's keys: its parent's, but for those that it gives. On a new grid, kmax follows it."""
+    own = {key.lower() for key in given}
+    own.update(*(group for group in system.key_groups if own & {*group}))
+    grid = given.keys() & inherits.keys() & {"resolution", "projector"}
+    if any(given[key] != inherits[key] for key in grid):
+        own.add("kmax")
+    taken = {key: value for key, value in inherits.items() if key.lower() not in own}
+    if missing := [key for key, value in taken.items() if value is None]:
+        raise StudyError(
+            f"The parent's {missing[0]} changes with time or with its other parameters, so this "
+            f"study must give its own {missing[0]}. Time starts again at 0."
+        )
+    return taken | dict(given)
 
 
 class Parents:
@@ -108,4 +125,4 @@ class Parents:
                 f"The catalog lacks {missing} of the runs of the study {plan.study}. Name its file "
                 "in the same command."
             )
-        return [Parent(x["run_id"], settings_for_children(x, {})) for x in rows.to_dict("records")]
+        return [Parent.of_row(row, {}) for row in rows.to_dict("records")]

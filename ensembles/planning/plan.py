@@ -20,9 +20,10 @@ from tgpe.common.wording import count, in_bytes, two_digits
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.cost import Cost, cost_of
 from tgpe.ensembles.planning.earlier_defaults import notes_on_earlier_defaults
+from tgpe.ensembles.planning.own_gases import planned_equation
 from tgpe.ensembles.planning.shorter_runs import with_shorter_runs
 from tgpe.ensembles.planning.study import PlannedRun, Study
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.experiment import BaseExperiment
 from tgpe.solver.basis.box import Box
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.model import Model
@@ -38,7 +39,7 @@ class Plan:
     run_ids: list[list[str]]  # of each study
     total: int
     missing: list[PlannedRun]
-    costs: dict[Experiment, Cost]  # of the points with missing runs
+    costs: dict[BaseExperiment, Cost]  # of the points with missing runs
     blocked: int = 0  # runs whose parent is neither stored nor planned
     other_tasks: int = 0  # light work that is no run
     stored_alike: Sequence[str] = ()  # notes on runs that differ only in a changed default
@@ -93,6 +94,14 @@ class Plan:
             "disk": self._as_far_as_stated("disk", in_bytes(self.disk)),
         }
 
+    def figures(self) -> dict[str, str]:
+        """The physical scales of the missing runs, in words."""
+        rows: dict[str, str] = {}
+        for system in dict.fromkeys(point.system_type for point in self.costs):
+            points = (point for point in self.costs if point.system_type is system)
+            rows |= system.figures_of(point.physical_system() for point in points)
+        return rows
+
     def _as_far_as_stated(self, need: str, amount: str) -> str:
         silent = [point for point, cost in self.costs.items() if getattr(cost, need) is None]
         names = " and ".join(sorted({point.name for point in silent}))
@@ -104,16 +113,14 @@ class Plan:
     def require_memory(self, available: float, where: str) -> None:
         if self.memory > available:
             point = max(self.costs, key=lambda point: self.costs[point].memory)
+            box = planned_equation(point).box
+            grid = "" if box.is_cube else f" ({box})"
             raise StudyError(
-                f"A run at resolution = {point.resolution}{_grid_of(point)} needs about "
+                f"A run at resolution = {box.resolution}{grid} needs about "
                 f"{self.memory / 1e9:.3g} GB of memory, and {where} has {available / 1e9:.3g} GB. "
                 "Lower the resolution"
                 + (' or set precision = "float32".' if point.precision == "float64" else ".")
             )
-
-
-def _grid_of(point: Experiment) -> str:
-    return "" if (box := point.model().box).is_cube else f" ({box})"
 
 
 def make_plan(studies: Sequence[Study], storage: Storage | None) -> Plan:
@@ -163,13 +170,14 @@ def _edit_caution(study: Study, index: Index) -> str | None:
     )
 
 
-def _seconds_per_work(point: Experiment) -> float:
+def _seconds_per_work(point: BaseExperiment) -> float:
     """Timed on a like grid: the same if it is small, and else one with equal sides."""
-    box = point.model().box
+    equation = planned_equation(point)
+    box = equation.box
     if is_large := box.points > _LARGEST_PROBE[box.dimension] ** box.dimension:
         side = _LARGEST_PROBE[box.dimension] * (16 if all(map(serves, box.shape)) else 15) // 16
         box = Box.checked(side, box.dimension)
-    seconds = _time_step(box, point.projector, point.precision) * (1.5 if is_large else 1)
+    seconds = _time_step(box, equation.projector, equation.precision) * (1.5 if is_large else 1)
     return seconds / (box.points * math.log(box.points) / 3)
 
 

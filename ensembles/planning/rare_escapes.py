@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 
 from tgpe.ensembles.experiments.escape import Escape
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.experiment import BaseExperiment
 from tgpe.solver.initial_states.steady_vortices import slowest_speed
 from tgpe.solver.vortices.barriers import rough_log_wait
 
@@ -15,7 +15,7 @@ QUICKER_WAY = (
 )
 
 
-def advice_on_long_waits(points: Iterable[Experiment]) -> list[str]:
+def advice_on_long_waits(points: Iterable[BaseExperiment]) -> list[str]:
     """At most one note, about the warmest point that is too slow."""
     escapes = [point for point in points if isinstance(point, Escape) and point.temperature]
     for point in sorted(escapes, key=lambda point: -point.temperature):

@@ -5,21 +5,19 @@ from collections.abc import Sequence
 
 from tgpe.catalog.index import tables
 from tgpe.catalog.index.fragments import Index
-from tgpe.ensembles.experiments.extendable import Extendable
 from tgpe.ensembles.planning.study import PlannedRun
+from tgpe.ensembles.protocols.evolve import Evolving
 
 
 def with_shorter_runs(missing: Sequence[PlannedRun], index: Index) -> list[PlannedRun]:
     kinds = {type(run.experiment) for run in missing}
     durations: dict[str, dict[str, float]] = defaultdict(dict)  # by stream and run
-    for name in (
-        kind.name for kind in kinds if issubclass(kind, Extendable) and kind.name in index
-    ):
+    for name in (kind.name for kind in kinds if issubclass(kind, Evolving) and kind.name in index):
         for row in tables.to_rows(index[name].select(["stream_id", "run_id", "duration"])):
             durations[row["stream_id"]][row["run_id"]] = row["duration"]
 
     def completed(run: PlannedRun) -> PlannedRun:
-        if not (durations and isinstance(point := run.experiment, Extendable)):
+        if not (durations and isinstance(point := run.experiment, Evolving)):
             return run
         whole = point.parameters()["duration"]
         alike = durations.get(point.identity(run.seed, run.realization).stream_id, {})

@@ -12,12 +12,12 @@ from tgpe.catalog.bookkeeping.plans import Links
 from tgpe.catalog.kinds import kind_label
 from tgpe.catalog.run_store.ancestry import Ancestry
 from tgpe.catalog.run_store.rows import Heading
-from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.gas.experiment import GasExperiment
-from tgpe.ensembles.planning.field_starts import Origin
+from tgpe.ensembles.planning.own_gases import as_it_ran
 from tgpe.ensembles.planning.parents import settings_for_children
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.experiment import BaseExperiment
+from tgpe.ensembles.systems.given_fields import Origin
 from tgpe.solver.basis.box import BOX_PARAMETERS, CUBE_SETTINGS
+from tgpe.solver.gas import Gas
 
 
 class PlannedRun(NamedTuple):
@@ -25,7 +25,7 @@ class PlannedRun(NamedTuple):
     ids of those that differ in nothing else, the longest first."""
 
     run_id: str
-    experiment: Experiment
+    experiment: BaseExperiment
     seed: int
     realization: int
     source_id: str | None  # of a user's experiment
@@ -37,22 +37,26 @@ class PlannedRun(NamedTuple):
         """The run that must be stored before this one can start."""
         return self.origin.parent_id if self.origin.waits else None
 
-    def heading(self, ancestry: Ancestry | None = None, **used: Any) -> Heading:
+    def heading(
+        self, ancestry: Ancestry | None = None, own_gas: Gas | None = None, **used: Any
+    ) -> Heading:
         """`used` are the parameters that only the run itself has settled."""
-        own = self.experiment.parameters() | used
+        point = self.experiment
+        own, columns = as_it_ran(point, own_gas) if own_gas else (point.parameters(), {})
+        own |= used
         known = {"parent_id": self.origin.parent_id, "initial_file": self.origin.file}
         inherited, labels = ancestry or ({}, {name: x for name, x in known.items() if x})
         parameters = own | {name: x for name, x in inherited.items() if name not in own}
         which = self.run_id, self.experiment.name, self.realization, self.seed
         if self.source_id is not None:
-            labels = labels | kind_label(self.experiment.system_name, self.experiment.protocol_name)
-        return Heading(*which, parameters, labels)
+            columns |= kind_label(point.system_type.name, point.protocol_name)
+        return Heading(*which, parameters, labels | columns)
 
 
 @dataclass(frozen=True)
 class Study:
     name: str
-    points: dict[Experiment, Origin]
+    points: dict[BaseExperiment, Origin]
     realizations: int
     seed: int
     definition: dict[str, Any]
@@ -64,7 +68,7 @@ class Study:
         return len(self.points) * self.realizations
 
     @property
-    def kind(self) -> type[Experiment]:
+    def kind(self) -> type[BaseExperiment]:
         return type(next(iter(self.points)))
 
     @property
@@ -83,10 +87,9 @@ class Study:
     def settings_for_children(self) -> list[dict[str, Any]]:
         """Of each point. Of the shipped experiments, only those with `store_field` have a field."""
         unless_set = {"store_field": False} if self.source_id is None else {}
-        which = {"experiment": self.kind.name, "source_id": self.source_id}
-        which |= kind_label(self.kind.system_name, self.kind.protocol_name)
+        system = self.kind.system_type
         return [
-            unless_set | settings_for_children(point.parameters() | which, _box_of(point))
+            unless_set | settings_for_children(system, point.parameters(), _box_of(point))
             for point in self.points
         ]
 
@@ -105,9 +108,9 @@ class Study:
         return links
 
 
-def _box_of(point: Experiment) -> dict[str, Any]:
+def _box_of(point: BaseExperiment) -> dict[str, Any]:
     """Its settings, unless it is a cube."""
-    if not isinstance(point, AnyBoxExperiment):
+    if not point.system_type.takes_any_box:
         return {}
     settings = {name: vars(point)[name] for name in BOX_PARAMETERS}
-    return {} if settings == CUBE_SETTINGS and not isinstance(point, GasExperiment) else settings
+    return {} if settings == CUBE_SETTINGS and not point.system_type.has_own_lengths else settings

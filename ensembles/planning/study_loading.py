@@ -17,10 +17,7 @@ from tgpe.common.validation import WholeNumber, checked
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.gas.experiment import GasExperiment
 from tgpe.ensembles.markers import INPUT_FIELD
-from tgpe.ensembles.planning import gas_studies
 from tgpe.ensembles.planning.axes import axes_of, size
 from tgpe.ensembles.planning.field_checks import point_with_fields
 from tgpe.ensembles.planning.input_fields import InputFields, with_rings_as_arrays
@@ -29,7 +26,7 @@ from tgpe.ensembles.planning.study import Study
 from tgpe.ensembles.planning.study_file import find_study, read_study
 from tgpe.ensembles.planning.toml_file import as_in_a_file
 from tgpe.ensembles.planning.user_experiments import source_id, user_experiment
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.experiment import BaseExperiment
 from tgpe.solver.basis.box import BOX_PARAMETERS
 
 StudySource = str | os.PathLike[str] | Mapping[str, Any]
@@ -114,7 +111,7 @@ def _study(
     for grid in grids:
         for key in kind.marked(INPUT_FIELD).intersection(grid):
             grid[key] = [
-                start for source in grid[key] for start in inputs.starts(kind, key, source)
+                field for source in grid[key] for field in inputs.fields_for(kind, key, source)
             ]
     _require_few_enough(keys.realizations, grids)
     points = dict(
@@ -123,18 +120,18 @@ def _study(
         for one in product(*grid.values())
     )
     counts = keys.realizations, keys.seed
-    notes = [*dict.fromkeys(inputs.notes)][:_MOST_NOTES] + gas_studies.cautions_on(points)
+    notes = [*dict.fromkeys(inputs.notes)][:_MOST_NOTES]
+    notes += kind.system_type.notes_on(point.physical_system() for point in points)
     return Study(keys.name, points, *counts, definition, inputs.fields, source_id(kind), notes)
 
 
 def _constants(
-    kind: type[Experiment], definition: dict[str, Any], settings: dict[str, Any]
+    kind: type[BaseExperiment], definition: dict[str, Any], settings: dict[str, Any]
 ) -> list[str]:
-    if not issubclass(kind, GasExperiment):
-        return []
     tables = definition.get("parameters", [])
-    tables = [*(tables if isinstance(tables, list) else [tables]), settings]
-    return gas_studies.constants_in(table for table in tables if isinstance(table, dict))
+    defaults = {name: field.default for name, field in kind.model_fields.items()}
+    tables = [*(tables if isinstance(tables, list) else [tables]), settings, defaults]
+    return kind.system_type.own_names([x for x in tables if isinstance(x, dict)], kind.model_fields)
 
 
 def _require_few_enough(realizations: int, grids: list[dict[str, Any]]) -> None:
@@ -147,18 +144,18 @@ def _require_few_enough(realizations: int, grids: list[dict[str, Any]]) -> None:
         )
 
 
-def _refuse_with_reason(kind: type[Experiment], typed: str, names: list[str]) -> None:
+def _refuse_with_reason(kind: type[BaseExperiment], typed: str, names: list[str]) -> None:
     """If there is more to say than that it is no parameter."""
-    if issubclass(kind, GasExperiment):
-        gas_studies.refuse_unknown(typed, names)
+    if reason := kind.system_type.why_unknown(typed, names):
+        raise StudyError(reason)
     if name := meant_name(typed, BOX_PARAMETERS):
-        able = ", ".join(k for k, one in EXPERIMENTS.items() if issubclass(one, AnyBoxExperiment))
+        able = ", ".join(k for k, one in EXPERIMENTS.items() if one.system_type.takes_any_box)
         is_own = kind not in EXPERIMENTS.values()
         cure = "Base it on tgpe.AnyBoxExperiment" if is_own else f"These take any box: {able}"
         raise StudyError(f"The experiment {kind.name} needs a cube, and has no {name}. {cure}.")
 
 
-def _named(kind: type[Experiment], table: dict[str, Any], names: list[str]) -> dict[str, Any]:
+def _named(kind: type[BaseExperiment], table: dict[str, Any], names: list[str]) -> dict[str, Any]:
     """With each parameter spelt as its experiment spells it."""
     named: dict[str, Any] = {}
     for typed, value in table.items():
@@ -180,7 +177,7 @@ def _named(kind: type[Experiment], table: dict[str, Any], names: list[str]) -> d
     return named
 
 
-def experiment_of(definition: dict[str, Any], folder: Path) -> type[Experiment]:
+def experiment_of(definition: dict[str, Any], folder: Path) -> type[BaseExperiment]:
     given = definition.get("experiment", "")
     name = as_key(str(given))
     is_own = isinstance(given, type) or ":" in name

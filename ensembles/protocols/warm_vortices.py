@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from tgpe.ensembles.markers import OFF_STREAM
+from tgpe.ensembles.protocols.keys import StoreField
 from tgpe.ensembles.records import checks, motion
 from tgpe.ensembles.records.variables import (
     FIELD_RESULTS,
@@ -18,8 +19,7 @@ from tgpe.ensembles.records.variables import (
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
-from tgpe.ensembles.systems.experiment import Experiment
-from tgpe.ensembles.systems.keys import Counterflow, StoreField, Temperature
+from tgpe.ensembles.systems.box_keys import Counterflow, Experiment, Temperature
 from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states.newton import SteadyState, newton_memory

@@ -43,6 +43,7 @@ class Context:
     steady_bath: SteadyBath | None = None
     is_warm: bool = False
     accept: Collection[str] = ()
+    keys: Any = None  # `keys[name]` is the value of a parameter
 
     @property
     def in_box_units(self) -> bool:

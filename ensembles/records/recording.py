@@ -76,19 +76,25 @@ class Recording:
         due = (record for record in self._records if has_curves or not record.is_curve)
         return {record.name: record.sample(frame) for record in due} | {"": frame.time}
 
-    def report(self, out: Results) -> None:
-        """Call it once the run has ended. The records report in their order."""
+    def report(self, out: Results, skipped: int | None = None) -> None:
+        """Call it once the run has ended. The records report in their order.
+
+        If so many records are `skipped`, the means go over all the others.
+        """
         final, taken = self._watched_frame(), [row for _, row in self._tracker.records_since()]
         times = np.array([row[""] for row in taken])
         out.add_times("time", times, "time")
         for record in self._records:
             own = slice(None, None, self._stride if record.is_curve else 1)
             samples = [row[record.name] for row in taken[own]]
-            record.report(Series(samples, times[own], self._late(times[own]), final), out)
-        if any("curve_time" in axes for axes, *_ in out.variables.values()):
+            late = self._late(times[own], skipped)
+            record.report(Series(samples, times[own], late, final), out)
+        if any(isinstance(x, tuple) and "curve_time" in x[0] for x in out.variables.values()):
             out.add_times("curve_time", times[:: self._stride], "curve_time")
 
-    def _late(self, times: np.ndarray) -> slice:
+    def _late(self, times: np.ndarray, skipped: int | None) -> slice:
+        if skipped is not None:
+            return slice(min(skipped, len(times) - 1), None)
         if self._context.in_box_units:
             return slice(len(times) // 2, None)
         return slice(int(np.searchsorted(times, times[-1] * (0.25 - 1e-9))), None)

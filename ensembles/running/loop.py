@@ -22,6 +22,7 @@ from tgpe.ensembles.running.streamed_fields import StreamedFields
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.ensembles.running.watch import Watch
+from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.simd.cpu import host_cpu
 from tgpe.solver.model import Model
@@ -51,6 +52,7 @@ class Run:
         self.warnings: list[str] = []
         self.evaluations = 0
         self.time_step: float | None = None
+        self.advanced: Equation | None = None  # that of the latest stepper
         self._storage, self._supervision = storage, supervision
         saves = supervision.checkpoints
         self._journal = journal = Journal(
@@ -136,7 +138,7 @@ class Run:
                 raise
             self._journal.end(call)
         self.evaluations = before + stepper.evaluations
-        self.time_step = stepper.integration_step
+        self.time_step, self.advanced = stepper.integration_step, stepper.model
         return call.stopped
 
     def _step_until(

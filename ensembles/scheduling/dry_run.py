@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from tgpe.common import notebook_html
 from tgpe.common.wording import aligned
 from tgpe.ensembles.clusters.base import Cluster
-from tgpe.ensembles.planning.gas_studies import figures_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,7 +29,7 @@ class DryRun:
         rows |= plan.estimate()
         if plan.missing:
             rows["memory"] += f" for the largest run, on {cluster.description}"
-        rows |= figures_of(plan.costs)
+        rows |= plan.figures()
         hours = None if any(cost.evaluations is None for cost in costs) else plan.core_hours()
         disk = None if any(cost.disk is None for cost in costs) else plan.disk
         return cls(*counts, hours, plan.memory, disk, cluster.preview().rstrip(), rows)

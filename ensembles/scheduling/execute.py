@@ -18,6 +18,7 @@ from tgpe.catalog.run_store.stores import publish, read_row, store_path
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.user_code.tracebacks import described
 from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.planning.own_gases import own_gas
 from tgpe.ensembles.planning.study import PlannedRun
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.supervision import Stopped, Supervision
@@ -75,9 +76,10 @@ def _publish(
     results = _scalar_results(dataset)
     for key in plain_attributes(dataset.attrs)[1]:
         run.warn(f"The attribute {key} is not stored: make it a number, a text, a list or a dict.")
-    heading = planned.heading(
-        ancestry_from(parent) if parent else None, time_step=run.time_step or experiment.time_step
-    )
+    aspects, gas = run.model.box.aspects, own_gas(experiment, run) if planned.source_id else None
+    run.model = gas or run.model
+    time_step = run.time_step or experiment.time_step
+    heading = planned.heading(ancestry_from(parent) if parent else None, gas, time_step=time_step)
     results = {name: x for name, x in results.items() if name not in experiment.restated_keys()}
     row = make_row(heading, results, provenance_of(planned, identity, run))
     # zarr 3 has no stable type for NumPy's text, and the row holds it anyway.
@@ -87,7 +89,7 @@ def _publish(
         variable.attrs.setdefault("description", experiment.describe(str(name)))
     if existing := read_row(storage, planned.run_id):
         return Success(existing)
-    publish(storage, dataset, row, run.streamed.entries, run.model.box.aspects)
+    publish(storage, dataset, row, run.streamed.entries, aspects)
     return Success(row, "" if run.has_resumed else _why_started_over(planned))
 
 

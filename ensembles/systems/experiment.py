@@ -1,4 +1,4 @@
-"""The base of every experiment: one declaration of parameters, and one procedure."""
+"""The base of every experiment: its parameters, and what follows from their declaration."""
 
 import inspect
 from abc import abstractmethod
@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from tgpe.catalog.identity import Identity, canonical
-from tgpe.catalog.kinds import Protocol, System
+from tgpe.catalog.kinds import Protocol
 from tgpe.common.quantities import Dimension
 from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM
-from tgpe.solver.model import CUBE_PARAMETERS, Model, default_coherence_length, largest_kmax
+from tgpe.ensembles.systems.base import System
+from tgpe.solver.equation import Equation
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,8 +20,20 @@ if TYPE_CHECKING:
     from tgpe.ensembles.running.loop import Run
 
 
-class Experiment(BaseModel):
-    """Validation, help, the reference docs and each run's id all come from the fields.
+AxisCount = Annotated[
+    int, Field(description="The axes are x; x, y; or x, y, z. Counterflow is along the last.")
+]
+AspectX = Annotated[float, Field(gt=0, description="Multiplies the side along x, and its points.")]
+AspectY = Annotated[float, Field(gt=0, description="The same along y.")]
+AspectZ = Annotated[float, Field(gt=0, description="The same along z.")]
+# A row has these last, as they often follow the others.
+_LAST = ("kmax", "coherence_length", "sound_speed", "time_step", "precision")
+
+
+class BaseExperiment(BaseModel):
+    """The keys of a system and of a protocol. Each shipped experiment is based on one of each.
+
+    Validation, help, the reference docs and each run's id all come from the fields.
 
     A parameter at its default is left out of the id. So a class that changes a default keeps the
     first one in its `released_defaults`, by which ids and older rows still go. A default of None
@@ -36,24 +49,12 @@ class Experiment(BaseModel):
     name: ClassVar[str]
     version: ClassVar[int] = 1
     # The catalog and the fits go by these two, which a subclass inherits, and never by the name.
-    system_name: ClassVar[str] = System.BOX
+    system_type: ClassVar[type[System]]
     protocol_name: ClassVar[str] = Protocol.OTHER
     may_stop_early: ClassVar[bool] = False
     results: ClassVar[dict[str, str]] = {}  # what each variable of the dataset means
-    released_defaults: ClassVar[dict[str, Any]] = {"projector": "double"}
+    released_defaults: ClassVar[dict[str, Any]] = {}
 
-    resolution: int = Field(description="Grid points N along each axis: even, 8 to 1024.")
-    projector: Literal["single", "double"] = Field(
-        "single", description="Nonlinear term: the standard projected GPE, or the paper's."
-    )
-    kmax: float | None = Field(
-        None,
-        description="The cutoff. Default and limit: N/4 (double projector: N/3).",
-    )
-    coherence_length: float | None = Field(
-        None, gt=0, description="Healing length ξ. Default: 1.51 over the default kmax."
-    )
-    sound_speed: float = Field(2.0, gt=0, description="The speed of sound c at density 1.")
     time_step: Annotated[float | None, OFF_STREAM] = Field(
         None, gt=0, description='Default: "auto", chosen for a stated accuracy.'
     )
@@ -68,30 +69,27 @@ class Experiment(BaseModel):
         The dataset's scalars become columns of the run's row.
         """
 
-    def evaluations(self, model: Model) -> float:
+    def evaluations(self, model: Any) -> float:
         """The run's cost, or its upper bound, in evaluations of the nonlinear term."""
         return 100.0 * model.resolution
 
-    def memory(self, model: Model) -> float:
+    def memory(self, model: Any) -> float:
         """Bytes at the peak: the kernel's grid and a half, the stepper, and its checkpoint."""
         return 1.6 * model.field_bytes + 20 * model.complex_type.itemsize * model.mode_count
 
-    def disk(self, model: Model) -> float:
+    def disk(self, model: Any) -> float:
         """Bytes of the stored run."""
         return 30e3
 
     def derived_defaults(self) -> dict[str, Any]:
         """The defaults that depend on other parameters."""
-        return {
-            "kmax": largest_kmax(self.resolution, self.projector),
-            "coherence_length": default_coherence_length(self.resolution, self.projector),
-        }
+        return {}
 
     def restated_keys(self) -> tuple[str, ...]:
         """The parameters that its dataset repeats as variables. The row has each once."""
         return ()
 
-    def check(self, model: Model) -> None:
+    def check(self, model: Any) -> None:
         """Raise ValueError if the parameters do not go together."""
 
     @model_validator(mode="after")
@@ -116,16 +114,26 @@ class Experiment(BaseModel):
         """That of a parameter in SI, in a box of so many axes. None if it is no quantity."""
         return None
 
-    def model(self) -> Model:
-        return Model(**{name: vars(self)[name] for name in (*CUBE_PARAMETERS, "precision")})
+    @abstractmethod
+    def model(self) -> Equation:
+        """The equation that a run gets as `run.model`."""
+
+    @abstractmethod
+    def physical_system(self) -> System:
+        """Of the `system_values`. It is read anew at each call."""
+
+    def system_values(self) -> dict[str, Any]:
+        """The parameters, and the keys of a run in time that this protocol lacks."""
+        unless_given = {"duration": 0.0, "record_interval": 1.0, "snapshot_times": ()}
+        return unless_given | {"method": "dop853"} | self.parameters()
+
+    def __hash__(self) -> int:
+        return hash((*vars(self).values(), *sorted((self.model_extra or {}).items())))
 
     def parameters(self) -> dict[str, Any]:
         """Every parameter with its default filled in; those that others follow come first."""
         values, derived = vars(self), self.derived_defaults()
-        shared = [
-            name for name in Experiment.model_fields if name not in ("resolution", "projector")
-        ]
-        order = [name for name in values if name not in shared] + shared
+        order = [name for name in values if name not in _LAST] + [x for x in _LAST if x in values]
         return {name: derived.get(name) if values[name] is None else values[name] for name in order}
 
     def identity(self, seed: int, realization: int) -> Identity:
@@ -145,7 +153,7 @@ class Experiment(BaseModel):
 
 
 @lru_cache(maxsize=64)  # planning asks once for each point
-def _marked(kind: type[Experiment], marker: str) -> frozenset[str]:
+def _marked(kind: type[BaseExperiment], marker: str) -> frozenset[str]:
     return frozenset(name for name, f in kind.model_fields.items() if marker in f.metadata)
 
 

@@ -11,7 +11,7 @@ from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import EXPERIMENTS
 from tgpe.ensembles.planning.study_file import QUICK_PAPER_FILE, read_study, shipped_studies
 from tgpe.ensembles.planning.study_sets import SETS
-from tgpe.ensembles.systems.experiment import Experiment
+from tgpe.ensembles.systems.experiment import BaseExperiment
 
 
 def main(arguments: argparse.Namespace) -> int:
@@ -36,7 +36,7 @@ def main(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def print_experiment(kind: type[Experiment]) -> None:
+def print_experiment(kind: type[BaseExperiment]) -> None:
     print(f"{kind.name}: {inspect.cleandoc(kind.__doc__ or '')}\n\nParameters, with defaults:")
     print_columns(field_rows(kind), "  ")
     print("\nResults (a statistical x comes with x_error):")

@@ -61,6 +61,10 @@ IDENTITIES += pins("identities-2")
 @pytest.mark.parametrize("pin", IDENTITIES, ids=lambda pin: pin["experiment"])
 def test_ids_hold(pin):
     kind = experiment_of({"experiment": pin["experiment"]}, HERE)
+    if "loss_rate" in pin["given"]:  # its own constant, which is a key by now
+        with pytest.raises(ValueError, match="Rename your constant"):
+            kind(**pin["given"])
+        return
     point = kind(**upgraded(pin["given"], pin["parameters"]))
     identity = point.identity(3, 2)
     assert (identity.lineage_id, identity.stream_id) == (pin["lineage_id"], pin["stream_id"])
@@ -127,7 +131,7 @@ def test_stored_parents_and_derived_results_are_found(of_format_2):
         (1, "equilibrium", "evolve", 0.1, "projector kmax coherence_length"),
         (2, "plane", "evolve", 0.1, "projector kmax coherence_length dimension"),
         (2, "sodium", "gas", "1 ms", "omega interaction mass box_length potential"),
-        (2, "cigar", "gas", 0.1, "erf loss_rate potential"),
+        (2, "cigar", "gas", 0.1, "erf"),
     ],
 )
 def test_a_stored_run_gets_a_new_child(
@@ -147,6 +151,24 @@ def test_a_stored_run_gets_a_new_child(
     else:
         density = float((abs(parent["psi"]) ** 2).mean())
         assert child["density_series"][0] == pytest.approx(density)
+
+
+@pytest.mark.parametrize("source", ["study", "run"])
+def test_a_stored_constant_that_is_now_a_key_keeps_its_meaning_in_a_child(
+    of_format_2, tmp_path, source
+):
+    parent = {"study": "cigar", "run": of_format_2.search(study="cigar").run_ids[0]}[source]
+
+    def gas(**own):
+        study = {"experiment": "gas", "parameters": {"initial_state": f"{source}:{parent}", **own}}
+        (point,) = load_study(study, Storage(tmp_path / "whole")).points
+        return point.model()
+
+    x = gas().coordinates["x"]
+    for child in (gas(), gas(loss_rate=0.3)):
+        np.testing.assert_allclose(child.potential_at(), 0.5 * x**2 + 0.1 * x)
+    assert [one.is_lossy for one in (gas(), gas(potential="x**2"))] == [False, False]
+    assert gas(loss_rate=0.3).local.decay_rate == 0.3
 
 
 def test_the_children_of_a_stored_study_keep_their_lineages(of_format_2, tmp_path):
@@ -184,7 +206,8 @@ def test_a_stored_catalog_is_reported_and_bundled(cli, tmp_path, catalog_format)
 
     # Its study files ask for the same runs, though the defaults have changed since.
     # 0.1.0 kept no source of a user's experiment, and took two grids that are now too coarse.
-    lost = ("warming", "taylor_green", "evolve")
+    # The cigar's constant loss_rate must be renamed.
+    lost = ("warming", "taylor_green", "evolve", "cigar", "kicked")
     files = [path for path in tmp_path.glob("published/source/*.toml") if path.stem not in lost]
     studies = plan_studies(files, Storage(tmp_path / "again"), None)[0]
     asked = {
@@ -193,6 +216,7 @@ def test_a_stored_catalog_is_reported_and_bundled(cli, tmp_path, catalog_format)
         for run in study.runs()
     }
     rows = [pin["row"] for pin in pins(f"format-{catalog_format}")]
+    rows = [row for row in rows if "loss_rate" not in row]
     firsts = [row for row in rows if row["experiment"] not in lost and not row.get("family_id")]
     assert asked >= {row["lineage_id"] for row in firsts}
 

@@ -25,7 +25,7 @@ from tgpe.solver.terms import OPTIONAL_KEYS
 _MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025
 _COLD_CUTOFF = 2.0  # ξ·kmax that resolves a vortex's core
 _SOLITON_CUTOFF = 5.0  # kmax times its width
-_GROUND_EVALUATIONS, _EVALUATIONS_OF_A_RECORD = 500, 12
+_GROUND_EVALUATIONS = 500
 
 
 def _points(box: Box, most: int) -> dict[str, NDArray]:
@@ -76,13 +76,13 @@ class Estimate:
     """In the solver's units. It knows nothing of the files that a run reads."""
 
     def __init__(self, setup: Setup) -> None:
-        self._setup, self.gas = setup, setup.gas()
+        self._setup, self.gas = setup, setup.equation
         gas, trees = self.gas, setup.schedules()
 
         def sampled(key: str, tree: Tree) -> tuple[NDArray, float, float]:
             return _sampled(key, tree or 0.0, gas.box, setup["duration"])
 
-        sampled("imprint", setup.tree("imprint"))
+        sampled("imprint", setup["imprint"])
         first, self._bottom, self._top = sampled("potential", gas.potential)
         require_coarse_waves(gas.potential, gas.basis)
         self._first_bottom = float(first[0])
@@ -149,12 +149,11 @@ class Estimate:
         scheme, step = cheapest_step(rates)
         interval, start = setup["record_interval"], float(_GROUND_EVALUATIONS)
         steps = np.ceil(interval / (setup["time_step"] or step))
-        of_record = _EVALUATIONS_OF_A_RECORD * (1 + len(setup["record"]))
         if setup["start"] == "thermal":
             stiffness = rates.potential + rates.interaction
             start += setup["burn_in"] * typical_evaluations(self.gas, stiffness)
         records = setup["duration"] / interval
-        return start + records * (steps * scheme_named(scheme).evaluations + of_record)
+        return start + records * (steps * scheme_named(scheme).evaluations)
 
     def figures(self) -> Iterator[tuple[str, float, q.Dimension]]:
         """For the dry run."""

@@ -153,11 +153,25 @@ def constant_dimensions(text: str | None) -> dict[str, Dimension]:
     return {name: _quantity("constant_units", unit).dimension for name, unit in units.items()}
 
 
-def as_numbers(given: Mapping[str, Any], fields: Collection[str]) -> dict[str, Any]:
-    """With `units` and `constant_units` to say what they were. Reading it again changes nothing."""
+def in_si(key: str, given: str, wanted: Dimension) -> float:
+    return _Reader({"units": "SI"}).number(key, given, wanted)
+
+
+def axes_in(given: Mapping[str, Any]) -> int:
+    """Before `dimension` is checked."""
+    axes = str(given.get("dimension")).strip()
+    return int(axes[0]) if axes in ("1", "2", "1.0", "2.0") else 3
+
+
+def as_numbers(
+    given: Mapping[str, Any], fields: Collection[str], own_units: Mapping[str, Dimension] = {}
+) -> dict[str, Any]:
+    """With `units` and `constant_units` to say what they were. Reading it again changes nothing.
+
+    The keys with `own_units` are a subclass's. From here on they are treated as constants are.
+    """
     values = {key: value for key, value in given.items() if value is not None}
-    reader, axes = _Reader(values), values.get("dimension", 3)
-    axes = int(axes) if str(axes).strip() in ("1", "2", "1.0", "2.0") else 3
+    reader, axes = _Reader(values), axes_in(values)
     noted, dimensions = constant_dimensions(str(values.pop("constant_units", ""))), {}
     for key in FORMULAS & values.keys():
         refuse_former_constants(key, names_used(key, [values[key]]))
@@ -165,7 +179,7 @@ def as_numbers(given: Mapping[str, Any], fields: Collection[str]) -> dict[str, A
     values = {key: x for key, x in values.items() if not (key in OPTIONAL_KEYS and x == "0")}
     used = {name.lower() for key in FORMULAS for name in names_used(key, [values.get(key)])}
     for key, value in list(values.items()):
-        wanted = dimension_of_key(key, axes)
+        wanted = own_units.get(key) or dimension_of_key(key, axes)
         if key not in fields:
             values[key], dimension, _ = reader.quantity(key, value)
             dimensions[key] = noted.get(key, dimension) if dimension == q.NUMBER else dimension
@@ -174,10 +188,15 @@ def as_numbers(given: Mapping[str, Any], fields: Collection[str]) -> dict[str, A
         elif key == "snapshot_times":
             times = value if isinstance(value, list | tuple) else [value]
             values[key] = sorted({reader.number(key, time, q.TIME) for time in times})
+        elif key in own_units and isinstance(value, list | tuple):
+            values[key] = [reader.number(key, one, own_units[key]) for one in value]
         elif wanted is not None and key not in FORMULAS:
             values[key] = reader.number(key, value, wanted)
+    if reader.is_si:
+        dimensions |= {key: own_units[key] for key in own_units if key in values}
     formulas = [formula_of(key, values[key]) for key in FORMULAS if key in values]
-    hertz.require_plain_constants({key: given[key] for key in dimensions}, formulas)
+    constants = {key: given[key] for key in dimensions if key.lower() in used}
+    hertz.require_plain_constants(constants, formulas)
     if "atom" in values:
         values["atom"] = atom_named(values["atom"])
     if reader.is_si or str(values.get("units")).lower() == "plain":

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tgpe.common.formulas import Tree, names_in
-from tgpe.ensembles.systems.gas.reading import SCHEDULES, formula_of
+from tgpe.ensembles.systems.gas.reading import FORMULAS, formula_of
 from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.formulas.drives import WAVES, drive_frequency
 
@@ -16,13 +16,13 @@ _RECORDS_A_PERIOD = 8  # so that the second harmonic of a response still has fou
 def default_records(values: Mapping[str, Any]) -> int:
     """They double until they follow a periodic drive, so the runs of a sweep share times."""
     count = RECORDS_FOR_SOUND if "structure_factor" in values["record"] else RECORDS
-    given = (key for key in ("potential", *SCHEDULES) if values[key] is not None)
-    keys = [key for key in given if _has_wave_in_time(formula_of(key, values[key]).tree)]
-    if not (keys and values["duration"]):
+    given = (formula_of(key, values[key]).tree for key in FORMULAS if values[key] is not None)
+    if not (values["duration"] and any(map(_has_wave_in_time, given))):
         return count
     setup = Setup(values)
-    box, duration = setup.gas().box, setup["duration"]
-    frequency = max(drive_frequency(setup.tree(key), box, duration) for key in keys)
+    box, duration = setup.equation.box, setup["duration"]
+    drives = filter(_has_wave_in_time, setup.drives())
+    frequency = max((drive_frequency(tree, box, duration) for tree in drives), default=0.0)
     wanted = _RECORDS_A_PERIOD * frequency * duration / (2 * math.pi)
     return count * 2 ** math.ceil(math.log2(max(1, wanted / count)) - 1e-3)
 

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 from tgpe.common import quantities as q
 from tgpe.common.formulas import Tree, names_in, substituted
 from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
+from tgpe.ensembles.records.results import Scales
 from tgpe.ensembles.systems.gas.reading import (
     FORMULAS,
     ONCE_CONSTANTS,
@@ -22,33 +24,8 @@ from tgpe.solver.gas import Gas
 from tgpe.solver.terms import OPTIONAL_KEYS
 from tgpe.solver.terms.base import DENSITY
 
-_MICRON = 1e-6
 LARGEST = 1e18  # of a quantity in the solver's units, so that its powers stay finite
 _OF_THE_RUN = ("duration", "record_interval", "time_step", "burn_in", "coarse_graining")
-
-
-class Scales(NamedTuple):
-    """The solver's units in SI, or all 1."""
-
-    mass: float = 1.0
-    length: float = 1.0
-    time: float = 1.0
-    temperature: float = 1.0
-
-    @classmethod
-    def for_mass(cls, mass: float) -> "Scales":
-        time = mass * _MICRON**2 / q.HBAR
-        return cls(mass, _MICRON, time, q.HBAR / (time * q.BOLTZMANN))
-
-    @property
-    def is_si(self) -> bool:
-        return self != Scales()
-
-    def of(self, dimension: Dimension) -> float:
-        return math.prod(unit**power for unit, power in zip(self, dimension, strict=True))
-
-    def unit(self, dimension: Dimension) -> str:
-        return str(dimension) if self.is_si else "1"
 
 
 def coupling(values: Mapping[str, Any], mass: float, hbar: float) -> float:
@@ -59,12 +36,25 @@ def coupling(values: Mapping[str, Any], mass: float, hbar: float) -> float:
     return g
 
 
+def has_thermal_noise(values: Mapping[str, Any]) -> bool:
+    """Whether a gas with these parameters is heated, by its start or by its bath."""
+
+    def acts(key: str) -> bool:
+        return (values.get(f"{key}_schedule") or values[key]) not in (0, "0")
+
+    is_thermal = values["start"] == "thermal" and values["temperature"]
+    return bool(is_thermal or (acts("damping") and acts("temperature")))
+
+
 class Setup:
-    """`values` are all the parameters, with the user's constants."""
+    """`values` are all the parameters, with the user's constants. Each formula is read once."""
 
     def __init__(self, values: Mapping[str, Any]) -> None:
         self.values, self.axes = values, AXES[: values["dimension"]]
         self.scales = Scales.for_mass(values["mass"]) if values["units"] == "SI" else Scales()
+        self.is_wigner = values["start"] == "wigner" or values["holds_vacuum"]
+        self._own_dimensions = constant_dimensions(values["constant_units"])
+        self._trees: dict[str, Tree] = {}
         for key, decades in self.decades():
             if decades > math.log10(LARGEST):
                 raise ValueError(
@@ -83,36 +73,46 @@ class Setup:
 
     def quoted(self, key: str) -> str:
         """A key and its value, for a message."""
-        unit = self.scales.unit(dimension_of_key(key, len(self.axes)) or q.NUMBER)
+        unit = self.scales.unit(self._dimension(key) or q.NUMBER)
         return f"{key} = {shortened(self.values[key])}" + ("" if unit == "1" else f" {unit}")
 
+    def _dimension(self, key: str) -> Dimension | None:
+        return self._own_dimensions.get(key) or dimension_of_key(key, len(self.axes))
+
     def __getitem__(self, key: str) -> Any:
-        """A parameter's value."""
-        value, dimension = self.values[key], dimension_of_key(key, len(self.axes))
+        """A parameter's value in the solver's units. That of a formula is its tree."""
+        if key in FORMULAS:
+            if key not in self._trees:
+                self._trees[key] = self._tree(key)
+            return self._trees[key]
+        value, dimension = self.values[key], self._dimension(key)
         if value is None or dimension is None:
             return value
         unit = self.scales.of(dimension)
         return [one / unit for one in value] if isinstance(value, tuple) else value / unit
 
-    def gas(self) -> Gas:
+    @cached_property
+    def equation(self) -> Gas:
         """Without its `potential_file`."""
         names = ("resolution", "box_length", "interaction", "precision", *BOX_PARAMETERS)
-        terms = {key: self.tree(key) if key in FORMULAS else self[key] for key in OPTIONAL_KEYS}
-        terms["potential"] = self.tree("potential") or 0.0
+        terms = {key: self[key] for key in OPTIONAL_KEYS} | {"potential": self["potential"] or 0.0}
         kmax = self["kmax"] if "kmax" in self.values else None
         return Gas(**{name: self[name] for name in names}, kmax=kmax, **terms)
 
     def schedules(self) -> dict[str, Tree]:
         """For the SPGPE. μ is None where it is the start's."""
-        given = ((name, self.tree(key)) for key, name in SCHEDULES.items())
+        given = ((name, self[key]) for key, name in SCHEDULES.items())
         return {name: self[name] if tree is None else tree for name, tree in given}
 
+    def drives(self) -> tuple[Tree, ...]:
+        """The parts of its terms that vary with time, and its schedules."""
+        trees = *self.equation.coefficients, *(self[key] for key in SCHEDULES)
+        return tuple(tree for tree in trees if "t" in names_in(tree))
+
     def _known(self, key: str) -> dict[str, Quantity]:
-        is_si, own = self.scales.is_si, constant_dimensions(self.values["constant_units"])
+        is_si = self.scales.is_si
         known = {
-            name: Quantity(
-                value, own.get(name) or dimension_of_key(name, len(self.axes)) or q.NUMBER
-            )
+            name: Quantity(value, self._dimension(name) or q.NUMBER)
             for name, value in self.values.items()
             if type(value) in (int, float) and name not in (*_OF_THE_RUN, *ONCE_CONSTANTS, "kmax")
         }
@@ -139,7 +139,7 @@ class Setup:
         names = ("t",) if key in SCHEDULES else self.axes if key == "imprint" else units
         return {name: units[name] for name in names}
 
-    def tree(self, key: str) -> Tree:
+    def _tree(self, key: str) -> Tree:
         """A formula in the solver's x, y, z and t, or None. Its names and units are checked."""
         if (text := self.values[key]) is None:
             return None

@@ -2,87 +2,109 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tgpe.catalog.bookkeeping.cache import Arrays
-from tgpe.catalog.bookkeeping.inputs import field_id
 from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.common import quantities as q
-from tgpe.ensembles.records.checks import require_kept
+from tgpe.common.wording import shortened
+from tgpe.ensembles.checks.parents import require_kept
+from tgpe.ensembles.records.fields import field_unit
 from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.base import Start
 from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.basis.regridding import regridded_potential
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.lattices import require_coarse_table
-from tgpe.solver.gas import Gas
+from tgpe.solver.gas import Gas, gas_of
 from tgpe.solver.initial_states.ground import ground_state
 from tgpe.solver.initial_states.imprints import imprint_factor, imprinted
 from tgpe.solver.initial_states.thermal import cold_start, thermal_bath, thermalized
 from tgpe.solver.initial_states.wigner import attenuated, wigner_state, with_vacuum
 from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.state import State
+from tgpe.solver.totals import occupations
 
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_LOST = 0.02  # of the atoms, as for an imprint
 NO_CHEMICAL_POTENTIAL = (
     "initial_state is a warm field, which does not tell the μ of its bath. Give "
     "chemical_potential: to stay in equilibrium, take the parent's initial_chemical_potential."
 )
 
 
-class Start(NamedTuple):
-    """`vacuum` is the share of each |A_k|² that is a Wigner start's noise.
-
-    One that `is_warm` has noise up to the cutoff. If it was given, it does not tell its μ.
-    """
-
-    state: State
-    chemical_potential: float | None
-    residual: float | None = None
-    vacuum: float = 0.0
-    is_warm: bool = False
+# A subclass's `prepare`.
+OwnStart = Callable[["xr.DataArray", Run], Any]
 
 
-def field_unit(gas: Gas) -> q.Dimension:
-    return q.Dimension(length=-gas.dimension / 2)
-
-
-def gas_for(run: Run, setup: Setup) -> Gas:
-    gas = setup.gas()
-    if name := setup["potential_file"]:
-        table = run.input_field(name) / setup.scales.of(q.ENERGY)
-        require_coarse_table(table, gas.basis)
-        gas = gas.changed(
-            potential_table=regridded_potential(table, gas.shape, [0] * gas.dimension)
-        )
-    gas.threads = run.model.threads
-    return gas
-
-
-def prepare(run: Run, setup: Setup, gas: Gas) -> Start:
-    if setup["initial_state"]:
-        return _given(run, setup, gas)
+def prepare(run: Run, setup: Setup, own: OwnStart | None) -> Start:
+    gas = _with_potential_file(run, setup)
+    if setup["initial_state"] or (own and setup["start"] == "empty"):
+        return _given(run, setup, _changed(run, setup, _input(run, setup, gas), own))
     if setup["start"] == "empty":
         start = Start(State(gas, np.zeros(gas.mode_count)), setup["chemical_potential"] or 0.0)
     elif setup["start"] == "thermal" and setup["temperature"]:
         start = _thermal(run, setup, gas)
     else:
         start = _ground(run, setup, gas)
-    if (imprint := setup.tree("imprint")) is not None:
-        start = start._replace(state=imprinted(start.state, imprint))
+    start = start._replace(state=_changed(run, setup, start.state, own))
+    if setup["imprint"] is not None:
+        start = start._replace(state=imprinted(start.state, setup["imprint"]))
     if setup["start"] == "wigner":
         noisy = wigner_state(start.state, run.rng)
         start = start._replace(state=noisy, vacuum=0.5 / gas.volume, is_warm=True)
     return start
 
 
+def _with_potential_file(run: Run, setup: Setup) -> Gas:
+    gas = gas_of(run.model, "A GasExperiment's model()")
+    if name := setup["potential_file"]:
+        table = run.input_field(name) / setup.scales.of(q.ENERGY)
+        require_coarse_table(table, gas.basis)
+        table = regridded_potential(table, gas.shape, [0] * gas.dimension)
+        run.model = gas = gas.changed(potential_table=table)
+    return gas
+
+
+def _changed(run: Run, setup: Setup, state: State, own: OwnStart | None) -> State:
+    """By the user's own code, which works in the study's units."""
+    if own is None:
+        return state
+    import xarray as xr  # slow to import, and planning has no need of it
+
+    gas, scales = state.model, setup.scales
+    axes = {axis: x * scales.length for axis, x in gas.box.positions().items()}
+    unit = scales.of(field_unit(gas))
+    psi = xr.DataArray(state.to_field().astype(complex) * unit, axes, gas.box.axes)
+    field = own(psi, run)
+    if isinstance(field, xr.DataArray):  # it may lack an axis, or have them in another order
+        field = field.broadcast_like(psi).transpose(*gas.box.axes, ...)
+    field = np.asarray(field)
+    if field.shape != gas.shape or field.dtype.kind not in "fciub":
+        raise ParameterError(
+            f"prepare must return the new field, in the shape {gas.shape} of psi. It returned "
+            f"{shortened(field.item()) if field.ndim == 0 else f'one of shape {field.shape}'}."
+        )
+    if not (np.isfinite(field).all() and field.any()):
+        raise ParameterError("prepare must return finite numbers, and not only zeros.")
+    state = State.from_field(gas, field := field / unit)
+    lost = 1 - occupations(state.amplitudes).sum(dtype=float) / occupations(field).mean()
+    if lost > _MOST_LOST:
+        raise ParameterError(
+            f"The field from prepare is not resolved: {lost:.0%} of its atoms are beyond the "
+            "cutoff. Raise resolution, or make it smoother."
+        )
+    return state
+
+
 def _cached(
     run: Run, setup: Setup, gas: Gas, purpose: str, compute: Callable[[], Arrays]
 ) -> Arrays:
-    """By the potential in the solver's units, which for one file differ from atom to atom."""
-    table = None if gas.potential_table is None else field_id(gas.potential_table)
-    sizes = setup["atoms"], setup["chemical_potential"]
-    return run.shared([purpose, repr(gas.potential), table, *sizes], compute, gas)
+    return run.shared([purpose, setup["atoms"], setup["chemical_potential"]], compute, gas)
 
 
 def _ground(run: Run, setup: Setup, gas: Gas) -> Start:
@@ -106,23 +128,31 @@ def _thermal(run: Run, setup: Setup, gas: Gas) -> Start:
     return Start(*thermalized(bath, cold, setup["burn_in"], run.rng, run.advance), is_warm=True)
 
 
-def _given(run: Run, setup: Setup, gas: Gas) -> Start:
-    field = run.input_field(setup["initial_state"]) / setup.scales.of(field_unit(gas))
-    state, vacuum = State.from_field(gas, field), setup["holds_vacuum"] * 0.5 / gas.volume
-    if named_parent(setup["initial_state"]):  # planning has seen any other field
+def _input(run: Run, setup: Setup, gas: Gas) -> State:
+    if not (source := setup["initial_state"]):
+        return State(gas, np.zeros(gas.mode_count))
+    field = run.input_field(source) / setup.scales.of(field_unit(gas))
+    state = State.from_field(gas, field)
+    if named_parent(source):  # planning has seen any other field
         require_kept(field, state)
+    return state
+
+
+def _given(run: Run, setup: Setup, state: State) -> Start:
+    gas = gas_of(state.model, "A given field")
+    vacuum = 0.5 / gas.volume if setup["holds_vacuum"] else 0.0
     if vacuum:
         state = with_vacuum(state, run.rng)
     atoms = gas.measure(state).atoms - vacuum * gas.mode_count * gas.volume
     size = math.sqrt(setup["atoms"] / atoms) if setup["atoms"] and atoms > 0 else 1.0
-    scaled, imprint = State(gas, size * state.amplitudes), setup.tree("imprint")
+    scaled, imprint = State(gas, size * state.amplitudes), setup["imprint"]
     totals, tail = gas.measure(scaled), Tail.of(gas, scaled.amplitudes)
-    # Only noise has as much energy in the outer shell as in the inner one.
-    is_noisy = tail.outer > max(
-        tail.inner, 1e-3 * totals.kinetic_energy, 1e-12 * totals.atoms * gas.kmax**2
-    )
-    is_warm = bool(vacuum) or is_noisy or "cutoff" in setup["accept"]
-    if is_warm and lacks_chemical_potential(setup.values):
+    # Only noise has as much energy in the outer shell as in the inner one. A warm field of few
+    # modes may by chance have less, and must still not set a bath's μ.
+    is_rough = tail.outer > max(1e-3 * totals.kinetic_energy, 1e-12 * totals.atoms * gas.kmax**2)
+    is_warm = bool(vacuum) or (is_rough and tail.outer > tail.inner) or "cutoff" in setup["accept"]
+    may_be_warm = is_warm or (is_rough and tail.outer > tail.inner / 4)
+    if may_be_warm and lacks_chemical_potential(setup.values):
         raise ParameterError(NO_CHEMICAL_POTENTIAL)
     if vacuum and (imprint is not None or size != 1):
         factor = 1.0 if imprint is None else imprint_factor(state, imprint)

@@ -5,15 +5,22 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import names_in, value_of
+from tgpe.common.formulas import Tree, names_in, value_of
 from tgpe.common.quantities import DALTON, WAVENUMBER
+from tgpe.ensembles.records.frame import Context, Frame
+from tgpe.ensembles.records.record import Check
+from tgpe.ensembles.systems.base import Start
 from tgpe.ensembles.systems.gas.atoms import is_dipolar, mass_of
 from tgpe.ensembles.systems.gas.estimate import Estimate
 from tgpe.ensembles.systems.gas.setup import LARGEST, Setup
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.gas import Gas
+from tgpe.solver.formulas.calculus import derivative
+from tgpe.solver.formulas.sums import total_of
+from tgpe.solver.gas import Gas, gas_of
 from tgpe.solver.terms import OPTIONAL_KEYS, OPTIONAL_TERMS
 from tgpe.solver.terms.base import DENSITY, Term
+from tgpe.solver.terms.potential import Potential
+from tgpe.solver.totals import occupations
 
 # The interaction widens the cloud across the tight trap. To second order, that lowers μ by the
 # share 3·ln(8 − 4√3)·gn/ħω in 2D and 1.5·ln(4/3)·gn/ħω in 1D: at this bound by 10% and 22%.
@@ -36,7 +43,7 @@ def require_valid_model(setup: Setup, estimate: Estimate) -> None:
     _require_no_dipoles(setup)
     _require_sound_terms(setup, estimate.gas)
     _require_room_for_noise(setup, estimate)
-    require_frozen_axes(setup, _peak_interaction(setup, estimate))
+    _require_frozen_axes(setup, _peak_interaction(setup, estimate))
 
 
 def _own_terms(gas: Gas) -> list[Term]:
@@ -66,14 +73,6 @@ def _require_sound_terms(setup: Setup, gas: Gas) -> None:
         _require_sound(term, energy + rate, rate)
 
 
-def require_true_loss(gas: Gas, density: NDArray, time: float) -> None:
-    """The same during the run, at the densities that it reaches."""
-    for term in _own_terms(gas):
-        if (formula := term.decay_rate()) is not None:
-            rate = gas.on_grid(formula, density, time)
-            _require_sound(term, rate, rate)
-
-
 def _require_sound(term: Term, values: NDArray, decay_rate: NDArray) -> None:
     name = " or ".join(term.keys)
     if not np.isfinite(values).all():
@@ -89,7 +88,7 @@ def _require_sound(term: Term, values: NDArray, decay_rate: NDArray) -> None:
 
 
 def _require_room_for_noise(setup: Setup, estimate: Estimate) -> None:
-    gas, is_wigner = estimate.gas, setup["start"] == "wigner" or setup["holds_vacuum"]
+    gas, is_wigner = setup.equation, setup.is_wigner
     if is_wigner and (keys := [key for key in OPTIONAL_KEYS if setup.values[key] is not None]):
         raise ValueError(
             f"A Wigner sample cannot have {keys[0]}: its half atom in each mode would count as "
@@ -100,15 +99,60 @@ def _require_room_for_noise(setup: Setup, estimate: Estimate) -> None:
         raise ValueError(
             f"{setup.quoted('kmax')} is above the default of {most:.6g}. The noise of a bath, a "
             "thermal start or a Wigner start fills all modes, which would then alias. Leave kmax "
-            "out, and raise resolution for a higher cutoff."
+            'out, or in a child set it to "auto", and raise resolution for a higher cutoff.'
         )
 
 
-def self_interaction(gas: Gas, density: NDArray, time: float = 0.0) -> float:
+def _pull(gas: Gas) -> Tree:
+    """U, as the terms give it, without the potential."""
+    terms = (term for term in gas.terms if not isinstance(term, Potential))
+    return derivative(total_of([term.energy_density() or 0.0 for term in terms]), DENSITY)
+
+
+def _peak_shift(gas: Gas, pull: Tree, density: NDArray, time: float) -> float:
     """What the other atoms add to the energy of one where the gas is densest: g·n, or the like."""
-    shift = gas.on_grid(gas.local.mean_field, density, time)
-    shift = shift - gas.on_grid(gas.local.mean_field, 0.0, time)
-    return float(shift.flat[density.argmax()])
+    peak = np.unravel_index(density.argmax(), density.shape)
+    place = {axis: x[i] for (axis, x), i in zip(gas.box.positions().items(), peak, strict=True)}
+    densities = np.array([0.0, max(float(density[peak]), 0.0)]) + 1e-100
+    with np.errstate(all="ignore"):
+        shifts = value_of(pull, place | {DENSITY: densities, "t": np.float64(time)})
+    return float(np.diff(np.broadcast_to(shifts, 2))[0])
+
+
+def require_valid_start(setup: Setup, start: Start) -> None:
+    """The peaks of a warm field are its noise, so they count only if they could collapse."""
+    if _has_tight_trap(setup):
+        gas = gas_of(start.state.model, "A tight trap")
+        density = occupations(start.state.to_field()) - start.vacuum * gas.mode_count
+        if (shift := _peak_shift(gas, _pull(gas), density, 0.0)) < 0 or not start.is_warm:
+            _require_frozen_axes(setup, shift)
+
+
+class ModelHolds(Check):
+    """During the run: that no loss creates atoms, and that a tight trap still holds the gas."""
+
+    name = "model"
+
+    def __init__(self, context: Context) -> None:
+        super().__init__(context)
+        self._gas, self._setup = gas_of(self.equation, "This check"), context.keys
+        self._pull = _pull(self._gas) if _has_tight_trap(self._setup) else None
+
+    def watch(self, frame: Frame) -> None:
+        gas, setup = self._gas, self._setup
+        for term in _own_terms(gas):
+            if (formula := term.decay_rate()) is not None:
+                rate = gas.on_grid(formula, frame.density, frame.time)
+                _require_sound(term, rate, rate)
+        if self._pull is None:
+            return
+        shift = _peak_shift(gas, self._pull, frame.density, frame.time)
+        if -shift > _COLLAPSE * setup["transverse_frequency"]:
+            raise _not_frozen(
+                setup,
+                "its attraction |g|·n grows beyond ħω of the transverse_frequency, so it would "
+                "collapse across the tight trap",
+            )
 
 
 def _require_no_dipoles(setup: Setup) -> None:
@@ -136,13 +180,13 @@ def _peak_interaction(setup: Setup, estimate: Estimate) -> float:
     return estimate.depth if g > 0 else 0.0
 
 
-def has_tight_trap(setup: Setup) -> bool:
+def _has_tight_trap(setup: Setup) -> bool:
     return setup["dimension"] < 3 and bool(setup["scattering_length"])
 
 
-def require_frozen_axes(setup: Setup, peak_interaction: float) -> None:
+def _require_frozen_axes(setup: Setup, peak_interaction: float) -> None:
     """`peak_interaction` is g|ψ|² where the start is densest."""
-    if not has_tight_trap(setup):
+    if not _has_tight_trap(setup):
         return
     frequency = setup["transverse_frequency"]
     length = abs(setup["scattering_length"]) * math.sqrt(frequency)
@@ -159,16 +203,6 @@ def require_frozen_axes(setup: Setup, peak_interaction: float) -> None:
             setup,
             f"its interaction energy |g|·n reaches {energy:.3g} ħω of the transverse_frequency, "
             f"and may be at most {most} ħω",
-        )
-
-
-def require_no_collapse(setup: Setup, peak_interaction: float) -> None:
-    """The same during the run, where a quench or a collision may raise it for a while."""
-    if has_tight_trap(setup) and -peak_interaction > _COLLAPSE * setup["transverse_frequency"]:
-        raise _not_frozen(
-            setup,
-            "its attraction |g|·n grows beyond ħω of the transverse_frequency, so it would "
-            "collapse across the tight trap",
         )
 
 

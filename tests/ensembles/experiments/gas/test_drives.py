@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tgpe
-from tgpe.ensembles.experiments.gas.experiment import GasExperiment
+from tgpe.ensembles.experiments.gas import GasExperiment
 
 TRAP = {"dimension": 1, "resolution": 96, "box_length": 20, "interaction": 0.3, "atoms": 30}
 TRAP |= {"potential": "0.5*x**2", "duration": 20}

@@ -13,7 +13,7 @@ from tgpe.catalog.query.terms import Term
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.formulas import value_of
 from tgpe.common.quantities import quantity
-from tgpe.ensembles.experiments.gas.experiment import GasExperiment
+from tgpe.ensembles.experiments.gas import GasExperiment
 from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.systems.gas.reading import FORMULAS
 
@@ -237,9 +237,9 @@ def test_hertz_that_meet_their_two_pi_give_the_trap_that_is_meant(potential, f):
     (point,) = points(
         {k: x for k, x in LAB.items() if k != "omega"} | {"potential": potential, "f": f}
     )
-    setup = point.setup()
+    setup = point.physical_system()
     wanted = 0.5 * (100 * math.pi * setup.scales.time) ** 2
-    assert value_of(setup.tree("potential"), {"x": 1, "y": 0, "t": 0}) == pytest.approx(wanted)
+    assert value_of(setup["potential"], {"x": 1, "y": 0, "t": 0}) == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(
@@ -268,8 +268,8 @@ def test_a_range_may_be_angular():
 
 def test_h_is_plancks_constant_unless_it_is_the_users():
     (point,) = points(LAB | {"potential": "mass*omega**2*h**2", "H": "2 um"})
-    setup = point.setup()
-    assert setup.tree("potential") == pytest.approx(4 * (314 * setup.scales.time) ** 2)
+    setup = point.physical_system()
+    assert setup["potential"] == pytest.approx(4 * (314 * setup.scales.time) ** 2)
 
 
 @pytest.mark.parametrize("name", ["\N{MICRO SIGN}", "V₀", "\N{GREEK PHI SYMBOL}", "min", "erf"])

@@ -12,7 +12,7 @@ from tgpe.analysis.views.films import films_of
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common import quantities
 from tgpe.ensembles.experiments import EXPERIMENTS
-from tgpe.ensembles.experiments.gas.records import NAMES
+from tgpe.ensembles.records.choices import IN_TIME
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.ensembles.scheduling.driver import Driver
 from tgpe.ensembles.scheduling.execute import checkpoints_of, execute
@@ -20,6 +20,7 @@ from tgpe.ensembles.scheduling.execute import checkpoints_of, execute
 LINE = {"dimension": 1, "resolution": 256, "box_length": 32, "interaction": 0.3, "atoms": 100}
 TRAP = LINE | {"potential": "0.5*x**2"}
 PLANE = {"dimension": 2, "resolution": 32, "box_length": 16, "interaction": 0.01}
+NAMES = [kind.name for kind in IN_TIME]
 WARM = PLANE | {"chemical_potential": 1, "temperature": 5, "damping": 0.1, "start": "thermal"}
 MASS, OMEGA = 86.909180531 * quantities.DALTON, 300.0
 LENGTH, ENERGY = (quantities.HBAR / (MASS * OMEGA)) ** 0.5, quantities.HBAR * OMEGA

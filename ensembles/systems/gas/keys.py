@@ -1,46 +1,40 @@
 """The keys of a gas, and which of them go together."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from tgpe.catalog.identity import Identity, canonical
-from tgpe.catalog.kinds import Protocol, System
 from tgpe.common.quantities import HBAR, Dimension
-from tgpe.ensembles.experiments.any_box import AnyBoxExperiment
-from tgpe.ensembles.experiments.extendable import Extendable
-from tgpe.ensembles.experiments.gas import records
-from tgpe.ensembles.experiments.gas.results import RESULTS, taken_names
-from tgpe.ensembles.experiments.gas.simulation import simulate
-from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM, OPTIONAL
-from tgpe.ensembles.records.requested import record_field, settled_coarse_graining
-from tgpe.ensembles.records.snapshots import SnapshotTimes, check_snapshot_times
+from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM, OPTIONAL, POTENTIAL, Unit
+from tgpe.ensembles.records.choices import IN_TIME, record_field, settled_coarse_graining
 from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.experiment import AspectX, AspectY, AspectZ, AxisCount, BaseExperiment
 from tgpe.ensembles.systems.gas.atoms import mass_of
-from tgpe.ensembles.systems.gas.estimate import Estimate
 from tgpe.ensembles.systems.gas.reading import (
     FORMULAS,
     as_numbers,
+    axes_in,
     dimension_of_key,
     formula_of,
+    in_si,
 )
-from tgpe.ensembles.systems.gas.record_times import RECORDS, RECORDS_FOR_SOUND, default_records
-from tgpe.ensembles.systems.gas.setup import Setup, coupling
+from tgpe.ensembles.systems.gas.setup import coupling
 from tgpe.ensembles.systems.gas.starts import NO_CHEMICAL_POTENTIAL, lacks_chemical_potential
+from tgpe.ensembles.systems.gas.system import GasSystem
 from tgpe.ensembles.systems.gas.validity import interacts, require_valid_model
-from tgpe.solver.basis.box import Box
+from tgpe.solver.basis.box import AXES, Box
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.thermal import FEWEST_TRAJECTORIES, TRAJECTORIES
-from tgpe.solver.model import Model
 from tgpe.solver.terms import OPTIONAL_KEYS
 
 if TYPE_CHECKING:
     import xarray as xr
 
-NOT_OF_A_GAS = ("projector", "coherence_length", "sound_speed")
-_MOST_RECORDS = 1_000_000
 _NOT_IN_THE_ID = ("constant_units", "accept")
 _Number = Annotated[float | None, OPTIONAL]
 _Text = Annotated[str | None, OPTIONAL]
@@ -56,36 +50,33 @@ def _as_set(given: Any) -> Any:
     return sorted({str(name).strip().lower() for name in names} - {""}) if is_list else given
 
 
+class _Grid(BaseExperiment):
+    resolution: int = Field(description="Grid points along `box_length`. It sets only the cutoff.")
+    dimension: AxisCount = 3
+    aspect_x: AspectX = 1.0
+    aspect_y: AspectY = 1.0
+    aspect_z: AspectZ = 1.0
+    box_length: float = Field(gt=0, description="The box's side. The origin is its centre.")
+
+
 _TERM_FIELDS: dict[str, Any] = {
     name: (_Text if key.variables else _Number, Field(None, description=key.description))
     for name, key in OPTIONAL_KEYS.items()
 }
-_OwnTerms: Any = create_model("OwnTerms", __base__=AnyBoxExperiment, **_TERM_FIELDS)
+if TYPE_CHECKING:
+    _GridAndTerms = _Grid
+else:
+    _GridAndTerms = create_model("_GridAndTerms", __base__=_Grid, **_TERM_FIELDS)
 
 
-class GasExperiment(_OwnTerms, Extendable):
-    """A Bose gas in a potential, under the stochastic projected GPE, in plain numbers or in SI.
-
-    Plain numbers have ħ = m = k_B = 1. With an `atom`, quantities carry units, as in "30 nK". Any
-    other key is a constant of your own, if a formula uses it. It takes no `projector`,
-    `coherence_length` or `sound_speed`. With `store_field` and a `record_interval`, a longer
-    `duration` later goes on from where this run ended.
-    """
+class GasKeys(_GridAndTerms):
+    """Any other key is a constant of the user's. Pair it with a protocol to get an experiment."""
 
     model_config = ConfigDict(extra="allow")
 
-    name = "gas"
-    system_name = System.GAS
-    protocol_name = Protocol.EVOLVE
-    version = 2
-    results: ClassVar = RESULTS
+    system_type = GasSystem
     released_defaults: ClassVar = {"coarse_graining": 0.0}
-    projector: ClassVar[Any] = "single"  # type: ignore[misc]
-    coherence_length: ClassVar[Any] = None  # type: ignore[misc]
-    sound_speed: ClassVar[Any] = None  # type: ignore[misc]
 
-    resolution: int = Field(description="Grid points along `box_length`. It sets only the cutoff.")
-    box_length: float = Field(gt=0, description="The box's side. The origin is its centre.")
     kmax: float | None = Field(
         None,
         gt=0,
@@ -109,7 +100,7 @@ class GasExperiment(_OwnTerms, Extendable):
     damping: float = Field(0.0, ge=0, description="The bath's coupling γ. At 0 there is no bath.")
     counterflow: float = Field(0.0, description="w, the bath's velocity along the last axis.")
     potential: _Text = Field(None, description="V as a formula in x, y, z and t.")
-    potential_file: Annotated[_Text, INPUT_FIELD] = Field(
+    potential_file: Annotated[_Text, INPUT_FIELD, POTENTIAL] = Field(
         None, description="V on a grid over the box. It is added to `potential`."
     )
     temperature_schedule: _Text = _schedule("T")
@@ -135,22 +126,13 @@ class GasExperiment(_OwnTerms, Extendable):
     ] = Field(
         (), description='What a cold gas may depend on without failing: "cutoff", "box" or both.'
     )
-    duration: Annotated[float, OFF_STREAM] = Field(0.0, ge=0, description="The time to run for.")
-    record: Annotated[tuple[str, ...], record_field(records.NAMES)] = ()
-    record_interval: Annotated[float | None, OFF_STREAM] = Field(
-        None,
-        gt=0,
-        description=f"Default: `duration`/{RECORDS}, or over {RECORDS_FOR_SOUND} for S(k, ω). "
-        "It is halved until it follows a periodic drive.",
-    )
+    record: Annotated[tuple[str, ...], record_field(IN_TIME)] = ()
     coarse_graining: Annotated[float | None, OFF_STREAM] = Field(
         None,
         ge=0,
         description="Default: vortices and windings are those of the fluid, without its noise. 0 "
         "counts every zero in the cloud, and a length does so after smoothing ψ over it.",
     )
-    snapshot_times: SnapshotTimes = Field((), description="A list of times at which ψ is stored.")
-    store_field: Annotated[bool, OFF_STREAM] = Field(False, description="Store the final field.")
     units: Literal["plain", "SI"] = Field(
         "plain",
         description='It follows from `atom` or `mass`. If you set "SI", so are bare numbers.',
@@ -159,13 +141,58 @@ class GasExperiment(_OwnTerms, Extendable):
         None, description="The SI units of your constants. It is filled in."
     )
 
+    def prepare(self, psi: "xr.DataArray", run: Run) -> Any:
+        """For a subclass to change the start, before any imprint and any Wigner noise.
+
+        `psi` is the field that `start` or `initial_state` gives. It and its coordinates x, y and z
+        are in the study's units, as the keys are. Return the new field, on the same grid.
+        """
+        return psi
+
+    @classmethod
+    def _has_own_start(cls) -> bool:
+        return cls.prepare is not GasKeys.prepare
+
+    @classmethod
+    def _own_units(cls) -> dict[str, Unit]:
+        marks = ((name, x) for name, field in cls.model_fields.items() for x in field.metadata)
+        return {name: mark for name, mark in marks if isinstance(mark, Unit)}
+
+    @classmethod
+    def key_dimension(cls, name: str, axes: int) -> Dimension | None:
+        own = cls._own_units().get(name)
+        return own.dimension(axes) if own else dimension_of_key(name, axes)
+
+    @classmethod
+    @cache
+    def typed_defaults(cls) -> dict[str, Any]:
+        """A subclass's quantities and formulas, which are read as if the study had given them."""
+        optional = {k: x.default for k, x in cls.model_fields.items() if not x.is_required()}
+        read = {"atom", "dimension", *(k for k in optional if cls.key_dimension(k, 3) is not None)}
+        return {key: default for key, default in optional.items() if default and key in read}
+
+    @classmethod
+    def defaults_for_ids(cls) -> dict[str, Any]:
+        defaults = dict(super().defaults_for_ids())
+        for key in cls.typed_defaults().keys() - FORMULAS:
+            if isinstance(defaults[key], str) and (unit := cls.key_dimension(key, 3)) is not None:
+                with suppress(ValueError):  # then it is in every id
+                    defaults[key] = canonical(in_si(key, defaults[key], unit))
+        return defaults
+
     @model_validator(mode="before")
     @classmethod
     def _read(cls, given: Any) -> Any:
-        return as_numbers(given, cls.model_fields) if isinstance(given, dict) else given
+        if not isinstance(given, dict):
+            return given
+        given = cls.typed_defaults() | {key: x for key, x in given.items() if x is not None}
+        own = {key: unit.dimension(axes_in(given)) for key, unit in cls._own_units().items()}
+        return as_numbers(given, cls.model_fields, own)
 
     @model_validator(mode="after")
     def _settle(self) -> Self:
+        if clashes := [key for key in vars(self) if key.lower() in (*AXES, "t")]:
+            raise ValueError(f"Your key {clashes[0]} has the name of a coordinate: rename it.")
         for values in (vars(self), self.constants):
             values.update({name: canonical(value) for name, value in values.items()})
         box = Box.checked(
@@ -176,15 +203,12 @@ class GasExperiment(_OwnTerms, Extendable):
         for name, default in self.derived_defaults().items():
             if math.isclose(getattr(self, name) or default, default, rel_tol=1e-11):
                 vars(self)[name] = None
-        self._check_start()
-        self._check_bath()
-        self._check_records()
-        require_valid_model(self.setup(), self.estimate())
-        return self
-
-    @model_validator(mode="after")
-    def _settle_aspects(self) -> Self:
-        """`_settle` has done so, before its checks needed them."""
+        vars(self)["coarse_graining"] = settled_coarse_graining(self.record, self.coarse_graining)
+        system = self.physical_system()
+        self._check_start(system.equation)
+        self._check_bath(system)
+        require_valid_model(system, system.estimate)
+        self.check(system.equation)
         return self
 
     def _check_interaction(self) -> None:
@@ -208,14 +232,19 @@ class GasExperiment(_OwnTerms, Extendable):
             ):
                 raise ValueError(f"{name} and {source} disagree. Give only one of them.")
 
-    def _check_start(self) -> None:
+    def _check_start(self, gas: Gas) -> None:
         sizes = (self.atoms is not None) + (self.chemical_potential is not None)
         if self.initial_state:
             if self.start != "ground":
                 raise ValueError("initial_state takes the place of start: give only one of them.")
+            if self.holds_vacuum and self._has_own_start():
+                raise ValueError(
+                    "prepare would change the quantum noise that initial_state holds. Change a "
+                    "Wigner sample with imprint, which keeps its noise right."
+                )
         elif self.holds_vacuum:
             raise ValueError('holds_vacuum is for an initial_state. Take start = "wigner".')
-        elif self.start == "empty":
+        elif self.start == "empty" and not self._has_own_start():
             is_fed = (self.damping or self.damping_schedule) and (
                 self.temperature or self.temperature_schedule
             )
@@ -225,9 +254,9 @@ class GasExperiment(_OwnTerms, Extendable):
                     'start = "empty" is filled by a bath: give damping, temperature and '
                     "chemical_potential, and no atoms."
                 )
-        elif sizes != 1:
+        elif sizes != 1 and self.start != "empty":
             raise ValueError("Give either atoms or chemical_potential, to fix the size of the gas.")
-        gas, is_hot = self.model(), self.start == "thermal" and self.temperature
+        is_hot = self.start == "thermal" and self.temperature
         if is_hot and not gas.is_bounded_below:
             raise ValueError("An attractive gas has no thermal start: it would collapse.")
         if (
@@ -239,10 +268,11 @@ class GasExperiment(_OwnTerms, Extendable):
                 "Without repulsion, chemical_potential fixes no ground state: give atoms."
             )
 
-    def _check_bath(self) -> None:
-        if (self.start == "wigner" or self.holds_vacuum) and (
-            self.damping or self.damping_schedule
-        ):
+    def _check_bath(self, system: GasSystem) -> None:
+        is_damped = self.damping or self.damping_schedule
+        if system["method"] == "adams" and (is_damped or self.chemical_potential_schedule):
+            raise ValueError('method = "adams" is for a run with no bath. Leave one of them out.')
+        if system.is_wigner and is_damped:
             raise ValueError(
                 "A bath would drain the quantum noise of a Wigner sample. Leave damping out, or "
                 'take start = "ground" or "thermal".'
@@ -250,39 +280,13 @@ class GasExperiment(_OwnTerms, Extendable):
         if self.initial_state and "cutoff" in self.accept and lacks_chemical_potential(vars(self)):
             raise ValueError(NO_CHEMICAL_POTENTIAL)
 
-    def _check_records(self) -> None:
-        check_snapshot_times(self.snapshot_times, self.duration)
-        vars(self)["coarse_graining"] = settled_coarse_graining(self.record, self.coarse_graining)
-        if self._records > _MOST_RECORDS:
-            raise ValueError(f"record_interval gives over {_MOST_RECORDS:,} records. Raise it.")
-        if "structure_factor" in self.record:
-            estimate = self.estimate()
-            records.check_structure_factor(self.setup(), estimate.gas, estimate.depth)
-        taken = taken_names(self.record, self.dimension)
-        for name in (name for name in self.constants if name in taken):
-            raise ValueError(f"Your constant {name} has the name of a result: rename it.")
-
-    @classmethod
-    def key_dimension(cls, name: str, axes: int) -> Dimension | None:
-        return dimension_of_key(name, axes)
-
     @property
     def constants(self) -> dict[str, float]:
         return self.model_extra or {}
 
-    @property
-    def _records(self) -> float:
-        return self.duration / self.parameters()["record_interval"]
-
-    def __hash__(self) -> int:
-        return hash((*vars(self).values(), *sorted(self.constants.items())))
-
     def derived_defaults(self) -> dict[str, Any]:
-        defaults = self._mass_and_interaction()
-        left_out = {name: x for name, x in defaults.items() if vars(self)[name] is None}
-        count = default_records(vars(self) | left_out | self.constants)
-        defaults["kmax"] = math.pi * self.resolution / self.box_length / 2
-        return defaults | {"record_interval": canonical(self.duration / count) or 1.0}
+        kmax = math.pi * self.resolution / self.box_length / 2
+        return super().derived_defaults() | self._mass_and_interaction() | {"kmax": kmax}
 
     def _mass_and_interaction(self) -> dict[str, Any]:
         """Those that follow from other keys."""
@@ -295,8 +299,7 @@ class GasExperiment(_OwnTerms, Extendable):
         return defaults
 
     def parameters(self) -> dict[str, Any]:
-        derived = self.derived_defaults()
-        own = {name: derived.get(name) if x is None else x for name, x in vars(self).items()}
+        own = super().parameters()
         if self.kmax is None:  # it is then a result, and no setting by which runs differ
             del own["kmax"]
         return own | dict(sorted(self.constants.items()))
@@ -312,41 +315,8 @@ class GasExperiment(_OwnTerms, Extendable):
         given |= {name.lower(): value for name, value in self.constants.items()}
         return replace(own, parameters=given)
 
-    def cut_short(self, duration: float) -> Self | None:
-        values = self.parameters()
-        shorter = self.model_copy(update={"duration": duration})
-        interval, default = values["record_interval"], shorter.derived_defaults()["record_interval"]
-        strides = (
-            records.curve_stride(self.record, time / interval) for time in (duration, self.duration)
-        )
-        if len(set(strides)) > 1:
-            return None
-        same = None if interval == default else interval
-        return Extendable.cut_short(self.model_copy(update={"record_interval": same}), duration)
-
-    def setup(self) -> Setup:
-        return Setup(self.parameters())
-
-    def estimate(self) -> Estimate:
-        return Estimate(self.setup())
+    def physical_system(self) -> GasSystem:
+        return GasSystem(self.system_values(), self.prepare if self._has_own_start() else None)
 
     def model(self) -> Gas:
-        return self.setup().gas()
-
-    def evaluations(self, model: Model) -> float:
-        return self.estimate().evaluations()
-
-    def _recorded_bytes(self, model: Model) -> float:
-        return records.recorded_bytes(model, self.record, self._records)
-
-    def memory(self, model: Model) -> float:
-        grids = 6 + 3 * len(self.record)
-        return super().memory(model) + grids * model.field_bytes + 3 * self._recorded_bytes(model)
-
-    def disk(self, model: Model) -> float:
-        fields = (self.store_field + len(self.snapshot_times)) * model.field_bytes
-        kept = self._recorded_bytes(model) + 20 * model.mode_count
-        return 20e3 + fields + (0.2 + self.store_field) * kept
-
-    def simulate(self, run: Run) -> "xr.Dataset":
-        return simulate(run, self.setup())
+        return self.physical_system().equation

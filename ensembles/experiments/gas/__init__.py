@@ -1,1 +1,0 @@
-"""A Bose gas in laboratory terms."""

@@ -1,0 +1,121 @@
+"""Evolving a system for a given time, and recording it on the way."""
+
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from tgpe.catalog.kinds import Protocol
+from tgpe.ensembles.markers import OFF_STREAM
+from tgpe.ensembles.protocols.keys import Method, RecordInterval, StoreField
+from tgpe.ensembles.records.choices import taken_names
+from tgpe.ensembles.records.fields import (
+    SnapshotTimes,
+    add_field,
+    check_snapshot_times,
+    snapshot_tracker,
+)
+from tgpe.ensembles.records.record import Cost, Record
+from tgpe.ensembles.records.recording import Recording, curve_stride, recording_cost
+from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.records.variables import dataset
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.base import System
+from tgpe.ensembles.systems.experiment import BaseExperiment
+from tgpe.solver.equation import Equation
+from tgpe.solver.steppers.tgpe import method_memory
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_RECORDS = 1_000_000
+_CHECKPOINT_BYTES = {"dop853": 25, "adams": 225}  # for each mode
+
+
+class Evolving(BaseExperiment):
+    """With `store_field`, a run keeps its last checkpoint, and a longer one goes on from there."""
+
+    protocol_name = Protocol.EVOLVE
+    own_records: ClassVar[tuple[type[Record], ...]] = ()  # a subclass's, which every run takes
+
+    duration: Annotated[float, OFF_STREAM] = Field(gt=0, description="The time to run for.")
+    record_interval: RecordInterval = 0.5
+    snapshot_times: SnapshotTimes = ()
+    store_field: StoreField = False
+    method: Method = "dop853"
+
+    def _record_kinds(self, system: System) -> list[type[Record]]:
+        """The user's come first, so that what a check finds of the errors holds for theirs too."""
+        return [*self.own_records, *system.record_kinds()]
+
+    @model_validator(mode="after")
+    def _check_records(self) -> Self:
+        check_snapshot_times(self.snapshot_times, self.duration)
+        system = self.physical_system()
+        plan = system.recording_plan()
+        if system.has_own_lengths and plan.duration / plan.interval > _MOST_RECORDS:
+            raise ValueError(f"record_interval gives over {_MOST_RECORDS:,} records. Raise it.")
+        for kind in self._record_kinds(system):
+            kind.check(plan)
+        self._check_names(system)
+        return self
+
+    def _check_names(self, system: System) -> None:
+        shipped = system.record_kinds()
+        taken = taken_names(shipped, system.equation) | {"time", *system.start_results}
+        for kind in self.own_records:
+            names = {kind.name, *kind.result_names(system.equation)}
+            if clashes := names & (taken | {one.name for one in shipped}):
+                raise ValueError(
+                    f"Your record {kind.__name__} has the name {min(clashes)}, which is taken: "
+                    "rename it."
+                )
+            taken |= names
+        if clashes := taken & system.values.keys() - {*self.restated_keys()}:
+            what = "key" if min(clashes) in type(self).model_fields else "constant"
+            raise ValueError(f"Your {what} {min(clashes)} has the name of a result: rename it.")
+
+    def cut_short(self, duration: float) -> Self | None:
+        """The run that this one can go on from at that time, if there is one."""
+        kinds = self._record_kinds(self.physical_system())
+        interval = self.parameters()["record_interval"]
+        if len({curve_stride(kinds, time / interval) for time in (duration, self.duration)}) > 1:
+            return None
+        times = tuple(time for time in self.snapshot_times if time <= duration)
+        changes = {"duration": duration, "snapshot_times": times, "store_field": True}
+        shorter = self.model_copy(update=changes | {"record_interval": interval})
+        if shorter.derived_defaults().get("record_interval") == interval:
+            return shorter.model_copy(update={"record_interval": None})
+        return shorter
+
+    def _recording_cost(self) -> Cost:
+        system = self.physical_system()
+        return recording_cost(self._record_kinds(system), system.recording_plan())
+
+    def evaluations(self, model: Equation) -> float:
+        return self.physical_system().evaluations() + self._recording_cost().evaluations
+
+    def memory(self, model: Equation) -> float:
+        stepping = super().memory(model) + method_memory(model, self.method)
+        return stepping + max(self._recording_cost().memory, 3 * model.field_bytes)
+
+    def disk(self, model: Equation) -> float:
+        fields = (self.store_field + len(self.snapshot_times)) * model.field_bytes
+        samples = self._recording_cost().disk
+        checkpoint = _CHECKPOINT_BYTES[self.method] * model.mode_count + samples
+        return 20e3 + fields + 0.2 * samples + self.store_field * checkpoint
+
+    def simulate(self, run: Run) -> "xr.Dataset":
+        system = self.physical_system()
+        start = system.start(run)
+        stepper, context, guards = motion = system.motion(run, start)
+        records, duration = [k(context) for k in self._record_kinds(system)], system["duration"]
+        recording = Recording(context, stepper, records, system["record_interval"], duration)
+        snapshots = snapshot_tracker(run, stepper, self.snapshot_times, system.scales)
+        trackers = *recording.trackers, snapshots, *guards
+        run.advance(stepper, duration, *trackers, may_go_on=self.store_field)
+        out = Results(system.scales)
+        system.finish(start, motion, out)
+        recording.report(out)
+        if self.store_field:
+            add_field(out, stepper.state)
+        return dataset(out.variables)

@@ -1,0 +1,74 @@
+"""What the children of a gas take over from it."""
+
+import json
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from tgpe.common import quantities as q
+from tgpe.ensembles.systems.gas.reading import (
+    FORMULAS,
+    ONCE_CONSTANTS,
+    constant_dimensions,
+    dimension_of_key,
+    formula_of,
+    names_used,
+)
+from tgpe.ensembles.systems.gas.setup import has_thermal_noise
+from tgpe.solver.basis.box import BOX_PARAMETERS
+from tgpe.solver.terms import OPTIONAL_KEYS
+
+STORED_AS = "lent"  # among a plan's settings
+# These stand apart from the constants, which in an older plan may have the same names.
+_LATER_KEYS = "later keys"
+_GRID = ("resolution", *BOX_PARAMETERS)
+
+
+def inheritance_of(parent: Mapping[str, Any]) -> str:
+    """As JSON, from its row or its parameters. Null stands for what a child must give itself."""
+    is_si, axes = parent["units"] == "SI", parent["dimension"]
+    used = {key: {name.lower() for name in names_used(key, [parent.get(key)])} for key in FORMULAS}
+    old_constants = set(ONCE_CONSTANTS) & set().union(*used.values())
+
+    def typed(key: str, dimension: q.Dimension | None) -> Any:
+        has_unit = is_si and dimension not in (None, q.NUMBER)
+        return f"{parent[key]} {dimension}" if has_unit else parent[key]
+
+    def is_key(name: str) -> bool:
+        is_known = name in _GRID or dimension_of_key(name, axes) is not None
+        return is_known and name not in old_constants
+
+    def inherited(key: str) -> Any:
+        if parent.get(f"{key}_schedule"):
+            return None
+        if key == "potential" or (key in FORMULAS and formula_of(key, parent[key]).names):
+            others = {name for name in used[key] if is_key(name)} - {"mass", "box_length"}
+            return None if others or "t" in formula_of(key, parent[key]).names else parent[key]
+        return typed(key, dimension_of_key(key, axes))
+
+    keys = [*_GRID, "box_length", "interaction", "potential", "potential_file"]
+    if is_si:
+        keys.append("atom" if parent.get("atom") else "mass")
+    found = {key: inherited(key) for key in keys if parent.get(key) is not None}
+    later = [key for key in ("kmax", *OPTIONAL_KEYS) if parent.get(key) and is_key(key)]
+    if later:
+        found[_LATER_KEYS] = {key: inherited(key) for key in later}
+    names = set().union(*(used.get(key, ()) for key in ("potential", *later)))
+    dimensions = constant_dimensions(parent.get("constant_units"))
+    constants = [name for name in parent if name.lower() in names and not is_key(name.lower())]
+    found |= {name: typed(name, dimensions.get(name)) for name in constants}
+    found["holds_vacuum"] = bool(parent["start"] == "wigner" or parent["holds_vacuum"])
+    if has_thermal_noise(parent) or "cutoff" in parent.get("accept", ()):
+        found["accept"] = ["cutoff"]
+    return json.dumps(found)
+
+
+def inherited_keys(inheritance: str) -> dict[str, Any]:
+    """A constant whose name has since become a key gets another, and so keeps its meaning."""
+    values = json.loads(inheritance)
+    later = values.pop(_LATER_KEYS, {})
+    for name in [name for name in values if name.lower() in ONCE_CONSTANTS]:
+        values[f"my_{name}"] = values.pop(name)
+        if potential := values.get("potential"):
+            values["potential"] = re.sub(rf"(?i)\b{name}\b", f"my_{name}", potential)
+    return values | later

@@ -1,0 +1,189 @@
+"""A gas as the protocols and the planning see it."""
+
+from collections.abc import Collection, Iterable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+from tgpe.catalog import kinds
+from tgpe.common import quantities as q
+from tgpe.common.formulas import names_in
+from tgpe.ensembles.checks import checks_for
+from tgpe.ensembles.errors import StudyError
+from tgpe.ensembles.records.choices import IN_TIME, chosen, totals_kinds
+from tgpe.ensembles.records.frame import Context, SteadyBath
+from tgpe.ensembles.records.record import Plan, Record
+from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.systems.base import Motion, Start, System
+from tgpe.ensembles.systems.gas import files
+from tgpe.ensembles.systems.gas.constants import constants_in, why_no_constant
+from tgpe.ensembles.systems.gas.estimate import Estimate
+from tgpe.ensembles.systems.gas.inheritance import STORED_AS, inheritance_of, inherited_keys
+from tgpe.ensembles.systems.gas.setup import Setup, has_thermal_noise
+from tgpe.ensembles.systems.gas.starts import OwnStart, prepare
+from tgpe.ensembles.systems.gas.validity import ModelHolds, require_valid_start
+from tgpe.ensembles.systems.given_fields import GivenField
+from tgpe.solver.basis.box import ASPECTS
+from tgpe.solver.formulas.drives import end_of_driving
+from tgpe.solver.measurements.ordering import without_vacuum
+from tgpe.solver.state import State
+from tgpe.solver.steppers.spgpe import SPGPE
+from tgpe.solver.totals import measure
+
+
+class GasSystem(Setup, System):
+    """It starts as `start` says, and moves under the SPGPE. `own_start` may change its start."""
+
+    name = kinds.System.GAS
+    has_own_lengths = True
+    key_groups = (
+        ("atom", "mass"),
+        ("interaction", "scattering_length"),
+        ("potential", "potential_file"),
+    )
+
+    start_results: ClassVar = {
+        "initial_energy": "Of the start, with its imprint and the plain g. Energies are totals.",
+        "initial_chemical_potential": "The start's μ. Of an `initial_state`, the mean of ℒ.",
+        "ground_state_residual": "‖(ℒ − μ)ψ‖/‖ψ‖ of the ground state, over its energy scale.",
+        "kmax": "The cutoff.",
+        "driven_until": "If a term or a schedule changes after t = 0: roughly when that ends.",
+    }
+
+    def __init__(self, values: Mapping[str, Any], own_start: OwnStart | None = None) -> None:
+        super().__init__(values)
+        self._own_start = own_start
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return Estimate(self)
+
+    def start(self, run: Run) -> Start:
+        return prepare(run, self, self._own_start)
+
+    def motion(self, run: Run, start: Start) -> Motion:
+        bath, gas = self.schedules(), start.state.model
+        if (interaction := bath.pop("interaction")) != gas.interaction:
+            gas = gas.changed(interaction=interaction)
+        run.model = gas
+        if bath["chemical_potential"] is None:
+            bath["chemical_potential"] = start.chemical_potential or 0.0
+        settings = {name: self[name] for name in ("time_step", "method")}
+        settings |= {"land_every": self["record_interval"], "land_on": self["snapshot_times"]}
+        stepper = SPGPE(State(gas, start.state.amplitudes), **bath, **settings, rng=run.rng)
+        steady = SteadyBath(*(bath[name] for name in SteadyBath._fields))
+        has_bath = bath["damping"] != 0
+        context = Context(
+            *(run, gas, self.scales, start.vacuum, self["coarse_graining"]),
+            has_bath=has_bath,
+            steady_bath=steady if has_bath and not any(map(names_in, steady)) else None,
+            is_warm=start.is_warm or has_thermal_noise(self.values),
+            accept=self["accept"],
+            keys=self,
+        )
+        require_valid_start(self, start)
+        return Motion(stepper, context)
+
+    def finish(self, start: Start, motion: Motion, out: Results) -> None:
+        state, gas = start.state, motion.context.equation
+        first = without_vacuum(measure(state), state.model, state.amplitudes, start.vacuum, 0.0)
+        out.add("initial_energy", first.energy, q.ENERGY)
+        if start.chemical_potential is not None:
+            out.add("initial_chemical_potential", start.chemical_potential, q.ENERGY)
+        if start.residual is not None:
+            out.add("ground_state_residual", start.residual)
+        out.add("kmax", gas.kmax, q.WAVENUMBER)
+        if driven_until := end_of_driving(self.drives(), gas.box, self["duration"]):
+            out.add("driven_until", driven_until, q.TIME)
+        automatic = motion.stepper.integration_step * self.scales.time
+        motion.context.run.time_step = self.values["time_step"] or automatic
+
+    @property
+    def bath_settings(self) -> dict[str, Any]:
+        hold = "chemical_potential" if self["atoms"] is None else "atoms"
+        own = {name: self[name] for name in ("temperature", "counterflow")}
+        return own | {"hold": hold, "hold_at": self[hold]}
+
+    def record_kinds(self) -> list[type[Record]]:
+        asked = chosen(self["record"], IN_TIME, self["dimension"])
+        totals, checks = totals_kinds(in_box_units=False), checks_for(in_box_units=False)
+        return [*totals, *asked, ModelHolds, *checks]
+
+    def recording_plan(self) -> Plan:
+        times, estimate = (self["duration"], self["record_interval"]), self.estimate
+        state = estimate.temperature, self.is_wigner, estimate.depth
+        return Plan(self.equation, *times, *state, self.scales)
+
+    def evaluations(self) -> float:
+        return self.estimate.evaluations()
+
+    def likeliest_slip(self) -> str:
+        """In SI every number is far from 1, so it goes by the solver's units."""
+        return self.quoted(max(self.decades(), key=lambda pair: pair[1])[0])
+
+    @classmethod
+    def own_names(cls, tables: Iterable[Mapping[Any, Any]], keys: Collection[str]) -> list[str]:
+        return constants_in(tables, keys)
+
+    @classmethod
+    def why_unknown(cls, typed: str, names: Collection[str]) -> str:
+        return why_no_constant(typed, names)
+
+    @classmethod
+    def notes_on(cls, systems: Iterable[Self]) -> list[str]:
+        notes, idle, is_used = {}, [], False
+        for estimate in (system.estimate for system in systems):
+            notes |= dict.fromkeys(estimate.cautions())
+            idle = max(idle, keys := estimate.idle_keys())
+            # A sweep may well compare runs with and without a bath, or a warm start and a cold one.
+            is_used = is_used or estimate.is_damped or bool(estimate.temperature and not keys)
+        if idle and not is_used:
+            raise StudyError(
+                f"With no damping there is no bath, so {idle[0]} would have no effect. Give "
+                'damping, or take start = "thermal" with a plain temperature, or leave it out.'
+            )
+        return list(notes)
+
+    @classmethod
+    def figures_of(cls, systems: Iterable[Self]) -> dict[str, str]:
+        found: dict[tuple[str, str], list[float]] = {}
+        for system in systems:
+            for label, value, dimension in system.estimate.figures():
+                in_microns = system.scales.is_si and dimension == q.LENGTH
+                shown = value * system.scales.of(dimension) * (1e6 if in_microns else 1)
+                found.setdefault((label, " µm" if in_microns else ""), []).append(shown)
+        rows: dict[str, str] = {}
+        for (label, unit), values in found.items():
+            ends = dict.fromkeys(
+                f"{float(f'{x:.3g}'):g}" if x % 1 else f"{x:g}" for x in (min(values), max(values))
+            )
+            rows[label] = "; ".join(filter(None, (rows.get(label), " to ".join(ends) + unit)))
+        return rows
+
+    @classmethod
+    def settings_for_children(cls, row: Mapping[str, Any]) -> dict[str, Any]:
+        return {"resolution": row["resolution"], STORED_AS: inheritance_of(row)}
+
+    @classmethod
+    def as_parents_field(cls, field: GivenField, settings: Mapping[str, Any]) -> GivenField:
+        keys = inherited_keys(settings[STORED_AS])
+        side, is_si = files.side_in(keys)
+        lengths = tuple(side * keys[aspect] for aspect in ASPECTS[: keys["dimension"]])
+        return field._replace(system=cls.name, inherits=keys, lengths=lengths, has_units=is_si)
+
+    @classmethod
+    def keys_from(cls, name: str, field: GivenField, values: Mapping[str, Any]) -> dict[str, Any]:
+        return files.box_keys(name, field, values)
+
+    def check_field(self, name: str, fields: Mapping[str, GivenField]) -> list[str]:
+        files.require_same_box(name, fields[name], self)
+        super().check_field(name, fields)
+        files.require_one_origin(name, fields, self)
+        return files.check_scale(name, fields[name], self)
+
+    def starting_density(self, field: GivenField) -> float:
+        return (self["atoms"] or files.atoms_in(field, self)) / self.equation.volume
+
+    @property
+    def must_be_resolved(self) -> bool:
+        return "cutoff" not in self["accept"]
