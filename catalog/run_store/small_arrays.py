@@ -38,9 +38,10 @@ def quick_members_of(dataset: "xr.Dataset") -> dict[str, bytes]:
 
 def group_members(attributes: Mapping[Any, Any]) -> dict[str, bytes]:
     """The files of a store with no arrays."""
-    root = _example(np.dtype(float), 0) | {"attributes": attributes}
-    root["consolidated_metadata"] = root["consolidated_metadata"] | {"metadata": {}}
-    return {METADATA: json.dumps(root).encode()}
+    root = _example(np.dtype(float), 0)
+    arrays = root["consolidated_metadata"] | {"metadata": {}}
+    own = {"attributes": attributes, "consolidated_metadata": arrays}
+    return {METADATA: json.dumps(root | own).encode()}
 
 
 def array_node(
