@@ -47,7 +47,7 @@ class LocalWorkers(Cluster):
         require_usable(None, StudyError)
         with self._pool.connected() as client:
             first = next(iter(self.plan.costs), None)
-            if first and first.system_name == System.GAS and self._cores > 1:
+            if first and first.system_type.name == System.GAS and self._cores > 1:
                 run_aside(partial(_compile_loop_in_time, first.precision))
             yield client
 
