@@ -10,9 +10,10 @@ import sys
 
 import numpy as np
 import pyfftw
-from speed import ROUNDS, Timer, repeated
+from speed import Timer, best, repeated
 
 from tgpe.solver import SGLE, TGPE, Model, State
+from tgpe.solver.equation import Equation
 from tgpe.solver.kernels.simd.cpu import host_cpu
 
 # The model's arguments, and the target for an SGLE step in float64.
@@ -27,7 +28,7 @@ BOXES = [
 ]
 
 
-def floor(model: Model, count: int) -> Timer:
+def floor(model: Equation, count: int) -> Timer:
     axes = tuple(range(model.dimension))
     modes, field = (pyfftw.empty_aligned(model.shape, model.complex_type) for _ in range(2))
     there, back = pyfftw.FFTW(modes, field, axes, "FFTW_BACKWARD"), pyfftw.FFTW(field, modes, axes)
@@ -46,8 +47,7 @@ def measure(model: Model) -> list[float]:
         repeated(lambda: sgle.advance(count * sgle.time_step), 1, count),
         repeated(lambda: tgpe.advance(steps * tgpe.time_step), 1, 12 * steps),
     ]
-    # Interleaved, so that a busy moment cannot fall on one contestant alone.
-    return np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0).tolist()
+    return best(*timers)
 
 
 def main() -> None:

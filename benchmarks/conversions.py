@@ -9,16 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyfftw
-from speed import Timer, repeated
+from speed import best, repeated
 
 from tgpe.analysis.fits.tables.reading import read_table
 from tgpe.solver import Model, State
 
-ROUNDS, TABLE_BYTES = 15, 2_000_000
-
-
-def best(*timers: Timer) -> np.ndarray:
-    return np.min([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0)
+TABLE_BYTES = 2_000_000
 
 
 def fields(resolution: int) -> str:

@@ -44,6 +44,11 @@ def repeated(work: Callable[[], object], count: int, evaluations: int = 1) -> Ti
     return timer
 
 
+def best(*timers: Timer, rounds: int = ROUNDS) -> list[float]:
+    """Each one's least time. They take turns, so that a busy moment cannot fall on one alone."""
+    return np.min([[timer() for timer in timers] for _ in range(rounds)], axis=0).tolist()
+
+
 def floor(model: Model, count: int) -> Timer:
     n, axes = model.resolution, (0, 1, 2)
     modes, field = (pyfftw.empty_aligned((n, n, n), model.complex_type) for _ in range(2))
@@ -99,10 +104,8 @@ def measure(model: Model) -> dict[str, float]:
         "two threads": tgpe_step(State(model.changed(threads=2), state.amplitudes)),
         "symmetric": tgpe_step(State.uniform(model.changed(symmetric=True))),
     }
-    # Interleaved, so that a busy moment cannot fall on one contestant alone.
-    repeats = ROUNDS if model.resolution < 192 else LARGE_ROUNDS
-    rounds = [[timer() for timer in timers.values()] for _ in range(repeats)]
-    return dict(zip(timers, np.min(rounds, axis=0), strict=True))
+    rounds = ROUNDS if model.resolution < 192 else LARGE_ROUNDS
+    return dict(zip(timers, best(*timers.values(), rounds=rounds), strict=True))
 
 
 def cell(name: str, model: Model, seconds: dict[str, float]) -> str:
