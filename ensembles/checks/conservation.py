@@ -9,7 +9,6 @@ from tgpe.ensembles.records.cloud import energies
 from tgpe.ensembles.records.frame import Frame, Series
 from tgpe.ensembles.records.record import Check
 from tgpe.ensembles.records.results import Results
-from tgpe.ensembles.records.variables import Variables
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.errors import DivergenceError
@@ -27,7 +26,7 @@ class Conservation(Check):
     name = "conservation"
     results: ClassVar = {
         "energy_drift": "If it is conserved: its change, over the energy above the potential's "
-        "bottom. In box units, over e_kin + e_q + e_int."
+        "bottom."
     }
 
     def begin(self, first: Frame, duration: float) -> None:
@@ -42,7 +41,7 @@ class Conservation(Check):
             return
         first, last = self._first, series.final.totals
         if self.context.in_box_units:
-            out.add("energy_drift", energy_drift(self.context.run, first, last)["energy_drift"])
+            add_energy_drift(out, self.context.run, first, last)
             return
         drift = (last.atoms + series.final.lost_atoms) / first.atoms - 1 if first.atoms else 0.0
         if not (self.equation.is_driven or self.equation.is_lossy):
@@ -59,13 +58,14 @@ def _drift(start: Totals, end: Totals) -> float:
     return (end.energy - start.energy) / scale if scale else 0.0
 
 
-def energy_drift(run: Run, start: Totals, end: Totals) -> Variables:
+def add_energy_drift(out: Results, run: Run, start: Totals, end: Totals) -> None:
+    """In box units."""
     if abs(drift := _drift(start, end)) > _MOST_DRIFT:
         cure = "lower time_step" + (
             ', or take precision = "float64"' if run.model.precision == "float32" else ""
         )
         run.warn(f"The energy drifted by over 1%: {cure}.")
-    return {"energy_drift": drift}
+    out.add("energy_drift", drift)
 
 
 def step_guard(tgpe: TGPE, time_step: float | None) -> Tracker:

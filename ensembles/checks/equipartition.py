@@ -3,17 +3,14 @@
 import math
 from typing import Any, ClassVar
 
-from numpy.typing import NDArray
-
 from tgpe.common import quantities as q
 from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.record import Check
 from tgpe.ensembles.records.results import Results
-from tgpe.ensembles.records.variables import Variables, with_errors
-from tgpe.ensembles.running.loop import Run
+from tgpe.solver.bath import Bath
 from tgpe.solver.statistics.estimates import Estimate, correlation_time
 
-_FEWEST_INDEPENDENT = 10
+_FEWEST_SAMPLES, _FEWEST_INDEPENDENT = 50, 10
 
 EQUIPARTITION_RESULTS = {
     "equipartition_temperature": "Mean of G + 2Q − μ·density − w·momentum. Without bias it is T.",
@@ -26,32 +23,50 @@ class Equipartition(Check):
         "equipartition_temperature": "In a steady bath, with no loss: the temperature from "
         "⟨∫ψ*(ℒ − μ + iw∂)ψ⟩/𝒩. In equilibrium it is T."
     }
+    averages: ClassVar = EQUIPARTITION_RESULTS
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         is_steady = not (self.equation.is_driven or self.equation.is_lossy)
-        self._bath = context.steady_bath if is_steady else None
+        self._bath = None
+        if (bath := context.steady_bath) and is_steady:
+            temperature, counterflow, self._mu = bath
+            self._bath = Bath(self.equation, temperature, counterflow, "chemical_potential", 0.0)
 
     def sample(self, frame: Frame) -> tuple[float, float] | None:
         """The temperature that this field tells, and its atoms."""
         if not self._bath:
             return None
-        equation, totals, mu = self.equation, frame.totals, self._bath.chemical_potential
         stepper: Any = frame.stepper
-        mu = stepper.chemical_potential if mu is None else mu
-        momentum = totals.momentum * equation.volume / equation.reported_volume
-        energy = totals.atoms * (totals.chemical_potential - mu) - self._bath.counterflow * momentum
-        return energy / (equation.mode_count * equation.thermal_energy(1.0)), totals.atoms
+        mu = stepper.chemical_potential if self._mu is None else self._mu
+        return self._bath.equipartition(frame.totals, mu), frame.totals.atoms
+
+    def most_samples(self, evaluations: float) -> float:
+        return math.inf
+
+    def report_average(self, series: Series, out: Results) -> None:
+        """The identity holds at the sampled μ, so it is not reweighted."""
+        assert self._bath
+        temperature, values = self._bath.temperature, series.values[series.late, 0]
+        out.add_mean("equipartition_temperature", mean := Estimate.mean(values))
+        allowed = 0.01 * temperature + 4 * (mean.error() or 0)
+        if (
+            values.size >= _FEWEST_SAMPLES
+            and temperature > 0
+            and abs(mean.value - temperature) > allowed
+        ):
+            self.warn("The equipartition identity is off by over 1%: lower time_step.")
 
     def report(self, series: Series, out: Results) -> None:
         if not self._bath:
             return
-        temperature, (temperatures, atoms) = self._bath.temperature, series.values[series.late].T
         if self.context.in_box_units:
-            out.variables |= equipartition(self.context.run, temperatures, temperature)
-            return
-        if not temperature:
-            return
+            self.report_average(series, out)
+        elif self._bath.temperature:
+            self._report_of_gas(self._bath, series, out)
+
+    def _report_of_gas(self, bath: Bath, series: Series, out: Results) -> None:
+        temperature, (temperatures, atoms) = bath.temperature, series.values[series.late].T
         mean = Estimate.mean(temperatures)
         out.add_mean("equipartition_temperature", mean, q.TEMPERATURE)
         if 1 < atoms.size < 2 * correlation_time(atoms) * _FEWEST_INDEPENDENT:
@@ -60,16 +75,7 @@ class Equipartition(Check):
                 f"The atoms have under {_FEWEST_INDEPENDENT} independent values in this run, so "
                 "its means have no errors. Raise duration, or average over realizations."
             )
-        is_stirred = self._bath.counterflow and not self.equation.is_uniform
+        is_stirred = bath.counterflow and not self.equation.is_uniform
         allowed = 0.02 * temperature + 5 * (mean.error() or math.inf)
         if abs(mean.value - temperature) > allowed and not is_stirred:
             self.warn("The gas is over 2% off the bath's T: raise duration, or lower time_step.")
-
-
-def equipartition(run: Run, series: NDArray, temperature: float) -> Variables:
-    mean = Estimate.mean(series)
-    error = mean.error()
-    trusted = error is not None and series.size >= 50 and temperature > 0
-    if trusted and abs(mean.value - temperature) > 0.01 * temperature + 4 * (error or 0):
-        run.warn("The equipartition identity is off by over 1%: lower time_step.")
-    return with_errors({"equipartition_temperature": mean})

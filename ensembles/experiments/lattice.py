@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING, ClassVar
 
+from tgpe.common.quantities import NUMBER
 from tgpe.ensembles.protocols.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
-from tgpe.ensembles.records.motion import rates
-from tgpe.ensembles.records.variables import dataset
+from tgpe.ensembles.records.motion import add_rate
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.initial_states.steady_vortices import steady_lattice
 from tgpe.solver.theory.rings import lattice_self_velocity
@@ -41,10 +41,12 @@ class Lattice(WarmVortices):
             return {"parallel": along.mean(), "perpendicular": (lattice.signs * across).mean()}
 
         cold = shared_steady(run, steady_lattice)
-        times, series, part, variables = self.follow(run, cold.state, lattice, shifts)
-        variables |= {f"{name}_series": ("time", values) for name, values in series.items()}
+        times, series, part, out = self.follow(run, cold.state, lattice, shifts)
+        for name, values in series.items():
+            out.add(f"{name}_series", values, NUMBER, "time")
+            if part:
+                add_rate(out, f"{name}_velocity", times[part], values[part])
         if part:
-            variables |= rates(times[part], {f"{n}_velocity": x[part] for n, x in series.items()})
             shear = float(series["perpendicular"][part].mean())
-            variables["self_induced_velocity"] = lattice_self_velocity(run.model, shear)
-        return dataset(variables)
+            out.add("self_induced_velocity", lattice_self_velocity(run.model, shear))
+        return out.dataset()

@@ -1,10 +1,13 @@
 """The TGPE at a given energy, and the temperature that it settles at."""
 
+import math
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, ClassVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from tgpe.common.quantities import NUMBER
+from tgpe.ensembles.checks.conservation import DRIFT_RESULTS, add_energy_drift, step_guard
 from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.protocols.gibbs import FEWEST_INDEPENDENT_SAMPLES
 from tgpe.ensembles.protocols.keys import Method, StoreField
@@ -14,25 +17,16 @@ from tgpe.ensembles.protocols.lengthening import (
     lengthened,
     too_short_warning,
 )
-from tgpe.ensembles.records import checks
-from tgpe.ensembles.records.low_modes import (
-    LOW_MODE_RESULTS,
-    LowModes,
-    without_false_condensate,
-)
-from tgpe.ensembles.records.structure import (
-    STRUCTURE_RESULTS,
-    Structure,
-    structure_count,
-    structure_memory,
-)
-from tgpe.ensembles.records.variables import (
+from tgpe.ensembles.records.energy_split import EnergySplit
+from tgpe.ensembles.records.fields import (
     FIELD_RESULTS,
-    Variables,
-    dataset,
-    field_variables,
-    with_errors,
+    add_field,
 )
+from tgpe.ensembles.records.frame import Context, Frame, Series
+from tgpe.ensembles.records.occupation import LowModes
+from tgpe.ensembles.records.record import Record
+from tgpe.ensembles.records.recording import Averaging, averaging_memory
+from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.ensembles.systems.box_keys import AnyBoxExperiment
@@ -62,6 +56,28 @@ def _shortest_duration(model: Model) -> float:
     return 4 * max(model.box.aspects) / model.alpha
 
 
+class Thermometer(Record):
+    """The totals of every sample, and the sums that tell its temperature."""
+
+    name = "totals"
+    averages: ClassVar = {
+        "energy_series": "The energy over `time`.",
+        "condensate_series": "|A₀|² over `time`.",
+    }
+
+    def sample(self, frame: Frame) -> dict[str, Any]:
+        state = frame.stepper.state
+        names = ("energy", "pressure", "density", "condensate", "gradient_energy")
+        sums = {"sums": thermometer_sums(state), "long_wave_sums": long_wave_sums(state)}
+        return {name: getattr(frame.totals, name) for name in names} | sums
+
+    def most_samples(self, evaluations: float) -> float:
+        return math.inf
+
+    def report_average(self, series: Series, out: Results) -> None:
+        """The experiment does, as it needs the transient too."""
+
+
 class Microcanonical(AnyBoxExperiment):
     """The TGPE from random phases at a given energy and density 1.
 
@@ -77,13 +93,12 @@ class Microcanonical(AnyBoxExperiment):
         "condensate_fraction": "|A₀|² over the density.",
         "measured_temperature": "T from the equipartition of the modes.",
         "chemical_potential": "μ from the same identity.",
-        **checks.DRIFT_RESULTS,
+        **DRIFT_RESULTS,
         "equilibrated": "False if the run was too short for its errors to be trusted.",
         **LENGTHENING_RESULTS,
-        **LOW_MODE_RESULTS,
-        **STRUCTURE_RESULTS,
-        "energy_series": "The energy over `time`.",
-        "condensate_series": "|A₀|² over `time`.",
+        **LowModes.averages,
+        **EnergySplit.averages,
+        **Thermometer.averages,
         **FIELD_RESULTS,
     }
 
@@ -111,7 +126,8 @@ class Microcanonical(AnyBoxExperiment):
         return self.duration * typical_evaluations(model, self.time_step, self.method)
 
     def memory(self, model: Model) -> float:
-        return super().memory(model) + method_memory(model, self.method) + structure_memory(model)
+        measuring = averaging_memory([EnergySplit], model)
+        return super().memory(model) + method_memory(model, self.method) + measuring
 
     def disk(self, model: Model) -> float:
         return 80e3 + self.store_field * model.field_bytes
@@ -120,34 +136,27 @@ class Microcanonical(AnyBoxExperiment):
         model = run.model
         start = random_phase_state(model, self.initial_energy, run.rng)
         tgpe = TGPE(start, method=self.method, time_step=self.time_step)
-        initial, guard = tgpe.totals, checks.step_guard(tgpe, self.time_step)
+        initial, guard = tgpe.totals, step_guard(tgpe, self.time_step)
         defaults = ["duration"] if self.duration == _DEFAULT_DURATION else []
-        variables = lengthened(
-            run, partial(self._averages, run, tgpe, guard), defaults, _NEVER_THERMAL
-        )
-        variables |= checks.energy_drift(run, initial, tgpe.totals)
-        return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
+        out = lengthened(run, partial(self._averages, run, tgpe, guard), defaults, _NEVER_THERMAL)
+        add_energy_drift(out, run, initial, tgpe.totals)
+        if self.store_field:
+            add_field(out, tgpe.state)
+        return out.dataset()
 
-    def _averages(self, run: Run, tgpe: TGPE, guard: Tracker, factor: int) -> Variables:
-        model, duration = run.model, factor * self.duration
-        low_modes, structure = LowModes(model), Structure(model, 1.0, self.initial_energy)
+    def _averages(self, run: Run, tgpe: TGPE, guard: Tracker, factor: int) -> Results:
+        model, duration, context = run.model, factor * self.duration, Context(run, run.model)
+        thermometer, low_modes = Thermometer(context), LowModes(context)
+        records = thermometer, low_modes, EnergySplit(context, 1.0, self.initial_energy)
+        evaluations = factor * self.evaluations(model)
+        averaging = Averaging(context, tgpe, records, duration / 2000, duration, evaluations)
+        run.advance(tgpe, duration, *averaging.trackers, guard)
 
-        def sample() -> dict:
-            state = tgpe.state
-            sums = {"sums": thermometer_sums(state), "long_wave_sums": long_wave_sums(state)}
-            totals, names = tgpe.totals, ("energy", "pressure", "density", "condensate")
-            record = {name: getattr(totals, name) for name in (*names, "gradient_energy")}
-            return record | sums | {"low_modes": low_modes.of(state.amplitudes)}
-
-        samples = Tracker(sample, every=duration / 2000)
-        every = duration / structure_count(model, factor * self.evaluations(model))
-        structures = Tracker(lambda: structure.of(tgpe.amplitudes), every=every)
-        run.advance(tgpe, duration, samples, structures, guard)
-
-        whole, count = samples.series(), len(samples.times)
+        whole = averaging.series(thermometer)
+        count = len(whole.times)
         watched = ("condensate", "gradient_energy")
         cut = max(count // 4, *(transient_length(whole[name]) for name in watched))
-        series = {name: values[cut:] for name, values in whole.items()}
+        series = {name: whole[name][cut:] for name in whole.names}
         slowest = max(correlation_time(series[name]) for name in watched)
         enough = count - cut >= max(100, 2 * slowest * FEWEST_INDEPENDENT_SAMPLES)
         temperature, chemical_potential = measured_temperature(series["sums"])
@@ -165,14 +174,13 @@ class Microcanonical(AnyBoxExperiment):
             "measured_temperature": temperature,
             "chemical_potential": chemical_potential,
         }
-        late = structures.times >= samples.times[cut]
-        variables = {
-            **with_errors(averages, slowest),
-            "equilibrated": equilibrated,
-            **low_modes.variables(series["low_modes"]),
-            **structure.variables({name: x[late] for name, x in structures.series().items()}),
-            "time": ("time", samples.times),
-            "energy_series": ("time", whole["energy"]),
-            "condensate_series": ("time", whole["condensate"]),
-        }
-        return without_false_condensate(run, variables)
+        out = Results(slowest=slowest)
+        for name, mean in averages.items():
+            out.add_mean(name, mean)
+        out.add("equilibrated", equilibrated)
+        averaging.report(out, whole.times[cut], slowest)
+        out.add_axis("time", whole.times)
+        for name in ("energy", "condensate"):
+            out.add(f"{name}_series", whole[name], NUMBER, "time")
+        low_modes.drop_false_condensate(out)
+        return out

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 from pydantic import Field
 
+from tgpe.common.quantities import NUMBER
 from tgpe.ensembles.protocols.warm_vortices import FOLLOWING_RESULTS, WarmVortices, shared_steady
 from tgpe.ensembles.records import motion
-from tgpe.ensembles.records.variables import Variables, dataset
+from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.initial_states import steady_vortices
 from tgpe.solver.model import Model
@@ -66,40 +67,38 @@ class Ring(WarmVortices):
             return {"position": position, **size, "radial": radial[1:], "axial": axial[1:]}
 
         cold = shared_steady(run, steady_vortices.steady_ring, radius=radius)
-        times, series, part, variables = self.follow(run, cold.state, ring, shape)
+        times, series, part, out = self.follow(run, cold.state, ring, shape)
         if part:
             late = {name: values[part] for name, values in series.items()}
-            variables |= _averages(run, radius, times[part], late)
-            normal = _normal_velocity(model, self.counterflow, times[part].mean(), variables)
-            variables["speed_through_normal_fluid"] = variables["velocity"] - normal
+            _add_averages(out, run, radius, times[part], late)
+            normal = _normal_velocity(model, self.counterflow, times[part].mean(), out)
+            out.add("speed_through_normal_fluid", out["velocity"] - normal)
         if series:
-            variables |= {
-                "mode": ("mode", np.arange(1, modes + 1)),
-                "position_series": ("time", series["position"]),
-                "radius_series": ("time", series["radius"] / xi),
-                "length_series": ("time", series["length"]),
-                "radial_waves": (("time", "mode"), series["radial"].astype(np.complex64)),
-                "axial_waves": (("time", "mode"), series["axial"].astype(np.complex64)),
-            }
-        return dataset(variables)
+            out.add_axis("mode", np.arange(1, modes + 1))
+            for name, unit in (("position", 1.0), ("radius", xi), ("length", 1.0)):
+                out.add(f"{name}_series", series[name] / unit, NUMBER, "time")
+            for name in ("radial", "axial"):
+                out.add(f"{name}_waves", series[name].astype(np.complex64), NUMBER, "time", "mode")
+        return out.dataset()
 
 
-def _averages(run: Run, initial_radius: float, times: np.ndarray, series: dict) -> Variables:
+def _add_averages(
+    out: Results, run: Run, initial_radius: float, times: np.ndarray, series: dict
+) -> None:
     radius = float(series["radius"].mean())
-    found = motion.rates(times, {"velocity": series["position"], "radius_rate": series["radius"]})
+    motion.add_rate(out, "velocity", times, series["position"])
+    motion.add_rate(out, "radius_rate", times, series["radius"])
     cold_speed = _cold_speed(run, initial_radius, radius)
     power = abs(series["radial"]) ** 2 + abs(series["axial"]) ** 2
-    return found | {
-        "mean_radius": radius / run.model.coherence_length,
-        "cold_speed": cold_speed,
-        "slowdown": 1 - found["velocity"] / cold_speed,
-        "slowdown_error": found["velocity_error"] / cold_speed,
-        "thin_ring_speed": ring_speed(run.model, radius),
-        "kelvin_amplitude": ("mode", np.sqrt(2 * power.mean(axis=0))),
-    }
+    out.add("mean_radius", radius / run.model.coherence_length)
+    out.add("cold_speed", cold_speed)
+    out.add("slowdown", 1 - out["velocity"] / cold_speed)
+    out.add("slowdown_error", out["velocity_error"] / cold_speed)
+    out.add("thin_ring_speed", ring_speed(run.model, radius))
+    out.add("kelvin_amplitude", np.sqrt(2 * power.mean(axis=0)), NUMBER, "mode")
 
 
-def _normal_velocity(model: Model, counterflow: float, time: float, found: Variables) -> float:
+def _normal_velocity(model: Model, counterflow: float, time: float, found: Results) -> float:
     """w is relative to the mean flow that the ring itself carries in a periodic box. And the
     momentum that the ring has lost by `time` has gone to the normal fluid."""
     radius = found["mean_radius"] * model.coherence_length

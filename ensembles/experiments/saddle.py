@@ -9,7 +9,6 @@ from tgpe.ensembles.protocols.saddle import SaddleSearch
 from tgpe.ensembles.records import motion
 from tgpe.ensembles.records.fields import FIELD_RESULTS
 from tgpe.ensembles.records.results import Results
-from tgpe.ensembles.records.variables import Variables
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.box_keys import AnyBoxExperiment, Counterflow
 from tgpe.solver.initial_states.newton import SteadyState
@@ -58,23 +57,22 @@ class Saddle(SaddleSearch, AnyBoxExperiment):
         out.add("nucleus_dimension", dimension)
         if dimension == 3 and (thin := thin_ring_slope(model, self.counterflow)) is not None:
             out.add("thin_ring_slope", thin)
-        out.variables |= _zeros(saddle.state)
+        _add_zeros(out, saddle.state)
         return saddle
 
 
-def _zeros(state: State) -> Variables:
+def _add_zeros(out: Results, state: State) -> None:
     model, radius = state.model, 0.0
-    variables: Variables = {}
     pair: list[NDArray] = []
     if model.dimension == 3:
         lines = vortex_lines(state, coarse_graining=0)
-        variables = motion.line_variables({0.0: [line.points for line in lines]})
+        motion.add_lines(out, {0.0: [line.points for line in lines]})
         radius = max((line.radius or 0.0 for line in lines), default=0.0)
         pair = [line.centre * np.logical_not(line.winding) for line in lines if any(line.winding)]
     elif model.dimension == 2:
         vortices = point_vortices(state, coarse_graining=0)  # a saddle has no noise
-        variables = motion.point_variables({0.0: vortices})
+        motion.add_points(out, {0.0: vortices})
         pair = list(vortices.positions)
     if len(pair) == 2:
         radius = float(np.linalg.norm(nearest_image(pair[0] - pair[1], model.lengths))) / 2
-    return variables | {"radius": radius / model.coherence_length}
+    out.add("radius", radius / model.coherence_length)

@@ -9,12 +9,10 @@ from pydantic import Field
 from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.protocols import cascade
 from tgpe.ensembles.protocols.keys import StoreField
-from tgpe.ensembles.records.snapshots import SnapshotTimes
-from tgpe.ensembles.records.variables import (
+from tgpe.ensembles.records.fields import (
     FIELD_RESULTS,
-    dataset,
-    field_variables,
-    record_count,
+    SnapshotTimes,
+    add_field,
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
@@ -79,7 +77,7 @@ class SelfTruncation(Experiment):
 
     def _records(self, model: Model) -> float:
         step = typical_step(model, self.time_step)
-        return record_count(self.duration, self.record_interval, step)
+        return self.duration / max(self.record_interval, step)  # one record a step at most
 
     def evaluations(self, model: Model) -> float:
         records = 40 * self._records(model)
@@ -115,10 +113,13 @@ class SelfTruncation(Experiment):
     def simulate(self, run: Run) -> "xr.Dataset":
         start, temperature = self._prepared(run)
         tgpe = TGPE(start, time_step=self.time_step)
-        variables = {"initial_temperature": temperature} | cascade.follow_cascade(
+        out = cascade.follow_cascade(
             run, tgpe, self.time_step, self.duration, self.record_interval, self.snapshot_times
         )
-        return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
+        out.add("initial_temperature", temperature)
+        if self.store_field:
+            add_field(out, tgpe.state)
+        return out.dataset()
 
 
 def _embedded(model: Model, state: State, tilt: float = 0.0) -> State:

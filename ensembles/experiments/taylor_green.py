@@ -7,12 +7,10 @@ from pydantic import Field
 from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.protocols import cascade
 from tgpe.ensembles.protocols.keys import StoreField
-from tgpe.ensembles.records.snapshots import SnapshotTimes
-from tgpe.ensembles.records.variables import (
+from tgpe.ensembles.records.fields import (
     FIELD_RESULTS,
-    dataset,
-    field_variables,
-    record_count,
+    SnapshotTimes,
+    add_field,
 )
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.box_keys import Experiment
@@ -66,7 +64,7 @@ class TaylorGreen(Experiment):
 
     def _records(self, model: Model) -> float:
         step = typical_step(model, self.time_step)
-        return record_count(self.duration, self.record_interval, step)
+        return self.duration / max(self.record_interval, step)  # one record a step at most
 
     def evaluations(self, model: Model) -> float:
         relaxation = 250 * model.beta**0.5 / (1 if self.symmetric else 32)
@@ -105,7 +103,10 @@ class TaylorGreen(Experiment):
         start, residual = self._prepared(run)
         tgpe = TGPE(start, time_step=self.time_step)
         del start  # a third of a gigabyte at 512³
-        variables = {"relaxation_residual": residual} | cascade.follow_cascade(
+        out = cascade.follow_cascade(
             run, tgpe, self.time_step, self.duration, self.record_interval, self.snapshot_times
         )
-        return dataset(variables | (field_variables(tgpe.state) if self.store_field else {}))
+        out.add("relaxation_residual", residual)
+        if self.store_field:
+            add_field(out, tgpe.state)
+        return out.dataset()

@@ -6,14 +6,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from tgpe.common.quantities import NUMBER
+from tgpe.ensembles.checks.conservation import DRIFT_RESULTS, add_energy_drift, step_guard
 from tgpe.ensembles.markers import OFF_STREAM
-from tgpe.ensembles.records import checks
-from tgpe.ensembles.records.snapshots import (
+from tgpe.ensembles.records.fields import (
     SNAPSHOT_RESULTS,
     check_snapshot_times,
     snapshot_tracker,
 )
-from tgpe.ensembles.records.variables import Variables
+from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.measurements.fluid import fluid_of
@@ -32,7 +33,7 @@ RecordInterval = Annotated[
 CASCADE_RESULTS = {
     "energy": "G + Q − c²/2 at the start.",
     "density": "Σ|A_k|² at the start.",
-    **checks.DRIFT_RESULTS,
+    **DRIFT_RESULTS,
     "initial_incompressible_energy": "The kinetic energy that vortices carry, at the start.",
     "final_incompressible_energy": "The same at the end.",
     "final_vortex_length": "The length of all vortex lines in the box, at the end.",
@@ -77,7 +78,7 @@ def follow_cascade(
     duration: float,
     record_interval: float,
     snapshot_times: Sequence[float],
-) -> Variables:
+) -> Results:
     model, fluid, step = tgpe.model, fluid_of(tgpe.model), tgpe.time_step
 
     def record() -> dict:
@@ -91,30 +92,29 @@ def follow_cascade(
     )
     start = tgpe.totals
     snapshots = snapshot_tracker(run, tgpe, snapshot_times)
-    run.advance(tgpe, duration, records, slices, snapshots, checks.step_guard(tgpe, time_step))
+    run.advance(tgpe, duration, records, slices, snapshots, step_guard(tgpe, time_step))
 
     series, times = records.series(), records.times
     if times[-1] < duration - 1e-6 * step:
         series = {name: np.array([*series[name], last]) for name, last in record().items()}
         times = np.append(times, duration)
+    out = Results()
+    out.add("energy", start.energy)
+    out.add("density", start.density)
+    add_energy_drift(out, run, start, tgpe.totals)
+    out.add_axis("time", times)
+    out.add_axis("k", np.arange(shell_count(model.box)))
+    for part in _PARTS:
+        out.add(f"{part}_energy_series", series[part].sum(axis=1), NUMBER, "time")
+        out.add(f"{part}_spectrum", series[part], NUMBER, "time", "k")
     cutoffs = integral_cutoff(series["incompressible"] + series["compressible"], model.kmax)
-    energies = {part: series[part].sum(axis=1) for part in _PARTS}
-    positions = np.linspace(0, 2 * np.pi, model.resolution, endpoint=False)
-    return {
-        "energy": start.energy,
-        "density": start.density,
-        **checks.energy_drift(run, start, tgpe.totals),
-        "initial_incompressible_energy": energies["incompressible"][0],
-        "final_incompressible_energy": energies["incompressible"][-1],
-        "final_vortex_length": series["length"][-1],
-        "final_cutoff": cutoffs[-1],
-        "time": ("time", times),
-        "k": ("k", np.arange(shell_count(model.box))),
-        **{f"{part}_energy_series": ("time", energies[part]) for part in _PARTS},
-        **{f"{part}_spectrum": (("time", "k"), series[part]) for part in _PARTS},
-        "vortex_length_series": ("time", series["length"]),
-        "cutoff_series": ("time", cutoffs),
-        "slice_time": ("slice_time", slices.times),
-        **{axis: (axis, positions) for axis in "xy"},
-        "density_slices": (("slice_time", "x", "y"), slices.series()["density"]),
-    }
+    out.add("cutoff_series", cutoffs, NUMBER, "time")
+    out.add("vortex_length_series", series["length"], NUMBER, "time")
+    out.add("initial_incompressible_energy", out["incompressible_energy_series"][0])
+    for name in ("incompressible_energy", "vortex_length", "cutoff"):
+        out.add(f"final_{name}", out[f"{name}_series"][-1])
+    out.add_axis("slice_time", slices.times)
+    for axis in "xy":
+        out.add_axis(axis, model.box.positions()[axis])
+    out.add("density_slices", slices.series()["density"], NUMBER, "slice_time", "x", "y")
+    return out

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.ensembles.records.variables import Variables
+from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.solver.errors import ParameterError
@@ -32,8 +32,8 @@ class Chain(ABC):
         """A short series cannot show its slowest mode, so a known time is a floor too."""
         return True
 
-    def variables(self) -> Variables:
-        return {}
+    def report(self, out: Results) -> None:  # noqa: B027
+        """Add what it knows of itself."""
 
 
 class LangevinChain(Chain):
@@ -72,8 +72,8 @@ class MonteCarloChain(Chain):
         if length >= 8 and np.ptp(energies) == 0:
             raise ParameterError("No trajectory was accepted: raise burn_in, so that HMC can tune.")
 
-    def variables(self) -> Variables:
-        return {"acceptance": self.sampler.acceptance}
+    def report(self, out: Results) -> None:
+        out.add("acceptance", self.sampler.acceptance)
 
 
 CHAINS: dict[str, type[LangevinChain | MonteCarloChain]] = {

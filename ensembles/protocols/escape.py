@@ -15,8 +15,6 @@ from tgpe.ensembles.records.jump import Jump, jump_memory
 from tgpe.ensembles.records.record import Record
 from tgpe.ensembles.records.recording import Recording
 from tgpe.ensembles.records.results import Results
-from tgpe.ensembles.records.structure import structure_memory
-from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.watch import Watch
 from tgpe.ensembles.systems.experiment import BaseExperiment
@@ -59,7 +57,7 @@ class Escaping(BaseExperiment):
         return self.physical_system().evaluations()
 
     def memory(self, model: Equation) -> float:
-        recording = jump_memory(model) + structure_memory(model) if self.after_escape else 0.0
+        recording = jump_memory(model) if self.after_escape else 0.0
         return super().memory(model) + recording
 
     def disk(self, model: Equation) -> float:
@@ -78,7 +76,7 @@ class Escaping(BaseExperiment):
             Recording(context, stepper, [kind(context) for kind in kinds], interval, limit)
             for kinds in (self.averaged, self.followed)
         )
-        jump = Jump(stepper, system["temperature"], after)
+        jump = Jump(context, stepper, system["temperature"], after)
         trackers = [*means.trackers, *series.trackers, *guards, *([jump.before] if after else [])]
         escaped = run.advance(stepper, limit, *trackers, until=Watch(self.escape_test(stepper)))
         out = Results(system.scales)
@@ -88,8 +86,8 @@ class Escaping(BaseExperiment):
         means.report(out, skipped=1)
         if escaped and after:
             run.advance(stepper, after, *series.trackers, *guards, jump.after)
-            out.variables |= jump.variables()
+            jump.report(out)
         series.report(out)
         if self.store_field:
             add_field(out, stepper.state)
-        return dataset(out.variables)
+        return out.dataset()

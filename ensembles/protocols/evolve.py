@@ -17,7 +17,6 @@ from tgpe.ensembles.records.fields import (
 from tgpe.ensembles.records.record import Cost, Record
 from tgpe.ensembles.records.recording import Recording, curve_stride, recording_cost
 from tgpe.ensembles.records.results import Results
-from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.base import System
 from tgpe.ensembles.systems.experiment import BaseExperiment
@@ -118,4 +117,4 @@ class Evolving(BaseExperiment):
         recording.report(out)
         if self.store_field:
             add_field(out, stepper.state)
-        return dataset(out.variables)
+        return out.dataset()

@@ -1,32 +1,49 @@
 """Everything that is measured on a sampler in equilibrium."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
+from tgpe.common.quantities import NUMBER
+from tgpe.ensembles.checks.equipartition import Equipartition
 from tgpe.ensembles.protocols.chains import Chain
 from tgpe.ensembles.protocols.lengthening import LENGTHENING_RESULTS, too_short_warning
-from tgpe.ensembles.records import checks
-from tgpe.ensembles.records.low_modes import (
-    LOW_MODE_RESULTS,
-    LowModes,
-    without_false_condensate,
-)
-from tgpe.ensembles.records.requested import Requested, Requests
-from tgpe.ensembles.records.structure import (
-    STRUCTURE_RESULTS,
-    Structure,
-    structure_count,
-)
-from tgpe.ensembles.records.variables import Variables, with_errors
-from tgpe.ensembles.running.loop import Run
-from tgpe.ensembles.running.tracker import Tracker
+from tgpe.ensembles.records.choices import Kinds
+from tgpe.ensembles.records.energy_split import EnergySplit
+from tgpe.ensembles.records.frame import Context, Frame, Series
+from tgpe.ensembles.records.occupation import LowModes
+from tgpe.ensembles.records.record import Record
+from tgpe.ensembles.records.recording import Averaging
+from tgpe.ensembles.records.results import Results
 from tgpe.solver.statistics.estimates import correlation_time, transient_length
 from tgpe.solver.statistics.held_ensemble import HeldEnsemble
 
 MOST_SAMPLES = 20_000
 FEWEST_INDEPENDENT_SAMPLES = 15
 _JOINT = ("energy", "density", "pressure", "momentum", "condensate")
+
+
+class JointSamples(Record):
+    """The totals of every sample, from which their ensemble follows."""
+
+    name = "totals"
+    averages: ClassVar = {
+        **{f"{name}_series": f"Joint samples of {name}, over `sample`." for name in _JOINT[:-1]},
+        "condensate_series": "Joint samples of |A₀|², over `sample`.",
+    }
+
+    def sample(self, frame: Frame) -> dict[str, float]:
+        return {name: getattr(frame.totals, name) for name in _JOINT}
+
+    def most_samples(self, evaluations: float) -> float:
+        return math.inf
+
+    def report_average(self, series: Series, out: Results) -> None:
+        out.add_axis("sample", np.arange(len(series.times)))
+        for name in _JOINT:
+            out.add(f"{name}_series", series[name], NUMBER, "sample")
+
 
 GIBBS_RESULTS = {
     "energy": "H per volume, above that of the cold fluid: G + Q − c²/2.",
@@ -37,50 +54,38 @@ GIBBS_RESULTS = {
     "condensate_fraction": "|A₀|² over the density.",
     "binder": "The Binder ratio U = ⟨|A₀|⁴⟩/⟨|A₀|²⟩².",
     "specific_heat": "d(energy)/dT along the held path, from fluctuations. Absent at T = 0.",
-    **checks.EQUIPARTITION_RESULTS,
+    **Equipartition.averages,
     "equilibrated": "False if the run was too short for its errors to be trusted.",
     **LENGTHENING_RESULTS,
     "independent_samples": "What the samples are worth for the slowest quantity.",
     "evaluations_per_sample": "The cost of one independent sample of |A₀|², 2τ_c in evaluations.",
-    **LOW_MODE_RESULTS,
-    **STRUCTURE_RESULTS,
+    **LowModes.averages,
+    **EnergySplit.averages,
     "sampled_chemical_potential": "The frozen μ at which the series below were drawn.",
-    **{f"{name}_series": f"Joint samples of {name}, over `sample`." for name in _JOINT[:-1]},
-    "condensate_series": "Joint samples of |A₀|², over `sample`.",
+    **JointSamples.averages,
 }
 
 
 def sample_gibbs(
-    run: Run, chain: Chain, length: float, evaluations: float, requests: Requests
-) -> Variables:
+    context: Context, chain: Chain, length: float, evaluations: float, requested: Kinds
+) -> Results:
     """Advance the chain by `length`, in about so many evaluations, and average what it passes."""
-    sampler, bath = chain.sampler, chain.sampler.bath
-    model, mu = run.model, sampler.chemical_potential
-    low_modes, structure = LowModes(model), Structure(model, bath.cold_density, bath.temperature)
-
-    def sample() -> dict:
-        totals = sampler.totals
-        record = {name: getattr(totals, name) for name in _JOINT}
-        record["equipartition"] = bath.equipartition(totals, mu)
-        return record | {"low_modes": low_modes.of(sampler.amplitudes)}
-
+    run, sampler, bath = context.run, chain.sampler, chain.sampler.bath
+    joint, low_modes = JointSamples(context), LowModes(context)
+    records = [joint, Equipartition(context), low_modes, *(kind(context) for kind in requested)]
+    records.append(EnergySplit(context, bath.cold_density, bath.temperature))
     steps = length / sampler.time_step
     stride = max(math.ceil(steps / MOST_SAMPLES), chain.fewest_steps_between_samples)
-    samples = Tracker(sample, every=stride * sampler.time_step)
-    every = length / structure_count(model, evaluations)
-    structures = Tracker(lambda: structure.of(sampler.amplitudes), every=every)
-    requested = Requested(sampler, requests, stride * sampler.time_step, length, evaluations)
-    evaluations_before = run.evaluations
-    run.advance(sampler, length, samples, structures, *requested.trackers)
-    evaluations_per_record = (run.evaluations - evaluations_before) / len(samples.times)
+    every, evaluations_before = stride * sampler.time_step, run.evaluations
+    averaging = Averaging(context, sampler, records, every, length, evaluations)
+    run.advance(sampler, length, *averaging.trackers)
 
-    series = samples.series()
-    chain.require_healthy(length, series["energy"])
-    cut = max(transient_length(series[name]) for name in ("energy", "condensate"))
-    series = {name: values[cut:] for name, values in series.items()}
-    count = len(samples.times) - cut
-    slowest = max(correlation_time(series[name]) for name in _JOINT)
-    ensemble = HeldEnsemble(bath, mu, {name: series[name] for name in _JOINT})
+    samples = averaging.series(joint)
+    chain.require_healthy(length, samples["energy"])
+    cut = max(transient_length(samples[name]) for name in ("energy", "condensate"))
+    series, count = {name: samples[name][cut:] for name in _JOINT}, len(samples.times) - cut
+    slowest = max(map(correlation_time, series.values()))
+    ensemble = HeldEnsemble(bath, sampler.chemical_potential, series)
     independent = count / (2 * slowest) * (ensemble.overlap or 1)
     outlasts_sound = chain.outlasts_slowest_mode(length)
     long_enough = independent >= FEWEST_INDEPENDENT_SAMPLES and count >= 100 and outlasts_sound
@@ -89,22 +94,17 @@ def sample_gibbs(
     if not equilibrated:
         run.warn(too_short_warning("burn_in" if long_enough else chain.length_parameter))
 
-    late = structures.times >= samples.times[cut]
-    measured = {name: values[late] for name, values in structures.series().items()}
-    tau = correlation_time(series["condensate"])
-    variables = {
-        **with_errors(ensemble.averages(), slowest),
-        **checks.equipartition(run, series["equipartition"], bath.temperature),
-        "equilibrated": bool(equilibrated),
-        "independent_samples": independent,
-        "evaluations_per_sample": 2 * tau * evaluations_per_record,
-        **low_modes.variables(series["low_modes"]),
-        **structure.variables(measured, ensemble.weights(measured["density"])),
-        **requested.variables(run, samples.times[cut], slowest),
-        "sampled_chemical_potential": mu,
-        "sample": ("sample", np.arange(count)),
-        **{f"{name}_series": ("sample", series[name]) for name in _JOINT},
-    }
+    out = Results(context.scales, slowest)
+    for name, mean in ensemble.averages().items():
+        out.add_mean(name, mean)
     if not ensemble.overlap:  # the μ of the held value was not found, and has no known error
-        variables["chemical_potential_error"] = math.nan
-    return without_false_condensate(run, variables)
+        out.add("chemical_potential_error", math.nan)
+    out.add("equilibrated", bool(equilibrated))
+    out.add("independent_samples", independent)
+    per_record = (run.evaluations - evaluations_before) / len(samples.times)
+    out.add("evaluations_per_sample", 2 * correlation_time(series["condensate"]) * per_record)
+    out.add("sampled_chemical_potential", sampler.chemical_potential)
+    averaging.report(out, samples.times[cut], slowest, ensemble)
+    low_modes.drop_false_condensate(out)
+    chain.report(out)
+    return out

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 
-from tgpe.ensembles.records.variables import Variables
+from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.solver.errors import ConvergenceError
 
@@ -19,8 +19,8 @@ def too_short_warning(parameter: str) -> str:
 
 
 def lengthened(
-    run: Run, measure: Callable[[int], Variables], defaults: Iterable[str], other_cure: str
-) -> Variables:
+    run: Run, measure: Callable[[int], Results], defaults: Iterable[str], other_cure: str
+) -> Results:
     """Call `measure` with ever larger factors, until it warns of none of the `defaults`.
 
     Those are the lengths that the user left out. Each call goes on from the state of the last.
@@ -29,10 +29,11 @@ def lengthened(
     earlier = len(run.warnings)
     for factor in FACTORS:
         del run.warnings[earlier:]  # they were about samples that are now dropped
-        variables = measure(factor)
+        out = measure(factor)
         too_short = [cures[text] for text in run.warnings[earlier:] if text in cures]
         if not too_short:
-            return variables | {"lengthening": factor}
+            out.add("lengthening", factor)
+            return out
     raise ConvergenceError(
         f"No equilibrium was reached in {FACTORS[-1]} times the default {too_short[0]}. "
         f"Set {too_short[0]} to {10 * FACTORS[-1]} times its default or more. {other_cure}".strip()

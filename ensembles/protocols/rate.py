@@ -11,7 +11,6 @@ from pydantic import Field
 from tgpe.catalog.kinds import Protocol
 from tgpe.common import quantities as q
 from tgpe.ensembles.records.results import Results
-from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.watch import Watch
 from tgpe.ensembles.systems.experiment import BaseExperiment
@@ -95,7 +94,7 @@ class Splitting(BaseExperiment):
             second = system.scales.time if system.scales else 1.0
             out.add("log_rate", sampling.log_rate - math.log(every * step * second))
         _warn_of_few_ancestors(run, sampling.ancestors)
-        return dataset(out.variables)
+        return out.dataset()
 
 
 def _warn_of_few_ancestors(run: Run, ancestors: float) -> None:

@@ -8,7 +8,6 @@ from tgpe.common import quantities as q
 from tgpe.ensembles.protocols.keys import StoreField
 from tgpe.ensembles.records.fields import add_field
 from tgpe.ensembles.records.results import Results
-from tgpe.ensembles.records.variables import dataset
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.experiment import BaseExperiment
 from tgpe.solver.equation import Equation
@@ -44,4 +43,4 @@ class SaddleSearch(BaseExperiment):
         out.add("residual", saddle.residual)
         if self.store_field:
             add_field(out, saddle.state)
-        return dataset(out.variables)
+        return out.dataset()

@@ -10,26 +10,28 @@ from tgpe.ensembles.protocols.chains import CHAINS
 from tgpe.ensembles.protocols.gibbs import GIBBS_RESULTS, MOST_SAMPLES, sample_gibbs
 from tgpe.ensembles.protocols.keys import StoreField
 from tgpe.ensembles.protocols.lengthening import lengthened
-from tgpe.ensembles.records.requested import (
-    REQUESTED_RESULTS,
-    CoarseGraining,
-    Record,
-    Requests,
-    check_record,
-    requested_memory,
+from tgpe.ensembles.records.choices import (
+    IN_EQUILIBRIUM,
+    Kinds,
+    chosen,
+    described,
+    record_field,
     settled_coarse_graining,
 )
-from tgpe.ensembles.records.structure import structure_memory
-from tgpe.ensembles.records.variables import (
+from tgpe.ensembles.records.energy_split import EnergySplit
+from tgpe.ensembles.records.fields import (
     FIELD_RESULTS,
-    Variables,
-    dataset,
-    field_variables,
+    add_field,
 )
+from tgpe.ensembles.records.frame import Context, SteadyBath
+from tgpe.ensembles.records.record import Plan
+from tgpe.ensembles.records.recording import averaging_memory
+from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.base import System
 from tgpe.ensembles.systems.experiment import BaseExperiment
 from tgpe.solver.bath import Bath
+from tgpe.solver.equation import Equation
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.hmc import FEWEST_TUNING_TRAJECTORIES, typical_evaluations
@@ -50,7 +52,7 @@ class Sampling(BaseExperiment):
     results: ClassVar = {
         **GIBBS_RESULTS,
         "acceptance": "HMC: the mean probability that a trajectory is accepted.",
-        **REQUESTED_RESULTS,
+        **described(IN_EQUILIBRIUM, averages=True),
         **FIELD_RESULTS,
         "psi": "If `store_field` is set, the last sample ψ. Its density and energy "
         "fluctuate about the means above.",
@@ -77,8 +79,13 @@ class Sampling(BaseExperiment):
         "HMC: trajectories, by default 200.",
     )
     store_field: StoreField = False
-    record: Record = ()
-    coarse_graining: CoarseGraining = None
+    record: Annotated[tuple[str, ...], record_field(IN_EQUILIBRIUM)] = ()
+    coarse_graining: Annotated[float | None, OFF_STREAM] = Field(
+        None,
+        ge=0,
+        description="Default: vortices and windings are those of the fluid, without its noise. 0 "
+        "counts every zero. A length in ξ does too, and counts again after smoothing ψ over it.",
+    )
 
     def derived_defaults(self) -> dict[str, Any]:
         defaults = super().derived_defaults()
@@ -90,7 +97,8 @@ class Sampling(BaseExperiment):
     def check(self, model: Model) -> None:
         super().check(model)
         temperature = vars(self)["temperature"]
-        check_record(self.record, temperature)
+        for kind in self._requested(model):
+            kind.check(Plan(model, temperature=temperature))
         vars(self)["coarse_graining"] = settled_coarse_graining(self.record, self.coarse_graining)
         used, unused = ("samples", "duration") if self.sampler == "hmc" else ("duration", "samples")
         if getattr(self, unused) is not None and getattr(self, used) is None:
@@ -106,6 +114,9 @@ class Sampling(BaseExperiment):
             raise ValueError(
                 f'sampler = "hmc" needs a burn_in of {FEWEST_TUNING_TRAJECTORIES} or more to tune.'
             )
+
+    def _requested(self, model: Equation) -> Kinds:
+        return chosen(self.record, IN_EQUILIBRIUM, model.dimension)
 
     def _lengths(self) -> tuple[float, float]:
         """Of the burn-in and of the sampling, in the sampler's own time."""
@@ -123,7 +134,7 @@ class Sampling(BaseExperiment):
         return sum(self._lengths()) * self._evaluations_per_time(model)
 
     def memory(self, model: Model) -> float:
-        measuring = structure_memory(model) + requested_memory(model, self.record)
+        measuring = averaging_memory([EnergySplit, *self._requested(model)], model)
         return super().memory(model) + measuring + 5e3 * MOST_SAMPLES
 
     def disk(self, model: Model) -> float:
@@ -139,24 +150,23 @@ class Sampling(BaseExperiment):
         system = self.physical_system()
         state = system.start(run).state
 
-        def sample(factor: int) -> Variables:
+        def sample(factor: int) -> Results:
             nonlocal state
-            variables, state = self._sampled(run, system, state, factor)
-            return variables
+            out, state = self._sampled(run, system, state, factor)
+            return out
 
         defaults = [name for name in ("duration", "samples", "burn_in") if vars(self)[name] is None]
-        variables = lengthened(
-            run, sample, defaults, _FASTER_SAMPLER if self.sampler == "sgle" else ""
-        )
+        out = lengthened(run, sample, defaults, _FASTER_SAMPLER if self.sampler == "sgle" else "")
         if self.store_field:
             last = measure(state)
-            variables |= {"field_density": last.density, "field_energy": last.energy}
-            variables |= field_variables(state)
-        return dataset(variables)
+            out.add("field_density", last.density)
+            out.add("field_energy", last.energy)
+            add_field(out, state)
+        return out.dataset()
 
     def _sampled(
         self, run: Run, system: System, start: State, factor: int
-    ) -> tuple[Variables, State]:
+    ) -> tuple[Results, State]:
         """With the burn-in, and a default length, so many times as long."""
         burn_in, length = self._lengths()
         if self.duration is None and self.samples is None:
@@ -164,6 +174,15 @@ class Sampling(BaseExperiment):
         bath, step = system.bath_settings, system["time_step"]
         chain = CHAINS[self.sampler](run, start, bath, step, factor * burn_in)
         evaluations = length * self._evaluations_per_time(run.model)
-        requests = Requests(self.record, self.coarse_graining)
-        variables = sample_gibbs(run, chain, length, evaluations, requests) | chain.variables()
-        return variables, chain.sampler.state
+        steady = SteadyBath(system["temperature"], system["counterflow"])
+        context = Context(
+            run,
+            run.model,
+            system.scales,
+            coarse_graining=system["coarse_graining"],
+            has_bath=True,
+            steady_bath=steady,
+            keys=system,
+        )
+        out = sample_gibbs(context, chain, length, evaluations, self._requested(run.model))
+        return out, chain.sampler.state

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from tgpe.ensembles.checks.conservation import DRIFT_RESULTS, add_energy_drift, step_guard
 from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.protocols.keys import StoreField
-from tgpe.ensembles.records import checks, motion
-from tgpe.ensembles.records.variables import (
+from tgpe.ensembles.records import motion
+from tgpe.ensembles.records.fields import (
     FIELD_RESULTS,
-    Variables,
-    field_variables,
-    with_errors,
+    add_field,
 )
+from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.ensembles.systems.box_keys import Counterflow, Experiment, Temperature
@@ -39,7 +39,7 @@ FOLLOWING_RESULTS = {
     "normal_density": "Of the thermal state: its momentum over w.",
     "fate": "`followed` to the end, `collapsed` or `reconnected`.",
     "followed_until": "The last time at which the vortex was seen.",
-    **checks.DRIFT_RESULTS,
+    **DRIFT_RESULTS,
     **motion.LINE_RESULTS,
     **FIELD_RESULTS,
 }
@@ -49,7 +49,7 @@ class Followed(NamedTuple):
     times: NDArray
     series: dict[str, NDArray]
     measured: slice | None  # the records after the settling time, if there are enough
-    variables: Variables
+    out: Results
 
 
 def shared_steady(run: Run, find: Callable[..., SteadyState], **settings: float) -> SteadyState:
@@ -102,7 +102,8 @@ class WarmVortices(Experiment):
         measure: Callable[[], dict[str, Any]],
     ) -> Followed:
         """Warm the vortices, and record `measure` for as long as the follower keeps them."""
-        start, variables = self._warmed(run, vortices)
+        out = Results()
+        start = self._warmed(run, vortices, out)
         tgpe = TGPE(start, time_step=self.time_step)
 
         def sample() -> dict[str, Any] | None:
@@ -120,21 +121,18 @@ class WarmVortices(Experiment):
             self.duration,
             tracker,
             pictures,
-            checks.step_guard(tgpe, self.time_step),
+            step_guard(tgpe, self.time_step),
             until=lambda: follower.fate != FOLLOWED,
             followers=[follower],
         )
         times, fate = tracker.times, follower.fate
-        variables |= {
-            "fate": fate,
-            "followed_until": times.max(initial=0.0),
-            "time": ("time", times),
-        }
-        variables |= checks.energy_drift(run, initial, tgpe.totals)
-        variables |= motion.line_variables(
-            {time: record.values() for time, record in pictures.records_since()}
-        )
-        variables |= field_variables(tgpe.state) if self.store_field else {}
+        out.add("fate", fate)
+        out.add("followed_until", times.max(initial=0.0))
+        out.add_axis("time", times)
+        add_energy_drift(out, run, initial, tgpe.totals)
+        motion.add_lines(out, {time: record.values() for time, record in pictures.records_since()})
+        if self.store_field:
+            add_field(out, tgpe.state)
 
         first = int(np.searchsorted(times, self.parameters()["settling_time"]))
         measured = slice(first, None) if len(times) - first >= 3 else None
@@ -143,12 +141,13 @@ class WarmVortices(Experiment):
             run.warn(f"{cause} too soon after the start for a velocity to be measured.")
         elif fate != FOLLOWED:
             run.warn(f"The vortex {fate}, and its measurement ends there: see followed_until.")
-        return Followed(times, tracker.series(), measured, variables)
+        return Followed(times, tracker.series(), measured, out)
 
-    def _warmed(self, run: Run, vortices: State) -> tuple[State, Variables]:
+    def _warmed(self, run: Run, vortices: State, out: Results) -> State:
         model, temperature, counterflow = run.model, self.temperature, self.counterflow
         if temperature == 0:
-            return State(model, vortices.amplitudes), {"normal_density": 0.0}
+            out.add("normal_density", 0.0)
+            return State(model, vortices.amplitudes)
         uniform, warming = State.uniform(model), _WARMING_TIME / model.alpha
         sgle = SGLE(uniform, temperature=temperature, counterflow=counterflow, rng=run.rng)
         run.advance(sgle, warming / 4)
@@ -160,4 +159,5 @@ class WarmVortices(Experiment):
         # Without counterflow, the same response shows in the fluctuations.
         fluctuations = momentum**2 * model.mode_count / temperature
         density = Estimate.mean(momentum / counterflow if counterflow else fluctuations)
-        return product_state(vortices, sgle.state), with_errors({"normal_density": density})
+        out.add_mean("normal_density", density)
+        return product_state(vortices, sgle.state)

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.ensembles.records.variables import Variables
+from tgpe.common.quantities import LENGTH, NUMBER, SPEED, TIME
+from tgpe.ensembles.records.results import Results
 from tgpe.solver.vortices.points import PointVortices
 
 _STRETCHES = 10
@@ -41,32 +42,27 @@ def rate(times: NDArray, positions: NDArray) -> tuple[float, float]:
     return velocity, math.sqrt(3 / 2 * 6 / 5 * (noise**2).sum() / (steps.size - 2) / _STRETCHES)
 
 
-def rates(times: NDArray, positions: Mapping[str, NDArray]) -> Variables:
-    variables: Variables = {}
-    for name, series in positions.items():
-        variables[name], variables[f"{name}_error"] = rate(times, series)
-    return variables
+def add_rate(out: Results, name: str, times: NDArray, positions: NDArray) -> None:
+    velocity, error = rate(times, positions)
+    out.add(name, velocity, SPEED)
+    out.add(f"{name}_error", error, SPEED)
 
 
-def line_variables(frames: Mapping[float, Iterable[NDArray]]) -> Variables:
+def add_lines(out: Results, frames: Mapping[float, Iterable[NDArray]]) -> None:
     """From the points of each line at each time."""
     lines = [(time, points) for time, found in frames.items() for points in found]
-    sizes = [len(points) for _, points in lines]
+    sizes, times = [len(points) for _, points in lines], np.array([x for x, _ in lines], float)
     points = np.concatenate([np.empty((0, 3)), *(points for _, points in lines)])
-    return {
-        "point": ("point", np.arange(len(points))),
-        "line_points": (("point", "axis"), points.astype(np.float32)),
-        "line_number": ("point", np.repeat(np.arange(len(lines)), sizes)),
-        "line_time": ("point", np.repeat(np.array([time for time, _ in lines], float), sizes)),
-    }
+    out.add_axis("point", np.arange(len(points)))
+    out.add("line_points", points.astype(np.float32), LENGTH, "point", "axis")
+    out.add("line_number", np.repeat(np.arange(len(lines)), sizes), NUMBER, "point")
+    out.add("line_time", np.repeat(times, sizes), TIME, "point")
 
 
-def point_variables(frames: Mapping[float, PointVortices]) -> Variables:
-    counts = list(map(len, frames.values()))
+def add_points(out: Results, frames: Mapping[float, PointVortices]) -> None:
+    counts, times = list(map(len, frames.values())), np.array(list(frames), float)
     positions = np.concatenate([found.positions for found in frames.values()])
-    return {
-        "vortex": ("vortex", np.arange(sum(counts))),
-        "vortex_position": (("vortex", "axis"), positions.astype(np.float32)),
-        "vortex_sign": ("vortex", np.concatenate([found.signs for found in frames.values()])),
-        "vortex_time": ("vortex", np.repeat(np.array(list(frames), float), counts)),
-    }
+    out.add_axis("vortex", np.arange(sum(counts)))
+    out.add("vortex_position", positions.astype(np.float32), LENGTH, "vortex", "axis")
+    out.add("vortex_sign", np.concatenate([x.signs for x in frames.values()]), NUMBER, "vortex")
+    out.add("vortex_time", np.repeat(times, counts), TIME, "vortex")

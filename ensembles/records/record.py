@@ -12,7 +12,8 @@ from tgpe.ensembles.records.results import Results, Scales
 from tgpe.solver.equation import Equation
 
 _EVALUATIONS_BETWEEN = 50  # of a chain's samples for a record, which cost about twenty
-_FEWEST_SAMPLES, _MOST_CURVES, _MOST_VALUES = 100, 4000, 4e6
+_FEWEST_SAMPLES, _MOST_CURVES = 100, 4000
+MOST_VALUES = 4e6  # in all of a chain's samples of one curve
 
 
 class Plan(NamedTuple):
@@ -129,7 +130,7 @@ class Record:
 
     def most_samples(self, evaluations: float) -> float:
         """How many it takes of a chain that costs so many evaluations."""
-        room = min(_MOST_CURVES, _MOST_VALUES / max(self.equation.shape))
+        room = min(_MOST_CURVES, MOST_VALUES / max(self.equation.shape))
         affordable = min(evaluations / _EVALUATIONS_BETWEEN, room if self.is_curve else math.inf)
         return max(affordable, _FEWEST_SAMPLES)
 

@@ -3,20 +3,22 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from tgpe.ensembles.records.frame import Context, Frame, Series
-from tgpe.ensembles.records.record import Check, Cost, Plan, Record
+from tgpe.ensembles.records.record import MOST_VALUES, Check, Cost, Plan, Record
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.tracker import Tracker
-from tgpe.solver.statistics.estimates import Estimate
+from tgpe.solver.equation import Equation
 from tgpe.solver.statistics.held_ensemble import HeldEnsemble
 from tgpe.solver.steppers.base import Stepper
 
 _MOST_CURVES = 256
+_OWN = ""  # the entry of a row that is no record's sample
 
 
 def curve_stride(kinds: Iterable[type[Record] | Record], records: float) -> int:
@@ -35,6 +37,12 @@ def recording_cost(kinds: Sequence[type[Record]], plan: Plan) -> Cost:
     evaluations = sum(samples * cost.evaluations for samples, cost in costs)
     seconds = sum(samples * cost.seconds for samples, cost in costs)
     return Cost(evaluations, sum(cost.memory for _, cost in costs) + 3 * kept, kept, seconds)
+
+
+def averaging_memory(kinds: Sequence[type[Record]], equation: Equation) -> float:
+    """Of their work arrays, and of the most curves that a chain keeps."""
+    curves = 3 * 8 * MOST_VALUES if any(kind.is_curve for kind in kinds) else 0.0
+    return sum(kind.cost(equation).memory for kind in kinds) + curves
 
 
 class Recording:
@@ -74,7 +82,7 @@ class Recording:
     def _sample(self) -> dict[str, Any]:
         frame, has_curves = self._watched_frame(), self._tracker.taken_count % self._stride == 0
         due = (record for record in self._records if has_curves or not record.is_curve)
-        return {record.name: record.sample(frame) for record in due} | {"": frame.time}
+        return {record.name: record.sample(frame) for record in due} | {_OWN: frame.time}
 
     def report(self, out: Results, skipped: int | None = None) -> None:
         """Call it once the run has ended. The records report in their order.
@@ -82,7 +90,7 @@ class Recording:
         If so many records are `skipped`, the means go over all the others.
         """
         final, taken = self._watched_frame(), [row for _, row in self._tracker.records_since()]
-        times = np.array([row[""] for row in taken])
+        times = np.array([row[_OWN] for row in taken])
         out.add_times("time", times, "time")
         for record in self._records:
             own = slice(None, None, self._stride if record.is_curve else 1)
@@ -129,7 +137,14 @@ class Averaging:
     def _sample(self, records: Sequence[Record]) -> dict[str, Any]:
         frame = Frame(self._context, self._stepper)
         held = frame.totals.density, frame.totals.pressure
-        return {record.name: record.sample(frame) for record in records} | {"": held}
+        return {record.name: record.sample(frame) for record in records} | {_OWN: held}
+
+    def series(self, record: Record) -> Series:
+        """All of its samples, once the chain has run."""
+        groups = zip(self.trackers, self._groups.values(), strict=True)
+        tracker = next(tracker for tracker, group in groups if record in group)
+        samples = [row[record.name] for _, row in tracker.records_since()]
+        return Series(samples, tracker.times, slice(None), Frame(self._context, self._stepper))
 
     def report(
         self, out: Results, start: float, slowest: float, ensemble: HeldEnsemble | None = None
@@ -140,16 +155,15 @@ class Averaging:
         for tracker, (stride, records) in zip(self.trackers, self._groups.items(), strict=True):
             first = min(int(np.searchsorted(tracker.times, start)), len(tracker.times) - 1)
             times, taken = tracker.times[first:], [x for _, x in tracker.records_since()[first:]]
-            density, pressure = np.transpose([row[""] for row in taken])
-            weights, averager = None, Estimate.mean
+            shared = Series([], times, slice(None), final)
             if ensemble:
                 sampler: Any = self._stepper
+                density, pressure = np.transpose([row[_OWN] for row in taken])
                 held = {"density": density, "pressure": pressure}
-                averager = HeldEnsemble(sampler.bath, sampler.chemical_potential, held).mean  # type: ignore[assignment]
-                weights = ensemble.weights(density)
+                own = HeldEnsemble(sampler.bath, sampler.chemical_potential, held)
+                shared = replace(shared, weights=ensemble.weights(density), averager=own.mean)
             part = Results(out.scales, slowest / stride)
             for record in records:
                 samples = [row[record.name] for row in taken]
-                series = Series(samples, times, slice(None), final, weights, averager)
-                record.report_average(series, part)
+                record.report_average(replace(shared, samples=samples), part)
             out.variables |= part.variables

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from tgpe.common import quantities as q
 from tgpe.common.quantities import NUMBER, Dimension
-from tgpe.ensembles.records.variables import Variables
 from tgpe.solver.statistics.estimates import Estimate
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _MICRON = 1e-6
 
@@ -52,7 +54,7 @@ class Results:
 
     def __init__(self, scales: Scales | None = None, slowest: float = 0.0) -> None:
         self.scales, self.slowest = scales, slowest
-        self.variables: Variables = {}
+        self.variables: dict[str, Any] = {}
 
     def __getitem__(self, name: str) -> Any:
         """The values, as they will be stored."""
@@ -84,6 +86,11 @@ class Results:
         """A mean for each point of the axis, with their errors."""
         self.add(name, np.array([mean.value for mean in means]), unit, axis)
         self.add(f"{name}_error", np.array([self._error(mean) for mean in means]), unit, axis)
+
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr  # slow to import, and planning has no need of it
+
+        return xr.Dataset(self.variables)
 
     def drop_errors(self) -> None:
         """Make all the errors so far NaN."""

@@ -4,9 +4,8 @@ import pytest
 
 import tgpe
 from tgpe.ensembles.experiments import EXPERIMENTS
+from tgpe.ensembles.records.choices import IN_EQUILIBRIUM, described
 from tgpe.ensembles.records.motion import POINT_RESULTS
-from tgpe.ensembles.records.requested import REQUESTED_RESULTS
-from tgpe.ensembles.records.structure import structure_count
 from tgpe.solver import TGPE, Model, State
 from tgpe.solver.theory import low_temperature
 
@@ -97,7 +96,7 @@ def test_a_cold_fluid_is_a_gas_of_phonons(compute, tmp_path):
     allowed = (
         4
         * float(run["density_series"].std())
-        / np.sqrt(structure_count(Model(16), row["evaluations"]))
+        / np.sqrt(min(200, max(10, row["evaluations"] / 1000)))
     )
     for name in ("density", "momentum"):
         histogram, axis = run[f"{name}_histogram"], f"local_{name}"
@@ -239,5 +238,5 @@ def test_every_stored_variable_is_declared(compute, tmp_path):
         stored = {name.removesuffix("_error") for name in run.data_vars}
         text = {"field_id", "fate"}.intersection(run.attrs)
         # Those that `record` asks for, and those of other boxes, have tests of their own.
-        others = {*REQUESTED_RESULTS, *POINT_RESULTS, "winding_series"}
+        others = {*described(IN_EQUILIBRIUM, averages=True), *POINT_RESULTS, "winding_series"}
         assert stored | text == EXPERIMENTS[run.attrs["experiment"]].results.keys() - others

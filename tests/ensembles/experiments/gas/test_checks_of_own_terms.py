@@ -1,0 +1,97 @@
+"""The records and checks of a gas with any terms, and with any cutoff."""
+
+import math
+import re
+
+import numpy as np
+import pytest
+
+LINE = {"dimension": 1, "resolution": 256, "box_length": 32}
+# ψ = −3μ/[1 + √(1 + 9μ/2)·cosh(√(−2μ)x)] at μ = −0.2
+DROPLET = LINE | {"interaction": 1, "extra_energy": "-2/3*density**1.5", "atoms": 1.159684}
+RELEASED = LINE | {"interaction": 0.3, "atoms": 100, "potential": "0.5*x**2*(t <= 0)"}
+SOLITON = {"dimension": 1, "box_length": 32, "interaction": -1, "atoms": 2, "duration": 8}
+SOLITON |= {"imprint": "exp(1j*pi*x/4)", "potential": "0.001*x**2*(t <= 0)", "record_interval": 1}
+
+
+def test_lost_atoms_are_counted_and_no_energy_is_said_to_drift(gas):
+    run = gas(**LINE, interaction=1, atoms=64, loss_rate="0.25*density**2", duration=4)
+    left = 64 / np.sqrt(1 + 2 * run["time"].to_numpy())
+    assert run["lost_atoms_series"].to_numpy() == pytest.approx(64 - left, abs=1e-4)
+    assert run["lost_atoms"] == pytest.approx(64 - 64 / 3)
+    assert run["mean_atoms"] == pytest.approx(64 * (3 - math.sqrt(3)) / 3, rel=1e-4)
+    assert "energy_drift" not in run and run.attrs["warnings"] == ""
+
+
+def test_a_droplet_stores_each_energy_and_needs_room_but_no_trap(gas):
+    run = gas(**DROPLET, duration=1)
+    x = np.linspace(-40, 40, 8001)
+    psi = 0.6 / (1 + math.sqrt(0.1) * np.cosh(math.sqrt(0.4) * x))
+    assert run["extra_energy_series"][-1] == pytest.approx(-2 / 3 * (psi**3).sum() / 100, rel=1e-4)
+    names = ("kinetic", "potential", "interaction", "extra")
+    assert run["final_energy"] == pytest.approx(sum(run[f"{x}_energy_series"][-1] for x in names))
+    assert abs(run["energy_drift"]) < 1e-6 and run["aliasing"] < 1e-6
+    assert "lost_atoms" not in run and run.attrs["warnings"] == ""
+    with pytest.raises(RuntimeError, match="cloud touches the box along x"):
+        gas(**DROPLET, imprint="exp(1j*pi*x/4)", duration=20)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("case", "names"),
+    [
+        ({"imprint": "exp(1j*x)"}, ["crossing_time", "final_energy"]),
+        ({"temperature": 5, "damping": 0.5}, ["equipartition_temperature", "mean_energy"]),
+    ],
+)
+def test_it_does_not_matter_which_term_holds_an_energy(gas, case, names):
+    """Both start from one field, and the second takes the noise of the first."""
+    x = (np.arange(256) - 128) / 8
+    given = LINE | case | {"initial_state": 4 * np.exp(-(x**2) / 8) + 0j, "duration": 60}
+    given |= {"chemical_potential": 5} if "damping" in case else {"duration": 1}
+    plain = gas(**given, interaction=0.3, potential="0.5*x**2")
+    own = gas(**given, interaction=0, extra_energy="0.15*density**2 + 0.5*x**2*density")
+    for name in names:
+        error = math.hypot(*(run.get(f"{name}_error", 0.0) for run in (plain, own)))
+        assert own[name] == pytest.approx(plain[name].item(), rel=1e-6, abs=4 * error)
+    assert own.attrs["warnings"] == plain.attrs["warnings"] and "aliasing" not in own
+
+
+@pytest.mark.long
+def test_atoms_may_reach_an_edge_that_absorbs_them(gas):
+    edge = {"loss_rate": "strength*maximum(abs(x) - 10, 0)**2", "duration": 12}
+    absorbed = gas(**RELEASED | edge, strength=0.5, store_field=True)
+    wide = gas(**RELEASED | edge | {"box_length": 64, "resolution": 512}, strength=0.5)
+    assert absorbed["lost_atoms"] > 60 and absorbed.attrs["warnings"] == ""
+    assert absorbed["final_atoms"] == pytest.approx(wide["final_atoms"].item(), rel=0.01)
+    with pytest.raises(RuntimeError, match="get through the absorbing edge"):
+        gas(**RELEASED | edge, strength=0.02)
+    with pytest.raises(RuntimeError, match="Raise box_length"):
+        gas(**RELEASED, loss_rate=0.5, duration=12)
+
+
+@pytest.mark.long
+def test_a_resolved_cloud_may_take_the_whole_grid(gas):
+    whole = gas(**SOLITON, resolution=128, kmax=4 * math.pi)
+    half = gas(**SOLITON, resolution=256)
+    assert whole["aliasing"] < 1e-4 and whole.attrs["warnings"] == "" and "aliasing" not in half
+    assert whole["centre_x_series"].to_numpy() == pytest.approx(half["centre_x_series"], abs=1e-5)
+
+
+@pytest.mark.long
+def test_aliases_that_would_change_a_result_fail_the_run_with_a_cure(gas):
+    with pytest.raises(RuntimeError, match="force is aliased") as failure:
+        gas(**SOLITON, resolution=48, kmax=1.5 * math.pi)
+    resolution, kmax = re.search(r"= (\d+) with kmax = (\S+)\.", str(failure.value)).groups()
+    cured = gas(**SOLITON, resolution=int(resolution), kmax=float(kmax))
+    assert cured["momentum_series"][-1] == pytest.approx(math.pi / 2, rel=1e-3)
+
+
+@pytest.mark.long
+def test_aliases_may_not_brake_a_rough_flow(gas):
+    rough = {"dimension": 1, "box_length": 32, "interaction": 1, "atoms": 32, "accept": "cutoff"}
+    rough |= {"imprint": "exp(1j*pi*x/4 + 0.9j*sin(pi*x/8))*(1 + 0.5*cos(5*pi*x/16))"}
+    with pytest.raises(RuntimeError, match=r"momentum\. Take resolution = 96"):
+        gas(**rough, duration=300, resolution=48, kmax=1.5 * math.pi)
+    flow = gas(**rough, duration=300, resolution=96)["momentum_series"]
+    assert flow[-1] == pytest.approx(flow[0].item(), rel=1e-3)
