@@ -7,29 +7,33 @@ difference is smallest, which stops the growth while it is still below the steps
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.basis.transforms import aligned_zeros
 from tgpe.solver.equation import Equation
-from tgpe.solver.kernels.calls import evaluate
-from tgpe.solver.kernels.evaluator import Entry
-from tgpe.solver.kernels.jit import exact, inline, jit
-from tgpe.solver.kernels.threads import share_out
+from tgpe.solver.kernels.batches import BATCH, conjugate, load, padded, store
+from tgpe.solver.kernels.jit import exact
 from tgpe.solver.resumable import Resumable, Saved
-from tgpe.solver.steppers.base import as_reals
-from tgpe.solver.steppers.runge_kutta import (
+from tgpe.solver.steppers.runge_kutta import RungeKutta
+from tgpe.solver.steppers.updates import (
     LOST,
-    RungeKutta,
-    count_density,
-    loss_overlap,
+    Arrays,
+    Slope,
+    count_step,
+    evaluate_force,
+    overlap,
+    squared_sum,
+    take_stage,
     time_within,
 )
 
 _LOWEST, _HIGHEST = 6, 10  # past slopes that a step uses
-KEPT_SLOPES = _HIGHEST + 1
+KEPT_SLOPES = _HIGHEST + 2  # in a ring: those of the highest difference, and the one being found
 _STEPS_AT_ONE_ORDER, _WATCHED_MODES = 8, 256
-_BLOCK = 256  # modes whose sums stay in the first-level cache
+_PREDICTOR, _CORRECTOR, _DIFFERENCE = range(3)
 
 
 def _integrals(times: range, until: float) -> NDArray:
@@ -40,43 +44,54 @@ def _integrals(times: range, until: float) -> NDArray:
     return np.prod(factors, axis=1) @ weights * (until / 2)
 
 
+def _rows(newest: int, count: int) -> NDArray:
+    """Of the stack, for the slope after so many steps and ever older ones."""
+    return 1 + (newest - np.arange(count)) % KEPT_SLOPES
+
+
 @cache
-def _weights(order: int) -> NDArray:
-    """The predictor's and the corrector's, for the new slope and then ever older ones."""
-    predictor = np.append(0, _integrals(range(0, -order, -1), 1))
-    return np.array([predictor, _integrals(range(1, -order, -1), 1)])
+def _weights() -> NDArray:
+    """Over [order, steps taken modulo the ring, kind, row of the stack]."""
+    table = np.zeros((_HIGHEST + 1, KEPT_SLOPES, 3, 1 + KEPT_SLOPES))
+    for order in range(_LOWEST, _HIGHEST + 1):
+        predictor, corrector = (_integrals(range(first, -order, -1), 1) for first in (0, 1))
+        difference = [(-1) ** age * math.comb(order, age) for age in range(order + 1)]
+        for taken, weights in enumerate(table[order]):
+            weights[_PREDICTOR, _rows(taken, order)] = predictor
+            weights[_CORRECTOR, _rows(taken + 1, order + 1)] = corrector
+            weights[_DIFFERENCE, _rows(taken - 1, order + 1)] = difference
+    return table
 
 
 class Adams(Resumable):
     """It keeps to its own even `step`, and a time between two is read from its polynomial.
 
-    Field and slopes are held in the frame in which each mode turns with its energy plus `offset`,
-    less the `chemical_potential`. DOP853 takes the first steps after each `restart`.
+    Its stack is in the frame in which each mode turns with its energy plus `offset`, less the
+    `chemical_potential`. DOP853 takes the first steps after each `restart`.
     """
 
-    changing = (
-        *("step", "offset", "_count", "_beyond", "_order"),
-        *("_phases", "_field", "_slopes", "_losses"),
-    )
+    changing = ("step", "offset", "_count", "_beyond", "_order", "_phases", "_stack", "_losses")
 
     def __init__(self, equation: Equation, chemical_potential: float) -> None:
-        self._equation, self._shells = equation, equation.modes.levels[1].view(np.uint32)
-        self._energies = equation.mode_energies(equation.modes.levels[0]) - chemical_potential
-        self._field, self._turns = np.zeros((2, equation.mode_count), equation.complex_type)
-        self._slopes = np.zeros((KEPT_SLOPES, equation.mode_count), equation.complex_type)
-        self._losses = np.zeros(KEPT_SLOPES)
+        self._equation = equation
+        energies = equation.mode_energies(equation.modes.levels[0]) - chemical_potential
+        self._energies, size = padded(energies), equation.mode_count
+        self._stack = aligned_zeros((1 + KEPT_SLOPES, size + -size % BATCH), equation.complex_type)
+        self._turns = np.zeros((3, self._energies.size), equation.complex_type)
+        self._losses = np.zeros(1 + KEPT_SLOPES)  # ħ⟨Γn⟩ of each slope
         self.restart(0.0, 0.0)
 
     def restart(self, step: float, offset: float) -> None:
         """Forget the past slopes, as it must for a new step, or where a formula jumps or bends."""
-        self.offset, self._phases = offset, np.ones(len(self._energies), complex)
-        self._count, self._beyond, self._order = -1, 0.0, _HIGHEST  # -1: it has seen no field yet
+        self.offset, self._phases = offset, np.ones(self._energies.size, complex)
+        self._count, self._beyond, self._order = 0, 0.0, _HIGHEST
         self.go_on(step)
 
     def go_on(self, step: float) -> None:
         """With a step that differs from the last by no more than rounding."""
-        self.step = step
+        self.step, self._scale = step, step / self._equation.hbar
         self._turn = self._turn_of(1.0)
+        self._weights = (self._scale * _weights()).astype(self._equation.real_type)
 
     def restore(self, saved: Saved) -> None:
         super().restore(saved)
@@ -86,184 +101,115 @@ class Adams(Resumable):
     def rest_of_step(self) -> float:
         return -self._beyond % 1 * self.step
 
-    @property
-    def _scale(self) -> float:
-        return self.step / self._equation.hbar
-
     def _turn_of(self, steps: float) -> NDArray:
         return np.exp(-1j * steps * self._scale * (self._energies + self.offset))
 
     def advance(self, integrator: RungeKutta, start: float, first: int, steps: float) -> None:
         """Move its amplitudes on by so many steps, from the time start + first·step."""
-        if self._count < 0:
-            self._note(integrator, time_within.py_func(start + first * self.step, self.step, 0.0))
-        is_between, beyond = bool(self._beyond), self._beyond + steps % 1
+        if self._beyond:
+            self._show(integrator, self._stack[0], 0.0)
+        beyond, shift = self._beyond + steps % 1, first - self._count  # to the caller's count
         goal = self._count + int(steps) + (carried := math.floor(beyond + 1e-6))
         self._beyond = beyond - carried if beyond - carried > 1e-6 else 0.0
-        shift = first - self._count  # from its own count to the caller's
-        if is_between and self._count < _HIGHEST:
-            self._show(integrator, self._field, 0.0)
-        while self._count < min(goal, _HIGHEST):
-            substeps = integrator.substeps("dop853", start, self.step, self.offset)
+        while self._count < min(goal, _HIGHEST) and not integrator.has_blown_up:
             number = self._count + shift
+            self._note(integrator, time_within.py_func(start + number * self.step, self.step, 0))
+            substeps = integrator.substeps("dop853", start, self.step, self.offset)
             integrator.take(substeps, number, number + 1)
             self._phases *= self._turn
-            self._note(integrator, time_within.py_func(start + number * self.step, self.step, 1.0))
-        while self._count < goal and not integrator.has_blown_up():
-            self._take_steps(integrator, goal, start, self._count + shift)
-        if self._beyond and self._count < _HIGHEST:
+            self._count += 1
+        if self._count < goal and not integrator.has_blown_up:
+            arrays = integrator.arrays._replace(stack=self._stack)
+            tables = self._phases, self._turn, self._turns, self._weights, self._losses
+            span = self._count, goal, shift, self._order, start, self.step, Slope(self.offset)
+            reached, self._order = integrator.run(_take, arrays, tables, span)
+            integrator.evaluations += 2 * (reached - self._count)
+            self._count = reached
+        if self._beyond:
+            self._go_between(integrator, start)
+
+    def _go_between(self, integrator: RungeKutta, time: float) -> None:
+        """Only for an equation with no drive and no loss."""
+        self._note(integrator, time)
+        if self._count < _HIGHEST:
             length = self._beyond * self.step
-            integrator.take(integrator.substeps("dop853", start, length, self.offset), 0, 1)
-        elif self._beyond:
-            weights = _integrals(range(0, -self._order, -1), self._beyond) * self._scale
-            ahead = self._field.copy()
-            for age, weight in enumerate(weights.astype(self._equation.real_type)):
-                ahead += weight * self._slopes[(self._count - age) % KEPT_SLOPES]
-            self._show(integrator, ahead, self._beyond)
-            integrator.evaluations += 1
+            integrator.take(integrator.substeps("dop853", time, length, self.offset), 0, 1)
+            return
+        weights = _integrals(range(0, -self._order, -1), self._beyond) * self._scale
+        ahead = self._stack[0].copy()
+        for row, weight in zip(_rows(self._count, self._order), weights.tolist(), strict=True):
+            ahead += weight * self._stack[row]
+        self._show(integrator, ahead, self._beyond)
+        integrator.evaluations += 1
 
     def _note(self, integrator: RungeKutta, time: float) -> None:
         """Keep the present field and its slope."""
         integrator.update_force(time)
-        self._count += 1
-        amplitudes, work = integrator.amplitudes, integrator.work
-        back = self._phases.conj()[self._shells]
-        self._field[:] = back * amplitudes
-        self._slopes[self._count] = -1j * back * (integrator.force - self.offset * amplitudes)
-        if work.is_lossy:
-            self._losses[self._count] = loss_overlap(work.values, work.force, work.lanes)
+        (values, force, _, _, shells), row = integrator.arrays, 1 + self._count % KEPT_SLOPES
+        back = self._phases.conj().astype(values.dtype)[shells]
+        self._stack[0] = back * values
+        self._stack[row] = -1j * back * (force - self.offset * values)
+        if integrator.is_lossy:
+            self._losses[row] = -2 * (values.conj() * force).imag.sum(dtype=float)
 
     def _show(self, integrator: RungeKutta, field: NDArray, beyond: float) -> None:
-        integrator.amplitudes[:] = field * (self._phases * self._turn_of(beyond))[self._shells]
-        integrator.note_force(is_current=False)
-
-    def _take_steps(self, integrator: RungeKutta, goal: int, start: float, first: int) -> None:
-        """Up to the next choice of the order."""
-        work, at_this_order = integrator.work, (self._count - _HIGHEST) % _STEPS_AT_ONE_ORDER
-        if not at_this_order:
-            self._order = _smoothest_order(self._slopes, self._count)
-        count = min(goal - self._count, _STEPS_AT_ONE_ORDER - at_this_order)
-        weights, real = self._scale * _weights(self._order), work.values.dtype.type
-        arrays = work.values, work.force, *map(as_reals, (self._field, self._turns, self._slopes))
-        state = *arrays, self._phases, self._shells, weights.astype(real), real(self.offset)
-        tally = work.sums, work.lanes, self._losses, weights[1], self.step, work.is_lossy
-        if entry := integrator.entry:
-            _steps(state, tally, self._turn, entry, self._count, count, start, first)
-        else:
-            count, blocks = 1, -(-len(self._shells) // _BLOCK)
-            _turn_on(self._phases, self._turn)
-            for stage in range(3):
-                share_out(
-                    lambda _, *span, at=stage: _stage(state, self._count, at, *span),
-                    blocks,
-                    integrator.threads,
-                )
-                if stage < 2:
-                    integrator.evaluate(time_within(start + first * self.step, self.step, 1.0))
-            _add_up(work.values, work.force, tally, self._count)
-        self._count += count
-        integrator.evaluations += 2 * count
-        integrator.note_force(is_current=True)
-
-
-@jit
-def _smoothest_order(slopes: NDArray, newest: int) -> int:
-    sizes, row = np.zeros(KEPT_SLOPES), np.empty(KEPT_SLOPES, np.complex128)
-    for mode in range(0, slopes.shape[1], 1 + slopes.shape[1] // _WATCHED_MODES):
-        for age in range(KEPT_SLOPES):
-            row[age] = slopes[(newest - age) % KEPT_SLOPES, mode]
-        for order in range(1, KEPT_SLOPES):
-            for age in range(KEPT_SLOPES - order):
-                row[age] -= row[age + 1]
-            sizes[order] += row[0].real ** 2 + row[0].imag ** 2
-    return _LOWEST + int(np.argmin(sizes[_LOWEST:]))
+        phases = self._phases * self._turn_of(beyond)
+        integrator.arrays.values[:] = field * phases[integrator.arrays.shells]
+        integrator.forget_force()
 
 
 @exact
-def _steps(
-    state: tuple,
-    tally: tuple,
-    turn: NDArray,
-    entry: Entry,
-    newest: int,
-    count: int,
-    start: float,
-    first: int,
-) -> None:
-    values, force, step, blocks = state[0], state[1], tally[4], -(-len(state[6]) // _BLOCK)
-    for taken in range(count):
-        _turn_on(state[5], turn)
-        for stage in range(3):
-            _stage(state, newest + taken, stage, np.int64(0), blocks)
-            if stage < 2:
-                time = time_within(start + (first + taken) * step, step, 1.0)
-                evaluate(entry, values, force, time)
-        _add_up(values, force, tally, newest + taken)
+def _take(
+    how: Any,
+    sums: NDArray,
+    has_force: bool,
+    is_lossy: bool,
+    arrays: Arrays,
+    tables: tuple[NDArray, ...],
+    span: tuple[int, int, int, int, float, float, Slope],
+) -> tuple[int, int, bool]:
+    """Returns the count of steps that it reached, the order, and whether the field blew up."""
+    values, force, stack, _, _ = arrays
+    phases, turn, turns, all_weights, losses = tables
+    first, last, shift, order, start, step, slope = span
+    for count in range(first, last):
+        if count > _HIGHEST and (count - _HIGHEST) % _STEPS_AT_ONE_ORDER == 0:
+            order = _smoothest_order(stack, all_weights, count % KEPT_SLOPES)
+        weights = all_weights[order, count % KEPT_SLOPES]
+        _turn_on(phases, turn, turns)
+        for stage in range(2):
+            if not has_force:
+                time = time_within(start + (count + shift) * step, step, float(stage))
+                evaluate_force(how, values, force, time)
+            has_force, row = False, 1 + (count + stage) % KEPT_SLOPES
+            if is_lossy:
+                losses[row] = -2 * overlap(values, force).imag
+            take_stage(how, arrays, slope, turns, weights, stage, row)
+        for row in range(losses.size if is_lossy else 0):
+            sums[LOST] += weights[_CORRECTOR, row] * losses[row]
+        if count_step(sums, overlap(values, values).real, step):
+            return count + 1, order, True
+    return last, order, False
 
 
 @exact
-def _add_up(values: NDArray, force: NDArray, tally: tuple, newest: int) -> None:
-    """Count the density after a step, and integrate the loss with the corrector's weights."""
-    sums, lanes, losses, weights, step, is_lossy = tally
-    if is_lossy:
-        losses[(newest + 1) % KEPT_SLOPES] = loss_overlap(values, force, lanes)
-        for age in range(weights.size):
-            sums[LOST] += weights[age] * losses[(newest + 1 - age) % KEPT_SLOPES]
-    count_density(values, sums, lanes, step)
+def _smoothest_order(stack: NDArray, weights: NDArray, place: int) -> int:
+    best, least = _HIGHEST, math.inf
+    for order in range(_LOWEST, _HIGHEST + 1):
+        stride = 1 + stack.shape[1] // _WATCHED_MODES
+        size = squared_sum(stack, weights[order, place, _DIFFERENCE], stride)
+        if size < least:
+            best, least = order, size
+    return best
 
 
 @exact
-def _turn_on(phases: NDArray, turn: NDArray) -> None:
-    for shell in range(len(phases)):
-        phase = phases[shell] * turn[shell]
-        phases[shell] = phase * (1.5 - 0.5 * (phase.real**2 + phase.imag**2))  # of modulus 1
-
-
-@jit
-def _stage(state: tuple, newest: int, stage: int, start: int, stop: int) -> None:
-    """Predict; correct; or store the new slope. The arrays hold (real, imaginary) pairs."""
-    all_values, all_force, all_field, all_turns, slopes, phases, shells, weights, offset = state
-    sums = np.empty(2 * _BLOCK, all_values.dtype)
-    for first in range(2 * start * _BLOCK, 2 * stop * _BLOCK, 2 * _BLOCK):
-        last = first + 2 * _BLOCK
-        values, force = all_values[first:last], all_force[first:last]
-        field, turns = all_field[first:last], all_turns[first:last]
-        if stage == 2:
-            _slope(values, force, offset, turns, slopes[(newest + 1) % KEPT_SLOPES, first:last])
-            continue
-        if stage == 1:
-            _slope(values, force, offset, turns, sums)
-            for j in range(field.size):
-                field[j] += weights[1, 0] * sums[j]
-            _turned(field, turns, values)
-            continue
-        for j in range(field.size):
-            sums[j] = field[j]
-        for age in range(weights.shape[1] - 1):
-            slope = slopes[(newest - age) % KEPT_SLOPES, first:last]
-            predicting, correcting = weights[0, age + 1], weights[1, age + 1]
-            for j in range(field.size):
-                sums[j] += predicting * slope[j]
-                field[j] += correcting * slope[j]
-        places = shells[first // 2 :]
-        for j in range(field.size // 2):
-            phase = phases[places[j]]
-            turns[2 * j], turns[2 * j + 1] = phase.real, phase.imag
-        _turned(sums[: field.size], turns, values)
-
-
-@inline
-def _turned(field: NDArray, turns: NDArray, out: NDArray) -> None:
-    for j in range(field.size // 2):
-        real, imag, cosine, sine = field[2 * j], field[2 * j + 1], turns[2 * j], turns[2 * j + 1]
-        out[2 * j], out[2 * j + 1] = cosine * real - sine * imag, cosine * imag + sine * real
-
-
-@inline
-def _slope(values: NDArray, force: NDArray, offset: float, turns: NDArray, out: NDArray) -> None:
-    """−i(F − offset·ψ), turned back."""
-    for j in range(values.size // 2):
-        real = force[2 * j + 1] - offset * values[2 * j + 1]
-        imag = offset * values[2 * j] - force[2 * j]
-        cosine, sine = turns[2 * j], turns[2 * j + 1]
-        out[2 * j], out[2 * j + 1] = cosine * real + sine * imag, cosine * imag - sine * real
+def _turn_on(phases: NDArray, turn: NDArray, turns: NDArray) -> None:
+    """Advance the phases by a step, and keep the old and the new ones as the stages' `turns`."""
+    for j in range(0, phases.size, BATCH):
+        store(turns, j, load(phases, j))
+        phase = load(turn, j) * load(phases, j)
+        phase = 1.5 * phase - 0.5 * (conjugate(phase) * phase * phase)  # back to modulus 1
+        store(phases, j, phase)
+        store(turns, phases.size + j, phase)
+        store(turns, 2 * phases.size + j, phase)

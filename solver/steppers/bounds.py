@@ -14,8 +14,10 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.calculus import collected, derivative, from_powers, powers_in
 from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.kernels.stage import LEAST_DENSITY
-from tgpe.solver.steppers.runge_kutta import MEAN_DENSITY, RungeKutta
+from tgpe.solver.steppers.base import as_reals
+from tgpe.solver.steppers.runge_kutta import RungeKutta
 from tgpe.solver.steppers.schemes import EVALUATIONS, NOISY_RK4
+from tgpe.solver.steppers.updates import MEAN_DENSITY
 from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.totals import occupations
 
@@ -24,8 +26,9 @@ from tgpe.solver.totals import occupations
 TURN_OF_A_STEP = {"dop853": 1.7, "adams": 0.36, "rk4": 0.1}
 # The damping's fastest rate times a substep. With noise, these bias an equilibrium by about 0.1%.
 _QUIET_RELAXING, _NOISY_RELAXING, _NOISY_RK4_RELAXING = 1.5, 0.08, 0.35
-# Radians at which the empty modes of a smooth field begin to grow, less a margin.
-_STABLE_TURN, _STABLE_POTENTIAL_TURN = 3.0, 3.5
+# Radians in a step, short of those at which empty modes grow: π for a pair k and −k that the fluid
+# couples, and DOP853's own limit of 5.9 where V is highest.
+_STABLE_TURN, _STABLE_POTENTIAL_TURN = 3.0, 4.5
 _STEPS_AT_FULL_LENGTH = 10_000
 _SCHEDULE_SAMPLES = (np.arange(64) + 0.5) / 64
 _JUST_INSIDE = 1e-9  # of a span, as a jump at its end is not its own
@@ -79,8 +82,9 @@ def lasting_share(step: float, time: float) -> float:
 
 def stable_step(rates: Rates) -> float:
     """DOP853's longest for a smooth field, whose fastest modes are empty and need only stay so."""
-    turning = max(rates.kinetic / _STABLE_TURN, rates.potential / _STABLE_POTENTIAL_TURN)
-    turning += (2 * rates.interaction + rates.loss) / _STABLE_TURN
+    in_the_fluid = (rates.kinetic + 2 * rates.interaction) / _STABLE_TURN
+    in_the_walls = (rates.potential + rates.interaction) / _STABLE_POTENTIAL_TURN
+    turning = max(in_the_fluid, in_the_walls) + rates.loss / _STABLE_TURN
     return 0.0 if rates.is_noisy else 1 / max(turning, rates.relaxing / _QUIET_RELAXING)
 
 
@@ -98,7 +102,7 @@ def rates_ahead(
 
     If a formula `is_quick`, more times are looked at.
     """
-    equation, work, hbar = integrator.equation, integrator.work, integrator.equation.hbar
+    equation, hbar = integrator.equation, integrator.equation.hbar
     low, high = _extremes(integrator.settings, start + span * _SCHEDULE_SAMPLES)
     most = {name: max(high[name], -low[name]) for name in low}
     inner = np.arange(7, 0, -1) / 8 if is_quick else ()
@@ -106,8 +110,9 @@ def rates_ahead(
     times = [start + share * span for share in shares]
     floors, tops = zip(*map(integrator.evaluator.potential_range, times), strict=True)
     integrator.update_force(times[-1])
-    overlap = np.einsum("i,i", work.values, work.force, dtype=float)
-    density = work.sums[MEAN_DENSITY]
+    values, force = as_reals(integrator.amplitudes), as_reals(integrator.force)
+    overlap = np.einsum("i,i", values, force, dtype=float)
+    density = integrator.sums[MEAN_DENSITY]
     mean_field = float(overlap / density) if density else floors[-1]
     shift, loss, bottom = abs(mean_field - floors[-1]), 0.0, min(floors)
     if not has_plain_repulsion(equation):  # the parts of U may cancel in its mean

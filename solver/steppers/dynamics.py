@@ -16,17 +16,19 @@ from tgpe.solver.state import State
 from tgpe.solver.steppers import bounds
 from tgpe.solver.steppers.adams import Adams
 from tgpe.solver.steppers.base import Stepper
-from tgpe.solver.steppers.runge_kutta import LOST, SETTINGS, RungeKutta, Substeps
+from tgpe.solver.steppers.runge_kutta import SETTINGS, RungeKutta, Substeps
 from tgpe.solver.steppers.schemes import EVALUATIONS, METHODS, scheme_named
+from tgpe.solver.steppers.updates import LOST
 from tgpe.solver.totals import Totals, occupations, totals_of
 
 # Of a stretch. Choosing its step takes about as long as one step of a large grid, or ten of a ring.
 _FEWEST_STEPS, _MOST_STEPS, _POINT_STEPS = 32, 256, 2**18
+_FIRST_STEPS = 4  # of the first one, which only finds out how smooth the field is
 _SAME_TIME = 1e-10  # relative; a study's times are rounded to 12 digits
 # A smooth field's next step aims this far below the tolerance, so that few steps are undone.
 _ERROR_MARGIN = 0.3
 _ERROR_ORDER = 6  # the power of the step in DOP853's estimate
-_MOST_GROWTH = 2.5  # of the step between stretches, as an estimate near rounding says little
+_MOST_GROWTH = 4.0  # of the step between stretches, as an estimate near rounding says little
 # A drive may raise the estimate by this factor over what the same field has without it.
 _DRIVEN_ERROR = 8
 _MOST_HALVINGS = 24
@@ -86,11 +88,11 @@ class Dynamics(Stepper):
         self._taken, self._smooth_step = 0, 0.0  # what the last error estimate would allow
         self._tolerance, self._shortest, self._checked_until = 0.0, math.inf, 0.0
         self._first_density = float(occupations(state.amplitudes).sum(dtype=float))
-        self._sums: tuple[float, ...] = self._first_density, 0.0, 0.0
         chemical_potential = settings[SETTINGS.index("chemical_potential")]
         self._adams = Adams(equation, chemical_potential) if method == "adams" else None
         super().__init__(state, time_step, 1.0)
         self._build()
+        self._sums = tuple(self._integrator.sums.tolist())
         self._default_step = self._first_step(bounds.rates_ahead(self._ready(), 0.0, 0.0)[0])
         self._settle()
 
@@ -99,10 +101,9 @@ class Dynamics(Stepper):
 
     def _build(self) -> None:
         """All that a copy must make anew, as it holds addresses."""
-        equation, arrays = self._equation, (self._amplitudes, self._force)
-        self._integrator = RungeKutta(
-            equation, *arrays, self._settings, self._method, self._first_density
-        )
+        equation, stepping = self._equation, (self._settings, self._method, self._first_density)
+        self._integrator = RungeKutta(equation, self._amplitudes, *stepping)
+        self._amplitudes, self._force = self._integrator.amplitudes, self._integrator.force
         typical_step = 2 / (equation.hbar * equation.kmax**2)
         self._timeline = Timeline([*equation.formulas, *self._settings], equation.box, typical_step)
 
@@ -121,7 +122,7 @@ class Dynamics(Stepper):
 
     def restore(self, saved: Saved) -> None:
         super().restore(saved)
-        self._integrator.note_force(is_current=False)
+        self._integrator.forget_force()
         if self._adams:
             self._adams.restore(saved)
 
@@ -147,14 +148,14 @@ class Dynamics(Stepper):
         """The integrator, with the present threads and sums, and no evaluations counted."""
         integrator = self._integrator
         integrator.threads, integrator.evaluations = self._model.useful_threads, 0
-        integrator.work.sums[:] = self._sums
+        integrator.sums[:], integrator.has_blown_up = self._sums, False
         return integrator
 
     def _collect(self) -> None:
         """Take over what the integrator has counted."""
         self.evaluations += self._integrator.evaluations
-        self._sums = tuple(self._integrator.work.sums.tolist())
-        if self._integrator.has_blown_up():
+        self._sums = tuple(self._integrator.sums.tolist())
+        if self._integrator.has_blown_up:
             raise self.divergence()
 
     def step(self) -> None:
@@ -195,7 +196,8 @@ class Dynamics(Stepper):
         # Other methods take so many steps for each of DOP853's.
         ratio = bounds.TURN_OF_A_STEP["dop853"] / bounds.TURN_OF_A_STEP[self._method]
         points, stop = self._equation.box.points, self._landing(end)
-        most = round(ratio * min(max(_POINT_STEPS // points, _FEWEST_STEPS), _MOST_STEPS))
+        most = min(max(_POINT_STEPS // points, _FEWEST_STEPS), _MOST_STEPS)
+        most = round(ratio * (most if self.time else _FIRST_STEPS))
 
         def look_ahead(stop: float) -> tuple[float, float]:
             horizon = min(stop, self.time + most * self._time_step)
@@ -279,13 +281,13 @@ class Dynamics(Stepper):
         is_watched = not self._asked_step and (stretch.is_lengthened or self._may_change_quickly)
         least, resumes, is_last = self._least_tolerance(stretch), False, until == stretch.steps
         number, last = self._taken * per_step, until * per_step
-        while number < last and not integrator.has_blown_up():
+        while number < last and not integrator.has_blown_up:
             tolerance = max(least, self._tolerance) if is_watched else math.inf
             watched = substeps._replace(tolerance=tolerance)
             number = integrator.take(
                 watched, number, last, self._rng, resumes=resumes, wants_error=is_last
             )
-            if resumes := number < last and not integrator.has_blown_up():
+            if resumes := number < last and not integrator.has_blown_up:
                 self._take_in_pieces(stretch, stretch.start + number * length, length)
         if is_last:
             excess = integrator.error / (_ERROR_MARGIN * least)
@@ -306,7 +308,7 @@ class Dynamics(Stepper):
     def _take_in_pieces(self, stretch: _Stretch, start: float, length: float) -> None:
         """One substep, little less accurately than it would be taken if nothing moved."""
         integrator, most = self._integrator, scheme_named(stretch.scheme).most_tolerance
-        least, counted = self._least_tolerance(stretch), integrator.work.sums[:LOST].copy()
+        least, counted = self._least_tolerance(stretch), integrator.sums[:LOST].copy()
 
         def piece(begins: float, halvings: int) -> Substeps:
             return integrator.substeps(stretch.scheme, begins, length / 2**halvings, stretch.offset)
@@ -327,4 +329,5 @@ class Dynamics(Stepper):
                     )
                 half = length / 2 ** (halvings + 1)
                 pieces += [(begins + half, halvings + 1), (begins, halvings + 1)]
-        integrator.work.sums[:LOST] = counted  # the step is counted whole when it resumes
+        # The step is counted, and checked, as a whole when it resumes.
+        integrator.sums[:LOST], integrator.has_blown_up = counted, False

@@ -18,11 +18,12 @@ EVALUATIONS = {"dop853": 12, "adams": 2, "rk4": 4, NOISY_RK4: 8}  # of one step
 
 class Scheme(NamedTuple):
     """Row i of `weights` gives the input of stage i + 1. The last two rows give the substep's
-    result and an estimate of its error. `nodes` are the times of the stages and of the result.
+    result and an estimate of its error. Column i is for slope i, from 1 on.
 
-    `kicks[substep]` are the noise's weights before and after it. An error of `least_tolerance` is
-    always accepted, and one above `most_tolerance` never. The kinetic energy is integrated exactly,
-    unless the scheme `is_classical`. `evaluations` are those of one step.
+    `nodes` are the times of the stages and of the result. `kicks[substep]` are the noise's weights
+    before and after it. An error of `least_tolerance` is always accepted, and one above
+    `most_tolerance` never. The kinetic energy is integrated exactly, unless the scheme
+    `is_classical`. `evaluations` are those of one step.
     """
 
     weights: NDArray
@@ -34,18 +35,22 @@ class Scheme(NamedTuple):
     is_classical: bool = False
 
 
+def _stacked(*rows: NDArray) -> NDArray:
+    return np.insert(np.vstack(rows), 0, 0.0, axis=1)
+
+
 @cache
 def scheme_named(name: str) -> Scheme:
     """That of "adams" is the one that takes its first steps, but for the `evaluations`."""
     halves = np.array([[0.5, 0.5]])
     if name in ("rk4", NOISY_RK4):
         ends = np.array([[1, 2, 2, 1], [1, -1, -1, 1]]) / 6
-        tableau = np.vstack([np.diag([0.5, 0.5, 1, 0])[:3], ends]), np.array([0, 0.5, 0.5, 1, 1])
+        tableau = _stacked(np.diag([0.5, 0.5, 1, 0])[:3], ends), np.array([0, 0.5, 0.5, 1, 1])
         if name == NOISY_RK4:
             simpson = np.array([[1 / 3, 0], [4 / 3, 1 / 3]])
             return Scheme(*tableau, simpson, EVALUATIONS[name], 1e-4, 0.03)
         return Scheme(*tableau, halves, EVALUATIONS[name], 1e-4, 0.03, is_classical=True)
     from scipy.integrate import DOP853  # slow to import
 
-    tableau = np.vstack([DOP853.A[1:], DOP853.B, DOP853.E5[:-1]]), np.append(DOP853.C, 1)
+    tableau = _stacked(DOP853.A[1:], DOP853.B, DOP853.E5[:-1]), np.append(DOP853.C, 1)
     return Scheme(*tableau, halves, EVALUATIONS[name], 1e-8, 1e-4)

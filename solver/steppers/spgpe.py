@@ -12,7 +12,8 @@ from tgpe.solver.formulas.trees import tree_of
 from tgpe.solver.gas import gas_of
 from tgpe.solver.state import State
 from tgpe.solver.steppers.dynamics import Dynamics
-from tgpe.solver.steppers.runge_kutta import DENSITY_TIME, SETTINGS
+from tgpe.solver.steppers.runge_kutta import SETTINGS
+from tgpe.solver.steppers.updates import DENSITY_TIME
 
 
 class SPGPE(Dynamics):
@@ -68,8 +69,7 @@ class SPGPE(Dynamics):
     @property
     def settings(self) -> dict[str, float]:
         """g, μ, γ, T and w at the present time, by the names of their arguments."""
-        self._integrator.schedules(self.time)
-        return dict(zip(SETTINGS, self._integrator.work.settings.tolist(), strict=True))
+        return self._integrator.settings_at(self.time)
 
     @property
     def atom_time(self) -> float:
