@@ -7,13 +7,14 @@ may collapse. If a repulsion stops the collapse, the gas is a liquid, and forms 
 
 import math
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tgpe.solver.errors import ConvergenceError, ParameterError, require_positive
 from tgpe.solver.gas import Gas, gas_of
-from tgpe.solver.initial_states.guesses import Guesses, nudged
+from tgpe.solver.initial_states.guesses import Guesses, nudged, scaled
 from tgpe.solver.initial_states.newton import TOLERANCE, SteadyProblem, SteadyState
 from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.state import State
@@ -24,7 +25,7 @@ _SHORT_STRIDE = 0.05  # a longer one could leap the barrier against collapse or 
 _ROUGHLY = 1e-6  # the residual to which rival states are compared
 _SAME_ENERGY = 1e-5  # for each atom, over the gas's energy scale
 _EMPTY = 0.05  # of the peak density: a droplet has a slice this thin across each axis
-_MOST_DOUBLINGS = 40
+_MOST_DOUBLINGS, _ROUGH_ATOMS = 40, 1e-3  # in the search for a droplet of given μ
 _TOO_LOW = (
     "At this chemical_potential the ground state has no atoms, as it is below the lowest level of "
     'the gas. Raise it, or take start = "thermal" or "empty".'
@@ -173,7 +174,7 @@ class _Search:
             held = self.grand_minimum(chemical_potential)
             if not _spans_box(held.state):
                 return held
-            if measure(held.state).energy > chemical_potential * measure(held.state).atoms:
+            if (totals := measure(held.state)).energy > chemical_potential * totals.atoms:
                 raise NoAtomsError(_TOO_LOW)  # even the bulk of the liquid would evaporate
         if (binding := self._lowest_level() - chemical_potential) > 0:
             return self._droplet(chemical_potential, binding)
@@ -194,21 +195,25 @@ class _Search:
         from scipy.optimize import brentq  # slow to import
 
         droplets: dict[float, SteadyState] = {}
-        misses: dict[float, float] = {}
+        bottom, close_enough = self._local_gas.bottom, self._tolerance / 2
 
+        @cache
         def miss(log_atoms: float) -> float:
-            """Above 0 if the atoms are too few."""
-            if log_atoms not in misses:
-                try:
-                    found = self.with_atoms(math.exp(log_atoms)).steady
-                except CollapseError:
-                    return misses.setdefault(log_atoms, -binding)
-                if _spans_box(found.state):
-                    misses[log_atoms] = -binding if self._is_dense(found.state) else binding
-                else:
-                    droplets[log_atoms] = found
-                    misses[log_atoms] = found.chemical_potential - chemical_potential
-            return misses[log_atoms]
+            """Above 0 if the atoms are too few, and 0 within the tolerance."""
+            atoms = math.exp(log_atoms)
+            alike = [x for at, x in droplets.items() if 0 < at - log_atoms < 2 * _ROUGH_ATOMS]
+            try:
+                start = (
+                    scaled(alike[-1].state, atoms) if alike else self.with_atoms(atoms).steady.state
+                )
+            except CollapseError:
+                return -binding
+            problem = self._descended(start, close_enough)  # a flat top's μ hardly moves
+            if _spans_box((found := problem.steady_state).state):
+                return -binding if self._is_dense(found.state) else binding
+            droplets[log_atoms] = found
+            excess = found.chemical_potential - chemical_potential
+            return excess if abs(excess) > close_enough * problem.energy_scale else 0.0
 
         # About the atoms of a droplet as wide as its tails, in which U is −`binding`.
         density = self._local_gas.density_that_binds(binding)
@@ -216,18 +221,17 @@ class _Search:
         step = math.copysign(math.log(2), miss(near))
         for _ in range(_MOST_DOUBLINGS):
             if miss(near + step) * step <= 0:
-                brentq(miss, near, near + step, xtol=1e-3)
+                brentq(miss, near, near + step, xtol=_ROUGH_ATOMS)
                 break
             near += step
-        levels = [x.chemical_potential for x in droplets.values()]
-        if not min(levels, default=math.inf) <= chemical_potential <= max(levels, default=0):
-            raise ParameterError(_no_droplet(chemical_potential, levels))
-        nearest = min(droplets, key=lambda log_atoms: abs(misses[log_atoms]))
-        problem = SteadyProblem(
-            droplets[nearest].state,
-            chemical_potential=chemical_potential,
-            bottom=self._local_gas.bottom,
-        )
+        # That may have closed in on the edge at which droplets cease to exist.
+        fewer, more = [x for x in droplets if miss(x) >= 0], [x for x in droplets if miss(x) <= 0]
+        if not (fewer and more):
+            reached = [x.chemical_potential for x in droplets.values()]
+            raise ParameterError(_no_droplet(chemical_potential, reached))
+        brentq(miss, max(fewer), min(more), disp=False)
+        nearest = droplets[min(droplets, key=lambda x: abs(miss(x)))].state
+        problem = SteadyProblem(nearest, chemical_potential=chemical_potential, bottom=bottom)
         return self._as_given(problem.solve("droplet of this μ", self._tolerance))
 
     def _problem(
@@ -293,11 +297,11 @@ def _spans_box(state: State) -> bool:
     return any(line.max(axis=1).min() > _EMPTY * density.max() for line in lines)
 
 
-def _no_droplet(chemical_potential: float, levels: list[float]) -> str:
+def _no_droplet(chemical_potential: float, reached: list[float]) -> str:
     text = "No stable droplet or soliton in this box has this chemical_potential."
-    if not levels:
+    if not reached:
         return f"{text} Give atoms, a larger box_length or a trap."
-    nearest = min(levels, key=lambda level: abs(level - chemical_potential))
+    nearest = min(reached, key=lambda x: abs(x - chemical_potential))
     ratio = (
         f" The nearest has {nearest / chemical_potential:.6g} times that."
         if chemical_potential

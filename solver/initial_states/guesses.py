@@ -22,19 +22,19 @@ class Guesses:
 
     def thomas_fermi(self, chemical_potential: float) -> NDArray:
         """Their density, with tails that reach every well. It is 1 at most if nothing repels."""
-        local_gas, level = self.local_gas, chemical_potential
+        local_gas = self.local_gas
         zero_point = self._gas.box.smallest_wavenumber * math.sqrt(np.ptp(self._potential) / 2)
-        depth = max(level - local_gas.bottom, 0.0) + zero_point + 1e-300
+        depth = max(chemical_potential - local_gas.bottom, 0.0) + zero_point + 1e-300
         tails = np.exp((local_gas.bottom - self._potential) / depth)
         if not 0 < (peak := local_gas.density(depth)) < math.inf:
             return tails
-        return local_gas.density(level - self._potential) + 0.01 * peak * tails
+        return local_gas.density(chemical_potential - self._potential) + 0.01 * peak * tails
 
     def of_atoms(self, atoms: float) -> Iterator[State]:
         """One over all wells. If the gas attracts, first one in each of the deepest."""
         gas, local_gas = self._gas, self.local_gas
-        level, peak = local_gas.cloud(atoms)
-        density = self.thomas_fermi(level)
+        chemical_potential, peak = local_gas.cloud(atoms)
+        density = self.thomas_fermi(chemical_potential)
         if local_gas.attracts:
             felt = gas.on_grid(gas.local.mean_field, peak) - gas.on_grid(gas.local.mean_field, 0.0)
             landscape = self._potential + felt
@@ -50,7 +50,7 @@ class Guesses:
 
     def _holding(self, atoms: float, density: NDArray) -> State:
         state = State.from_field(self._gas, np.sqrt(density))
-        return _with_atoms(state, atoms)
+        return scaled(state, atoms)
 
     def _offsets(self, well: NDArray) -> list[NDArray]:
         along = zip(self._gas.coordinates.values(), well, self._gas.lengths, strict=True)
@@ -72,7 +72,7 @@ class Guesses:
         rim = np.partition(heights, count, axis=None)[count]
         drop = State.from_field(gas, heights <= rim + 1e-9 * (rim - heights.min()))
         drop.amplitudes *= np.exp(-4 * gas.modes.k2 / gas.kmax**2)  # so that it does not ring
-        return _with_atoms(drop, atoms)
+        return scaled(drop, atoms)
 
 
 def nudged(state: State) -> State:
@@ -82,10 +82,10 @@ def nudged(state: State) -> State:
     weights = (k2 + gas.box.smallest_wavenumber**2) ** (-gas.dimension / 4 - 0.25)
     ripples = State(gas, noise * weights).to_field().real
     moved = State.from_field(gas, state.to_field() * (1 + _NUDGE * ripples / ripples.std()))
-    return _with_atoms(moved, gas.volume * float(np.sum(abs(state.amplitudes) ** 2)))
+    return scaled(moved, gas.volume * float(np.sum(abs(state.amplitudes) ** 2)))
 
 
-def _with_atoms(state: State, atoms: float) -> State:
+def scaled(state: State, atoms: float) -> State:
     present = state.model.volume * np.sum(abs(state.amplitudes) ** 2)
     return State(state.model, state.amplitudes * math.sqrt(atoms / present))
 

@@ -61,9 +61,9 @@ class EquationOfState:
         rise = _rise(own, at, densities) + 0 * densities  # over [density, place], or one place
         self.attracts = bool((np.diff(rise, axis=0) < -1e-9 * abs(rise[1:])).any())
         self._fall = -rise.min(axis=1)
-        self._levels, liquid = _maxwell_construction(densities, rise)
+        self._depths, liquid = _maxwell_construction(densities, rise)
         self.is_self_bound, self.liquid_density = bool(liquid.all()), float(liquid.max())
-        self.binding = -float(self._levels.min())
+        self.binding = -float(self._depths.min())
         self.least_chemical_potential = self.bottom - self.binding
 
     def cloud(self, atoms: float | None = None, chemical_potential: float | None = None) -> Cloud:
@@ -81,15 +81,15 @@ class EquationOfState:
             middle = (low + high) / 2
             filled = np.minimum(self._filled(self.bottom + unit * math.sinh(middle)), _WALL)
             low, high = (middle, high) if filled @ self._volumes < atoms else (low, middle)
-        level = self.bottom + unit * math.sinh(high)
-        peak = float(self._filled(level).max())
-        if peak == math.inf or self._levels.shape[1] == 1:  # or else the interaction shapes it
+        chemical_potential = self.bottom + unit * math.sinh(high)
+        peak = float(self._filled(chemical_potential).max())
+        if peak == math.inf or self._depths.shape[1] == 1:  # or else the interaction shapes it
             peak = min(peak, max(self._zero_point_density(atoms), self.liquid_density))
-        return Cloud(level, peak)
+        return Cloud(chemical_potential, peak)
 
     def density(self, depths: Any) -> NDArray:
         """Where μ lies so far above the potential, if the gas is as at a typical place."""
-        return self._interpolated(depths, np.median(self._levels, axis=1))
+        return self._interpolated(depths, np.median(self._depths, axis=1))
 
     def density_that_binds(self, energy: float) -> float:
         """The least at which attraction lowers U that far, or else as far as it can."""
@@ -97,11 +97,11 @@ class EquationOfState:
 
     def _filled(self, chemical_potential: float) -> NDArray:
         """The density at each place."""
-        parts = np.split(chemical_potential - self._potential, self._levels.shape[1])
-        return np.concatenate(list(map(self._interpolated, parts, self._levels.T)))
+        parts = np.split(chemical_potential - self._potential, self._depths.shape[1])
+        return np.concatenate(list(map(self._interpolated, parts, self._depths.T)))
 
-    def _interpolated(self, depths: Any, levels: NDArray) -> NDArray:
-        return np.interp(depths, levels, self._densities, left=0.0, right=math.inf)
+    def _interpolated(self, depths: Any, table: NDArray) -> NDArray:
+        return np.interp(depths, table, self._densities, left=0.0, right=math.inf)
 
     def _zero_point_density(self, atoms: float) -> float:
         """About an ideal gas's peak, which spreads until its potential equals its kinetic energy.
@@ -157,6 +157,6 @@ def _maxwell_construction(densities: NDArray, rise: NDArray) -> tuple[NDArray, N
     is_dense = (per_atom < 0) & (rise > per_atom * (1 - 1e-3))
     first, is_liquid = is_dense.argmax(axis=0), is_dense.any(axis=0)
     least = per_atom[[first - 1, first], np.arange(first.size)].min(axis=0)
-    levels = np.where(is_liquid, 1.02 * least, 0.0)  # the true minimum lies between two densities
-    levels = np.where(np.arange(len(rise))[:, None] < first, levels, np.maximum(rise, levels))
-    return np.maximum.accumulate(levels), densities[first, 0] * is_liquid
+    table = np.where(is_liquid, 1.02 * least, 0.0)  # the true minimum lies between two densities
+    table = np.where(np.arange(len(rise))[:, None] < first, table, np.maximum(rise, table))
+    return np.maximum.accumulate(table), densities[first, 0] * is_liquid

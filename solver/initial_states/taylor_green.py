@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.basis.cosines import quarter_points
+from tgpe.solver.equation import Equation
 from tgpe.solver.errors import DivergenceError, ParameterError
 from tgpe.solver.kernels.jit import inline, jit
 from tgpe.solver.kernels.matrices import MatrixKernel
@@ -70,7 +71,7 @@ def clebsch_state(model: Model) -> State:
     return State(model, _symmetrized(model, kernel.analyze(psi ** line_charge(model))))
 
 
-def _symmetrized(model: Model, amplitudes: NDArray) -> NDArray:
+def _symmetrized(model: Equation, amplitudes: NDArray) -> NDArray:
     """Two more symmetries of the flow: a quarter turn about x = y = π/2, and ψ(π − x) = ψ*(x).
 
     Bundles of four or more lines are unstable without them, and rounding would pick their shape.

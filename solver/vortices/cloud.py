@@ -34,7 +34,9 @@ def healing_length(model: Equation, density: NDArray) -> float:
     slope = model.interaction
     if not model.is_cubic:
         slopes = model.on_grid(_slope_of(model.local.mean_field), typical)
-        slope = float(np.average(abs(slopes), weights=density.reshape(model.shape)))
+        slope = float(slopes.flat[0])
+        if any(slopes.strides):  # it varies in space
+            slope = float(np.average(abs(slopes), weights=density.reshape(model.shape)))
     return model.hbar / math.sqrt(2 * typical * abs(slope)) if slope else math.inf
 
 

@@ -15,9 +15,9 @@ def line(length=64, **terms):
     return Gas(256, dimension=1, box_length=length, **LIQUID | terms)
 
 
-def ball(resolution=64, length=40):
+def ball(resolution=64, length=40, kmax=4.5):
     terms = {"interaction": -3, "extra_energy": "density**2.5"}
-    return Gas(resolution, box_length=length, kmax=4.5, **terms)
+    return Gas(resolution, box_length=length, kmax=kmax, **terms)
 
 
 def profile(x, mu):
@@ -28,7 +28,7 @@ def atoms_of(mu):
     return 2 * quad(lambda x: profile(x, mu) ** 2, 0, 100)[0]
 
 
-@pytest.mark.parametrize("mu", [-0.08, -0.2, -0.22222])
+@pytest.mark.parametrize("mu", [-0.08, -0.2, -0.222222])
 @pytest.mark.parametrize("given", ["atoms", "chemical_potential"])
 def test_a_droplet_on_a_line_has_its_closed_form(mu, given):
     gas, size = line(), {"atoms": atoms_of(mu), "chemical_potential": mu}
@@ -137,3 +137,10 @@ def test_a_droplet_in_space_is_metastable_between_two_numbers_of_atoms():
         ground_state(ball(), atoms=18.650 * (1 - 1e-4))
     same = ground_state(ball(), chemical_potential=free.chemical_potential)
     assert measure(same.state).atoms == pytest.approx(22.556, rel=1e-7)
+
+
+@pytest.mark.long
+def test_a_mu_that_only_an_unstable_droplet_has_is_refused():
+    """Stable ones have μ below −0.061."""
+    with pytest.raises(ParameterError, match="No stable droplet"):
+        ground_state(ball(32, 24, 3), chemical_potential=-0.03)
