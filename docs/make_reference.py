@@ -27,7 +27,8 @@ def reference() -> str:
         "## Shipped studies",
         table(("study", "what it is"), studies),
         "## Experiments",
-        "A statistical result `x` comes with its standard error, `x_error`. All experiments take:",
+        "A statistical result `x` comes with its standard error, `x_error`. All experiments in box "
+        "units take these, and a gas takes `time_step` and `precision`:",
         table(header, shared),
     ]
     for name, kind in EXPERIMENTS.items():

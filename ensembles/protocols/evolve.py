@@ -26,7 +26,6 @@ from tgpe.solver.steppers.tgpe import method_memory
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_RECORDS = 1_000_000
 _CHECKPOINT_BYTES = {"dop853": 25, "adams": 225}  # for each mode
 
 
@@ -51,8 +50,6 @@ class Evolving(BaseExperiment):
         check_snapshot_times(self.snapshot_times, self.duration)
         system = self.physical_system()
         plan = system.recording_plan()
-        if system.has_own_lengths and plan.duration / plan.interval > _MOST_RECORDS:
-            raise ValueError(f"record_interval gives over {_MOST_RECORDS:,} records. Raise it.")
         for kind in self._record_kinds(system):
             kind.check(plan)
         self._check_names(system)

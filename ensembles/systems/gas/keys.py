@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
@@ -23,7 +23,7 @@ from tgpe.ensembles.systems.gas.reading import (
     formula_of,
     in_si,
 )
-from tgpe.ensembles.systems.gas.setup import coupling
+from tgpe.ensembles.systems.gas.setup import acts, coupling, has_thermal_noise
 from tgpe.ensembles.systems.gas.starts import NO_CHEMICAL_POTENTIAL, lacks_chemical_potential
 from tgpe.ensembles.systems.gas.system import GasSystem
 from tgpe.ensembles.systems.gas.validity import interacts, require_valid_model
@@ -164,7 +164,7 @@ class GasKeys(_GridAndTerms):
         return own.dimension(axes) if own else dimension_of_key(name, axes)
 
     @classmethod
-    @cache
+    @lru_cache(maxsize=64)  # planning asks several times for each point
     def typed_defaults(cls) -> dict[str, Any]:
         """A subclass's quantities and formulas, which are read as if the study had given them."""
         optional = {k: x.default for k, x in cls.model_fields.items() if not x.is_required()}
@@ -245,11 +245,8 @@ class GasKeys(_GridAndTerms):
         elif self.holds_vacuum:
             raise ValueError('holds_vacuum is for an initial_state. Take start = "wigner".')
         elif self.start == "empty" and not self._has_own_start():
-            is_fed = (self.damping or self.damping_schedule) and (
-                self.temperature or self.temperature_schedule
-            )
-            has_level = self.chemical_potential is not None or self.chemical_potential_schedule
-            if self.atoms is not None or not (is_fed and has_level):
+            is_fed = has_thermal_noise(vars(self)) and not lacks_chemical_potential(vars(self))
+            if self.atoms is not None or not is_fed:
                 raise ValueError(
                     'start = "empty" is filled by a bath: give damping, temperature and '
                     "chemical_potential, and no atoms."
@@ -269,7 +266,7 @@ class GasKeys(_GridAndTerms):
             )
 
     def _check_bath(self, system: GasSystem) -> None:
-        is_damped = self.damping or self.damping_schedule
+        is_damped = acts("damping", vars(self))
         if system["method"] == "adams" and (is_damped or self.chemical_potential_schedule):
             raise ValueError('method = "adams" is for a run with no bath. Leave one of them out.')
         if system.is_wigner and is_damped:

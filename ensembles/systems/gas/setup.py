@@ -36,14 +36,15 @@ def coupling(values: Mapping[str, Any], mass: float, hbar: float) -> float:
     return g
 
 
+def acts(key: str, values: Mapping[str, Any]) -> bool:
+    """Whether a setting of the bath is other than 0 during the run. Its schedule comes first."""
+    return (values.get(f"{key}_schedule") or values[key]) not in (0, "0")
+
+
 def has_thermal_noise(values: Mapping[str, Any]) -> bool:
     """Whether a gas with these parameters is heated, by its start or by its bath."""
-
-    def acts(key: str) -> bool:
-        return (values.get(f"{key}_schedule") or values[key]) not in (0, "0")
-
-    is_thermal = values["start"] == "thermal" and values["temperature"]
-    return bool(is_thermal or (acts("damping") and acts("temperature")))
+    is_thermal = values["start"] == "thermal" and values["temperature"] > 0
+    return is_thermal or (acts("damping", values) and acts("temperature", values))
 
 
 class Setup:

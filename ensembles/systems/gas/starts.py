@@ -14,7 +14,7 @@ from tgpe.ensembles.checks.parents import require_kept
 from tgpe.ensembles.records.fields import field_unit
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.base import Start
-from tgpe.ensembles.systems.gas.setup import Setup
+from tgpe.ensembles.systems.gas.setup import Setup, acts
 from tgpe.solver.basis.regridding import regridded_potential
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.lattices import require_coarse_table
@@ -164,6 +164,5 @@ def _given(run: Run, setup: Setup, state: State) -> Start:
 
 def lacks_chemical_potential(values: Mapping[str, Any]) -> bool:
     """Whether there is a bath, and it must take its μ from the start."""
-    is_damped = values["damping"] or values["damping_schedule"]
     is_given = values["chemical_potential"] is not None or values["chemical_potential_schedule"]
-    return bool(is_damped and not is_given)
+    return acts("damping", values) and not is_given

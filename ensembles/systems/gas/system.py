@@ -30,6 +30,8 @@ from tgpe.solver.state import State
 from tgpe.solver.steppers.spgpe import SPGPE
 from tgpe.solver.totals import measure
 
+_MOST_RECORDS = 1_000_000
+
 
 class GasSystem(Setup, System):
     """It starts as `start` says, and moves under the SPGPE. `own_start` may change its start."""
@@ -110,6 +112,8 @@ class GasSystem(Setup, System):
         return [*totals, *asked, ModelHolds, *checks]
 
     def recording_plan(self) -> Plan:
+        if self["duration"] / self["record_interval"] > _MOST_RECORDS:
+            raise ValueError(f"record_interval gives over {_MOST_RECORDS:,} records. Raise it.")
         times, estimate = (self["duration"], self["record_interval"]), self.estimate
         state = estimate.temperature, self.is_wigner, estimate.depth
         return Plan(self.equation, *times, *state, self.scales)

@@ -159,10 +159,9 @@ def _require_no_dipoles(setup: Setup) -> None:
     """A gas that only continues another has been told its g."""
     atom = setup["atom"]
     has_coupling = setup["interaction"] or setup.values["interaction_schedule"]
-    interacts = setup["scattering_length"] is not None or (
-        has_coupling and not setup["initial_state"]
-    )
-    if atom and is_dipolar(atom) and interacts:
+    is_told = setup["initial_state"] and setup["scattering_length"] is None
+    collides = (has_coupling or setup["scattering_length"] is not None) and not is_told
+    if atom and is_dipolar(atom) and collides:
         mass = f"{mass_of(atom) / DALTON:.10g} u"
         raise ValueError(
             f"{atom} has strong magnetic dipoles, and a gas has only contact interactions. "

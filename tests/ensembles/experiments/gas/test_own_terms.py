@@ -8,6 +8,7 @@ import pytest
 import tgpe
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.formulas import value_of
+from tgpe.ensembles.planning.chains import load_studies
 from tgpe.ensembles.planning.study_loading import load_study
 
 PLAIN = {"dimension": 1, "resolution": 64, "box_length": 16, "interaction": 1, "atoms": 10}
@@ -78,6 +79,7 @@ def test_a_droplet_may_be_warm_and_at_a_given_chemical_potential(start):
             (PLAIN | noise | {"kmax": 7}, "kmax = 7.* is above the default of 6.28")
             for noise in (BATH, {"start": "wigner"}, {"start": "thermal", "temperature": 1})
         ),
+        (PLAIN | BATH | {"method": "adams"}, "for a run with no bath"),
         (PLAIN | {"kmax": 13}, "highest wavenumber"),
         (
             PLAIN | {"extra_energy": "-density**3", "start": "thermal", "temperature": 1},
@@ -101,3 +103,39 @@ def test_a_raised_cutoff_is_in_the_row_and_the_dataset(gas):
     run = gas(**PLAIN, kmax=4 * math.pi)
     assert np.array([run["kmax"], run.attrs["kmax"]]) == pytest.approx(4 * math.pi)
     assert run.attrs["mode_count"] == 63
+
+
+def test_a_child_inherits_the_terms_and_the_cutoff_as_it_does_the_potential(tmp_path):
+    terms = {"loss_rate": "5 1/s", "extra_energy": "hbar*rate*density**2/n0", "kmax": "2 1/um"}
+    terms |= {"rate": "3 1/s", "n0": "1 um^-3", "store_field": True}
+
+    def gases(changes=None, **own):
+        parent = {
+            "name": "parent",
+            "experiment": "gas",
+            "parameters": LAB | terms | (changes or {}),
+        }
+        child = {"experiment": "gas", "parameters": {"initial_state": "study:parent", **own}}
+        studies = load_studies([parent, child], Storage(tmp_path), None)
+        return [next(iter(study.points)).model() for study in studies]
+
+    parent, child = gases()
+    assert child.fingerprint == parent.fingerprint
+    assert not gases(loss_rate=0)[1].is_lossy
+    assert gases(resolution=48)[1].kmax == pytest.approx(math.pi)
+    for formula in ("rate**2*t", "rate*atoms"):
+        with pytest.raises(tgpe.StudyError, match="must give its own loss_rate"):
+            gases({"loss_rate": formula})
+
+
+def test_a_loss_that_turns_negative_at_the_peak_fails_the_run(gas):
+    trapped = PLAIN | {"potential": "0.5*x**2", "loss_rate": "1 - density", "duration": 0.1}
+    with pytest.raises(RuntimeError, match="loss_rate is negative"):
+        gas(**trapped)
+
+
+def test_adams_follows_the_centre_of_a_kicked_cloud(gas):
+    kicked = PLAIN | {"potential": "0.5*x**2", "imprint": "exp(0.3j*x)", "duration": 3}
+    adams, default = (gas(**kicked, record_interval=1, method=x) for x in ("adams", "dop853"))
+    np.testing.assert_allclose(adams["centre_x_series"], 0.3 * np.sin(adams["time"]), atol=1e-4)
+    assert adams.attrs["evaluations"] != default.attrs["evaluations"]

@@ -1,0 +1,199 @@
+"""A subclass of the gas, an experiment that builds one, and a gas under another protocol."""
+
+import math
+import pickle
+import re
+from pathlib import Path
+from typing import Annotated, ClassVar
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import tgpe
+from tgpe.catalog.storage.storage import Storage
+from tgpe.ensembles.experiments.declarations import declaration_of
+from tgpe.ensembles.planning.study_loading import load_study
+from tgpe.ensembles.protocols.escape import Escaping
+from tgpe.ensembles.records.totals import GasTotals
+from tgpe.ensembles.systems.gas.keys import GasKeys
+from tgpe.solver import SPGPE, Gas, ground_state, measure
+
+PAGE = (Path(__file__).parents[4] / "docs" / "studies.md").read_text()
+CODE, STUDY = (re.findall(rf"```{kind}\n(.*?)```", PAGE, re.S)[-1] for kind in ("python", "toml"))
+TRAP = {"dimension": 1, "resolution": 64, "box_length": 16, "interaction": 0}
+TRAP |= {"potential": "0.5*x**2"}
+LAB = {"atom": "Rb87", "dimension": 1, "resolution": 64, "box_length": "16 um", "interaction": 0}
+
+
+def points(kind, parameters, catalog="unused"):
+    return list(load_study({"experiment": kind, "parameters": parameters}, Storage(catalog)).points)
+
+
+@pytest.fixture
+def study(tmp_path):
+    (tmp_path / "soliton.py").write_text(CODE)
+    (tmp_path / "soliton.toml").write_text(STUDY)
+    return tmp_path / "soliton.toml"
+
+
+@pytest.mark.long
+def test_the_documented_soliton_swings_at_the_traps_frequency_over_root_two(
+    client, study, tmp_path
+):
+    assert "healing length" in str(tgpe.run(study, tmp_path / "c", dry_run=True))
+    settings = {"store_field": True}
+    runs = tgpe.run(study, tmp_path / "c", client=client, settings=settings).search()
+    fits = tgpe.fit("a*cos(w*x)", runs, x="time", y="notch_series", by="offset", w=90, a=2e-6)
+    for fit, offset in zip(fits, (2e-6, 3e-6), strict=True):
+        assert fit.parameters["w"].value == pytest.approx(2 * math.pi * 20 / math.sqrt(2), rel=0.02)
+        assert fit.parameters["a"].value == pytest.approx(offset, rel=0.05)
+    run = runs[0]
+    assert (run["notch_series"].attrs["units"], run.attrs["warnings"]) == ("m", "")
+    assert run["notch"].attrs["description"].startswith("The place of the lowest density")
+
+    onward = {"name": "onward", "experiment": "gas"}
+    onward["parameters"] = {"initial_state": f"run:{run.attrs['run_id']}"}
+    child = tgpe.run(onward, tmp_path / "c", client=client).search(study="onward")[0]
+    assert child["initial_energy"].item() == pytest.approx(run["final_energy"].item(), abs=0)
+
+
+def test_a_subclass_from_a_file_has_units_and_travels_with_its_constants(study):
+    point, _ = load_study(study, Storage("unused")).points
+    assert (point.offset, point.core) == (2e-6, 0.55e-6)
+    assert pickle.loads(pickle.dumps(point)).identity(0, 0) == point.identity(0, 0)
+    assert "core" not in point.identity(0, 0).parameters
+    declared = declaration_of(type(point))
+    assert (declared.system, declared.unit("offset", 1)) == ("gas", "m")
+    assert {"notch_series", "atoms_series"} <= {*declared.results}
+    for slip, words in ({"offset": "2 ms"}, "must be a quantity in m"), ({"offset": 2}, "its unit"):
+        with pytest.raises(tgpe.StudyError, match=words):
+            load_study(study, Storage("unused"), slip)
+
+
+class Peak(tgpe.Record):
+    """The highest density."""
+
+    name, volumes = "peak", -1
+
+    def sample(self, frame):
+        return frame.density.max()
+
+
+class Packet(tgpe.GasExperiment):
+    name, own_records = "packet", (Peak,)
+
+    size: Annotated[float, tgpe.Unit("m")] = "1 um"
+    period: Annotated[float, tgpe.Unit("s")] = "10 ms"
+    potential: str = "0.5*mass*(2*pi/period)**2*x**2"
+    start: str = "empty"
+
+    def prepare(self, psi, run):
+        return np.exp(-(psi.x**2) / (4 * self.size**2))
+
+    def check(self, model):
+        if self.size > self.box_length:
+            raise ValueError("size must be below box_length.")
+
+
+def test_an_own_start_and_record_are_in_si_and_a_child_inherits_a_key(gas, tmp_path):
+    run = gas("packet", experiment=Packet, **LAB, atoms=100, store_field=True)
+    assert run["width_x_series"][0] == pytest.approx(1e-6, rel=1e-6)
+    assert run["peak"] == pytest.approx(100 / (math.sqrt(2 * math.pi) * 1e-6), rel=1e-6)
+    assert run["peak"].attrs["units"] == "1/m"
+    (child,) = points("gas", {"initial_state": "study:packet"}, tmp_path)
+    (parent,) = points(Packet, LAB)
+    assert child.model().fingerprint == parent.model().fingerprint
+
+
+@pytest.mark.parametrize(
+    ("field", "words"),
+    [
+        (lambda psi: None, "It returned None"),
+        (lambda psi: psi[::2].to_numpy(), r"shape \(32,\)"),
+        (lambda psi: psi + np.nan, "finite numbers"),
+        (lambda psi: np.exp(-((psi.x / 1e-7) ** 2)), "not resolved"),
+    ],
+)
+def test_a_start_that_is_no_field_fails_its_run_by_name(gas, field, words):
+    class Faulty(Packet):
+        def prepare(self, psi, run):
+            return field(psi)
+
+    with pytest.raises(RuntimeError, match=words):
+        gas(experiment=Faulty, **LAB)
+
+
+def test_a_subclass_is_checked_before_it_runs():
+    class Energy(Peak):
+        name = "energy"
+
+    class Clashing(Packet):
+        own_records = (Energy,)
+
+    class Shadowing(Packet):
+        peak: float = 1.0
+
+    for kind, given, words in (
+        (Packet, {"size": "1 mm"}, "size must be below"),
+        (Clashing, {}, "Energy has the name energy_series, which is taken"),
+        (Shadowing, {}, "Your key peak has the name of a result"),
+    ):
+        with pytest.raises(tgpe.StudyError, match=words):
+            points(kind, LAB | given)
+    with pytest.raises(TypeError, match="own_records must be a list"):
+        type(Packet)("Bare", (Packet,), {"__module__": __name__, "own_records": Peak})
+
+
+def trapped(resolution):
+    return Gas(resolution, dimension=1, box_length=16, interaction=0, potential="0.5*x**2")
+
+
+class InModel(tgpe.Experiment):
+    name = "in_model"
+
+    def model(self):
+        return trapped(self.resolution)
+
+    def simulate(self, run):
+        return xr.Dataset({"energy": measure(ground_state(run.model, atoms=1).state).energy})
+
+
+class InSimulate(tgpe.Experiment):
+    name = "in_simulate"
+    duration: float = 0.0
+
+    def simulate(self, run):
+        stepper = SPGPE(ground_state(trapped(self.resolution), atoms=1).state)
+        if self.duration:
+            run.advance(stepper, self.duration)
+        return xr.Dataset({"energy": stepper.totals.energy})
+
+
+@pytest.mark.parametrize(
+    ("kind", "own"), [(InModel, {}), (InSimulate, {}), (InSimulate, {"duration": 0.1})]
+)
+def test_an_experiment_that_builds_a_gas_has_its_row_and_its_budget(gas, kind, own):
+    row = gas(experiment=kind, resolution=64, projector="double", **own).attrs
+    assert (row["projector"], row["mode_count"]) == ("single", 31)
+    assert (row["kmax"], row["energy"]) == pytest.approx((2 * math.pi, 0.5))
+    assert "coherence_length" not in row
+    large = {"experiment": kind, "parameters": {"resolution": 1024, **own}}
+    assert tgpe.run(large, "unused", dry_run=True).memory < 0.5e9  # a cube would take 30 GB
+
+
+class Leaving(Escaping, GasKeys):
+    """The time until the cloud's momentum is reversed."""
+
+    name, averaged, followed = "leaving", (), (GasTotals,)
+    results: ClassVar = {}
+
+    def escape_test(self, stepper):
+        return lambda: stepper.totals.momentum < 0
+
+
+def test_the_escape_protocol_takes_a_gas(gas):
+    times = {"max_time": 3, "record_interval": 0.5, "time_step": 0.01}
+    run = gas(experiment=Leaving, **TRAP, atoms=1, imprint="exp(1j*x)", **times)
+    assert run["escaped"] and run["escape_time"] == pytest.approx(math.pi / 2, abs=0.011)
+    np.testing.assert_allclose(run["centre_x_series"], np.sin(run["time"]), atol=1e-6)
