@@ -9,6 +9,7 @@ from tgpe.ensembles.checks.conservation import DRIFT_RESULTS
 from tgpe.ensembles.checks.equipartition import EQUIPARTITION_RESULTS
 from tgpe.ensembles.markers import INPUT_FIELD
 from tgpe.ensembles.protocols.evolve import Evolving
+from tgpe.ensembles.protocols.keys import RecordInterval
 from tgpe.ensembles.records.choices import described, totals_kinds
 from tgpe.ensembles.records.fields import FIELD_RESULTS, SNAPSHOT_RESULTS
 from tgpe.ensembles.systems.box_keys import AnyBoxExperiment, BoxInBath, Temperature
@@ -42,6 +43,7 @@ class Evolve(Evolving, BoxInBath, _GivenField):
     }
 
     temperature: Temperature = 0.0
+    record_interval: RecordInterval = 0.5
     damping: float = Field(
         0.0, ge=0, description="The SPGPE's γ. At 1 it has the SGLE's dissipation and noise."
     )

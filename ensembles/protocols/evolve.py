@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from tgpe.catalog.kinds import Protocol
 from tgpe.ensembles.markers import OFF_STREAM
-from tgpe.ensembles.protocols.keys import Method, RecordInterval, StoreField
+from tgpe.ensembles.protocols.keys import Method, StoreField
 from tgpe.ensembles.records.choices import taken_names
 from tgpe.ensembles.records.fields import (
     SnapshotTimes,
@@ -30,13 +30,15 @@ _CHECKPOINT_BYTES = {"dop853": 25, "adams": 225}  # for each mode
 
 
 class Evolving(BaseExperiment):
-    """With `store_field`, a run keeps its last checkpoint, and a longer one goes on from there."""
+    """With `store_field`, a run keeps its last checkpoint, and a longer one goes on from there.
+
+    An experiment adds `record_interval`, whose default depends on its system.
+    """
 
     protocol_name = Protocol.EVOLVE
     own_records: ClassVar[tuple[type[Record], ...]] = ()  # a subclass's, which every run takes
 
     duration: Annotated[float, OFF_STREAM] = Field(gt=0, description="The time to run for.")
-    record_interval: RecordInterval = 0.5
     snapshot_times: SnapshotTimes = ()
     store_field: StoreField = False
     method: Method = "dop853"

@@ -25,7 +25,6 @@ from tgpe.ensembles.running.watch import Watch
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.simd.cpu import host_cpu
-from tgpe.solver.model import Model
 from tgpe.solver.resumable import Resumable
 from tgpe.solver.steppers.base import Stepper
 
@@ -41,14 +40,15 @@ class Run:
 
     def __init__(
         self,
-        model: Model,
+        model: Equation,
         rng: np.random.Generator,
         storage: Storage,
         supervision: Supervision,
         run_id: str = "unnamed",
         shorter: Sequence[str] = (),
     ) -> None:
-        self.model, self.rng = model, rng
+        self.model: Any = model  # a Model or a Gas: its experiment knows which
+        self.rng = rng
         self.warnings: list[str] = []
         self.evaluations = 0
         self.time_step: float | None = None
@@ -86,7 +86,9 @@ class Run:
             raise ParameterError(f"Its parent is lost or damaged. {error}") from None
         raise ParameterError("Its parent stored no field psi to continue from.")
 
-    def shared(self, key: Any, compute: Callable[[], Arrays], model: Model | None = None) -> Arrays:
+    def shared(
+        self, key: Any, compute: Callable[[], Arrays], model: Equation | None = None
+    ) -> Arrays:
         """What `compute` returns, from the catalog's cache if a run has computed it before.
 
         Each model, by default the run's, has its own entry. So has each CPU and release, which

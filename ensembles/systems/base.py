@@ -9,7 +9,7 @@ from tgpe.common.wording import shortened
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.records.frame import Context
 from tgpe.ensembles.records.record import Plan, Record
-from tgpe.ensembles.records.results import Results, Scales
+from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.ensembles.systems.given_fields import GivenField
@@ -50,8 +50,12 @@ class System(ABC):
     start_results: ClassVar[dict[str, str]] = {}  # what `finish` adds, and what each means
 
     values: Mapping[str, Any]  # in the study's units
-    scales: Scales | None
-    equation: Equation
+    scales: Any  # its `Scales`, or None in box units
+
+    @property
+    @abstractmethod
+    def equation(self) -> Equation:
+        """Without what a run would read from a file."""
 
     @abstractmethod
     def __getitem__(self, key: str) -> Any:

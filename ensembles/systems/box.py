@@ -35,8 +35,12 @@ class BoxSystem(System):
     scales = None
 
     def __init__(self, values: Mapping[str, Any], equation: Equation) -> None:
-        self.values, self.equation = values, equation
+        self.values, self._equation = values, equation
         self._dynamics = values.get("equation", "sgle")
+
+    @property
+    def equation(self) -> Equation:
+        return self._equation
 
     def __getitem__(self, key: str) -> Any:
         return self.values[key]

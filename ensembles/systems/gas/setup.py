@@ -96,7 +96,9 @@ class Setup:
     def equation(self) -> Gas:
         """Without its `potential_file`."""
         names = ("resolution", "box_length", "interaction", "precision", *BOX_PARAMETERS)
-        terms = {key: self[key] for key in OPTIONAL_KEYS} | {"potential": self["potential"] or 0.0}
+        terms: dict[str, Any] = {key: self[key] for key in OPTIONAL_KEYS} | {
+            "potential": self["potential"] or 0.0
+        }
         kmax = self["kmax"] if "kmax" in self.values else None
         return Gas(**{name: self[name] for name in names}, kmax=kmax, **terms)
 

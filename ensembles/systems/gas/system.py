@@ -115,8 +115,8 @@ class GasSystem(Setup, System):
         if self["duration"] / self["record_interval"] > _MOST_RECORDS:
             raise ValueError(f"record_interval gives over {_MOST_RECORDS:,} records. Raise it.")
         times, estimate = (self["duration"], self["record_interval"]), self.estimate
-        state = estimate.temperature, self.is_wigner, estimate.depth
-        return Plan(self.equation, *times, *state, self.scales)
+        heat, depth = estimate.temperature, estimate.depth
+        return Plan(self.equation, *times, heat, self.is_wigner, depth, self.scales)
 
     def evaluations(self) -> float:
         return self.estimate.evaluations()
@@ -135,7 +135,9 @@ class GasSystem(Setup, System):
 
     @classmethod
     def notes_on(cls, systems: Iterable[Self]) -> list[str]:
-        notes, idle, is_used = {}, [], False
+        notes: dict[str, None] = {}
+        idle: list[str] = []
+        is_used = False
         for estimate in (system.estimate for system in systems):
             notes |= dict.fromkeys(estimate.cautions())
             idle = max(idle, keys := estimate.idle_keys())

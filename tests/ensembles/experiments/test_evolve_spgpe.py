@@ -18,7 +18,7 @@ def test_a_cold_bath_fills_a_uniform_fluid_along_the_logistic_curve(gas):
 
 
 def test_a_warm_bath_brings_it_to_its_temperature(gas):
-    run = gas(experiment="evolve", **RING, temperature=0.2, duration=100, record_interval=0.1)
+    run = gas(experiment="evolve", **RING, temperature=0.2, duration=400, record_interval=0.4)
     error = run["equipartition_temperature_error"]
     assert abs(run["equipartition_temperature"] - 0.2) < 4 * error < 0.04
 

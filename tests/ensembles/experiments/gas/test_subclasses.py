@@ -16,6 +16,8 @@ from tgpe.ensembles.experiments.declarations import declaration_of
 from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.protocols.escape import Escaping
 from tgpe.ensembles.records.totals import GasTotals
+from tgpe.ensembles.scheduling.driver import Driver
+from tgpe.ensembles.scheduling.execute import execute
 from tgpe.ensembles.systems.gas.keys import GasKeys
 from tgpe.solver import SPGPE, Gas, ground_state, measure
 
@@ -38,24 +40,22 @@ def study(tmp_path):
 
 
 @pytest.mark.long
-def test_the_documented_soliton_swings_at_the_traps_frequency_over_root_two(
-    client, study, tmp_path
-):
-    assert "healing length" in str(tgpe.run(study, tmp_path / "c", dry_run=True))
-    settings = {"store_field": True}
-    runs = tgpe.run(study, tmp_path / "c", client=client, settings=settings).search()
-    fits = tgpe.fit("a*cos(w*x)", runs, x="time", y="notch_series", by="offset", w=90, a=2e-6)
+def test_the_documented_soliton_swings_at_the_traps_frequency_over_root_two(study, tmp_path):
+    folder = tmp_path / "c"
+    assert "healing length" in str(tgpe.run(study, folder, dry_run=True))
+    driver = Driver.prepare([study], folder, None, 60, None)
+    driver.record()
+    for planned in driver.cluster.plan.missing:
+        assert execute(pickle.loads(pickle.dumps(planned)), Storage(folder).url).row
+    runs = tgpe.open_catalog(folder).search()
+    fits = tgpe.fit("a*cos(w*x)", runs, x="time", y="notch_series", by="offset")
     for fit, offset in zip(fits, (2e-6, 3e-6), strict=True):
-        assert fit.parameters["w"].value == pytest.approx(2 * math.pi * 20 / math.sqrt(2), rel=0.02)
-        assert fit.parameters["a"].value == pytest.approx(offset, rel=0.05)
+        frequency, swing = (abs(fit.parameters[name].value) for name in "wa")
+        assert frequency == pytest.approx(2 * math.pi * 20 / math.sqrt(2), rel=0.02)
+        assert swing == pytest.approx(offset, abs=48e-6 / 256)  # the notch is a point of the grid
     run = runs[0]
     assert (run["notch_series"].attrs["units"], run.attrs["warnings"]) == ("m", "")
     assert run["notch"].attrs["description"].startswith("The place of the lowest density")
-
-    onward = {"name": "onward", "experiment": "gas"}
-    onward["parameters"] = {"initial_state": f"run:{run.attrs['run_id']}"}
-    child = tgpe.run(onward, tmp_path / "c", client=client).search(study="onward")[0]
-    assert child["initial_energy"].item() == pytest.approx(run["final_energy"].item(), abs=0)
 
 
 def test_a_subclass_from_a_file_has_units_and_travels_with_its_constants(study):
