@@ -10,7 +10,7 @@ from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.calls import call, evaluate
 from tgpe.solver.kernels.evaluator import Entry
-from tgpe.solver.kernels.jit import inline, jit, on_its_own, strict
+from tgpe.solver.kernels.jit import exact, inline, jit, on_its_own
 from tgpe.solver.model import Model
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import as_reals, compiled_entry, even_step
@@ -27,6 +27,7 @@ def default_sgle_step(bath: Bath) -> float:
     flow = max(0.0, abs(bath.counterflow) - model.sound_speed) * model.kmax
     highest = float(model.mode_energies(np.array(model.kmax**2)) + np.ptp(bath.potential))
     step = 0.92 / ((highest + 2 * bath.stiffness) / model.hbar + flow)
+    # A gas's unit of time may be far below its step.
     return even_step(step) if step < 0.5 or isinstance(model, Model) else step
 
 
@@ -34,7 +35,8 @@ def _feedback_gain(bath: Bath) -> float:
     """ν near critical damping."""
     # ħ·dx/dt responds to μ as 2x for the density, and as up to 4x for the pressure.
     push, stiffness = bath.hold_at * (2 if bath.hold == "pressure" else 1), bath.stiffness
-    if bath.temperature:  # a nearly ideal condensate is far softer than its heat would tell
+    if stiffness > 2 * bath.cold_chemical_potential:
+        # The heat then sets it, but a nearly ideal condensate is far softer than that would tell.
         stiffness = min(stiffness, 2 * push / bath.response())
     return stiffness**2 / (2 * push * bath.model.hbar)
 
@@ -326,7 +328,7 @@ def _rebuild_draw(
         noise[j] = drift * steps[j] / (2 * kicks[j]) + rest * math.sqrt(share / old_share)
 
 
-@strict
+@exact
 def _steered(chemical_potential: float, pull: float, held: float, hold_at: float) -> float:
     return chemical_potential - pull * (held - hold_at)
 
