@@ -14,7 +14,6 @@ from tgpe.solver.basis.box import AXES, Box
 from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError, require_positive
-from tgpe.solver.formulas.calculus import derivative
 from tgpe.solver.formulas.trees import tree_of
 from tgpe.solver.state import State
 from tgpe.solver.terms import OPTIONAL_KEYS, OPTIONAL_TERMS
@@ -101,19 +100,6 @@ class Gas(Equation):
             values = value_of(self.potential, self.coordinates | {"t": np.float64(time)})
         table = 0.0 if self.potential_table is None else self.potential_table
         return np.broadcast_to(values + table, self.shape)
-
-    def felt_potential(self, time: float = 0.0) -> NDArray:
-        """Not public. V on the grid as it acts on the kept modes. It rings beside a sharp wall."""
-        energy = self.local.energy_densities.get(Potential.name, 0.0)
-        return self.on_grid(derivative(energy, DENSITY), 0.0, time)
-
-    def blurred_potential(self) -> NDArray:
-        """Not public. V at t = 0 with its narrow features but no ringing, for a first guess."""
-        if np.allclose(felt := self.felt_potential(), given := self.potential_at(), 1e-9, 0):
-            return given
-        from scipy.ndimage import gaussian_filter  # slow to import
-
-        return gaussian_filter(felt, 1.0, mode="wrap")
 
     def measure(self, state: State, time: float = 0.0, interaction: float | None = None) -> Totals:
         """The state's totals under this gas's terms at that time, by default with its own g."""
