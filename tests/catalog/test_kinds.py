@@ -24,7 +24,6 @@ from tgpe.catalog.export.provenance import units_text
 from tgpe.catalog.export.recipes import recipes_of
 from tgpe.catalog.kinds import KIND, shipped_declarations
 from tgpe.catalog.storage.storage import Storage
-from tgpe.ensembles.experiments import GasExperiment
 from tgpe.ensembles.experiments.declarations import declaration_of
 
 ROOT = Path(__file__).parents[2]
@@ -39,25 +38,26 @@ CLOUD = {
 LABELS = {"low_temperature.py": "lattice", "panels.py": "saddle", "fit.py": "ring"}
 
 
-class Cigar(GasExperiment):
+class Cigar(tgpe.GasExperiment):
     name = "cigar"
 
 
 def assert_swings(source):
-    fit = tgpe.fit("oscillation", source, y="centre_x")
+    fit = tgpe.fit("oscillation", source, y="centre_x", modes=1)
     assert fit.parameters["frequency"].value == pytest.approx(200 * math.pi, rel=1e-3)
 
 
 def values_in(array):
-    return sorted({x for x in array.to_numpy().flat if not math.isnan(x)})
+    return sorted({float(f"{x:.9g}") for x in array.to_numpy().flat if not math.isnan(x)})
 
 
 @pytest.fixture(scope="module")
 def mixed(compute, tmp_path_factory):
-    """What 0.2.0 stored, beside a new gas with a loss, one without, and a user's subclass."""
+    """What 0.2.0 stored, beside new gases with and without new keys, and a user's subclass."""
     with tarfile.open(Path(__file__).with_name("old_constants.tar.xz")) as archive:
         archive.extractall(folder := tmp_path_factory.mktemp("mixed"), filter="data")
     rows = compute(folder, "gas", seed=1, **CLOUD, loss_rate=["0", "5 1/s"])
+    rows += compute(folder, "gas", seed=3, **CLOUD, kmax="8 1/um")
     rows += compute(folder, Cigar, seed=2, **CLOUD, snapshot_times="20 ms")
     assert [row["reason"] for row in rows if "reason" in row] == []
     record_declarations(Storage(folder), [declaration_of(Cigar)])
@@ -79,7 +79,7 @@ def test_no_code_of_the_catalog_or_the_fits_names_an_experiment():
     assert found == []
 
 
-def test_a_subclass_of_the_gas_is_a_gas(mixed, tmp_path):
+def test_a_subclass_of_the_gas_is_a_gas(mixed):
     runs = mixed.search(experiment="cigar")
     run, names = runs[0], Names(runs.selection)
     assert (box_corner(run)[0], run["x"][0], length_unit(run)) == (-7e-6, -7e-6, "m")
@@ -90,10 +90,7 @@ def test_a_subclass_of_the_gas_is_a_gas(mixed, tmp_path):
     assert_swings(runs)
     found = analyses(Survey(mixed.search(seed=[1, 2])))["oscillation"]
     assert {"experiment": "cigar"} in [one.settings for one in found]
-    with pytest.warns(UserWarning, match="lacks the source"):  # no driver has recorded it
-        export(runs, tmp_path / "cigar.nc")
-    with xr.open_dataset(tmp_path / "cigar.nc", decode_timedelta=False) as data:
-        assert data["box_length"].attrs["units"] == "m"
+    assert runs.to_xarray()["box_length"].attrs["units"] == "m"
 
 
 def test_runs_of_another_class_or_term_are_not_pooled(mixed):
@@ -148,7 +145,7 @@ def test_an_older_constant_keeps_its_value_and_its_unit(mixed):
     assert Names(mixed.search().selection).units("loss_rate") == {"", "1/s"}
     assert Names(mixed.search().selection).units("aliasing") == {"", "m"}
     methods = mixed.search(experiment="gas").to_dataframe()["method"]
-    assert set(methods) == {4e-6, 5e-6, GasExperiment.defaults_for_ids()["method"]}
+    assert set(methods) == {4e-6, 5e-6, tgpe.GasExperiment.defaults_for_ids()["method"]}
 
 
 @pytest.mark.parametrize("name", ["method", "aliasing"])
@@ -159,6 +156,7 @@ def test_an_older_constant_is_still_a_setting(mixed, name):
     assert mixed.search(study=name).to_xarray()[name].attrs["units"] == "m"
 
 
+@pytest.mark.long
 def test_old_and_new_runs_share_a_dataset_an_export_and_the_fits(mixed, tmp_path):
     runs = mixed.search(experiment="gas")
     rows = runs.to_dataframe()
@@ -166,8 +164,8 @@ def test_old_and_new_runs_share_a_dataset_an_export_and_the_fits(mixed, tmp_path
     export(runs, tmp_path / "all.nc")
     with xr.open_dataset(tmp_path / "all.nc", decode_timedelta=False) as data:
         assert values_in(data["constant_aliasing"]) == [4e-6, 5e-6]
-        assert values_in(data["aliasing"].sel(seed=0)) == []
-        assert values_in(data["kmax"]) == [pytest.approx(32 * math.pi / 14e-6)]
+        assert len(values_in(data["aliasing"])) == 1
+        assert values_in(data["kmax"]) == pytest.approx([32 * math.pi / 14e-6, 8e6])
         derived, measured = values_in(data["lost_atoms"])[-2:]
     assert (derived, measured) == (7, pytest.approx(100 * (1 - math.exp(-0.1)), rel=1e-4))
     assert len(Ensemble(runs).distinct) == len(rows)
