@@ -4,18 +4,18 @@ from collections.abc import Collection, Mapping
 from functools import cached_property, lru_cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from tgpe.analysis.plotting.labels import axis_label, settings_text, unit_of, with_unit
 from tgpe.analysis.plotting.prefixes import quantity_text
-from tgpe.catalog.bookkeeping.declarations import UNIT_COLUMNS, parameter_unit
+from tgpe.catalog.bookkeeping.declarations import UNIT_COLUMNS
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.index import tables
 from tgpe.catalog.kinds import KIND_COLUMNS, Kind
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.catalog.run_store.reading import Stored
-from tgpe.catalog.run_store.rows import namesakes_in
 from tgpe.solver.basis.box import CUBE_SETTINGS
 from tgpe.solver.model import CUBE_PARAMETERS
 from tgpe.solver.terms import OPTIONAL_KEYS
@@ -53,8 +53,15 @@ class Names:
 
     @cached_property
     def examples(self) -> list[Stored]:
-        """A run of each kind, and one with each derived result. Damaged ones are passed over."""
+        """A run of each kind, and one with each other result. Damaged ones are passed over."""
         run_ids, own = list(self._kinds["run_id"]), None
+        runs, places = self._runs, list(self._kinds.index)
+        for name in runs.result_names:
+            has_it = np.asarray(runs.table[name].is_valid())
+            has_it = has_it & ~runs.constants_among_results.get(name, np.False_)
+            if has_it.any() and not has_it[places].any():
+                places.append(int(has_it.argmax()))
+                run_ids.append(runs.table["run_id"][places[-1]].as_py())
         for derived in self._runs.contents.derivations:
             own = own or set(self._runs.unsorted_ids)
             run_ids += [i for i in derived.rows["run_id"].to_pylist() if i in own][:1]
@@ -72,11 +79,7 @@ class Names:
         if name not in runs.parameter_names or name in runs.constants_among_results:
             units = {unit_of(run.variables[name]) for run in self.examples if name in run.variables}
         if name in runs.parameter_names:
-            rows = self._kinds.to_dict("records")
-            if name in runs.constants_among_results:
-                rows = [row for row in rows if name in namesakes_in(row)]
-            rows = [row for row in rows if name not in OPTIONAL_KEYS or pd.notna(row[name])]
-            units |= {parameter_unit(name, row, runs.contents.declarations) for row in rows}
+            units |= runs.parameter_units(name)
         return units
 
     def unit(self, name: str) -> str:

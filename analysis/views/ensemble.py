@@ -24,7 +24,7 @@ _IDENTITY = ("realization", "seed", "method_version", "automatic_time_step")
 # These usually follow from others, or set only a run's length.
 _FOLLOWERS = (
     *("kmax", "coherence_length", "time_step", "hold_at", "record_interval", "duration"),
-    *("burn_in", "samples", "max_time", "store_field"),
+    *("burn_in", "samples", "max_time", "store_field", "constant_units"),
 )
 _FIELDS = ("psi", "snapshots", "density_slices")
 

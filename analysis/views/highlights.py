@@ -55,7 +55,7 @@ def best_axes(ensemble: Ensemble, y: str, x: str = "") -> tuple[str, str]:
     """The parameter to plot a result against, unless `x` is given, and that to group by."""
     points = means_of(ensemble, y).index
     rows, swept = ensemble.distinct.loc[points], ensemble.swept(points)
-    numbers = [name for name in swept if rows[name].dtype.kind in "fi"]
+    numbers = [name for name in swept if rows[name].dtype.kind in "fi" and rows[name].nunique() > 1]
     usual = [name for name in ("temperature", "resolution") if name in rows]
     x = x or (numbers or swept or usual or ["experiment"])[0]
     group = next(iter(ensemble.telling(points[rows[x].notna()], [x])), "")

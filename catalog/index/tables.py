@@ -145,7 +145,7 @@ def stack(tables: Sequence[pa.Table]) -> pa.Table:
 def distinct(table: pa.Table, names: Iterable[str]) -> list[Row]:
     """The combinations of values in those of these columns that the table has."""
     keys = [name for name in names if name in table.column_names]
-    return table.select(keys).group_by(keys, use_threads=False).aggregate([]).to_pylist()
+    return to_rows(table.select(keys).group_by(keys, use_threads=False).aggregate([]))
 
 
 def rows_with(table: pa.Table, values: Row) -> NDArray[np.bool_]:

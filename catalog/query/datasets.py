@@ -6,10 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pandas as pd
 import xarray as xr
 
-from tgpe.catalog.bookkeeping.declarations import UNIT_COLUMNS, parameter_unit
 from tgpe.catalog.errors import CatalogError
 from tgpe.catalog.index import tables
-from tgpe.catalog.kinds import KIND_COLUMNS, Protocol
+from tgpe.catalog.kinds import Protocol
 from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.stacking import stacked
 from tgpe.catalog.query.sweep import Sweep
@@ -73,24 +72,20 @@ def dataset_of(runs: Selection, sweep: Sweep, more_columns: Sequence[str] = ()) 
     for name, example in first.variables.items():
         if name in columns:
             data[name].attrs = example.attrs
-    if runs.units_of_gases == {"SI"}:
-        _label_parameters(data, rows, parameters, runs)
+    _label_parameters(data, parameters, runs)
     if is_escape:
         _mark_censored(data, int(censored(rows).sum()), len(rows))
     data.attrs["experiment"] = ", ".join(rows["experiment"].unique())
     return data
 
 
-def _label_parameters(
-    data: xr.Dataset, rows: pd.DataFrame, parameters: Sequence[str], runs: Selection
-) -> None:
-    """With their units, where the runs that have them agree on these."""
-    telling = [name for name in rows if name in (*KIND_COLUMNS, *UNIT_COLUMNS)]
-    for name in (name for name in parameters if name in data.coords):
-        kinds = rows.loc[rows[name].notna(), telling].drop_duplicates().to_dict("records")
-        units = {parameter_unit(name, row, runs.contents.declarations) for row in kinds}
-        if len(units) == 1 and (unit := units.pop()) and data[name].dtype.kind == "f":
-            data[name].attrs["units"] = unit
+def _label_parameters(data: xr.Dataset, parameters: Sequence[str], runs: Selection) -> None:
+    """With their units, where the runs agree on these. `parameters` are their names in `data`."""
+    for column, name in zip(runs.parameter_names, parameters, strict=True):
+        if name in data.coords and data[name].dtype.kind == "f":
+            unit, *others = runs.parameter_units(column)
+            if unit and not others:
+                data[name].attrs["units"] = unit
 
 
 def censored(rows: pd.DataFrame) -> pd.Series:

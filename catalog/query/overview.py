@@ -16,7 +16,7 @@ _HEADLINE_RESULTS = (
     *("barrier", "velocity", "slowdown", "parallel_velocity", "fate", "mean_atoms", "lost_atoms"),
     *("final_energy", "vortex_count", "winding", "energy_drift", "equilibrated"),
 )
-_FOLLOWING = {"kmax", "coherence_length", "hold_at", "time_step", "burn_in"}
+_FOLLOWING = {"kmax", "coherence_length", "hold_at", "time_step", "burn_in", "constant_units"}
 _MOST_OWN_RESULTS = 10
 
 
@@ -28,7 +28,8 @@ def telling_columns(runs: Selection) -> list[str]:
         column = table[name]
         if pa.types.is_nested(column.type):
             return len(set(map(str, column.drop_null().to_pylist()))) > 1
-        return len(pc.unique(column).drop_null()) > 1
+        values = pc.unique(column)  # an empty cell counts, unless another experiment lacks it
+        return len(values if len(runs.kinds) == 1 else values.drop_null()) > 1
 
     names = [name for name in runs.setting_names if own_name(name) not in _FOLLOWING]
     varying = list(filter(varies, (*names, "seed", "method_version")))

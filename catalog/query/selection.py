@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tgpe.catalog.bookkeeping.declarations import UNIT_COLUMNS, parameter_unit
 from tgpe.catalog.derived.values import read_derivations
 from tgpe.catalog.index import tables
 from tgpe.catalog.index.fragments import ids_in
@@ -139,6 +140,17 @@ class Selection:
         parts = (self._parts[kind.experiment] for kind in self.kinds if kind.is_gas)
         rows = (row for part in parts for row in tables.distinct(part, (*KIND_COLUMNS, "units")))
         return {str(row.get("units")) for row in rows if kind_of(row).is_gas}
+
+    def parameter_units(self, name: str) -> set[str]:
+        """Its unit in each run that has it as a parameter. That of a plain number is empty."""
+        if "SI" not in self.units_of_gases:
+            return {""}
+        table = self.table
+        has_it = self.constants_among_results.get(name, table[name].is_valid())
+        telling = [x for x in (*KIND_COLUMNS, *UNIT_COLUMNS) if x in table.column_names]
+        telling = [x for x in telling if not pa.types.is_nested(table[x].type)]
+        rows = tables.distinct(table.select(telling).filter(has_it), telling)
+        return {parameter_unit(name, row, self.contents.declarations) for row in rows}
 
     @cached_property
     def constants_among_results(self) -> dict[str, Mask]:

@@ -142,6 +142,7 @@ def test_an_older_constant_keeps_its_value_and_its_unit(mixed):
     assert Names(terms.selection).unit("loss_rate") == ""
     assert Names(terms.selection).unit("extra_energy") == "m"
     assert Names(new.selection).unit("loss_rate") == "1/s"
+    assert Names(mixed.search().selection).unit("length") == "m"  # some runs lack it
     assert Names(mixed.search().selection).units("loss_rate") == {"", "1/s"}
     assert Names(mixed.search().selection).units("aliasing") == {"", "m"}
     methods = mixed.search(experiment="gas").to_dataframe()["method"]
@@ -169,7 +170,9 @@ def test_old_and_new_runs_share_a_dataset_an_export_and_the_fits(mixed, tmp_path
         derived, measured = values_in(data["lost_atoms"])[-2:]
     assert (derived, measured) == (7, pytest.approx(100 * (1 - math.exp(-0.1)), rel=1e-4))
     assert len(Ensemble(runs).distinct) == len(rows)
-    assert [len(one.rows) for one in analyses(Survey(runs))["oscillation"]] == [1] * len(rows)
+    assert {len(one.rows) for one in analyses(Survey(runs))["oscillation"]} == {1}
+    alike = runs.search("length=4e-6", "loss_rate=none", seed=[0, 1])
+    assert tgpe.fit("oscillation", alike, modes=1).runs == 2
     study = tomllib.loads(recipes_of(runs.selection).files["gas.toml"])
     assert "aliasing" not in json.dumps(study)
 
