@@ -12,7 +12,9 @@ from tgpe.analysis.plotting.labels import value_text
 from tgpe.analysis.plotting.panels import Layer, Panel, around
 from tgpe.analysis.views.ensemble import MOST_GROUPS, SIBLINGS, Ensemble, Plot, count_range
 from tgpe.analysis.views.survey import spread_out
+from tgpe.catalog.query.terms import NONE
 from tgpe.common.wording import count
+from tgpe.solver.terms import OPTIONAL_KEYS
 
 _WARNING_COLOUR, _BOUND_COLOUR = 4, 6
 
@@ -22,11 +24,11 @@ def compare(
 ) -> Plot:
     """A point for each setting of all parameters: runs of different settings are never pooled."""
     points, labels = means_of(ensemble, y), ensemble.names
-    points = points[ensemble.distinct[x].loc[points.index].notna()]
-    settings = ensemble.distinct.loc[points.index]
-    is_number = settings[x].dtype.kind in "fi"
-    names = [] if is_number else sorted(set(settings[x]), key=str)
-    points["x"] = settings[x] if is_number else settings[x].map(names.index)
+    along = _axis_values(ensemble, x).loc[points.index].dropna()
+    points, settings = points.loc[along.index], ensemble.distinct.loc[along.index]
+    is_number = along.dtype.kind in "fi"
+    names = [] if is_number else sorted(set(along), key=str)
+    points["x"] = along if is_number else along.map(names.index)
     given = list(dict.fromkeys([x, group or x]))
     others = ensemble.telling(points.index, given)
     points["hint"] = [
@@ -82,6 +84,15 @@ def compare(
     return Plot(
         panel, _caption(panel, shown), notes, given[1:] + others, [group] * bool(group), colours
     )
+
+
+def _axis_values(ensemble: Ensemble, x: str) -> pd.Series:
+    """Of each setting. A gas's term is text even if it is a number, and is empty if that is 0."""
+    values = ensemble.distinct[x]
+    if x not in OPTIONAL_KEYS or not all(kind.is_gas for kind in ensemble.runs.selection.kinds):
+        return values
+    numbers = pd.to_numeric(values.astype(object).fillna(0), errors="coerce")
+    return values.fillna(NONE) if numbers.hasnans else numbers
 
 
 @lru_cache(maxsize=4)  # choosing the axes needs it too

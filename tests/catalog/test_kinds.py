@@ -14,6 +14,7 @@ import xarray as xr
 
 import tgpe
 from tgpe.analysis.plotting.naming import Names
+from tgpe.analysis.views.comparison import compare
 from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.selections import analyses
 from tgpe.analysis.views.stored_fields import box_corner, length_unit
@@ -102,6 +103,8 @@ def test_runs_of_another_class_or_term_are_not_pooled(mixed):
     assert runs.search("loss_rate=none")[0].attrs["final_atoms"] == pytest.approx(100)
     fits = tgpe.fit("a*x", runs, x="time", y="atoms_series", by="loss_rate")
     assert [one["group"] for one in fits.to_dict()] == [{"loss_rate": "5"}, {"loss_rate": None}]
+    (points,) = compare(Ensemble(runs), "loss_rate", "final_atoms").panel.layers
+    assert dict(zip(points.x, points.y, strict=True)) == pytest.approx({0: 100, 5: 90.4837})
     lossy, lossless = analyses(Survey(runs))["oscillation"]
     assert (lossy.label, lossless.command("c").split()[-1]) == ("loss rate = 5", "loss_rate=none")
 
