@@ -120,7 +120,7 @@ class BaseExperiment(BaseModel):
 
     @abstractmethod
     def physical_system(self) -> System:
-        """Of the `system_values`. It is read anew at each call."""
+        """Of the `system_values`. Treat it as read-only."""
 
     def system_values(self) -> dict[str, Any]:
         """The parameters, and the keys of a run in time that this protocol lacks."""

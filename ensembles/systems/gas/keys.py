@@ -24,7 +24,11 @@ from tgpe.ensembles.systems.gas.reading import (
     in_si,
 )
 from tgpe.ensembles.systems.gas.setup import acts, coupling, has_thermal_noise
-from tgpe.ensembles.systems.gas.starts import NO_CHEMICAL_POTENTIAL, lacks_chemical_potential
+from tgpe.ensembles.systems.gas.starts import (
+    NO_CHEMICAL_POTENTIAL,
+    OwnStart,
+    lacks_chemical_potential,
+)
 from tgpe.ensembles.systems.gas.system import GasSystem
 from tgpe.ensembles.systems.gas.validity import interacts, require_valid_model
 from tgpe.solver.basis.box import AXES, Box
@@ -313,7 +317,13 @@ class GasKeys(_GridAndTerms):
         return replace(own, parameters=given)
 
     def physical_system(self) -> GasSystem:
-        return GasSystem(self.system_values(), self.prepare if self._has_own_start() else None)
+        own_start = self.prepare if self._has_own_start() else None
+        return _system(tuple(self.system_values().items()), own_start)
 
     def model(self) -> Gas:
-        return self.physical_system().equation
+        return self.physical_system().equation.changed()  # a run's own, which gains work arrays
+
+
+@lru_cache(maxsize=1)  # each check and each cost of a point asks for it in turn
+def _system(values: tuple[tuple[str, Any], ...], own_start: OwnStart | None) -> GasSystem:
+    return GasSystem(dict(values), own_start)
