@@ -115,6 +115,11 @@ class Equation(ABC):
         return self.basis.modes.count
 
     @property
+    def slowest_time(self) -> float:
+        """In which the SGLE relaxes the box's longest wave."""
+        return 1 / (self.alpha * self.box.smallest_wavenumber**2)
+
+    @property
     def wave_vectors(self) -> NDArray:
         """k of each amplitude, with shape (𝒩, dimension). Integers, if all sides are 2π."""
         return np.stack(self.modes.components, axis=1)

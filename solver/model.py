@@ -108,11 +108,6 @@ class Model(Equation):
     def require_cube(self, what: str) -> None:
         _require_cube(self.box, what)
 
-    @property
-    def slowest_time(self) -> float:
-        """In which the SGLE relaxes the longest sound wave."""
-        return max(self.box.aspects) ** 2 / self.alpha
-
     def nonlinear(self, amplitudes: NDArray, out: NDArray | None = None) -> NDArray:
         """The force over c²: P[|ψ|²ψ], or P[P[|ψ|²]ψ] with the double projector."""
         return self._evaluated(self._kept_evaluator("nonlinear", DENSITY), amplitudes, out, 0.0)

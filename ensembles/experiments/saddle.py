@@ -37,7 +37,7 @@ class Saddle(SaddleSearch, AnyBoxExperiment):
         "radius": "Of the ring's zeros, or half a pair's separation, in ξ. With no zeros it is 0.",
         "nucleus_dimension": "3 for a ring, 2 for a pair and 1 for a soliton.",
         "momentum": "Per volume.",
-        "residual": "Root mean square of the steady equation.",
+        "residual": "The norm of the steady equation over that of ψ, in units of μ.",
         **motion.LINE_RESULTS,
         **motion.POINT_RESULTS,
         **FIELD_RESULTS,

@@ -70,8 +70,9 @@ class _RangeTable(BaseModel):
 
 
 def _range(name: str, table: dict[str, Any]) -> Range:
-    for key in table.keys() - _RANGE_KEYS:
-        raise StudyError(f"The range of {name} has no key {key!r}. {suggestion(key, _RANGE_KEYS)}")
+    if unknown := sorted(table.keys() - _RANGE_KEYS):
+        hint = suggestion(unknown[0], _RANGE_KEYS)
+        raise StudyError(f"The range of {name} has no key {unknown[0]!r}. {hint}")
     table, form = _without_unit(name, table)
     try:
         start, stop, step = (Decimal(repr(x)) for _, x in _RangeTable.model_validate(table))
@@ -146,4 +147,5 @@ def _explain(kind: type[BaseExperiment], error: Any) -> str:
         meaning = kind.model_fields[name].description or ""
         return f"{name} is missing: add it under [parameters]. {meaning}".strip()
     is_listed = isinstance(value, str) and "," in value
-    return f"{refused_value(error)}{' (write 0.5, or [0.4, 0.5] for several)' * is_listed}."
+    hint = " (write 0.5, or [0.4, 0.5] for several)" if is_listed else ""
+    return f"{refused_value(error)}{hint}."

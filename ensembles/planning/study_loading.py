@@ -186,7 +186,8 @@ def experiment_of(definition: dict[str, Any], folder: Path) -> type[BaseExperime
         if is_own
         else EXPERIMENTS.get(name)
     )
-    for key in map(str, definition.keys() - _KEYS):
+    if unknown := sorted(map(str, definition.keys() - _KEYS)):
+        key = unknown[0]
         if kind and meant_name(key, kind.model_fields):
             raise StudyError(f"{key} is a parameter: move it below the line [parameters].")
         raise StudyError(f"A study has no key {shortened(key)}. {suggestion(key, _KEYS)}")

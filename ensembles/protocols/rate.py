@@ -70,9 +70,8 @@ class Splitting(BaseExperiment):
         system, progress = self.physical_system(), self.progress(run)
         start, out = system.start(run), Results(system.scales)
         stepper, context, _ = motion = system.motion(run, start)
-        step, every, equation = stepper.time_step, self.steps_between_looks(), context.equation
-        slowest = 1 / (equation.alpha * equation.box.smallest_wavenumber**2)
-        resting = math.ceil(_RESTING_TIME * slowest / (every * step))
+        step, every = stepper.time_step, self.steps_between_looks()
+        resting = math.ceil(_RESTING_TIME * context.equation.slowest_time / (every * step))
         looks = resting, LOOKS_FOR_EACH_TRIAL * self.population
         sampling = ForwardFlux(_Walker(stepper), self.population, *looks, run.rng, _DOWNHILL)
         has_escaped = self.escape_test(stepper)

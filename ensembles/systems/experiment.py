@@ -125,7 +125,8 @@ class BaseExperiment(BaseModel):
     def system_values(self) -> dict[str, Any]:
         """The parameters, and the keys of a run in time that this protocol lacks."""
         unless_given = {"duration": 0.0, "record_interval": 1.0, "snapshot_times": ()}
-        return unless_given | {"method": "dop853"} | self.parameters()
+        values = {"method": "dop853"} | self.parameters()
+        return values | {key: x for key, x in unless_given.items() if values.get(key) is None}
 
     def __hash__(self) -> int:
         return hash((*vars(self).values(), *sorted((self.model_extra or {}).items())))

@@ -46,8 +46,9 @@ def test_no_loss_and_the_default_cutoff_leave_the_id_alone():
     assert same.identity(0, 0) == point(PLAIN).identity(0, 0)
 
 
-def test_a_constant_named_density_serves_the_potential():
-    gas = point(PLAIN | {"potential": "density*x**2", "density": 0.5}).model()
+@pytest.mark.parametrize("word", ["density", "lost_atoms", "aliasing", "cutoff", "model"])
+def test_a_word_that_only_own_terms_need_still_serves_the_potential(word):
+    gas = point(PLAIN | {"potential": f"{word}*x**2", word: 0.5}).model()
     assert gas.potential_at().max() == 32
 
 
@@ -66,6 +67,10 @@ def test_a_droplet_may_be_warm_and_at_a_given_chemical_potential(start):
         ),
         (DROPLET | {"potential": "density*x", "density": 1}, "Rename your constant density"),
         (DROPLET | {"potential": "Density*x", "Density": 1}, "Rename your constant Density"),
+        (
+            PLAIN | {"loss_rate": "lost_atoms", "lost_atoms": 1},
+            "lost_atoms has the name of a result",
+        ),
         (PLAIN | {"potential": "density*x"}, r"\|ψ\|² only in"),
         (PLAIN | {"loss_rate": -0.1}, "loss_rate is negative"),
         (PLAIN | {"loss_rate": "1 - t", "duration": 2}, "loss_rate is negative"),
