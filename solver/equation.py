@@ -254,7 +254,7 @@ class Equation(ABC):
         amplitudes = np.ascontiguousarray(amplitudes, self.complex_type)
         if out is None:
             out = np.empty_like(amplitudes)
-        elif not (out.flags.c_contiguous and out.flags.writeable):  # the kernel takes an address
+        elif not out.flags.carray:  # the kernel takes an address
             out[...] = self._evaluated(evaluator, amplitudes, None, time)
             return out
         shape = (self.basis.modes.count,)

@@ -1,7 +1,7 @@
 """The vector kernel for a symmetric field: the design of `vector.py`, with cosine transforms."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,8 @@ from tgpe.solver.kernels.simd.emitter import Axis, Shape
 from tgpe.solver.kernels.simd.loader import load_codelets
 from tgpe.solver.kernels.threads import share_out
 from tgpe.solver.kernels.vector import lane_count, lines
+
+Pass = tuple[Callable[..., None], int]  # it takes a span of so many groups or slabs
 
 
 class CosineKernel:
@@ -31,41 +33,48 @@ class CosineKernel:
             basis.projector == "double",
         )
         plane_stride = len(self._columns) | 1
-        self._planes = lines(lanes, real_type, n // lanes, plane_stride)
-        self._psi = lines(lanes, real_type, n // lanes * self._projects_density, n, 2, n)
-        # Each thread's own strip, sheet and scratch.
-        shapes = (modes.side,), (2, n, sheet_width(modes.reach)), (4, 2 * n)
-        self._own = cache(lambda _share: [lines(lanes, real_type, *shape) for shape in shapes])
+        self._lines = partial(lines, lanes, real_type)
+        self._planes = self._lines(n // lanes, plane_stride)
+        self._psi = self._lines(n // lanes * self._projects_density, n, 2, n)
+        self._own_shapes = (modes.side,), (2, n, sheet_width(modes.reach)), (4, 2 * n)
         axis = Axis(n, 0, modes.reach)
         code = load_codelets(Shape(axis, axis, axis, lanes, plane_stride, real_type.name, "cosine"))
         self._code = np.array([code[name] for name in COSINE_CODELETS]).reshape(-1, 2)
+        self._by_share: dict[int, list[Pass]] = {}
+
+    def _passes(self, share: int) -> list[Pass]:
+        """With that thread's own work arrays."""
+        if share in self._by_share:
+            return self._by_share[share]
+        strip, sheet, scratch = (self._lines(*shape) for shape in self._own_shapes)
+        along_z = self._planes, strip, self._columns, self._code
+        across = self._planes, self._psi, sheet, scratch, self._rows, self._code
+
+        def through_slabs(*, squares: bool, multiplies: bool) -> Pass:
+            return partial(passes.through_slabs, *across, squares, multiplies), len(self._planes)
+
+        middle = [through_slabs(squares=True, multiplies=True)]
+        if self._projects_density:
+            middle = [
+                through_slabs(squares=True, multiplies=False),
+                (partial(passes.project_density, *along_z), self._groups),
+                through_slabs(squares=False, multiplies=True),
+            ]
+        first = partial(passes.spread, *along_z), self._groups
+        last = partial(passes.collect, *along_z, self.scalars), self._groups
+        return self._by_share.setdefault(share, [first, *middle, last])
 
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
-        planes, columns, code, own = self._planes, self._columns, self._code, self._own
+        own = self._passes(0)
+        modes = [(amplitudes,), *[()] * (len(own) - 2), (out,)]
+        for number, (run, count) in enumerate(own):
+            if threads == 1:
+                run(*modes[number], 0, count)
+            else:
+                share_out(partial(self._run_share, number, modes[number]), count, threads)
 
-        def along_z(step: Callable[..., None], *modes: object) -> None:
-            share_out(
-                lambda share, *span: step(*modes, planes, own(share)[0], columns, code, *span),
-                self._groups,
-                threads,
-            )
-
-        def through_slabs(*, squares: bool, multiplies: bool) -> None:
-            tail = self._rows, code, squares, multiplies
-            share_out(
-                lambda share, *span: passes.through_slabs(
-                    planes, self._psi, *own(share)[1:], *tail, *span
-                ),
-                len(planes),
-                threads,
-            )
-
-        along_z(passes.spread, amplitudes)
-        if self._projects_density:
-            through_slabs(squares=True, multiplies=False)
-            along_z(passes.project_density)
-        through_slabs(squares=not self._projects_density, multiplies=True)
-        along_z(passes.collect, out, self.scalars[0, 0])
+    def _run_share(self, number: int, modes: tuple[NDArray, ...], share: int, *span: int) -> None:
+        self._passes(share)[number][0](*modes, *span)
 
 
 def _tables(modes: SymmetricModes, lanes: int) -> tuple[NDArray, NDArray]:

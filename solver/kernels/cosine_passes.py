@@ -28,11 +28,11 @@ def _both(
 
 @jit
 def spread(
-    amplitudes: NDArray,
     planes: NDArray,
     strip: NDArray,
     columns: NDArray,
     code: NDArray,
+    amplitudes: NDArray,
     start: int,
     stop: int,
 ) -> None:
@@ -50,16 +50,16 @@ def spread(
 
 @jit
 def collect(
-    out: NDArray,
-    scale: float,
     planes: NDArray,
     strip: NDArray,
     columns: NDArray,
     code: NDArray,
+    scalars: NDArray,
+    out: NDArray,
     start: int,
     stop: int,
 ) -> None:
-    lanes, half = strip.shape[2], strip.strides[1]
+    lanes, half, scale = strip.shape[2], strip.strides[1], scalars[0, 0]
     for group in range(start * lanes, stop * lanes, lanes):
         codelet = code[Z_FORWARD, columns[group, 2]]
         _both(codelet, address(planes, 0, group), address(strip, 0, 0), 0, 0, 2, half)

@@ -44,6 +44,7 @@ class Evaluator:
         self._program = Program(outputs, {x: _arranged(values[x], kernel.places) for x in used})
         self._program(0.0)
         self._moves = bool(self._program.entry[0])
+        self._run_kernel = kernel.__call__  # a bound method is quicker to call
         self.entry = (*kernel.entry, *self._program.entry) if kernel.entry else None
         self._potential = next((out for tree, out in outputs if tree == potential), np.zeros(1))
         self._potential_moves = "t" in names_in(potential)
@@ -65,7 +66,7 @@ class Evaluator:
     def __call__(self, amplitudes: NDArray, out: NDArray, time: float, threads: int) -> None:
         if self._moves:
             self._program(time)
-        self.kernel(amplitudes, out, threads)
+        self._run_kernel(amplitudes, out, threads)
 
 
 def _with_loss(inputs: Inputs, real: Tree, rate: Tree, *weight: Tree) -> tuple[Tree, Tree]:

@@ -157,12 +157,13 @@ class VectorKernel:
         code = load_codelets(shape)
         self._work_of = work_of
         self._passes = [(code[write.__name__], pieces) for write, pieces in passes.in_order(shape)]
-        self._entry = code["evaluate"], work_of(0)[0]
-        self.entry: tuple[int, int] | None = self._entry
+        entry = code["evaluate"], work_of(0)[0]
+        self.entry: tuple[int, int] | None = entry
+        self._evaluate = partial(_run, *entry, 0, 1)
 
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
         if threads == 1:
-            _run(*self._entry, amplitudes, out, 0, 1)
+            self._evaluate(amplitudes, out)
             return
         for function, pieces in self._passes:
             work = partial(self._run_share, function, amplitudes, out, pieces.start)
@@ -171,10 +172,10 @@ class VectorKernel:
     def _run_share(
         self, function: int, amplitudes: NDArray, out: NDArray, start: int, share: int, *span: int
     ) -> None:
-        _run(function, self._work_of(share)[0], amplitudes, out, start + span[0], start + span[1])
+        _run(function, self._work_of(share)[0], start + span[0], start + span[1], amplitudes, out)
 
 
 @jit
-def _run(function: int, table: int, modes: NDArray, out: NDArray, start: int, stop: int) -> None:
+def _run(function: int, table: int, start: int, stop: int, modes: NDArray, out: NDArray) -> None:
     for piece in range(start, stop):
         call(function, types.int64(modes.ctypes.data), types.int64(out.ctypes.data), table, piece)

@@ -4,7 +4,6 @@ Each takes a spectrum, the array that it is turned into or made from, scratch sp
 `passes.py` describes the arrays and calls these functions.
 """
 
-import math
 from collections.abc import Iterator
 
 from llvmlite import ir
@@ -52,7 +51,7 @@ def z_inverse(
 def z_forward(
     code: Emitter, strip: ir.Value, planes: ir.Value, twiddles: ir.Value, _: ir.Value
 ) -> None:
-    """The reverse of `z_inverse`. It also normalises the whole transform."""
+    """The reverse of `z_inverse`."""
     shape = code.shape
     lanes, slabs = shape.lanes, code.size // shape.lanes
     blocks: dict[int, list[list[Real]]] = {}
@@ -67,9 +66,8 @@ def z_forward(
         found = Complex(blocks[slab][0][lane], blocks[slab][1][lane])
         return found.times(code.load(twiddles, z).conjugate()) if shape.is_folded else found
 
-    points = math.prod(axis.size for axis in (shape.x, shape.y, shape.z) if axis)
     for k, amplitude in forward(code, value):
-        code.store(amplitude.scaled(1 / points), strip, k)
+        code.store(amplitude, strip, k)
 
 
 def _in_disc(code: Emitter, k: int, extent: ir.Value, row: ir.Value, other: ir.Value) -> ir.Value:

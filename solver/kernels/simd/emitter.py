@@ -52,6 +52,10 @@ class Shape(NamedTuple):
     negative_columns: int = 0  # those with kx < 0, which come first
     stage: str = "cubic"  # the `form` of a `Stage`
 
+    @property
+    def points(self) -> int:
+        return self.x.size * (self.y.size if self.y else 1) * self.z.size
+
 
 class Emitter:
     """void (pointer, pointer, pointer, int64). `axis` is the one that it transforms along."""

@@ -81,12 +81,12 @@ def fill_strip(
 def empty_strip(
     code: Emitter, modes: ir.Value, strip: ir.Value, columns: ir.Value, scalars: ir.Value
 ) -> None:
-    """The cubic stage's result still lacks its factor, the first of the `scalars`."""
-    scale = code.load_real(code.builder.inttoptr(scalars, code.pointer_type), 0)
+    """It normalises the transform. The cubic stage's factor, in `scalars`, is applied here too."""
+    scale = Real(code.builder, code.vector_type(1 / code.shape.points))
+    if code.shape.stage == "cubic":
+        scale *= code.load_real(code.builder.inttoptr(scalars, code.pointer_type), 0)
     for block, pieces in _blocks(code, modes, strip, columns):
-        rows = [code.load_real(block, *divmod(place, 2)) for place in range(len(pieces))]
-        if code.shape.stage == "cubic":
-            rows = [scale * row for row in rows]
+        rows = [scale * code.load_real(block, *divmod(place, 2)) for place in range(len(pieces))]
         if code.shape.is_folded:
             vectors = code.zipped(rows[0].vector, rows[1].vector)
         else:
@@ -96,7 +96,7 @@ def empty_strip(
 
 
 def trim_strip(code: Emitter, strip: ir.Value, columns: ir.Value, *_: ir.Value) -> None:
-    """Drop |k| ≥ kmax."""
+    """Drop |k| ≥ kmax, and normalise the transform."""
     builder = code.builder
     with code.loop(code.axis.low, code.axis.high + 1) as z:
         kept, line = _kept_lanes(code, columns, z), code.at(strip, z)
@@ -104,4 +104,4 @@ def trim_strip(code: Emitter, strip: ir.Value, columns: ir.Value, *_: ir.Value) 
             vector = builder.select(
                 kept, code.load_real(line, 0, part).vector, code.vector_type(None)
             )
-            code.store_real(Real(builder, vector), line, 0, part)
+            code.store_real(Real(builder, vector, 1 / code.shape.points), line, 0, part)
