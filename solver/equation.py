@@ -234,11 +234,11 @@ class Equation(ABC):
         return self._kept_evaluator("with losses", self.local.mean_field, loss)
 
     def _kept_evaluator(self, name: str, mean_field: Tree, loss: Any = None) -> Evaluator:
-        kept = vars(self._per_thread)
-        if name not in kept or kept[name][0] != loss:
+        kept = getattr(self._per_thread, name, None)
+        if kept is None or kept[0] != loss:
             arguments = self._requested_kernel, self.basis, mean_field, self.local.values, loss
-            kept[name] = loss, Evaluator(*arguments)
-        return kept[name][1]
+            setattr(self._per_thread, name, kept := (loss, Evaluator(*arguments)))
+        return kept[1]
 
     def force(self, amplitudes: NDArray, out: NDArray | None = None, time: float = 0.0) -> NDArray:
         """F = P[Uψ] of a state's amplitudes, on the same modes."""

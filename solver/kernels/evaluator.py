@@ -12,6 +12,7 @@ from tgpe.solver.formulas.calculus import powers_in
 from tgpe.solver.kernels import make_kernel
 from tgpe.solver.kernels.program import Program
 from tgpe.solver.kernels.stage import Inputs
+from tgpe.solver.kernels.vector import VectorKernel
 from tgpe.solver.terms.base import DENSITY
 
 Entry = tuple[int, int, int, int]  # the kernel's code and its table, then the program's
@@ -44,7 +45,8 @@ class Evaluator:
         self._program = Program(outputs, {x: _arranged(values[x], kernel.places) for x in used})
         self._program(0.0)
         self._moves = bool(self._program.entry[0])
-        self._run_kernel = kernel.__call__  # a bound method is quicker to call
+        # On a small grid, each call in Python adds several percent.
+        self._on_one_thread = kernel.on_one_thread if isinstance(kernel, VectorKernel) else kernel
         self.entry = (*kernel.entry, *self._program.entry) if kernel.entry else None
         self._potential = next((out for tree, out in outputs if tree == potential), np.zeros(1))
         self._potential_moves = "t" in names_in(potential)
@@ -66,7 +68,10 @@ class Evaluator:
     def __call__(self, amplitudes: NDArray, out: NDArray, time: float, threads: int) -> None:
         if self._moves:
             self._program(time)
-        self._run_kernel(amplitudes, out, threads)
+        if threads == 1:
+            self._on_one_thread(amplitudes, out)
+        else:
+            self.kernel(amplitudes, out, threads)
 
 
 def _with_loss(inputs: Inputs, real: Tree, rate: Tree, *weight: Tree) -> tuple[Tree, Tree]:

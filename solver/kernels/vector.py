@@ -159,11 +159,11 @@ class VectorKernel:
         self._passes = [(code[write.__name__], pieces) for write, pieces in passes.in_order(shape)]
         entry = code["evaluate"], work_of(0)[0]
         self.entry: tuple[int, int] | None = entry
-        self._evaluate = partial(_run, *entry, 0, 1)
+        self.on_one_thread = partial(_run, *entry, 0, 1)
 
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None:
         if threads == 1:
-            self._evaluate(amplitudes, out)
+            self.on_one_thread(amplitudes, out)
             return
         for function, pieces in self._passes:
             work = partial(self._run_share, function, amplitudes, out, pieces.start)
