@@ -28,6 +28,7 @@ from tgpe.solver.kernels.threads import share_out
 # Longer straight-line code overflows the cache of decoded instructions, and is slow to compile.
 # The double projector gains more from it, as two rows of the density then share a transform.
 _LONGEST_UNROLLED = {"single": 40, "double": 64}
+_MOST_FOLDS = 32  # of a ring, whose transform across them cannot take two stages
 
 
 def serves(points: int) -> bool:
@@ -66,9 +67,11 @@ def _axis(points: int, reach: int, projector: str, lanes: int = 1) -> Axis:
 def _axes(basis: PlaneWaves, vector_bits: int | None) -> tuple[Axis, Axis | None, Axis]:
     (*across, along), (*reaches, reach) = basis.box.shape, basis.modes.reaches
     if not across:
-        rows = min(_even_part(along), max(4, _near_root(2 * along)))
+        rows = min(_even_part(along), max(4, _near_root(2 * along)), _MOST_FOLDS)
         width = along // rows
-        return Axis(width, 0, width - 1), None, Axis(rows, -reach // width, reach // width)
+        stages = width // _near_root(2 * width) if width > _LONGEST_UNROLLED["single"] else 1
+        x = Axis(width, 0, width - 1, stages)
+        return x, None, Axis(rows, -reach // width, reach // width)
     x, *y = (_axis(*one, basis.projector) for one in zip(across, reaches, strict=True))
     lanes = lane_count(along, basis.real_type, vector_bits)
     return x, y[0] if y else None, _axis(along, reach, basis.projector, lanes)
