@@ -12,6 +12,8 @@ from tgpe.solver.kernels.simd.arithmetic import Complex, Real, transpose
 from tgpe.solver.kernels.simd.butterflies import Source, transform
 from tgpe.solver.kernels.simd.emitter import Emitter
 
+_CACHED_BYTES = 500_000  # half of a usual second-level cache
+
 
 def _kept(code: Emitter, index: int) -> int | None:
     k = index if index <= code.axis.high else index - code.size
@@ -32,6 +34,15 @@ def forward(code: Emitter, values: Source) -> Iterator[tuple[int, Complex]]:
             yield k, amplitude
 
 
+def _prefetch_next_group(code: Emitter, planes: ir.Value, slab: int) -> None:
+    """A group's lines lie in too many slabs for the processor to foresee them."""
+    shape = code.shape
+    lines = shape.z.size // shape.lanes * shape.plane_stride
+    if 2 * code.vector_bytes * lines > _CACHED_BYTES:
+        for column in range(shape.lanes, 2 * shape.lanes):
+            code.prefetch(planes, slab * shape.plane_stride + column)
+
+
 def z_inverse(
     code: Emitter, strip: ir.Value, planes: ir.Value, twiddles: ir.Value, _: ir.Value
 ) -> None:
@@ -42,6 +53,7 @@ def z_inverse(
         lane, slab = divmod(z, slabs)
         waiting[slab][lane] = value.times(code.load(twiddles, z)) if code.shape.is_folded else value
         if len(waiting[slab]) == lanes:
+            _prefetch_next_group(code, planes, slab)
             block = [waiting[slab][lane] for lane in range(lanes)]
             for part, rows in enumerate(([v.real for v in block], [v.imag for v in block])):
                 for column, row in enumerate(transpose(rows)):
@@ -60,6 +72,7 @@ def z_forward(
         lane, slab = divmod(z, slabs)
         if slab not in blocks:
             lines = [slab * shape.plane_stride + column for column in range(lanes)]
+            _prefetch_next_group(code, planes, slab)
             blocks[slab] = [
                 transpose([code.load_real(planes, line, part) for line in lines]) for part in (0, 1)
             ]

@@ -5,6 +5,7 @@ import pytest
 
 from tgpe.common.formulas import FUNCTIONS, Formula, substituted, value_of
 from tgpe.solver.kernels.program import Program
+from tgpe.solver.kernels.simd import functions
 
 TINY = np.finfo(float).smallest_normal
 EDGES = [0, 5e-324, 1e-310, TINY, 1e-155, 1e-17, 0.5, 1, 2, 49, 1e7, 1e22, 1e155, 1.7e308, np.inf]
@@ -50,12 +51,26 @@ def calls():
 def test_each_function_is_numpys_for_any_double(text):
     # Under a power, no shortcut is taken.
     x, y = doubles(0, 500), doubles(1, 2)[::2]
-    for lanes in (8, 2) if text[:3] in ("exp", "sqr", "tan", "cos") else (8,):
+    for lanes in (8, 2) if text[:3] in ("exp", "sqr", "tan", "cos", "log", "pow") else (8,):
         found, wanted = both_ways(f"({text})**1", x, y, 1.0, lanes)
         slack = TINY if "erfc" in text else 1e-323  # SciPy's erfc ends before the subnormals
         np.testing.assert_allclose(
             found, wanted, rtol=1e-13 if "erfc" in text else 4e-15, atol=slack
         )
+
+
+@pytest.mark.parametrize("has_slow_divider", [False, True])
+def test_logarithms_and_powers_are_numpys_to_a_rounding_or_two(monkeypatch, has_slow_divider):
+    """Every vector is of positive numbers, so none is left to the C library."""
+    monkeypatch.setattr(functions, "has_slow_divider", lambda: has_slow_divider)
+    rng = np.random.default_rng(0)
+    near_one = 1 + 10 ** rng.uniform(-16, -1, 2000) * rng.choice([-1, 1], 2000)
+    x = np.r_[10 ** rng.uniform(-307, 308, 2000), rng.uniform(0.3, 3, 4000), near_one]
+    y = np.array([-32, -7.3, -1 / 3, 0, 1e-9, 2 / 3, 1.5, 5 / 3, 31.9])
+    for text in ("log(x*t)", "log10(x*t)", "(x*t)**y", "sqrt(x*t)", "tanh(x*t)"):
+        np.testing.assert_allclose(*both_ways(text, x, y, 1.0), 6e-16, 1e-323, err_msg=text)
+    found, _ = both_ways("log10(x*t)", 10.0 ** np.arange(-8, 16), y[:1], 1.0)
+    np.testing.assert_array_equal(found.ravel(), np.arange(-8, 16))
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pyfftw
 import pytest
 
-from tgpe.solver import Model
+from tgpe.solver import Gas, Model
 from tgpe.solver.kernels.simd import loader
 from tgpe.solver.kernels.simd.emitter import Axis, Shape
 from tgpe.solver.kernels.stage import Stage
@@ -23,8 +23,9 @@ TOLERANCE = {"float64": 1e-14, "float32": 1e-5}
         (24, None, "double", "float32", None),
         (32, None, "double", "float64", None),
         (32, 7.3, "single", "float64", None),
-        (128, 40.0, "double", "float64", None),
-        (128, None, "single", "float32", None),
+        (20, None, "double", "float64", None),
+        (80, None, "single", "float32", None),
+        pytest.param(128, 40.0, "double", "float64", None, marks=pytest.mark.long),
     ],
 )
 def test_vector_kernel_matches_fftw(rough_state, resolution, kmax, projector, precision, bits):
@@ -41,9 +42,9 @@ def test_vector_kernel_matches_fftw(rough_state, resolution, kmax, projector, pr
     ("box", "projector", "precision", "bits"),
     [
         ({"resolution": 12, "dimension": 1}, "double", "float32", None),
-        ({"resolution": 768, "dimension": 1}, "double", "float64", 128),
+        ({"resolution": 2560, "dimension": 1}, "double", "float64", 128),
         ({"resolution": 1024, "dimension": 1}, "single", "float32", 512),
-        ({"resolution": 128, "dimension": 2, "aspect_y": 1.5}, "double", "float64", 256),
+        ({"resolution": 128, "dimension": 2, "aspect_y": 1.25}, "double", "float64", 256),
         (
             {"resolution": 8, "dimension": 2, "aspect_x": 512, "aspect_y": 0.5},
             "single",
@@ -69,6 +70,29 @@ def test_it_does_so_in_other_boxes_and_with_threads(rough_state, box, projector,
         kernel(amplitudes, shared, threads=3)
         np.testing.assert_allclose(found, model.nonlinear(amplitudes), 0, TOLERANCE[precision])
         np.testing.assert_array_equal(padded, np.pad(shared, 32, constant_values=7))
+
+
+@pytest.mark.parametrize(
+    ("resolution", "box", "precision"),
+    [
+        (10, {"dimension": 1}, "float64"),
+        (1536, {"dimension": 1}, "float32"),
+        (80, {"dimension": 2, "aspect_y": 0.6}, "float64"),
+        (8, {"aspect_y": 6, "aspect_z": 2.5}, "float32"),
+        pytest.param(48, {"dimension": 2}, "float32", marks=pytest.mark.long),
+        pytest.param(160, {"dimension": 2}, "float64", marks=pytest.mark.long),
+    ],
+)
+def test_the_cutoff_may_be_the_nyquist_wavenumber(resolution, box, precision):
+    sizes = {"box_length": resolution, "kmax": np.pi, "precision": precision, "kernel": "vector"}
+    gas, rng = Gas(resolution, **sizes, **box, interaction=0.7), np.random.default_rng(0)
+    table, draws = rng.normal(size=gas.shape), rng.normal(size=(gas.mode_count, 2)) @ [1, 1j]
+    gas = gas.changed(potential_table=table, extra_energy="(2 + cos(x/9))*density**2.5")
+    amplitudes = (draws / np.linalg.norm(draws)).astype(gas.complex_type)
+    psi = gas.basis.to_grid(amplitudes)
+    assert gas.modes.reaches == tuple(points // 2 - 1 for points in gas.shape)
+    wanted = gas.basis.from_grid(gas.on_grid(gas.local.mean_field, abs(psi) ** 2) * psi)
+    np.testing.assert_allclose(gas.force(amplitudes), wanted, 0, 3 * TOLERANCE[precision])
 
 
 def test_the_result_may_go_into_a_strided_array(rough_state):
