@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 import pyfftw
-from speed import Timer, best, repeated
+from speed import Timer, beside_target, best, repeated
 
 from tgpe.solver import SGLE, TGPE, Model, State
 from tgpe.solver.equation import Equation
@@ -59,7 +59,7 @@ def main() -> None:
         bare, *times = measure(model)
         term, sgle, tgpe = (f"{time / bare:.2f}" for time in times)
         if target and precision == "float64":
-            sgle += f" ({target}{', missed' * (times[1] / bare > target)})"
+            sgle += beside_target(target, is_missed=times[1] / bare > target)
         print(f"| {model.box} | {1e6 * bare:.3g} | {term} | {sgle} | {tgpe} |", flush=True)
 
 

@@ -47,7 +47,9 @@ def compare(resolution: int, dimension: int, bath: str) -> None:
     ]
     best = {name: min(one[name] for one in rounds) for name in steppers}
     added = {name: best[name] / best["none"] - 1 for name in TARGETS}
-    cells = " | ".join(f"{x:.0%}{' (missed)' * (x > TARGETS[name])}" for name, x in added.items())
+    cells = " | ".join(
+        f"{x:.0%} (missed)" if x > TARGETS[name] else f"{x:.0%}" for name, x in added.items()
+    )
     grid = steppers["none"].model.box
     print(f"| {grid} | {bath} | {1e6 * best['none']:.3g} | {cells} |", flush=True)
 

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 from boxes import floor
-from speed import Timer, best, repeated
+from speed import Timer, beside_target, best, repeated
 
 from tgpe.solver import Gas
 from tgpe.solver.kernels.simd.cpu import host_cpu
@@ -46,7 +46,7 @@ def main() -> None:
         bare, usual, whole = best(floor(gas, count), *ours)
         cell = f"{usual / bare:.2f}"
         if target and precision == "float64":
-            cell += f" ({target}, missed)" if usual / bare > target else f" ({target})"
+            cell += beside_target(target, is_missed=usual / bare > target)
         print(f"| {gas.box} | {1e6 * bare:,.1f} | {cell} | {whole / bare:.2f} |", flush=True)
 
 

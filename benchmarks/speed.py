@@ -108,12 +108,16 @@ def measure(model: Model) -> dict[str, float]:
     return dict(zip(timers, best(*timers.values(), rounds=rounds), strict=True))
 
 
+def beside_target(target: float, *, is_missed: bool) -> str:
+    return f" ({target:.2f}, missed)" if is_missed else f" ({target:.2f})"
+
+
 def cell(name: str, model: Model, seconds: dict[str, float]) -> str:
     gain = name in GAINS
     value = seconds["TGPE step"] / seconds[name] if gain else seconds[name] / seconds["floor"]
     text = f"{value:.3g}×" if gain else f"{value:.2f}"
     if target := TARGETS.get((name, model.precision), {}).get(model.resolution):
-        text += f" ({target:.2f}{', missed' * bool(value < target if gain else value > target)})"
+        text += beside_target(target, is_missed=value < target if gain else value > target)
     return text
 
 

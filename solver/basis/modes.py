@@ -17,7 +17,7 @@ def largest_kept_k2(kmax: float) -> int:
 
 
 def _most_waves(room: NDArray, aspect: float) -> NDArray[np.int64]:
-    """That fit along a side while k² stays below `room`."""
+    """How many waves fit along a side while k² stays below `room`."""
     return np.ceil(np.sqrt(room) * aspect).astype(np.int64) - 1
 
 

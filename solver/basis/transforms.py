@@ -83,9 +83,7 @@ class Grid:
         self._flat = self.field.reshape(-1)
         self._index = modes.grid_index(shape)
         # Lines that hold no kept mode are skipped.
-        bands = [
-            [slice(reach + 1)] + [slice(-reach, None)] * (reach > 0) for reach in modes.reaches
-        ]
+        bands = [[slice(n + 1), slice(-n, None)] if n else [slice(1)] for n in modes.reaches]
         self._passes = [
             (self.field[lines], (axis,))
             for axis in reversed(range(len(shape)))

@@ -35,7 +35,7 @@ class CosineKernel:
         plane_stride = len(self._columns) | 1
         self._lines = partial(lines, lanes, real_type)
         self._planes = self._lines(n // lanes, plane_stride)
-        self._psi = self._lines(n // lanes * self._projects_density, n, 2, n)
+        self._psi = self._lines(n // lanes if self._projects_density else 0, n, 2, n)
         self._own_shapes = (modes.side,), (2, n, sheet_width(modes.reach)), (4, 2 * n)
         axis = Axis(n, 0, modes.reach)
         code = load_codelets(Shape(axis, axis, axis, lanes, plane_stride, real_type.name, "cosine"))
@@ -43,7 +43,7 @@ class CosineKernel:
         self._by_share: dict[int, list[Pass]] = {}
 
     def _passes(self, share: int) -> list[Pass]:
-        """With that thread's own work arrays."""
+        """The passes of one evaluation, with that thread's own work arrays."""
         if share in self._by_share:
             return self._by_share[share]
         strip, sheet, scratch = (self._lines(*shape) for shape in self._own_shapes)

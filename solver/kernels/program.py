@@ -99,7 +99,7 @@ class Program:
         def pointer(place: int, kind: ir.Type) -> ir.Value:
             array, address = self._arrays[place], starts[place]
             for index, size, stride in zip(indices, array.shape, array.strides, strict=False):
-                address = code.linear(index, stride * (size > 1), address)
+                address = code.linear(index, stride if size > 1 else 0, address)
             return emit.inttoptr(address, kind.as_pointer())
 
         def computed(tree: Tree) -> ir.Value:

@@ -38,7 +38,7 @@ class Stage(NamedTuple):
         return "potential" if self == Stage(("add", _CUBIC, "table 0"), tables=1) else "general"
 
     def real_type(self, of_field: np.dtype) -> np.dtype:
-        """That of its arithmetic and its scalars. Its tables have that of the field."""
+        """The type of its arithmetic and its scalars. Its tables have that of the field."""
         return np.dtype(float) if self.needs_doubles else of_field
 
 
@@ -51,7 +51,7 @@ class Inputs:
         self._lowered: dict[Tree, Tree] = {}
 
     def stage(self, real: Tree, imag: Tree | None = None) -> Stage:
-        """Of trees that are `lowered` or `summed`."""
+        """The stage of trees that `lowered` or `summed` has returned."""
         stage = Stage(real, imag, len(self.scalars), len(self.tables))
         if stage.form != "general":
             return stage
@@ -60,7 +60,7 @@ class Inputs:
         return stage._replace(needs_doubles=not is_safe)
 
     def summed(self, powers: Powers) -> Tree:
-        """By Horner's rule, whose products stay in range where a bare power would not."""
+        """The sum, lowered. Horner's products stay in range where a bare power would not."""
         by_order: dict[int, list[Tree]] = {}
         # Other exponents come last, so that sweeping one past a whole number changes no tree.
         for key in sorted(powers, key=lambda key: not _is_multiplied_out(key[0])):
@@ -77,7 +77,7 @@ class Inputs:
         return total
 
     def lowered(self, tree: Tree) -> Tree:
-        """With the name of a new input in place of each such part."""
+        """The tree with the name of a new input in place of each such part."""
         names = names_in(tree)
         if DENSITY not in names:
             kind, inputs = ("table", self.tables) if names - {"t"} else ("scalar", self.scalars)
@@ -104,7 +104,7 @@ def _is_multiplied_out(exponent: float) -> bool:
 
 
 def _multiplied_out(base: Tree, exponent: float) -> Tree:
-    """For a whole or half exponent."""
+    """A whole or half power, as products, a root and a reciprocal."""
     if exponent <= 0:
         return "power", _multiplied_out(base, -exponent or 1.0), -1.0 if exponent else 0.0
     if exponent <= 1:
@@ -114,7 +114,7 @@ def _multiplied_out(base: Tree, exponent: float) -> Tree:
 
 
 def _is_polynomial(tree: Tree) -> bool:
-    """In the density and its root."""
+    """Whether it is a polynomial in the density and its root."""
     if not isinstance(tree, tuple) or tree == ROOT:
         return True
     return tree[0] in ("add", "multiply") and all(map(_is_polynomial, tree[1:]))

@@ -32,7 +32,7 @@ _MOST_FOLDS = 32  # of a ring, whose transform across them cannot take two stage
 
 
 def serves(points: int) -> bool:
-    """Whether an axis may have so many points."""
+    """Whether the vector kernel takes an axis of so many points: 2ⁿ, 3·2ⁿ or 5·2ⁿ."""
     return points // _even_part(points) in (1, 3, 5)
 
 
@@ -114,7 +114,7 @@ def _places(shape: Shape) -> tuple[NDArray, ...]:
 
 
 class VectorKernel:
-    """`entry` is for `calls.evaluate`."""
+    """`entry` is the address of a whole evaluation's code, and that of its work table."""
 
     name = "vector"
 
@@ -144,7 +144,7 @@ class VectorKernel:
             "twiddles": _twiddles(shape, len(columns)) if is_folded else new(0),
             "zeros": new(rows),
             "planes": new(slabs, plane_stride),
-            "psi": new(slabs * (projector == "double"), rows, x.size),
+            "psi": new(slabs if projector == "double" else 0, rows, x.size),
         }
 
         @cache

@@ -54,7 +54,7 @@ class Functions:
         return self._emit.fmul(square, base) if exponent % 2 else square
 
     def root_of_positive(self, x: ir.Value, turn: ir.Value) -> ir.Value:
-        """Of a double above 1e-250, or of a float, in that turn of a loop with little else to do.
+        """√x of doubles above 1e-250, or of floats, in that `turn` of a short loop.
 
         Even a quick divider would hold up such a loop, so every fourth root is estimated.
         """
@@ -82,7 +82,7 @@ class Functions:
         return self._intrinsic("fmuladd", x, self.constant(factor), added)
 
     def _polynomial(self, coefficients: Sequence[float], x: ir.Value) -> ir.Value:
-        """In pairs, whose short chains of instructions overlap."""
+        """Sum its terms in pairs, whose short chains of instructions overlap."""
         terms = list(map(self.constant, coefficients))
         while len(terms) > 1:
             pairs = zip(terms[::2], terms[1::2], strict=False)
@@ -112,7 +112,7 @@ class Functions:
         return emit.and_(above, emit.fcmp_ordered("<=", x, self.constant(high)))
 
     def _at_most(self, x: ir.Value, most: float) -> ir.Value:
-        """NaN stays."""
+        """The lesser of the two. A NaN stays."""
         return self._select(x, ">", self.constant(most), self.constant(most), x)
 
     def _branch(
@@ -136,7 +136,7 @@ class Functions:
         return result
 
     def _estimate(self, name: str, x: ir.Value) -> ir.Value:
-        """To 14 bits. With two of Newton's steps, that is far quicker than a slow divider."""
+        """1/x ("rcp") or 1/√x ("rsqrt") to 14 bits, for Newton's method to start from."""
         code = self._code
         if x.type.count == 16:
             halves = (code.shuffled(x, x, list(range(n, n + 8))) for n in (0, 8))
@@ -146,13 +146,13 @@ class Functions:
         return code.intrinsic(f"llvm.x86.avx512.{name}14.pd.512", x.type, *arguments)
 
     def _reciprocal(self, x: ir.Value) -> ir.Value:
-        """Of a finite number other than 0."""
+        """1/x of a finite number other than 0."""
         if not self._should_estimate:
             return self._emit.fdiv(self.constant(1.0), x)
         guess = self._estimate("rcp", x)
         for _ in range(2):
-            miss = self._intrinsic("fmuladd", self._emit.fneg(x), guess, self.constant(1.0))
-            guess = self._intrinsic("fmuladd", guess, miss, guess)
+            residual = self._intrinsic("fmuladd", self._emit.fneg(x), guess, self.constant(1.0))
+            guess = self._intrinsic("fmuladd", guess, residual, guess)
         return guess
 
     def _sqrt(self, x: ir.Value) -> ir.Value:
@@ -162,13 +162,13 @@ class Functions:
         return self._branch(is_moderate, lambda: self._root(x), lambda: self._intrinsic("sqrt", x))
 
     def _root(self, x: ir.Value) -> ir.Value:
-        """By Newton's steps, the last of which makes the root of a square exact."""
+        """√x by Newton's steps, the last of which makes the root of a square exact."""
         emit, guess = self._emit, self._estimate("rsqrt", x)
         root, half = emit.fmul(x, guess), emit.fmul(guess, self.constant(0.5))
-        miss = self._intrinsic("fmuladd", emit.fneg(root), half, self.constant(0.5))
-        root, half = (self._intrinsic("fmuladd", y, miss, y) for y in (root, half))
-        miss = self._intrinsic("fmuladd", emit.fneg(root), root, x)
-        return self._intrinsic("fmuladd", miss, half, root)
+        residual = self._intrinsic("fmuladd", emit.fneg(root), half, self.constant(0.5))
+        root, half = (self._intrinsic("fmuladd", y, residual, y) for y in (root, half))
+        residual = self._intrinsic("fmuladd", emit.fneg(root), root, x)
+        return self._intrinsic("fmuladd", residual, half, root)
 
     def _power_of_two(self, count: ir.Value, more: int = 0) -> ir.Value:
         emit = self._emit
@@ -189,7 +189,7 @@ class Functions:
         doublings: int = 0,
         more: ir.Value | None = None,
     ) -> ir.Value:
-        """It is 0 below the `lowest` x, without the slow arithmetic of an underflow."""
+        """eˣ, which is 0 below the `lowest` x, without the slow arithmetic of an underflow."""
         emit, zero = self._emit, self.constant(0.0)
         is_low = emit.fcmp_ordered("<", x, self.constant(lowest))
         x = emit.select(is_low, zero, self._at_most(x, _OVERFLOWS))
@@ -231,15 +231,16 @@ class Functions:
         series = self._polynomial(_ARTANH, square)
         return large, self._intrinsic("fmuladd", emit.fmul(s, square), series, small)
 
-    def _is_normal(self, x: ir.Value) -> ir.Value:
-        """And positive."""
+    def _is_positive_and_normal(self, x: ir.Value) -> ir.Value:
         return self._is_between(sys.float_info.min, x, sys.float_info.max)
 
     def _log(self, x: ir.Value) -> ir.Value:
         def of_normal() -> ir.Value:
             return self._emit.fadd(*self._log_parts(x))
 
-        return self._branch(self._is_normal(x), of_normal, lambda: self._lane_by_lane("log", [x]))
+        return self._branch(
+            self._is_positive_and_normal(x), of_normal, lambda: self._lane_by_lane("log", [x])
+        )
 
     def _log10(self, x: ir.Value) -> ir.Value:
         def of_normal() -> ir.Value:
@@ -247,7 +248,9 @@ class Functions:
             rest = self._intrinsic("fmuladd", large, second, self._emit.fmul(small, first))
             return self._intrinsic("fma", large, first, rest)
 
-        return self._branch(self._is_normal(x), of_normal, lambda: self._lane_by_lane("log10", [x]))
+        return self._branch(
+            self._is_positive_and_normal(x), of_normal, lambda: self._lane_by_lane("log10", [x])
+        )
 
     def _power(self, x: ir.Value, y: ir.Value) -> ir.Value:
         emit = self._emit
@@ -260,7 +263,7 @@ class Functions:
             return self._exp(rounded, more=lost)
 
         is_moderate = self._is_between(-_LARGEST_EXPONENT, y, _LARGEST_EXPONENT)
-        is_usual = emit.and_(self._is_normal(x), is_moderate)
+        is_usual = emit.and_(self._is_positive_and_normal(x), is_moderate)
         return self._branch(is_usual, by_logarithm, lambda: self._lane_by_lane("pow", [x, y]))
 
     def _absolute(self, x: ir.Value) -> ir.Value:

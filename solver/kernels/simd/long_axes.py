@@ -27,7 +27,9 @@ class Job(NamedTuple):
 
 
 def scratch_lines(axis: Axis) -> int:
-    return axis.size + (axis.stages > 1) * (axis.stages + axis.size // axis.stages)
+    if axis.stages == 1:
+        return axis.size
+    return axis.size + axis.stages + axis.size // axis.stages
 
 
 def point_order(axis: Axis) -> list[int]:

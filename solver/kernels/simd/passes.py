@@ -91,7 +91,7 @@ def project(code: Emitter, _in: ir.Value, _out: ir.Value, table: ir.Value, group
 
 
 def _along_y(code: Emitter, job: Job, work: Work, slab: ir.Value, first: int) -> None:
-    """For the rows from that kx on."""
+    """Transform the rows of a slab from the `first` kx on."""
     shape = code.shape
     if shape.y is None:
         return
@@ -104,7 +104,7 @@ def _along_y(code: Emitter, job: Job, work: Work, slab: ir.Value, first: int) ->
 
 
 def _row(code: Emitter, work: Work, slab: ir.Value, y: Index) -> tuple[ir.Value, ir.Value]:
-    """Its spectrum in kx, and its ψ."""
+    """The addresses of a row's spectrum in kx, and of its ψ."""
     shape = code.shape
     if shape.y is None:
         row, place = code.at(work.planes, slab, shape.plane_stride), slab

@@ -81,7 +81,7 @@ def fill_strip(
 def empty_strip(
     code: Emitter, modes: ir.Value, strip: ir.Value, columns: ir.Value, scalars: ir.Value
 ) -> None:
-    """It normalises the transform. The cubic stage's factor, in `scalars`, is applied here too."""
+    """Store the kept modes, normalised, and for the cubic stage times its factor in `scalars`."""
     scale = Real(code.builder, code.vector_type(1 / code.shape.points))
     if code.shape.stage == "cubic":
         scale *= code.load_real(code.builder.inttoptr(scalars, code.pointer_type), 0)
