@@ -1,8 +1,12 @@
 """Time for a breathing plane cloud to an error of 1e-6: tgpe, PyGPE and XMDS2, on one core.
 
 The ground state at g = 200 in the trap ½r² evolves at g = 240 to t = 10. The error is that of the
-whole field, relative to its norm. Each solver gets the coarsest grid whose own error is below half
-of the target, and then the fewest steps that meet it. Each time is the best of several rounds.
+whole field, relative to its norm. Each solver gets the fewest steps that meet the target. The peers
+get the coarsest grid that leaves half of it to their steps, and XMDS2 also 64², whose transforms
+are quicker. tgpe's step is limited by stability and adds little error, so it gets the lowest kmax
+that leaves a tenth. XMDS2's tolerance is tuned too, but tgpe's automatic step is as it comes.
+
+Each time is the processor's, without compiling or planning, and the best of several rounds.
 It needs `pip install pygpe`, and XMDS2 as peers.py does.
 
 Run it on an idle machine: python benchmarks/breathing.py
@@ -12,8 +16,9 @@ import math
 import re
 import string
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
+from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
@@ -26,62 +31,66 @@ from peers import built, run
 from tgpe.solver import SPGPE, Gas, State, ground_state
 from tgpe.solver.basis.regridding import by_fourier
 from tgpe.solver.kernels.simd.cpu import host_cpu
+from tgpe.solver.kernels.vector import serves
 
-LENGTH, BEFORE, AFTER, LEVEL, DURATION, ERROR, ROUNDS = 18.0, 200, 240, 9.0, 10.0, 1e-6, 3
-FINE, PYGPE_TARGET = 384, 5
+LENGTH, BEFORE, AFTER, MU, DURATION, ERROR, ROUNDS = 18.0, 200, 240, 9.0, 10.0, 1e-6, 5
+FINE, PYGPE_TARGET, XMDS_TARGET = 128, 5, 2
 Outcome = tuple[NDArray, float]  # the field, and the seconds
 
 
 def gas(size: int) -> Gas:
-    trap = "0.5*(x**2 + y**2)"
-    return Gas(size, dimension=2, box_length=LENGTH, interaction=BEFORE, potential=trap)
+    """With the cutoff of a grid of that size, on the next one that the vector kernel serves."""
+    points, cutoff = next(filter(serves, count(size))), math.pi * size / LENGTH
+    terms = {"interaction": BEFORE, "potential": "0.5*(x**2 + y**2)"}
+    return Gas(points, dimension=2, box_length=LENGTH, kmax=cutoff, **terms)
 
 
 @cache
 def start(size: int) -> NDArray:
-    return by_fourier(ground_state(gas(FINE), atoms=1).state.to_field(), (size, size), ())
+    if size == FINE:
+        return ground_state(gas(FINE), atoms=1).state.to_field()
+    return by_fourier(start(FINE), (size, size), ())
 
 
 def ours(size: int, effort: float | None) -> Outcome:
-    first, step = State.from_field(gas(size), start(size)), effort and DURATION / math.ceil(effort)
-    stepper = SPGPE(first, interaction=AFTER, chemical_potential=LEVEL, time_step=step)
-    began = time.perf_counter()
+    first, step = State.from_field(gas(size), start(FINE)), effort and DURATION / math.ceil(effort)
+    stepper = SPGPE(first, interaction=AFTER, chemical_potential=MU, time_step=step)
+    began = time.process_time()
     end = stepper.advance(DURATION)
-    return end.to_field(), time.perf_counter() - began
+    return end.to_field(), time.process_time() - began
 
 
 def split_step(size: int, effort: float) -> Outcome:
     grid, steps = pygpe.Grid((size, size), (LENGTH / size,) * 2), math.ceil(effort)
     field = pygpe.ScalarWavefunction(grid)
     field.set_wavefunction(start(size).copy())
-    trap = 0.5 * (grid.x_mesh**2 + grid.y_mesh**2) - LEVEL
+    trap = 0.5 * (grid.x_mesh**2 + grid.y_mesh**2) - MU
     settings = {"g": AFTER, "trap": trap, "dt": DURATION / steps}
     field.fft()
-    began = time.perf_counter()
+    began = time.process_time()
     for _ in range(steps):
         pygpe.step_wavefunction(field, settings)
     field.ifft()
-    return field.component, time.perf_counter() - began
+    return field.component, time.process_time() - began
 
 
 def xmds(algorithm: str, size: int, effort: float) -> Outcome:
-    """Its own clock leaves out compiling and FFTW's planning."""
     is_adaptive = algorithm.startswith("A")
     accuracy = f'tolerance="{effort**-3}"' if is_adaptive else f'steps="{math.ceil(effort)}"'
-    blanks = {"size": size, "half": LENGTH / 2, "level": LEVEL, "interaction": float(AFTER)}
-    blanks |= {"algorithm": algorithm, "duration": DURATION, "accuracy": accuracy}
+    blanks = {"size": size, "half": LENGTH / 2, "mu": MU, "interaction": float(AFTER)}
+    blanks |= {"algorithm": algorithm, "duration": DURATION, "accuracy": accuracy, "rounds": 2}
     template = string.Template(Path(__file__).with_name("breathing.xmds").read_text())
-    folder = built(template.substitute(blanks))
+    folder, line = built(template.substitute(blanks)), LENGTH * (np.arange(size) / size - 0.5)
     with h5py.File(Path(folder, "start.h5"), "w") as file:
-        file.update(psiR=start(size).real, psiI=start(size).imag, **gas(size).box.positions())
-    seconds = float(re.search(r"elapsed for simulation is: ([\d.]+)", run(folder, "./peer"))[1])
+        file.update(firstR=start(size).real, firstI=start(size).imag, x=line, y=line)
+    seconds = min(map(float, re.findall(r"seconds: ([\d.]+)", run(folder, "./peer"))))
     with h5py.File(Path(folder, "end.h5")) as file:
         return file["1/psiR"][:] + 1j * file["1/psiI"][:], seconds
 
 
 @cache
 def exact() -> NDArray:
-    return ours(256, None)[0]
+    return ours(FINE, 1500)[0]
 
 
 def error(field: NDArray) -> float:
@@ -89,8 +98,8 @@ def error(field: NDArray) -> float:
     return float(np.nan_to_num(np.linalg.norm(difference) / np.linalg.norm(exact()), nan=1.0))
 
 
-def coarsest(solve: Callable[[int, float], Outcome], sizes: tuple[int, ...]) -> int:
-    return next(size for size in sizes if error(solve(size, 3000)[0]) < ERROR / 2)
+def coarsest(solve: Callable[[int, float], Outcome], sizes: Iterable[int], share: float) -> int:
+    return next(size for size in sizes if error(solve(size, 2000)[0]) < share * ERROR)
 
 
 class Contestant(NamedTuple):
@@ -115,30 +124,35 @@ class Contestant(NamedTuple):
 
 
 def main() -> None:
-    own = coarsest(ours, (96, 128, 192))
-    theirs = coarsest(partial(xmds, "RK9"), (48, 54, 56, 60, 64, 72, 80, 96))
+    own = coarsest(ours, count(54), 0.9)
+    theirs = coarsest(partial(xmds, "RK4"), (56, 60, 64, 72, 80), 0.5)
+    tuned = f"tgpe, {gas(own).box}"
     contestants = {
-        f"tgpe, {own}²": Contestant(partial(ours, own), 600, 8),
+        tuned: Contestant(partial(ours, own), 118, 8),
         f"PyGPE, {theirs}²": Contestant(partial(split_step, theirs), 15_000, 2),
-        **{
-            f"XMDS2 {name}, {theirs}²": Contestant(partial(xmds, name, theirs), effort, order)
-            for name, effort, order in (
-                ("RK4", 6000, 4),
-                ("RK9", 800, 9),
-                ("ARK45", 400, 3),
-                ("ARK89", 200, 3),
-            )
-        },
     }
-    entries = {name: partial(one.solve, one.calibrated()) for name, one in contestants.items()}
-    entries[f"tgpe, {own}², automatic step"] = partial(ours, own, None)
+    for name, effort, order, sizes in (
+        ("RK4", 480, 4, (theirs, 64)),
+        ("RK9", 130, 9, (theirs,)),
+        ("ARK45", 40, 3, (theirs, 64)),
+        ("ARK89", 40, 3, (theirs,)),
+    ):
+        for size in sizes:
+            solve = partial(xmds, name, size)
+            contestants[f"XMDS2 {name}, {size}²"] = Contestant(solve, effort, order)
+    efforts = {name: one.calibrated() for name, one in contestants.items()}
+    entries = {name: partial(one.solve, efforts[name]) for name, one in contestants.items()}
+    entries[automatic := f"{tuned}, automatic step"] = partial(ours, own, None)
     rounds = [{name: solve() for name, solve in entries.items()} for _ in range(ROUNDS)]
     best = {name: min(one[name][1] for one in rounds) for name in entries}
     print(f"CPU: {host_cpu()[0]}. The target against PyGPE is {PYGPE_TARGET}.\n")
-    print(f"| solver and grid | error | seconds | over tgpe |\n{'|---' * 4}|")
+    print(f"| solver and grid | effort | error | seconds | over tgpe |\n{'|---' * 5}|")
     for name, seconds in best.items():
-        ratio = seconds / next(iter(best.values()))
-        print(f"| {name} | {error(rounds[0][name][0]):.1e} | {seconds:.3g} | {ratio:.1f} |")
+        cells = f"{efforts.get(name, 0):.0f} | {error(rounds[0][name][0]):.1e} | {seconds:.3g}"
+        print(f"| {name} | {cells} | {seconds / best[tuned]:.1f} |")
+    for steps, ourselves, peer in (("tuned", tuned, "XMDS2"), ("automatic", automatic, "XMDS2 A")):
+        ratio = min(x for name, x in best.items() if name.startswith(peer)) / best[ourselves]
+        print(f"\nWith {steps} steps, XMDS2's best over tgpe is {ratio:.1f} ({XMDS_TARGET}).")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import numpy as np
 from peers import built, run
 
 from tgpe.common.wording import with_error
-from tgpe.solver import HMC, SPGPE, Gas, Model, State, thermal_state
+from tgpe.solver import HMC, SPGPE, Gas, State, thermal_state
 from tgpe.solver.statistics.estimates import Estimate
 
 # The dimension, points, box, g, T and μ.
@@ -24,30 +24,23 @@ QUENCH = {"interaction": 0.1, "stiffness": 0.05, "temperature": 2.0, "damping": 
 PATHS, DURATION, RECORDS = 500, 40, 8
 
 
-def exact_means(gas: Gas, temperature: float, level: float) -> list[Estimate]:
-    """By the HMC of a `Model`, whose box is 2π long and whose temperature is per volume."""
-    shrink = 2 * math.pi / gas.box_length
-    constants = {"sound_speed": shrink * gas.interaction**0.5}
-    constants["coherence_length"] = shrink / math.sqrt(2 * gas.interaction)
-    model = Model(gas.resolution, dimension=gas.dimension, projector="single", **constants)
-    heat = shrink**2 * temperature * gas.mode_count / gas.volume
-    bath = {"temperature": heat, "hold": "chemical_potential", "hold_at": shrink**2 * level}
-    chain, rows = HMC(State.uniform(model), **bath, rng=0), []
+def exact_means(gas: Gas, temperature: float, mu: float) -> list[Estimate]:
+    bath = {"temperature": temperature, "hold": "chemical_potential", "hold_at": mu}
+    chain, rows = HMC(State.uniform(gas), **bath, rng=0), []
     chain.advance(500)
     for _ in range(TRAJECTORIES):
         chain.step()
         totals = chain.totals
-        rows.append((totals.density, totals.gradient_energy, totals.quartic_energy))
-    scales = gas.volume * np.array([1, shrink**-2, shrink**-2])
-    return list(map(Estimate.mean, (scales * rows).T))
+        rows.append((totals.atoms, totals.kinetic_energy, totals.interaction_energy))
+    return list(map(Estimate.mean, np.transpose(rows)))
 
 
 def equilibrium() -> None:
     print(f"| gas | γ | atoms | kinetic energy | interaction energy |\n{'|---' * 5}|")
-    for name, (dimension, size, length, g, temperature, level) in GASES.items():
+    for name, (dimension, size, length, g, temperature, mu) in GASES.items():
         gas = Gas(size, dimension=dimension, box_length=length, interaction=g)
-        bath = {"temperature": temperature, "chemical_potential": level}
-        exact, start = exact_means(gas, temperature, level), thermal_state(gas, **bath, rng=0)[0]
+        bath = {"temperature": temperature, "chemical_potential": mu}
+        exact, start = exact_means(gas, temperature, mu), thermal_state(gas, **bath, rng=0)[0]
         for damping, (count, every) in SAMPLING.items():
             stepper, rows = SPGPE(start, **bath, damping=damping, rng=1), []
             for _ in range(count):

@@ -164,7 +164,7 @@ class Equation(ABC):
     def is_lossy(self) -> bool:
         return any(term.decay_rate() is not None for term in self.terms)
 
-    @property
+    @cached_property
     def is_driven(self) -> bool:
         """Whether a term depends on the time."""
         return any("t" in names_in(formula) for formula in self.formulas)

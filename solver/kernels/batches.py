@@ -33,6 +33,11 @@ def padded(values: NDArray, dtype: DTypeLike = None) -> NDArray:
     return copy
 
 
+def gather_indices(indices: NDArray) -> NDArray:
+    """Doubled, as an address can be scaled by the size of a real number but not a complex one."""
+    return padded(2 * indices, np.uint32)
+
+
 class _Batch(types.Type):
     def __init__(self, element: Any) -> None:
         """Of an array's real or complex elements."""
@@ -133,11 +138,12 @@ def store(_context: Any, array: Any, place: Any, batch: Any) -> Any:
 
 @intrinsic
 def gather(_context: Any, table: Any, start: Any, indices: Any, place: Any) -> Any:
-    """table[start + index], for the unsigned indices from that place on."""
+    """table[start + index], for the indices from that place on, which are `gather_indices`."""
     batch = _Batch(table.dtype)
 
     def emit(target: Any, builder: Any, _signature: Any, arguments: Any) -> ir.Value:
         row = _address(target, builder, table, *arguments[:2])
+        row = builder.bitcast(row, batch.part.as_pointer())
         first = _address(target, builder, indices, *arguments[2:])
         places = (builder.load(builder.gep(first, [_INT32(n)])) for n in range(BATCH))
         addresses = (builder.gep(row, [builder.zext(x, ir.IntType(64))]) for x in places)

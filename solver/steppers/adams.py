@@ -145,16 +145,17 @@ class Adams(Resumable):
     def _note(self, integrator: RungeKutta, time: float) -> None:
         """Keep the present field and its slope."""
         integrator.update_force(time)
-        (values, force, _, _, shells), row = integrator.arrays, 1 + self._count % KEPT_SLOPES
-        back = self._phases.conj().astype(values.dtype)[shells]
-        self._stack[0] = back * values
-        self._stack[row] = -1j * back * (force - self.offset * values)
+        values, force, row = integrator.amplitudes, integrator.force, 1 + self._count % KEPT_SLOPES
+        back = self._phases.conj().astype(values.dtype)[self._equation.modes.levels[1]]
+        self._stack[0, : values.size] = back * values
+        self._stack[row, : values.size] = -1j * back * (force - self.offset * values)
         if integrator.is_lossy:
             self._losses[row] = -2 * (values.conj() * force).imag.sum(dtype=float)
 
     def _show(self, integrator: RungeKutta, field: NDArray, beyond: float) -> None:
         phases = self._phases * self._turn_of(beyond)
-        integrator.arrays.values[:] = field * phases[integrator.arrays.shells]
+        shells = self._equation.modes.levels[1]
+        integrator.amplitudes[:] = field[: shells.size] * phases[shells]
         integrator.forget_force()
 
 

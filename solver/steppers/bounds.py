@@ -164,8 +164,11 @@ def density_rates(
     is stiff even while it is empty.
     """
     trees, interaction, loss = _density_trees(equation), 0.0, 0.0
+    if places is None:  # the grid feels a sharp shape that its points miss
+        local, places = equation.local, equation.local.values
+        trees = _derived(tuple(local.energy_densities.values()), (local.decay_rate or 0.0,))
     density = np.add(density, LEAST_DENSITY["float64"], dtype=float)
-    values = {**(equation.basis.coordinates if places is None else places), DENSITY: density}
+    values = {**places, DENSITY: density}
     for time in times:
         with np.errstate(all="ignore"):
             at = values | {"t": np.float64(time)}

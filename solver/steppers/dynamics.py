@@ -60,8 +60,8 @@ class Dynamics(Stepper):
 
     __slots__ = (
         *("_adams", "_checked_until", "_equation", "_first_density", "_integrator", "_land_every"),
-        *("_land_on", "_method", "_rng", "_settings", "_shortest", "_smooth_step", "_stretch"),
-        *("_sums", "_taken", "_timeline", "_tolerance"),
+        *("_land_on", "_method", "_rates_hold", "_rng", "_settings", "_shortest", "_smooth_step"),
+        *("_stretch", "_sums", "_taken", "_timeline", "_tolerance"),
     )
     changing = (
         *Stepper.changing,
@@ -90,6 +90,8 @@ class Dynamics(Stepper):
         self._first_density = float(occupations(state.amplitudes).sum(dtype=float))
         chemical_potential = settings[SETTINGS.index("chemical_potential")]
         self._adams = Adams(equation, chemical_potential) if method == "adams" else None
+        is_driven = equation.is_driven or any(map(names_in, settings))
+        self._rates_hold = not is_driven and bounds.has_plain_repulsion(equation)  # for a stretch
         super().__init__(state, time_step, 1.0)
         self._build()
         self._sums = tuple(self._integrator.sums.tolist())
@@ -197,7 +199,7 @@ class Dynamics(Stepper):
         ratio = bounds.TURN_OF_A_STEP["dop853"] / bounds.TURN_OF_A_STEP[self._method]
         points, stop = self._equation.box.points, self._landing(end)
         most = min(max(_POINT_STEPS // points, _FEWEST_STEPS), _MOST_STEPS)
-        most = round(ratio * (most if self.time else _FIRST_STEPS))
+        most = round(ratio * (most if self.time or self._asked_step else _FIRST_STEPS))
 
         def look_ahead(stop: float) -> tuple[float, float]:
             horizon = min(stop, self.time + most * self._time_step)
@@ -245,7 +247,7 @@ class Dynamics(Stepper):
         return _Stretch(self.time, self.time + seen * step if seen < steps else stop, seen)
 
     def _require_smooth_motion(self, stretch: _Stretch) -> None:
-        if stretch.stop > self._checked_until:
+        if self._equation.is_driven and stretch.stop > self._checked_until:
             for drive in drives_in(self._equation.formulas):
                 require_smooth_motion(drive, self._equation.box, (self.time + stretch.stop) / 2)
             self._checked_until = 2 * stretch.stop  # it takes as long as many steps
@@ -278,7 +280,7 @@ class Dynamics(Stepper):
         integrator, per_step = self._integrator, len(scheme_named(stretch.scheme).kicks)
         length = stretch.step / per_step
         substeps = integrator.substeps(stretch.scheme, stretch.start, length, stretch.offset)
-        is_watched = not self._asked_step and (stretch.is_lengthened or self._may_change_quickly)
+        is_watched = not self._asked_step and (stretch.is_lengthened or not self._rates_hold)
         least, resumes, is_last = self._least_tolerance(stretch), False, until == stretch.steps
         number, last = self._taken * per_step, until * per_step
         while number < last and not integrator.has_blown_up:
@@ -294,12 +296,6 @@ class Dynamics(Stepper):
             growth = min(_MOST_GROWTH, (excess + 1e-9) ** (-1 / _ERROR_ORDER))
             has_failed = stretch.is_lengthened and self._tolerance >= least
             self._smooth_step = 0.0 if has_failed else length * growth
-
-    @property
-    def _may_change_quickly(self) -> bool:
-        """Whether the rates at the start of a stretch may not hold throughout."""
-        is_scheduled = any(map(names_in, self._settings)) or self._equation.is_driven
-        return is_scheduled or not bounds.has_plain_repulsion(self._equation)
 
     def _least_tolerance(self, stretch: _Stretch) -> float:
         rounding = 3 * float(np.finfo(self._equation.real_type).eps)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tgpe.common.formulas import Tree
 from tgpe.solver.basis.transforms import aligned_zeros
 from tgpe.solver.equation import Equation
-from tgpe.solver.kernels.batches import padded
+from tgpe.solver.kernels.batches import gather_indices, padded
 from tgpe.solver.kernels.calls import fill
 from tgpe.solver.kernels.evaluator import Evaluator
 from tgpe.solver.kernels.jit import exact
@@ -99,7 +99,7 @@ class RungeKutta:
             force=aligned_zeros(values.shape, values.dtype),
             stack=aligned_zeros((1 + _MOST_STAGES, values.size), values.dtype),
             energies=padded(energies, equation.real_type),
-            shells=padded(modes.levels[1], np.uint32),
+            shells=gather_indices(modes.levels[1]),
         )
         self.amplitudes, self.force = values[: modes.count], self.arrays.force[: modes.count]
         leeway = _BLOWN_UP if is_damped else first_density / 2
@@ -147,7 +147,7 @@ class RungeKutta:
         if (key := (name, start, length, offset)) != self._last_substeps[0]:
             scheme, equation = scheme_named(name), self.equation
             weights = length / equation.hbar * scheme.weights
-            turns = self._turns(name, float(f"{length:.14g}"))
+            turns = self._turns(name, float(f"{length:.13g}"))
             tables = turns, weights.astype(equation.real_type), scheme.nodes, weights[-2, 1:]
             offset = 0.0 if scheme.is_classical else offset
             numbers = start, length, 1.0, offset, math.inf, scheme.is_classical

@@ -36,7 +36,7 @@ class Arrays(NamedTuple):
     """Over the modes, and `padded`.
 
     `stack` has the field at the start of a step, and then slopes. `energies` has ε and ħk, if a
-    slope needs them. `shells` has each mode's place among the values of k².
+    slope needs them. `shells` has each mode's place among the values of k², for `gather`.
     """
 
     values: NDArray
