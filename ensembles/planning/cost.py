@@ -1,6 +1,5 @@
 """What one run needs, and which runs fit side by side."""
 
-import math
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -10,6 +9,7 @@ from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.planning.own_gases import planned_equation
 from tgpe.ensembles.planning.rare_escapes import QUICKER_WAY
 from tgpe.ensembles.planning.refusals import refusal_of
+from tgpe.ensembles.planning.timing import seconds_per_evaluation, weight_of
 from tgpe.ensembles.systems.experiment import BaseExperiment
 
 WORKER_BYTES = 350e6  # Python and its libraries
@@ -39,14 +39,21 @@ def cost_of(point: BaseExperiment) -> Cost:
         raise refusal_of(type(point), vars(point), error) from None
     _require_within_limits(point, evaluations, disk)
     evaluations = max(1.0, evaluations)
-    points = model.field_bytes / model.complex_type.itemsize  # a symmetric model has fewer
     return Cost(
         None if type(point).evaluations is BaseExperiment.evaluations else evaluations,
-        evaluations * points * math.log(model.box.points) / 3,
+        evaluations * weight_of(model),
         WORKER_BYTES + memory,
         None if type(point).disk is BaseExperiment.disk else disk,
         model.gains_from_threads,
     )
+
+
+def seconds_of(point: BaseExperiment, cost: Cost) -> float:
+    """Of one whole run on a core of this machine, or 0 if it states no cost."""
+    if cost.evaluations is None:
+        return 0.0
+    stepping = cost.evaluations * seconds_per_evaluation(planned_equation(point))
+    return stepping + point.python_seconds()
 
 
 def _require_within_limits(point: BaseExperiment, evaluations: float, disk: float) -> None:

@@ -1,14 +1,10 @@
 """What a set of studies asks for, what of it is missing, and what that will cost."""
 
-import math
-import time
 import warnings
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 
-import numpy as np
 import pyarrow.compute as pc
 
 from tgpe.catalog.format import is_catalog
@@ -18,20 +14,13 @@ from tgpe.common.limits import MOST_RUNS
 from tgpe.common.user_code.source_hash import is_same_code
 from tgpe.common.wording import count, in_bytes, two_digits
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.planning.cost import Cost, cost_of
+from tgpe.ensembles.planning.cost import Cost, cost_of, seconds_of
 from tgpe.ensembles.planning.earlier_defaults import notes_on_earlier_defaults
 from tgpe.ensembles.planning.own_gases import planned_equation
+from tgpe.ensembles.planning.rare_escapes import likely_share
 from tgpe.ensembles.planning.shorter_runs import with_shorter_runs
 from tgpe.ensembles.planning.study import PlannedRun, Study
 from tgpe.ensembles.systems.experiment import BaseExperiment
-from tgpe.solver.basis.box import Box
-from tgpe.solver.kernels.vector import serves
-from tgpe.solver.model import Model
-from tgpe.solver.state import State
-from tgpe.solver.steppers.sgle import SGLE
-
-_SECONDS_TO_STORE = 0.1
-_LARGEST_PROBE = {1: 4096, 2: 512, 3: 64}  # its resolution, by dimension
 
 
 @dataclass(frozen=True)
@@ -75,23 +64,24 @@ class Plan:
     def disk(self) -> float:
         return sum(self.costs[run.experiment].disk or 0 for run in self.missing)
 
-    def core_hours(self) -> float:
-        """Of the runs that state a cost, from a few steps timed on a small grid."""
+    def core_hours(self, *, at_most: bool = False) -> float:
+        """Of the runs that state a cost. Those that may stop early last as long as is likely."""
         seconds = {
-            point: cost.work * _seconds_per_work(point) + _SECONDS_TO_STORE
+            point: seconds_of(point, cost) * (1.0 if at_most else likely_share(point))
             for point, cost in self.costs.items()
-            if cost.evaluations is not None
         }
-        return sum(seconds.get(run.experiment, 0) for run in self.missing) / 3600
+        return sum(seconds[run.experiment] for run in self.missing) / 3600
 
     def estimate(self) -> dict[str, str]:
         """The core-hours, the memory of the largest run and the disk, in words."""
         if not self.missing:
             return dict.fromkeys(("core-hours", "memory", "disk"), "0")
+        likely, most = (two_digits(self.core_hours(at_most=x)) for x in (False, True))
+        hours = self._about(most) if likely == most else f"about {likely}, and at most {most}"
         return {
-            "core-hours": self._as_far_as_stated("evaluations", two_digits(self.core_hours())),
+            "core-hours": self._as_far_as_stated("evaluations", hours),
             "memory": f"about {in_bytes(self.memory)}",
-            "disk": self._as_far_as_stated("disk", in_bytes(self.disk)),
+            "disk": self._as_far_as_stated("disk", self._about(in_bytes(self.disk))),
         }
 
     def figures(self) -> dict[str, str]:
@@ -107,8 +97,11 @@ class Plan:
         names = " and ".join(sorted({point.name for point in silent}))
         if len(silent) == len(self.costs):
             return f"unknown: there is no method {need}(model) in {names}"
-        bound = "at most about" if any(point.may_stop_early for point in self.costs) else "about"
-        return f"{bound} {amount}" + f", and an unknown amount for {names}" * bool(silent)
+        return f"{amount}, and an unknown amount for {names}" if silent else amount
+
+    def _about(self, amount: str) -> str:
+        may_stop = any(point.may_stop_early for point in self.costs)
+        return f"at most about {amount}" if may_stop else f"about {amount}"
 
     def require_memory(self, available: float, where: str) -> None:
         if self.memory > available:
@@ -168,25 +161,3 @@ def _edit_caution(study: Study, index: Index) -> str | None:
         f"{edited} stored runs of {kind.name} were made by other code than it has now, and are "
         "kept. If the change alters its results, raise its `version`."
     )
-
-
-def _seconds_per_work(point: BaseExperiment) -> float:
-    """Timed on a like grid: the same if it is small, and else one with equal sides."""
-    equation = planned_equation(point)
-    box = equation.box
-    if is_large := box.points > _LARGEST_PROBE[box.dimension] ** box.dimension:
-        side = _LARGEST_PROBE[box.dimension] * (16 if all(map(serves, box.shape)) else 15) // 16
-        box = Box.checked(side, box.dimension)
-    seconds = _time_step(box, equation.projector, equation.precision) * (1.5 if is_large else 1)
-    return seconds / (box.points * math.log(box.points) / 3)
-
-
-@cache
-def _time_step(box: Box, projector: str, precision: str) -> float:
-    model = Model(box.resolution, projector=projector, precision=precision, **box.settings)
-    stepper = SGLE(State.uniform(model), temperature=1.0, rng=0)
-    steps, ticks = max(1, 30_000 // box.points), []
-    for _ in range(16):
-        stepper.advance(steps * stepper.time_step)
-        ticks.append(time.perf_counter())
-    return float(np.median(np.diff(ticks))) / steps

@@ -1,4 +1,4 @@
-"""Tells those who would wait too long for an escape that there is a quicker way."""
+"""How long escapes are likely to take, and the quicker way for those that take too long."""
 
 import math
 from collections.abc import Iterable
@@ -15,13 +15,28 @@ QUICKER_WAY = (
 )
 
 
+def _has_saddle(point: Escape) -> bool:
+    """Whether there is a barrier, and heat to cross it."""
+    model, speed = point.model(), abs(point.counterflow)
+    return point.temperature > 0 and slowest_speed(model) < speed < model.sound_speed
+
+
+def likely_share(point: BaseExperiment) -> float:
+    """Of its longest duration that a run lasts on average."""
+    if not (isinstance(point, Escape) and _has_saddle(point)):
+        return 1.0
+    model = point.model()
+    log_wait = rough_log_wait(model, point.temperature, point.counterflow)
+    wait = math.exp(min(max(log_wait, -100), 100))
+    lasts = min(point.max_time, model.slowest_time - wait * math.expm1(-point.max_time / wait))
+    return (lasts + point.after_escape) / (point.max_time + point.after_escape)
+
+
 def advice_on_long_waits(points: Iterable[BaseExperiment]) -> list[str]:
     """At most one note, about the warmest point that is too slow."""
-    escapes = [point for point in points if isinstance(point, Escape) and point.temperature]
+    escapes = [point for point in points if isinstance(point, Escape) and _has_saddle(point)]
     for point in sorted(escapes, key=lambda point: -point.temperature):
         model = point.model()
-        if not slowest_speed(model) < abs(point.counterflow) < model.sound_speed:
-            continue  # there is no saddle to aim for
         limit = point.evaluations(model)
         log_wait = rough_log_wait(model, point.temperature, point.counterflow)
         place = f"At temperature = {point.temperature:g} and counterflow = {point.counterflow:g}"

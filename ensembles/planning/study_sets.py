@@ -74,6 +74,6 @@ def _why_too_large(study: Study) -> str | None:
     if whole.memory > MEMORY_LIMIT:
         needed, available = in_bytes(whole.memory), in_bytes(MEMORY_LIMIT)
         return f"it needs {needed} of memory, and this machine has {available}"
-    if (hours := whole.core_hours()) > MOST_CORE_HOURS:
+    if (hours := whole.core_hours(at_most=True)) > MOST_CORE_HOURS:
         return f"it takes {two_digits(hours)} core-hours, and the cap is {MOST_CORE_HOURS}"
     return None

@@ -14,7 +14,7 @@ from tgpe.ensembles.records.fields import (
     check_snapshot_times,
     snapshot_tracker,
 )
-from tgpe.ensembles.records.record import Cost, Record
+from tgpe.ensembles.records.record import Cost, Record, transforms
 from tgpe.ensembles.records.recording import Recording, curve_stride, recording_cost
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
@@ -26,6 +26,9 @@ from tgpe.solver.steppers.tgpe import method_memory
 if TYPE_CHECKING:
     import xarray as xr
 
+_TRANSFORMS_OF_A_SNAPSHOT = 3  # with compressing and writing it
+_SECONDS_OF_A_SNAPSHOT = 3e-3
+_SECONDS_OF_A_STOP = 3e-4  # at a record, where the next steps are chosen
 _CHECKPOINT_BYTES = {"dop853": 25, "adams": 225}  # for each mode
 
 
@@ -90,7 +93,14 @@ class Evolving(BaseExperiment):
         return recording_cost(self._record_kinds(system), system.recording_plan())
 
     def evaluations(self, model: Equation) -> float:
-        return self.physical_system().evaluations() + self._recording_cost().evaluations
+        snapshots = transforms(_TRANSFORMS_OF_A_SNAPSHOT * len(self.snapshot_times), model)
+        return self.physical_system().evaluations() + self._recording_cost().evaluations + snapshots
+
+    def python_seconds(self) -> float:
+        plan = self.physical_system().recording_plan()
+        stops = _SECONDS_OF_A_STOP * plan.duration / plan.interval
+        snapshots = _SECONDS_OF_A_SNAPSHOT * len(self.snapshot_times)
+        return super().python_seconds() + self._recording_cost().seconds + stops + snapshots
 
     def memory(self, model: Equation) -> float:
         stepping = super().memory(model) + method_memory(model, self.method)

@@ -1,5 +1,6 @@
 """Sampling a system's thermal equilibrium, by the SGLE or by hybrid Monte Carlo."""
 
+import math
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal
 
 from pydantic import Field
@@ -41,6 +42,7 @@ from tgpe.solver.totals import measure
 if TYPE_CHECKING:
     import xarray as xr
 
+_SECONDS_OF_A_SAMPLE = 5e-4
 _FASTER_SAMPLER = 'Near a transition, sampler = "hmc" is much faster.'
 
 
@@ -132,6 +134,10 @@ class Sampling(BaseExperiment):
 
     def evaluations(self, model: Model) -> float:
         return sum(self._lengths()) * self._evaluations_per_time(model)
+
+    def python_seconds(self) -> float:
+        samples = min(MOST_SAMPLES, self.parameters()["samples"] or math.inf)
+        return super().python_seconds() + _SECONDS_OF_A_SAMPLE * samples
 
     def memory(self, model: Model) -> float:
         measuring = averaging_memory([EnergySplit, *self._requested(model)], model)

@@ -73,6 +73,10 @@ class BaseExperiment(BaseModel):
         """The run's cost, or its upper bound, in evaluations of the nonlinear term."""
         return 100.0 * model.resolution
 
+    def python_seconds(self) -> float:
+        """The time on top of the `evaluations` that any grid needs, as to store the run."""
+        return 0.03
+
     def memory(self, model: Any) -> float:
         """Bytes at the peak: the kernel's grid and a half, the stepper, and its checkpoint."""
         return 1.6 * model.field_bytes + 20 * model.complex_type.itemsize * model.mode_count

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import count
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tgpe.common import quantities as q
 from tgpe.common.formulas import Tree, names_in, value_of
+from tgpe.ensembles.records.record import transforms
 from tgpe.ensembles.systems.gas.reading import SCHEDULES
 from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.basis.box import Box
@@ -17,15 +18,24 @@ from tgpe.solver.formulas.lattices import require_coarse_waves
 from tgpe.solver.formulas.sharp_potentials import require_smooth_motion
 from tgpe.solver.initial_states.local_density import EquationOfState
 from tgpe.solver.kernels.vector import serves
-from tgpe.solver.steppers.bounds import Rates, cheapest_step, warm_shift
+from tgpe.solver.steppers.bounds import (
+    Rates,
+    cheapest_step,
+    density_rates,
+    has_plain_repulsion,
+    stable_step,
+    warm_shift,
+)
 from tgpe.solver.steppers.hmc import typical_evaluations
-from tgpe.solver.steppers.schemes import scheme_named
-from tgpe.solver.terms import OPTIONAL_KEYS
+from tgpe.solver.steppers.schemes import EVALUATIONS
 
 _MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025
 _COLD_CUTOFF = 2.0  # ξ·kmax that resolves a vortex's core
 _SOLITON_CUTOFF = 5.0  # kmax times its width
 _GROUND_EVALUATIONS = 500
+_TRANSFORMS_OF_A_TRAJECTORY = 10  # for the totals that a thermal start tests and tunes by
+_SMOOTH_SHARE = 0.8  # of the longest stable step, that a cold gas typically takes
+_SPANS = 16
 
 
 def _points(box: Box, most: int) -> dict[str, NDArray]:
@@ -88,10 +98,17 @@ class Estimate:
         self._first_bottom = float(first[0])
         if "t" in names_in(gas.potential) and setup["duration"]:
             _require_smooth_motion(gas.potential, gas.box, setup["duration"])
-        self._level = setup["chemical_potential"]
-        if (atoms := setup["atoms"]) is not None:
-            self._level = EquationOfState(gas).cloud(atoms).chemical_potential
-        elif self._level is not None and self._level <= first[0] and self._needs_ground():
+        self._level, self._density = setup["chemical_potential"], math.inf
+        has_no_atoms = self._level is not None and self._level <= first[0]
+        if setup["atoms"] is not None:
+            self._level, self._density = EquationOfState(gas).cloud(setup["atoms"])
+            has_no_atoms = False
+        elif self._level is not None and not has_plain_repulsion(gas):
+            local = EquationOfState(gas)
+            self._density = local.cloud(chemical_potential=self._level).peak_density
+            may_be_soliton = local.attracts and not local.is_self_bound
+            has_no_atoms = self._level <= local.least_chemical_potential and not may_be_soliton
+        if has_no_atoms and self._needs_ground():
             raise ValueError(
                 "chemical_potential is not above the bottom of the potential, so the ground state "
                 'has no atoms. Raise it, or take start = "thermal" or "empty".'
@@ -108,8 +125,6 @@ class Estimate:
     def _needs_ground(self) -> bool:
         setup = self._setup
         is_hot = setup["start"] == "thermal" and setup["temperature"]
-        if any(setup.values[key] for key in OPTIONAL_KEYS):  # it may bind itself
-            return False
         return not (is_hot or setup["start"] == "empty" or setup["initial_state"])
 
     def _most(self, name: str) -> float:
@@ -133,27 +148,57 @@ class Estimate:
             depths.append(self._ranges["chemical_potential"][1] - self._bottom)
         return max(depths, default=0.0)
 
-    @property
+    @cached_property
     def rates(self) -> Rates:
+        """The highest of the whole run."""
+        return self._rates_at(self.depth)
+
+    def _rates_at(self, depth: float) -> Rates:
         gas, kinetic = self.gas, self.gas.kmax**2 / 2
         heat = self.temperature * gas.mode_count / gas.volume
-        shift = warm_shift(self._most("interaction"), self.depth, heat, kinetic)
+        own, loss = self._density_rates
+        shift = max(own, warm_shift(self._most("interaction"), depth, heat, kinetic))
         bath = max(0.0, self._bottom - self._ranges["chemical_potential"][0])
         bath += self._most("counterflow") * gas.kmax
         is_noisy = self.is_damped and self._most("temperature") > 0
         height = self._top - self._bottom
-        return Rates(kinetic, height, shift, bath, *self._ranges["damping"], is_noisy)
+        return Rates(kinetic, height, shift, bath, *self._ranges["damping"], is_noisy, loss)
+
+    @cached_property
+    def _density_rates(self) -> tuple[float, float]:
+        """Of any terms but plain repulsion, as if the cloud were everywhere at its peak."""
+        if has_plain_repulsion(self.gas):
+            return 0.0, 0.0
+        density = self._density if self._density < math.inf else 0.0
+        times = np.linspace(0, self._setup["duration"], 5 if self.gas.is_driven else 1)
+        return density_rates(self.gas, density, times, _points(self.gas.box, _FEW_POINTS))
 
     def evaluations(self) -> float:
-        setup, rates = self._setup, self.rates
-        scheme, step = cheapest_step(rates)
-        interval, start = setup["record_interval"], float(_GROUND_EVALUATIONS)
-        steps = np.ceil(interval / (setup["time_step"] or step))
-        if setup["start"] == "thermal":
-            stiffness = rates.potential + rates.interaction
-            start += setup["burn_in"] * typical_evaluations(self.gas, stiffness)
-        records = setup["duration"] / interval
-        return start + records * (steps * scheme_named(scheme).evaluations)
+        """Of the start and of the steps, without the records."""
+        setup, start = self._setup, float(_GROUND_EVALUATIONS)
+        if setup["start"] == "thermal" and setup["temperature"] and not setup["initial_state"]:
+            moves = typical_evaluations(self.gas, self.rates.potential + self.rates.interaction)
+            start += setup["burn_in"] * (moves + transforms(_TRANSFORMS_OF_A_TRAJECTORY, self.gas))
+        per_record = np.mean([self._evaluations_between_records(x) for x in self._depths()])
+        return start + float(per_record) * setup["duration"] / setup["record_interval"]
+
+    def _depths(self) -> list[float]:
+        """At several times if the bath's μ moves, since a quench is short of its peak for long."""
+        level = self._setup.schedules()["chemical_potential"]
+        if not (self.is_damped and names_in(level)):
+            return [self.depth]
+        times = self._setup["duration"] * (np.arange(_SPANS) + 0.5) / _SPANS
+        with np.errstate(all="ignore"):
+            return list(value_of(level, {"t": times}) - self._bottom)
+
+    def _evaluations_between_records(self, depth: float) -> float:
+        setup, rates = self._setup, self._rates_at(depth)
+        scheme, step = cheapest_step(rates, setup["method"])
+        is_rough = self.temperature or setup.is_wigner or setup["initial_state"]
+        if scheme == "dop853" and not is_rough:
+            step = max(step, _SMOOTH_SHARE * stable_step(rates))
+        steps = np.ceil(setup["record_interval"] / (setup["time_step"] or step) - 1e-9)
+        return max(1.0, steps) * EVALUATIONS[scheme]
 
     def figures(self) -> Iterator[tuple[str, float, q.Dimension]]:
         """For the dry run."""

@@ -94,7 +94,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import int64
 from numba.extending import intrinsic, overload
-from tgpe.solver.kernels.jit import inline, jit, strict
+from tgpe.solver.kernels.jit import exact, inline, jit
 
 SIZE, TABLE, UNUSED = 11, np.array([12.0]), 13
 Pair = NamedTuple("Pair", [("first", int), ("second", int)])
@@ -107,7 +107,7 @@ def machine(context):
 def pasted(x=15):
     return x * TABLE[0] + machine()
 
-@strict
+@exact
 def deepest():
     return 16
 
@@ -124,7 +124,7 @@ def _stub():
     ("old", "new"),
     [
         *((str(number), "99") for number in range(11, 18)),
-        ("@strict", "@jit"),
+        ("@exact", "@jit"),
         ("first", "third"),
         ("x * TABLE", "x + TABLE"),
     ],
