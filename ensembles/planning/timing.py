@@ -4,6 +4,8 @@ import math
 import time
 from typing import Any
 
+import numpy as np
+
 from tgpe.common.formulas import Tree
 from tgpe.solver.basis.box import ASPECTS
 from tgpe.solver.equation import Equation
@@ -11,6 +13,7 @@ from tgpe.solver.gas import Gas
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.state import State
 from tgpe.solver.steppers.runge_kutta import SETTINGS, RungeKutta
+from tgpe.solver.steppers.schemes import NOISY_RK4
 
 _PROBE_SIDES = {1: 4096, 2: 512, 3: 64}  # of the grid that stands in for a large one
 _LARGE = 8  # times the points of that
@@ -60,13 +63,16 @@ def _smaller(equation: Equation) -> Equation:
 
 
 def _timed(equation: Equation) -> float:
-    """Over steps so short that a uniform field stays as it is."""
-    amplitudes, settings = State.uniform(equation).amplitudes, [0.0] * len(SETTINGS)
-    integrator = RungeKutta(equation, amplitudes, settings, "dop853", 1.0)
-    substeps = integrator.substeps("dop853", 0.0, 1e-12, 0.0)
-    integrator.take(substeps, 0, 1)  # it may have to compile
-    integrator.evaluations, steps, began = 0, 1, time.thread_time()
+    """Over steps so short that a uniform field stays as it is.
+
+    With its bath and noise, the scheme's work lies between that of the TGPE and of a sampler.
+    """
+    settings = [float(name in ("damping", "temperature")) for name in SETTINGS]
+    integrator = RungeKutta(equation, State.uniform(equation).amplitudes, settings, "dop853", 1.0)
+    substeps, rng = integrator.substeps(NOISY_RK4, 0.0, 1e-12, 0.0), np.random.default_rng(0)
+    integrator.take(substeps, 0, 1, rng)  # it may have to compile
+    integrator.evaluations, count, began = 0, 2, time.thread_time()
     while (seconds := time.thread_time() - began) < _SECONDS_TIMED:
-        integrator.take(substeps, 0, steps)
-        steps *= 2
+        integrator.take(substeps, 0, count, rng)
+        count *= 2
     return seconds / integrator.evaluations

@@ -42,7 +42,7 @@ from tgpe.solver.totals import measure
 if TYPE_CHECKING:
     import xarray as xr
 
-_SECONDS_OF_A_SAMPLE = 5e-4
+_SECONDS_OF_A_SAMPLE = 1e-3
 _FASTER_SAMPLER = 'Near a transition, sampler = "hmc" is much faster.'
 
 

@@ -33,7 +33,7 @@ _MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025
 _COLD_CUTOFF = 2.0  # ξ·kmax that resolves a vortex's core
 _SOLITON_CUTOFF = 5.0  # kmax times its width
 _GROUND_EVALUATIONS = 500
-_TRANSFORMS_OF_A_TRAJECTORY = 10  # for the totals that a thermal start tests and tunes by
+_TRANSFORMS_OF_A_TRAJECTORY = 3  # for the totals that a thermal start tests and tunes by
 _SMOOTH_SHARE = 0.8  # of the longest stable step, that a cold gas typically takes
 _SPANS = 16
 
