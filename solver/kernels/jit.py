@@ -50,11 +50,6 @@ def on_its_own(function: Function) -> Function:
     return _Dispatcher(function, _OPTIONS | {"forceinline": True})
 
 
-def strict(function: Function) -> Function:
-    """Mark a helper that must round exactly as Python does."""
-    return _Dispatcher(function, {"fastmath": False})
-
-
 def by_address(function: Callable[..., None]) -> Any:
     """Compile a function of four integers now, for `kernels.calls.call` or its own `.ctypes`."""
     return _Callback(function, {name: x for name, x in _OPTIONS.items() if name != "nogil"})

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from itertools import count
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.solver.basis.box import Box
 from tgpe.solver.formulas.lattices import require_coarse_waves
 from tgpe.solver.formulas.sharp_potentials import require_smooth_motion
+from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.local_density import EquationOfState
 from tgpe.solver.kernels.vector import serves
 from tgpe.solver.steppers.bounds import (
@@ -82,6 +84,18 @@ def _require_smooth_motion(potential: Tree, box: Box, duration: float) -> None:
         require_smooth_motion(potential, box, share * duration)
 
 
+@lru_cache(maxsize=4096)  # planning asks several times, and many sweeps leave the gas as it is
+def _cloud(
+    atoms: float | None, chemical_potential: float | None, **settings: Any
+) -> tuple[float, float, bool]:
+    """Its rough μ and peak density, and whether it surely has no atoms."""
+    local = EquationOfState(Gas(**settings))
+    cloud = local.cloud(atoms, chemical_potential)
+    may_be_soliton = local.attracts and not local.is_self_bound
+    is_too_low = cloud.chemical_potential <= local.least_chemical_potential
+    return *cloud, atoms is None and is_too_low and not may_be_soliton
+
+
 class Estimate:
     """In the solver's units. It knows nothing of the files that a run reads."""
 
@@ -100,17 +114,13 @@ class Estimate:
             _require_smooth_motion(gas.potential, gas.box, setup["duration"])
         self._level, self._density = setup["chemical_potential"], math.inf
         has_no_atoms = self._level is not None and self._level <= first[0]
-        if setup["atoms"] is not None:
-            self._level, self._density = EquationOfState(gas).cloud(setup["atoms"])
-            has_no_atoms = False
-        elif self._level is not None and not has_plain_repulsion(gas):
-            local = EquationOfState(gas)
-            self._density = local.cloud(chemical_potential=self._level).peak_density
-            may_be_soliton = local.attracts and not local.is_self_bound
-            has_no_atoms = self._level <= local.least_chemical_potential and not may_be_soliton
+        if setup["atoms"] is not None or not (self._level is None or has_plain_repulsion(gas)):
+            settings = gas.settings | {"constants": None, "potential_table": None}
+            found = _cloud(setup["atoms"], self._level, **settings)
+            self._level, self._density, has_no_atoms = found
         if has_no_atoms and self._needs_ground():
             raise ValueError(
-                "chemical_potential is not above the bottom of the potential, so the ground state "
+                "chemical_potential is not above the lowest level of the gas, so the ground state "
                 'has no atoms. Raise it, or take start = "thermal" or "empty".'
             )
         if trees["chemical_potential"] is None:

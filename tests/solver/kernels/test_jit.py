@@ -141,7 +141,7 @@ def test_the_key_follows_all_that_is_compiled_in_from_other_files(old, new):
 
 
 def test_a_kernels_key_has_the_files_that_its_writers_import():
-    wanted = {"stage", "simd.passes", "simd.emitter", "simd.cpu"}
+    wanted = {"simd.passes", "simd.pointwise", "simd.butterflies", "simd.cpu"}
     assert {f"tgpe.solver.kernels.{name}" for name in wanted} <= set(loader._SOURCES)
 
 
