@@ -5,7 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
+from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.common.wording import shortened
+from tgpe.ensembles.checks.parents import require_kept
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.records.frame import Context
 from tgpe.ensembles.records.record import Plan, Record
@@ -158,6 +160,17 @@ class System(ABC):
     def on_grid_of(self, resolution: int) -> dict[str, Any]:
         """The keys that put the same physics on another grid."""
         return {"resolution": resolution}
+
+
+def given_state(run: Run, source: str, unit: float = 1.0) -> State:
+    """The field that a parameter names, in that `unit`, on the run's modes."""
+    field = run.input_field(source)
+    if unit != 1:
+        field = field / unit
+    state = State.from_field(run.model, field)
+    if named_parent(source):  # planning has seen any other field
+        require_kept(field, state)
+    return state
 
 
 def extreme_setting(values: Mapping[str, Any]) -> str:

@@ -4,17 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from tgpe.catalog import kinds
-from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.ensembles.checks import checks_for
 from tgpe.ensembles.checks.conservation import step_guard
-from tgpe.ensembles.checks.parents import require_kept
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.records.choices import totals_kinds
 from tgpe.ensembles.records.frame import Context, SteadyBath
 from tgpe.ensembles.records.record import Plan, Record
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
-from tgpe.ensembles.systems.base import Motion, Start, System
+from tgpe.ensembles.systems.base import Motion, Start, System, given_state
 from tgpe.ensembles.systems.given_fields import GivenField
 from tgpe.solver.bath import Bath
 from tgpe.solver.equation import Equation
@@ -54,13 +52,9 @@ class BoxSystem(System):
         return Bath.checked(self.equation, **self.bath_settings)
 
     def start(self, run: Run) -> Start:
-        if not (source := self.values.get("initial_state")):
-            return Start(State.uniform(run.model, self.bath.cold_density))
-        field = run.input_field(source)
-        state = State.from_field(run.model, field)
-        if named_parent(source):  # planning has seen any other field
-            require_kept(field, state)
-        return Start(state)
+        if source := self.values.get("initial_state"):
+            return Start(given_state(run, source))
+        return Start(State.uniform(run.model, self.bath.cold_density))
 
     def motion(self, run: Run, start: Start) -> Motion:
         state, step = start.state, self["time_step"]

@@ -7,13 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tgpe.catalog.bookkeeping.cache import Arrays
-from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.common import quantities as q
 from tgpe.common.wording import shortened
-from tgpe.ensembles.checks.parents import require_kept
 from tgpe.ensembles.records.fields import field_unit
 from tgpe.ensembles.running.loop import Run
-from tgpe.ensembles.systems.base import Start
+from tgpe.ensembles.systems.base import Start, given_state
 from tgpe.ensembles.systems.gas.setup import Setup, acts
 from tgpe.solver.basis.regridding import regridded_potential
 from tgpe.solver.errors import ParameterError
@@ -43,10 +41,13 @@ OwnStart = Callable[["xr.DataArray", Run], Any]
 
 def prepare(run: Run, setup: Setup, own: OwnStart | None) -> Start:
     gas = _with_potential_file(run, setup)
-    if setup["initial_state"] or (own and setup["start"] == "empty"):
-        return _given(run, setup, _changed(run, setup, _input(run, setup, gas), own))
+    if source := setup["initial_state"]:
+        state = given_state(run, source, setup.scales.of(field_unit(gas)))
+        return _given(run, setup, _changed(run, setup, state, own))
     if setup["start"] == "empty":
         start = Start(State(gas, np.zeros(gas.mode_count)), setup["chemical_potential"] or 0.0)
+        if own:  # it gives the whole field
+            return _given(run, setup, _changed(run, setup, start.state, own))
     elif setup["start"] == "thermal" and setup["temperature"]:
         start = _thermal(run, setup, gas)
     else:
@@ -126,16 +127,6 @@ def _thermal(run: Run, setup: Setup, gas: Gas) -> Start:
     )
     cold = State(gas, found["amplitudes"])
     return Start(*thermalized(bath, cold, setup["burn_in"], run.rng, run.advance), is_warm=True)
-
-
-def _input(run: Run, setup: Setup, gas: Gas) -> State:
-    if not (source := setup["initial_state"]):
-        return State(gas, np.zeros(gas.mode_count))
-    field = run.input_field(source) / setup.scales.of(field_unit(gas))
-    state = State.from_field(gas, field)
-    if named_parent(source):  # planning has seen any other field
-        require_kept(field, state)
-    return state
 
 
 def _given(run: Run, setup: Setup, state: State) -> Start:
