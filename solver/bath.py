@@ -64,8 +64,12 @@ class Bath:
                 f"Only a uniform gas with g > 0 and no other term can hold its {hold}. Take "
                 'hold="atoms" or hold="chemical_potential".'
             )
-        if hold_at is None:
-            hold_at = atoms if hold == "atoms" else _default_value(model, hold)
+        if hold_at is None and hold == "atoms":
+            hold_at = atoms
+        elif hold_at is None:
+            if not isinstance(model, Model):
+                raise ParameterError(f"A gas has no default {hold}: give its value as hold_at.")
+            hold_at = default_hold_at(hold, model.sound_speed)
         require_positive("temperature", temperature, or_zero=True)
         if not math.isfinite(counterflow + hold_at):
             raise ParameterError("counterflow and hold_at must be finite numbers.")
@@ -221,12 +225,6 @@ class Bath:
         density, kinetic = float(fillings.sum()), float((energies * fillings).sum())
         pressure = 2 / model.dimension * kinetic + model.interaction * density**2 / 2
         return density if self.hold == "density" else pressure, model.interaction * density - gap
-
-
-def _default_value(model: Equation, hold: str) -> float:
-    if not isinstance(model, Model):
-        raise ParameterError(f"A gas has no default {hold}: give its value as hold_at.")
-    return default_hold_at(hold, model.sound_speed)
 
 
 def _least(is_enough: Callable[[float], bool]) -> float:

@@ -63,9 +63,9 @@ def cold_start(bath: Bath) -> State:
     if is_plain_fluid(equation):
         density = held / (equation.volume if bath.hold == "atoms" else equation.interaction)
         return State.uniform(equation, density) if density > 0 else vacuum
-    sizes = (held, None) if bath.hold == "atoms" else (None, held)
+    atoms, mu = (held, None) if bath.hold == "atoms" else (None, held)
     try:
-        return lowest_state(gas_of(equation, "A cold start"), *sizes, tolerance=1e-4).state
+        return lowest_state(gas_of(equation, "A cold start"), atoms, mu, tolerance=1e-4).state
     except NoAtomsError:
         return vacuum
 
