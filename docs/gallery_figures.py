@@ -59,6 +59,22 @@ def vortex_shedding(catalog: tgpe.Catalog) -> list[Panel]:
     return [replace(picture, title=title, x_label="x − L/2"), Panel("time t", "vortices", counts)]
 
 
+def droplet(catalog: tgpe.Catalog) -> list[Panel]:
+    runs = runs_of(catalog, "droplet", "atoms")
+
+    def curves(name: str) -> list[Layer]:
+        return [
+            Layer("line", run["time"], run[name], f"{run.attrs['atoms']:g} atoms", colour)
+            for colour, run in enumerate(runs)
+        ]
+
+    smallest = Layer("dashes", [0, runs[0].attrs["duration"]], [18.65] * 2, "", GREY)
+    return [
+        Panel("time t", "atoms", [*curves("atoms_series"), smallest]),
+        Panel("time t", "width", curves("width_x_series")),
+    ]
+
+
 def kibble_zurek(catalog: tgpe.Catalog) -> list[Panel]:
     panels = []
     for study, y, label in (
@@ -150,7 +166,7 @@ def _figure(make: Callable[[tgpe.Catalog], list[Panel]]) -> Callable[[tgpe.Catal
 GALLERY = {
     make.__name__.replace("_", "-"): _figure(make)
     for make in (
-        *(stirring, collective_modes, vortex_shedding, kibble_zurek, box_trap, sound),
+        *(stirring, collective_modes, vortex_shedding, kibble_zurek, box_trap, sound, droplet),
         *(condensation, unbinding, thermal_activation, vortex_ring, turbulence),
     )
 }
