@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common import quantities as q
+from tgpe.ensembles.checks.cutoff import tail
 from tgpe.ensembles.checks.scale import TOLERANCE, WORTH_SAYING, EnergyScale
 from tgpe.ensembles.records.frame import Frame, Series
 from tgpe.ensembles.records.record import Check, Cost, transforms
@@ -19,6 +20,8 @@ from tgpe.solver.totals import occupations
 # What a finer grid with the same modes changes, over the aliases' share of the force: in a cold
 # gas's density 0.1 to 2.7 times that share, and in a warm gas's means up to 0.14 times.
 _EFFECT_IF_COLD, _EFFECT_IF_WARM = 1.5, 0.1
+_STRIDE = 13  # of the records, as one measurement takes as long as many steps
+_SMOOTH_TAIL = 1e-4  # of the energy, next to the cutoff: with less, aliases are harmless
 
 
 class Aliasing(Check):
@@ -30,14 +33,26 @@ class Aliasing(Check):
 
     def begin(self, first: Frame, duration: float) -> None:
         equation = self.equation
-        self._scale = EnergyScale(first) if can_alias(equation) else None
+        self._is_needed = can_alias(equation)
+        if self._is_needed:
+            self._scale = EnergyScale(first)
         is_closed = equation.is_uniform and not (self.context.has_bath or equation.is_lossy)
-        self._momentum = _momentum(first) if self._scale and is_closed else None
+        self._momentum = _momentum(first) if self._is_needed and is_closed else None
 
-    def sample(self, frame: Frame) -> tuple[float, float] | None:
+    def sample(self, frame: Frame) -> tuple[float, float]:
+        is_due = self._is_needed and (
+            round(frame.time / self.context.keys["record_interval"]) % _STRIDE == 0
+            or self._is_rough(frame)
+        )
+        return self._measured(frame) if is_due else (math.nan, math.nan)
+
+    def _is_rough(self, frame: Frame) -> bool:
+        """Only with a raised cutoff can a passing peak of aliases outweigh the cutoff's error."""
+        is_exposed = self.context.is_cold and not self.equation.basis.is_dealiased
+        return is_exposed and frame.shared(tail).outer > _SMOOTH_TAIL * self._scale(frame)
+
+    def _measured(self, frame: Frame) -> tuple[float, float]:
         """The aliases' share of the force, and roughly that by which they change the results."""
-        if not self._scale:
-            return None
         aliases, force = aliases_and_force(self.equation, frame.amplitudes, frame.time)
         atoms, scale = frame.totals.atoms, self._scale(frame)
         if not (force and atoms > 0):
@@ -61,11 +76,11 @@ class Aliasing(Check):
         return f"Take resolution = {2 * self.equation.resolution} with kmax = {kmax}."
 
     def report(self, series: Series, out: Results) -> None:
-        if not self._scale:
+        if not self._is_needed:
             return
-        shares, errors = np.transpose([*series.samples, self.sample(series.final)])
-        out.add("aliasing", float(shares.max()))
-        error = errors.max() if self.context.is_cold else errors[series.late].mean()
+        shares, errors = np.transpose([*series.samples, self._measured(series.final)])
+        out.add("aliasing", float(np.nanmax(shares)))
+        error = np.nanmax(errors) if self.context.is_cold else np.nanmean(errors[series.late])
         if error > WORTH_SAYING:
             self.warn(f"Aliasing may change the results by up to about {error:.1%}. {self._cure()}")
 
@@ -77,7 +92,7 @@ class Aliasing(Check):
     def cost(cls, equation: Equation) -> Cost:
         if not can_alias(equation):
             return Cost()
-        return Cost(transforms(12, equation), 5 * equation.field_bytes, 30, 2e-4)
+        return Cost(transforms(12 / _STRIDE, equation), 5 * equation.field_bytes, 30, 2e-5)
 
 
 def _momentum(frame: Frame) -> NDArray:

@@ -56,9 +56,9 @@ def snapshot_tracker(
 ) -> AtTimes:
     """`times` are in the study's units. A step that lands on one is labelled with it as typed."""
     second = scales.time if scales else 1.0
-    if scales:
+    if scales and (side := stepper.model.box.side):
         units = map(scales.unit, (field_unit(stepper.model), q.LENGTH, q.TIME))
-        run.streamed.measure_in(canonical(stepper.model.box.side * scales.length), *units)
+        run.streamed.measure_in(canonical(side * scales.length), *units)
 
     def store() -> None:
         now = stepper.time * second
@@ -72,6 +72,6 @@ def add_field(out: Results, state: State) -> None:
     """As `psi`, with its `field_id` and its axes."""
     box, field = state.model.box, _scaled_field(state, out.scales)
     out.variables["psi"] = box.axes, field, out.attributes(field_unit(state.model))
-    out.variables["field_id"] = field_id(field)
+    out.variables["field_id"] = (), field_id(field), {}
     for axis, places in box.positions().items():
         out.add_axis(axis, places, q.LENGTH)

@@ -97,7 +97,7 @@ class Recording:
             samples = [row[record.name] for row in taken[own]]
             late = self._late(times[own], skipped)
             record.report(Series(samples, times[own], late, final), out)
-        if any(isinstance(x, tuple) and "curve_time" in x[0] for x in out.variables.values()):
+        if any("curve_time" in axes for axes, *_ in out.variables.values()):
             out.add_times("curve_time", times[:: self._stride], "curve_time")
 
     def _late(self, times: np.ndarray, skipped: int | None) -> slice:
@@ -127,7 +127,8 @@ class Averaging:
         self._context, self._stepper = context, stepper
         self._groups: dict[int, list[Record]] = defaultdict(list)
         for record in (record for record in records if record.averages):
-            stride = max(1, math.ceil(length / every / record.most_samples(evaluations)))
+            most = record.most_samples(evaluations) + 1  # as rounding up may cost the last one
+            stride = max(1, math.ceil(length / every / most))
             self._groups[stride].append(record)
         self.trackers = [
             Tracker(partial(self._sample, group), stride * every)

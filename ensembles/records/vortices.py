@@ -59,7 +59,7 @@ class _Counted(Record):
         raise NotImplementedError
 
     def sample(self, frame: Frame) -> dict[str, float]:
-        sample = {}
+        sample: dict[str, float] = {}
         for prefix, count in self._counts.items():
             found, noise = count(frame.amplitudes)
             sample |= {prefix + name: value for name, value in found.items()}
@@ -120,7 +120,7 @@ class Winding(_Counted):
             def on_both_loops(amplitudes: NDArray) -> tuple[dict[str, float], Noise]:
                 along, around, fills_box, noise = cloud.of(amplitudes)
                 loop = {"fills_box": fills_box, "has_fluid": noise.leaves_a_fluid}
-                return {"winding": along, "around": around} | loop, noise
+                return {"winding": along, "around": around, **loop}, noise
 
             return on_both_loops
         if smoothing is not None:
@@ -171,8 +171,9 @@ class Vortices(_Counted):
         def count(amplitudes: NDArray) -> tuple[dict[str, float], Noise | None]:
             sample = finder.sampling.sample(amplitudes)
             amount = finder.amount(sample)
-            found = {"vortex_count": int(amount)} if is_plane else {"vortex_length": float(amount)}
-            return found, sample.noise
+            if is_plane:
+                return {"vortex_count": int(amount)}, sample.noise
+            return {"vortex_length": float(amount)}, sample.noise
 
         return count
 
