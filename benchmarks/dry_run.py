@@ -31,8 +31,9 @@ SHORTER = {
     "droplet": {"duration": 6, "record_interval": 0.6},
     "kibble-zurek-plane": {"duration": 800, "end": 800},
     "ring-kelvin-waves": {"duration": 4},
-    "sound": {"duration": 100},
+    "sound": {"duration": 200, "record_interval": 2},
     "taylor-green-128": {"duration": 5},
+    "stirring": {"duration": "4 ms", "record_interval": "0.08 ms", "snapshot_times": ["2 ms"]},
     "unbinding": {"samples": 500},
     "vortex-shedding": {"duration": 60, "record_interval": 1.5},
 }

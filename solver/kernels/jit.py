@@ -30,22 +30,22 @@ _NUMBA_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USI
 _REVISION = 1  # raise it if this file changes the machine code in any way but by the options
 
 
-def jit(function: Function) -> Function:
+def jit(function: Function) -> Any:
     """Compile on first use, and keep the code on disk. Its callees may be in any file."""
     return _Dispatcher(function, _OPTIONS)
 
 
-def exact(function: Function) -> Function:
+def exact(function: Function) -> Any:
     """Like `jit`, but it rounds as it is written, wherever it is called from."""
     return _Dispatcher(function, _OPTIONS | {"fastmath": False})
 
 
-def inline(function: Function) -> Function:
+def inline(function: Function) -> Any:
     """Mark a helper that is pasted into its callers. It is slow to compile unless it is short."""
     return _Dispatcher(function, _OPTIONS | {"inline": "always"})
 
 
-def on_its_own(function: Function) -> Function:
+def on_its_own(function: Function) -> Any:
     """Mark a helper that is vectorised first and inlined after, so its sums keep their order."""
     return _Dispatcher(function, _OPTIONS | {"forceinline": True})
 

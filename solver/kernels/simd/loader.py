@@ -64,7 +64,7 @@ def _object_code(shape: Shape) -> bytes:
 
 
 def _compile(shape: Shape) -> bytes:
-    command, source = [sys.executable, "-P", _COMPILER], str(build_module(shape)).encode()
+    command, source = [sys.executable, "-P", str(_COMPILER)], str(build_module(shape)).encode()
     try:
         result = subprocess.run(command, input=source, capture_output=True, check=False)
     except OSError as error:
