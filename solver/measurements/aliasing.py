@@ -33,14 +33,8 @@ def can_alias(equation: Equation) -> bool:
     )
 
 
-def aliasing(equation: Equation, amplitudes: NDArray, time: float = 0.0) -> float:
-    """The aliases in the part of P[(U − ½iħΓ)ψ] that depends on the density, over that part."""
-    aliases, whole = aliases_and_force(equation, amplitudes, time)
-    return aliases / whole if whole else 0.0
-
-
 def aliases_and_force(equation: Equation, amplitudes: NDArray, time: float) -> tuple[float, float]:
-    """The root mean squares of those two."""
+    """The rms of the aliases in the nonlinear part of P[(U − ½iħΓ)ψ], and that of this part."""
     basis, local, half = equation.basis, equation.local, equation.box.spacing / 2
     pull, loss = (from_powers(_nonlinear(x), DENSITY) for x in (local.mean_field, local.decay_rate))
     values = {x: local.values[x] for x in (names_in(pull) | names_in(loss)) - {DENSITY, "t"}}

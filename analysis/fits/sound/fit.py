@@ -23,8 +23,8 @@ _MOST_SHOWN = 80
 class Sound(FitModel):
     """The speeds and widths of the one or two lines in S(k, ω), for the longest waves.
 
-    Each line is a damped oscillator, S ∝ 1/((ω² − v²k²)² + Γ²ω²), beside a peak at ω = 0. Γ is its
-    full width, twice the damping rate. `speed` and `width` are those of the faster line of the
+    Each line is a damped oscillator, S ∝ 1/((ω² − v²k²)² + Γ_s²ω²), beside a peak at ω = 0. Γ_s is
+    its full width, twice the damping rate. `speed` and `width` are those of the faster line of the
     longest wave. `second_speed` and `second_width` come if a slower one is evident. It needs runs
     with `structure_factor`, not a table.
     """

@@ -5,7 +5,7 @@ from tgpe.common.formulas import FUNCTIONS, Formula, value_of
 from tgpe.solver import Gas, Model, State, measure
 from tgpe.solver.formulas.calculus import derivative
 from tgpe.solver.kernels.simd import loader
-from tgpe.solver.measurements.aliasing import aliasing
+from tgpe.solver.measurements.aliasing import aliases_and_force
 from tgpe.solver.terms import OPTIONAL_TERMS
 from tgpe.solver.totals import totals_of
 
@@ -141,8 +141,8 @@ def test_aliasing_is_what_a_finer_grid_would_change():
     amplitudes = rough(coarse)
     exact = coarse.changed(resolution=80, kmax=coarse.kmax, kernel="fftw").force(amplitudes)
     error = np.linalg.norm(coarse.force(amplitudes) - exact) / np.linalg.norm(exact)
-    assert aliasing(coarse, amplitudes) == pytest.approx(error, rel=0.1)
-    assert aliasing(gas(potential="x**2"), amplitudes) < 1e-14
+    assert np.divide(*aliases_and_force(coarse, amplitudes, 0.0)) == pytest.approx(error, rel=0.1)
+    assert np.divide(*aliases_and_force(gas(potential="x**2"), amplitudes, 0.0)) < 1e-14
 
 
 @pytest.mark.parametrize("edge", [1.0, 1.1, 1.2])
