@@ -47,9 +47,9 @@ def band_limited(shape: Tree, box: Box) -> NDArray:
             return average.table()
         if is_last:
             raise ParameterError(
-                "The potential has a feature that is far narrower than the grid's spacing, or a "
-                "pole. The gas feels only its integral: widen it to about a spacing, and lower it "
-                "to keep that."
+                "The potential or another term has a feature that is far narrower than the grid's "
+                "spacing, or a pole. The gas feels only its integral: widen it to about a spacing, "
+                "and lower it to keep that."
             )
 
 
@@ -123,6 +123,6 @@ class _Average:
 
 def not_finite() -> ParameterError:
     return ParameterError(
-        "The potential is not finite everywhere in the box, at all times. Look for a "
-        "division by zero, or a root of a negative number."
+        "The potential or another term is not finite everywhere in the box, at all times. "
+        "Look for a division by zero, or a root of a negative number."
     )

@@ -49,8 +49,9 @@ def _require_below_cutoff(wavenumber: float, basis: PlaneWaves) -> None:
             math.log2(4 * box.resolution * wavenumber / box.nyquist_wavenumber)
         )
         raise ParameterError(
-            "The potential has a lattice that is finer than the cutoff, so the gas could not feel "
-            f"it. Take resolution = {resolution} or more, with no kmax, or check its wavenumber."
+            "The potential or another term has a lattice that is finer than the cutoff, so the gas "
+            f"could not feel it. Take resolution = {resolution} or more, with no kmax, or check "
+            "its wavenumber."
         )
 
 

@@ -101,9 +101,10 @@ def require_smooth_motion(potential: Tree, box: Box, time: float) -> None:
         )
         if last > 0.1 * first:  # it does not shrink with the cell
             raise ParameterError(
-                "The potential has a sharp edge that moves, which no grid can follow. Give it a "
-                "width of a grid spacing or more, as in (1 + tanh((x - speed*t)/width))/2. An edge "
-                "that stands still may be sharp, in a term of its own."
+                "The potential or another term has a sharp edge that moves, which no grid can "
+                "follow. Give it a width of a grid spacing or more, as in "
+                "(1 + tanh((x - speed*t)/width))/2. An edge that stands still may be sharp, as a "
+                "summand of its own."
             )
         is_felt = 1e-3 / box.spacing**2  # about that share of the cutoff's energy
         steep = [
@@ -111,6 +112,7 @@ def require_smooth_motion(potential: Tree, box: Box, time: float) -> None:
         ]
         if steep:
             raise ParameterError(
-                "The potential has a feature that moves or changes its form, and is narrower than "
-                f"the grid's spacing. Widen it, or multiply resolution by {2 / steep[-1].side:g}."
+                "The potential or another term has a feature that moves or changes its form, and "
+                "is narrower than the grid's spacing. Widen it, or multiply resolution by "
+                f"{2 / steep[-1].side:g}."
             )
