@@ -25,7 +25,7 @@ _INT32 = ir.IntType(32)
 _FUSED = ("contract",)  # a product with this flag is not rounded before it is added
 
 
-def padded(values: NDArray, dtype: DTypeLike = None) -> NDArray:
+def padded(values: NDArray, dtype: DTypeLike | None = None) -> NDArray:
     """A copy whose rows begin on cache lines, and are filled up with zeros to whole batches."""
     *rows, size = values.shape
     copy = aligned_zeros((*rows, size + -size % BATCH), np.dtype(dtype or values.dtype))
@@ -95,8 +95,8 @@ def _arithmetic(name: str, target: Any, builder: Any, signature: Any, operands: 
     reals, imags = (_shuffled(builder, first, first, [n & ~1 | i for n in _PARTS]) for i in (0, 1))
     along = builder.fmul(reals, second, flags=_FUSED)
     across = builder.fmul(imags, _shuffled(builder, second, second, [n ^ 1 for n in _PARTS]))
-    halves = (add(along, across, flags=_FUSED) for add in (builder.fsub, builder.fadd))
-    return _shuffled(builder, *halves, [n + n % 2 * len(_PARTS) for n in _PARTS])
+    less, more = (add(along, across, flags=_FUSED) for add in (builder.fsub, builder.fadd))
+    return _shuffled(builder, less, more, [n + n % 2 * len(_PARTS) for n in _PARTS])
 
 
 def _result_type(first: Any, second: Any) -> _Batch | None:
@@ -167,7 +167,7 @@ def conjugate(_context: Any, batch: Any) -> Any:
 @intrinsic
 def over_i(_context: Any, batch: Any) -> Any:
     def emit(_target: Any, builder: Any, _signature: Any, arguments: Any) -> ir.Value:
-        swapped = _shuffled(builder, *arguments, *arguments, [n ^ 1 for n in _PARTS])
+        swapped = _shuffled(builder, arguments[0], arguments[0], [n ^ 1 for n in _PARTS])
         return builder.fmul(swapped, batch.vector([1.0, -1.0] * BATCH))
 
     return batch(batch), emit
@@ -177,7 +177,7 @@ def over_i(_context: Any, batch: Any) -> Any:
 def widened(_context: Any, batch: Any) -> Any:
     """In float64."""
     wide = _Batch(types.float64)
-    return wide(batch), lambda _target, builder, _, arguments: _converted(builder, *arguments, wide)
+    return wide(batch), lambda _target, builder, _, given: _converted(builder, given[0], wide)
 
 
 @intrinsic

@@ -113,7 +113,7 @@ class Adams(Resumable):
         self._beyond = beyond - carried if beyond - carried > 1e-6 else 0.0
         while self._count < min(goal, _HIGHEST) and not integrator.has_blown_up:
             number = self._count + shift
-            self._note(integrator, time_within.py_func(start + number * self.step, self.step, 0))
+            self._note(integrator, time_within(start + number * self.step, self.step, 0.0))
             substeps = integrator.substeps("dop853", start, self.step, self.offset)
             integrator.take(substeps, number, number + 1)
             self._phases *= self._turn

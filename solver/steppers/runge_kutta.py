@@ -120,13 +120,10 @@ class RungeKutta:
     def evaluator(self) -> Evaluator:
         return self.equation.evaluator_with_losses(self.settings["damping"])
 
-    def _evaluate(self, time: float) -> None:
-        self.evaluator(self.amplitudes, self.force, time, self.threads)
-
     def update_force(self, time: float) -> None:
         """Between steps. If no drive and no kick outdates it, the next step starts from it."""
         if not self._has_force:
-            self._evaluate(time)
+            self.evaluator(self.amplitudes, self.force, time, self.threads)
             self._has_force = self._force_lasts
 
     def forget_force(self) -> None:
@@ -135,9 +132,10 @@ class RungeKutta:
 
     def run(self, loop: Any, *arguments: Any) -> Any:
         """A loop of steps, compiled if the force allows it. It first gets what all of them need."""
-        how: Any = self.evaluator.entry
+        evaluator = self.evaluator
+        how: Any = evaluator.entry
         if not how or self.threads > 1:
-            loop, how = loop.py_func, InPython(self._evaluate, self.threads)
+            loop, how = loop.py_func, InPython(evaluator, self.amplitudes, self.force, self.threads)
         has_force, self._has_force = self._has_force, False
         *outcome, self.has_blown_up = loop(how, self.sums, has_force, self.is_lossy, *arguments)
         return outcome
@@ -211,8 +209,10 @@ def _take(
             angle = lost = 0.0
             for stage in range(len(quadrature)):
                 time = time_within(begins, length, nodes[stage] * pace)
-                fill(schedules, time)
-                mu, damping = settings[_CHEMICAL_POTENTIAL], settings[_DAMPING]
+                if schedules[0] or stage == 0:
+                    fill(schedules, time)
+                    mu, damping = settings[_CHEMICAL_POTENTIAL], settings[_DAMPING]
+                    slope = Slope(offset, is_classical, mu, damping, settings[_COUNTERFLOW])
                 if stage == 0:
                     variance = heat * damping * settings[_TEMPERATURE] * length
                     kick(values, draws, noise, variance * kicks[place, 0])
@@ -223,7 +223,6 @@ def _take(
                 if is_lossy:  # Im⟨ψ, F⟩ = −ħ⟨Γn⟩/2(1 + γ²)
                     drain = overlap(values, force).imag
                     lost -= quadrature[stage] * 2 * (1 + damping * damping) * drain
-                slope = Slope(offset, is_classical, mu, damping, settings[_COUNTERFLOW])
                 take_stage(how, arrays, slope, turns, weights, stage, stage + 1)
             if is_watched or (wants_error and number == last - 1):
                 size = overlap(values, values).real + 1e-300

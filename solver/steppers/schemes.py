@@ -23,13 +23,12 @@ class Scheme(NamedTuple):
     `nodes` are the times of the stages and of the result. `kicks[substep]` are the noise's weights
     before and after it. An error of `least_tolerance` is always accepted, and one above
     `most_tolerance` never. The kinetic energy is integrated exactly, unless the scheme
-    `is_classical`. `evaluations` are those of one step.
+    `is_classical`.
     """
 
     weights: NDArray
     nodes: NDArray
     kicks: NDArray
-    evaluations: int
     least_tolerance: float
     most_tolerance: float
     is_classical: bool = False
@@ -41,16 +40,16 @@ def _stacked(*rows: NDArray) -> NDArray:
 
 @cache
 def scheme_named(name: str) -> Scheme:
-    """That of "adams" is the one that takes its first steps, but for the `evaluations`."""
+    """That of "adams" is the one that takes its first steps."""
     halves = np.array([[0.5, 0.5]])
     if name in ("rk4", NOISY_RK4):
         ends = np.array([[1, 2, 2, 1], [1, -1, -1, 1]]) / 6
         tableau = _stacked(np.diag([0.5, 0.5, 1, 0])[:3], ends), np.array([0, 0.5, 0.5, 1, 1])
         if name == NOISY_RK4:
             simpson = np.array([[1 / 3, 0], [4 / 3, 1 / 3]])
-            return Scheme(*tableau, simpson, EVALUATIONS[name], 1e-4, 0.03)
-        return Scheme(*tableau, halves, EVALUATIONS[name], 1e-4, 0.03, is_classical=True)
+            return Scheme(*tableau, simpson, 1e-4, 0.03)
+        return Scheme(*tableau, halves, 1e-4, 0.03, is_classical=True)
     from scipy.integrate import DOP853  # slow to import
 
     tableau = _stacked(DOP853.A[1:], DOP853.B, DOP853.E5[:-1]), np.append(DOP853.C, 1)
-    return Scheme(*tableau, halves, EVALUATIONS[name], 1e-8, 1e-4)
+    return Scheme(*tableau, halves, 1e-8, 1e-4)

@@ -5,7 +5,6 @@ place of the force's entry, and gives the same bits.
 """
 
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ from tgpe.solver.kernels.batches import (
     zeros,
 )
 from tgpe.solver.kernels.calls import call, evaluate
+from tgpe.solver.kernels.evaluator import Evaluator
 from tgpe.solver.kernels.jit import exact
 from tgpe.solver.kernels.threads import share_out
 
@@ -60,12 +60,16 @@ class Slope(NamedTuple):
 
 
 class InPython(NamedTuple):
-    evaluate: Callable[[float], None]
+    """The evaluator takes the arrays without their padding."""
+
+    evaluator: Evaluator
+    amplitudes: NDArray
+    force: NDArray
     threads: int
 
 
 def evaluate_force(how: Any, values: NDArray, force: NDArray, time: float) -> None:
-    how.evaluate(time)
+    how.evaluator(how.amplitudes, how.force, time, how.threads)
 
 
 @overload(evaluate_force, inline="always")
@@ -84,8 +88,11 @@ def take_stage(
     Those are the sum of the stack's rows with `weights[stage]`. `turns[stage]` and the next row
     lead from the stack's frame to the present values and to the new ones, for each shell.
     """
-    work = arrays, slope, turns, weights, stage, row
-    share_out(lambda _, *span: _stage(*work, *span), arrays.values.size // BATCH, how.threads)
+    work, batches = (arrays, slope, turns, weights, stage, row), arrays.values.size // BATCH
+    if how.threads == 1:
+        _stage(*work, 0, batches)
+    else:
+        share_out(lambda _, *span: _stage(*work, *span), batches, how.threads)
 
 
 @overload(take_stage, inline="always")
