@@ -86,7 +86,7 @@ class Modes:
         return float(self._lengths @ (self._column_k2 + along)) / self.count
 
     @cached_property
-    def levels(self) -> tuple[NDArray, NDArray[np.int32]]:
+    def shells(self) -> tuple[NDArray, NDArray[np.int32]]:
         """A table that has each value of k², and each mode's place in it."""
         if self._is_whole and self.largest_k2 < self.count:
             return np.arange(self.largest_k2 + 1), self.k2

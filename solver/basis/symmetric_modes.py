@@ -62,7 +62,7 @@ class SymmetricModes:
         return self.kz
 
     @property
-    def levels(self) -> tuple[NDArray, NDArray[np.int32]]:
+    def shells(self) -> tuple[NDArray, NDArray[np.int32]]:
         return np.arange(self.largest_k2 + 1), self.k2
 
     @cached_property

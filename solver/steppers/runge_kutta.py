@@ -99,7 +99,7 @@ class RungeKutta:
             force=aligned_zeros(values.shape, values.dtype),
             stack=aligned_zeros((1 + _MOST_STAGES, values.size), values.dtype),
             energies=padded(energies, equation.real_type),
-            shells=gather_indices(modes.levels[1]),
+            shells=gather_indices(modes.shells[1]),
         )
         self.amplitudes, self.force = values[: modes.count], self.arrays.force[: modes.count]
         leeway = _BLOWN_UP if is_damped else first_density / 2
@@ -131,7 +131,7 @@ class RungeKutta:
         self._has_force = False
 
     def run(self, loop: Any, *arguments: Any) -> Any:
-        """A loop of steps, compiled if the force allows it. It first gets what all of them need."""
+        """A loop of steps, compiled if the force allows it. Its first arguments are added here."""
         evaluator = self.evaluator
         how: Any = evaluator.entry
         if not how or self.threads > 1:
@@ -180,7 +180,7 @@ class RungeKutta:
 
 def _turns(equation: Equation, name: str, length: float) -> NDArray:
     scheme = scheme_named(name)
-    rates = equation.mode_energies(equation.modes.levels[0]) / equation.hbar
+    rates = equation.mode_energies(equation.modes.shells[0]) / equation.hbar
     angles = np.outer(scheme.nodes * (0.0 if scheme.is_classical else length), rates)
     return np.exp(-1j * angles).astype(equation.complex_type)
 
@@ -197,6 +197,7 @@ def _take(
     noise: tuple[int, int, int, int],
     span: tuple[int, int, bool, bool],
 ) -> tuple[int, float, bool]:
+    """Returns the substep that it stopped at, the last error, and whether the field blew up."""
     start, length, pace, offset, tolerance, is_classical = substeps[:6]
     turns, weights, nodes, quadrature, kicks = substeps[6:]
     settings, schedules, draws, heat = bath
