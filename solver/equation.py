@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from tgpe.common.formulas import Tree, names_in, substituted, value_of
 from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.errors import ParameterError, require_choice
-from tgpe.solver.formulas.calculus import collected, derivative, parts_without
+from tgpe.solver.formulas.calculus import derivative
 from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.kernels.evaluator import Evaluator
 from tgpe.solver.kernels.stage import LEAST_DENSITY
@@ -134,12 +134,6 @@ class Equation(ABC):
         """The terms' energy densities and rates of loss, as they were given."""
         given = (x for term in self.terms for x in (term.energy_density(), term.decay_rate()))
         return [formula for formula in given if formula is not None]
-
-    @cached_property
-    def coefficients(self) -> list[Tree]:
-        """The parts of the `formulas` that vary with x, y, z or t, and not with the density."""
-        parts = (parts_without(collected(x, DENSITY), DENSITY) for x in self.formulas)
-        return [part for some in parts for part in some if names_in(part)]
 
     @cached_property
     def given_mean_field(self) -> Tree:

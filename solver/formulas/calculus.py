@@ -109,14 +109,6 @@ def from_powers(powers: Powers, name: str) -> Tree:
     return total_of(summands)
 
 
-def parts_without(tree: Tree, name: str) -> list[Tree]:
-    """The largest that do not depend on it."""
-    if name not in names_in(tree):
-        return [tree]
-    parts = tree[1:] if isinstance(tree, tuple) else ()
-    return [found for part in parts for found in parts_without(part, name)]
-
-
 def _powers(tree: Tree, name: str) -> Powers:
     if name not in names_in(tree):
         return {(0.0, ()): tree}

@@ -20,6 +20,7 @@ from tgpe.ensembles.systems.gas.reading import (
     formula_of,
 )
 from tgpe.solver.basis.box import AXES, BOX_PARAMETERS
+from tgpe.solver.formulas.timeline import drives_in
 from tgpe.solver.gas import Gas
 from tgpe.solver.terms import OPTIONAL_KEYS
 from tgpe.solver.terms.base import DENSITY
@@ -109,8 +110,7 @@ class Setup:
 
     def drives(self) -> tuple[Tree, ...]:
         """The parts of its terms that vary with time, and its schedules."""
-        trees = *self.equation.coefficients, *(self[key] for key in SCHEDULES)
-        return tuple(tree for tree in trees if "t" in names_in(tree))
+        return tuple(drives_in([*self.equation.formulas, *(self[key] for key in SCHEDULES)]))
 
     def _known(self, key: str) -> dict[str, Quantity]:
         is_si = self.scales.is_si
