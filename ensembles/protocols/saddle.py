@@ -30,6 +30,9 @@ class SaddleSearch(BaseExperiment):
     def evaluations(self, model: Equation) -> float:
         return 30.0 * model.resolution
 
+    def python_seconds(self) -> float:
+        return super().python_seconds() + 0.2  # Newton's iterations are driven from Python
+
     def memory(self, model: Equation) -> float:
         return newton_memory(model)
 

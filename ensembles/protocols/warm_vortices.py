@@ -86,7 +86,8 @@ class WarmVortices(Experiment):
     def evaluations(self, model: Model) -> float:
         step = default_sgle_step(Bath.checked(model, self.temperature, self.counterflow))
         warming = bool(self.temperature) * _WARMING_TIME / model.alpha / step
-        return warming + self.duration * typical_evaluations(model, self.time_step)
+        newton = 30 * model.resolution
+        return newton + warming + self.duration * typical_evaluations(model, self.time_step)
 
     def memory(self, model: Model) -> float:
         return super().memory(model) + newton_memory(model)

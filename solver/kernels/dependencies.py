@@ -1,7 +1,8 @@
 """A text that changes with anything that numba would compile into a function.
 
 It is made from the bytecode and the values in memory. So it is the same in any copy of the
-package, and it stays true if the files change under a running process.
+package, and it stays true if the files change under a running process. It follows names, so a
+function that uses an overloaded operator must also name the code behind it.
 """
 
 import dis
