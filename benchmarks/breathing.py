@@ -129,13 +129,13 @@ def main() -> None:
     tuned = f"tgpe, {gas(own).box}"
     contestants = {
         tuned: Contestant(partial(ours, own), 118, 8),
-        f"PyGPE, {theirs}²": Contestant(partial(split_step, theirs), 15_000, 2),
+        f"PyGPE, {theirs}²": Contestant(partial(split_step, theirs), 8100, 2),
     }
     for name, effort, order, sizes in (
-        ("RK4", 480, 4, (theirs, 64)),
-        ("RK9", 130, 9, (theirs,)),
-        ("ARK45", 40, 3, (theirs, 64)),
-        ("ARK89", 40, 3, (theirs,)),
+        ("RK4", 495, 4, (theirs, 64)),
+        ("RK9", 179, 9, (theirs,)),
+        ("ARK45", 60, 3, (theirs, 64)),
+        ("ARK89", 146, 3, (theirs,)),
     ):
         for size in sizes:
             solve = partial(xmds, name, size)
