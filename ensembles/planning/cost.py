@@ -11,6 +11,7 @@ from tgpe.ensembles.planning.rare_escapes import QUICKER_WAY
 from tgpe.ensembles.planning.refusals import refusal_of
 from tgpe.ensembles.planning.timing import seconds_per_evaluation, weight_of
 from tgpe.ensembles.systems.experiment import BaseExperiment
+from tgpe.solver.errors import ParameterError
 
 WORKER_BYTES = 350e6  # Python and its libraries
 USABLE_MEMORY = 0.8  # of its limit; beyond that, Dask pauses a worker
@@ -52,7 +53,10 @@ def seconds_of(point: BaseExperiment, cost: Cost) -> float:
     """Of one whole run on a core of this machine, or 0 if it states no cost."""
     if cost.evaluations is None:
         return 0.0
-    stepping = cost.evaluations * seconds_per_evaluation(planned_equation(point))
+    try:
+        stepping = cost.evaluations * seconds_per_evaluation(planned_equation(point))
+    except ParameterError as error:  # some faults show only once the force is built
+        raise StudyError(str(error)) from None
     return stepping + point.python_seconds()
 
 

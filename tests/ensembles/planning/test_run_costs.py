@@ -84,3 +84,9 @@ def test_a_liquid_has_atoms_below_the_potential_but_not_below_its_binding(plan_o
     assert plan_of(LIQUID | {"chemical_potential": -0.3}).missing
     with pytest.raises(StudyError, match="no atoms"):
         plan_of(LIQUID | {"chemical_potential": -2})
+
+
+def test_a_fault_that_the_timing_meets_is_the_studys(plan_of):
+    pole = {"dimension": 2, "resolution": 64, "potential": "1/sqrt((x - 1.001)**2 + y**2)"}
+    with pytest.raises(StudyError, match="or a pole"):
+        plan_of(TRAP | pole).core_hours()
