@@ -70,11 +70,12 @@ class Gas(Equation):
         terms: list[Term] = [Interaction(trees["interaction"])]
         if self.has_potential:
             terms.insert(0, Potential(self.potential, self.potential_table))
+        self.optional_terms: list[Term] = []
         for kind in OPTIONAL_TERMS:
             if own := {name: trees[name] for name in kind.keys if trees.get(name, 0) != 0}:
-                terms.append(kind(**own))
+                self.optional_terms.append(kind(**own))
         basis = PlaneWaves(box, _cutoff(kmax, box), precision)
-        super().__init__(basis, 1.0, terms, kernel, threads)
+        super().__init__(basis, 1.0, [*terms, *self.optional_terms], kernel, threads)
         self.reported_volume = self.volume
         if listener := ON_BUILT.get():
             listener(self)

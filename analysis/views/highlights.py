@@ -23,15 +23,19 @@ _CURVES = (
     *("occupation", "condensate_series", "condensate_fraction_series", "atoms_series"),
     *("width_x_series", "energy_series"),
 )
+_ROUNDING = 1e-7
 _OF_THE_MEAN = 1e-4  # a curve that changes by less has nothing to show
+
+
+def _varies(values: pd.Series) -> bool:
+    """By more than the error of a time step."""
+    return bool(values.max() - values.min() > _ROUNDING * values.abs().max())
 
 
 def best_result(ensemble: Ensemble) -> str | None:
     """The user's derived one, or else the favourite that most runs have. One that varies wins."""
     results = [name for name in ensemble.results if name not in (*PROVENANCE, "time_step")]
-    results = [
-        name for name in results if pd.Series(ensemble.numbers(name)).nunique() > 1
-    ] or results
+    results = [name for name in results if _varies(pd.Series(ensemble.numbers(name)))] or results
     derived = [name for name in ensemble.derived if name in results]
     favourites = derived or [name for name in _RESULTS if name in results]
     return min(favourites or results[:1], key=lambda x: ensemble.table[x].null_count, default=None)

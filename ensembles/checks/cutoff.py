@@ -13,11 +13,13 @@ from tgpe.ensembles.records.results import Results, Scales
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.calculus import powers_in
 from tgpe.solver.formulas.sharp_potentials import deepest_dent
+from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.gas import gas_of
 from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.terms.base import DENSITY
 
 _DEEPEST_DENT = 0.75  # up to which a thin barrier's tunnelling is right to about 2%
+_ABSORPTION_ERROR = 0.3  # of the lost atoms, over the dent: measured for a thin beam on a ring
 _MOST_VACUUM = 0.1  # of the atoms
 
 
@@ -41,6 +43,7 @@ class CutoffResolves(Check):
         self._fills_box = not all(x.is_localized for x in first.shared(profiles).values())
         if duration:
             self._require_true_tunnelling(duration)
+            self._require_true_absorption(duration)
 
     def _require_true_tunnelling(self, duration: float) -> None:
         """Too opaque a barrier hardly changes the energy, so `watch` would not notice it."""
@@ -52,6 +55,23 @@ class CutoffResolves(Check):
                 "A thin barrier is too strong for this grid to give the tunnelling through it. "
                 f"Take {self._finer(resolution)}. If it is only meant as a wall, make it several "
                 'spacings thick, or add accept = ["cutoff"].'
+            )
+
+    def _require_true_absorption(self, duration: float) -> None:
+        """A thin absorber dents ψ beyond the cutoff too. Without that dent it takes too many."""
+        rates = total_of([term.decay_rate() or 0.0 for term in self._gas.terms])
+        absorber = "multiply", 0.5, powers_in(rates, DENSITY).get((0.0, ()), 0.0)
+        dent = deepest_dent(absorber, self._gas.basis, np.linspace(0, duration, 257))
+        if (error := _ABSORPTION_ERROR * dent) > TOLERANCE:
+            resolution = 2 ** math.ceil(math.log2(self._gas.resolution * error / TOLERANCE))
+            raise ParameterError(
+                "A loss is too thin and strong for this grid to give the atoms that it takes. "
+                f"Take {self._finer(resolution)}, or make it several spacings thick."
+            )
+        if error > WORTH_SAYING:
+            self.warn(
+                f"A thin loss limits the precision of lost_atoms to about {error:.1%}. A higher "
+                "resolution improves it."
             )
 
     def _finer(self, resolution: int) -> str:
@@ -67,7 +87,7 @@ class CutoffResolves(Check):
             return
         cure = (
             f"Try {self._finer(2 * self._gas.resolution)}, or widen any sharp edge in the "
-            "potential or the imprint."
+            "potential, another term or the imprint."
         )
         if frame.shared(energies).compression < 0 and self._gas.dimension > 1:
             cure += " If it collapses under its attraction, no resolution will do."

@@ -1,5 +1,6 @@
 """From a study file or a dict to a checked study."""
 
+import contextlib
 import math
 import os
 from collections.abc import Mapping
@@ -93,7 +94,7 @@ def _study(
     chosen = {as_key(key): x for key, x in settings.items() if as_key(key) == "experiment"}
     kind = experiment_of(definition | chosen, inputs.folder)
     changed: dict[str, Any] = {}
-    names = [*kind.model_fields, *_constants(kind, definition, settings)]
+    names = [*kind.model_fields, *_constants(kind, definition, settings, inputs)]
     for typed, value in settings.items():
         if not (key := meant_name(typed, [*names, *_KEYS])):
             _refuse_with_reason(kind, typed, names)
@@ -126,12 +127,25 @@ def _study(
 
 
 def _constants(
-    kind: type[BaseExperiment], definition: dict[str, Any], settings: dict[str, Any]
+    kind: type[BaseExperiment],
+    definition: dict[str, Any],
+    settings: dict[str, Any],
+    inputs: InputFields,
 ) -> list[str]:
+    """Those of its own formulas, and of the formulas that it inherits."""
     tables = definition.get("parameters", [])
     defaults = {name: field.default for name, field in kind.model_fields.items()}
     tables = [*(tables if isinstance(tables, list) else [tables]), settings, defaults]
-    return kind.system_type.own_names([x for x in tables if isinstance(x, dict)], kind.model_fields)
+    tables = [table for table in tables if isinstance(table, dict)]
+    given = [(as_key(str(key)), value) for table in tables for key, value in table.items()]
+    restated = {key for key, value in given if value is not None}
+    for key, value in given:
+        if key in kind.marked(INPUT_FIELD):
+            sources = [x for x in (value if isinstance(value, list) else [value]) if type(x) is str]
+            with contextlib.suppress(StudyError):  # it is reported in its turn
+                for field in (one for x in sources for one in inputs.fields_for(kind, key, x)):
+                    tables.append({k: x for k, x in field.inherits.items() if k not in restated})
+    return kind.system_type.own_names(tables, kind.model_fields)
 
 
 def _require_few_enough(realizations: int, grids: list[dict[str, Any]]) -> None:

@@ -79,8 +79,8 @@ class Record:
             meaning = inspect.cleandoc(cls.__doc__ or f"`{cls.name}`.").splitlines()[0]
             cls.results = {
                 cls.name: meaning,
-                f"{cls.name}_series": "The same over `time`.",
-                f"mean_{cls.name}": "Its mean.",
+                f"{cls.name}_series": f"{meaning} Over `time`.",
+                f"mean_{cls.name}": f"{meaning} Its mean over time.",
             }
             cls.averages = {cls.name: meaning}
 

@@ -28,7 +28,8 @@ _EMPTY = 0.05  # of the peak density: a droplet has a slice this thin across eac
 _MOST_DOUBLINGS, _ROUGH_ATOMS = 40, 1e-3  # in the search for a droplet of given μ
 _TOO_LOW = (
     "At this chemical_potential the ground state has no atoms, as it is below the lowest level of "
-    'the gas. Raise it, or take start = "thermal" or "empty".'
+    "the gas, or for a droplet below the μ of its bulk. Raise it, or take "
+    'start = "thermal" or "empty".'
 )
 
 

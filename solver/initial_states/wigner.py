@@ -43,8 +43,18 @@ def attenuated(state: State, factor: Any, rng: np.random.Generator) -> State:
     return State.from_field(gas, factor * state.to_field() + size * noise)
 
 
+def require_only_contact(gas: Gas) -> None:
+    if gas.optional_terms:
+        raise ParameterError(
+            f"A Wigner sample cannot have {' or '.join(gas.optional_terms[0].keys)}: its half atom "
+            "in each mode would count as real atoms in it. Take a ground or a thermal start, or "
+            "leave it out."
+        )
+
+
 def _gas_of(state: State) -> Gas:
     gas = gas_of(state.model, "Wigner noise counts atoms, and so")
+    require_only_contact(gas)
     if not gas.basis.is_dealiased:
         raise ParameterError(
             "Wigner noise fills the modes up to kmax, and with this kmax their force would alias. "

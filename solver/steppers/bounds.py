@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -118,6 +119,8 @@ def rates_ahead(
     if not has_plain_repulsion(equation):  # the parts of U may cancel in its mean
         on_grid = occupations(equation.basis.to_grid(integrator.amplitudes))
         interaction, loss = density_rates(equation, on_grid, times)
+        for term, time in product(equation.terms, times):
+            term.require_no_gain(equation.basis.coordinates | {DENSITY: on_grid, "t": time})
         shift = max(shift, hbar * interaction)
     kinetic = float(equation.mode_energies(np.array(equation.kmax**2)))
     if most["damping"]:

@@ -1,13 +1,16 @@
 """What a piece of physics tells the equation."""
 
-from typing import ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import Tree
+from tgpe.common.formulas import Tree, value_of
 from tgpe.common.quantities import LENGTH, Dimension
 from tgpe.solver.basis.box import AXES
 from tgpe.solver.basis.plane_waves import PlaneWaves
+from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.calculus import from_powers, powers_in
 from tgpe.solver.formulas.lattices import require_coarse_waves
 from tgpe.solver.formulas.sharp_potentials import as_felt
@@ -50,6 +53,16 @@ class Term:
     def decay_rate(self) -> Tree | None:
         """Γ in dn/dt = −Γn. It has no energy."""
         return None
+
+    def require_no_gain(self, values: Mapping[str, Any]) -> None:
+        """At these places, times and densities."""
+        with np.errstate(all="ignore"):
+            rate = value_of(self.decay_rate() or 0.0, values)
+        if np.min(rate) < -1e-12 * np.max(rate):
+            raise ParameterError(
+                f"{' or '.join(self.keys)} is negative at some place, time or density of the run, "
+                "where it would create atoms. Limit it with maximum(…, 0)."
+            )
 
     def energy_on_grid(self, energy: Tree, basis: PlaneWaves) -> tuple[Tree, dict[str, NDArray]]:
         return on_grid(energy, basis, self.name, is_energy=True)

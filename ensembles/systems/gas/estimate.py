@@ -120,8 +120,9 @@ class Estimate:
             self._level, self._density, has_no_atoms = found
         if has_no_atoms and self._needs_ground():
             raise ValueError(
-                "chemical_potential is not above the lowest level of the gas, so the ground state "
-                'has no atoms. Raise it, or take start = "thermal" or "empty".'
+                "chemical_potential is not above the bottom of the potential, or for a droplet "
+                "above the μ of its bulk, so the ground state has no atoms. Raise it, or take "
+                'start = "thermal" or "empty".'
             )
         if trees["chemical_potential"] is None:
             trees["chemical_potential"] = self._level

@@ -21,6 +21,7 @@ from tgpe.solver.terms import OPTIONAL_KEYS
 STORED_AS = "lent"  # among a plan's settings
 # These stand apart from the constants, which in an older plan may have the same names.
 _LATER_KEYS = "later keys"
+_OF_THE_COUPLING = ("scattering_length", "transverse_frequency")
 _GRID = ("resolution", *BOX_PARAMETERS)
 
 
@@ -43,6 +44,8 @@ def inheritance_of(parent: Mapping[str, Any]) -> str:
             return None
         if key == "potential" or (key in FORMULAS and formula_of(key, parent[key]).names):
             others = {name for name in used[key] if is_key(name)} - {"mass", "box_length"}
+            if key in OPTIONAL_KEYS:
+                others -= {"interaction", *_OF_THE_COUPLING}
             return None if others or "t" in formula_of(key, parent[key]).names else parent[key]
         return typed(key, dimension_of_key(key, axes))
 
@@ -53,6 +56,8 @@ def inheritance_of(parent: Mapping[str, Any]) -> str:
     later = [key for key in ("kmax", *OPTIONAL_KEYS) if parent.get(key) and is_key(key)]
     if later:
         found[_LATER_KEYS] = {key: inherited(key) for key in later}
+    if any(used.get(key, set()) & {*_OF_THE_COUPLING} for key in later):
+        found |= {key: inherited(key) for key in _OF_THE_COUPLING if parent.get(key)}
     names = set().union(*(used.get(key, ()) for key in ("potential", *later)))
     dimensions = constant_dimensions(parent.get("constant_units"))
     constants = [name for name in parent if name.lower() in names and not is_key(name.lower())]

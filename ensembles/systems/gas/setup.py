@@ -153,6 +153,8 @@ class Setup:
             if meant is None:
                 raise ValueError(f"{key} uses {name}, {self._why_unknown(key, name, known)}")
             used[name] = known[meant]
+            if key in OPTIONAL_KEYS:
+                self._require_unscheduled(key, meant)
         wanted = dimension_of_key(key, len(self.axes)) or q.NUMBER
         if self.scales.is_si and (used or key not in OPTIONAL_KEYS):
             _require_dimension(key, text, used, wanted)
@@ -169,6 +171,15 @@ class Setup:
             )
         return tree if key in SCHEDULES else _switched_after_start(tree)
 
+    def _require_unscheduled(self, key: str, name: str) -> None:
+        """A term would keep the plain value, where its writer may mean the present one."""
+        schedule = f"{'interaction' if name == 'scattering_length' else name}_schedule"
+        if schedule in SCHEDULES and self.values[schedule]:
+            raise ValueError(
+                f"{key} uses {name}, which would not follow {schedule}. Write that change with t "
+                f"into {key} too, with a constant of your own for the first value."
+            )
+
     def _why_unknown(self, key: str, name: str, known: Mapping[str, Quantity]) -> str:
         if name.lower() in _OF_THE_RUN:
             return "but the gas cannot depend on how it is run. Give that a constant of its own."
@@ -181,6 +192,8 @@ class Setup:
             )
         if name.lower() in (*AXES, "t"):
             return f"which is not the coordinate {name.lower()}, and is too like it for a constant."
+        if key in OPTIONAL_KEYS and name.lower() in ("n", "rho", "ρ", "psi", "ψ"):
+            return f"which has no value. For |ψ|² write density. For a constant, add {name} = …."
         if name.lower() == "kmax":
             return "but the gas cannot depend on its cutoff. Give that a constant of its own."
         if name.lower() in self.values:

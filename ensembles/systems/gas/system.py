@@ -21,7 +21,7 @@ from tgpe.ensembles.systems.gas.estimate import Estimate
 from tgpe.ensembles.systems.gas.inheritance import STORED_AS, inheritance_of, inherited_keys
 from tgpe.ensembles.systems.gas.setup import Setup, has_thermal_noise
 from tgpe.ensembles.systems.gas.starts import OwnStart, prepare
-from tgpe.ensembles.systems.gas.validity import ModelHolds, require_valid_start
+from tgpe.ensembles.systems.gas.validity import TightTrapHolds, require_valid_start
 from tgpe.ensembles.systems.given_fields import GivenField
 from tgpe.solver.basis.box import ASPECTS
 from tgpe.solver.formulas.drives import end_of_driving
@@ -109,7 +109,7 @@ class GasSystem(Setup, System):
     def record_kinds(self) -> list[type[Record]]:
         asked = chosen(self["record"], IN_TIME, self["dimension"])
         totals, checks = totals_kinds(in_box_units=False), checks_for(in_box_units=False)
-        return [*totals, *asked, ModelHolds, *checks]
+        return [*totals, *asked, TightTrapHolds, *checks]
 
     def recording_plan(self) -> Plan:
         if self["duration"] / self["record_interval"] > _MOST_RECORDS:

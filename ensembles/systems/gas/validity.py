@@ -17,8 +17,8 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.calculus import derivative
 from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.gas import Gas, gas_of
-from tgpe.solver.terms import OPTIONAL_KEYS, OPTIONAL_TERMS
-from tgpe.solver.terms.base import DENSITY, Term
+from tgpe.solver.initial_states.wigner import require_only_contact
+from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.terms.potential import Potential
 from tgpe.solver.totals import occupations
 
@@ -46,19 +46,15 @@ def require_valid_model(setup: Setup, estimate: Estimate) -> None:
     _require_frozen_axes(setup, _peak_interaction(setup, estimate))
 
 
-def _own_terms(gas: Gas) -> list[Term]:
-    return [term for term in gas.terms if isinstance(term, OPTIONAL_TERMS)]
-
-
 def interacts(gas: Gas) -> bool:
     """Whether the energy of an atom depends on the density."""
-    energies = (term.energy_density() for term in _own_terms(gas))
+    energies = (term.energy_density() for term in gas.optional_terms)
     return gas.interaction != 0 or any(DENSITY in names_in(energy) for energy in energies)
 
 
 def _require_sound_terms(setup: Setup, gas: Gas) -> None:
     """At some places and times, and at densities up to the mean, which every gas has somewhere."""
-    if not (terms := _own_terms(gas)):
+    if not (terms := gas.optional_terms):
         return
     densities = np.array([1e-12, 1e-3, 1.0] if setup["atoms"] else [1e-12])
     densities = densities * (setup["atoms"] or 1.0) / gas.volume
@@ -70,30 +66,19 @@ def _require_sound_terms(setup: Setup, gas: Gas) -> None:
         with np.errstate(all="ignore"):
             energy = value_of(term.energy_density() or 0.0, values)
             rate = value_of(term.decay_rate() or 0.0, values)
-        _require_sound(term, energy + rate, rate)
-
-
-def _require_sound(term: Term, values: NDArray, decay_rate: NDArray) -> None:
-    name = " or ".join(term.keys)
-    if not np.isfinite(values).all():
-        raise ParameterError(
-            f"{name} is not finite at some place, time or density of the run. Look for a division "
-            "by zero, an overflow, or a root or logarithm of a negative number."
-        )
-    if np.min(decay_rate) < -1e-12 * np.max(decay_rate):
-        raise ParameterError(
-            f"{name} is negative at some place, time or density of the run, where it would create "
-            "atoms. Limit it with maximum(…, 0)."
-        )
+        if not np.isfinite(energy + rate).all():
+            raise ParameterError(
+                f"{' or '.join(term.keys)} is not finite at some place, time or density of the "
+                "run. Look for a division by zero, an overflow, or a root or logarithm of a "
+                "negative number."
+            )
+        term.require_no_gain(values)
 
 
 def _require_room_for_noise(setup: Setup, estimate: Estimate) -> None:
     gas, is_wigner = setup.equation, setup.is_wigner
-    if is_wigner and (keys := [key for key in OPTIONAL_KEYS if setup.values[key] is not None]):
-        raise ValueError(
-            f"A Wigner sample cannot have {keys[0]}: its half atom in each mode would count as "
-            'real atoms in it. Take start = "ground" or "thermal", or leave it out.'
-        )
+    if is_wigner:
+        require_only_contact(gas)
     if (is_wigner or estimate.temperature) and not gas.basis.is_dealiased:
         most = gas.box.nyquist_wavenumber / 2 * setup.scales.of(WAVENUMBER)
         raise ValueError(
@@ -128,8 +113,8 @@ def require_valid_start(setup: Setup, start: Start) -> None:
             _require_frozen_axes(setup, shift)
 
 
-class ModelHolds(Check):
-    """During the run: that no loss creates atoms, and that a tight trap still holds the gas."""
+class TightTrapHolds(Check):
+    """During the run: that a tight trap still holds the gas."""
 
     name = "model"
 
@@ -140,10 +125,6 @@ class ModelHolds(Check):
 
     def watch(self, frame: Frame) -> None:
         gas, setup = self._gas, self._setup
-        for term in _own_terms(gas):
-            if (formula := term.decay_rate()) is not None:
-                rate = gas.on_grid(formula, frame.density, frame.time)
-                _require_sound(term, rate, rate)
         if self._pull is None:
             return
         shift = _peak_shift(gas, self._pull, frame.density, frame.time)
@@ -172,7 +153,7 @@ def _require_no_dipoles(setup: Setup) -> None:
 def _peak_interaction(setup: Setup, estimate: Estimate) -> float:
     """g|ψ|² where the cloud is densest, by Thomas–Fermi or for a bright soliton."""
     g, atoms = setup["interaction"], setup["atoms"]
-    if any(term.energy_density() is not None for term in _own_terms(estimate.gas)):
+    if any(term.energy_density() is not None for term in estimate.gas.optional_terms):
         return 0.0  # only its start will tell
     if g < 0 and atoms and setup["dimension"] == 1:
         return -((g * atoms) ** 2) / 4

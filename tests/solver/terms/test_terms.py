@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tgpe.common.formulas import FUNCTIONS, Formula, value_of
-from tgpe.solver import Gas, Model, State, measure
+from tgpe.solver import TGPE, Gas, Model, ParameterError, State, measure, wigner_state
 from tgpe.solver.formulas.calculus import derivative
 from tgpe.solver.kernels.simd import loader
 from tgpe.solver.measurements.aliasing import aliases_and_force
@@ -152,3 +152,10 @@ def test_a_sharp_edge_counts_where_it_is_and_not_where_the_points_are(edge):
     assert measure(State.uniform(equation)).extra_energy == pytest.approx(4 * np.pi * edge, 1e-3)
     rate = equation.on_grid(equation.local.decay_rate, 1.0)
     assert rate.mean() == pytest.approx(edge / np.pi, 1e-3)
+
+
+def test_no_loss_creates_atoms_or_eats_the_vacuum():
+    with pytest.raises(ParameterError, match="loss_rate is negative"):
+        TGPE(State.uniform(gas(loss_rate="0.1 - t"))).advance(1)
+    with pytest.raises(ParameterError, match="Wigner sample cannot have loss_rate"):
+        wigner_state(State.uniform(gas(loss_rate=1)))

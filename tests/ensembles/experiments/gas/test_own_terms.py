@@ -1,6 +1,7 @@
 """A study's own terms and cutoff, and the words that older studies took for their constants."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -144,3 +145,48 @@ def test_adams_follows_the_centre_of_a_kicked_cloud(gas):
     adams, default = (gas(**kicked, record_interval=1, method=x) for x in ("adams", "dop853"))
     np.testing.assert_allclose(adams["centre_x_series"], 0.3 * np.sin(adams["time"]), atol=1e-4)
     assert adams.attrs["evaluations"] != default.attrs["evaluations"]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"extra_energy": "interaction*density**3", "interaction_schedule": "1 + t"},
+        {"loss_rate": "temperature", "temperature_schedule": "t"} | BATH,
+    ],
+)
+def test_a_term_cannot_name_a_key_that_has_a_schedule(keys):
+    with pytest.raises(tgpe.StudyError, match="would not follow"):
+        point(PLAIN | keys)
+
+
+def children(parent, **changes):
+    first = {"name": "first", "parameters": parent | {"store_field": True}}
+    second = {"name": "second", "parameters": {"initial_state": "study:first"} | changes}
+    studies = [study | {"experiment": "gas"} for study in (first, second)]
+    return list(load_studies(studies, Storage("unused"), None)[1].points)
+
+
+def test_a_child_can_sweep_a_constant_of_a_formula_that_it_inherits():
+    parent = PLAIN | {"loss_rate": "r*density", "r": 0.1}
+    found = [one.model().formulas[-1] for one in children(parent, r=[0.2, 0.3])]
+    assert [value_of(loss, {"density": 2.0}) for loss in found] == [0.4, 0.6]
+    with pytest.raises(tgpe.StudyError, match="no formula uses it"):
+        children(parent, r=0.2, loss_rate="density")
+
+
+def test_a_child_inherits_a_term_that_names_the_coupling():
+    parent = {key: x for key, x in LAB.items() if key != "interaction"}
+    parent["scattering_length"] = "100 a0"
+    parent["extra_energy"] = "interaction*sqrt(scattering_length**3)*density**2.5"
+    (child,) = children(parent)
+    assert child.model().fingerprint == point(parent).model().fingerprint
+
+
+def test_a_thin_loss_is_right_or_says_how_far_off_it_is(compute, tmp_path):
+    beam = {"loss_rate": "area*exp(-(x/0.05)**2)/(0.05*sqrt(pi))", "duration": 8}
+    ring = PLAIN | {"box_length": 32, "atoms": 32} | beam
+    weak, strong = compute(tmp_path, "gas", **ring, area=[0.8, 2])
+    assert "too thin and strong" in strong["reason"]
+    excess = weak["lost_atoms"] / 4.291 - 1  # by split steps on 2,048 points
+    told = float(re.search(r"lost_atoms to about ([\d.]+)%", weak["warnings"])[1]) / 100
+    assert 0.5 * told < excess < 1.5 * told
