@@ -37,6 +37,8 @@ lint: install
 benchmark: install
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/boxes.py
+	$(BIN)/python benchmarks/sizes.py
+	$(BIN)/python benchmarks/terms.py
 	$(BIN)/python benchmarks/conversions.py
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/many_paths.py
@@ -49,6 +51,10 @@ benchmark: install
 	$(BIN)/python benchmarks/overhead.py
 	$(BIN)/python benchmarks/many_runs.py
 	$(BIN)/python benchmarks/smallest_study.py
+	$(BIN)/python benchmarks/first_run.py
+	$(BIN)/python benchmarks/dry_run.py
+	$(BIN)/python benchmarks/writing.py
+	$(BIN)/python benchmarks/droplets.py
 	$(BIN)/python benchmarks/many_slots.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/kills.py

@@ -62,8 +62,9 @@ def state_of(run: "xr.Dataset", field: NDArray) -> tuple[State, float]:
         return State.from_field(model, field), 1.0
     unit, hbar = row["box_length"] / resolution, HBAR if row["units"] == "SI" else 1.0
     g = row["interaction"] * row["mass"] / hbar**2 * unit ** (2 - row["dimension"])
-    # Any term but the interaction may leave a vacuum, and this potential tells of that.
-    token = float(any(row.get(key) for key in ("potential", "potential_file", *OPTIONAL_KEYS)))
+    # Any term but the interaction may leave a vacuum, and a potential in x tells of that.
+    has_terms = any(row.get(key) for key in ("potential", "potential_file", *OPTIONAL_KEYS))
+    token = "0*x" if has_terms else 0.0
     kmax = row["kmax"] * unit
     gas = Gas(resolution, box_length=resolution, **box, kmax=kmax, interaction=g, potential=token)
     return State.from_field(gas, field * unit ** (row["dimension"] / 2)), unit

@@ -87,8 +87,9 @@ class EnergySplit(Record):
             out.add(f"{name}_error", errors, q.NUMBER, axis)
 
     def most_samples(self, evaluations: float) -> float:
-        """A twentieth of the run goes to them."""
-        return int(min(200, 1e6 / shell_count(self.equation.box), max(10, evaluations / 1000)))
+        """A twentieth of the run goes to them, or up to a quarter: few would give a poor error."""
+        wanted = max(10, evaluations / 1000, min(100, evaluations / 200))
+        return int(min(200, 1e6 / shell_count(self.equation.box), wanted))
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:

@@ -1,7 +1,6 @@
 """Calling machine code by its address from a compiled loop.
 
-Unlike a ctypes function, that can be cached on disk. Unlike a call of another file's `jit`
-function, it cannot go stale.
+Unlike a ctypes function, that can be cached on disk.
 """
 
 from typing import Any

@@ -30,7 +30,7 @@ from tgpe.ensembles.systems.gas.starts import (
     lacks_chemical_potential,
 )
 from tgpe.ensembles.systems.gas.system import GasSystem
-from tgpe.ensembles.systems.gas.validity import interacts, require_valid_model
+from tgpe.ensembles.systems.gas.validity import interacts, require_sound_terms, require_valid_model
 from tgpe.solver.basis.box import AXES, Box
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.thermal import FEWEST_TRAJECTORIES, TRAJECTORIES
@@ -209,6 +209,7 @@ class GasKeys(_GridAndTerms):
                 vars(self)[name] = None
         vars(self)["coarse_graining"] = settled_coarse_graining(self.record, self.coarse_graining)
         system = self.physical_system()
+        require_sound_terms(system)
         self._check_start(system.equation)
         self._check_bath(system)
         require_valid_model(system, system.estimate)

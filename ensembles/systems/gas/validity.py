@@ -41,7 +41,6 @@ def require_valid_model(setup: Setup, estimate: Estimate) -> None:
             "or limit it, as in minimum(…, ceiling)."
         )
     _require_no_dipoles(setup)
-    _require_sound_terms(setup, estimate.gas)
     _require_room_for_noise(setup, estimate)
     _require_frozen_axes(setup, _peak_interaction(setup, estimate))
 
@@ -52,8 +51,9 @@ def interacts(gas: Gas) -> bool:
     return gas.interaction != 0 or any(DENSITY in names_in(energy) for energy in energies)
 
 
-def _require_sound_terms(setup: Setup, gas: Gas) -> None:
+def require_sound_terms(setup: Setup) -> None:
     """At some places and times, and at densities up to the mean, which every gas has somewhere."""
+    gas = setup.equation
     if not (terms := gas.optional_terms):
         return
     densities = np.array([1e-12, 1e-3, 1.0] if setup["atoms"] else [1e-12])

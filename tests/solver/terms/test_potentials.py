@@ -137,7 +137,7 @@ def test_a_gas_survives_pickling():
 @pytest.mark.parametrize(
     ("act", "message"),
     [
-        (lambda s: measure(s), "gas.measure"),
+        (lambda s: measure(s).condensate, "condensate of a gas"),
         (lambda s: SPGPE(s, damping=0.1), "chemical_potential"),
         (
             lambda s: SPGPE(s, temperature="1 - t", damping=1, chemical_potential=1).advance(2),
