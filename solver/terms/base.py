@@ -72,7 +72,8 @@ def on_grid(
     formula: Tree, basis: PlaneWaves, label: str, *, is_energy: bool = False
 ) -> tuple[Tree, dict[str, NDArray]]:
     """A formula as the kept modes feel it, and the tables that it then names for sharp shapes."""
-    powers, tables = powers_in(formula, DENSITY), {}
+    powers = powers_in(formula, DENSITY)
+    tables: dict[str, NDArray] = {}
     for place, (power, coefficient) in enumerate(powers.items()):
         require_coarse_waves(coefficient, basis)
         is_potential = is_energy and power == (1.0, ())
