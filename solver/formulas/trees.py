@@ -21,7 +21,7 @@ def tree_of(
     if isinstance(given, str):
         formula = Formula(given, ParameterError, is_complex=is_complex)
         known = [*variables, *constants]
-        for unknown in (one for one in formula.names if one not in known):
+        if unknown := next((one for one in formula.names if one not in known), None):
             raise ParameterError(
                 f"{name} uses {unknown}, which has no value. {suggestion(unknown, known)}"
             )

@@ -58,5 +58,6 @@ def trouble_among(selector: str, namespace: str | None) -> Trouble:
     if not (troubles := sorted(map(trouble_of, living), key=lambda x: (not x.is_fault, x.reason))):
         return Trouble(Reason("There is no pod. `kubectl get events` shows if a quota forbids it."))
     (text, log), others = troubles[0].reason, len(troubles) - 1
-    text += f" {count(others, 'other pod')} brought none either." * bool(others)
+    if others:
+        text += f" {count(others, 'other pod')} brought none either."
     return Trouble(Reason(text, log), all(trouble.is_fault for trouble in troubles))

@@ -62,7 +62,8 @@ class Queue:
         place = accepted[2] if self.kind == "slurm" else None
         if servers := re.findall(r"^#PBS\s+-q\s*\S*@(\S+)", script, re.MULTILINE):
             place = servers[-1]
-        return accepted[1] + ".0" * (self.kind == "htcondor") + (f"@{place}" if place else "")
+        job = f"{accepted[1]}.0" if self.kind == "htcondor" else accepted[1]
+        return f"{job}@{place}" if place else job
 
     def cancel_command(self, job_id: str) -> list[str]:
         number, _, place = job_id.partition("@")

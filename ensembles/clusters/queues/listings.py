@@ -55,7 +55,9 @@ def _slurm(line: str) -> Listed | None:
 def _pbs(line: str) -> Listed | None:
     if (state := line.split()[-2]) in ("C", "E", "F"):
         return None
-    return Listed("running") if state == "R" else Listed("waiting", "held" * (state == "H"))
+    if state == "R":
+        return Listed("running")
+    return Listed("waiting", "held" if state == "H" else "")
 
 
 def _sge(line: str) -> Listed | None:
@@ -65,7 +67,7 @@ def _sge(line: str) -> Listed | None:
         return Listed("stuck")
     if state in ("r", "t", "Rr", "Rt"):
         return Listed("running")
-    return Listed("waiting", "held, or it follows another job" * state.startswith("h"))
+    return Listed("waiting", "held, or it follows another job" if state.startswith("h") else "")
 
 
 def _lsf(line: str) -> Listed | None:

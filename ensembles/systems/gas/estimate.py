@@ -69,9 +69,13 @@ def _sampled(key: str, tree: Tree, box: Box, duration: float) -> tuple[NDArray, 
         first = np.sort(value_of(tree, _points(box, _MOST_POINTS) | {"t": times[0]}), axis=None)
         later = value_of(tree, _points(box, _FEW_POINTS) | {"t": few})
         if _has_pole(tree, times) or not (np.isfinite(first).all() and np.isfinite(later).all()):
-            where = " in the box" * bool(names - {"t"}) + " during the run" * ("t" in names)
+            where = " somewhere" if names else ""
+            if names - {"t"}:
+                where += " in the box"
+            if "t" in names:
+                where += " during the run"
             raise ValueError(
-                f"{key} is not finite{' somewhere' * bool(where)}{where}. Look for a division by "
+                f"{key} is not finite{where}. Look for a division by "
                 "zero, an overflow, or a root or logarithm of a negative number."
             )
     both = np.append(first, later).real
@@ -112,12 +116,14 @@ class Estimate:
         self._first_bottom = float(first[0])
         if "t" in names_in(gas.potential) and setup["duration"]:
             _require_smooth_motion(gas.potential, gas.box, setup["duration"])
-        self._level, self._density = setup["chemical_potential"], math.inf
-        has_no_atoms = self._level is not None and self._level <= first[0]
-        if setup["atoms"] is not None or not (self._level is None or has_plain_repulsion(gas)):
+        self._chemical_potential, self._density = setup["chemical_potential"], math.inf
+        has_no_atoms = self._chemical_potential is not None and self._chemical_potential <= first[0]
+        if setup["atoms"] is not None or not (
+            self._chemical_potential is None or has_plain_repulsion(gas)
+        ):
             settings = gas.settings | {"constants": None, "potential_table": None}
-            found = _cloud(setup["atoms"], self._level, **settings)
-            self._level, self._density, has_no_atoms = found
+            found = _cloud(setup["atoms"], self._chemical_potential, **settings)
+            self._chemical_potential, self._density, has_no_atoms = found
         if has_no_atoms and self._needs_ground():
             raise ValueError(
                 "chemical_potential is not above the bottom of the potential, or for a droplet "
@@ -125,7 +131,7 @@ class Estimate:
                 'start = "thermal" or "empty".'
             )
         if trees["chemical_potential"] is None:
-            trees["chemical_potential"] = self._level
+            trees["chemical_potential"] = self._chemical_potential
         self._ranges = {name: sampled(key, trees[name])[1:] for key, name in SCHEDULES.items()}
         for name in ("temperature", "damping"):
             if self._ranges[name][0] < 0:
@@ -154,7 +160,11 @@ class Estimate:
     @property
     def depth(self) -> float:
         """The highest μ above the potential's bottom, which is about g|ψ|² there."""
-        depths = [] if self._level is None else [self._level - self._first_bottom]
+        depths = (
+            []
+            if self._chemical_potential is None
+            else [self._chemical_potential - self._first_bottom]
+        )
         if self.is_damped:
             depths.append(self._ranges["chemical_potential"][1] - self._bottom)
         return max(depths, default=0.0)
@@ -195,12 +205,12 @@ class Estimate:
 
     def _depths(self) -> list[float]:
         """At several times if the bath's μ moves, since a quench is short of its peak for long."""
-        level = self._setup.schedules()["chemical_potential"]
-        if not (self.is_damped and names_in(level)):
+        mu = self._setup.schedules()["chemical_potential"]
+        if not (self.is_damped and names_in(mu)):
             return [self.depth]
         times = self._setup["duration"] * (np.arange(_SPANS) + 0.5) / _SPANS
         with np.errstate(all="ignore"):
-            return list(value_of(level, {"t": times}) - self._bottom)
+            return list(value_of(mu, {"t": times}) - self._bottom)
 
     def _evaluations_between_records(self, depth: float) -> float:
         setup, rates = self._setup, self._rates_at(depth)
