@@ -30,6 +30,7 @@ class BoxHolds(Check):
         self._sides = dict(zip(equation.box.axes, equation.lengths, strict=True))
         self._density = np.float64(max(first.totals.density, 1e-100))
         self._height = float(np.ptp(equation.on_grid(equation.local.mean_field, self._density)))
+        self._most_at_cutoff = 0.0  # atoms
         self._clouds = [axis for axis in self._sides if self._is_cloud(axis)]
         if self.context.is_cold:
             self._scale = EnergyScale(first)
@@ -41,6 +42,9 @@ class BoxHolds(Check):
     def watch(self, frame: Frame) -> None:
         if not self.context.is_cold or "box" in self.context.accept:
             return
+        shells = frame.shared(tail)
+        at_cutoff = shells.atoms_with(sum(shells), self.equation.kmax)
+        self._most_at_cutoff = max(self._most_at_cutoff, at_cutoff)
         for axis, profile in frame.shared(profiles).items():
             is_cloud = axis in self._clouds
             excess = max(profile.edge / _TOUCHING, profile.halo / _HALO if is_cloud else 0.0)
@@ -80,12 +84,12 @@ class BoxHolds(Check):
         return left * math.exp(-absorption / speed) if speed else 0.0
 
     def _touching(self, frame: Frame, axis: str, profile: Profile) -> str:
-        in_halo, shells = 24 * profile.halo * (profile.width / self._sides[axis]) ** 2, tail(frame)
-        at_cutoff = shells.atoms_with(sum(shells), self.equation.kmax) / frame.totals.atoms
+        in_halo = 24 * profile.halo * (profile.width / self._sides[axis]) ** 2
         cure = "Raise box_length, and resolution with it."
         if self._absorption(frame, axis) > 0:
             cure = "Its atoms get through the absorbing edge: make that wider or stronger."
-        elif at_cutoff > 0.1 * in_halo:  # what a low cutoff radiates reaches the faces of any box
+        elif self._most_at_cutoff > 0.1 * in_halo * frame.totals.atoms:
+            # What a low cutoff radiates reaches the faces of any box, some time later.
             cure = "That may come from the cutoff: raise resolution first, and then box_length."
         return (
             f"The cloud touches the box along {axis}, where it meets its periodic image. {cure} "
