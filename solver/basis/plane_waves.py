@@ -72,6 +72,11 @@ class PlaneWaves:
         lines = self.box.positions()
         return dict(zip(lines, np.ix_(*lines.values()), strict=True))
 
+    @cached_property
+    def _fewest_points(self) -> float:
+        """Along x, of a grid that has all the modes."""
+        return 2 * self.kmax * self.box.periods[0] * (1 - 1e-12)
+
     def to_grid(self, amplitudes: NDArray) -> NDArray:
         if self.symmetric:
             return whole_field(self.modes.to_cube(amplitudes), self.box.resolution)
@@ -84,7 +89,7 @@ class PlaneWaves:
         if self.symmetric:
             general = replace(self, symmetric=False)
             return self.modes.folded(general.from_grid(values), general.modes)
-        if self.kmax > (1 + 1e-12) * len(values) / self.box.periods[0] / 2:
+        if len(values) < self._fewest_points:
             return self._from_coarse_grid(values)
         grid = kept_grid(values.shape, self.modes, self.complex_type)
         grid.field[...] = values
