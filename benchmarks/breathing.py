@@ -1,10 +1,10 @@
 """Time for a breathing plane cloud to an error of 1e-6: tgpe, PyGPE and XMDS2, on one core.
 
 The ground state at g = 200 in the trap ½r² evolves at g = 240 to t = 10. The error is that of the
-whole field, relative to its norm. Each solver gets the fewest steps that meet the target. The peers
-get the coarsest grid that leaves half of it to their steps, and XMDS2 also 64², whose transforms
-are quicker. tgpe's step is limited by stability and adds little error, so it gets the lowest kmax
-that leaves a tenth. XMDS2's tolerance is tuned too, but tgpe's automatic step is as it comes.
+whole field, relative to its norm. Each solver gets the fewest steps that meet the target. tgpe gets
+the lowest kmax that leaves a tenth of it to the steps. XMDS2 gets the coarsest grid that does, the
+coarsest that leaves half, and 64², whose transforms are quicker. Its tolerance is tuned too, but
+tgpe's automatic step is as it comes.
 
 Each time is the processor's, without compiling or planning, and the best of several rounds.
 It needs `pip install pygpe`, and XMDS2 as peers.py does.
@@ -125,16 +125,17 @@ class Contestant(NamedTuple):
 
 def main() -> None:
     own = coarsest(ours, count(54), 0.9)
-    theirs = coarsest(partial(xmds, "RK4"), (56, 60, 64, 72, 80), 0.5)
+    grids = (54, 56, 60, 64, 72, 80)
+    tight, theirs = (coarsest(partial(xmds, "RK4"), grids, share) for share in (0.9, 0.5))
     tuned = f"tgpe, {gas(own).box}"
     contestants = {
         tuned: Contestant(partial(ours, own), 118, 8),
         f"PyGPE, {theirs}²": Contestant(partial(split_step, theirs), 8100, 2),
     }
     for name, effort, order, sizes in (
-        ("RK4", 495, 4, (theirs, 64)),
+        ("RK4", 495, 4, (tight, theirs, 64)),
         ("RK9", 179, 9, (theirs,)),
-        ("ARK45", 60, 3, (theirs, 64)),
+        ("ARK45", 60, 3, (tight, theirs, 64)),
         ("ARK89", 146, 3, (theirs,)),
     ):
         for size in sizes:

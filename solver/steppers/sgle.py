@@ -92,6 +92,7 @@ class SGLE(Sampler):
         self._noise, self._last_noise = np.zeros((2, 2 * state.model.mode_count), np.float32)
         self._reals = as_reals(self._amplitudes), as_reals(self._force)
         self._settle()
+        self._coefficients_for(self._step)
         self._draw()
 
     def __setstate__(self, state: tuple[dict | None, dict]) -> None:
@@ -120,8 +121,9 @@ class SGLE(Sampler):
             z = np.maximum(model.mode_energies() * step / (2 * model.hbar), 1e-30)
             steps, rates = step * np.tanh(z) / z, bath.mode_energies() / model.hbar
             kicks = np.sqrt(steps * 2 * bath.mode_heat / model.hbar) / 2
-            table = np.repeat([steps, rates, kicks], 2, axis=1)
-            self._coefficients[step] = table.astype(model.real_type, copy=False)
+            table = self._coefficients[step] = np.empty((3, 2 * z.size), model.real_type)
+            for row, values in zip(table, (steps, rates, kicks), strict=True):
+                row[::2] = row[1::2] = values
         return self._coefficients[step]
 
     def change_bath(self, name: str, value: Any) -> None:
