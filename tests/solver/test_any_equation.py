@@ -185,7 +185,7 @@ def _(case):
     assert kicked.to_field() == pytest.approx(case.psi * np.exp(2j * case.angles[1]), abs=2e-3)
 
 
-@checks("wigner_state", refuses=("model", "raised kmax"))
+@checks("wigner_state", refuses=("model", "raised kmax", "droplet"))
 def _(case):
     noise = solver.wigner_state(case.state, 0).to_field() - case.psi
     atoms, modes = case.side**2 * np.mean(abs(noise) ** 2), case.equation.mode_count
