@@ -245,7 +245,7 @@ def test_it_is_right_or_refuses(names, kind):
     check, dimension = CHECKS[names]
     case = case_of(kind, dimension)
     if kind in REFUSED[names]:
-        with pytest.raises(ParameterError, match=r"Gas|cloud|kmax"):
+        with pytest.raises(ParameterError, match=r"Gas|cloud|kmax|cannot have extra_energy"):
             check(case)
     else:
         check(case)
