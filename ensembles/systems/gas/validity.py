@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import Tree, names_in, value_of
+from tgpe.common.formulas import names_in, value_of
 from tgpe.common.quantities import DALTON, WAVENUMBER
 from tgpe.ensembles.records.frame import Context, Frame
 from tgpe.ensembles.records.record import Check
@@ -14,12 +14,10 @@ from tgpe.ensembles.systems.gas.atoms import is_dipolar, mass_of
 from tgpe.ensembles.systems.gas.estimate import Estimate
 from tgpe.ensembles.systems.gas.setup import LARGEST, Setup
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.formulas.calculus import derivative
-from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.gas import Gas, gas_of
 from tgpe.solver.initial_states.wigner import require_only_contact
+from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.terms.base import DENSITY
-from tgpe.solver.terms.potential import Potential
 from tgpe.solver.totals import occupations
 
 # The interaction widens the cloud across the tight trap. To second order, that lowers μ by the
@@ -88,19 +86,13 @@ def _require_room_for_noise(setup: Setup, estimate: Estimate) -> None:
         )
 
 
-def _pull(gas: Gas) -> Tree:
-    """U, as the terms give it, without the potential."""
-    terms = (term for term in gas.terms if not isinstance(term, Potential))
-    return derivative(total_of([term.energy_density() or 0.0 for term in terms]), DENSITY)
-
-
-def _peak_shift(gas: Gas, pull: Tree, density: NDArray, time: float) -> float:
+def _peak_shift(gas: Gas, density: NDArray, time: float) -> float:
     """What the other atoms add to the energy of one where the gas is densest: g·n, or the like."""
     peak = np.unravel_index(density.argmax(), density.shape)
     place = {axis: x[i] for (axis, x), i in zip(gas.box.positions().items(), peak, strict=True)}
-    densities = np.array([0.0, max(float(density[peak]), 0.0)]) + 1e-100
+    densities = np.array([0.0, max(float(density[peak]), 0.0)]) + LEAST_DENSITY["float64"]
     with np.errstate(all="ignore"):
-        shifts = value_of(pull, place | {DENSITY: densities, "t": np.float64(time)})
+        shifts = value_of(gas.given_mean_field, place | {DENSITY: densities, "t": np.float64(time)})
     return float(np.diff(np.broadcast_to(shifts, 2))[0])
 
 
@@ -109,7 +101,7 @@ def require_valid_start(setup: Setup, start: Start) -> None:
     if _has_tight_trap(setup):
         gas = gas_of(start.state.model, "A tight trap")
         density = occupations(start.state.to_field()) - start.vacuum * gas.mode_count
-        if (shift := _peak_shift(gas, _pull(gas), density, 0.0)) < 0 or not start.is_warm:
+        if (shift := _peak_shift(gas, density, 0.0)) < 0 or not start.is_warm:
             _require_frozen_axes(setup, shift)
 
 
@@ -121,13 +113,12 @@ class TightTrapHolds(Check):
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._gas, self._setup = gas_of(self.equation, "This check"), context.keys
-        self._pull = _pull(self._gas) if _has_tight_trap(self._setup) else None
 
     def watch(self, frame: Frame) -> None:
         gas, setup = self._gas, self._setup
-        if self._pull is None:
+        if not _has_tight_trap(setup):
             return
-        shift = _peak_shift(gas, self._pull, frame.density, frame.time)
+        shift = _peak_shift(gas, frame.density, frame.time)
         if -shift > _COLLAPSE * setup["transverse_frequency"]:
             raise _not_frozen(
                 setup,
