@@ -8,9 +8,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.common.formulas import Tree
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError, require_choice, require_positive
-from tgpe.solver.formulas.calculus import derivative
+from tgpe.solver.formulas.calculus import derivative, varying_part
 from tgpe.solver.model import Model
 from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.totals import Totals
@@ -152,13 +153,20 @@ class Bath:
 
     # What follows is rough. It sets steps and masses, and never the weight.
 
+    @cached_property
+    def _rise(self) -> Tree:
+        """What the density adds to U, as it was given: a table's ringing would seem to attract."""
+        return varying_part(self.model.given_mean_field, DENSITY)
+
     def _mean_field(self, density: float) -> NDArray:
-        return self.model.on_grid(self.model.local.mean_field, density)
+        full, empty = (self.model.on_grid(self._rise, n) for n in (density, 0.0))
+        return self.potential + (full - empty)
 
     @cached_property
     def potential(self) -> NDArray:
         """U on the grid where there are no atoms."""
-        return np.zeros(1) if self.model.is_cubic else self._mean_field(0.0)
+        model = self.model
+        return np.zeros(1) if model.is_cubic else model.on_grid(model.local.mean_field, 0.0)
 
     @cached_property
     def cold_density(self) -> float:
@@ -202,7 +210,7 @@ class Bath:
             usual = model.interaction * peak + self.heat / peak
             # Heat alone may bring the pressure, at a density far below the cold one.
             return max(usual, self._hartree_gap) if self.hold == "pressure" and self.heat else usual
-        slope = model.on_grid(derivative(model.local.mean_field, DENSITY), peak)
+        slope = model.on_grid(derivative(self._rise, DENSITY), peak)
         mean_field = self._mean_field(peak)
         local = max(peak * abs(slope).max(), (self.potential - mean_field).max())
         if self.hold == "atoms":

@@ -142,6 +142,11 @@ class Equation(ABC):
         return derivative(total_of(energies), DENSITY)
 
     @cached_property
+    def given_decay_rate(self) -> Tree:
+        """Γ likewise."""
+        return total_of([x for term in self.terms if (x := term.decay_rate()) is not None])
+
+    @cached_property
     def is_bounded_below(self) -> bool:
         """Whether no atom can lower its energy without end at t = 0, by crowding."""
         pull, places = self.given_mean_field, self.basis.coordinates | {"t": np.float64(0)}

@@ -11,21 +11,28 @@ from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.record import Check
 from tgpe.ensembles.records.results import Results, Scales
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.formulas.calculus import powers_in
+from tgpe.solver.formulas.calculus import constant_part
 from tgpe.solver.formulas.sharp_potentials import deepest_dent
-from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.gas import gas_of
 from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.terms.base import DENSITY
 
 _DEEPEST_DENT = 0.75  # up to which a thin barrier's tunnelling is right to about 2%
-_ABSORPTION_ERROR = 0.3  # of the lost atoms, over the dent: measured for a thin beam on a ring
 _MOST_VACUUM = 0.1  # of the atoms
 
 
 def tail(frame: Frame) -> Tail:
     """Call it through `frame.shared`."""
     return Tail.of(frame.context.equation, frame.amplitudes)
+
+
+def finer_grid(context: Context, resolution: int) -> str:
+    """The keys for it. A `kmax` that is given does not follow the resolution by itself."""
+    gas, scales = context.equation, context.scales or Scales()
+    if gas.settings["kmax"] is None:
+        return f"resolution = {resolution}"
+    kmax = scales.shown(gas.kmax * resolution / gas.resolution, q.WAVENUMBER, digits=4)
+    return f"resolution = {resolution} with kmax = {kmax}"
 
 
 class CutoffResolves(Check):
@@ -43,53 +50,28 @@ class CutoffResolves(Check):
         self._fills_box = not all(x.is_localized for x in first.shared(profiles).values())
         if duration:
             self._require_true_tunnelling(duration)
-            self._require_true_absorption(duration)
 
     def _require_true_tunnelling(self, duration: float) -> None:
         """Too opaque a barrier hardly changes the energy, so `watch` would not notice it."""
-        potential = powers_in(self._gas.given_mean_field, DENSITY).get((0.0, ()), 0.0)
+        potential = constant_part(self._gas.given_mean_field, DENSITY)
         dent = deepest_dent(potential, self._gas.basis, np.linspace(0, duration, 257))
         if dent > _DEEPEST_DENT:
             resolution = 2 ** math.ceil(math.log2(self._gas.resolution * dent / _DEEPEST_DENT))
             raise ParameterError(
                 "A thin barrier is too strong for this grid to give the tunnelling through it. "
-                f"Take {self._finer(resolution)}. If it is only meant as a wall, make it several "
-                'spacings thick, or add accept = ["cutoff"].'
+                f"Take {finer_grid(self.context, resolution)}. If it is only meant as a wall, make "
+                'it several spacings thick, or add accept = ["cutoff"].'
             )
-
-    def _require_true_absorption(self, duration: float) -> None:
-        """A thin absorber dents ψ beyond the cutoff too. Without that dent it takes too many."""
-        rates = total_of([term.decay_rate() or 0.0 for term in self._gas.terms])
-        absorber = "multiply", 0.5, powers_in(rates, DENSITY).get((0.0, ()), 0.0)
-        dent = deepest_dent(absorber, self._gas.basis, np.linspace(0, duration, 257))
-        if (error := _ABSORPTION_ERROR * dent) > TOLERANCE:
-            resolution = 2 ** math.ceil(math.log2(self._gas.resolution * error / TOLERANCE))
-            raise ParameterError(
-                "A loss is too thin and strong for this grid to give the atoms that it takes. "
-                f"Take {self._finer(resolution)}, or make it several spacings thick."
-            )
-        if error > WORTH_SAYING:
-            self.warn(
-                f"A thin loss limits the precision of lost_atoms to about {error:.1%}. A higher "
-                "resolution improves it."
-            )
-
-    def _finer(self, resolution: int) -> str:
-        """A `kmax` that is given does not follow the resolution by itself."""
-        gas, scales = self._gas, self.context.scales or Scales()
-        if gas.settings["kmax"] is None:
-            return f"resolution = {resolution}"
-        kmax = scales.shown(gas.kmax * resolution / gas.resolution, q.WAVENUMBER, digits=4)
-        return f"resolution = {resolution} with kmax = {kmax}"
 
     def watch(self, frame: Frame) -> None:
         if not self.context.is_cold or frame.shared(self._error) <= TOLERANCE:
             return
         cure = (
-            f"Try {self._finer(2 * self._gas.resolution)}, or widen any sharp edge in the "
-            "potential, another term or the imprint."
+            f"Try {finer_grid(self.context, 2 * self._gas.resolution)}, or widen any sharp edge in "
+            "the potential, another term or the imprint."
         )
-        if frame.shared(energies).compression < 0 and self._gas.dimension > 1:
+        can_collapse = self._gas.dimension > 1 or self._gas.optional_terms
+        if frame.shared(energies).compression < 0 and can_collapse:
             cure += " If it collapses under its attraction, no resolution will do."
         elif self._fills_box:
             cure += " Where the gas fills the box, an imprint must be periodic."

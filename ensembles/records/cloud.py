@@ -7,7 +7,7 @@ import numpy as np
 
 from tgpe.common.formulas import Tree
 from tgpe.ensembles.records.frame import Frame
-from tgpe.solver.formulas.calculus import collected, derivative, powers_in
+from tgpe.solver.formulas.calculus import collected, constant_part, derivative
 from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.terms.interaction import Interaction
@@ -86,7 +86,7 @@ def energies(frame: Frame) -> Energies:
 @lru_cache(maxsize=8)
 def _integrands(energy_densities: tuple[Tree, ...]) -> tuple[Tree, Tree]:
     mean_field = derivative(total_of(list(energy_densities)), DENSITY)
-    potential = powers_in(mean_field, DENSITY).get((0.0, ()), 0.0)
+    potential = constant_part(mean_field, DENSITY)
     half_square = "multiply", 0.5, ("power", DENSITY, 2.0)
     compression = "multiply", half_square, derivative(mean_field, DENSITY)
     return ("multiply", potential, DENSITY), collected(compression, DENSITY)

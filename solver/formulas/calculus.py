@@ -109,6 +109,17 @@ def from_powers(powers: Powers, name: str) -> Tree:
     return total_of(summands)
 
 
+def constant_part(tree: Tree, name: str) -> Tree:
+    """Its summands that do not depend on the name."""
+    return powers_in(tree, name).get((0.0, ()), 0.0)
+
+
+def varying_part(tree: Tree, name: str) -> Tree:
+    """Its other summands."""
+    powers = powers_in(tree, name)
+    return from_powers({key: x for key, x in powers.items() if key != (0.0, ()) and x != 0}, name)
+
+
 def _powers(tree: Tree, name: str) -> Powers:
     if name not in names_in(tree):
         return {(0.0, ()): tree}

@@ -17,6 +17,7 @@ from tgpe.solver.gas import Gas, gas_of
 from tgpe.solver.initial_states.guesses import Guesses, nudged, scaled
 from tgpe.solver.initial_states.newton import TOLERANCE, SteadyProblem, SteadyState
 from tgpe.solver.measurements.cutoff import Tail
+from tgpe.solver.measurements.ringing import require_harmless_ringing
 from tgpe.solver.state import State
 from tgpe.solver.totals import measure, occupations
 
@@ -242,6 +243,7 @@ class _Search:
         bottom = self._local_gas.bottom
         problem = SteadyProblem(start, chemical_potential=chemical_potential, bottom=bottom)
         problem.descend(tolerance, _MOST_STEPS, _SHORT_STRIDE if self._local_gas.attracts else 0.5)
+        require_harmless_ringing(self._gas, problem.steady_state.state.amplitudes)
         return problem
 
     def _descended(self, start: State, tolerance: float) -> SteadyProblem:
@@ -272,15 +274,12 @@ class _Search:
 
     def _has_collapsed(self, state: State) -> bool:
         """Whether shrinking would still lower its energy, and only the cutoff holds it up."""
-        gas, totals = self._gas, measure(state)
-        push = gas.dimension * gas.volume * totals.pressure  # −dE/d(ln size)
-        kinetic = totals.kinetic_energy
-        is_at_cutoff = Tail.of(gas, state.amplitudes).outer > 0.02 * kinetic > 0
-        is_clumped = kinetic > 0.01 * (2 * kinetic - push) / gas.dimension
-        if not (push < 0 and is_at_cutoff and is_clumped):
+        gas, totals, density = self._gas, measure(state), occupations(state.to_field())
+        is_at_cutoff = Tail.of(gas, state.amplitudes).outer > 0.02 * totals.kinetic_energy > 0
+        is_clumped = density.max() > 2 * density.mean()
+        if not (totals.pressure < 0 and is_at_cutoff and is_clumped):
             return False
         # It must also gain faster than the kinetic energy, which grows as the density to 2/d.
-        density = occupations(state.to_field())
         empty, present, denser = (
             np.sum(density * gas.on_grid(gas.local.mean_field, x * density)) for x in (0, 1, 2)
         )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, value_of
-from tgpe.solver.formulas.calculus import from_powers, powers_in
+from tgpe.solver.formulas.calculus import varying_part
 from tgpe.solver.gas import Gas
 from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.terms.base import DENSITY
@@ -41,8 +41,7 @@ class EquationOfState:
         coordinates = _coordinates(gas, sparse)
         whole = potential
         potential = _given_potential(gas, sparse) if whole is None else whole[sparse]
-        powers = powers_in(gas.given_mean_field, DENSITY)
-        own = from_powers({key: x for key, x in powers.items() if key != (0.0, ())}, DENSITY)
+        own = varying_part(gas.given_mean_field, DENSITY)
 
         order = np.argsort(potential, axis=None, kind="stable")
         ranks = np.r_[np.linspace(1, order.size, _SAMPLES), np.geomspace(1, order.size, _SAMPLES)]
@@ -85,7 +84,7 @@ class EquationOfState:
         peak = float(self._filled(chemical_potential).max())
         if peak == math.inf or self._depths.shape[1] == 1:  # or else the interaction shapes it
             peak = min(peak, max(self._zero_point_density(atoms), self.liquid_density))
-        return Cloud(chemical_potential, peak)
+        return Cloud(chemical_potential, min(peak, atoms * self._gas.mode_count / self._gas.volume))
 
     def density(self, depths: Any) -> NDArray:
         """Where μ lies so far above the potential, if the gas is as at a typical place."""

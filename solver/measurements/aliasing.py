@@ -7,36 +7,30 @@ any other. On a grid that is moved by half a spacing, the strongest of them chan
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import Tree, names_in, value_of
+from tgpe.common.formulas import names_in, value_of
 from tgpe.solver.basis.box import AXES
 from tgpe.solver.basis.regridding import by_fourier
 from tgpe.solver.equation import Equation
-from tgpe.solver.formulas.calculus import Powers, from_powers, powers_in
+from tgpe.solver.formulas.calculus import powers_in, varying_part
 from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.totals import occupations
 
 
-def _nonlinear(formula: Tree | None) -> Powers:
-    """Its summands that depend on the density."""
-    powers = powers_in(0.0 if formula is None else formula, DENSITY)
-    return {power: factor for power, factor in powers.items() if power != (0.0, ()) and factor != 0}
-
-
 def can_alias(equation: Equation) -> bool:
     """Whether the grid may fail to give the part of the force that depends on the density."""
-    rates = [term.decay_rate() for term in equation.terms]
     return any(
         not equation.basis.is_dealiased or power != (1.0, ()) or names_in(factor) - {"t"}
-        for formula in (equation.given_mean_field, *rates)
-        for power, factor in _nonlinear(formula).items()
+        for formula in (equation.given_mean_field, equation.given_decay_rate)
+        for power, factor in powers_in(varying_part(formula, DENSITY), DENSITY).items()
+        if factor != 0
     )
 
 
 def aliases_and_force(equation: Equation, amplitudes: NDArray, time: float) -> tuple[float, float]:
     """The rms of the aliases in the nonlinear part of P[(U − ½iħΓ)ψ], and that of this part."""
     basis, local, half = equation.basis, equation.local, equation.box.spacing / 2
-    pull, loss = (from_powers(_nonlinear(x), DENSITY) for x in (local.mean_field, local.decay_rate))
+    pull, loss = (varying_part(x, DENSITY) for x in (local.mean_field, local.decay_rate or 0.0))
     values = {x: local.values[x] for x in (names_in(pull) | names_in(loss)) - {DENSITY, "t"}}
     moved = {
         name: x + half if name in AXES else by_fourier(x, x.shape, [0.5] * x.ndim).real

@@ -15,6 +15,7 @@ from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.calculus import collected, derivative, from_powers, powers_in
 from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.kernels.stage import LEAST_DENSITY
+from tgpe.solver.measurements.ringing import require_harmless_ringing
 from tgpe.solver.steppers.base import as_reals
 from tgpe.solver.steppers.runge_kutta import RungeKutta
 from tgpe.solver.steppers.schemes import EVALUATIONS, NOISY_RK4
@@ -122,6 +123,8 @@ def rates_ahead(
         for term, time in product(equation.terms, times):
             term.require_no_gain(equation.basis.coordinates | {DENSITY: on_grid, "t": time})
         shift = max(shift, hbar * interaction)
+    if equation.is_driven or not (start and has_plain_repulsion(equation)):
+        require_harmless_ringing(equation, integrator.amplitudes, times[0])
     kinetic = float(equation.mode_energies(np.array(equation.kmax**2)))
     if most["damping"]:
         heat = equation.thermal_energy(most["temperature"]) * equation.mode_count / equation.volume

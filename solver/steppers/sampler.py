@@ -8,6 +8,7 @@ import numpy as np
 
 from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError
+from tgpe.solver.measurements.ringing import require_harmless_ringing
 from tgpe.solver.measurements.thermometer import implied_chemical_potential
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper, as_reals
@@ -60,6 +61,12 @@ class Sampler(Stepper):
     @property
     def bath(self) -> Bath:
         return self._bath
+
+    def advance(self, duration: float, *, exact: bool = True) -> State:
+        state = super().advance(duration)
+        if not self._model.is_cubic:
+            require_harmless_ringing(self._model, state.amplitudes)
+        return state
 
     def change_bath(self, name: str, value: Any) -> None:
         raise AttributeError(

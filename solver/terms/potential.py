@@ -11,7 +11,7 @@ from tgpe.solver.basis.box import AXES
 from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.terms.base import DENSITY, Key, Term
 
-_TABLE = "the table"  # no name in a formula has a space
+GIVEN_TABLE = "the table"  # no name in a formula has a space
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,4 +31,4 @@ class Potential(Term):
         felt, tables = super().energy_on_grid(energy, basis)
         if self.table is None:
             return felt, tables
-        return ("add", felt, ("multiply", _TABLE, DENSITY)), tables | {_TABLE: self.table}
+        return ("add", felt, ("multiply", GIVEN_TABLE, DENSITY)), tables | {GIVEN_TABLE: self.table}

@@ -190,9 +190,11 @@ class Estimate:
         """Of any terms but plain repulsion, as if the cloud were everywhere at its peak."""
         if has_plain_repulsion(self.gas):
             return 0.0, 0.0
-        density = self._density if self._density < math.inf else 0.0
-        times = np.linspace(0, self._setup["duration"], 5 if self.gas.is_driven else 1)
-        return density_rates(self.gas, density, times, _points(self.gas.box, _FEW_POINTS))
+        gas, density = self.gas, self._density if self._density < math.inf else 0.0
+        times = np.linspace(0, self._setup["duration"], 5 if gas.is_driven else 1)
+        interaction, loss = density_rates(gas, density, times, _points(gas.box, _FEW_POINTS))
+        # Where the interaction varies, the peak is where that is weakest, and no guide to the rest.
+        return min(interaction, max(self.depth, gas.kmax**2 / 2)), loss
 
     def evaluations(self) -> float:
         """Of the start and of the steps, without the records."""

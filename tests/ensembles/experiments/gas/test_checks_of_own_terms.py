@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.signal import resample
 
 LINE = {"dimension": 1, "resolution": 256, "box_length": 32}
 # ψ = −3μ/[1 + √(1 + 9μ/2)·cosh(√(−2μ)x)] at μ = −0.2
@@ -95,3 +96,69 @@ def test_aliases_may_not_brake_a_rough_flow(gas):
         gas(**rough, duration=300, resolution=48, kmax=1.5 * math.pi)
     flow = gas(**rough, duration=300, resolution=96)["momentum_series"]
     assert flow[-1] == pytest.approx(flow[0].item(), rel=1e-3)
+
+
+TRAP = {"dimension": 1, "box_length": 24, "interaction": 1, "atoms": 50, "potential": "0.5*x**2"}
+
+
+def lost_by_split_steps(gas, rate):
+    """From t = 0 to 3, on points that lie evenly about an edge at x = 3."""
+    start = gas(**TRAP, resolution=256, store_field=True)["psi"].to_numpy()
+    x, step = (np.arange(3072) - 1536) / 128, 5e-5
+    psi, k = resample(start, x.size), 2 * np.pi * np.fft.fftfreq(x.size, 1 / 128)
+    free, local = np.exp(-0.5j * step * k**2), np.exp(-step * (0.5j * x**2 + rate(x) / 2))
+    for _ in range(60_000):
+        psi = np.fft.ifft(free * np.fft.fft(psi * local * np.exp(-1j * step * abs(psi) ** 2)))
+    return 50 - np.sum(abs(psi) ** 2) / 128
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("formula", "rate", "fine"),
+    [
+        ("100*(x > 3)", lambda x: 100 * np.heaviside(x - 3, 0.5), 256),
+        ("1000*exp(-(x/0.05)**2)", lambda x: 1000 * np.exp(-((x / 0.05) ** 2)), 768),
+    ],
+)
+def test_a_sharp_loss_is_right_or_says_how_far_off_it_is(gas, formula, rate, fine):
+    given = TRAP | {"loss_rate": formula, "duration": 3}
+    with pytest.raises(RuntimeError, match="too sharp and strong|not resolved"):
+        gas(**given, resolution=fine // 2)
+    right = lost_by_split_steps(gas, rate)
+    for run in (gas(**given, resolution=fine * n) for n in (1, 2)):
+        told = re.search(r"lost_atoms to about ([\d.]+)%", run.attrs["warnings"])
+        assert run["lost_atoms"] == pytest.approx(right, rel=float(told[1]) / 70 if told else 0.005)
+
+
+def test_a_sharp_loss_is_checked_with_a_raised_cutoff_too(gas):
+    run = gas(**TRAP, loss_rate="70*(x > 3)", resolution=128, kmax=16.7, duration=1)
+    assert "precision of lost_atoms" in run.attrs["warnings"]
+
+
+@pytest.mark.parametrize(
+    "edge",
+    [
+        {"potential": "300*(abs(x) > 5)", "kmax": 16},
+        {"loss_rate": "500*(1 + tanh((x - 3)/0.1))", "kmax": 16},
+        {"loss_rate": "1000*(x > 1)*density**2"},
+        {"extra_energy": "1e4*(x > 1.07)*density**2"},
+        {"extra_energy": "100*(x > 1.07)*density**2", "start": "thermal", "temperature": 3},
+    ],
+)
+def test_the_ringing_of_an_edge_makes_no_false_well_or_gain(gas, edge):
+    with pytest.raises(RuntimeError, match="too sharp and high"):
+        gas(**TRAP | edge, resolution=128, duration=1)
+
+
+@pytest.mark.parametrize("shape", ["sin(x)**2", "(x > 0)"])
+def test_an_interaction_may_vanish_in_places(gas, shape):
+    given = TRAP | {"interaction": 0, "extra_energy": f"0.5*{shape}*density**2", "resolution": 128}
+    run = gas(**given, start="thermal", temperature=1, duration=0.2)
+    assert run["final_atoms"] == pytest.approx(50) and run.attrs["evaluations"] < 1e5
+
+
+def test_a_collapse_on_a_line_is_named(gas):
+    with pytest.raises(RuntimeError, match="makes it collapse"):
+        gas(**TRAP, resolution=128, extra_energy="-0.5*density**3")
+    with pytest.raises(RuntimeError, match="If it collapses"):
+        gas(**TRAP, resolution=128, extra_energy="-0.5*density**3*(t > 0)", duration=1)

@@ -1,7 +1,6 @@
 """A study's own terms and cutoff, and the words that older studies took for their constants."""
 
 import math
-import re
 
 import numpy as np
 import pytest
@@ -180,13 +179,3 @@ def test_a_child_inherits_a_term_that_names_the_coupling():
     parent["extra_energy"] = "interaction*sqrt(scattering_length**3)*density**2.5"
     (child,) = children(parent)
     assert child.model().fingerprint == point(parent).model().fingerprint
-
-
-def test_a_thin_loss_is_right_or_says_how_far_off_it_is(compute, tmp_path):
-    beam = {"loss_rate": "area*exp(-(x/0.05)**2)/(0.05*sqrt(pi))", "duration": 8}
-    ring = PLAIN | {"box_length": 32, "atoms": 32} | beam
-    weak, strong = compute(tmp_path, "gas", **ring, area=[0.8, 2])
-    assert "too thin and strong" in strong["reason"]
-    excess = weak["lost_atoms"] / 4.291 - 1  # by split steps on 2,048 points
-    told = float(re.search(r"lost_atoms to about ([\d.]+)%", weak["warnings"])[1]) / 100
-    assert 0.5 * told < excess < 1.5 * told
