@@ -32,6 +32,10 @@ class Unit:
         except q.UnitError as error:
             raise ValueError(f"Unit({shortened(self.unit)}) {error}.") from None
 
+    @property
+    def is_in_hertz(self) -> bool:
+        return isinstance(self.unit, str) and q.quantity(f"1 {self.unit}").is_in_hertz
+
     def dimension(self, axes: int) -> q.Dimension:
         own = q.quantity(f"1 {self.unit}").dimension if isinstance(self.unit, str) else self.unit
         return own.times(q.LENGTH, self.volumes * axes)

@@ -15,7 +15,7 @@ from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError, require_positive
 from tgpe.solver.formulas.trees import tree_of
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.terms import OPTIONAL_KEYS, OPTIONAL_TERMS
 from tgpe.solver.terms.base import DENSITY, Term
 from tgpe.solver.terms.interaction import Interaction
@@ -104,7 +104,7 @@ class Gas(Equation):
 
     def measure(self, state: State, time: float = 0.0, interaction: float | None = None) -> Totals:
         """The state's totals under this gas's terms at that time, by default with its own g."""
-        if replace(state.model.basis, precision=self.precision) != self.basis:
+        if replace(checked_state(state).model.basis, precision=self.precision) != self.basis:
             raise ParameterError(
                 "The state belongs to another box, resolution or cutoff than this gas."
             )

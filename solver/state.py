@@ -80,6 +80,16 @@ class State:
         return State(general, self.model.modes.unfolded(self.amplitudes, general.modes))
 
 
+def checked_state(state: State) -> State:
+    """For a public function, which may be handed what holds a state."""
+    if not isinstance(state, State):
+        raise ParameterError(
+            f"Give a State, not a {type(state).__name__}. That of ground_state(…) is its .state, "
+            "and thermal_state(…) returns a state and its μ."
+        )
+    return state
+
+
 def _in_order(field: Any) -> NDArray:
     """ψ[x, y, z] with rising coordinates, as far as the field names them."""
     if np.ma.is_masked(field):

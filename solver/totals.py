@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.jit import jit
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.terms.interaction import Interaction
 from tgpe.solver.terms.kinetic import Kinetic
 
@@ -71,7 +71,7 @@ class Totals:
 
 def measure(state: State, time: float = 0.0) -> Totals:
     """The state's atoms, energies, pressure and momentum, under the terms of that time."""
-    return totals_of(state.model, state.amplitudes, time=time)
+    return totals_of(checked_state(state).model, state.amplitudes, time=time)
 
 
 def totals_of(

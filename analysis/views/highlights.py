@@ -32,12 +32,23 @@ def _varies(values: pd.Series) -> bool:
     return bool(values.max() - values.min() > _ROUNDING * values.abs().max())
 
 
+def _users_own(ensemble: Ensemble) -> list[str]:
+    """What they derived, and then the records that they added to an experiment of ours."""
+    selection, own = ensemble.runs.selection, list(ensemble.derived)
+    for kind in selection.kinds:
+        if not kind.is_shipped and (bases := kind.shipped_bases()):
+            ours = {name for base in bases for name in base.results}
+            declared = kind.among(selection.contents.declarations)
+            own += [name for one in declared for name in one.results if name not in ours]
+    return own
+
+
 def best_result(ensemble: Ensemble) -> str | None:
-    """The user's derived one, or else the favourite that most runs have. One that varies wins."""
+    """The user's own, or else the favourite that most runs have. One that varies wins."""
     results = [name for name in ensemble.results if name not in (*PROVENANCE, "time_step")]
     results = [name for name in results if _varies(pd.Series(ensemble.numbers(name)))] or results
-    derived = [name for name in ensemble.derived if name in results]
-    favourites = derived or [name for name in _RESULTS if name in results]
+    own = [name for name in _users_own(ensemble) if name in results]
+    favourites = own or [name for name in _RESULTS if name in results]
     return min(favourites or results[:1], key=lambda x: ensemble.table[x].null_count, default=None)
 
 
@@ -48,7 +59,7 @@ def best_curve(ensemble: Ensemble) -> str | None:
         return any(one.size and np.ptp(one) > _OF_THE_MEAN * abs(one).max() for one in curves)
 
     plain = [name for name, dims in ensemble.curves.items() if len(dims) == 1]
-    favourites = [name for name in (*ensemble.derived, *_CURVES) if name in plain]
+    favourites = [name for name in (*_users_own(ensemble), *_CURVES) if name in plain]
     has_escapes = any(kind.protocol == Protocol.ESCAPE for kind in ensemble.runs.selection.kinds)
     if has_escapes and "occupation" in favourites:
         favourites.remove("occupation")

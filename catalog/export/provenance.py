@@ -5,6 +5,7 @@ from collections import Counter
 from importlib import metadata
 
 from tgpe.catalog.index import tables
+from tgpe.catalog.kinds import KIND_COLUMNS, kind_of
 from tgpe.catalog.query.selection import Selection
 from tgpe.common.wording import count
 
@@ -21,6 +22,10 @@ _BOX_UNITS = (
 _GAS = (
     "The box of a gas has the side `box_length`, around the origin. |ψ|² is atoms per volume, "
     "energies are totals, and `temperature` is that of one mode."
+)
+_OWN_GAS = (
+    "The authors' own experiment builds its gas in its code, with ħ = m = k_B = 1. Its runs have "
+    "no `coherence_length`, and their `sound_speed` is only a default."
 )
 _UNITS_OF_A_GAS = {
     "plain": 'Where `units` is "plain", ħ = m = k_B = 1.',
@@ -53,7 +58,12 @@ def units_text(runs: Selection) -> str:
     """Only for the systems of units that these runs have."""
     of_gases = [text for units, text in _UNITS_OF_A_GAS.items() if units in runs.units_of_gases]
     parts = [_GAS, *of_gases] if of_gases else []
-    if not all(kind.is_gas for kind in runs.kinds):
+    columns = *KIND_COLUMNS, "coherence_length"
+    rows = (dict(zip(columns, values, strict=True)) for values, _ in tally(runs, *columns))
+    has_model = {row["coherence_length"] is not None for row in rows if not kind_of(row).is_gas}
+    if False in has_model:
+        parts.append(_OWN_GAS)
+    if True in has_model:
         parts.append(_BOX_UNITS)
     return " ".join([*parts, "A name that ends in `_error` is one standard error."])
 

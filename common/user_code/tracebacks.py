@@ -16,6 +16,15 @@ def _is_users(frame: traceback.FrameSummary) -> bool:
     return not (is_ours or is_library_file(frame.filename))
 
 
+def users_traceback(error: BaseException) -> str | None:
+    """None if it did not pass through their code."""
+    return (
+        described(error)[1]
+        if any(map(_is_users, traceback.extract_tb(error.__traceback__)))
+        else None
+    )
+
+
 def described(error: BaseException) -> tuple[str, str]:
     """One line that names the place, and the traceback from the user's first frame on."""
     report = traceback.TracebackException.from_exception(error)

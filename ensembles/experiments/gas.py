@@ -1,5 +1,7 @@
 """A gas that evolves in time."""
 
+import inspect
+from copy import copy
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -53,8 +55,21 @@ class GasExperiment(Evolving, GasKeys):
                 "own_records must be a list of subclasses of tgpe.Record, each with a name, as in "
                 "own_records = [PeakDensity]."
             )
+        if len(inspect.signature(cls.prepare).parameters) != 3:
+            raise TypeError("prepare must be defined as prepare(self, psi, run).")
+        cls._keep_inherited_keys()
         inherited = (getattr(base, "results", {}) for base in reversed(cls.__mro__))
         cls.results = {k: x for some in inherited for k, x in some.items()} | described(kinds)
+
+    @classmethod
+    def _keep_inherited_keys(cls) -> None:
+        """A new default for a key of the gas leaves its type, its bounds and its markers."""
+        fields, ours = cls.model_fields, GasExperiment.model_fields
+        for name in inspect.get_annotations(cls).keys() & ours.keys():
+            if not fields[name].metadata:
+                default, fields[name] = fields[name].default, copy(ours[name])
+                fields[name].default = default
+        cls.model_rebuild(force=True)
 
     def derived_defaults(self) -> dict[str, Any]:
         defaults = super().derived_defaults()

@@ -120,7 +120,14 @@ def make_plan(studies: Sequence[Study], storage: Storage | None) -> Plan:
     """Reads the catalog, if there is one, and writes nothing."""
     if (total := sum(map(len, studies))) > MOST_RUNS:
         raise StudyError(f"These studies have {total:,} runs, and the limit is {MOST_RUNS:,}.")
-    costs = {point: cost_of(point) for study in studies for point in study.points}
+    costs: dict[BaseExperiment, Cost] = {}
+    for study in studies:
+        try:
+            costs |= {point: cost_of(point) for point in study.points}
+        except StudyError as error:
+            if len(studies) > 1:
+                error.args = (f"{study.name}: {error}",)
+            raise
     planned = [list(study.runs()) for study in studies]
     distinct = {run.run_id: run for some in planned for run in some}
     index = read_index(storage) if storage and is_catalog(storage) else {}

@@ -28,7 +28,9 @@ def plan_studies(
     """The studies, their plan, and what the user should hear before it runs."""
     named = [source for source in sources if not _is_set(source)]
     studies = load_studies(named, storage, settings)
-    advice = [note for study in studies for note in study.notes]
+    advice = [
+        f"{x.name}: {note}" if len(studies) > 1 else note for x in studies for note in x.notes
+    ]
     advice += advice_on_long_waits(point for study in studies for point in study.points)
     sets = [source for source in sources if _is_set(source)]
     if QUICK_PAPER in sets:

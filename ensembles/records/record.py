@@ -7,9 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from tgpe.common import quantities as q
+from tgpe.common.wording import one_line, shortened
+from tgpe.ensembles.markers import Unit
 from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.results import Results, Scales
 from tgpe.solver.equation import Equation
+from tgpe.solver.errors import ParameterError
 
 _EVALUATIONS_BETWEEN = 50  # of a chain's samples for a record, which cost about twenty
 _FEWEST_SAMPLES, _MOST_CURVES = 100, 4000
@@ -59,9 +62,10 @@ class Record:
     A run in time then stores `peak_density` at its end, `peak_density_series` and
     `mean_peak_density` with its error. An equilibrium stores the mean as `peak_density`.
 
-    A sample is in the solver's units, where ħ = m = k_B = 1. It is stored in `unit`, such as "J" or
-    "m/s", times so many `volumes`, which in a plane are areas. For anything else, override `report`
-    and describe its `results`. Keep nothing between samples, since a run may resume in between.
+    A sample is in the solver's units, where ħ = m = k_B = 1. Its `unit`, such as "J" or "m/s",
+    times so many `volumes`, which in a plane are areas, says how to store it in SI. For anything
+    else, override `report` and describe its `results`. Keep nothing between samples, since a run
+    may resume in between.
     """
 
     name: ClassVar[str]  # in `record = […]`
@@ -73,7 +77,12 @@ class Record:
     is_curve: ClassVar[bool] = False  # large, and so taken at fewer times
 
     def __init_subclass__(cls) -> None:
-        """Describe the results of a record that leaves reporting to this class."""
+        """Check its unit, and describe its results if it leaves reporting to this class."""
+        if Unit(cls.unit or q.NUMBER).is_in_hertz:
+            raise ValueError(
+                f"The unit of {cls.__name__} cannot be in Hz, which may be cycles or radians. Take "
+                '"1/s" for a rate or an angular frequency, and "J" for an energy.'
+            )
         is_described = cls.report is not Record.report or vars(cls).keys() & {"results", "averages"}
         if "name" in vars(cls) and not is_described:
             meaning = inspect.cleandoc(cls.__doc__ or f"`{cls.name}`.").splitlines()[0]
@@ -91,10 +100,21 @@ class Record:
         """A number, an array or a dict of them."""
         raise NotImplementedError
 
+    def checked_sample(self, frame: Frame) -> Any:
+        sample = self.sample(frame)
+        if type(self).report is not Record.report:
+            return sample
+        if np.size(sample) != 1 or np.asarray(sample).dtype.kind not in "fiub":
+            raise ParameterError(
+                f"{type(self).__name__}.sample must return one real number, not "
+                f"{one_line(shortened(sample))}."
+            )
+        return np.asarray(sample).item()
+
     def report(self, series: Series, out: Results) -> None:
         """Add the results of a run in time."""
         unit = self.dimension(self.equation.dimension)
-        out.add(self.name, np.asarray(self.sample(series.final)).item(), unit)
+        out.add(self.name, self.checked_sample(series.final), unit)
         out.add(f"{self.name}_series", series.values, unit, "time")
         out.add_mean(f"mean_{self.name}", series.mean(series.values), unit)
 
@@ -105,8 +125,7 @@ class Record:
     @classmethod
     def dimension(cls, axes: int) -> q.Dimension:
         """Of a sample, in a box with so many axes."""
-        unit = q.quantity(f"1 {cls.unit}").dimension if cls.unit else q.NUMBER
-        return unit.times(q.LENGTH, cls.volumes * axes)
+        return Unit(cls.unit or q.NUMBER, cls.volumes).dimension(axes)
 
     @classmethod
     def parts(cls, dimension: int) -> tuple[type["Record"], ...]:

@@ -82,7 +82,7 @@ class Recording:
     def _sample(self) -> dict[str, Any]:
         frame, has_curves = self._watched_frame(), self._tracker.taken_count % self._stride == 0
         due = (record for record in self._records if has_curves or not record.is_curve)
-        return {record.name: record.sample(frame) for record in due} | {_OWN: frame.time}
+        return {record.name: record.checked_sample(frame) for record in due} | {_OWN: frame.time}
 
     def report(self, out: Results, skipped: int | None = None) -> None:
         """Call it once the run has ended. The records report in their order.

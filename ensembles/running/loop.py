@@ -14,6 +14,7 @@ from tgpe.catalog.bookkeeping.inputs import read_input
 from tgpe.catalog.errors import CatalogError, OutageError
 from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.catalog.run_store.fields import AXES
+from tgpe.catalog.run_store.stores import read_row
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.limits import MOST_EVALUATIONS
 from tgpe.ensembles.running.inherited import inherited_checkpoint
@@ -85,6 +86,12 @@ class Run:
         except CatalogError as error:  # it concerns this run alone
             raise ParameterError(f"Its parent is lost or damaged. {error}") from None
         raise ParameterError("Its parent stored no field psi to continue from.")
+
+    def experiment_of(self, name: str) -> str | None:
+        """That of the parent, if this value of such a parameter names one."""
+        parent_id = named_parent(name)
+        row = read_row(self._storage, parent_id) if parent_id else None
+        return row["experiment"] if row else None
 
     def shared(
         self, key: Any, compute: Callable[[], Arrays], model: Equation | None = None

@@ -16,7 +16,7 @@ from tgpe.catalog.run_store.fields import field_paths
 from tgpe.catalog.run_store.rows import Row, make_row
 from tgpe.catalog.run_store.stores import publish, read_row, store_path
 from tgpe.catalog.storage.storage import Storage
-from tgpe.common.user_code.tracebacks import described
+from tgpe.common.user_code.tracebacks import described, users_traceback
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.planning.own_gases import own_gas
 from tgpe.ensembles.planning.study import PlannedRun
@@ -60,7 +60,7 @@ def _attempt(planned: PlannedRun, storage: Storage, supervision: Supervision) ->
     except (ConvergenceError, DivergenceError, UnstorableError) as error:
         return Failure(planned.heading(), str(error))
     except ParameterError as error:
-        return Failure(planned.heading(), str(error), planned.source_id and described(error)[1])
+        return Failure(planned.heading(), str(error), planned.source_id and users_traceback(error))
     except BaseException as error:  # sys.exit too, which would take the worker with it
         return Failure(planned.heading(), *described(error))
 

@@ -9,7 +9,7 @@ from tgpe.common.formulas import value_of
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.trees import tree_of
 from tgpe.solver.gas import Gas
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 
 _OFF_GRID = np.array([0.382, 0.414, 0.449])  # in spacings; no alias has the same phase there
 _MOST_LOST = 0.02
@@ -17,7 +17,9 @@ _MOST_LOST = 0.02
 
 def imprinted(state: State, formula: Any) -> State:
     """Times a complex formula in x, y and z, such as "exp(1j*arctan2(y, x))"."""
-    return State.from_field(state.model, state.to_field() * imprint_factor(state, formula))
+    return State.from_field(
+        checked_state(state).model, state.to_field() * imprint_factor(state, formula)
+    )
 
 
 def imprint_factor(state: State, formula: Any) -> NDArray:

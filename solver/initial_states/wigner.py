@@ -7,7 +7,7 @@ import numpy as np
 
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.gas import Gas, gas_of
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 
 
 def wigner_state(state: State, rng: np.random.Generator | int | None = None) -> State:
@@ -53,7 +53,7 @@ def require_only_contact(gas: Gas) -> None:
 
 
 def _gas_of(state: State) -> Gas:
-    gas = gas_of(state.model, "Wigner noise counts atoms, and so")
+    gas = gas_of(checked_state(state).model, "Wigner noise counts atoms, and so")
     require_only_contact(gas)
     if not gas.basis.is_dealiased:
         raise ParameterError(

@@ -11,7 +11,7 @@ from tgpe.solver.kernels.jit import jit
 from tgpe.solver.measurements.spectra import EnergySpectra, shell_count, spectra_of_sums
 from tgpe.solver.measurements.symmetric_fluid import SymmetricFluid
 from tgpe.solver.model import Model
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.totals import occupations
 from tgpe.solver.vortices import zeros
 
@@ -20,7 +20,7 @@ _ASKEW = (0.2113, 0.3719, 0.4337)  # a direction that no symmetric state singles
 
 def energy_spectra(state: State) -> EnergySpectra:
     """The spectra of the state's kinetic, quantum and internal energy."""
-    return fluid_of(state.model).spectra(state.amplitudes)
+    return fluid_of(checked_state(state).model).spectra(state.amplitudes)
 
 
 def fluid_of(model: Equation) -> "Fluid | SymmetricFluid":

@@ -39,10 +39,7 @@ def normally_ordered(
 def without_vacuum(
     totals: Totals, equation: Equation, amplitudes: NDArray, vacuum: float, time: float
 ) -> Totals:
-    """The totals of these amplitudes, with normally ordered atoms, density and energies.
-
-    `vacuum` is the noise in each |A_k|².
-    """
+    """The normally ordered totals of these amplitudes. `vacuum` is the noise in each |A_k|²."""
     if not vacuum:
         return totals
     background, volume = vacuum * equation.mode_count, equation.reported_volume
@@ -50,12 +47,19 @@ def without_vacuum(
     changes = {Kinetic.name: -vacuum * float(equation.mode_energies().sum())}
     for name, energy in equation.local.energy_densities.items():
         changes[name] = _reordering(equation, energy, density, background, time)
+    pull = "multiply", DENSITY, equation.local.mean_field
+    kinetic, work = changes[Kinetic.name], _reordering(equation, pull, density, background, time)
+    change, left = sum(changes.values()), totals.density - background
     return replace(
         totals,
-        atoms=totals.atoms - background * equation.volume,
-        density=totals.density - background,
-        energy=totals.energy + volume * sum(changes.values()),
+        atoms=left * equation.volume,
+        density=left,
+        energy=totals.energy + volume * change,
+        excitation_energy=totals.excitation_energy + volume * change,
+        chemical_potential=(totals.chemical_potential * totals.density + kinetic + work) / left,
+        pressure=totals.pressure + (1 + 2 / equation.dimension) * kinetic + work - change,
         energies={name: x + volume * changes[name] for name, x in totals.energies.items()},
+        zero_mode=None if totals.zero_mode is None else totals.zero_mode - vacuum,
     )
 
 

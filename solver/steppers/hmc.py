@@ -10,7 +10,7 @@ from tgpe.solver.errors import ParameterError, require_positive
 from tgpe.solver.kernels.calls import evaluate
 from tgpe.solver.kernels.evaluator import Entry
 from tgpe.solver.kernels.jit import jit
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.steppers.base import as_reals, compiled_entry
 from tgpe.solver.steppers.noise import fill_with_noise
 from tgpe.solver.steppers.sampler import Sampler
@@ -88,7 +88,7 @@ class HMC(Sampler):
         boosts: bool = False,
         rng: np.random.Generator | int | None = None,
     ) -> None:
-        model = state.model
+        model = checked_state(state).model
         require_positive("temperature", temperature)
         if tuning < FEWEST_TUNING_TRAJECTORIES:
             raise ParameterError(f"tuning must be {FEWEST_TUNING_TRAJECTORIES} or more.")

@@ -12,7 +12,7 @@ from tgpe.solver.kernels.calls import call, evaluate
 from tgpe.solver.kernels.evaluator import Entry
 from tgpe.solver.kernels.jit import exact, inline, jit, on_its_own
 from tgpe.solver.model import Model
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.steppers.base import as_reals, compiled_entry, even_step
 from tgpe.solver.steppers.noise import fill_with_noise, noise_entry
 from tgpe.solver.steppers.sampler import Sampler
@@ -76,7 +76,7 @@ class SGLE(Sampler):
         time_step: float | None = None,
         rng: np.random.Generator | int | None = None,
     ) -> None:
-        if state.model.is_driven or state.model.is_lossy:
+        if checked_state(state).model.is_driven or state.model.is_lossy:
             raise ParameterError(
                 "The SGLE follows neither losses nor terms that change with time. Use the SPGPE, "
                 "or HMC for the equilibrium at t = 0."

@@ -10,7 +10,7 @@ from tgpe.solver.equation import Equation
 from tgpe.solver.errors import DivergenceError, ParameterError
 from tgpe.solver.formulas.trees import tree_of
 from tgpe.solver.gas import gas_of
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.steppers.dynamics import Dynamics
 from tgpe.solver.steppers.runge_kutta import SETTINGS
 from tgpe.solver.steppers.updates import DENSITY_TIME
@@ -50,7 +50,7 @@ class SPGPE(Dynamics):
         land_every: float | None = None,
         land_on: Iterable[float] = (),
     ) -> None:
-        equation = state.model
+        equation = checked_state(state).model
         if chemical_potential is None and damping != 0:
             raise ParameterError("With damping, the SPGPE needs the bath's chemical_potential.")
         if interaction is None:

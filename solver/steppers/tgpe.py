@@ -3,7 +3,7 @@
 import math
 
 from tgpe.solver.equation import Equation
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.steppers.adams import KEPT_SLOPES
 from tgpe.solver.steppers.base import Stepper, even_step
 from tgpe.solver.steppers.bounds import Rates, cheapest_step, has_plain_repulsion
@@ -50,7 +50,7 @@ class TGPE(Dynamics):
     def __init__(
         self, state: State, *, method: str = "dop853", time_step: float | None = None
     ) -> None:
-        equation = state.model
+        equation = checked_state(state).model
         self._keeps_step = equation.is_cubic and has_plain_repulsion(equation)
         settings = equation.interaction, 0.0, 0.0, 0.0, 0.0
         super().__init__(state, equation, settings, method, time_step)

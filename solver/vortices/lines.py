@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.vortices import zeros
 from tgpe.solver.vortices.cloud import are_inside, cloud_of
 from tgpe.solver.vortices.cores import are_cores
@@ -160,13 +160,13 @@ def vortex_lines(
     `coarse_graining=0` gives every line of zeros in the cloud. A length gives those of the field
     smoothed by a Gaussian of that standard deviation, without the loops that are not much wider.
     """
-    state = state.unfolded()
+    state = checked_state(state).unfolded()
     finder = LineFinder(state.model, coarse_graining, minds_vacuum=True)
     return finder.find(state.amplitudes, shortest)
 
 
 def vortex_length(state: State, coarse_graining: float | None = None) -> float:
     """The length of all the `vortex_lines` together."""
-    state = state.unfolded()
+    state = checked_state(state).unfolded()
     finder = LineFinder(state.model, coarse_graining, minds_vacuum=True)
     return finder.amount(finder.sampling.sample(state.amplitudes))

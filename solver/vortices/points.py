@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.vortices import zeros
 from tgpe.solver.vortices.cloud import are_inside, cloud_of
 from tgpe.solver.vortices.cores import are_cores
@@ -65,4 +65,6 @@ def point_vortices(state: State, coarse_graining: float | None = None) -> PointV
     `coarse_graining=0` gives every zero in the cloud. A length gives those of the field smoothed by
     a Gaussian of that standard deviation, without the pairs that are closer than about twice that.
     """
-    return PointFinder(state.model, coarse_graining, minds_vacuum=True).find(state.amplitudes)
+    return PointFinder(checked_state(state).model, coarse_graining, minds_vacuum=True).find(
+        state.amplitudes
+    )

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
-from tgpe.solver.state import State
+from tgpe.solver.state import State, checked_state
 from tgpe.solver.vortices import loops
 from tgpe.solver.vortices.noise import Noise
 from tgpe.solver.vortices.sampling import OffGrid, Sample, smoothing
@@ -100,7 +100,7 @@ def winding_number(state: State, coarse_graining: float | None = None) -> int:
     `Gas` that around the z axis. By default the turns of noise and of nodes do not count, and with
     `coarse_graining=0` all do. A length smooths the field by a Gaussian of that standard deviation.
     """
-    state = state.unfolded()
+    state = checked_state(state).unfolded()
     model, amplitudes = state.model, state.amplitudes
     if model.box.side:
         windings = CloudWinding(model, coarse_graining).of(amplitudes)

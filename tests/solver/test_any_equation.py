@@ -266,3 +266,20 @@ def test_a_cloud_gives_a_correlation_length_far_below_its_size():
     states = [State.from_field(gas, envelope * noise.to_field()) for noise in noises]
     assert solver.correlation_length(states) == pytest.approx(1, rel=0.1)
     assert solver.g2(states) == pytest.approx(2, rel=0.05)  # as for any Gaussian field
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "TGPE",
+        "SPGPE",
+        "measure",
+        "energy_spectra",
+        "wigner_state",
+        "vortex_length",
+        "winding_number",
+    ],
+)
+def test_what_only_holds_a_state_is_refused_by_name(name):
+    with pytest.raises(ParameterError, match="Give a State, not a tuple"):
+        getattr(solver, name)((State.uniform(equation_of("uniform")), 1.0))

@@ -169,8 +169,8 @@ class OwnFit(FitModel):
             else names_of(data.runs.selection).label(name)
             for name in (self.x, self.y)
         )
-        errors = np.where(points.errors > 0, points.errors, points.scales)
-        misses = Misses(points.x, points.y - curve.at(points.x, found.values), errors, colour=0)
+        residuals = points.y - curve.at(points.x, found.values)
+        misses = Misses(points.x, residuals, points.scales, colour=0)
         return [
             Panel(x_label, y_label, layers, log_x, log_x and bool((line > 0).all()), key="curve"),
             residual_panel(x_label, [misses], log_x=log_x),

@@ -143,7 +143,7 @@ def require_plain_value(key: str, text: str) -> None:
     if term.hertz and not _is_period(term, text):
         raise ValueError(
             f"{key} = {shortened(text)} does not show whether its Hz are cycles or radians. "
-            "Write h*50 Hz or hbar*2*pi*50 Hz for an energy, or give it in 1/s."
+            "Write 2*pi*50 Hz for an angular frequency or h*50 Hz for an energy, or give it in 1/s."
         )
 
 

@@ -18,7 +18,6 @@ from tgpe.ensembles.systems.gas.atoms import mass_of
 from tgpe.ensembles.systems.gas.reading import (
     FORMULAS,
     as_numbers,
-    axes_in,
     dimension_of_key,
     formula_of,
     in_si,
@@ -32,6 +31,7 @@ from tgpe.ensembles.systems.gas.starts import (
 from tgpe.ensembles.systems.gas.system import GasSystem
 from tgpe.ensembles.systems.gas.validity import interacts, require_sound_terms, require_valid_model
 from tgpe.solver.basis.box import AXES, Box
+from tgpe.solver.errors import ParameterError
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.thermal import FEWEST_TRAJECTORIES, TRAJECTORIES
 from tgpe.solver.terms import OPTIONAL_KEYS
@@ -149,9 +149,27 @@ class GasKeys(_GridAndTerms):
         """For a subclass to change the start, before any imprint and any Wigner noise.
 
         `psi` is the field that `start` or `initial_state` gives. It and its coordinates x, y and z
-        are in the study's units, as the keys are. Return the new field, on the same grid.
+        are in the study's units, as the keys are. Return the new field, on the same grid. It is
+        not called for a child of this same experiment, which only goes on.
         """
         return psi
+
+    def _prepared(self, psi: "xr.DataArray", run: Run) -> Any:
+        if self.initial_state:
+            is_whole_start = type(self).model_fields["start"].default == "empty"
+            if is_whole_start or run.experiment_of(self.initial_state) == self.name:
+                return psi
+        if self.holds_vacuum:
+            raise ParameterError(
+                "prepare would change the quantum noise that initial_state holds. Change a Wigner "
+                "sample with imprint, which keeps its noise right."
+            )
+        return self._filled_in().prepare(psi, run)
+
+    def _filled_in(self) -> Self:
+        """A copy for the user's code, in which a derived key such as `mass` has its value."""
+        derived = self.derived_defaults()
+        return self.model_copy(update={k: x for k, x in derived.items() if vars(self)[k] is None})
 
     @classmethod
     def _has_own_start(cls) -> bool:
@@ -190,8 +208,9 @@ class GasKeys(_GridAndTerms):
         if not isinstance(given, dict):
             return given
         given = cls.typed_defaults() | {key: x for key, x in given.items() if x is not None}
-        own = {key: unit.dimension(axes_in(given)) for key, unit in cls._own_units().items()}
-        return as_numbers(given, cls.model_fields, own)
+        if given.get("initial_state"):  # it also takes the place of a subclass's default
+            given = {"start": "ground"} | given
+        return as_numbers(given, cls.model_fields, cls._own_units())
 
     @model_validator(mode="after")
     def _settle(self) -> Self:
@@ -213,7 +232,7 @@ class GasKeys(_GridAndTerms):
         self._check_start(system.equation)
         self._check_bath(system)
         require_valid_model(system, system.estimate)
-        self.check(system.equation)
+        self._filled_in().check(system.equation)
         return self
 
     def _check_interaction(self) -> None:
@@ -242,11 +261,6 @@ class GasKeys(_GridAndTerms):
         if self.initial_state:
             if self.start != "ground":
                 raise ValueError("initial_state takes the place of start: give only one of them.")
-            if self.holds_vacuum and self._has_own_start():
-                raise ValueError(
-                    "prepare would change the quantum noise that initial_state holds. Change a "
-                    "Wigner sample with imprint, which keeps its noise right."
-                )
         elif self.holds_vacuum:
             raise ValueError('holds_vacuum is for an initial_state. Take start = "wigner".')
         elif self.start == "empty" and not self._has_own_start():
@@ -256,11 +270,20 @@ class GasKeys(_GridAndTerms):
                     'start = "empty" is filled by a bath: give damping, temperature and '
                     "chemical_potential, and no atoms."
                 )
-        elif sizes != 1 and self.start != "empty":
+        elif self.start == "empty":
+            if self.chemical_potential is not None and not acts("damping", vars(self)):
+                raise ValueError(
+                    'With start = "empty", chemical_potential is only that of a bath. To scale '
+                    "the field from prepare, give atoms."
+                )
+        elif sizes != 1:
             raise ValueError("Give either atoms or chemical_potential, to fix the size of the gas.")
         is_hot = self.start == "thermal" and self.temperature
         if is_hot and not gas.is_bounded_below:
-            raise ValueError("An attractive gas has no thermal start: it would collapse.")
+            raise ValueError(
+                "An attractive gas has no thermal start: it would collapse. Its interaction and "
+                "any extra_energy together must repel at high density."
+            )
         if (
             self.atoms is None
             and not (is_hot or self.start == "empty" or self.initial_state)
@@ -318,7 +341,7 @@ class GasKeys(_GridAndTerms):
         return replace(own, parameters=given)
 
     def physical_system(self) -> GasSystem:
-        own_start = self.prepare if self._has_own_start() else None
+        own_start = self._prepared if self._has_own_start() else None
         return _system(tuple(self.system_values().items()), own_start)
 
     def model(self) -> Gas:

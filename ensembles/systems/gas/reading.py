@@ -1,9 +1,10 @@
 """From a study's values for a gas to plain numbers, which are in SI if it has units."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from tgpe.catalog.run_store.rows import constant_units
@@ -11,6 +12,7 @@ from tgpe.common import quantities as q
 from tgpe.common.formulas import Formula, substituted
 from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.wording import shortened
+from tgpe.ensembles.markers import Unit
 from tgpe.ensembles.systems.gas import hertz
 from tgpe.ensembles.systems.gas.atoms import atom_named
 from tgpe.solver.steppers.runge_kutta import SETTINGS
@@ -50,7 +52,9 @@ def formula_of(key: str, text: str) -> Formula:
     try:
         return Formula(text, ValueError, is_complex=key == "imprint")
     except ValueError as error:
-        raise ValueError(f"{key}: {error}") from None
+        is_absorbing = key == "potential" and re.search(r"\dj\b", text)
+        hint = " For a potential that absorbs, take loss_rate." if is_absorbing else ""
+        raise ValueError(f"{key}: {error}{hint}") from None
 
 
 def names_used(key: str, texts: Iterable[Any]) -> list[str]:
@@ -146,6 +150,14 @@ class _Reader:
             )
         return value
 
+    def own_number(self, key: str, unit: Unit, axes: int, given: Any) -> float:
+        """Python will use it, so no formula shows what its Hz are. Its declared unit must."""
+        value = self.number(key, given, unit.dimension(axes))
+        if self.quantity(key, given).is_in_hertz:
+            require = hertz.require_cycles if unit.is_in_hertz else hertz.require_plain_value
+            require(key, given)
+        return value
+
 
 def constant_dimensions(text: str | None) -> dict[str, Dimension]:
     """From `constant_units`."""
@@ -157,21 +169,22 @@ def in_si(key: str, given: str, wanted: Dimension) -> float:
     return _Reader({"units": "SI"}).number(key, given, wanted)
 
 
-def axes_in(given: Mapping[str, Any]) -> int:
+def _axes_in(given: Mapping[str, Any]) -> int:
     """Before `dimension` is checked."""
     axes = str(given.get("dimension")).strip()
     return int(axes[0]) if axes in ("1", "2", "1.0", "2.0") else 3
 
 
 def as_numbers(
-    given: Mapping[str, Any], fields: Collection[str], own_units: Mapping[str, Dimension] = {}
+    given: Mapping[str, Any], fields: Collection[str], own_keys: Mapping[str, Unit] = {}
 ) -> dict[str, Any]:
     """With `units` and `constant_units` to say what they were. Reading it again changes nothing.
 
-    The keys with `own_units` are a subclass's. From here on they are treated as constants are.
+    The `own_keys` are a subclass's. From here on they are treated as constants are.
     """
     values = {key: value for key, value in given.items() if value is not None}
-    reader, axes = _Reader(values), axes_in(values)
+    reader, axes = _Reader(values), _axes_in(values)
+    own_units = {key: unit.dimension(axes) for key, unit in own_keys.items()}
     noted, dimensions = constant_dimensions(str(values.pop("constant_units", ""))), {}
     for key in FORMULAS & values.keys():
         refuse_former_constants(key, names_used(key, [values[key]]))
@@ -179,7 +192,7 @@ def as_numbers(
     values = {key: x for key, x in values.items() if not (key in OPTIONAL_KEYS and x == "0")}
     used = {name.lower() for key in FORMULAS for name in names_used(key, [values.get(key)])}
     for key, value in list(values.items()):
-        wanted = own_units.get(key) or dimension_of_key(key, axes)
+        wanted = dimension_of_key(key, axes)
         if key not in fields:
             values[key], dimension, _ = reader.quantity(key, value)
             dimensions[key] = noted.get(key, dimension) if dimension == q.NUMBER else dimension
@@ -188,8 +201,9 @@ def as_numbers(
         elif key == "snapshot_times":
             times = value if isinstance(value, list | tuple) else [value]
             values[key] = sorted({reader.number(key, time, q.TIME) for time in times})
-        elif key in own_units and isinstance(value, list | tuple):
-            values[key] = [reader.number(key, one, own_units[key]) for one in value]
+        elif key in own_keys:
+            read = partial(reader.own_number, key, own_keys[key], axes)
+            values[key] = list(map(read, value)) if isinstance(value, list | tuple) else read(value)
         elif wanted is not None and key not in FORMULAS:
             values[key] = reader.number(key, value, wanted)
     if reader.is_si:

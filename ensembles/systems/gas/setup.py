@@ -194,6 +194,11 @@ class Setup:
             return f"which is not the coordinate {name.lower()}, and is too like it for a constant."
         if key in OPTIONAL_KEYS and name.lower() in ("n", "rho", "ρ", "psi", "ψ"):
             return f"which has no value. For |ψ|² write density. For a constant, add {name} = …."
+        if name in ("r", "s"):
+            hint = (
+                "the radius write sqrt(x**2 + …)" if name == "r" else 'a plain rate write "5 1/s"'
+            )
+            return f"which has no value. For {hint}. For a constant, add {name} = …."
         if name.lower() == "kmax":
             return "but the gas cannot depend on its cutoff. Give that a constant of its own."
         if name.lower() in self.values:

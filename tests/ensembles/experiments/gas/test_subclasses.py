@@ -9,8 +9,12 @@ from typing import Annotated, ClassVar
 import numpy as np
 import pytest
 import xarray as xr
+from scipy.constants import atomic_mass, hbar
 
 import tgpe
+from tgpe.analysis.views.ensemble import Ensemble
+from tgpe.analysis.views.highlights import best_curve, best_result
+from tgpe.catalog.export.provenance import units_text
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.experiments.declarations import declaration_of
 from tgpe.ensembles.planning.study_loading import load_study
@@ -145,6 +149,83 @@ def test_a_subclass_is_checked_before_it_runs():
         type(Packet)("Bare", (Packet,), {"__module__": __name__, "own_records": Peak})
 
 
+class Kicked(tgpe.GasExperiment):
+    name, own_records = "kicked", (Peak,)
+
+    atom: str = "Rb87"
+    scattering_length: str = "0 a0"
+    duration: str = "1 us"
+    speed: Annotated[float, tgpe.Unit("m/s")] = "1 mm/s"
+    rate: Annotated[float, tgpe.Unit("1/s")] = 0.0
+    cycles: Annotated[float, tgpe.Unit("Hz")] = 0.0
+
+    def prepare(self, psi, run):
+        return psi * np.exp(1j * self.mass * self.speed * psi.x / hbar)
+
+
+HELD = {"dimension": 1, "resolution": 128, "box_length": "16 um", "transverse_frequency": "1 kHz"}
+HELD |= {"potential": "0.5*mass*omega**2*x**2", "omega": "700 1/s", "atoms": 10}
+
+
+def test_a_start_is_prepared_once_and_knows_its_mass(gas):
+    kick = 10 * 86.909 * atomic_mass * 1e-3
+    parent = gas("first", experiment=Kicked, **HELD, store_field=True)
+    plain = gas("plain", initial_state="study:first", store_field=True)
+    same = gas("same", experiment=Kicked, **HELD, initial_state="study:first")
+    again = gas("again", experiment=Kicked, **HELD, initial_state="study:plain")
+    momenta = [run["momentum_series"][0] / kick for run in (parent, plain, same, again)]
+    assert momenta == pytest.approx([1, 1, 1, 2], rel=1e-3)
+
+
+def test_a_given_field_takes_the_place_of_a_whole_own_start(gas):
+    gas("wide", experiment=Packet, **LAB, size="1.2 um", atoms=100, store_field=True)
+    gas("plain", initial_state="study:wide", store_field=True)
+    child = gas("child", experiment=Packet, initial_state="study:plain")
+    assert child["width_x_series"][0] == pytest.approx(1.2e-6, rel=1e-4)
+
+
+def test_a_new_default_leaves_a_key_what_it_was():
+    (point,) = points(Kicked, HELD | {"scattering_length": "1 nm"})
+    assert (point.scattering_length, point.duration) == (1e-9, 1e-6)
+    assert "duration" in declaration_of(Kicked).off_stream
+    with pytest.raises(tgpe.StudyError, match="start"):
+        points(Packet, LAB | {"start": "frozen"})
+
+
+def test_the_unit_of_a_key_says_what_its_hertz_are():
+    (point,) = points(Kicked, HELD | {"rate": "2*pi*50 Hz", "cycles": "50 Hz"})
+    assert (point.rate, point.cycles) == pytest.approx((100 * math.pi, 50))
+    for slip, words in ({"rate": "50 Hz"}, "or radians"), ({"cycles": "2*pi*5 Hz"}, "twice"):
+        with pytest.raises(tgpe.StudyError, match=words):
+            points(Kicked, HELD | slip)
+
+
+def test_slips_in_a_class_are_named_at_once(gas):
+    for unit, words in ("kHz", "cycles or radians"), ("furlong", "furlong"):
+        with pytest.raises(ValueError, match=words):
+            type("Odd", (Peak,), {"name": "odd", "unit": unit})
+    with pytest.raises(TypeError, match="psi, run"):
+        type(Packet)("Short", (Packet,), {"__module__": __name__, "prepare": lambda self, psi: 1})
+    with pytest.raises(tgpe.StudyError, match="give atoms"):
+        points(Packet, LAB | {"chemical_potential": "1 nK"})
+
+    class Whole(Peak):
+        def sample(self, frame):
+            return frame.density
+
+    class Faulty(Packet):
+        own_records = (Whole,)
+
+    with pytest.raises(RuntimeError, match=r"Whole\.sample must return one real number"):
+        gas(experiment=Faulty, **LAB, duration="1000 s")
+
+
+def test_a_users_records_are_what_is_shown_first(gas, tmp_path):
+    gas(experiment=Packet, **LAB, size=["0.7 um", "0.8 um"], atoms=100, duration="2 ms")
+    ensemble = Ensemble(tgpe.open_catalog(tmp_path).search())
+    assert (best_result(ensemble), best_curve(ensemble)) == ("peak", "peak_series")
+
+
 def trapped(resolution):
     return Gas(resolution, dimension=1, box_length=16, interaction=0, potential="0.5*x**2")
 
@@ -173,11 +254,13 @@ class InSimulate(tgpe.Experiment):
 @pytest.mark.parametrize(
     ("kind", "own"), [(InModel, {}), (InSimulate, {}), (InSimulate, {"duration": 0.1})]
 )
-def test_an_experiment_that_builds_a_gas_has_its_row_and_its_budget(gas, kind, own):
+def test_an_experiment_that_builds_a_gas_has_its_row_and_its_budget(gas, tmp_path, kind, own):
     row = gas(experiment=kind, resolution=64, projector="double", **own).attrs
     assert (row["projector"], row["mode_count"]) == ("single", 31)
     assert (row["kmax"], row["energy"]) == pytest.approx((2 * math.pi, 0.5))
     assert "coherence_length" not in row
+    units = units_text(tgpe.open_catalog(tmp_path).search().selection)
+    assert "builds its gas" in units and "2π" not in units
     large = {"experiment": kind, "parameters": {"resolution": 1024, **own}}
     assert tgpe.run(large, "unused", dry_run=True).memory < 0.5e9  # a cube would take 30 GB
 
