@@ -122,7 +122,7 @@ def lost_by_split_steps(gas, rate):
 )
 def test_a_sharp_loss_is_right_or_says_how_far_off_it_is(gas, formula, rate, fine):
     given = TRAP | {"loss_rate": formula, "duration": 3}
-    with pytest.raises(RuntimeError, match="too sharp and strong|not resolved"):
+    with pytest.raises(RuntimeError, match=r"too sharp and strong|not resolved"):
         gas(**given, resolution=fine // 2)
     right = lost_by_split_steps(gas, rate)
     for run in (gas(**given, resolution=fine * n) for n in (1, 2)):
