@@ -32,10 +32,14 @@ class Unit:
         except q.UnitError as error:
             raise ValueError(f"Unit({shortened(self.unit)}) {error}.") from None
 
+    @staticmethod
+    def _one(unit: str) -> q.Quantity:
+        return q.quantity("1" if unit == "1" else f"1 {unit}")
+
     @property
     def is_in_hertz(self) -> bool:
-        return isinstance(self.unit, str) and q.quantity(f"1 {self.unit}").is_in_hertz
+        return isinstance(self.unit, str) and self._one(self.unit).is_in_hertz
 
     def dimension(self, axes: int) -> q.Dimension:
-        own = q.quantity(f"1 {self.unit}").dimension if isinstance(self.unit, str) else self.unit
+        own = self._one(self.unit).dimension if isinstance(self.unit, str) else self.unit
         return own.times(q.LENGTH, self.volumes * axes)

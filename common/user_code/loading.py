@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from tgpe.common.limits import TYPED_FILE
 from tgpe.common.user_code.source_hash import text_digest
-from tgpe.common.user_code.tracebacks import described
+from tgpe.common.user_code.tracebacks import described, is_ours
 from tgpe.common.user_text import read_text
 from tgpe.common.wording import suggestion
 
@@ -44,7 +44,7 @@ def load_named(source: str, folder: Path, kind: str, error: type[Exception]) -> 
         frames = traceback.extract_tb(cause.__traceback__)
         where = next((f", line {f.lineno}" for f in frames if f.name == "<module>"), "")
         refusal = error(f"{place}{where}: {type(cause).__name__}: {cause}")
-        if where and not isinstance(cause, ImportError):
+        if where and not (isinstance(cause, ImportError) or is_ours(frames[-1])):
             refusal.add_note(described(cause)[1])
         raise refusal from None
     if not hasattr(module, name):

@@ -11,9 +11,12 @@ _OUR_FOLDERS = [
 ]
 
 
+def is_ours(frame: traceback.FrameSummary) -> bool:
+    return any(Path(frame.filename).is_relative_to(folder) for folder in _OUR_FOLDERS)
+
+
 def _is_users(frame: traceback.FrameSummary) -> bool:
-    is_ours = any(Path(frame.filename).is_relative_to(folder) for folder in _OUR_FOLDERS)
-    return not (is_ours or is_library_file(frame.filename))
+    return not (is_ours(frame) or is_library_file(frame.filename))
 
 
 def users_traceback(error: BaseException) -> str | None:

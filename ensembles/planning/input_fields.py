@@ -20,7 +20,7 @@ from tgpe.catalog.run_store.rows import encodable
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.wording import shortened
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.markers import POTENTIAL
+from tgpe.ensembles.markers import INPUT_FIELD, POTENTIAL
 from tgpe.ensembles.planning.field_files.choosing import choose
 from tgpe.ensembles.planning.field_files.formats import labelled, opened
 from tgpe.ensembles.planning.field_files.geometry import placed
@@ -51,10 +51,7 @@ class InputFields:
         if (key := (name, id(source) if is_array else str(source))) not in self._found:
             is_potential = name in kind.marked(POTENTIAL)
             found = self._find(name, source if is_array else str(source), system, is_potential)
-            # The keys of another system would mean something else.
-            self._found[key] = [
-                x if x.system == system.name else x._replace(inherits={}) for x in found
-            ]
+            self._found[key] = [_as_inherited_by(kind, field) for field in found]
         return self._found[key]
 
     def _files(self, source: str) -> tuple[list[Path], str]:
@@ -189,6 +186,14 @@ class InputFields:
         if is_potential:
             return start._replace(height=float(abs(field).max()))
         return start._replace(spectrum=FieldSpectrum(field) if field.any() else None)
+
+
+def _as_inherited_by(kind: type[BaseExperiment], field: GivenField) -> GivenField:
+    if field.system != kind.system_type.name:  # its keys would mean something else
+        return field._replace(inherits={})
+    keys = kind.model_fields.keys() - kind.marked(INPUT_FIELD)
+    own = {key: x for key, x in field.own_keys.get(kind.name, {}).items() if key in keys}
+    return field._replace(inherits=own | dict(field.inherits))
 
 
 def _subject(name: str, source: Any) -> str:

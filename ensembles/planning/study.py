@@ -87,9 +87,9 @@ class Study:
     def settings_for_children(self) -> list[dict[str, Any]]:
         """Of each point. Of the shipped experiments, only those with `store_field` have a field."""
         unless_set = {"store_field": False} if self.source_id is None else {}
-        system = self.kind.system_type
+        system, name = self.kind.system_type, {"experiment": self.kind.name}
         return [
-            unless_set | settings_for_children(system, point.parameters(), _box_of(point))
+            unless_set | settings_for_children(system, name | point.parameters(), _box_of(point))
             for point in self.points
         ]
 

@@ -135,16 +135,16 @@ def _constants(
     """Those of its own formulas, and of the formulas that it inherits."""
     tables = definition.get("parameters", [])
     defaults = {name: field.default for name, field in kind.model_fields.items()}
-    tables = [*(tables if isinstance(tables, list) else [tables]), settings, defaults]
-    tables = [table for table in tables if isinstance(table, dict)]
-    given = [(as_key(str(key)), value) for table in tables for key, value in table.items()]
-    restated = {key for key, value in given if value is not None}
-    for key, value in given:
-        if key in kind.marked(INPUT_FIELD):
+    own = [x for x in (tables if isinstance(tables, list) else [tables]) if isinstance(x, dict)]
+    tables = [*own, settings, defaults]
+    for table in own or [{}]:
+        given = {as_key(str(key)): value for key, value in (table | settings).items()}
+        for key in kind.marked(INPUT_FIELD):
+            value = given.get(key, defaults[key])
             sources = [x for x in (value if isinstance(value, list) else [value]) if type(x) is str]
             with contextlib.suppress(StudyError):  # it is reported in its turn
                 for field in (one for x in sources for one in inputs.fields_for(kind, key, x)):
-                    tables.append({k: x for k, x in field.inherits.items() if k not in restated})
+                    tables.append({k: x for k, x in field.inherits.items() if k not in given})
     return kind.system_type.own_names(tables, kind.model_fields)
 
 

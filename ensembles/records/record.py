@@ -78,7 +78,7 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         """Check its unit, and describe its results if it leaves reporting to this class."""
-        if Unit(cls.unit or q.NUMBER).is_in_hertz:
+        if Unit(cls.unit).is_in_hertz:
             raise ValueError(
                 f"The unit of {cls.__name__} cannot be in Hz, which may be cycles or radians. Take "
                 '"1/s" for a rate or an angular frequency, and "J" for an energy.'
@@ -125,7 +125,7 @@ class Record:
     @classmethod
     def dimension(cls, axes: int) -> q.Dimension:
         """Of a sample, in a box with so many axes."""
-        return Unit(cls.unit or q.NUMBER, cls.volumes).dimension(axes)
+        return Unit(cls.unit, cls.volumes).dimension(axes)
 
     @classmethod
     def parts(cls, dimension: int) -> tuple[type["Record"], ...]:

@@ -29,6 +29,7 @@ class GivenField(NamedTuple):
     shape: tuple[int, ...]
     system: str = ""  # of the run that it comes from
     inherits: Mapping[str, Any] = {}
+    own_keys: Mapping[str, Mapping[str, Any]] = {}  # more, for a child of the experiment so named
     lengths: tuple[float, ...] = ()
     has_units: bool = False
     has_scale: bool = False

@@ -166,6 +166,6 @@ def require_plain_constants(given: Mapping[str, object], formulas: Iterable[Form
         rate = q.quantity(text)
         raise ValueError(
             f"{key} = {shortened(text)} may be cycles or radians, and its formula does not tell. "
-            f'Write "2*pi*{text}" for an angular frequency, or "{rate.value:.12g} '
-            f'{rate.dimension}" for a plain rate.'
+            f'Write "2*pi*{text}" for an angular frequency, "h*{text}" for an energy, or '
+            f'"{rate.value:.12g} {rate.dimension}" for a plain rate.'
         )

@@ -5,6 +5,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from tgpe.catalog.identity import canonical
+from tgpe.catalog.kinds import System, shipped_declarations
+from tgpe.catalog.run_store.ancestry import own_name
 from tgpe.common import quantities as q
 from tgpe.ensembles.systems.gas.reading import (
     FORMULAS,
@@ -21,6 +24,7 @@ from tgpe.solver.terms import OPTIONAL_KEYS
 STORED_AS = "lent"  # among a plan's settings
 # These stand apart from the constants, which in an older plan may have the same names.
 _LATER_KEYS = "later keys"
+_OF_A_SUBCLASS = "own keys"  # with its name. Only its own children take them
 _OF_THE_COUPLING = ("scattering_length", "transverse_frequency")
 _GRID = ("resolution", *BOX_PARAMETERS)
 
@@ -32,8 +36,12 @@ def inheritance_of(parent: Mapping[str, Any]) -> str:
     old_constants = set(ONCE_CONSTANTS) & set().union(*used.values())
 
     def typed(key: str, dimension: q.Dimension | None) -> Any:
-        has_unit = is_si and dimension not in (None, q.NUMBER)
-        return f"{parent[key]} {dimension}" if has_unit else parent[key]
+        value = canonical(parent[key])
+        if not is_si or dimension in (None, q.NUMBER):
+            return value
+        if isinstance(value, list | tuple):
+            return [f"{one} {dimension}" for one in value]
+        return f"{value} {dimension}"
 
     def is_key(name: str) -> bool:
         is_known = name in _GRID or dimension_of_key(name, axes) is not None
@@ -65,13 +73,32 @@ def inheritance_of(parent: Mapping[str, Any]) -> str:
     found["holds_vacuum"] = bool(parent["start"] == "wigner" or parent["holds_vacuum"])
     if has_thermal_noise(parent) or "cutoff" in parent.get("accept", ()):
         found["accept"] = ["cutoff"]
+    if own := _keys_of_subclass(parent):
+        found[_OF_A_SUBCLASS] = parent["experiment"], {x: typed(x, dimensions.get(x)) for x in own}
     return json.dumps(found)
+
+
+def _keys_of_subclass(parent: Mapping[str, Any]) -> list[str]:
+    """With any constants among them."""
+    gases = [one for one in shipped_declarations() if one.system == System.GAS]
+    if any(one.experiment == parent["experiment"] for one in gases):
+        return []
+    ours = {"experiment"}.union(*(one.parameters for one in gases))
+    names = parent["parameter_names"].split(",") if "parameter_names" in parent else parent
+    return [x for x in names if x not in ours and parent.get(x) is not None and own_name(x) == x]
+
+
+def keys_for_same_experiment(inheritance: str) -> dict[str, dict[str, Any]]:
+    """Those that a subclass adds, under its name."""
+    own = json.loads(inheritance).get(_OF_A_SUBCLASS)
+    return dict([own] if own else [])
 
 
 def inherited_keys(inheritance: str) -> dict[str, Any]:
     """A constant whose name has since become a key gets another, and so keeps its meaning."""
     values = json.loads(inheritance)
     later = values.pop(_LATER_KEYS, {})
+    values.pop(_OF_A_SUBCLASS, None)
     for name in [name for name in values if name.lower() in ONCE_CONSTANTS]:
         values[f"my_{name}"] = values.pop(name)
         if potential := values.get("potential"):

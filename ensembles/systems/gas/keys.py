@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _NOT_IN_THE_ID = ("constant_units", "accept")
+# An initial_state also takes the place of the start that a subclass's defaults describe.
+_NO_START = {"start": "ground", "atoms": None, "imprint": None}
 _Number = Annotated[float | None, OPTIONAL]
 _Text = Annotated[str | None, OPTIONAL]
 
@@ -207,10 +209,10 @@ class GasKeys(_GridAndTerms):
     def _read(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        given = cls.typed_defaults() | {key: x for key, x in given.items() if x is not None}
-        if given.get("initial_state"):  # it also takes the place of a subclass's default
-            given = {"start": "ground"} | given
-        return as_numbers(given, cls.model_fields, cls._own_units())
+        given = {key: x for key, x in given.items() if x is not None}
+        unset = _NO_START if "initial_state" in given else {}
+        values = cls.typed_defaults() | unset | given
+        return unset | as_numbers(values, cls.model_fields, cls._own_units())
 
     @model_validator(mode="after")
     def _settle(self) -> Self:

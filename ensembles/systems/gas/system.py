@@ -18,7 +18,12 @@ from tgpe.ensembles.systems.base import Motion, Start, System
 from tgpe.ensembles.systems.gas import files
 from tgpe.ensembles.systems.gas.constants import constants_in, why_no_constant
 from tgpe.ensembles.systems.gas.estimate import Estimate
-from tgpe.ensembles.systems.gas.inheritance import STORED_AS, inheritance_of, inherited_keys
+from tgpe.ensembles.systems.gas.inheritance import (
+    STORED_AS,
+    inheritance_of,
+    inherited_keys,
+    keys_for_same_experiment,
+)
 from tgpe.ensembles.systems.gas.setup import Setup, has_thermal_noise
 from tgpe.ensembles.systems.gas.starts import OwnStart, prepare
 from tgpe.ensembles.systems.gas.validity import TightTrapHolds, require_valid_start
@@ -175,7 +180,9 @@ class GasSystem(Setup, System):
         keys = inherited_keys(settings[STORED_AS])
         side, is_si = files.side_in(keys)
         lengths = tuple(side * keys[aspect] for aspect in ASPECTS[: keys["dimension"]])
-        return field._replace(system=cls.name, inherits=keys, lengths=lengths, has_units=is_si)
+        own = keys_for_same_experiment(settings[STORED_AS])
+        field = field._replace(system=cls.name, inherits=keys, own_keys=own)
+        return field._replace(lengths=lengths, has_units=is_si)
 
     @classmethod
     def keys_from(cls, name: str, field: GivenField, values: Mapping[str, Any]) -> dict[str, Any]:

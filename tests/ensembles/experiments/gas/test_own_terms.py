@@ -179,3 +179,10 @@ def test_a_child_inherits_a_term_that_names_the_coupling():
     parent["extra_energy"] = "interaction*sqrt(scattering_length**3)*density**2.5"
     (child,) = children(parent)
     assert child.model().fingerprint == point(parent).model().fingerprint
+
+
+def test_one_table_may_change_a_constant_of_the_loss_that_another_switches_off(gas, tmp_path):
+    gas("parent", **PLAIN, loss_rate="strength*density", strength=0.1, store_field=True)
+    tables = [{"initial_state": "study:parent"} | x for x in ({"loss_rate": 0}, {"strength": 0.2})]
+    study = load_study({"experiment": "gas", "parameters": tables}, Storage(tmp_path))
+    assert [point.constants for point in study.points] == [{}, {"strength": 0.2}]

@@ -78,7 +78,7 @@ def test_a_subclass_from_a_file_has_units_and_travels_with_its_constants(study):
 class Peak(tgpe.Record):
     """The highest density."""
 
-    name, volumes = "peak", -1
+    name, unit, volumes = "peak", "1", -1
 
     def sample(self, frame):
         return frame.density.max()
@@ -175,6 +175,22 @@ def test_a_start_is_prepared_once_and_knows_its_mass(gas):
     again = gas("again", experiment=Kicked, **HELD, initial_state="study:plain")
     momenta = [run["momentum_series"][0] / kick for run in (parent, plain, same, again)]
     assert momenta == pytest.approx([1, 1, 1, 2], rel=1e-3)
+
+
+@pytest.mark.parametrize("by_id", [False, True])
+def test_a_child_of_the_same_experiment_keeps_its_keys_and_its_atoms(gas, by_id):
+    class Lossy(Kicked):
+        atoms: float = 10
+        imprint: str = "0.9"
+        places: Annotated[tuple[float, ...], tgpe.Unit("m")] = ()
+
+    given = HELD | {"speed": "0.5 mm/s", "cycles": "3 Hz", "places": ["1 um", "2 um"]}
+    parent = gas("first", experiment=Lossy, **given, store_field=True)
+    source = f"run:{parent.attrs['run_id']}" if by_id else "study:first"
+    child = gas("next", experiment=Lossy, initial_state=source)
+    assert [child.attrs[x] for x in ("speed", "cycles")] == [5e-4, 3]
+    assert list(child.attrs["places"]) == [1e-6, 2e-6]
+    assert child["final_atoms"] == pytest.approx(8.1)
 
 
 def test_a_given_field_takes_the_place_of_a_whole_own_start(gas):
