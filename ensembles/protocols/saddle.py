@@ -31,7 +31,7 @@ class SaddleSearch(BaseExperiment):
         return 30.0 * model.resolution
 
     def python_seconds(self) -> float:
-        return super().python_seconds() + 0.2  # Newton's iterations are driven from Python
+        return super().python_seconds() + 0.1  # Newton's iterations are driven from Python
 
     def memory(self, model: Equation) -> float:
         return newton_memory(model)

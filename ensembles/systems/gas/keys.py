@@ -40,8 +40,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _NOT_IN_THE_ID = ("constant_units", "accept")
-# An initial_state also takes the place of the start that a subclass's defaults describe.
-_NO_START = {"start": "ground", "atoms": None, "imprint": None}
+# A key that is given takes the place of these defaults of a subclass.
+_DISPLACES: dict[str, dict[str, Any]] = {
+    "initial_state": {"start": "ground", "atoms": None, "imprint": None},
+    "interaction": {"scattering_length": None},
+    "scattering_length": {"interaction": None},
+}
 _Number = Annotated[float | None, OPTIONAL]
 _Text = Annotated[str | None, OPTIONAL]
 
@@ -210,7 +214,9 @@ class GasKeys(_GridAndTerms):
         if not isinstance(given, dict):
             return given
         given = {key: x for key, x in given.items() if x is not None}
-        unset = _NO_START if "initial_state" in given else {}
+        unset: dict[str, Any] = dict.fromkeys(given.keys() & OPTIONAL_KEYS)  # as a term may be 0
+        for key in given.keys() & _DISPLACES:
+            unset |= _DISPLACES[key]
         values = cls.typed_defaults() | unset | given
         return unset | as_numbers(values, cls.model_fields, cls._own_units())
 
@@ -338,7 +344,7 @@ class GasKeys(_GridAndTerms):
         """The spacing of a formula does not count, nor the case of a constant, nor `accept`."""
         own = super().identity(seed, realization)
         given = {name: x for name, x in own.parameters.items() if name not in _NOT_IN_THE_ID}
-        given |= {key: formula_of(key, given[key]).spelling for key in given.keys() & FORMULAS}
+        given |= {key: formula_of(key, given[key]).spelling for key in FORMULAS if given.get(key)}
         given |= {name.lower(): value for name, value in self.constants.items()}
         return replace(own, parameters=given)
 

@@ -208,6 +208,15 @@ def test_a_new_default_leaves_a_key_what_it_was():
         points(Packet, LAB | {"start": "frozen"})
 
 
+def test_a_study_can_switch_off_a_term_that_a_subclass_has_by_default():
+    class Leaky(Packet):
+        loss_rate: str = "1/period"
+
+    on, off = points(Leaky, [LAB, LAB | {"loss_rate": 0}])
+    assert on.model().is_lossy and not off.model().is_lossy
+    assert on.identity(0, 0).run_id != off.identity(0, 0).run_id
+
+
 def test_the_unit_of_a_key_says_what_its_hertz_are():
     (point,) = points(Kicked, HELD | {"rate": "2*pi*50 Hz", "cycles": "50 Hz"})
     assert (point.rate, point.cycles) == pytest.approx((100 * math.pi, 50))
