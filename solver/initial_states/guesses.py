@@ -7,7 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.gas import Gas
-from tgpe.solver.initial_states.local_density import EquationOfState, blurred_potential
+from tgpe.solver.initial_states.local_density import (
+    EquationOfState,
+    blurred_potential,
+    given_mean_field,
+)
 from tgpe.solver.state import State
 
 _MOST_WELLS = 6
@@ -36,8 +40,7 @@ class Guesses:
         chemical_potential, peak = local_gas.cloud(atoms)
         density = self.thomas_fermi(chemical_potential)
         if local_gas.attracts:
-            felt = gas.on_grid(gas.local.mean_field, peak) - gas.on_grid(gas.local.mean_field, 0.0)
-            landscape = self._potential + felt
+            landscape = self._potential + (given_mean_field(gas, peak) - given_mean_field(gas, 0.0))
             wells = _wells(gas, landscape)
             for well in wells:
                 if local_gas.liquid_density:

@@ -40,7 +40,7 @@ class EquationOfState:
         sparse = tuple(slice(n // 2 % stride, None, stride) for n in gas.shape)
         coordinates = _coordinates(gas, sparse)
         whole = potential
-        potential = _given_potential(gas, sparse) if whole is None else whole[sparse]
+        potential = given_mean_field(gas, 0.0, sparse) if whole is None else whole[sparse]
         own = varying_part(gas.given_mean_field, DENSITY)
 
         order = np.argsort(potential, axis=None, kind="stable")
@@ -115,24 +115,28 @@ class EquationOfState:
         return float(_PEAK_OVER_MEAN[dimension] * atoms / filled)
 
 
+def given_mean_field(gas: Gas, density: float, points: tuple[slice, ...] = ()) -> NDArray:
+    """U at t = 0 and one density, by the formulas themselves, on the grid or on these `points`."""
+    points = points or (slice(None),) * gas.dimension
+    table = np.broadcast_to(0.0 if gas.potential_table is None else gas.potential_table, gas.shape)
+    return table[points] + _value(gas.given_mean_field, _coordinates(gas, points), density)
+
+
 def blurred_potential(gas: Gas) -> NDArray:
     """U at zero density and t = 0, with its narrow features but without their ringing."""
-    given = _given_potential(gas, (slice(None),) * gas.dimension)
+    given = given_mean_field(gas, 0.0)
     if np.allclose(felt := gas.on_grid(gas.local.mean_field, 0.0), given, 1e-9, 0):
         return given
     from scipy.ndimage import gaussian_filter  # slow to import
 
-    return gaussian_filter(felt, 1.0, mode="wrap")
+    blurred, plain = (gaussian_filter(x, 1.0, mode="wrap") for x in (felt, given))
+    # The faint rest of the ringing would be a row of false wells on a flat floor.
+    return np.where(abs(blurred - plain) < 0.01 * abs(felt - given).max(), plain, blurred)
 
 
 def _coordinates(gas: Gas, points: tuple[slice, ...]) -> dict[str, NDArray]:
     lines = (line[some] for line, some in zip(gas.box.positions().values(), points, strict=True))
     return dict(zip(gas.box.axes, np.ix_(*lines), strict=True))
-
-
-def _given_potential(gas: Gas, points: tuple[slice, ...]) -> NDArray:
-    table = np.broadcast_to(0.0 if gas.potential_table is None else gas.potential_table, gas.shape)
-    return table[points] + _value(gas.given_mean_field, _coordinates(gas, points), 0.0)
 
 
 def _value(formula: Tree, coordinates: dict[str, NDArray], density: Any) -> NDArray:

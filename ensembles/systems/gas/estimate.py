@@ -192,9 +192,10 @@ class Estimate:
             return 0.0, 0.0
         gas, density = self.gas, self._density if self._density < math.inf else 0.0
         times = np.linspace(0, self._setup["duration"], 5 if gas.is_driven else 1)
-        interaction, loss = density_rates(gas, density, times, _points(gas.box, _FEW_POINTS))
-        # Where the interaction varies, the peak is where that is weakest, and no guide to the rest.
-        return min(interaction, max(self.depth, gas.kmax**2 / 2)), loss
+        places, most = _points(gas.box, _FEW_POINTS), max(self.depth, gas.kmax**2 / 2)
+        empty, full = (density_rates(gas, n, times, places) for n in (0.0, density))
+        # Where a term varies, the atoms avoid its heights, and a resolved gas stays below `most`.
+        return min(full[0], most), min(full[1], empty[1] + most)
 
     def evaluations(self) -> float:
         """Of the start and of the steps, without the records."""

@@ -62,3 +62,14 @@ def test_a_round_trap_holds_a_cloud_up_to_its_critical_number():
     assert gas.measure(ground_state(gas, atoms=1).state).energy > 1
     with pytest.raises(ConvergenceError, match="collapse"):
         ground_state(gas.changed(interaction=-7.5), atoms=1)
+
+
+@pytest.mark.parametrize("resolution", [192, 256, 384])
+def test_a_soliton_lies_midway_between_sharp_walls(resolution):
+    """Their ringing has wells of its own. The free soliton has the energy −g²N³/24."""
+    walls = {"interaction": -5, "potential": "160*(abs(x) > 4.9)"}
+    gas = Gas(resolution, dimension=1, box_length=20, **walls)
+    state = ground_state(gas, atoms=1).state
+    density = abs(state.to_field()) ** 2
+    assert np.average(gas.coordinates["x"], weights=density) == pytest.approx(0, abs=1e-3)
+    assert gas.measure(state).energy == pytest.approx(-25 / 24, rel=1e-4)

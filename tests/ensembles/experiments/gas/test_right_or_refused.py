@@ -121,7 +121,7 @@ def test_walls_given_as_pixels_stay_walls(gas):
 
 def test_the_precision_that_a_run_states_is_about_its_error(gas):
     walls = TRAP | {"interaction": 0, "potential": "300*(abs(x) > 4)"}
-    coarse, fine = gas(**walls | {"resolution": 128}), gas(**walls | {"resolution": 1024})
+    coarse, fine = gas(**walls | {"resolution": 160}), gas(**walls | {"resolution": 1024})
     stated = float(coarse.attrs["warnings"].split("about ")[1].split("%")[0]) / 100
     assert stated / 2 < coarse["final_energy"] / fine["final_energy"] - 1 < 2 * stated
 
