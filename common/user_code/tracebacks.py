@@ -21,11 +21,8 @@ def _is_users(frame: traceback.FrameSummary) -> bool:
 
 def users_traceback(error: BaseException) -> str | None:
     """None if it did not pass through their code."""
-    return (
-        described(error)[1]
-        if any(map(_is_users, traceback.extract_tb(error.__traceback__)))
-        else None
-    )
+    frames = traceback.extract_tb(error.__traceback__)
+    return described(error)[1] if any(map(_is_users, frames)) else None
 
 
 def described(error: BaseException) -> tuple[str, str]:

@@ -27,6 +27,7 @@ from tgpe.solver.terms.base import DENSITY
 
 LARGEST = 1e18  # of a quantity in the solver's units, so that its powers stay finite
 _OF_THE_RUN = ("duration", "record_interval", "time_step", "burn_in", "coarse_graining")
+_OFTEN_MEANT = {"r": "the radius write sqrt(x**2 + …)", "s": 'a plain rate write "5 1/s"'}
 
 
 def coupling(values: Mapping[str, Any], mass: float, hbar: float) -> float:
@@ -194,10 +195,7 @@ class Setup:
             return f"which is not the coordinate {name.lower()}, and is too like it for a constant."
         if key in OPTIONAL_KEYS and name.lower() in ("n", "rho", "ρ", "psi", "ψ"):
             return f"which has no value. For |ψ|² write density. For a constant, add {name} = …."
-        if name in ("r", "s"):
-            hint = (
-                "the radius write sqrt(x**2 + …)" if name == "r" else 'a plain rate write "5 1/s"'
-            )
+        if hint := _OFTEN_MEANT.get(name):
             return f"which has no value. For {hint}. For a constant, add {name} = …."
         if name.lower() == "kmax":
             return "but the gas cannot depend on its cutoff. Give that a constant of its own."
