@@ -33,7 +33,7 @@ def folder(tmp_path):
     (tmp_path / "quench.py").write_text(re.search("```python\n(.*?)```", PAGE, re.DOTALL)[1])
     (tmp_path / "study.toml").write_text(
         'experiment = "quench.py:Quench"\nrealizations = 2\n'
-        "[parameters]\nresolution = 16\ncold = 1\nduration = 10000\n"
+        "[parameters]\nresolution = 16\ncold = 1\nduration = 40000\n"  # it outlasts a status note
     )
     (tmp_path / "slurm.toml").write_text(CLUSTER)
     return tmp_path
