@@ -124,6 +124,11 @@ class Box:
         sides = zip(self.axes, self.lengths, self.shape, strict=True)
         return {axis: np.linspace(0, side, n, endpoint=False) for axis, side, n in sides}
 
+    def squared_wavenumbers(self, shape: Sequence[int]) -> NDArray:
+        """k² in the order of NumPy's transform, for values on its grid. An axis may have one."""
+        lines = (2 * np.pi * np.fft.fftfreq(count, self.spacing) for count in shape)
+        return np.asarray(sum(line**2 for line in np.ix_(*lines)))
+
     def is_spanned_by(self, shape: Sequence[int]) -> bool:
         """Whether that is the shape of some even grid over this box."""
         if len(shape) != self.dimension:

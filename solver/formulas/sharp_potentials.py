@@ -66,8 +66,7 @@ def _dent(shape: Tree, box: Box, cutoff: float) -> float:
     factor = next((n for n in (8, 4, 2) if table.size * n**axes <= _MOST_FINE_POINTS), 1)
     finer = Box(factor * box.resolution, tuple(factor * n for n in box.shape), box.side)
     table = band_limited(shape, finer)
-    lines = (2 * np.pi * np.fft.fftfreq(n, finer.spacing) for n in table.shape)
-    k2 = np.maximum(sum(line**2 for line in np.ix_(*lines)), 1e-300)
+    k2 = np.maximum(finer.squared_wavenumbers(table.shape), 1e-300)
     parts = abs(np.fft.fftn(table) / table.size) ** 2 / (k2 / 2)
     highest = math.pi / finer.spacing
 

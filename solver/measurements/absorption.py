@@ -24,8 +24,7 @@ class LossError:
         if not gas.basis.is_dealiased:  # its own grid has no room beyond the cutoff
             finer = {"resolution": 2 * gas.resolution, "kmax": gas.kmax}
             gas = gas.changed(**finer, potential=0.0, potential_table=None)
-        lines = (2 * np.pi * np.fft.fftfreq(count, gas.box.spacing) for count in gas.shape)
-        k2 = np.asarray(sum(line**2 for line in np.ix_(*lines)))
+        k2 = gas.box.squared_wavenumbers(gas.shape)
         self._gas, self._is_beyond = gas, k2 >= gas.kmax**2 * (1 - 1e-9)
         self._energies = gas.mode_energies(k2[self._is_beyond])
 

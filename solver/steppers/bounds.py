@@ -13,7 +13,6 @@ from tgpe.common.formulas import Tree, value_of
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.calculus import collected, derivative, from_powers, powers_in
-from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.measurements.ringing import require_harmless_ringing
 from tgpe.solver.steppers.base import as_reals
@@ -172,7 +171,7 @@ def density_rates(
     trees, interaction, loss = _density_trees(equation), 0.0, 0.0
     if places is None:  # the grid feels a sharp shape that its points miss
         local, places = equation.local, equation.local.values
-        trees = _derived(tuple(local.energy_densities.values()), (local.decay_rate or 0.0,))
+        trees = _derived(local.mean_field, local.decay_rate or 0.0)
     density = np.add(density, LEAST_DENSITY["float64"], dtype=float)
     values = {**places, DENSITY: density}
     for time in times:
@@ -202,18 +201,17 @@ class _DensityTrees(NamedTuple):
 
 
 def _density_trees(equation: Equation) -> _DensityTrees:
-    energies = tuple(term.energy_density() or 0.0 for term in equation.terms)
-    return _derived(energies, tuple(term.decay_rate() or 0.0 for term in equation.terms))
+    return _derived(equation.given_mean_field, equation.given_decay_rate)
 
 
 @lru_cache(maxsize=32)
-def _derived(energies: tuple[Tree, ...], decay_rates: tuple[Tree, ...]) -> _DensityTrees:
+def _derived(mean_field: Tree, decay_rate: Tree) -> _DensityTrees:
     def with_slope(tree: Tree) -> tuple[Tree, Tree]:
         return tree, collected(("multiply", DENSITY, derivative(tree, DENSITY)), DENSITY)
 
-    powers = powers_in(derivative(total_of(list(energies)), DENSITY), DENSITY)
+    powers = powers_in(mean_field, DENSITY)
     powers.pop((0.0, ()), None)
-    decay, coupling = collected(total_of(list(decay_rates)), DENSITY), powers.get((1.0, ()), 0.0)
+    decay, coupling = collected(decay_rate, DENSITY), powers.get((1.0, ()), 0.0)
     is_plain = powers.keys() <= {(1.0, ())} and isinstance(coupling, float) and coupling >= 0
     trees = *with_slope(from_powers(powers, DENSITY)), *with_slope(decay)
     return _DensityTrees(*trees, is_plain and decay == 0)

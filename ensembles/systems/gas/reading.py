@@ -184,7 +184,6 @@ def as_numbers(
     """
     values = {key: value for key, value in given.items() if value is not None}
     reader, axes = _Reader(values), _axes_in(values)
-    own_units = {key: unit.dimension(axes) for key, unit in own_keys.items()}
     noted, dimensions = constant_dimensions(str(values.pop("constant_units", ""))), {}
     for key in FORMULAS & values.keys():
         refuse_former_constants(key, names_used(key, [values[key]]))
@@ -207,7 +206,7 @@ def as_numbers(
         elif wanted is not None and key not in FORMULAS:
             values[key] = reader.number(key, value, wanted)
     if reader.is_si:
-        dimensions |= {key: own_units[key] for key in own_units if key in values}
+        dimensions |= {key: unit.dimension(axes) for key, unit in own_keys.items() if key in values}
     formulas = [formula_of(key, values[key]) for key in FORMULAS if key in values]
     constants = {key: given[key] for key in dimensions if key.lower() in used}
     hertz.require_plain_constants(constants, formulas)

@@ -130,6 +130,14 @@ def test_a_sharp_loss_is_right_or_says_how_far_off_it_is(gas, formula, rate, fin
         assert run["lost_atoms"] == pytest.approx(right, rel=float(told[1]) / 70 if told else 0.005)
 
 
+def test_the_precision_stated_for_a_thin_loss_is_about_its_error(gas):
+    ring = {"dimension": 1, "resolution": 64, "box_length": 32, "interaction": 1, "atoms": 32}
+    run = gas(**ring, loss_rate="0.8*exp(-(x/0.05)**2)/(0.05*sqrt(pi))", duration=8)
+    excess = run["lost_atoms"] / 4.291 - 1  # by split steps on 2,048 points
+    told = float(re.search(r"lost_atoms to about ([\d.]+)%", run.attrs["warnings"])[1]) / 100
+    assert 0.5 * told < excess < 1.5 * told
+
+
 def test_a_sharp_loss_is_checked_with_a_raised_cutoff_too(gas):
     run = gas(**TRAP, loss_rate="70*(x > 3)", resolution=128, kmax=16.7, duration=1)
     assert "precision of lost_atoms" in run.attrs["warnings"]
