@@ -1,6 +1,7 @@
 """An experiment with the keys of box units whose own code builds a `Gas`: its cost and its row."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
@@ -48,6 +49,7 @@ def own_gas(point: BaseExperiment, run: Run) -> Gas | None:
     return equation if isinstance(equation, Gas) else None
 
 
+@lru_cache(maxsize=64)  # planning asks once for each point
 def _names_gas(kind: type) -> bool:
     """Whether the user's methods do, or the functions that they call."""
     classes = (one for one in kind.__mro__ if not one.__module__.startswith(("tgpe.", "pydantic.")))

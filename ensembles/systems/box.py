@@ -1,6 +1,7 @@
 """The paper's uniform fluid, in box units."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from tgpe.catalog import kinds
@@ -79,18 +80,19 @@ class BoxSystem(System):
     def record_kinds(self) -> list[type[Record]]:
         return [*totals_kinds(in_box_units=True), *checks_for(in_box_units=True)]
 
+    @cached_property
     def _typical_step(self) -> float:
         if self._dynamics == "sgle":
             return self["time_step"] or default_sgle_step(self.bath)
         return typical_step(self.equation, self["time_step"], self["method"])
 
     def recording_plan(self) -> Plan:
-        interval = max(self["record_interval"], self._typical_step())  # one record a step at most
+        interval = max(self["record_interval"], self._typical_step)  # one record a step at most
         return Plan(self.equation, self["duration"], interval, self["temperature"])
 
     def evaluations(self) -> float:
         if self._dynamics == "sgle":
-            return self["duration"] / self._typical_step()
+            return self["duration"] / self._typical_step
         per_time = typical_evaluations(self.equation, self["time_step"], self["method"])
         return self["duration"] * per_time
 

@@ -1,5 +1,7 @@
 """The keys of the uniform fluid. A user's experiment in box units is based on one of these."""
 
+from copy import copy
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
@@ -23,6 +25,12 @@ Temperature = Annotated[
 Counterflow = Annotated[
     float, Field(description="w, the normal fluid's velocity along the last axis.")
 ]
+
+
+@lru_cache(maxsize=1)  # planning asks several times for each point, and most sweeps leave it alone
+def _model(**settings: Any) -> Model:
+    """Copy it, as a run's own gains threads and work arrays."""
+    return Model(**settings)
 
 
 class Experiment(BaseExperiment):
@@ -51,10 +59,15 @@ class Experiment(BaseExperiment):
         }
 
     def model(self) -> Model:
-        return Model(**{name: vars(self)[name] for name in (*CUBE_PARAMETERS, "precision")})
+        return copy(_model(**{x: vars(self)[x] for x in (*CUBE_PARAMETERS, "precision")}))
 
     def physical_system(self) -> BoxSystem:
-        return self.system_type(self.system_values(), self.model())
+        return _system(self)
+
+
+@lru_cache(maxsize=1)  # each cost of a point asks for it in turn
+def _system(point: Experiment) -> BoxSystem:
+    return point.system_type(point.system_values(), point.model())
 
 
 class AnyBoxExperiment(Experiment):
@@ -71,7 +84,7 @@ class AnyBoxExperiment(Experiment):
     aspect_z: AspectZ = 1.0
 
     def model(self) -> Model:
-        return Model(**{name: vars(self)[name] for name in (*MODEL_PARAMETERS, "precision")})
+        return copy(_model(**{x: vars(self)[x] for x in (*MODEL_PARAMETERS, "precision")}))
 
     @model_validator(mode="after")
     def _settle_aspects(self) -> Self:
