@@ -29,9 +29,9 @@ from numpy.typing import NDArray
 from peers import built, run
 
 from tgpe.solver import SPGPE, Gas, State, ground_state
+from tgpe.solver.basis.grids import serves
 from tgpe.solver.basis.regridding import by_fourier
 from tgpe.solver.kernels.simd.cpu import host_cpu
-from tgpe.solver.kernels.vector import serves
 
 LENGTH, BEFORE, AFTER, MU, DURATION, ERROR, ROUNDS = 18.0, 200, 240, 9.0, 10.0, 1e-6, 5
 FINE, PYGPE_TARGET, XMDS_TARGET = 128, 5, 2

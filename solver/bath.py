@@ -76,6 +76,7 @@ class Bath:
             raise ParameterError("counterflow and hold_at must be finite numbers.")
         if counterflow:
             model.require_general("A counterflow")
+            model.require_plane_waves("A counterflow")
         is_emptied = hold != "chemical_potential" or (temperature == 0 and is_plain_fluid(model))
         if hold_at <= 0 and is_emptied:
             raise ParameterError(f"hold_at = {hold_at:g} leaves no fluid: hold the {hold} above 0.")
@@ -104,7 +105,7 @@ class Bath:
     def _level_of_a_crowd(self) -> float:
         """The lowest level where the density is huge, or a bound from below if that will do."""
         model, energies, crowded = self.model, self.mode_energies(), self._mean_field(_HUGE)
-        bound = float(crowded.min() + energies.min())
+        bound = float(crowded.min() + min(0.0, (energies - model.basis.bottom).min()))
         if bound > self.hold_at or model.is_uniform or not np.allclose(crowded, self.potential):
             return bound
         from scipy.sparse.linalg import LinearOperator, eigsh  # slow to import
@@ -137,7 +138,7 @@ class Bath:
     def mode_energies(self) -> NDArray:
         """ε − ħw·k: the energy of an atom in each mode, in the moving frame."""
         model = self.model
-        return model.mode_energies() - model.hbar * self.counterflow * model.modes.k_last
+        return model.mode_energies() - self.counterflow * model.mode_momenta()
 
     def exponent(self, totals: Totals, chemical_potential: float) -> float:
         """(E − μN − wP)/k_B·T, but for a constant."""
@@ -167,6 +168,13 @@ class Bath:
         """U on the grid where there are no atoms."""
         model = self.model
         return np.zeros(1) if model.is_cubic else model.on_grid(model.local.mean_field, 0.0)
+
+    @cached_property
+    def height(self) -> float:
+        """The range of the potential that the modes' energies do not include."""
+        if self.model.oscillator:
+            return float(np.ptp(self.model.evaluator().potential_range()))
+        return float(np.ptp(self.potential))
 
     @cached_property
     def cold_density(self) -> float:

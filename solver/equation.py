@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in, substituted, value_of
-from tgpe.solver.basis.plane_waves import PlaneWaves
+from tgpe.solver.basis import Basis
+from tgpe.solver.basis.oscillator import Oscillator
 from tgpe.solver.errors import ParameterError, require_choice
 from tgpe.solver.formulas.calculus import derivative
 from tgpe.solver.formulas.sums import total_of
@@ -53,7 +54,7 @@ class Equation(ABC):
     rest_energy: float = 0.0
 
     def __init__(
-        self, basis: PlaneWaves, hbar: float, terms: Sequence[Term], kernel: str, threads: int
+        self, basis: Basis, hbar: float, terms: Sequence[Term], kernel: str, threads: int
     ) -> None:
         require_choice("kernel", kernel, ("auto", "vector", "fftw"))
         if threads not in range(1, 4097):
@@ -125,9 +126,54 @@ class Equation(ABC):
         return np.stack(self.modes.components, axis=1)
 
     def mode_energies(self, k2: NDArray | None = None) -> NDArray:
-        """ε of each mode, or at these values of k²."""
+        """ε of each mode, or that of free waves with these values of k²."""
+        if k2 is None and self.oscillator:
+            return self.oscillator.bottom + self.modes.energies
         parts = (term.mode_energies(self.modes.k2 if k2 is None else k2) for term in self.terms)
         return np.sum([part for part in parts if part is not None], axis=0)
+
+    @property
+    def oscillator(self) -> Oscillator | None:
+        """The basis, if it is that of a trap. Its ε then includes the trap, and U does not."""
+        return self.basis if isinstance(self.basis, Oscillator) else None
+
+    @property
+    def cutoff_key(self) -> str:
+        """What a message tells the user to raise, for more modes."""
+        return "cutoff_energy" if self.oscillator else "resolution"
+
+    @cached_property
+    def energy_shells(self) -> tuple[NDArray, NDArray]:
+        """A table that has each value of ε, and each mode's place in it."""
+        if self.oscillator:
+            return np.unique(self.mode_energies(), return_inverse=True)
+        return self.mode_energies(self.modes.shells[0]), self.modes.shells[1]
+
+    @property
+    def highest_energy(self) -> float:
+        """ε at the cutoff, above the `bottom` of the basis."""
+        return float(self.mode_energies(np.array(self.kmax**2)))
+
+    @property
+    def softest_energy(self) -> float:
+        """ε of the first excited mode, above the lowest."""
+        if self.oscillator:
+            return min(self.oscillator.frequencies)
+        return float(self.mode_energies(np.array(self.box.smallest_wavenumber**2)))
+
+    def excitation_energies(self) -> NDArray:
+        """ε of each mode, above the lowest."""
+        energies = self.mode_energies()
+        return energies - energies.min()
+
+    def cutoff_shares(self) -> NDArray:
+        """How far each mode's energy is on the way from the lowest one to the cutoff."""
+        zero_point = sum(self.oscillator.frequencies) / 2 if self.oscillator else 0.0
+        return self.excitation_energies() / (self.highest_energy - zero_point)
+
+    def mode_momenta(self) -> NDArray:
+        """ħk along the last axis, for a counterflow. A trap's modes have none."""
+        return np.zeros(self.mode_count) if self.oscillator else self.hbar * self.modes.k_last
 
     @cached_property
     def formulas(self) -> list[Tree]:
@@ -197,6 +243,15 @@ class Equation(ABC):
         mean_field = derivative(total_of(list(energies.values())), DENSITY)
         return Local(energies, mean_field, total_of(rates) if rates else None, values)
 
+    @property
+    def at_nodes(self) -> Local:
+        """What the kernel works out. For plane waves, that is all of `local`."""
+        return self.local
+
+    def potential_range(self, time: float = 0.0) -> tuple[float, float]:
+        """The lowest and the highest value of the part of U that the density does not change."""
+        return self.evaluator().potential_range(time)
+
     def on_grid(self, formula: Tree, density: Any, time: float = 0.0) -> NDArray:
         """One of the `local` formulas, or a derivative of one, worked out by NumPy."""
         own = {
@@ -209,7 +264,7 @@ class Equation(ABC):
     @property
     def gains_from_threads(self) -> bool:
         """On smaller grids, waking a thread costs more than it saves."""
-        return self.box.points >= (192 if self.symmetric else 96) ** 3
+        return not self.oscillator and self.box.points >= (192 if self.symmetric else 96) ** 3
 
     @property
     def useful_threads(self) -> int:
@@ -217,25 +272,25 @@ class Equation(ABC):
 
     @property
     def kernel(self) -> str:
-        """What computes the force: `"vector"`, `"fftw"` or, if symmetric, `"matrix"`."""
+        """What computes the force: `"vector"`, `"fftw"`, `"matrix"` or `"oscillator"`."""
         return self.evaluator().kernel.name
 
     def evaluator(self) -> Evaluator:
         """Of the force, for this thread alone."""
-        return self._kept_evaluator("force", self.local.mean_field)
+        return self._kept_evaluator("force", self.at_nodes.mean_field)
 
     def evaluator_with_losses(self, damping: Tree = 0.0) -> Evaluator:
         """Of an F for which −(i + γ)F/ħ also holds the loss −Γψ/2. γ may be a formula in t."""
-        if (rate := self.local.decay_rate) is None:
+        if (rate := self.at_nodes.decay_rate) is None:
             return self.evaluator()
         share = "divide", self.hbar / 2, ("add", 1.0, ("multiply", damping, damping))
         loss = rate, ("multiply", damping, share), ("negative", share)
-        return self._kept_evaluator("with losses", self.local.mean_field, loss)
+        return self._kept_evaluator("with losses", self.at_nodes.mean_field, loss)
 
     def _kept_evaluator(self, name: str, mean_field: Tree, loss: Any = None) -> Evaluator:
         kept = getattr(self._per_thread, name, None)
         if kept is None or kept[0] != loss:
-            arguments = self._requested_kernel, self.basis, mean_field, self.local.values, loss
+            arguments = self._requested_kernel, self.basis, mean_field, self.at_nodes.values, loss
             setattr(self._per_thread, name, kept := (loss, Evaluator(*arguments)))
         return kept[1]
 
@@ -268,8 +323,18 @@ class Equation(ABC):
                 f"{what} breaks the symmetries: use a model that is not symmetric."
             )
 
+    def require_plane_waves(self, what: str) -> None:
+        if self.oscillator:
+            raise ParameterError(f'{what} needs plane waves: take basis = "plane_waves".')
+
+    @property
+    def on_plane_waves(self) -> "Equation":
+        """The same terms, on plane waves that hold all of its fields."""
+        return self.changed(symmetric=False) if self.symmetric else self
+
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_per_thread", "local")}
+        remade = "_per_thread", "local", "at_nodes", "on_plane_waves", "energy_shells"
+        return {k: v for k, v in vars(self).items() if k not in remade}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _per_thread=threading.local())

@@ -16,7 +16,8 @@ from tgpe.solver.errors import ParameterError, require_positive
 class State:
     """ψ = Σ A_k exp(ik·x), as a copy of `amplitudes` in the order of `model.wave_vectors`.
 
-    x counts from the grid's first point, which for a `Gas` is the corner at −`lengths`/2.
+    x counts from the grid's first point, which for a `Gas` is the corner at −`lengths`/2. In the
+    oscillator basis, the amplitudes are those of the trap's modes, over the root of the volume.
     """
 
     def __init__(self, model: Equation, amplitudes: ArrayLike) -> None:
@@ -64,7 +65,7 @@ class State:
             raise ParameterError(f"The field has shape {values.shape}, but must be {wanted}.")
         with np.errstate(invalid="ignore"):
             amplitudes = model.basis.from_grid(values)
-        if not cmath.isfinite(amplitudes[model.modes.zero]):  # the mean of all the values
+        if not cmath.isfinite(amplitudes.sum()):
             raise ParameterError("The field holds masked, NaN or infinite values.")
         return cls(model, amplitudes)
 
@@ -73,10 +74,11 @@ class State:
         return self.model.basis.to_grid(self.amplitudes)
 
     def unfolded(self) -> "State":
-        """The same field in the general model."""
-        if not self.model.symmetric:
+        """The same field on general plane waves, from a symmetric or an oscillator basis."""
+        if (general := self.model.on_plane_waves) is self.model:
             return self
-        general = self.model.changed(symmetric=False)
+        if self.model.oscillator:
+            return State.from_field(general, self.to_field())
         return State(general, self.model.modes.unfolded(self.amplitudes, general.modes))
 
 

@@ -5,12 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.common.formulas import Tree, value_of
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.jit import jit
+from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.state import State, checked_state
+from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.terms.interaction import Interaction
 from tgpe.solver.terms.kinetic import Kinetic
+from tgpe.solver.terms.potential import Potential
 
 
 @dataclass(frozen=True)
@@ -78,39 +82,63 @@ def totals_of(
     equation: Equation, amplitudes: NDArray, force: NDArray | None = None, time: float = 0.0
 ) -> Totals:
     """The `force` of these amplitudes, if it is known, saves a cubic equation its evaluation."""
-    modes, volume = equation.modes, equation.reported_volume
-    if equation.is_cubic and force is None:
+    volume, energies = equation.reported_volume, equation.at_nodes.energy_densities
+    is_cubic = energies.keys() <= {Interaction.name}
+    if is_cubic and force is None:
         force = equation.force(amplitudes, time=time)
     pulled = amplitudes if force is None else force
-    density, k2_sum, k_sum, work = _moments(amplitudes, pulled, modes.k2, modes.k_last)
-    if equation.is_cubic:
+    density, kinetic, trapped, momentum, work = _of_modes(equation, amplitudes, pulled)
+    if is_cubic:
         local = {Interaction.name: work / 2}
     else:
         local, work = _local_energies(equation, amplitudes, time)
-    kinetic, of_points = equation.hbar**2 / 2 * k2_sum, sum(local.values())
+    if equation.oscillator:
+        local = {Potential.name: trapped + local.pop(Potential.name, 0.0)} | local
+    work, of_points = work + trapped, sum(local.values())
     energy = volume * (kinetic + of_points) - equation.rest_energy
-    zero = complex(amplitudes[modes.zero])
+    zero = None if equation.can_form_cloud else complex(amplitudes[equation.modes.zero])
     return Totals(
         atoms=equation.volume * density,
         density=density,
-        momentum=0.0 if equation.symmetric else volume * equation.hbar * k_sum,
+        momentum=0.0 if equation.symmetric else volume * momentum,
         energy=energy,
         excitation_energy=energy + 2 * equation.rest_energy * (1 - density),
         chemical_potential=(kinetic + work) / density if density else 0.0,
         pressure=2 / equation.dimension * kinetic + work - of_points,
         energies={name: volume * x for name, x in ({Kinetic.name: kinetic} | local).items()},
-        zero_mode=None if equation.can_form_cloud else zero.real**2 + zero.imag**2,
+        zero_mode=None if zero is None else zero.real**2 + zero.imag**2,
     )
+
+
+def _of_modes(equation: Equation, amplitudes: NDArray, force: NDArray) -> tuple[float, ...]:
+    """Per volume: the atoms, the kinetic energy, that in the basis's trap, the momentum, ⟨ψ, F⟩."""
+    modes, hbar = equation.modes, equation.hbar
+    if not (basis := equation.oscillator):
+        density, k2_sum, k_sum, work = _moments(amplitudes, force, modes.k2, modes.k_last)
+        return density, hbar**2 / 2 * k2_sum, 0.0, hbar * k_sum, work
+    density, energy, _, work = _moments(amplitudes, force, modes.energies, modes.energies)
+    moments = basis.moments(amplitudes)
+    momentum = float(moments.momenta[-1])
+    trapped = float(np.square(basis.frequencies) @ moments.squares) / 2
+    return density, energy - trapped, trapped + basis.bottom * density, momentum, work
 
 
 def _local_energies(
     equation: Equation, amplitudes: NDArray, time: float
 ) -> tuple[dict[str, float], float]:
-    """The mean of each energy density over the grid, and that of U|ψ|²."""
-    local, density = equation.local, occupations(equation.basis.to_grid(amplitudes))
-    formulas = local.energy_densities.items()
-    energies = {name: float(equation.on_grid(x, density, time).mean()) for name, x in formulas}
-    return energies, float((equation.on_grid(local.mean_field, density, time) * density).mean())
+    """The mean of each energy density that the kernel has, and that of U|ψ|²."""
+    local, basis = equation.at_nodes, equation.oscillator
+    psi = basis.to_nodes(amplitudes) if basis else equation.basis.to_grid(amplitudes)
+    density = np.add(occupations(psi), LEAST_DENSITY["float64"], dtype=float)
+    values = local.values | {DENSITY: density, "t": np.float64(time)}
+
+    def mean(formula: Tree) -> float:
+        with np.errstate(all="ignore"):
+            at_points = np.broadcast_to(value_of(formula, values), psi.shape)
+        return float((at_points * basis.weights).sum() if basis else at_points.mean())
+
+    energies = {name: mean(formula) for name, formula in local.energy_densities.items()}
+    return energies, mean(("multiply", local.mean_field, DENSITY))
 
 
 def occupations(amplitudes: NDArray) -> NDArray:

@@ -47,12 +47,24 @@ def _namesakes(rows: pd.DataFrame) -> list[str]:
     return [name for cell in cells for name in namesakes_in({NAMESAKES: cell})]
 
 
+def _automatic(rows: pd.DataFrame) -> set[str]:
+    """The keys that were chosen for each of these gases, and so only follow the others."""
+    found = set()
+    for column in (name for name in map(str, rows) if own_name(name) == "automatic_keys"):
+        cells = [{*str(cell).split(",")} for cell in rows[column].unique()]
+        names = set.intersection(*cells) if cells else set()
+        if "basis" in names:  # either basis has keys that the other lacks
+            names |= {"cutoff_energy", "kmax"}
+        found |= {column.removesuffix("automatic_keys") + name for name in names}
+    return found
+
+
 def physical_parameters(runs: Selection, rows: pd.DataFrame) -> list[str]:
     """Those of these rows, but for any that leave the physics alone, such as a run's length."""
     kinds = kinds_in(rows)
     own = [one for kind in kinds for one in kind.among(runs.contents.declarations)]
     others = {name for one in own for name in one.off_stream} | runs.constants_among_results.keys()
-    settings = {*runs.setting_names} - others.difference(_namesakes(rows))
+    settings = {*runs.setting_names} - others.difference(_namesakes(rows)) - _automatic(rows)
     names = (name for kind in kinds for name in runs.parameters[kind.experiment])
     return [name for name in dict.fromkeys(names) if name in settings]
 
@@ -71,6 +83,7 @@ def table_parameters(rows: pd.DataFrame, kinds: Collection[Kind]) -> list[str]:
     physical = dict.fromkeys([*(name for one in declared for name in one.physical), *constants])
     inherited = [name for name in map(str, rows) if name != own_name(name) in physical]
     own = [name for name in physical if name in rows and name not in results]
+    own, inherited = ([x for x in some if x not in _automatic(rows)] for some in (own, inherited))
     if "family_id" in rows:  # which parent a run has is no setting
         return [name for name in (*own, *inherited) if own_name(name) != "initial_state"]
     return own

@@ -72,6 +72,8 @@ class Aliasing(Check):
         return ParameterError(f"The grid is too coarse for these modes: {cause}. {self._cure()}")
 
     def _cure(self) -> str:
+        if self.equation.oscillator:
+            return 'Take basis = "plane_waves", whose grid can be refined.'
         kmax = (self.context.scales or Scales()).shown(self.equation.kmax, q.WAVENUMBER, digits=6)
         return f"Take resolution = {2 * self.equation.resolution} with kmax = {kmax}."
 

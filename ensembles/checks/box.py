@@ -1,4 +1,4 @@
-"""A cold cloud must not meet its periodic image. A warm gas fills any box, and is only warned."""
+"""A cold cloud must not meet its periodic image. A warm gas is warned if it runs into a face."""
 
 import math
 
@@ -27,6 +27,9 @@ class BoxHolds(Check):
 
     def begin(self, first: Frame, duration: float) -> None:
         equation, self._first = self.equation, first.shared(profiles)
+        self._is_needed = not (equation.oscillator or "box" in self.context.accept)
+        if equation.oscillator:  # its box only shows the field
+            return
         self._sides = dict(zip(equation.box.axes, equation.lengths, strict=True))
         self._density = np.float64(max(first.totals.density, 1e-100))
         self._height = float(np.ptp(equation.on_grid(equation.local.mean_field, self._density)))
@@ -40,7 +43,7 @@ class BoxHolds(Check):
             self.interval = max(reach, 2 * math.pi / equation.kmax) / equation.kmax
 
     def watch(self, frame: Frame) -> None:
-        if not self.context.is_cold or "box" in self.context.accept:
+        if not (self.context.is_cold and self._is_needed):
             return
         shells = frame.shared(tail)
         at_cutoff = shells.atoms_with(sum(shells), self.equation.kmax)
@@ -123,21 +126,25 @@ class BoxHolds(Check):
 
     def sample(self, frame: Frame) -> list[float] | None:
         """Of a warm gas, the density on each face that is not absorbed."""
-        if self.context.is_cold or "box" in self.context.accept:
+        if self.context.is_cold or self.context.has_bath or not self._is_needed:
             return None
         edges = frame.shared(profiles).items()
         return [x.edge * self._returning(frame, axis) if x.width > 0 else 1.0 for axis, x in edges]
 
     def report(self, series: Series, out: Results) -> None:
+        """A thermal field fills any box, and the census allows for that. But not for an expansion."""
         if series.samples[0] is None:
             return
-        for axis, edge in zip(self._sides, series.values.T, strict=True):
-            was_clear = edge[0] < _CLEAR and self.equation.dimension > 1
-            has_seam = self._seam(axis, 0.0) > 1e-4 * self._height > 0
-            if edge[series.late].mean() > _CLEAR and (was_clear or has_seam):
+        edges = np.array([*series.samples, self.sample(series.final)])
+        for axis, edge in zip(self._sides, edges.T, strict=True):
+            late = edge[-max(1, len(edge) // 4) :].mean()
+            is_noise = self.equation.dimension == 1 and edge[0] > 1e-6  # one point scatters widely
+            if self._first[axis].is_localized and late > 3 * edge[0] + _TOUCHING and not is_noise:
+                cure = "Raise box_length."
+                if self.context.keys["start"] == "thermal":
+                    cure = "Let it expand in a second study, with initial_state and a larger box."
                 self.warn(
-                    f"The cloud touches the box along {axis}, where it meets its periodic image, "
-                    "so the results depend on the box. Raise box_length. A thermal cloud, though, "
-                    "fills any box."
+                    f"The cloud expands into the box's faces along {axis}, where it meets its "
+                    f"periodic image. {cure}"
                 )
                 return

@@ -33,7 +33,7 @@ class Conservation(Check):
         self._first, self._scale = first.totals, 0.0
         if not self.context.in_box_units:
             kinetic, potential, compression = first.shared(energies)
-            bottom = self.equation.evaluator().potential_range(0.0)[0] * self._first.atoms
+            bottom = self.equation.potential_range(0.0)[0] * self._first.atoms
             self._scale = kinetic + abs(potential - bottom) + abs(compression)
 
     def report(self, series: Series, out: Results) -> None:

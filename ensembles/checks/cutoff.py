@@ -29,6 +29,9 @@ def tail(frame: Frame) -> Tail:
 def finer_grid(context: Context, resolution: int) -> str:
     """The keys for it. A `kmax` that is given does not follow the resolution by itself."""
     gas, scales = context.equation, context.scales or Scales()
+    if gas.oscillator:
+        energy = gas.highest_energy * resolution / gas.resolution
+        return f"cutoff_energy = {scales.shown(energy, q.ENERGY, digits=3)}"
     if gas.settings["kmax"] is None:
         return f"resolution = {resolution}"
     kmax = scales.shown(gas.kmax * resolution / gas.resolution, q.WAVENUMBER, digits=4)
@@ -87,7 +90,7 @@ class CutoffResolves(Check):
             return 0.0
         highest, scale = gas.kmax**2 / 2, self._scale(frame)
         kinetic, potential, compression = frame.shared(energies)
-        low, top = gas.evaluator().potential_range(frame.time)
+        low, top = gas.potential_range(frame.time)
         wall = max(0.0, top - potential / atoms)
         if gas.potential_table is not None:
             wall /= 4  # a table's wall lies half a spacing further out, which halves the error
@@ -95,6 +98,8 @@ class CutoffResolves(Check):
             # The healing length is not resolved. That spoils a vortex, whatever its share is.
             scale = kinetic + 0.05 * scale
         shells = frame.shared(tail)
+        if gas.oscillator:  # its modes feel no wall, and no lattice but as a rest
+            return shells.missing_energy(0.0) / scale
         missing = shells.missing_energy(wall / highest)
         if top > low:  # a lattice can scatter from the inner shell over the outer one
             share = min(1.0, shells.atoms_with(shells.inner, gas.kmax) / atoms)
@@ -117,10 +122,11 @@ class CutoffResolves(Check):
         if not self.context.is_cold:
             if series.values[series.late].mean() > self._gas.kmax**2 / 2:
                 self.warn(
-                    "The healing length is not resolved: it is below 1/kmax. Raise resolution."
+                    "The healing length is not resolved: it is below 1/kmax. Raise "
+                    f"{self._gas.cutoff_key}."
                 )
         elif (error := series.values.max()) > WORTH_SAYING:
             self.warn(
                 f"The cutoff limits the precision of the energy to about {error:.1%}. A higher "
-                "resolution improves it."
+                f"{self._gas.cutoff_key} improves it."
             )

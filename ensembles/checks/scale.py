@@ -29,6 +29,6 @@ class EnergyScale:
         own = kinetic + abs(compression)
         if compression < 0 and gas.dimension > 1:  # a collapse is close if they cancel
             own = max(abs(kinetic + compression), 0.01 * kinetic)
-        bottom = gas.evaluator().potential_range(frame.time)[0] + self._ringing
+        bottom = gas.potential_range(frame.time)[0] + self._ringing
         above = min(abs(potential - bottom * atoms), 3 * own)
         return own + above + 0.01 * atoms * gas.box.smallest_wavenumber**2

@@ -17,9 +17,9 @@ from tgpe.ensembles.records.fields import (
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.ensembles.systems.box_keys import Experiment
+from tgpe.solver.basis.grids import serves
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.initial_states.random_phases import highest_energy
-from tgpe.solver.kernels.vector import serves
 from tgpe.solver.model import Model, largest_kmax
 from tgpe.solver.state import State
 from tgpe.solver.steppers.sgle import SGLE

@@ -25,7 +25,8 @@ def point_with_fields(
     fields = dict(sorted(named, key=lambda pair: pair[1].is_potential))  # a state sets the box
     values = given
     for name, field in fields.items():
-        values = with_inherited(kind.system_type, field.inherits, values)
+        inherits = kind.system_type.inherited_from(field, values)
+        values = with_inherited(kind.system_type, inherits, values)
         values = kind.system_type.keys_from(name, field, values) | values | {name: field.value}
     origins = sorted((field.origin for field in fields.values()), key=lambda one: not one.waits)
     if sum(origin.waits for origin in origins) > 1:
@@ -50,7 +51,7 @@ def _sets_grid(given: dict[str, Any]) -> bool:
 
 def _grid_for_table(field: GivenField, equation: Equation) -> dict[str, Any]:
     """A potential keeps all its points."""
-    ratio = field.shape[0] / equation.shape[0]
+    ratio = field.shape[0] / equation.shape[0] * (not equation.oscillator)
     return {"resolution": resolution_for(equation, equation.kmax * ratio)} if ratio > 1 else {}
 
 
@@ -63,6 +64,8 @@ def _grid_for_state(
     if is_open and kmax > equation.kmax * (1 + 1e-9):  # another projector needs another grid for it
         return {"resolution": resolution_for(equation, kmax), "kmax": kmax}
     if (spectrum := field.spectrum) is None:  # a parent that has yet to run
+        return {}
+    if equation.oscillator or not system.has_box_of(field):  # its run will check
         return {}
     density, resolution = system.starting_density(field), equation.resolution
     if not (is_kept := spectrum.is_kept(equation, density)):

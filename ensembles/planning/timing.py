@@ -8,9 +8,9 @@ import numpy as np
 
 from tgpe.common.formulas import Tree
 from tgpe.solver.basis.box import ASPECTS
+from tgpe.solver.basis.grids import serves
 from tgpe.solver.equation import Equation
 from tgpe.solver.gas import Gas
-from tgpe.solver.kernels.vector import serves
 from tgpe.solver.state import State
 from tgpe.solver.steppers.runge_kutta import SETTINGS, RungeKutta
 from tgpe.solver.steppers.schemes import NOISY_RK4
@@ -32,9 +32,20 @@ def seconds_per_evaluation(equation: Equation) -> float:
     """The points of a sweep share one timing, unless their grids or kinds of formula differ."""
     box, forms = equation.box, tuple(map(_form, equation.formulas))
     cutoff = round(8 * equation.kmax / box.nyquist_wavenumber)
-    key = box.shape, cutoff, equation.projector, equation.precision, equation.symmetric, forms
+    key: tuple = (
+        box.shape,
+        cutoff,
+        equation.projector,
+        equation.precision,
+        equation.symmetric,
+        forms,
+    )
+    key += (equation.oscillator and equation.modes.sizes,)
     if key not in _TIMED:
-        if box.points <= _LARGE * _PROBE_SIDES[box.dimension] ** box.dimension:
+        if (
+            equation.oscillator
+            or box.points <= _LARGE * _PROBE_SIDES[box.dimension] ** box.dimension
+        ):
             _TIMED[key] = _timed(equation)
         else:
             growth = weight_of(equation) / weight_of(small := _smaller(equation))
@@ -68,7 +79,12 @@ def _timed(equation: Equation) -> float:
     With its bath and noise, the scheme's work lies between that of the TGPE and of a sampler.
     """
     settings = [float(name in ("damping", "temperature")) for name in SETTINGS]
-    integrator = RungeKutta(equation, State.uniform(equation).amplitudes, settings, "dop853", 1.0)
+    field = (
+        State(equation, np.ones(equation.mode_count))
+        if equation.oscillator
+        else State.uniform(equation)
+    )
+    integrator = RungeKutta(equation, field.amplitudes, settings, "dop853", 1.0)
     substeps, rng = integrator.substeps(NOISY_RK4, 0.0, 1e-12, 0.0), np.random.default_rng(0)
     integrator.take(substeps, 0, 1, rng)  # it may have to compile
     integrator.evaluations, count, began = 0, 2, time.thread_time()

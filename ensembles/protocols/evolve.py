@@ -104,6 +104,7 @@ class Evolving(BaseExperiment):
 
     def memory(self, model: Equation) -> float:
         stepping = super().memory(model) + method_memory(model, self.method)
+        stepping += self.physical_system().memory()
         return stepping + max(self._recording_cost().memory, 3 * model.field_bytes)
 
     def disk(self, model: Equation) -> float:
@@ -124,6 +125,7 @@ class Evolving(BaseExperiment):
         out = Results(system.scales)
         system.finish(start, motion, out)
         recording.report(out)
+        system.add_ensemble(start, motion, out)
         if self.store_field:
             add_field(out, stepper.state)
         return out.dataset()

@@ -21,6 +21,7 @@ from tgpe.ensembles.records.structure_factor import StructureFactor
 from tgpe.ensembles.records.superfluid_density import SuperfluidDensity
 from tgpe.ensembles.records.totals import FluidTotals, GasTotals
 from tgpe.ensembles.records.vortices import Vortices, Winding
+from tgpe.ensembles.records.whole_gas import WholeGas
 from tgpe.solver.equation import Equation
 
 Kinds = Sequence[type[Record]]
@@ -48,7 +49,7 @@ IN_EQUILIBRIUM: Kinds = (
 
 def totals_kinds(in_box_units: bool) -> Kinds:
     """What every run in time records."""
-    return (FluidTotals, LowModes) if in_box_units else (GasTotals,)
+    return (FluidTotals, LowModes) if in_box_units else (GasTotals, WholeGas)
 
 
 def chosen(names: Collection[str], offered: Kinds, dimension: int) -> Kinds:

@@ -1,7 +1,7 @@
 """A gas's shape along each axis, and the energies that set its scales."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,8 @@ class Profile(NamedTuple):
 
 def profiles(frame: Frame) -> dict[str, Profile]:
     """By the name of each axis. Call it through `frame.shared`."""
+    if frame.context.equation.oscillator:
+        return _in_trap(frame)
     density, found = frame.density, {}
     whole = float(density.sum(dtype=float)) or np.nan
     for place, (axis, x) in enumerate(frame.context.equation.box.positions().items()):
@@ -56,6 +58,16 @@ def profiles(frame: Frame) -> dict[str, Profile]:
             halo=float(line[0] * (x**2).sum() / (2 * variance or np.nan)),
         )
     return found
+
+
+def _in_trap(frame: Frame) -> dict[str, Profile]:
+    """The modes of the oscillator basis reach no face, and give their moments with no grid."""
+    basis: Any = frame.context.equation.oscillator
+    moments, whole = basis.moments(frame.amplitudes), frame.totals.density or np.nan
+    offsets = moments.offsets / whole
+    widths = np.sqrt(np.maximum(moments.squares / whole - offsets**2, 0))
+    along = zip(basis.box.axes, (basis.centre + offsets).tolist(), widths.tolist(), strict=True)
+    return {axis: Profile(centre, width, 0.0, 0.0, 0.0) for axis, centre, width in along}
 
 
 class Energies(NamedTuple):

@@ -15,6 +15,7 @@ from tgpe.solver.measurements.ordering import without_vacuum
 from tgpe.solver.statistics.estimates import Estimate
 from tgpe.solver.steppers.base import Stepper
 from tgpe.solver.totals import Totals, occupations
+from tgpe.solver.whole_gas.camera import Lacking
 
 
 class SteadyBath(NamedTuple):
@@ -23,6 +24,24 @@ class SteadyBath(NamedTuple):
     temperature: float
     counterflow: float = 0.0
     chemical_potential: float | None = None
+
+
+class Reservoir(NamedTuple):
+    """The `atoms` that a field lacks, or None if the `doubt` about its grid is too grave for that.
+
+    `lacking` says where they were in their equilibrium, if that is known.
+    """
+
+    atoms: float | None = 0.0
+    lacking: Lacking | None = None
+    is_flying: bool = False
+    is_inherited: bool = False
+    doubt: str | None = None
+
+    @property
+    def equilibrium(self) -> Lacking | None:
+        """If it is the run's own."""
+        return None if self.is_inherited else self.lacking
 
 
 @dataclass(frozen=True)
@@ -43,6 +62,8 @@ class Context:
     steady_bath: SteadyBath | None = None
     is_warm: bool = False
     accept: Collection[str] = ()
+    reservoir: Reservoir = Reservoir()  # noqa: RUF009 (it cannot change)
+    is_in_equilibrium: bool = False  # that of its thermal start, whose ensemble gives its means
     keys: Any = None  # `keys[name]` is the value of a parameter
 
     @property
@@ -66,13 +87,22 @@ class Frame:
     It is good only until the stepper goes on. Treat its arrays as read-only.
     """
 
-    def __init__(self, context: Context, stepper: Stepper) -> None:
+    def __init__(self, context: Context, stepper: Stepper, earlier: NDArray | None = None) -> None:
+        """With the `earlier` amplitudes of a chain, it has no totals."""
         self.context, self.stepper, self.time = context, stepper, stepper.time
+        self._earlier = earlier
         self._shared: dict[Callable, Any] = {}
 
     @cached_property
     def amplitudes(self) -> NDArray:
-        return self.stepper.amplitudes
+        return self.stepper.amplitudes if self._earlier is None else self._earlier
+
+    @cached_property
+    def waves(self) -> NDArray:
+        """The amplitudes of plane waves, in any basis."""
+        if not (equation := self.context.equation).oscillator:
+            return self.amplitudes
+        return equation.on_plane_waves.basis.from_grid(self.field)
 
     @cached_property
     def field(self) -> NDArray:

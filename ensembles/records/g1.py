@@ -14,6 +14,7 @@ from tgpe.solver.measurements.g1 import Coherence
 
 class G1(Record):
     name, axes, is_curve = "g1", ("r",), True
+    on_plane_waves = True
     results: ClassVar = {
         "g1": "The mean g₁ = Re∫ψ*(x)ψ(x + r)/∫|ψ|², over `r`.",
         "g1_series": "g₁ over `curve_time`.",
@@ -27,7 +28,7 @@ class G1(Record):
         self._of_vacuum = context.vacuum * self._coherence.of(every_mode)
 
     def sample(self, frame: Frame) -> NDArray:
-        return self._coherence.of(frame.amplitudes) - self._of_vacuum
+        return self._coherence.of(frame.waves) - self._of_vacuum
 
     def report(self, series: Series, out: Results) -> None:
         with np.errstate(invalid="ignore"):  # an empty start has none

@@ -14,6 +14,7 @@ from tgpe.solver.measurements.momentum_distribution import Shells
 
 class _OverShells(Record):
     is_curve = True
+    on_plane_waves = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -36,7 +37,7 @@ class MomentumDistribution(_OverShells):
     }
 
     def sample(self, frame: Frame) -> NDArray:
-        means = self._shells.sums(frame.amplitudes)[0] / self._shells.counts
+        means = self._shells.sums(frame.waves)[0] / self._shells.counts
         return self.equation.reported_volume * (means - self.context.vacuum)
 
     def report(self, series: Series, out: Results) -> None:
@@ -53,7 +54,7 @@ class CorrelationLength(_OverShells):
     averages: ClassVar = {"correlation_length": "ℓ of n(k) ∝ 1/(1 + k²ℓ²) at small k."}
 
     def sample(self, frame: Frame) -> NDArray:
-        return self._shells.sums(frame.amplitudes)
+        return self._shells.sums(frame.waves)
 
     def report_average(self, series: Series, out: Results) -> None:
         if length := self._shells.correlation_length(series.values, series.mean):

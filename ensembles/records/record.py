@@ -45,7 +45,7 @@ class Cost(NamedTuple):
 
 def transforms(count: float, equation: Equation) -> float:
     """The evaluations that so many plain Fourier transforms of the grid take, with their sums."""
-    return count * (4 if equation.dimension == 3 else 20)
+    return count * (4 if equation.dimension == 3 and not equation.oscillator else 20)
 
 
 class Record:
@@ -75,6 +75,7 @@ class Record:
     averages: ClassVar[dict[str, str]] = {}  # the same for `report_average`
     axes: ClassVar[tuple[str, ...]] = ()  # the dimensions of those
     is_curve: ClassVar[bool] = False  # large, and so taken at fewer times
+    on_plane_waves: ClassVar[bool] = False  # its `equation` then has them, for `frame.waves`
 
     def __init_subclass__(cls) -> None:
         """Check its unit, and describe its results if it leaves reporting to this class."""
@@ -95,6 +96,8 @@ class Record:
 
     def __init__(self, context: Context) -> None:
         self.context, self.equation, self.warn = context, context.equation, context.run.warn
+        if self.on_plane_waves and self.equation.oscillator:
+            self.equation = self.equation.on_plane_waves
 
     def sample(self, frame: Frame) -> Any:
         """A number, an array or a dict of them."""

@@ -19,6 +19,7 @@ _PARTS = ("incompressible", "compressible", "quantum")
 
 class Spectra(Record):
     name, axes, is_curve = "spectra", ("k",), True
+    on_plane_waves = True
     results: ClassVar = {
         f"{part}_spectrum": f"`spectra`: the {part} energy over `curve_time` and shells `k`."
         for part in _PARTS
@@ -33,8 +34,8 @@ class Spectra(Record):
 
     def sample(self, frame: Frame) -> NDArray:
         if self._noise is None:
-            return self._parts(frame.amplitudes)
-        return normally_ordered(self._parts, frame.amplitudes, self._noise)
+            return self._parts(frame.waves)
+        return normally_ordered(self._parts, frame.waves, self._noise)
 
     def _parts(self, amplitudes: NDArray) -> NDArray:
         spectra = self._fluid.spectra(amplitudes)

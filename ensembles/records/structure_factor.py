@@ -22,6 +22,7 @@ def _sound_frequency(k: Any, speed_squared: float) -> Any:
 
 class StructureFactor(Record):
     name, axes = "structure_factor", ("frequency", "sound_wavenumber")
+    on_plane_waves = True
     results: ClassVar = {
         "structure_factor": "S(k, ω) over `sound_wavenumber` and the angular `frequency`. Its "
         "integral over ω is ⟨|ρ_k|²⟩ over the atoms."

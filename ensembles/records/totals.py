@@ -115,4 +115,6 @@ class GasTotals(Record):
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:
+        if equation.oscillator:
+            return Cost(3, equation.field_bytes, 400, 5e-4)
         return Cost(transforms(3.5, equation), 6 * equation.field_bytes, 400, 2e-4)

@@ -45,6 +45,7 @@ class _Counted(Record):
     """
 
     transforms: ClassVar[int]  # for one sample
+    on_plane_waves = True
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
@@ -61,7 +62,7 @@ class _Counted(Record):
     def sample(self, frame: Frame) -> dict[str, float]:
         sample: dict[str, float] = {}
         for prefix, count in self._counts.items():
-            found, noise = count(frame.amplitudes)
+            found, noise = count(frame.waves)
             sample |= {prefix + name: value for name, value in found.items()}
             if noise and self.context.coarse_graining is None:
                 sample["vortex_smoothing"] = noise.smoothing / self._length_unit
@@ -200,7 +201,7 @@ class VortexPositions(Record):
         self._finder = PointFinder(self.equation, smoothing, minds_vacuum=is_cloud)
 
     def sample(self, frame: Frame) -> NDArray:
-        found = self._finder.find(frame.amplitudes)
+        found = self._finder.find(frame.waves)
         return np.c_[found.positions, found.signs].astype(np.float32)
 
     def report(self, series: Series, out: Results) -> None:

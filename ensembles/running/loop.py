@@ -14,6 +14,7 @@ from tgpe.catalog.bookkeeping.inputs import read_input
 from tgpe.catalog.errors import CatalogError, OutageError
 from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.catalog.run_store.fields import AXES
+from tgpe.catalog.run_store.rows import Row
 from tgpe.catalog.run_store.stores import read_row
 from tgpe.catalog.storage.storage import Storage
 from tgpe.common.limits import MOST_EVALUATIONS
@@ -47,9 +48,10 @@ class Run:
         supervision: Supervision,
         run_id: str = "unnamed",
         shorter: Sequence[str] = (),
+        parent: Row | None = None,
     ) -> None:
         self.model: Any = model  # a Model or a Gas: its experiment knows which
-        self.rng = rng
+        self.rng, self.parent = rng, parent
         self.warnings: list[str] = []
         self.evaluations = 0
         self.time_step: float | None = None

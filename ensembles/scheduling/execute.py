@@ -70,8 +70,9 @@ def _publish(
 ) -> Success:
     experiment = planned.experiment
     rng = np.random.Generator(np.random.SFC64(int(identity.stream_id, 16)))
-    run = Run(experiment.model(), rng, storage, supervision, planned.run_id, planned.shorter or ())
-    parent = planned.origin.parent_id and read_row(storage, planned.origin.parent_id)
+    parent = read_row(storage, planned.origin.parent_id) if planned.origin.parent_id else None
+    place = storage, supervision, planned.run_id, planned.shorter or (), parent
+    run = Run(experiment.model(), rng, *place)
     dataset = experiment.simulate(run)
     results = _scalar_results(dataset)
     for key in plain_attributes(dataset.attrs)[1]:

@@ -9,7 +9,7 @@ from tgpe.catalog.run_store.ancestry import named_parent
 from tgpe.common.wording import shortened
 from tgpe.ensembles.checks.parents import require_kept
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.records.frame import Context
+from tgpe.ensembles.records.frame import Context, Reservoir
 from tgpe.ensembles.records.record import Plan, Record
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
@@ -31,6 +31,8 @@ class Start(NamedTuple):
     residual: float | None = None
     vacuum: float = 0.0
     is_warm: bool = False
+    reservoir: Reservoir = Reservoir()
+    ensemble: Any = None  # that of a thermal start, if the run stays in it
 
 
 class Motion(NamedTuple):
@@ -77,6 +79,9 @@ class System(ABC):
     def finish(self, start: Start, motion: Motion, out: Results) -> None:
         """Once the last step is taken: add the results that no record measures."""
 
+    def add_ensemble(self, start: Start, motion: Motion, out: Results) -> None:  # noqa: B027
+        """After the records: what the start's ensemble tells better than the run does."""
+
     @property
     @abstractmethod
     def bath_settings(self) -> dict[str, Any]:
@@ -95,6 +100,10 @@ class System(ABC):
     @abstractmethod
     def evaluations(self) -> float:
         """Roughly those of its start, and of its motion for the `duration`."""
+
+    def memory(self) -> float:
+        """Bytes that its start keeps during the run."""
+        return 0.0
 
     def likeliest_slip(self) -> str:
         """The key and value to blame for an absurd cost."""
@@ -135,6 +144,11 @@ class System(ABC):
         """With what its children inherit, from those `settings`."""
 
     @classmethod
+    def inherited_from(cls, field: GivenField, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """What a child with these keys of its own may take over."""
+        return field.inherits
+
+    @classmethod
     @abstractmethod
     def keys_from(cls, name: str, field: GivenField, values: Mapping[str, Any]) -> dict[str, Any]:
         """The keys that the field of the parameter `name` implies, where `values` lack them."""
@@ -147,6 +161,9 @@ class System(ABC):
                 "Leave the aspects out, and they follow from it."
             )
         return []
+
+    def has_box_of(self, field: GivenField) -> bool:
+        return True
 
     def starting_density(self, field: GivenField) -> float:
         """The mean that a run from this field starts with, in the solver's units."""

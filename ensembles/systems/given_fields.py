@@ -30,6 +30,7 @@ class GivenField(NamedTuple):
     system: str = ""  # of the run that it comes from
     inherits: Mapping[str, Any] = {}
     own_keys: Mapping[str, Mapping[str, Any]] = {}  # more, for a child of the experiment so named
+    size: Mapping[str, Any] = {}  # the key that fixed a parent's atoms
     lengths: tuple[float, ...] = ()
     has_units: bool = False
     has_scale: bool = False

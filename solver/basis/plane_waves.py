@@ -38,6 +38,8 @@ class PlaneWaves:
     projector: str = "single"
     symmetric: bool = False
 
+    bottom = 0.0  # from which the modes' energies count
+
     def __post_init__(self) -> None:
         require_choice("precision", self.precision, ("float64", "float32"))
         if not self.kmax > (least := self.box.smallest_wavenumber) * (1 + 1e-9):

@@ -1,4 +1,4 @@
-"""Values on another even grid over the same box."""
+"""Values on another even grid, over the same box or another."""
 
 from collections.abc import Sequence
 
@@ -25,6 +25,27 @@ def by_fourier(field: NDArray, shape: Sequence[int], shifts: Sequence[float]) ->
     for axis, count in enumerate(shape):
         if count != field.shape[axis]:
             field = signal.resample(field, count, axis=axis)
+    return field
+
+
+def in_other_box(
+    field: NDArray, lengths: Sequence[float], shape: Sequence[int], sides: Sequence[float]
+) -> NDArray:
+    """A field over a box of these `lengths`, on a grid over one of those `sides` around it.
+
+    It is 0 beyond its own box. Its Fourier series is projected exactly on the new grid's waves.
+    """
+    from scipy import fft  # slow to import
+
+    for axis, (old, count, new) in enumerate(zip(lengths, shape, sides, strict=True)):
+        had, wanted = (np.fft.fftfreq(n, 1 / n) for n in (field.shape[axis], count))
+        shared, signs = min(old, new), (-1.0) ** np.subtract.outer(wanted, had)
+        overlaps = (
+            signs * shared / new * np.sinc(shared * np.subtract.outer(wanted / new, had / old))
+        )
+        waves = np.moveaxis(fft.fft(field, axis=axis, norm="forward"), axis, -1)
+        waves = np.einsum("...j,ij->...i", waves, overlaps)
+        field = np.moveaxis(fft.ifft(waves, norm="forward"), -1, axis)
     return field
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, substituted, value_of
+from tgpe.solver.basis import Basis
 from tgpe.solver.basis.box import Box
 from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.errors import ParameterError
@@ -20,15 +21,19 @@ from tgpe.solver.formulas.sums import summands_of, varies_in_space
 _SHARES = np.array([[-0.31, 0.07, 0.23, 0.41, -0.13], [0.17, -0.37, 0.29, -0.11, 0.43]])
 
 
-def require_coarse_waves(potential: Tree, basis: PlaneWaves) -> None:
+def require_coarse_waves(potential: Tree, basis: Basis) -> None:
     """Of the sines and cosines in a formula, at t = 0."""
-    for one in summands_of(potential):
-        if substituted(one.amplitude, {}) != 0:
-            wave_vector = _wave_vector(("multiply", one.still, one.moving), basis.box)
-            _require_below_cutoff(float(np.linalg.norm(wave_vector)), basis)
+    _require_below_cutoff(lattice_wavenumber(potential, basis.box), basis)
 
 
-def require_coarse_table(table: NDArray, basis: PlaneWaves) -> None:
+def lattice_wavenumber(potential: Tree, box: Box) -> float:
+    """The highest of its sines and cosines, at t = 0."""
+    acting = (one for one in summands_of(potential) if substituted(one.amplitude, {}) != 0)
+    vectors = (_wave_vector(("multiply", one.still, one.moving), box) for one in acting)
+    return max((float(np.linalg.norm(vector)) for vector in vectors), default=0.0)
+
+
+def require_coarse_table(table: NDArray, basis: Basis) -> None:
     """Of a table over the box. A lattice stands out from its spectrum, and a wall does not."""
     lines = (
         2 * np.pi * np.fft.fftfreq(n, side / n)
@@ -42,16 +47,17 @@ def require_coarse_table(table: NDArray, basis: PlaneWaves) -> None:
         _require_below_cutoff(float(k.flat[beyond.argmax()]), basis)
 
 
-def _require_below_cutoff(wavenumber: float, basis: PlaneWaves) -> None:
+def _require_below_cutoff(wavenumber: float, basis: Basis) -> None:
     if wavenumber >= basis.kmax * (1 - 1e-6):
         box = basis.box
         resolution = 2 ** math.ceil(
             math.log2(4 * box.resolution * wavenumber / box.nyquist_wavenumber)
         )
+        cure = f"Take resolution = {resolution} or more, with no kmax"
         raise ParameterError(
             "The potential or another term has a lattice that is finer than the cutoff, so the gas "
-            f"could not feel it. Take resolution = {resolution} or more, with no kmax, or check "
-            "its wavenumber."
+            f"could not feel it. {cure if isinstance(basis, PlaneWaves) else 'Raise cutoff_energy'}"
+            ", or check its wavenumber."
         )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, substituted, value_of
+from tgpe.solver.basis import Basis
 from tgpe.solver.basis.box import Box
-from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.band_limit import band_limited, is_sharp
 from tgpe.solver.formulas.features import sharp_cells
@@ -19,7 +19,7 @@ _MOST_FINE_POINTS = 2**20
 
 
 def as_felt(
-    potential: Tree, basis: PlaneWaves, label: str, *, dents: bool
+    potential: Tree, basis: Basis, label: str, *, dents: bool
 ) -> tuple[Tree, dict[str, NDArray]]:
     """With the name of a table for each sharp shape that stands still; and those tables.
 
@@ -41,7 +41,7 @@ def as_felt(
     return sum_of(summands) if tables else potential, tables
 
 
-def deepest_dent(potential: Tree, basis: PlaneWaves, times: NDArray) -> float:
+def deepest_dent(potential: Tree, basis: Basis, times: NDArray) -> float:
     """λ·dent of the strongest thin barrier at these times. From 1 on, it is not corrected well."""
     dents = [0.0]
     for one in summands_of(potential):

@@ -74,16 +74,17 @@ class Guesses:
         count = min(int(gas.box.points * volume / gas.volume), gas.box.points - 1)
         rim = np.partition(heights, count, axis=None)[count]
         drop = State.from_field(gas, heights <= rim + 1e-9 * (rim - heights.min()))
-        drop.amplitudes *= np.exp(-4 * gas.modes.k2 / gas.kmax**2)  # so that it does not ring
+        drop.amplitudes *= np.exp(-4 * gas.cutoff_shares())  # so that it does not ring
         return scaled(drop, atoms)
 
 
 def nudged(state: State) -> State:
     """Times 1 plus a little of a real field with waves of all lengths, and no symmetry."""
-    gas, k2 = state.model, state.model.modes.k2
+    gas, waves = state.model, state.model.on_plane_waves
+    k2 = waves.modes.k2
     noise = np.random.default_rng(0).standard_normal(2 * k2.size).view(complex)
     weights = (k2 + gas.box.smallest_wavenumber**2) ** (-gas.dimension / 4 - 0.25)
-    ripples = State(gas, noise * weights).to_field().real
+    ripples = State(waves, noise * weights).to_field().real
     moved = State.from_field(gas, state.to_field() * (1 + _NUDGE * ripples / ripples.std()))
     return scaled(moved, gas.volume * float(np.sum(abs(state.amplitudes) ** 2)))
 

@@ -35,18 +35,19 @@ def imprint_factor(state: State, formula: Any) -> NDArray:
     if not (np.isfinite(factor).all() and np.isfinite(between).all()):
         raise ParameterError("imprint is not finite everywhere in the box.")
     # Any imprint pushes some of a warm field's shortest waves over the cutoff, so leave them out.
-    smooth = state.amplitudes * (equation.modes.k2 < equation.kmax**2 / 4)
-    phases = np.exp(1j * equation.wave_vectors @ shift)
-    product = State(equation, smooth).to_field() * factor
-    kept = State.from_field(equation, product).amplitudes
-    again = State.from_field(
-        equation, State(equation, smooth * phases).to_field() * between
-    ).amplitudes
+    is_low = equation.cutoff_shares() < (0.5 if equation.oscillator else 0.25)
+    smooth = State(equation, state.amplitudes * is_low).unfolded()
+    waves = smooth.model
+    phases = np.exp(1j * waves.wave_vectors @ shift)
+    product = smooth.to_field() * factor
+    here = State.from_field(waves, product).amplitudes
+    there = State.from_field(waves, State(waves, smooth.amplitudes * phases).to_field() * between)
+    kept = State.from_field(equation, product).amplitudes if equation.oscillator else here
     whole = np.mean(abs(product) ** 2)
-    lost = whole - np.sum(abs(kept) ** 2) + np.sum(abs(again / phases - kept) ** 2)
+    lost = whole - np.sum(abs(kept) ** 2) + np.sum(abs(there.amplitudes / phases - here) ** 2)
     if lost > _MOST_LOST * whole:
         raise ParameterError(
-            "The imprint is not resolved: it sends atoms beyond the cutoff. Raise resolution, "
-            "or take a weaker kick or a wider edge."
+            "The imprint is not resolved: it sends atoms beyond the cutoff. Raise "
+            f"{equation.cutoff_key}, or take a weaker kick or a wider edge."
         )
     return factor

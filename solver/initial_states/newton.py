@@ -81,17 +81,18 @@ class SteadyProblem:
     ) -> None:
         self._equation = equation = start.model
         field = start.amplitudes.view(float)
-        self._energies = np.repeat(equation.mode_energies(), 2)
-        self._momenta = np.repeat(equation.hbar * equation.modes.k_last, 2)
+        floor = equation.basis.bottom
+        self._energies = np.repeat(equation.mode_energies() - floor, 2)
+        self._momenta = np.repeat(equation.mode_momenta(), 2)
         self._density = float(np.einsum("i,i", field, field))
         self._momentum = None if momentum is None else momentum / equation.reported_volume
         self._holds_atoms = chemical_potential is None
         self._given = np.array([chemical_potential or 0.0, speed])
-        self._shifted = self._energies - self._given[0] - speed * self._momenta
-        lowest, highest = equation.evaluator().potential_range()
+        self._shifted = self._energies + (floor - self._given[0]) - speed * self._momenta
+        lowest, highest = np.add(equation.evaluator().potential_range(), floor).tolist()
         self._bottom = lowest if bottom is None else bottom
         self._height = max(highest - self._bottom, 0.0)
-        self._softest = (equation.hbar * equation.box.smallest_wavenumber) ** 2 / 2
+        self._softest = equation.softest_energy
         with _one_thread():
             self._point = self._at(field)
 
@@ -225,7 +226,8 @@ class SteadyProblem:
 
         point, stiffness = self._point, self._stiffness(self.energy_scale)
         force = linearised_force(self._equation, point.field.view(complex))
-        shifted = self._energies - point.multipliers[0] - point.multipliers[1] * self._momenta
+        mu, speed = point.multipliers - (self._equation.basis.bottom, 0.0)
+        shifted = self._energies - mu - speed * self._momenta
         mobility, size = stiffness / (self._energies + stiffness), np.linalg.norm(point.gradient)
 
         def hessian(change: NDArray) -> NDArray:

@@ -38,7 +38,8 @@ def thermal_state(
     bath = thermal_bath(gas, temperature, atoms, chemical_potential, counterflow)
     if burn_in < FEWEST_TRAJECTORIES:
         raise ParameterError(f"burn_in must be {FEWEST_TRAJECTORIES} or more.")
-    return thermalized(bath, cold_start(bath), burn_in, rng)
+    chain, level = thermalized(bath, cold_start(bath), burn_in, rng)
+    return chain.state, level
 
 
 def thermal_bath(
@@ -76,8 +77,8 @@ def thermalized(
     burn_in: int,
     rng: np.random.Generator | int | None,
     advance: Callable[[HMC, int], object] = HMC.advance,
-) -> tuple[State, float]:
-    """The chain's last state, and the mean μ of its second half. A run passes its own `advance`."""
+) -> tuple[HMC, float]:
+    """The settled chain, and the mean μ of its second half. A run passes its own `advance`."""
     chain = HMC(
         cold,
         temperature=bath.temperature,
@@ -85,7 +86,7 @@ def thermalized(
         hold=bath.hold,
         hold_at=bath.hold_at,
         tuning=max(FEWEST_TUNING_TRAJECTORIES, burn_in // 2),
-        boosts=not cold.model.symmetric,
+        boosts=not (cold.model.symmetric or cold.model.oscillator),
         rng=rng,
     )
     advance(chain, burn_in // 2)
@@ -97,7 +98,7 @@ def thermalized(
             energies.append(chain.totals.energy)
             levels.append(chain.chemical_potential)
         if _has_settled(chain, energies):
-            return chain.state, float(np.mean(levels)) if bath.hold == "atoms" else bath.hold_at
+            return chain, float(np.mean(levels)) if bath.hold == "atoms" else bath.hold_at
         end *= 2
     raise ConvergenceError(
         f"The thermal start has not settled after {chain.time:.0f} trajectories. Raise burn_in."

@@ -44,6 +44,7 @@ def attenuated(state: State, factor: Any, rng: np.random.Generator) -> State:
 
 
 def require_only_contact(gas: Gas) -> None:
+    gas.require_plane_waves("A Wigner sample")
     if gas.optional_terms:
         raise ParameterError(
             f"A Wigner sample cannot have {' or '.join(gas.optional_terms[0].keys)}: its half atom "

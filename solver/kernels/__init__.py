@@ -5,14 +5,17 @@ from typing import Protocol
 
 from numpy.typing import NDArray
 
-from tgpe.solver.basis.plane_waves import PlaneWaves
+from tgpe.solver.basis import Basis
+from tgpe.solver.basis.grids import serves
+from tgpe.solver.basis.oscillator import Oscillator
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.kernels.cosine import CosineKernel
 from tgpe.solver.kernels.fftw import FftwKernel
 from tgpe.solver.kernels.matrices import MatrixKernel
+from tgpe.solver.kernels.oscillator import OscillatorKernel
 from tgpe.solver.kernels.simd.loader import CompileError
 from tgpe.solver.kernels.stage import Stage
-from tgpe.solver.kernels.vector import VectorKernel, serves
+from tgpe.solver.kernels.vector import VectorKernel
 
 
 class Kernel(Protocol):
@@ -31,8 +34,10 @@ class Kernel(Protocol):
     def __call__(self, amplitudes: NDArray, out: NDArray, threads: int = 1) -> None: ...
 
 
-def make_kernel(choice: str, basis: PlaneWaves, stage: Stage) -> Kernel:
+def make_kernel(choice: str, basis: Basis, stage: Stage) -> Kernel:
     """The double projector and the symmetric basis take only the cubic stage."""
+    if isinstance(basis, Oscillator):
+        return OscillatorKernel(basis, stage)
     is_served = all(map(serves, basis.box.shape))
     if choice == "vector" and not is_served:
         raise ParameterError(

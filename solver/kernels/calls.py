@@ -25,6 +25,16 @@ def call(_context: Any, address: Any, first: Any, second: Any, third: Any, fourt
     return types.void(*[types.int64] * 5), emit
 
 
+@intrinsic
+def pointer(_context: Any, address: Any, element: Any) -> Any:
+    """To elements of that numba type, for `carray`."""
+
+    def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], target.get_value_type(signature.return_type))
+
+    return types.CPointer(element.instance_type)(types.int64, element), emit
+
+
 @inline
 def address(array: NDArray, first: int, second: int) -> int:
     """The address of array[first, second]."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, names_in, substituted
-from tgpe.solver.basis.plane_waves import PlaneWaves
+from tgpe.solver.basis import Basis
 from tgpe.solver.formulas.band_limit import not_finite
 from tgpe.solver.formulas.calculus import powers_in
 from tgpe.solver.kernels import make_kernel
@@ -29,7 +29,7 @@ class Evaluator:
     def __init__(
         self,
         choice: str,
-        basis: PlaneWaves,
+        basis: Basis,
         mean_field: Tree,
         values: Mapping[str, NDArray],
         loss: tuple[Tree, Tree, Tree] | None = None,

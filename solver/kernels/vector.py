@@ -31,11 +31,6 @@ _LONGEST_UNROLLED = {"single": 40, "double": 64}
 _MOST_FOLDS = 32  # of a ring, whose transform across them cannot take two stages
 
 
-def serves(points: int) -> bool:
-    """Whether the vector kernel takes an axis of so many points: 2ⁿ, 3·2ⁿ or 5·2ⁿ."""
-    return points // _even_part(points) in (1, 3, 5)
-
-
 def _even_part(number: int) -> int:
     return number & -number
 

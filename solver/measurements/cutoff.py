@@ -13,13 +13,17 @@ from tgpe.solver.totals import occupations
 
 
 class Tail(NamedTuple):
-    """The kinetic energy of the modes from kmax/2 to kmax/√2, and of those from there to kmax."""
+    """The energy of the modes from a quarter to half of the cutoff's, and of those above."""
 
     inner: float
     outer: float
 
     @classmethod
     def of(cls, equation: Equation, amplitudes: NDArray) -> "Tail":
+        if equation.oscillator:
+            energies = occupations(amplitudes) * equation.excitation_energies()
+            sums = np.bincount(np.digitize(equation.cutoff_shares(), [0.25, 0.5]), energies, 3)
+            return cls(*(equation.volume * sums[1:]).tolist())
         shells = _shells(equation.modes, equation.kmax)
         return cls(
             *(

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.basis.grids import serves
 from tgpe.solver.basis.plane_waves import OVERSAMPLING
 from tgpe.solver.equation import Equation
-from tgpe.solver.kernels.vector import serves
 from tgpe.solver.totals import occupations
 
 _MOST_ATOMS, _MOST_ENERGY = 1e-3, 1e-2  # the shares that may be lost

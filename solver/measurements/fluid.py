@@ -20,7 +20,9 @@ _ASKEW = (0.2113, 0.3719, 0.4337)  # a direction that no symmetric state singles
 
 def energy_spectra(state: State) -> EnergySpectra:
     """The spectra of the state's kinetic, quantum and internal energy."""
-    return fluid_of(checked_state(state).model).spectra(state.amplitudes)
+    if checked_state(state).model.oscillator:
+        state = state.unfolded()
+    return fluid_of(state.model).spectra(state.amplitudes)
 
 
 def fluid_of(model: Equation) -> "Fluid | SymmetricFluid":

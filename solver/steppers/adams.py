@@ -74,7 +74,7 @@ class Adams(Resumable):
 
     def __init__(self, equation: Equation, chemical_potential: float) -> None:
         self._equation = equation
-        energies = equation.mode_energies(equation.modes.shells[0]) - chemical_potential
+        energies = equation.energy_shells[0] - chemical_potential
         self._energies, size = padded(energies), equation.mode_count
         self._stack = aligned_zeros((1 + KEPT_SLOPES, size + -size % BATCH), equation.complex_type)
         self._turns = np.zeros((3, self._energies.size), equation.complex_type)
@@ -146,7 +146,7 @@ class Adams(Resumable):
         """Keep the present field and its slope."""
         integrator.update_force(time)
         values, force, row = integrator.amplitudes, integrator.force, 1 + self._count % KEPT_SLOPES
-        back = self._phases.conj().astype(values.dtype)[self._equation.modes.shells[1]]
+        back = self._phases.conj().astype(values.dtype)[self._equation.energy_shells[1]]
         self._stack[0, : values.size] = back * values
         self._stack[row, : values.size] = -1j * back * (force - self.offset * values)
         if integrator.is_lossy:
@@ -154,7 +154,7 @@ class Adams(Resumable):
 
     def _show(self, integrator: RungeKutta, field: NDArray, beyond: float) -> None:
         phases = self._phases * self._turn_of(beyond)
-        shells = self._equation.modes.shells[1]
+        shells = self._equation.energy_shells[1]
         integrator.amplitudes[:] = field[: shells.size] * phases[shells]
         integrator.forget_force()
 

@@ -124,13 +124,14 @@ def rates_ahead(
         shift = max(shift, hbar * interaction)
     if equation.is_driven or not (start and has_plain_repulsion(equation)):
         require_harmless_ringing(equation, integrator.amplitudes, times[0])
-    kinetic = float(equation.mode_energies(np.array(equation.kmax**2)))
+    kinetic, height = equation.highest_energy, max(tops) - bottom
+    bottom += equation.basis.bottom
     if most["damping"]:
         heat = equation.thermal_energy(most["temperature"]) * equation.mode_count / equation.volume
         depth = high["chemical_potential"] - bottom
         shift = max(shift, warm_shift(most["interaction"], depth, heat, kinetic))
     bath = max(0.0, bottom - low["chemical_potential"]) + most["counterflow"] * hbar * equation.kmax
-    turning = kinetic / hbar, (max(tops) - bottom) / hbar, shift / hbar, bath / hbar
+    turning = kinetic / hbar, height / hbar, shift / hbar, bath / hbar
     is_noisy = most["damping"] * most["temperature"] > 0
     return Rates(*turning, low["damping"], most["damping"], is_noisy, loss), mean_field
 

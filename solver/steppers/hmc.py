@@ -38,13 +38,8 @@ def _first_step(equation: Equation) -> float:
     return 1.15 * (5000 / max(equation.mode_count, 1000)) ** (1 / 8)
 
 
-def _softest(equation: Equation) -> float:
-    """The energy of the box's longest wave."""
-    return float(equation.mode_energies(np.array(equation.box.smallest_wavenumber**2)))
-
-
 def _trajectory_length(equation: Equation, stiffness: float) -> float:
-    longest_wave = math.sqrt(_LIGHT_MASS * stiffness / _softest(equation))
+    longest_wave = math.sqrt(_LIGHT_MASS * stiffness / equation.softest_energy)
     return max(_SHORTEST_TRAJECTORY, _LEAST_TURN * longest_wave)
 
 
@@ -101,14 +96,15 @@ class HMC(Sampler):
         self._boosts = []
         if boosts:
             model.require_general("A boost")
+            model.require_plane_waves("A boost")
             self._boosts = [_next_modes(model.wave_vectors, x) for x in range(model.dimension)]
 
         def per_real(values: NDArray) -> NDArray:
             return np.repeat(values, 2).astype(model.real_type)
 
-        stiffness = bath.stiffness + float(np.ptp(bath.potential))
+        stiffness = bath.stiffness + bath.height
         self._length = _trajectory_length(model, stiffness)
-        energy = model.mode_energies() / stiffness
+        energy = model.excitation_energies() / stiffness
         extra = _LIGHT_MASS + (_HEAVY_MASS - _LIGHT_MASS) * energy / (energy + _HEAVY_FROM)
         self._mobility = per_real(1 / (stiffness * (energy + extra)))
         self._spread = np.sqrt(self._mobility * bath.mode_heat)
@@ -118,6 +114,8 @@ class HMC(Sampler):
         self._noise = np.empty(2 * model.mode_count, np.float32)
 
     def _settle(self) -> None:
+        if self._settings[-1] not in (None, self._bath.hold_at):  # a checkpoint's
+            self._take_bath(self._settings)
         if self._asked_step not in (None, 1):
             self._asked_step = None
             raise AttributeError("HMC's time counts trajectories, and it tunes its own step.")
@@ -137,6 +135,12 @@ class HMC(Sampler):
                 f"HMC's time counts trajectories: advance it by a whole number, not {duration:g}."
             )
         return super().time_after(duration)
+
+    def hold_atoms(self, atoms: float) -> None:
+        """Not public. Go on with so many, and with the same tuning."""
+        self._take_bath(self._changed_settings("hold_at", atoms))
+        if not self._is_behind:
+            self._hold_atoms()
 
     def step(self) -> None:
         """Propose one trajectory, and accept or reject it."""

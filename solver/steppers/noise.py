@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import carray, float32, int32, int64, types, uint32, uint64
+from numba import carray, float32, int32, int64, uint32, uint64
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from tgpe.solver.kernels.calls import pointer
 from tgpe.solver.kernels.jit import by_address, inline
 
 _CHUNK = 1024  # words that are drawn and used while they are in the first-level cache
@@ -43,7 +44,7 @@ def _compiled_fill() -> Any:
 
 
 def _fill(next_word: int, state: int, out: int, count: int) -> None:
-    words, pairs = np.empty(_CHUNK, np.uint64), carray(_floats_at(out), 2 * count)
+    words, pairs = np.empty(_CHUNK, np.uint64), carray(pointer(out, float32), 2 * count)
     for start in range(0, count, _CHUNK):
         size = min(_CHUNK, count - start)
         for j in range(size):
@@ -58,14 +59,6 @@ def _word(_context: Any, function: Any, state: Any) -> Any:
         return builder.call(builder.inttoptr(arguments[0], signature.as_pointer()), arguments[1:])
 
     return uint64(int64, int64), emit
-
-
-@intrinsic
-def _floats_at(_context: Any, address: Any) -> Any:
-    def emit(target: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], target.get_value_type(signature.return_type))
-
-    return types.CPointer(float32)(int64), emit
 
 
 @intrinsic

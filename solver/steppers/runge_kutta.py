@@ -93,13 +93,13 @@ class RungeKutta:
 
         values, energies = padded(amplitudes), np.zeros((2, 0))
         if is_damped or method == "rk4":
-            energies = np.array([equation.mode_energies(), equation.hbar * modes.k_last])
+            energies = np.array([equation.mode_energies(), equation.mode_momenta()])
         self.arrays = Arrays(
             values=values,
             force=aligned_zeros(values.shape, values.dtype),
             stack=aligned_zeros((1 + _MOST_STAGES, values.size), values.dtype),
             energies=padded(energies, equation.real_type),
-            shells=gather_indices(modes.shells[1]),
+            shells=gather_indices(equation.energy_shells[1]),
         )
         self.amplitudes, self.force = values[: modes.count], self.arrays.force[: modes.count]
         leeway = _BLOWN_UP if is_damped else first_density / 2
@@ -180,7 +180,7 @@ class RungeKutta:
 
 def _turns(equation: Equation, name: str, length: float) -> NDArray:
     scheme = scheme_named(name)
-    rates = equation.mode_energies(equation.modes.shells[0]) / equation.hbar
+    rates = equation.energy_shells[0] / equation.hbar
     angles = np.outer(scheme.nodes * (0.0 if scheme.is_classical else length), rates)
     return np.exp(-1j * angles).astype(equation.complex_type)
 

@@ -25,7 +25,7 @@ def default_sgle_step(bath: Bath) -> float:
     """A step that keeps the equipartition identity to 0.3%: 0.02 for the cool fluid at 32³."""
     model = bath.model
     flow = max(0.0, abs(bath.counterflow) - model.sound_speed) * model.kmax
-    highest = float(model.mode_energies(np.array(model.kmax**2)) + np.ptp(bath.potential))
+    highest = model.highest_energy + bath.height
     step = 0.92 / ((highest + 2 * bath.stiffness) / model.hbar + flow)
     # A gas's unit of time may be far below its step.
     return even_step(step) if step < 0.5 or isinstance(model, Model) else step
@@ -118,7 +118,7 @@ class SGLE(Sampler):
             if len(self._coefficients) > 1:
                 del self._coefficients[next(iter(self._coefficients))]
             model, bath = self._model, self._bath
-            z = np.maximum(model.mode_energies() * step / (2 * model.hbar), 1e-30)
+            z = np.maximum(model.excitation_energies() * step / (2 * model.hbar), 1e-30)
             steps, rates = step * np.tanh(z) / z, bath.mode_energies() / model.hbar
             kicks = np.sqrt(steps * 2 * bath.mode_heat / model.hbar) / 2
             table = self._coefficients[step] = np.empty((3, 2 * z.size), model.real_type)
@@ -182,7 +182,8 @@ class SGLE(Sampler):
         if not self._bath.temperature:
             return
         model, real = self._model, self._model.real_type.type
-        mean_field = self._bath.potential.mean() + 2 * max(model.interaction, 0) * self._density
+        potential = 0.0 if model.oscillator else self._bath.potential.mean()
+        mean_field = potential + 2 * max(model.interaction, 0) * self._density
         _rebuild_draw(
             *self._reals,
             self._noise,

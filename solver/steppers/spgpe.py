@@ -97,6 +97,7 @@ def _require_possible(equation: Equation, settings: Mapping[str, Tree], method: 
         )
     if is_damped and settings["counterflow"] != 0:
         equation.require_general("A counterflow")
+        equation.require_plane_waves("A counterflow")
     if is_damped and settings["temperature"] != 0 and not equation.basis.is_dealiased:
         raise ParameterError(
             "Noise fills every mode, and this kmax would alias them. Leave kmax out, and raise "

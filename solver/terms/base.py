@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree, value_of
 from tgpe.common.quantities import LENGTH, Dimension
+from tgpe.solver.basis import Basis
 from tgpe.solver.basis.box import AXES
-from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.calculus import from_powers, powers_in
 from tgpe.solver.formulas.lattices import require_coarse_waves
@@ -64,12 +64,12 @@ class Term:
                 "where it would create atoms. Limit it with maximum(…, 0)."
             )
 
-    def energy_on_grid(self, energy: Tree, basis: PlaneWaves) -> tuple[Tree, dict[str, NDArray]]:
+    def energy_on_grid(self, energy: Tree, basis: Basis) -> tuple[Tree, dict[str, NDArray]]:
         return on_grid(energy, basis, self.name, is_energy=True)
 
 
 def on_grid(
-    formula: Tree, basis: PlaneWaves, label: str, *, is_energy: bool = False
+    formula: Tree, basis: Basis, label: str, *, is_energy: bool = False
 ) -> tuple[Tree, dict[str, NDArray]]:
     """A formula as the kept modes feel it, and the tables that it then names for sharp shapes."""
     powers = powers_in(formula, DENSITY)

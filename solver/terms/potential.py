@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from tgpe.common.formulas import Tree
 from tgpe.common.quantities import ENERGY
+from tgpe.solver.basis import Basis
 from tgpe.solver.basis.box import AXES
-from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.terms.base import DENSITY, Key, Term
 
 GIVEN_TABLE = "the table"  # no name in a formula has a space
@@ -27,7 +27,7 @@ class Potential(Term):
     def energy_density(self) -> Tree:
         return "multiply", self.potential, DENSITY
 
-    def energy_on_grid(self, energy: Tree, basis: PlaneWaves) -> tuple[Tree, dict[str, NDArray]]:
+    def energy_on_grid(self, energy: Tree, basis: Basis) -> tuple[Tree, dict[str, NDArray]]:
         felt, tables = super().energy_on_grid(energy, basis)
         if self.table is None:
             return felt, tables

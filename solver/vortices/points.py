@@ -65,6 +65,5 @@ def point_vortices(state: State, coarse_graining: float | None = None) -> PointV
     `coarse_graining=0` gives every zero in the cloud. A length gives those of the field smoothed by
     a Gaussian of that standard deviation, without the pairs that are closer than about twice that.
     """
-    return PointFinder(checked_state(state).model, coarse_graining, minds_vacuum=True).find(
-        state.amplitudes
-    )
+    state = checked_state(state).unfolded()
+    return PointFinder(state.model, coarse_graining, minds_vacuum=True).find(state.amplitudes)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property, lru_cache
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,15 @@ from numpy.typing import NDArray
 from tgpe.common import quantities as q
 from tgpe.common.formulas import Tree, names_in, value_of
 from tgpe.ensembles.records.record import transforms
+from tgpe.ensembles.systems.gas.counting import planned_counting
+from tgpe.ensembles.systems.gas.ensemble import SAMPLES
 from tgpe.ensembles.systems.gas.reading import SCHEDULES
-from tgpe.ensembles.systems.gas.setup import Setup
+from tgpe.ensembles.systems.gas.setup import Setup, lacks_chemical_potential
 from tgpe.solver.basis.box import Box
 from tgpe.solver.formulas.lattices import require_coarse_waves
 from tgpe.solver.formulas.sharp_potentials import require_smooth_motion
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.local_density import EquationOfState
-from tgpe.solver.kernels.vector import serves
 from tgpe.solver.steppers.bounds import (
     Rates,
     cheapest_step,
@@ -30,14 +30,14 @@ from tgpe.solver.steppers.bounds import (
 )
 from tgpe.solver.steppers.hmc import typical_evaluations
 from tgpe.solver.steppers.schemes import EVALUATIONS
+from tgpe.solver.whole_gas.transition import ideal_transition
 
 _MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025
-_COLD_CUTOFF = 2.0  # ξ·kmax that resolves a vortex's core
-_SOLITON_CUTOFF = 5.0  # kmax times its width
 _GROUND_EVALUATIONS = 500
 _TRANSFORMS_OF_A_TRAJECTORY = 3  # for the totals that a thermal start tests and tunes by
 _SMOOTH_SHARE = 0.8  # of the longest stable step, that a cold gas typically takes
 _SPANS = 16
+OF_THE_ENSEMBLE = ("condensate", "momentum_distribution", "g1", "column_density")
 
 
 def _points(box: Box, most: int) -> dict[str, NDArray]:
@@ -113,16 +113,20 @@ class Estimate:
         sampled("imprint", setup["imprint"])
         first, self._bottom, self._top = sampled("potential", gas.potential)
         require_coarse_waves(gas.potential, gas.basis)
-        self._first_bottom = float(first[0])
+        self._first_bottom, self._height = float(first[0]), self._top - self._bottom
+        if gas.trap:  # its modes have the trap's energy in them
+            rest = ("subtract", gas.potential, gas.trap.tree) if gas.trap.has_rest else 0.0
+            self._height = float(np.ptp(sampled("potential", rest)[1:]))
         if "t" in names_in(gas.potential) and setup["duration"]:
             _require_smooth_motion(gas.potential, gas.box, setup["duration"])
         self._chemical_potential, self._density = setup["chemical_potential"], math.inf
         has_no_atoms = self._chemical_potential is not None and self._chemical_potential <= first[0]
-        if setup["atoms"] is not None or not (
-            self._chemical_potential is None or has_plain_repulsion(gas)
-        ):
+        if counting := planned_counting(setup):
+            self._chemical_potential = counting.guide.count.chemical_potential
+            self._density, has_no_atoms = counting.guide.count.field_atoms / gas.volume, False
+        elif setup.held_atoms or not (self._chemical_potential is None or has_plain_repulsion(gas)):
             settings = gas.settings | {"constants": None, "potential_table": None}
-            found = _cloud(setup["atoms"], self._chemical_potential, **settings)
+            found = _cloud(setup.held_atoms, self._chemical_potential, **settings)
             self._chemical_potential, self._density, has_no_atoms = found
         if has_no_atoms and self._needs_ground():
             raise ValueError(
@@ -182,8 +186,7 @@ class Estimate:
         bath = max(0.0, self._bottom - self._ranges["chemical_potential"][0])
         bath += self._most("counterflow") * gas.kmax
         is_noisy = self.is_damped and self._most("temperature") > 0
-        height = self._top - self._bottom
-        return Rates(kinetic, height, shift, bath, *self._ranges["damping"], is_noisy, loss)
+        return Rates(kinetic, self._height, shift, bath, *self._ranges["damping"], is_noisy, loss)
 
     @cached_property
     def _density_rates(self) -> tuple[float, float]:
@@ -197,12 +200,31 @@ class Estimate:
         # Where a term varies, the atoms avoid its heights, and a resolved gas stays below `most`.
         return min(full[0], most), min(full[1], empty[1] + most)
 
+    @property
+    def stays_in_equilibrium(self) -> bool:
+        """Whether it has a thermal start, and nothing in its keys drives it out of that."""
+        setup, gas = self._setup, self.gas
+        is_thermal = setup["start"] == "thermal" and setup["temperature"] > 0
+        is_stirred = setup["counterflow"] and not gas.is_uniform
+        is_changed = gas.is_lossy or is_stirred or any(setup[key] is not None for key in SCHEDULES)
+        is_steady = not (setup["duration"] and (gas.is_driven or is_changed))
+        return is_thermal and is_steady and setup["imprint"] is None
+
+    @property
+    def samples_ensemble(self) -> bool:
+        """With held atoms, only some records need that."""
+        setup = self._setup
+        is_needed = not setup.held_atoms or {*setup["record"]} & {*OF_THE_ENSEMBLE}
+        return self.stays_in_equilibrium and bool(is_needed)
+
     def evaluations(self) -> float:
         """Of the start and of the steps, without the records."""
         setup, start = self._setup, float(_GROUND_EVALUATIONS)
-        if setup["start"] == "thermal" and setup["temperature"] and not setup["initial_state"]:
+        if setup.counted_at or (setup["start"] == "thermal" and setup["temperature"]):
             moves = typical_evaluations(self.gas, self.rates.potential + self.rates.interaction)
-            start += setup["burn_in"] * (moves + transforms(_TRANSFORMS_OF_A_TRAJECTORY, self.gas))
+            moves += transforms(_TRANSFORMS_OF_A_TRAJECTORY, self.gas)
+            count = setup["burn_in"] * (1.8 if setup.counted_at else 1)
+            start += moves * (count + 1.2 * SAMPLES * self.samples_ensemble)
         per_record = np.mean([self._evaluations_between_records(x) for x in self._depths()])
         return start + float(per_record) * setup["duration"] / setup["record_interval"]
 
@@ -227,23 +249,18 @@ class Estimate:
     def figures(self) -> Iterator[tuple[str, float, q.Dimension]]:
         """For the dry run."""
         depth, heat, cutoff = self.depth, self.temperature, self.gas.kmax
-        wanted = 0.0
         if depth > 0 and self._most("interaction"):
             yield "healing length", 1 / math.sqrt(2 * depth), q.LENGTH
             yield "healing length × kmax", cutoff / math.sqrt(2 * depth), q.NUMBER
-            wanted = math.sqrt(2 * depth) * (1.0 if heat else _COLD_CUTOFF)
-        if self.gas.dimension == 1 and (atoms := self._setup["atoms"]):  # a bright soliton
-            wanted = max(wanted, -_SOLITON_CUTOFF * self.gas.interaction * atoms / 2)
         if heat:
+            above = cutoff**2 / 2 + (-depth if self.gas.oscillator else abs(depth))
             yield "thermal wavelength", math.sqrt(2 * math.pi / heat), q.LENGTH
-            yield "atoms in a mode at the cutoff", heat / (cutoff**2 / 2 + abs(depth)), q.NUMBER
-            wanted = max(wanted, math.sqrt(2 * heat))
-        elif height := self.rates.potential:  # a trap's own length, as if it were harmonic
-            frequency = math.sqrt(8 * height / sum(side**2 for side in self.gas.lengths))
-            wanted = max(wanted, 4 * math.sqrt(frequency))
-        if 0 < (points := self.gas.resolution * wanted / cutoff) < 1e5:
-            least = max(8, math.ceil(points * (0.85 if heat else 1) / 2) * 2)
-            yield "suggested resolution", next(filter(serves, count(least, 2))), q.NUMBER
+            yield "atoms in a mode at the cutoff", heat / max(above, 1e-300), q.NUMBER
+        if counting := planned_counting(self._setup):
+            count = counting.guide.count
+            yield "the field's share of the atoms", count.field_atoms / count.atoms, q.NUMBER
+            if transition := ideal_transition(counting.census, count.atoms):
+                yield "T over the ideal transition", self._setup.counted_at / transition, q.NUMBER
 
     def idle_keys(self) -> list[str]:
         """Those of a bath that are given, if there is none."""
@@ -257,6 +274,17 @@ class Estimate:
         rates = self.rates
         if idle := self.idle_keys():
             yield f"The runs with no damping have no bath, so there {idle[0]} has no effect."
+        if (counting := planned_counting(setup := self._setup)) and (note := counting.note()):
+            yield note
+        if (
+            setup["atoms"]
+            and lacks_chemical_potential(setup.values)
+            and names_in(setup["temperature_schedule"])
+        ):
+            yield (
+                "The bath keeps the μ of the start, so the atoms change with its temperature. "
+                "total_atoms tells how many there are at the end."
+            )
         if rates.potential > 10 * (rates.kinetic + 2 * rates.interaction):
             yield (
                 "The highest V in the box makes the steps over ten times shorter. Limit it, as "

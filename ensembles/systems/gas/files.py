@@ -9,7 +9,7 @@ import numpy as np
 from tgpe.common import quantities as q
 from tgpe.common.formulas import names_in
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.systems.gas.reading import FORMULAS, as_numbers
+from tgpe.ensembles.systems.gas.reading import FORMULAS, PARENT_GRID, as_numbers
 from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.ensembles.systems.given_fields import GivenField
 from tgpe.solver.basis.box import ASPECTS, AXES
@@ -35,6 +35,8 @@ def box_keys(name: str, field: GivenField, values: Mapping[str, Any]) -> dict[st
         raise StudyError(f"{name} has laboratory units: name the atom.{cure}")
     if field.inherits and is_si and not field.has_units:
         raise StudyError(f"{name} is in plain numbers: leave the atom out.")
+    if PARENT_GRID in values:  # the child chooses its own
+        return {"dimension": field.grid_keys(name, values)["dimension"]}
     grid, lengths = field.grid_keys(name, values), field.lengths
     if not (lengths and field.has_units == is_si):
         if side is None:
@@ -56,11 +58,16 @@ def _lengths(setup: Setup) -> list[float]:
     return [side * setup.scales.length for side in setup.equation.lengths]
 
 
-def require_same_box(name: str, field: GivenField, setup: Setup) -> None:
+def has_same_box(field: GivenField, setup: Setup) -> bool:
     own, lengths = _lengths(setup), field.lengths
     if not lengths or field.has_units != setup.scales.is_si:
-        return
-    if len(own) != len(lengths) or not np.allclose(own, lengths, rtol=1e-5, atol=0):
+        return True
+    return len(own) == len(lengths) and bool(np.allclose(own, lengths, rtol=1e-5, atol=0))
+
+
+def require_same_box(name: str, field: GivenField, setup: Setup) -> None:
+    own, lengths = _lengths(setup), field.lengths
+    if not has_same_box(field, setup):
         theirs, ours = (" × ".join(f"{side:.6g}" for side in sides) for sides in (lengths, own))
         raise StudyError(
             f"{name} fills a box of {theirs}, and the study's is {ours}. Leave box_length and the "
@@ -101,8 +108,9 @@ def check_scale(name: str, field: GivenField, setup: Setup) -> list[str]:
     if field.inherits or field.is_potential:
         return []
     found = f"{name} has ∫|ψ|² = {(atoms := atoms_in(field, setup)):.6g} atoms in this box."
-    if setup["atoms"]:
-        return [f"{found} It is scaled to atoms = {setup['atoms']:g}."]
+    if setup.held_atoms:
+        key = "atoms" if setup["atoms"] else "field_atoms"
+        return [f"{found} It is scaled to {key} = {setup[key]:g}."]
     if is_si and not (field.is_stored or _FEWEST_ATOMS < atoms < _MOST_ATOMS):
         raise StudyError(f"{found} So it is normalised otherwise: give atoms.")
     return [f"{found} If it is normalised otherwise, give atoms."]

@@ -25,6 +25,8 @@ STORED_AS = "lent"  # among a plan's settings
 # These stand apart from the constants, which in an older plan may have the same names.
 _LATER_KEYS = "later keys"
 _OF_A_SUBCLASS = "own keys"  # with its name. Only its own children take them
+_SIZE = "its size"  # for a child to choose its own grid by
+_SIZES = ("atoms", "field_atoms", "chemical_potential")
 _OF_THE_COUPLING = ("scattering_length", "transverse_frequency")
 _GRID = ("resolution", *BOX_PARAMETERS)
 
@@ -61,9 +63,13 @@ def inheritance_of(parent: Mapping[str, Any]) -> str:
     if is_si:
         keys.append("atom" if parent.get("atom") else "mass")
     found = {key: inherited(key) for key in keys if parent.get(key) is not None}
-    later = [key for key in ("kmax", *OPTIONAL_KEYS) if parent.get(key) and is_key(key)]
+    later = [
+        key for key in ("kmax", "cutoff_energy", *OPTIONAL_KEYS) if parent.get(key) and is_key(key)
+    ]
     if later:
         found[_LATER_KEYS] = {key: inherited(key) for key in later}
+    sizes = (key for key in _SIZES if parent.get(key) is not None and is_key(key))
+    found[_SIZE] = {key: typed(key, dimension_of_key(key, axes)) for key in sizes}
     if any(used.get(key, set()) & {*_OF_THE_COUPLING} for key in later):
         found |= {key: inherited(key) for key in _OF_THE_COUPLING if parent.get(key)}
     names = set().union(*(used.get(key, ()) for key in ("potential", *later)))
@@ -94,11 +100,17 @@ def keys_for_same_experiment(inheritance: str) -> dict[str, dict[str, Any]]:
     return dict([own] if own else [])
 
 
+def size_in(inheritance: str) -> dict[str, Any]:
+    """The parent's atoms or μ."""
+    return json.loads(inheritance).get(_SIZE, {})
+
+
 def inherited_keys(inheritance: str) -> dict[str, Any]:
     """A constant whose name has since become a key gets another, and so keeps its meaning."""
     values = json.loads(inheritance)
     later = values.pop(_LATER_KEYS, {})
-    values.pop(_OF_A_SUBCLASS, None)
+    for apart in (_OF_A_SUBCLASS, _SIZE):
+        values.pop(apart, None)
     for name in [name for name in values if name.lower() in ONCE_CONSTANTS]:
         values[f"my_{name}"] = values.pop(name)
         if potential := values.get("potential"):

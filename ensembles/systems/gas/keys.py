@@ -10,27 +10,36 @@ from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_val
 
 from tgpe.catalog.identity import Identity, canonical
 from tgpe.common.quantities import HBAR, Dimension
+from tgpe.common.user_text import as_key
 from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM, OPTIONAL, POTENTIAL, Unit
 from tgpe.ensembles.records.choices import IN_TIME, record_field, settled_coarse_graining
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.experiment import AspectX, AspectY, AspectZ, AxisCount, BaseExperiment
 from tgpe.ensembles.systems.gas.atoms import mass_of
+from tgpe.ensembles.systems.gas.automatic import automatic_values, require_countable
+from tgpe.ensembles.systems.gas.choosing import GRID_KEYS
 from tgpe.ensembles.systems.gas.reading import (
+    DAMPED_BY_THEORY,
     FORMULAS,
+    PARENT_GRID,
     as_numbers,
     dimension_of_key,
     formula_of,
     in_si,
 )
-from tgpe.ensembles.systems.gas.setup import acts, coupling, has_thermal_noise
+from tgpe.ensembles.systems.gas.setup import (
+    acts,
+    coupling,
+    has_thermal_noise,
+    lacks_chemical_potential,
+)
 from tgpe.ensembles.systems.gas.starts import (
     NO_CHEMICAL_POTENTIAL,
     OwnStart,
-    lacks_chemical_potential,
 )
 from tgpe.ensembles.systems.gas.system import GasSystem
 from tgpe.ensembles.systems.gas.validity import interacts, require_sound_terms, require_valid_model
-from tgpe.solver.basis.box import AXES, Box
+from tgpe.solver.basis.box import ASPECTS, AXES, Box
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.thermal import FEWEST_TRAJECTORIES, TRAJECTORIES
@@ -39,10 +48,11 @@ from tgpe.solver.terms import OPTIONAL_KEYS
 if TYPE_CHECKING:
     import xarray as xr
 
-_NOT_IN_THE_ID = ("constant_units", "accept")
+_NOT_IN_THE_ID = ("constant_units", "accept", "automatic_keys")
 # A key that is given takes the place of these defaults of a subclass.
 _DISPLACES: dict[str, dict[str, Any]] = {
-    "initial_state": {"start": "ground", "atoms": None, "imprint": None},
+    "initial_state": {"start": "ground", "atoms": None, "field_atoms": None, "imprint": None},
+    "field_atoms": {"atoms": None},
     "interaction": {"scattering_length": None},
     "scattering_length": {"interaction": None},
 }
@@ -61,12 +71,19 @@ def _as_set(given: Any) -> Any:
 
 
 class _Grid(BaseExperiment):
-    resolution: int = Field(description="Grid points along `box_length`. It sets only the cutoff.")
+    resolution: int | None = Field(
+        None, description="Grid points along `box_length`. Default: chosen for the gas."
+    )
     dimension: AxisCount = 3
     aspect_x: AspectX = 1.0
     aspect_y: AspectY = 1.0
     aspect_z: AspectZ = 1.0
-    box_length: float = Field(gt=0, description="The box's side. The origin is its centre.")
+    box_length: float | None = Field(
+        None,
+        gt=0,
+        description="The box's side. The origin is its centre. Default: chosen to hold a trapped "
+        "gas, with the aspects.",
+    )
 
 
 _TERM_FIELDS: dict[str, Any] = {
@@ -85,13 +102,24 @@ class GasKeys(_GridAndTerms):
     model_config = ConfigDict(extra="allow")
 
     system_type = GasSystem
-    released_defaults: ClassVar = {"coarse_graining": 0.0}
+    released_defaults: ClassVar = {"coarse_graining": 0.0, "basis": "plane_waves"}
 
     kmax: float | None = Field(
         None,
         gt=0,
         description="The cutoff. Default: half of π·`resolution`/`box_length`. A run with no noise "
         "may take all of it.",
+    )
+    basis: Literal["plane_waves", "oscillator"] | None = Field(
+        None,
+        description="The field's modes. Default: the oscillator's for a warm harmonic trap with no "
+        "grid given, and otherwise plane waves.",
+    )
+    cutoff_energy: _Number = Field(
+        None,
+        gt=0,
+        description="The oscillator's modes up to this energy above the trap's bottom are kept, "
+        "the zero point included. Default: chosen for the gas.",
     )
     atom: _Text = Field(None, description='Such as "Rb87" or "Na23". It turns units on.')
     mass: float | None = Field(None, gt=0, description='For any other boson, as in "87 u".')
@@ -103,11 +131,21 @@ class GasKeys(_GridAndTerms):
         None, description="The coupling g. Or give `scattering_length`."
     )
     atoms: _Number = Field(
-        None, gt=0, description="Their number at the start. The bath takes the start's μ."
+        None,
+        gt=0,
+        description="All atoms: in a warm gas also those that the field lacks. They set the μ of "
+        "a bath.",
+    )
+    field_atoms: _Number = Field(
+        None, gt=0, description="Instead, those of the first field. A bath takes that field's μ."
     )
     chemical_potential: _Number = Field(None, description="μ of the start and the bath, instead.")
     temperature: float = Field(0.0, ge=0, description="T of the bath, and of a thermal start.")
-    damping: float = Field(0.0, ge=0, description="The bath's coupling γ. At 0 there is no bath.")
+    damping: float = Field(
+        0.0,
+        ge=0,
+        description='The bath\'s coupling γ, or "theory" for that of this gas. At 0 there is no bath.',
+    )
     counterflow: float = Field(0.0, description="w, the bath's velocity along the last axis.")
     potential: _Text = Field(None, description="V as a formula in x, y, z and t.")
     potential_file: Annotated[_Text, INPUT_FIELD, POTENTIAL] = Field(
@@ -149,6 +187,9 @@ class GasKeys(_GridAndTerms):
     )
     constant_units: Annotated[_Text, OFF_STREAM] = Field(
         None, description="The SI units of your constants. It is filled in."
+    )
+    automatic_keys: Annotated[_Text, OFF_STREAM] = Field(
+        None, description="The keys that were chosen for this gas. It is filled in."
     )
 
     def prepare(self, psi: "xr.DataArray", run: Run) -> Any:
@@ -214,23 +255,29 @@ class GasKeys(_GridAndTerms):
         if not isinstance(given, dict):
             return given
         given = {key: x for key, x in given.items() if x is not None}
+        hints = {PARENT_GRID: given.pop(PARENT_GRID, None)}
+        damping = given.get("damping", cls.model_fields["damping"].default)
+        if isinstance(damping, str) and as_key(damping) == "theory":
+            given["damping"], hints[DAMPED_BY_THEORY] = 1.0, True  # until the grid is known
         unset: dict[str, Any] = dict.fromkeys(given.keys() & OPTIONAL_KEYS)  # as a term may be 0
         for key in given.keys() & _DISPLACES:
             unset |= _DISPLACES[key]
         values = cls.typed_defaults() | unset | given
-        return unset | as_numbers(values, cls.model_fields, cls._own_units())
+        return unset | as_numbers(values, cls.model_fields, cls._own_units()) | hints
 
     @model_validator(mode="after")
     def _settle(self) -> Self:
         if clashes := [key for key in vars(self) if key.lower() in (*AXES, "t")]:
             raise ValueError(f"Your key {clashes[0]} has the name of a coordinate: rename it.")
+        parent, by_theory = (self.constants.pop(x, None) for x in (PARENT_GRID, DAMPED_BY_THEORY))
         for values in (vars(self), self.constants):
             values.update({name: canonical(value) for name, value in values.items()})
-        box = Box.checked(
-            self.resolution, self.dimension, (self.aspect_x, self.aspect_y, self.aspect_z)
-        )
-        vars(self).update({name: canonical(value) for name, value in box.settings.items()})
+        Box.checked(8, self.dimension)
         self._check_interaction()
+        self._check_size()
+        given = {key for key in GRID_KEYS if getattr(self, key) is not None} - {*ASPECTS}
+        given |= {key for key in ASPECTS if key in self.model_fields_set or getattr(self, key) != 1}
+        vars(self).update(automatic_values(self._values(), given, parent, bool(by_theory)))
         for name, default in self.derived_defaults().items():
             if math.isclose(getattr(self, name) or default, default, rel_tol=1e-11):
                 vars(self)[name] = None
@@ -240,8 +287,14 @@ class GasKeys(_GridAndTerms):
         self._check_start(system.equation)
         self._check_bath(system)
         require_valid_model(system, system.estimate)
+        require_countable(system)
         self._filled_in().check(system.equation)
         return self
+
+    def _values(self) -> dict[str, Any]:
+        """All parameters, before the grid is known."""
+        derived = {k: x for k, x in self._mass_and_interaction().items() if vars(self)[k] is None}
+        return {"duration": 0.0} | vars(self) | derived | self.constants
 
     def _check_interaction(self) -> None:
         if self.units == "plain" and self.mass not in (None, 1):
@@ -264,28 +317,33 @@ class GasKeys(_GridAndTerms):
             ):
                 raise ValueError(f"{name} and {source} disagree. Give only one of them.")
 
-    def _check_start(self, gas: Gas) -> None:
-        sizes = (self.atoms is not None) + (self.chemical_potential is not None)
+    def _check_size(self) -> None:
+        values, atoms = vars(self), self.atoms or self.field_atoms
+        if self.atoms and self.field_atoms:
+            raise ValueError("Give either atoms, for the whole gas, or field_atoms.")
         if self.initial_state:
             if self.start != "ground":
                 raise ValueError("initial_state takes the place of start: give only one of them.")
         elif self.holds_vacuum:
             raise ValueError('holds_vacuum is for an initial_state. Take start = "wigner".')
         elif self.start == "empty" and not self._has_own_start():
-            is_fed = has_thermal_noise(vars(self)) and not lacks_chemical_potential(vars(self))
-            if self.atoms is not None or not is_fed:
+            has_one_size = bool(self.atoms) == lacks_chemical_potential(values)
+            is_counted = not self.atoms or self.temperature
+            if self.field_atoms or not (has_thermal_noise(values) and has_one_size and is_counted):
                 raise ValueError(
-                    'start = "empty" is filled by a bath: give damping, temperature and '
-                    "chemical_potential, and no atoms."
+                    'start = "empty" is filled by a bath: give damping, temperature, and either '
+                    "chemical_potential or atoms."
                 )
         elif self.start == "empty":
-            if self.chemical_potential is not None and not acts("damping", vars(self)):
+            if self.chemical_potential is not None and not acts("damping", values):
                 raise ValueError(
                     'With start = "empty", chemical_potential is only that of a bath. To scale '
                     "the field from prepare, give atoms."
                 )
-        elif sizes != 1:
+        elif (atoms is None) == (self.chemical_potential is None):
             raise ValueError("Give either atoms or chemical_potential, to fix the size of the gas.")
+
+    def _check_start(self, gas: Gas) -> None:
         is_hot = self.start == "thermal" and self.temperature
         if is_hot and not gas.is_bounded_below:
             raise ValueError(
@@ -293,7 +351,7 @@ class GasKeys(_GridAndTerms):
                 "any extra_energy together must repel at high density."
             )
         if (
-            self.atoms is None
+            not (self.atoms or self.field_atoms)
             and not (is_hot or self.start == "empty" or self.initial_state)
             and not (interacts(gas) and gas.is_bounded_below)
         ):
@@ -310,7 +368,8 @@ class GasKeys(_GridAndTerms):
                 "A bath would drain the quantum noise of a Wigner sample. Leave damping out, or "
                 'take start = "ground" or "thermal".'
             )
-        if self.initial_state and "cutoff" in self.accept and lacks_chemical_potential(vars(self)):
+        is_warm_child = self.initial_state and "cutoff" in self.accept
+        if is_warm_child and lacks_chemical_potential(vars(self)) and not system.counted_at:
             raise ValueError(NO_CHEMICAL_POTENTIAL)
 
     @property
@@ -318,8 +377,10 @@ class GasKeys(_GridAndTerms):
         return self.model_extra or {}
 
     def derived_defaults(self) -> dict[str, Any]:
-        kmax = math.pi * self.resolution / self.box_length / 2
-        return super().derived_defaults() | self._mass_and_interaction() | {"kmax": kmax}
+        defaults = super().derived_defaults() | self._mass_and_interaction()
+        if self.basis == "plane_waves" and self.resolution and self.box_length:
+            defaults["kmax"] = math.pi * self.resolution / self.box_length / 2
+        return defaults
 
     def _mass_and_interaction(self) -> dict[str, Any]:
         """Those that follow from other keys."""

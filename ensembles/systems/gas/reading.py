@@ -27,14 +27,24 @@ FORMULAS = (
 )
 # A stored study may have these as its own constants. No formula may name one, so that such a study
 # is refused, and not taken for another gas.
-ONCE_CONSTANTS = ("method", *OPTIONAL_KEYS)
+ONCE_CONSTANTS = (
+    "method",
+    "basis",
+    "cutoff_energy",
+    "field_atoms",
+    "automatic_keys",
+    *OPTIONAL_KEYS,
+)
+# What planning passes to a study's point beside its keys. No constant can have a space in its name.
+PARENT_GRID, DAMPED_BY_THEORY = "the parent's grid", "damped by theory"
 _LARGEST = 1e100  # in any units. `Setup` has a closer limit in the solver's own
-_PER_RADIAN = {"transverse_frequency": 1.0, "chemical_potential": q.HBAR}  # these may be in Hz
+# These may be in Hz.
+_PER_RADIAN = {"transverse_frequency": 1.0, "chemical_potential": q.HBAR, "cutoff_energy": q.HBAR}
 _DIMENSIONS = {
     **dict.fromkeys(("box_length", "scattering_length", "coarse_graining"), q.LENGTH),
     **dict.fromkeys(("duration", "record_interval", "time_step", "snapshot_times"), q.TIME),
-    **dict.fromkeys(("chemical_potential", "potential"), q.ENERGY),
-    **dict.fromkeys(("atoms", "damping", "imprint"), q.NUMBER),
+    **dict.fromkeys(("chemical_potential", "potential", "cutoff_energy"), q.ENERGY),
+    **dict.fromkeys(("atoms", "field_atoms", "damping", "imprint"), q.NUMBER),
     **{"mass": q.MASS, "transverse_frequency": q.RATE, "kmax": q.WAVENUMBER},
     **{"temperature": q.TEMPERATURE, "counterflow": q.SPEED},
 }

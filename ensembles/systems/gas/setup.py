@@ -49,6 +49,12 @@ def has_thermal_noise(values: Mapping[str, Any]) -> bool:
     return is_thermal or (acts("damping", values) and acts("temperature", values))
 
 
+def lacks_chemical_potential(values: Mapping[str, Any]) -> bool:
+    """Whether there is a bath, and it must take its μ from the start."""
+    is_given = values["chemical_potential"] is not None or values["chemical_potential_schedule"]
+    return acts("damping", values) and not is_given
+
+
 class Setup:
     """`values` are all the parameters, with the user's constants. Each formula is read once."""
 
@@ -102,7 +108,24 @@ class Setup:
             "potential": self["potential"] or 0.0
         }
         kmax = self["kmax"] if "kmax" in self.values else None
-        return Gas(**{name: self[name] for name in names}, kmax=kmax, **terms)
+        modes = {"basis": self["basis"] or "plane_waves", "cutoff_energy": self["cutoff_energy"]}
+        return Gas(**{name: self[name] for name in names}, kmax=kmax, **modes, **terms)
+
+    @property
+    def held_atoms(self) -> float | None:
+        """Those of the whole gas or of its field, whichever are given."""
+        return self["atoms"] or self["field_atoms"]
+
+    @cached_property
+    def counted_at(self) -> float:
+        """The temperature of the equilibrium that has its `atoms`, or 0 if the field has them all."""
+        if not self["atoms"]:
+            return 0.0
+        if self["start"] == "thermal" and self["temperature"]:
+            return self["temperature"]
+        if not lacks_chemical_potential(self.values):
+            return 0.0
+        return float(substituted(self.schedules()["temperature"], {"t": 0.0}))
 
     def schedules(self) -> dict[str, Tree]:
         """For the SPGPE. μ is None where it is the start's."""

@@ -1,19 +1,25 @@
 """A run's potential and its first state."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from tgpe.catalog.bookkeeping.cache import Arrays
+from tgpe.catalog.run_store.rows import aspects_of, side_of
 from tgpe.common import quantities as q
 from tgpe.common.wording import shortened
 from tgpe.ensembles.records.fields import field_unit
+from tgpe.ensembles.records.frame import Reservoir
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.base import Start, given_state
-from tgpe.ensembles.systems.gas.setup import Setup, acts
-from tgpe.solver.basis.regridding import regridded_potential
+from tgpe.ensembles.systems.gas.counting import counting_of
+from tgpe.ensembles.systems.gas.ensemble import Ensemble
+from tgpe.ensembles.systems.gas.lacking import inherited_reservoir, reservoir_of
+from tgpe.ensembles.systems.gas.setup import Setup, lacks_chemical_potential
+from tgpe.solver.basis.regridding import in_other_box, regridded_potential
+from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.lattices import require_coarse_table
 from tgpe.solver.gas import Gas, gas_of
@@ -23,15 +29,20 @@ from tgpe.solver.initial_states.thermal import cold_start, thermal_bath, thermal
 from tgpe.solver.initial_states.wigner import attenuated, wigner_state, with_vacuum
 from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.state import State
+from tgpe.solver.steppers.hmc import HMC
 from tgpe.solver.totals import occupations
+from tgpe.solver.whole_gas.camera import Lacking
+from tgpe.solver.whole_gas.equilibrium import balanced
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_LOST = 0.02  # of the atoms, as for an imprint
+_MOST_DROPPED = {False: 2e-3, True: 0.5}  # of a cold and of a warm field, by another box or basis
 NO_CHEMICAL_POTENTIAL = (
     "initial_state is a warm field, which does not tell the μ of its bath. Give "
-    "chemical_potential: to stay in equilibrium, take the parent's initial_chemical_potential."
+    "atoms or chemical_potential: to stay in equilibrium, take the parent's "
+    "initial_chemical_potential."
 )
 
 
@@ -41,20 +52,26 @@ OwnStart = Callable[["xr.DataArray", Run], Any]
 
 def prepare(run: Run, setup: Setup, own: OwnStart | None) -> Start:
     gas = _with_potential_file(run, setup)
-    if source := setup["initial_state"]:
-        state = given_state(run, source, setup.scales.of(field_unit(gas)))
-        return _given(run, setup, _changed(run, setup, state, own))
+    counted = _counted(run, setup, gas) if setup.counted_at else None
+    if setup["initial_state"]:
+        state, reservoir = _parents(run, setup, gas)
+        return _given(run, setup, _changed(run, setup, state, own), reservoir, counted)
     if setup["start"] == "empty":
-        start = Start(State(gas, np.zeros(gas.mode_count)), setup["chemical_potential"] or 0.0)
+        level = counted.chemical_potential if counted else setup["chemical_potential"] or 0.0
+        start = Start(State(gas, np.zeros(gas.mode_count)), level)
         if own:  # it gives the whole field
-            return _given(run, setup, _changed(run, setup, start.state, own))
+            return _given(run, setup, _changed(run, setup, start.state, own), Reservoir(), counted)
     elif setup["start"] == "thermal" and setup["temperature"]:
-        start = _thermal(run, setup, gas)
+        start = counted or _thermal(run, setup, gas)
+    elif counted:  # the field's share, for the bath to warm
+        start = _ground(run, gas, counted.ensemble.guide.count.field_atoms, None)
+        start = start._replace(chemical_potential=counted.chemical_potential)
     else:
-        start = _ground(run, setup, gas)
-    start = start._replace(state=_changed(run, setup, start.state, own))
+        start = _ground(run, gas, setup.held_atoms, setup["chemical_potential"])
+    if own:
+        start = start._replace(state=_changed(run, setup, start.state, own), ensemble=None)
     if setup["imprint"] is not None:
-        start = start._replace(state=imprinted(start.state, setup["imprint"]))
+        start = _imprinted(start, setup["imprint"])
     if setup["start"] == "wigner":
         noisy = wigner_state(start.state, run.rng)
         start = start._replace(state=noisy, vacuum=0.5 / gas.volume, is_warm=True)
@@ -97,45 +114,106 @@ def _changed(run: Run, setup: Setup, state: State, own: OwnStart | None) -> Stat
     if lost > _MOST_LOST:
         raise ParameterError(
             f"The field from prepare is not resolved: {lost:.0%} of its atoms are beyond the "
-            "cutoff. Raise resolution, or make it smoother."
+            f"cutoff. Raise {gas.cutoff_key}, or make it smoother."
         )
     return state
 
 
-def _cached(
-    run: Run, setup: Setup, gas: Gas, purpose: str, compute: Callable[[], Arrays]
-) -> Arrays:
-    return run.shared([purpose, setup["atoms"], setup["chemical_potential"]], compute, gas)
+def _imprinted(start: Start, imprint: Any) -> Start:
+    """The atoms that it pushes over the cutoff of a warm gas join those that the field lacks."""
+    state, reservoir = imprinted(start.state, imprint), start.reservoir
+    if reservoir.atoms:
+        whole = occupations(start.state.to_field() * imprint_factor(start.state, imprint)).mean()
+        pushed = state.model.volume * float(whole - occupations(state.amplitudes).sum(dtype=float))
+        reservoir = reservoir._replace(atoms=reservoir.atoms + pushed)
+    return start._replace(state=state, reservoir=reservoir, ensemble=None)
 
 
-def _ground(run: Run, setup: Setup, gas: Gas) -> Start:
+def _ground(run: Run, gas: Gas, atoms: float | None, chemical_potential: float | None) -> Start:
     def compute() -> Arrays:
-        size = {name: setup[name] for name in ("atoms", "chemical_potential")}
-        found = ground_state(gas, **size)
+        found = ground_state(gas, atoms=atoms, chemical_potential=chemical_potential)
         figures = np.array([found.chemical_potential, found.residual])
         return {"amplitudes": found.state.amplitudes, "figures": figures}
 
-    found = _cached(run, setup, gas, "ground state", compute)
+    found = run.shared(["ground state", atoms, chemical_potential], compute, gas)
     return Start(State(gas, found["amplitudes"]), *found["figures"].tolist())
 
 
+def _thermalized(run: Run, setup: Setup, bath: Bath) -> tuple[HMC, float]:
+    def compute() -> Arrays:
+        return {"amplitudes": cold_start(bath).amplitudes}
+
+    found = run.shared(["cold start", bath.hold, bath.hold_at], compute, bath.model)
+    cold = State(bath.model, found["amplitudes"])
+    return thermalized(bath, cold, setup["burn_in"], run.rng, run.advance)
+
+
 def _thermal(run: Run, setup: Setup, gas: Gas) -> Start:
-    names = "temperature", "atoms", "chemical_potential", "counterflow"
-    bath = thermal_bath(gas, *(setup[name] for name in names))
-    found = _cached(
-        run, setup, gas, "cold start", lambda: {"amplitudes": cold_start(bath).amplitudes}
-    )
-    cold = State(gas, found["amplitudes"])
-    return Start(*thermalized(bath, cold, setup["burn_in"], run.rng, run.advance), is_warm=True)
+    """With `field_atoms`, or at a given μ."""
+    names = "temperature", "field_atoms", "chemical_potential", "counterflow"
+    chain, level = _thermalized(run, setup, thermal_bath(gas, *(setup[name] for name in names)))
+    reservoir = reservoir_of(setup, chain.state, setup["temperature"], level)
+    return Start(chain.state, level, is_warm=True, reservoir=reservoir, ensemble=Ensemble(chain))
 
 
-def _given(run: Run, setup: Setup, state: State) -> Start:
+def _counted(run: Run, setup: Setup, gas: Gas) -> Start:
+    """A sample of the equilibrium in which the whole gas has the `atoms`."""
+    counting = counting_of(setup, gas, setup.counted_at, atoms=setup["atoms"])
+    census, guide, doubt = counting.census, counting.guide, counting.doubt
+    if doubt and doubt.is_grave:  # planning has not seen a potential's file
+        raise ParameterError(f"The atoms cannot be counted, as {doubt.cause}. Change its grid.")
+    size = guide.count.field_atoms, None, setup["counterflow"]
+    chain, _ = _thermalized(run, setup, thermal_bath(gas, setup.counted_at, *size))
+    level, profile = balanced(chain, census, guide, setup["burn_in"] // 2, run.advance)
+    lacking = Lacking(census, census.gaps(level, profile))
+    reservoir = Reservoir(setup["atoms"] - chain.bath.hold_at, lacking, doubt=doubt and doubt.cause)
+    ensemble = Ensemble(chain, guide)
+    return Start(chain.state, level, is_warm=True, reservoir=reservoir, ensemble=ensemble)
+
+
+def _parents(run: Run, setup: Setup, gas: Gas) -> tuple[State, Reservoir]:
+    """The given field on the run's modes, and the atoms that it lacks there."""
+    source, unit = setup["initial_state"], setup.scales.of(field_unit(gas))
+    lengths, is_warm = gas.lengths, "cutoff" in setup["accept"]
+    if run.parent and (side := side_of(run.parent)):
+        lengths = tuple(side / setup.scales.length * x for x in aspects_of(run.parent))
+    has_own_box = not np.allclose(lengths, gas.lengths, rtol=1e-5, atol=0)
+    reservoir = inherited_reservoir(run, setup)
+    if not (has_own_box or gas.oscillator):
+        state = given_state(run, source, unit)
+        if not reservoir.atoms:
+            return state, reservoir
+    field = run.input_field(source) / unit
+    atoms = math.prod(lengths) * float(occupations(field).mean(dtype=float))
+    if has_own_box:
+        field = in_other_box(field, lengths, gas.shape, gas.lengths)
+    state = State.from_field(gas, field)
+    dropped = atoms - gas.volume * float(occupations(state.amplitudes).sum(dtype=float))
+    if (has_own_box or gas.oscillator) and dropped > _MOST_DROPPED[is_warm] * atoms:
+        is_smaller = any(np.less(gas.lengths, lengths)) and not gas.oscillator
+        raise ParameterError(
+            f"{dropped / atoms:.1%} of the atoms in initial_state lie beyond this run's modes. Raise "
+            f"{'box_length or ' if is_smaller else ''}{gas.cutoff_key}."
+        )
+    return state, reservoir._replace(atoms=reservoir.atoms and reservoir.atoms + dropped)
+
+
+def _given(
+    run: Run, setup: Setup, state: State, reservoir: Reservoir, counted: Start | None
+) -> Start:
+    """`counted` is the equilibrium of its bath, if the study's `atoms` are to set that."""
     gas = gas_of(state.model, "A given field")
     vacuum = 0.5 / gas.volume if setup["holds_vacuum"] else 0.0
     if vacuum:
         state = with_vacuum(state, run.rng)
     atoms = gas.measure(state).atoms - vacuum * gas.mode_count * gas.volume
-    size = math.sqrt(setup["atoms"] / atoms) if setup["atoms"] and atoms > 0 else 1.0
+    wanted = counted.ensemble.guide.count.field_atoms if counted else setup.held_atoms
+    if setup["atoms"] and not counted:
+        atoms += reservoir.atoms or 0.0
+    size = math.sqrt(wanted / atoms) if wanted and atoms > 0 else 1.0
+    if reservoir.atoms and size != 1:
+        lacking = reservoir.lacking and reservoir.lacking._replace(scale=size**2)
+        reservoir = reservoir._replace(atoms=size**2 * reservoir.atoms, lacking=lacking)
     scaled, imprint = State(gas, size * state.amplitudes), setup["imprint"]
     totals, tail = gas.measure(scaled), Tail.of(gas, scaled.amplitudes)
     # Only noise has as much energy in the outer shell as in the inner one. A warm field of few
@@ -143,17 +221,13 @@ def _given(run: Run, setup: Setup, state: State) -> Start:
     is_rough = tail.outer > max(1e-3 * totals.kinetic_energy, 1e-12 * totals.atoms * gas.kmax**2)
     is_warm = bool(vacuum) or (is_rough and tail.outer > tail.inner) or "cutoff" in setup["accept"]
     may_be_warm = is_warm or (is_rough and tail.outer > tail.inner / 4)
-    if may_be_warm and lacks_chemical_potential(setup.values):
+    if may_be_warm and lacks_chemical_potential(setup.values) and not counted:
         raise ParameterError(NO_CHEMICAL_POTENTIAL)
+    level = (
+        counted.chemical_potential if counted else None if is_warm else totals.chemical_potential
+    )
+    start = Start(scaled, level, None, vacuum, is_warm, reservoir)
     if vacuum and (imprint is not None or size != 1):
         factor = 1.0 if imprint is None else imprint_factor(state, imprint)
-        state = attenuated(state, size * factor, run.rng)
-    else:
-        state = scaled if imprint is None else imprinted(scaled, imprint)
-    return Start(state, None if is_warm else totals.chemical_potential, None, vacuum, is_warm)
-
-
-def lacks_chemical_potential(values: Mapping[str, Any]) -> bool:
-    """Whether there is a bath, and it must take its μ from the start."""
-    is_given = values["chemical_potential"] is not None or values["chemical_potential_schedule"]
-    return acts("damping", values) and not is_given
+        return start._replace(state=attenuated(state, size * factor, run.rng))
+    return start if imprint is None else _imprinted(start, imprint)

@@ -10,20 +10,26 @@ from tgpe.common.formulas import names_in
 from tgpe.ensembles.checks import checks_for
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.records.choices import IN_TIME, chosen, totals_kinds
-from tgpe.ensembles.records.frame import Context, SteadyBath
+from tgpe.ensembles.records.frame import Context, Frame, Reservoir, SteadyBath
 from tgpe.ensembles.records.record import Plan, Record
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.base import Motion, Start, System
 from tgpe.ensembles.systems.gas import files
+from tgpe.ensembles.systems.gas.automatic import better_grid
+from tgpe.ensembles.systems.gas.children import inherited_by
 from tgpe.ensembles.systems.gas.constants import constants_in, why_no_constant
-from tgpe.ensembles.systems.gas.estimate import Estimate
+from tgpe.ensembles.systems.gas.ensemble import SAMPLES, add_ensemble
+from tgpe.ensembles.systems.gas.estimate import OF_THE_ENSEMBLE, Estimate
+from tgpe.ensembles.systems.gas.figures import figures_of
 from tgpe.ensembles.systems.gas.inheritance import (
     STORED_AS,
     inheritance_of,
     inherited_keys,
     keys_for_same_experiment,
+    size_in,
 )
+from tgpe.ensembles.systems.gas.lacking import reservoir_of, under_way
 from tgpe.ensembles.systems.gas.setup import Setup, has_thermal_noise
 from tgpe.ensembles.systems.gas.starts import OwnStart, prepare
 from tgpe.ensembles.systems.gas.validity import TightTrapHolds, require_valid_start
@@ -86,6 +92,8 @@ class GasSystem(Setup, System):
             steady_bath=steady if has_bath and not any(map(names_in, steady)) else None,
             is_warm=start.is_warm or has_thermal_noise(self.values),
             accept=self["accept"],
+            reservoir=under_way(start.reservoir, gas, self["duration"]),
+            is_in_equilibrium=bool(start.ensemble and self.estimate.samples_ensemble),
             keys=self,
         )
         require_valid_start(self, start)
@@ -105,11 +113,36 @@ class GasSystem(Setup, System):
         automatic = motion.stepper.integration_step * self.scales.time
         motion.context.run.time_step = self.values["time_step"] or automatic
 
+    def add_ensemble(self, start: Start, motion: Motion, out: Results) -> None:
+        if motion.context.is_in_equilibrium:
+            names = {*self["record"]} & {*OF_THE_ENSEMBLE}
+            add_ensemble(
+                motion.context, start.ensemble, chosen(names, IN_TIME, self["dimension"]), out
+            )
+
+    def bath_reservoir(self, frame: Frame) -> Reservoir:
+        """The atoms that this field lacks of its bath at that time."""
+        stepper: Any = frame.stepper
+        heat, level = (stepper.settings[name] for name in ("temperature", "chemical_potential"))
+        return reservoir_of(self, stepper.state, heat, level, frame.time) if heat else Reservoir()
+
+    @property
+    def asks_for_whole_gas(self) -> bool:
+        return bool(self["atoms"] or "condensate" in self["record"])
+
+    def doubt_of(self, reservoir: Reservoir) -> str:
+        """For the run's warnings."""
+        if reservoir.atoms is not None:
+            return f"The whole gas is in doubt, as {reservoir.doubt}. {better_grid(self)}"
+        cure = "Run that again." if "parent" in str(reservoir.doubt) else better_grid(self)
+        return f"There is no total_atoms or condensate_fraction, as {reservoir.doubt}. {cure}"
+
     @property
     def bath_settings(self) -> dict[str, Any]:
-        hold = "chemical_potential" if self["atoms"] is None else "atoms"
         own = {name: self[name] for name in ("temperature", "counterflow")}
-        return own | {"hold": hold, "hold_at": self[hold]}
+        if self.held_atoms:
+            return own | {"hold": "atoms", "hold_at": self.held_atoms}
+        return own | {"hold": "chemical_potential", "hold_at": self["chemical_potential"]}
 
     def record_kinds(self) -> list[type[Record]]:
         asked = chosen(self["record"], IN_TIME, self["dimension"])
@@ -125,6 +158,9 @@ class GasSystem(Setup, System):
 
     def evaluations(self) -> float:
         return self.estimate.evaluations()
+
+    def memory(self) -> float:
+        return 48.0 * SAMPLES * self.equation.mode_count * self.estimate.samples_ensemble
 
     def likeliest_slip(self) -> str:
         """In SI every number is far from 1, so it goes by the solver's units."""
@@ -157,19 +193,7 @@ class GasSystem(Setup, System):
 
     @classmethod
     def figures_of(cls, systems: Iterable[Self]) -> dict[str, str]:
-        found: dict[tuple[str, str], list[float]] = {}
-        for system in systems:
-            for label, value, dimension in system.estimate.figures():
-                in_microns = system.scales.is_si and dimension == q.LENGTH
-                shown = value * system.scales.of(dimension) * (1e6 if in_microns else 1)
-                found.setdefault((label, " µm" if in_microns else ""), []).append(shown)
-        rows: dict[str, str] = {}
-        for (label, unit), values in found.items():
-            ends = dict.fromkeys(
-                f"{float(f'{x:.3g}'):g}" if x % 1 else f"{x:g}" for x in (min(values), max(values))
-            )
-            rows[label] = "; ".join(filter(None, (rows.get(label), " to ".join(ends) + unit)))
-        return rows
+        return figures_of((system, system.estimate) for system in systems)
 
     @classmethod
     def settings_for_children(cls, row: Mapping[str, Any]) -> dict[str, Any]:
@@ -182,20 +206,35 @@ class GasSystem(Setup, System):
         lengths = tuple(side * keys[aspect] for aspect in ASPECTS[: keys["dimension"]])
         own = keys_for_same_experiment(settings[STORED_AS])
         field = field._replace(system=cls.name, inherits=keys, own_keys=own)
+        field = field._replace(size=size_in(settings[STORED_AS]))
         return field._replace(lengths=lengths, has_units=is_si)
+
+    @classmethod
+    def inherited_from(cls, field: GivenField, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        return inherited_by(field, given)
 
     @classmethod
     def keys_from(cls, name: str, field: GivenField, values: Mapping[str, Any]) -> dict[str, Any]:
         return files.box_keys(name, field, values)
 
     def check_field(self, name: str, fields: Mapping[str, GivenField]) -> list[str]:
+        if fields[name].inherits and not self.has_box_of(fields[name]):
+            if self["holds_vacuum"]:
+                raise StudyError(
+                    "A Wigner sample keeps its box, as its noise fills all of that. Prepare the "
+                    "parent in the box that its child needs."
+                )
+            return []
         files.require_same_box(name, fields[name], self)
         super().check_field(name, fields)
         files.require_one_origin(name, fields, self)
         return files.check_scale(name, fields[name], self)
 
+    def has_box_of(self, field: GivenField) -> bool:
+        return files.has_same_box(field, self)
+
     def starting_density(self, field: GivenField) -> float:
-        return (self["atoms"] or files.atoms_in(field, self)) / self.equation.volume
+        return (self.held_atoms or files.atoms_in(field, self)) / self.equation.volume
 
     @property
     def must_be_resolved(self) -> bool:

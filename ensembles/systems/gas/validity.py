@@ -11,8 +11,10 @@ from tgpe.ensembles.records.frame import Context, Frame
 from tgpe.ensembles.records.record import Check
 from tgpe.ensembles.systems.base import Start
 from tgpe.ensembles.systems.gas.atoms import is_dipolar, mass_of
+from tgpe.ensembles.systems.gas.choosing import escapes_basis
+from tgpe.ensembles.systems.gas.cloud_scales import CloudScales
 from tgpe.ensembles.systems.gas.estimate import Estimate
-from tgpe.ensembles.systems.gas.setup import LARGEST, Setup
+from tgpe.ensembles.systems.gas.setup import LARGEST, Setup, acts
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.gas import Gas, gas_of
 from tgpe.solver.initial_states.wigner import require_only_contact
@@ -41,6 +43,30 @@ def require_valid_model(setup: Setup, estimate: Estimate) -> None:
     _require_no_dipoles(setup)
     _require_room_for_noise(setup, estimate)
     _require_frozen_axes(setup, _peak_interaction(setup, estimate))
+    _require_room_in_trap(setup, estimate)
+
+
+def _require_room_in_trap(setup: Setup, estimate: Estimate) -> None:
+    """A cold gas shows as it runs whether the oscillator's modes hold it. A warm one does not."""
+    gas = setup.equation
+    if not (gas.trap and gas.cutoff_energy):
+        return
+    if acts("counterflow", setup.values) or setup["counterflow"]:
+        gas.require_plane_waves("A counterflow")
+    if not (estimate.temperature or "cutoff" in setup["accept"]):
+        if min(gas.modes.sizes) < 3:
+            raise ValueError(
+                "cutoff_energy leaves a cold gas under three levels along an axis. Raise it, or "
+                "leave it out."
+            )
+    elif gas.trap.has_rest:
+        cloud = CloudScales(setup, (None,) * gas.dimension)
+        if escapes_basis(cloud, gas.trap, gas.cutoff_energy):
+            raise ValueError(
+                "The potential falls so far below its trap of t = 0 that the oscillator's modes "
+                'cannot follow the gas. Take basis = "plane_waves". To release the gas, let a '
+                "second study continue this one with potential = 0."
+            )
 
 
 def interacts(gas: Gas) -> bool:
@@ -54,8 +80,8 @@ def require_sound_terms(setup: Setup) -> None:
     gas = setup.equation
     if not (terms := gas.optional_terms):
         return
-    densities = np.array([1e-12, 1e-3, 1.0] if setup["atoms"] else [1e-12])
-    densities = densities * (setup["atoms"] or 1.0) / gas.volume
+    densities = np.array([1e-12, 1e-3, 1.0] if setup.held_atoms else [1e-12])
+    densities = densities * (setup.held_atoms or 1.0) / gas.volume
     stride = math.ceil((gas.box.points / 4096) ** (1 / gas.dimension))
     lines = {axis: np.union1d(x[::stride], 0.0) for axis, x in gas.box.positions().items()}
     lines |= {DENSITY: densities, "t": np.linspace(0, setup["duration"], 65)}
@@ -143,7 +169,7 @@ def _require_no_dipoles(setup: Setup) -> None:
 
 def _peak_interaction(setup: Setup, estimate: Estimate) -> float:
     """g|ψ|² where the cloud is densest, by Thomas–Fermi or for a bright soliton."""
-    g, atoms = setup["interaction"], setup["atoms"]
+    g, atoms = setup["interaction"], setup.held_atoms
     if any(term.energy_density() is not None for term in estimate.gas.optional_terms):
         return 0.0  # only its start will tell
     if g < 0 and atoms and setup["dimension"] == 1:

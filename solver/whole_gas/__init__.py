@@ -1,0 +1,1 @@
+"""A warm gas counted whole: the classical field, and the Bose atoms that it lacks."""
