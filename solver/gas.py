@@ -223,11 +223,16 @@ def _trap(potential: Tree, axes: int, cutoff_energy: float | None, kmax: float |
     return trap
 
 
-def grid_for_modes(trap: Harmonic, cutoff_energy: float) -> dict[str, Any]:
-    """One that holds the trap's modes, and is as fine as plane waves of their energy would need."""
+def grid_for_modes(
+    trap: Harmonic, cutoff_energy: float, offsets: Any = 0.0, speed: float = 0.0
+) -> dict[str, Any]:
+    """One that holds the trap's modes, also if they are moved so far and so fast.
+
+    It is as fine as plane waves of their energy would need.
+    """
     radii, wavenumber = extents(trap.frequencies, cutoff_energy)
-    finest = max(wavenumber, 2 * math.sqrt(2 * cutoff_energy))
-    return grid_around(2 * (radii + np.abs(trap.centre)), math.pi / rounded(finest))
+    finest = max(wavenumber + speed, 2 * math.sqrt(2 * cutoff_energy))
+    return grid_around(2 * (radii + np.abs(trap.centre) + offsets), math.pi / rounded(finest))
 
 
 def _as_trees(

@@ -132,7 +132,7 @@ class BoxHolds(Check):
         return [x.edge * self._returning(frame, axis) if x.width > 0 else 1.0 for axis, x in edges]
 
     def report(self, series: Series, out: Results) -> None:
-        """A thermal field fills any box, and the census allows for that. But not for an expansion."""
+        """The census allows for a thermal field that fills the box, but not for an expansion."""
         if series.samples[0] is None:
             return
         edges = np.array([*series.samples, self.sample(series.final)])

@@ -30,6 +30,7 @@ class Conservation(Check):
     }
 
     def begin(self, first: Frame, duration: float) -> None:
+        first, self.equation = first.inner, first.inner.context.equation
         self._first, self._scale = first.totals, 0.0
         if not self.context.in_box_units:
             kinetic, potential, compression = first.shared(energies)
@@ -39,7 +40,7 @@ class Conservation(Check):
     def report(self, series: Series, out: Results) -> None:
         if self.context.has_bath:
             return
-        first, last = self._first, series.final.totals
+        first, last = self._first, series.final.inner.totals
         if self.context.in_box_units:
             add_energy_drift(out, self.context.run, first, last)
             return

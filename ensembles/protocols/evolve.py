@@ -119,7 +119,9 @@ class Evolving(BaseExperiment):
         stepper, context, guards = motion = system.motion(run, start)
         records, duration = [k(context) for k in self._record_kinds(system)], system["duration"]
         recording = Recording(context, stepper, records, system["record_interval"], duration)
-        snapshots = snapshot_tracker(run, stepper, self.snapshot_times, system.scales)
+        snapshots = snapshot_tracker(
+            run, stepper, self.snapshot_times, system.scales, context.centre
+        )
         trackers = *recording.trackers, snapshots, *guards
         run.advance(stepper, duration, *trackers, may_go_on=self.store_field)
         out = Results(system.scales)
@@ -127,5 +129,5 @@ class Evolving(BaseExperiment):
         recording.report(out)
         system.add_ensemble(start, motion, out)
         if self.store_field:
-            add_field(out, stepper.state)
+            add_field(out, stepper.state, context.centre, stepper.time)
         return out.dataset()

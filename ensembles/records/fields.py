@@ -14,6 +14,7 @@ from tgpe.ensembles.markers import OFF_STREAM
 from tgpe.ensembles.records.results import Results, Scales
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import AtTimes
+from tgpe.solver.centre_of_mass import CentreOfMass
 from tgpe.solver.equation import Equation
 from tgpe.solver.state import State
 from tgpe.solver.steppers.base import Stepper
@@ -37,8 +38,10 @@ def field_unit(equation: Equation) -> q.Dimension:
     return q.Dimension(length=-equation.dimension / 2)
 
 
-def _scaled_field(state: State, scales: Scales | None) -> NDArray:
-    field = state.to_field()
+def _scaled_field(
+    state: State, scales: Scales | None, centre: CentreOfMass | None, time: float
+) -> NDArray:
+    field = centre.field(state.to_field(), state.model.box, time) if centre else state.to_field()
     if scales:
         field *= scales.of(field_unit(state.model))
     return field
@@ -52,7 +55,11 @@ def check_snapshot_times(times: Sequence[float], duration: float) -> None:
 
 
 def snapshot_tracker(
-    run: Run, stepper: Stepper, times: Sequence[float], scales: Scales | None = None
+    run: Run,
+    stepper: Stepper,
+    times: Sequence[float],
+    scales: Scales | None = None,
+    centre: CentreOfMass | None = None,
 ) -> AtTimes:
     """`times` are in the study's units. A step that lands on one is labelled with it as typed."""
     second = scales.time if scales else 1.0
@@ -63,14 +70,16 @@ def snapshot_tracker(
     def store() -> None:
         now = stepper.time * second
         label = next((time for time in times if math.isclose(time, now, rel_tol=1e-9)), now)
-        run.stream_field(label, _scaled_field(stepper.state, scales))
+        run.stream_field(label, _scaled_field(stepper.state, scales, centre, stepper.time))
 
     return AtTimes(store, [time / second for time in times], stepper.time_step)
 
 
-def add_field(out: Results, state: State) -> None:
-    """As `psi`, with its `field_id` and its axes."""
-    box, field = state.model.box, _scaled_field(state, out.scales)
+def add_field(
+    out: Results, state: State, centre: CentreOfMass | None = None, time: float = 0.0
+) -> None:
+    """As `psi`, with its `field_id` and its axes. The state may be in the frame of a `centre`."""
+    box, field = state.model.box, _scaled_field(state, out.scales, centre, time)
     out.variables["psi"] = box.axes, field, out.attributes(field_unit(state.model))
     out.variables["field_id"] = (), field_id(field), {}
     for axis, places in box.positions().items():

@@ -1,7 +1,7 @@
 """What a record sees: the run that it belongs to, the field at one time, and its own samples."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tgpe.ensembles.records.results import Scales
 from tgpe.ensembles.running.loop import Run
+from tgpe.solver.centre_of_mass import CentreOfMass, mean_place_and_momenta
 from tgpe.solver.equation import Equation
 from tgpe.solver.measurements.ordering import without_vacuum
 from tgpe.solver.statistics.estimates import Estimate
@@ -64,6 +65,7 @@ class Context:
     accept: Collection[str] = ()
     reservoir: Reservoir = Reservoir()  # noqa: RUF009 (it cannot change)
     is_in_equilibrium: bool = False  # that of its thermal start, whose ensemble gives its means
+    centre: CentreOfMass | None = None  # if the stepper's field is that in its frame
     keys: Any = None  # `keys[name]` is the value of a parameter
 
     @property
@@ -100,14 +102,24 @@ class Frame:
     @cached_property
     def waves(self) -> NDArray:
         """The amplitudes of plane waves, in any basis."""
-        if not (equation := self.context.equation).oscillator:
+        if not ((equation := self.context.equation).oscillator or self.context.centre):
             return self.amplitudes
         return equation.on_plane_waves.basis.from_grid(self.field)
 
     @cached_property
     def field(self) -> NDArray:
         """ψ on the grid."""
-        return self.context.equation.basis.to_grid(self.amplitudes)
+        equation, centre = self.context.equation, self.context.centre
+        field = equation.basis.to_grid(self.amplitudes)
+        return centre.field(field, equation.box, self.time) if centre else field
+
+    @cached_property
+    def inner(self) -> "Frame":
+        """The same as its centre of mass sees it, if that is followed apart."""
+        stepper, context = self.stepper, self.context
+        if not context.centre:
+            return self
+        return Frame(replace(context, equation=stepper.model, centre=None), stepper)
 
     @cached_property
     def density(self) -> NDArray:
@@ -118,6 +130,9 @@ class Frame:
     def totals(self) -> Totals:
         """The atoms, the momentum and the energies, less the vacuum's noise."""
         equation, vacuum = self.context.equation, self.context.vacuum
+        if centre := self.context.centre:
+            place, momenta = mean_place_and_momenta(equation, self.amplitudes)
+            return centre.totals(self.inner.totals, place, momenta, self.time)
         return without_vacuum(self.stepper.totals, equation, self.amplitudes, vacuum, self.time)
 
     @property

@@ -190,6 +190,7 @@ class Vortices(_Counted):
 
 class VortexPositions(Record):
     name, axes, is_curve = "vortex_position", ("vortex", "axis"), True
+    on_plane_waves = True
     results: ClassVar = {
         "vortex_position": "Of each `vortex`, with its `vortex_sign` and `vortex_time`."
     }

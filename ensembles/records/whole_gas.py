@@ -11,7 +11,7 @@ from tgpe.common import quantities as q
 from tgpe.ensembles.records.cloud import profiles
 from tgpe.ensembles.records.frame import Context, Frame, Reservoir, Series
 from tgpe.ensembles.records.record import Check
-from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.records.results import Results, Scales
 from tgpe.solver.statistics.estimates import Estimate
 from tgpe.solver.whole_gas.camera import Lacking, column_of, total_column_density
 from tgpe.solver.whole_gas.census import Census
@@ -40,7 +40,7 @@ class WholeGas(Check):
     }
 
     def begin(self, first: Frame, duration: float) -> None:
-        self._first = first.shared(profiles) if self._wants_pictures else {}
+        self._first = first.inner.shared(profiles) if self._wants_pictures else {}
         bath = self.context.steady_bath
         self._is_steady = bool(
             bath and bath.temperature and duration and not self.equation.is_driven
@@ -86,7 +86,7 @@ class WholeGas(Check):
                 self._add_last_pictures(reservoir, final, out)
 
     def _add_last_pictures(self, reservoir: Reservoir, final: Frame, out: Results) -> None:
-        pairs = zip(self._first.values(), final.shared(profiles).values(), strict=True)
+        pairs = zip(self._first.values(), final.inner.shared(profiles).values(), strict=True)
         has_moved = any(
             max(abs(new.centre - old.centre), abs(new.width - old.width)) > _MOST_MOTION * old.width
             for old, new in pairs
@@ -94,11 +94,19 @@ class WholeGas(Check):
         if reservoir.lacking and (reservoir.is_flying or self.context.has_bath or not has_moved):
             flight = final.time * reservoir.is_flying
             add_pictures(self.context, reservoir.lacking, [final.amplitudes], flight, out)
+            if self.context.centre:  # they move along with it
+                _shift_pictures(self.context.centre.at(final.time)[0], out)
         else:
             self.warn(
                 "There is no picture of the whole gas: the atoms that the field lacks are followed "
                 "only at rest in their trap, and in free flight straight from an equilibrium."
             )
+
+
+def _shift_pictures(offset: NDArray, out: Results) -> None:
+    for name, by in zip(("camera_x", "camera_y"), offset, strict=False):
+        if name in out.variables:
+            out.add_axis(name, out[name] / (out.scales or Scales()).length + by, q.LENGTH)
 
 
 def add_total(total: Estimate, census: Census, out: Results) -> None:

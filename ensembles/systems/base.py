@@ -32,6 +32,8 @@ class Start(NamedTuple):
     vacuum: float = 0.0
     is_warm: bool = False
     reservoir: Reservoir = Reservoir()
+    offset: Any = 0.0  # and `velocity` of its centre of mass, if `state` is in that one's frame
+    velocity: Any = 0.0
     ensemble: Any = None  # that of a thermal start, if the run stays in it
 
 

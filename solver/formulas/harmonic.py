@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from tgpe.common.formulas import Tree, names_in, substituted
 from tgpe.solver.basis.box import AXES
-from tgpe.solver.formulas.sums import summands_of, total_of
+from tgpe.solver.formulas.sums import summands_of, total_of, varies_in_space
 
 # The coefficients, by the coordinates that they multiply: "", "x", "xx", "xy" and so on.
 _Quadratic = dict[str, float]
@@ -54,6 +54,23 @@ def harmonic_part(potential: Tree, dimension: int) -> Harmonic | None:
     bottom = whole.pop("", 0.0) - lowered
     frequencies = tuple(map(math.sqrt, curvatures))
     return Harmonic(frequencies, tuple(centre), bottom, has_rest or any(whole.values()))
+
+
+def is_quadratic(potential: Tree) -> bool:
+    """Whether it is at most quadratic in x, y and z at every time."""
+    return _quadratic(_with_unit_coefficients(potential)) is not None
+
+
+def _with_unit_coefficients(tree: Tree) -> Tree:
+    if isinstance(tree, float) or not varies_in_space(tree):
+        return tree if isinstance(tree, float) else 1.0
+    if isinstance(tree, str):
+        return tree
+    if tree[0] == "where" and not varies_in_space(tree[1]):
+        return "add", *map(_with_unit_coefficients, tree[2:])
+    if tree[0] == "power" and not isinstance(tree[2], float):
+        return tree
+    return tree[0], *map(_with_unit_coefficients, tree[1:])
 
 
 def _uncapped(tree: Tree) -> Tree:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from tgpe.common.formulas import value_of
 from tgpe.solver.basis.box import AXES
 from tgpe.solver.formulas.calculus import derivative, varying_part
+from tgpe.solver.formulas.sums import varies_in_space
 from tgpe.solver.gas import Gas
 from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.terms.base import DENSITY
@@ -28,7 +29,7 @@ _FURTHEST = 14.0  # times k_B·T above μ: no atom gets higher
 _SHELLS_OF_A_FOLD, _SHELLS = 24, 300  # V grows by a factor e over so many of them
 _COARSER = 4  # shells, over which the field's density is averaged
 _LEAST_GAP = 1e-9  # times k_B·T
-_MOST_TERMS = 2000
+_MOST_TERMS, _PLACES = 2000, 1000
 
 
 class Census:
@@ -141,7 +142,7 @@ class Census:
 
     @cached_property
     def _groups(self) -> tuple[NDArray, NDArray, NDArray]:
-        """The field's points by their V: each one's group, its weight in that, and the groups' V."""
+        """The field's points by their V: each one's group, its weight there, and the groups' V."""
         basis, box = self.gas.oscillator, self.gas.box
         lines = [x.ravel() for x in (basis.nodes if basis else box.positions()).values()]
         potential = np.broadcast_to(self.landscape.values(lines), [len(x) for x in lines]).ravel()
@@ -152,7 +153,7 @@ class Census:
         return groups, shares, np.bincount(groups, shares * potential)
 
     def profile_of(self, amplitudes: NDArray) -> NDArray:
-        """The field's mean density at rising values of V. Those of several fields may be averaged."""
+        """The field's mean density at rising values of V. Several fields' may be averaged."""
         if self.gas.is_uniform:
             return np.array([occupations(amplitudes).sum(dtype=float)])
         (groups, shares, _), basis = self._groups, self.gas.oscillator
@@ -162,10 +163,23 @@ class Census:
     def shift(self, density: NDArray) -> NDArray:
         """What it adds to the energy of a thermal atom: U + n·∂U/∂n, which is 2gn."""
         work = "multiply", DENSITY, varying_part(self.gas.given_mean_field, DENSITY)
-        values = dict.fromkeys(AXES, np.float64(0)) | {"t": np.float64(self._time)}
+        own = {DENSITY: density[:, None] + LEAST_DENSITY["float64"], "t": np.float64(self._time)}
         with np.errstate(all="ignore"):
-            at = values | {DENSITY: density + LEAST_DENSITY["float64"]}
-            return np.nan_to_num(value_of(derivative(work, DENSITY), at) + 0 * density)
+            shifts = value_of(derivative(work, DENSITY), self._lowest_places | own)
+        return np.nan_to_num(shifts + 0 * own[DENSITY]).mean(axis=1)
+
+    @cached_property
+    def _lowest_places(self) -> dict[str, NDArray]:
+        """A sample of those where the gas is dense, for an interaction that varies in space."""
+        if not varies_in_space(varying_part(self.gas.given_mean_field, DENSITY)):
+            return {}
+        lines = [self.cells(axis)[0] for axis in range(self.gas.dimension)]
+        along = zip(lines, self.gas.box.positions().values(), strict=True)
+        lines = [own if len(own) > 1 else grid[:: 1 + len(grid) // 64] for own, grid in along]
+        heights = self.landscape.values(lines) - self.bottom + np.zeros([len(x) for x in lines])
+        places = np.argwhere(heights <= max(self.depth + self.temperature, heights.min()))
+        places = np.random.default_rng(0).choice(places, _PLACES)
+        return {axis: x[at] for axis, x, at in zip(AXES, lines, places.T, strict=False)}
 
     def gaps(self, chemical_potential: float, profile: NDArray) -> NDArray:
         """Δ in each shell."""

@@ -15,6 +15,7 @@ from tgpe.solver.whole_gas.hartree_fock import Count, HartreeFock
 
 _MOST_ROUNDS = 12
 _CLOSE = 0.01  # of the atoms: so small a miss is made up for along Hartree and Fock's slope
+_BATH_ERROR = 0.004  # of the atoms
 _RELAXING = 6  # trajectories, after the field has been scaled
 _NUDGE = 0.02  # of the atoms, for the slopes
 
@@ -80,33 +81,41 @@ def balanced(
     guide: Guide,
     length: int,
     advance: Callable[[HMC, int], object] = HMC.advance,
+    *,
+    is_for_bath: bool = False,
 ) -> Balance:
     """Change the atoms that a thermal chain holds, until the whole gas has those of the `guide`.
 
-    Each round measures for `length` trajectories.
+    Each round measures for `length` trajectories. The last takes longer if μ `is_for_bath`, since
+    all of a bath's atoms hang on it.
     """
     atoms, slope = guide.count.atoms, float(np.clip(guide.slopes.field_atoms, 0.02, 50))
     tried: list[tuple[float, float]] = []
     for _ in range(_MOST_ROUNDS):
-        earlier, readings, profiles = [], [], []
+        earlier, readings, profiles, held = [], [], [], chain.bath.hold_at
         for _ in range(length // 3):
             advance(chain, 1)
             earlier.append(chain.amplitudes.copy())
         gauge = Gauge(chain.bath, earlier)
-        for _ in range(length):
-            advance(chain, 1)
-            readings.append(gauge.reading(chain.amplitudes))
-            profiles.append(census.profile_of(chain.amplitudes))
-        mu, profile = chemical_potential_from(np.array(readings)), np.mean(profiles, axis=0)
-        held, lacking = chain.bath.hold_at, lacking_from(census, mu, profile)
-        miss, noise = atoms - held - lacking.value, lacking.error() or 0.0
+        for _ in range(_MOST_ROUNDS):
+            for _ in range(length):
+                advance(chain, 1)
+                readings.append(gauge.reading(chain.amplitudes))
+                profiles.append(census.profile_of(chain.amplitudes))
+            mu, profile = chemical_potential_from(np.array(readings)), np.mean(profiles, axis=0)
+            lacking = lacking_from(census, mu, profile)
+            miss, noise = atoms - held - lacking.value, lacking.error() or 0.0
+            is_close = abs(miss) < max(_CLOSE * atoms, 2 * noise)
+            allowed = _BATH_ERROR * atoms * guide.slopes.chemical_potential
+            if not (is_for_bath and is_close and 0 < allowed < (mu.error() or 0.0)):
+                break
         if tried and abs(tried[-1][1] - miss) > 4 * noise:
             secant = (held - tried[-1][0]) / (tried[-1][1] - miss)
             slope = float(np.clip(secant, slope / 4, 4 * slope)) if secant > 0 else slope
         tried.append((held, miss))
         chain.hold_atoms(float(np.clip(held + slope * miss, held / 3, 3 * held)))
         advance(chain, _RELAXING)
-        if abs(miss) < max(_CLOSE * atoms, 2 * noise):
+        if is_close:
             return Balance(mu.value + guide.slopes.chemical_potential * miss, profile)
     raise ConvergenceError(
         f"No share of the field gave the whole gas its atoms: it is still off by {-miss:.3g}. "

@@ -20,7 +20,7 @@ class Count(NamedTuple):
 
 
 class HartreeFock:
-    """With the coupling g. If it is `like_the_field`, only the field's atoms make the mean field."""
+    """With the coupling g. If it is `like_the_field`, only the field makes the mean field."""
 
     def __init__(self, census: Census, interaction: float, *, like_the_field: bool) -> None:
         self._census, self._g = census, max(interaction, 0.0)

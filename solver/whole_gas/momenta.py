@@ -18,7 +18,7 @@ _FINEST = 1024  # shells of k, over which the lacking atoms are integrated at a 
 def total_momentum_distribution(
     gas: Equation, samples: Sequence[NDArray], lacking: Lacking
 ) -> tuple[NDArray, NDArray]:
-    """k, and the atoms per volume of k there: their mean over all directions and these amplitudes."""
+    """k, and the atoms per volume of k there: the mean over directions and these amplitudes."""
     is_cloud, axes = all(lacking.census.confined), gas.dimension
     width = gas.box.smallest_wavenumber / (2 if is_cloud else 1)
     count = math.ceil(max(lacking.highest_wavenumber, gas.kmax) / width) + 2

@@ -1,4 +1,4 @@
-"""The atoms of a uniform ideal gas whose lowest level lies a `gap` above μ: Bose's, and a field's."""
+"""The atoms of a uniform ideal gas whose lowest level is a `gap` above μ: Bose's, or a field's."""
 
 import math
 from dataclasses import dataclass
@@ -63,7 +63,7 @@ class Occupations:
         )
 
     def _transverse_series(self) -> tuple[NDArray, NDArray]:
-        """Bose's weight is Σ_j exp(−jE/k_B·T). These are the j, and their sums over those levels."""
+        """Bose's weight is Σ_j exp(−jE/k_B·T). These are the j, and its sums over those levels."""
         if not self.transverse_frequency or self.dimension == 3:
             return np.zeros(0), np.zeros(0)
         spacing = self.transverse_frequency / self.temperature

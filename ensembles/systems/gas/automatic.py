@@ -79,5 +79,6 @@ def require_countable(setup: Setup) -> None:
     if (counting := planned_counting(setup)) and counting.doubt and counting.doubt.is_grave:
         raise ValueError(
             f"The atoms of this warm gas cannot be counted, as {counting.doubt.cause}. "
-            f"{better_grid(setup)} For a classical field as it is, give field_atoms in place of atoms."
+            f"{better_grid(setup)} For a classical field as it is, give field_atoms in place of "
+            "atoms."
         )

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from tgpe.common import quantities as q
 from tgpe.common.formulas import names_in
 from tgpe.ensembles.systems.gas.atoms import mass_of
@@ -68,13 +70,15 @@ def _grid_of(field: GivenField) -> ParentGrid:
         kmax = (setup.equation.kmax + extents(trap.frequencies, setup["cutoff_energy"])[1]) / 2
     elif energy := setup["cutoff_energy"]:
         kmax = 1.15 * math.sqrt(2 * energy)
-    speed, is_held = kmax * (1 if is_warm else _UNKNOWN_SPEED), True
+    speeds, is_held = np.full(len(field.lengths), kmax * (1 if is_warm else _UNKNOWN_SPEED)), True
     if is_known and not values["potential_file"]:
         cloud = CloudScales(setup, setup.equation.lengths)
         is_held = bool(names_in(setup["potential"])) and all(
             x.rim for x in cloud.landscape.profiles
         )
-        speed = min(cloud.speed, kmax) if field.size and is_held and not is_warm else speed
+        speeds = (
+            np.minimum(cloud.speeds, kmax) if field.size and is_held and not is_warm else speeds
+        )
     per_length = setup.scales.of(q.WAVENUMBER)
-    cutoff = kmax * per_length, values["cutoff_energy"], speed * per_length
+    cutoff = kmax * per_length, values["cutoff_energy"], tuple((speeds * per_length).tolist())
     return ParentGrid(field.lengths, *cutoff, is_held, is_warm)

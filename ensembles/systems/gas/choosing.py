@@ -12,7 +12,7 @@ from tgpe.ensembles.systems.gas.cloud_scales import CloudScales
 from tgpe.ensembles.systems.gas.setup import Setup, acts
 from tgpe.solver.basis.box import ASPECTS, Box
 from tgpe.solver.basis.grids import fast_size, grid_around, rounded
-from tgpe.solver.basis.oscillator import level_counts
+from tgpe.solver.basis.oscillator import extents, level_counts
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.harmonic import Harmonic, harmonic_part
 from tgpe.solver.formulas.lattices import lattice_wavenumber
@@ -27,6 +27,8 @@ _WARM_CUTOFF = 1.1
 _HEALING_CUTOFF = {"cold": 2.5, "warm": 1.4}  # ξ·kmax
 _ZERO_POINT_CUTOFF = {"cold": 5.0, "warm": 3.5}  # kmax times the oscillator length
 _BINDING_CUTOFF = 5.0  # kmax times a soliton's width, or a droplet's surface's
+_FLIGHT_CUTOFF = 1.45  # over the fastest atoms' wavenumber
+_WALL_CUTOFF = 45.0  # kmax times a cloud's radius, for a hard wall to 1%
 _LATTICE_CUTOFF = 2.5  # over its wavenumber
 _COLD_ACTION, _WARM_ACTION = 6.0, 1.5  # ψ has fallen by so many factors e at the box's faces
 _MOST_LEVELS = 1024  # along an axis: beyond it, plane waves are far quicker
@@ -37,13 +39,14 @@ _MOST_REFINEMENTS = 6
 class ParentGrid(NamedTuple):
     """What a child on another grid must hold of its parent, in the study's units.
 
-    `speed` is the highest wavenumber of its atoms, once released. A parent that `is_held` had a trap.
+    `speeds` are the highest wavenumbers along the axes, once released. One that `is_held` had a
+    trap.
     """
 
     lengths: tuple[float, ...]
     kmax: float
     cutoff_energy: float | None
-    speed: float
+    speeds: tuple[float, ...]
     is_held: bool
     is_warm: bool
 
@@ -64,7 +67,7 @@ def chosen_grid(
             lengths=tuple(side / length for side in parent.lengths),
             kmax=parent.kmax * length,
             cutoff_energy=parent.cutoff_energy and parent.cutoff_energy / energy,
-            speed=parent.speed * length,
+            speeds=tuple(k * length for k in parent.speeds),
         )
     found = _Chooser(setup, given, parent, depth).keys()
     return {
@@ -80,7 +83,7 @@ def warm_cutoff(depth: float, temperature: float) -> float:
 
 
 def escapes_basis(cloud: CloudScales, trap: Harmonic, cutoff_energy: float) -> bool:
-    """Whether at some time the potential lies so far below the trap that its modes cannot follow."""
+    """Whether the potential ever lies so far below the trap that its modes cannot follow."""
     radii = math.sqrt(2 * cutoff_energy) / np.array(trap.frequencies)
     lines = [
         middle + radius * np.linspace(-1, 1, 17)
@@ -110,7 +113,8 @@ class _Chooser:
         self._kind = "warm" if self._temperature or setup.is_wigner else "cold"
         self._depth = cloud.depth if depth is None else max(depth, 0.0)
         self._level = self._depth + 2 * max(cloud.zero_points)  # of the cold cloud's atoms
-        self._kick, self._gain = cloud.kick(self._level), cloud.gain(self._level)
+        (self._kick, velocity), self._gain = cloud.kicks(self._level), cloud.gain(self._level)
+        self._velocity = velocity
 
     def keys(self) -> dict[str, Any]:
         setup, given = self._setup, self._given
@@ -151,7 +155,7 @@ class _Chooser:
         if parent and parent.cutoff_energy:
             return parent.cutoff_energy
         if parent:
-            energy = trap.zero_point + (parent.kmax**2 + parent.speed**2) / 2
+            energy = trap.zero_point + (parent.kmax**2 + max(parent.speeds) ** 2) / 2
         elif self._kind == "warm":
             above = max(_WARM_CUTOFF * self._temperature, 1.5 * depth, 2 * high, 6 * low)
             energy = max(depth, trap.zero_point) + above
@@ -164,7 +168,15 @@ class _Chooser:
 
     def _oscillator(self, trap: Harmonic) -> dict[str, Any]:
         setup, energy = self._setup, self._cutoff_energy(trap)
-        grid = grid_for_modes(trap, energy)
+        sways, speed = self._cloud.excursion(self._velocity, self._cloud.times[-1])
+        if self._parent:  # its field may lie anywhere in its box
+            radii = extents(trap.frequencies, energy)[0]
+            sways = (
+                sways
+                + np.abs(trap.centre)
+                + np.maximum(np.divide(self._parent.lengths, 2.7) - radii, 0)
+            )
+        grid = grid_for_modes(trap, energy, sways, speed)
         if setup["box_length"] or setup["resolution"]:
             lengths = [grid["box_length"] * grid[name] for name in ASPECTS[: len(self._sides)]]
             grid = self._completed(lengths, grid["box_length"] / grid["resolution"])
@@ -190,7 +202,9 @@ class _Chooser:
     def _kmax(self) -> float:
         cloud, kind, parent = self._cloud, self._kind, self._parent
         if parent:
-            held = parent.kmax if parent.is_warm else min(parent.kmax, 2 * parent.speed)
+            held = parent.kmax
+            if self._flight_time() and not parent.is_warm:
+                held = min(held, _FLIGHT_CUTOFF * max(parent.speeds))
             return max(held, math.sqrt(2 * _WARM_CUTOFF * self._temperature)) + self._kick
         wanted = [
             _HEALING_CUTOFF[kind] * math.sqrt(2 * (self._depth + self._gain)),
@@ -199,6 +213,11 @@ class _Chooser:
             math.sqrt(2 * _WARM_CUTOFF * self._temperature),
             *(8 * math.pi / side for side in self._sides if side),
         ]
+        for profile in cloud.landscape.profiles if kind == "cold" else ():
+            if profile.rim > self._level:  # a steep wall bends ψ over its depth of penetration
+                edge = profile.reach(self._level, 2.0)
+                height = np.interp([-edge, edge], profile.places, profile.heights).max()
+                wanted.append(min(math.sqrt(2 * max(height - self._level, 0)), _WALL_CUTOFF / edge))
         flow = abs(self._setup["counterflow"])
         return max(wanted) + (self._kick + flow) * (1 if kind == "warm" else 2)
 
@@ -211,7 +230,7 @@ class _Chooser:
         """For how long the cloud is not held, along that axis or along any."""
         cloud, parent = self._cloud, self._parent
         axes = range(len(self._sides)) if axis is None else [axis]
-        level = parent.speed**2 / 8 if parent else self._level
+        level = max(parent.speeds) ** 2 / 8 if parent else self._level
         held_until = 0.0
         for time, landscape in {0.0: cloud.landscape, **cloud.later_landscapes}.items():
             if any(landscape.profiles[x].rim <= level for x in axes):
@@ -224,7 +243,9 @@ class _Chooser:
         cloud, parent, heat = self._cloud, self._parent, self._temperature
         flight = self._flight_time(axis)
         if parent:
-            return parent.lengths[axis] + 2 * flight * parent.speed
+            side, flown = parent.lengths[axis], 2 * flight * parent.speeds[axis]
+            fills_corners = parent.is_warm and not parent.cutoff_energy
+            return side + flown if fills_corners else math.hypot(side, flown)
         if cloud.landscape.profiles[axis].rim <= self._level + heat:
             raise ValueError(
                 f"The potential does not hold this gas along {self._setup.axes[axis]}, so the box "
@@ -238,8 +259,9 @@ class _Chooser:
                 reaches.append(profile.reach(min(cold, 0.8 * profile.rim), _COLD_ACTION))
                 warm = min(cold + _WARM_CUTOFF * heat, 0.8 * profile.rim)
                 reaches.append(profile.reach(warm, _WARM_ACTION))
-        speed = (kmax if heat else cloud.speed) + self._kick
-        return 2 * (max(reaches) + flight * speed)
+        speed = (kmax if heat else cloud.speeds[axis]) + self._kick
+        sways = cloud.excursion(self._velocity, cloud.times[-1])[0]
+        return 2 * (max(reaches) + flight * speed + sways[axis])
 
     def _completed(self, lengths: list[float], spacing: float) -> dict[str, Any]:
         """A grid about that fine, over a box at least that large, with the keys that are given."""

@@ -6,9 +6,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.common.formulas import Tree, names_in, substituted, value_of
+from tgpe.common.formulas import names_in, substituted, value_of
 from tgpe.ensembles.systems.gas.setup import Setup, acts
+from tgpe.ensembles.systems.gas.sloshing import may_slosh, phase_slopes
+from tgpe.solver.centre_of_mass import CentreOfMass, inner_potential
 from tgpe.solver.formulas.calculus import varying_part
+from tgpe.solver.formulas.harmonic import harmonic_part
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.local_density import EquationOfState
 from tgpe.solver.terms import OPTIONAL_KEYS
@@ -16,6 +19,8 @@ from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.whole_gas.landscape import Landscape, Sides, formula_landscape, potential_of
 
 _CELLS = {1: 512, 2: 96, 3: 24}  # along an axis of the cloud
+_HARMONIC_MARGIN, _MARGIN = 1.1, 1.8  # on the speed of a cloud's edge, which behind walls is faster
+_TAIL = 2.7  # over √ω: an ideal gas has hardly any faster atom
 _TIMES = 9  # at which a drive is looked at
 
 
@@ -29,6 +34,10 @@ class CloudScales:
         }
         size = {"resolution": 8, "box_length": 1.0, "dimension": len(sides)}
         self.terms = Gas(**size, interaction=setup["interaction"], **terms)  # on no true grid
+        self._whole_potential = self.terms.potential if may_slosh(setup, self.terms) else None
+        if self._whole_potential is not None:
+            inner = inner_potential(self.terms.potential, len(sides))
+            self.terms = self.terms.changed(potential=inner)
         self.times = np.linspace(0, setup.values.get("duration") or 0, _TIMES) / setup.scales.time
         self.landscape = self.landscape_at(0.0)
 
@@ -110,25 +119,45 @@ class CloudScales:
             low, high = (low, depth) if is_enough else (depth, high)
         return high
 
-    def kick(self, level: float) -> float:
-        """The wavenumber that the imprint gives to most of the atoms below that energy."""
-        imprint: Tree = self._setup["imprint"]
-        if not names_in(imprint):
-            return 0.0
-        lines, axes = self.cells(self.landscape, level), self._setup.axes
+    def kicks(self, level: float) -> tuple[float, NDArray]:
+        """The wavenumber that the imprint gives to most of the atoms below that energy.
+
+        That is beyond the velocity of their centre, which comes second if it is followed apart.
+        """
+        imprint, axes = self._setup["imprint"], self._setup.axes
+        lines = self.cells(self.landscape, level)
+        shape, velocity = [len(x) for x in lines], np.zeros(len(axes))
+        is_held = np.broadcast_to(
+            self.landscape.values(lines) - self.landscape.bottom <= level, shape
+        )
+        if not (names_in(imprint) and is_held.any()):
+            return 0.0, velocity
         places = dict(zip(axes, np.ix_(*lines), strict=True))
-        step, shape = 1e-6 * min(np.ptp(x) for x in lines), [len(x) for x in lines]
+        step = 1e-6 * min(np.ptp(x) for x in lines)
+        if self._whole_potential is not None:
+            slopes = phase_slopes(imprint, places, step)[:-1]
+            velocity = np.array([np.broadcast_to(x, shape)[is_held].mean() for x in slopes])
         with np.errstate(all="ignore"):
             here = value_of(imprint, places)
             moved = (value_of(imprint, places | {x: places[x] + step}) for x in axes)
-            slopes = np.sqrt(sum(abs(x - here) ** 2 for x in moved)) / (step * np.max(abs(here)))
-        is_held = self.landscape.values(lines) - self.landscape.bottom <= level
-        slopes = np.broadcast_to(np.nan_to_num(slopes, posinf=0.0), shape)
-        return (
-            float(np.quantile(slopes[np.broadcast_to(is_held, shape)], 0.9))
-            if is_held.any()
-            else 0.0
+            changes = (
+                x * np.exp(-1j * k * step) - here for x, k in zip(moved, velocity, strict=True)
+            )
+            sizes = np.sqrt(sum(abs(x) ** 2 for x in changes)) / (step * np.max(abs(here)))
+        sizes = np.broadcast_to(np.nan_to_num(sizes, posinf=0.0), shape)
+        return float(f"{np.quantile(sizes[is_held], 0.9):.3f}"), velocity
+
+    def excursion(self, velocity: NDArray, end: float) -> tuple[NDArray, float]:
+        """If the centre is followed apart: how far it gets along each axis, and how fast."""
+        if self._whole_potential is None or not (
+            velocity.any() or "t" in names_in(self._whole_potential)
+        ):
+            return 0 * velocity, 0.0
+        centre = CentreOfMass(self._whole_potential, 0 * velocity, velocity)
+        offsets, velocities = np.transpose(
+            [centre.at(t) for t in np.linspace(0, end, 257)], (1, 0, 2)
         )
+        return abs(offsets).max(axis=0).round(3), round(float(abs(velocities).max()), 3)
 
     @cached_property
     def later_landscapes(self) -> dict[float, Landscape]:
@@ -153,7 +182,25 @@ class CloudScales:
             before = after
         return max(gains)
 
-    @property
-    def speed(self) -> float:
-        """Of the fastest atoms of a cold cloud that is released."""
-        return 1.25 * math.sqrt(2 * self.depth) + 2.5 * math.sqrt(2 * max(self.zero_points))
+    @cached_property
+    def speeds(self) -> NDArray:
+        """Of the fastest atoms along each axis, once a cold cloud is released.
+
+        The interaction's share follows from Castin and Dum's scaling, λ″ = ω²/(λ·λ_x·λ_y·λ_z).
+        """
+        frequencies = 2 * np.array(self.zero_points)
+        if not frequencies.any():
+            return frequencies
+        ratios, sizes, rates, time = (
+            frequencies / frequencies.max(),
+            1 + 0 * frequencies,
+            0 * frequencies,
+            0.0,
+        )
+        while time < 1e3:
+            step = 0.02 * (1 + time)
+            rates = rates + step * ratios / (sizes * sizes.prod())
+            sizes, time = sizes + step * ratios * rates, time + step
+        is_harmonic = harmonic_part(self.landscape.potential, len(self.sides))
+        margin = _HARMONIC_MARGIN if is_harmonic else _MARGIN
+        return np.hypot(margin * math.sqrt(2 * self.depth) * rates, _TAIL * np.sqrt(frequencies))

@@ -1,4 +1,4 @@
-"""Counting a study's gas whole: its census, whether that can hold, and the damping that it gives."""
+"""Counting a study's gas whole: its census, whether that can hold, and its damping."""
 
 import math
 from functools import lru_cache

@@ -53,8 +53,8 @@ def _samples(context: Context, chain: HMC) -> tuple[list[NDArray], NDArray]:
             return earlier, found
         if stride == _WIDEST_STRIDE:
             context.run.warn(
-                f"The equilibrium has only {SAMPLES / (2 * slowest):.0f} independent samples, so its "
-                "errors are uncertain. Average over realizations."
+                f"The equilibrium has only {SAMPLES / (2 * slowest):.0f} independent samples, so "
+                "its errors are uncertain. Average over realizations."
             )
             return earlier, found
         samples, stride = samples[1::2], 2 * stride

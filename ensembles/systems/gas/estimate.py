@@ -15,7 +15,9 @@ from tgpe.ensembles.systems.gas.counting import planned_counting
 from tgpe.ensembles.systems.gas.ensemble import SAMPLES
 from tgpe.ensembles.systems.gas.reading import SCHEDULES
 from tgpe.ensembles.systems.gas.setup import Setup, lacks_chemical_potential
+from tgpe.ensembles.systems.gas.sloshing import may_slosh
 from tgpe.solver.basis.box import Box
+from tgpe.solver.centre_of_mass import inner_potential
 from tgpe.solver.formulas.lattices import require_coarse_waves
 from tgpe.solver.formulas.sharp_potentials import require_smooth_motion
 from tgpe.solver.gas import Gas
@@ -115,7 +117,12 @@ class Estimate:
         require_coarse_waves(gas.potential, gas.basis)
         self._first_bottom, self._height = float(first[0]), self._top - self._bottom
         if gas.trap:  # its modes have the trap's energy in them
-            rest = ("subtract", gas.potential, gas.trap.tree) if gas.trap.has_rest else 0.0
+            felt = (
+                inner_potential(gas.potential, gas.dimension)
+                if may_slosh(setup, gas)
+                else gas.potential
+            )
+            rest = ("subtract", felt, gas.trap.tree) if gas.trap.has_rest else 0.0
             self._height = float(np.ptp(sampled("potential", rest)[1:]))
         if "t" in names_in(gas.potential) and setup["duration"]:
             _require_smooth_motion(gas.potential, gas.box, setup["duration"])
@@ -286,7 +293,12 @@ class Estimate:
                 "total_atoms tells how many there are at the end."
             )
         if rates.potential > 10 * (rates.kinetic + 2 * rates.interaction):
+            least = (
+                "ten times k_B·T or more"
+                if self.temperature
+                else "a few times what the atoms can reach"
+            )
             yield (
                 "The highest V in the box makes the steps over ten times shorter. Limit it, as "
-                "in minimum(…, ceiling), to a few times what the atoms can reach."
+                f"in minimum(…, ceiling), to {least}."
             )

@@ -144,7 +144,7 @@ class GasKeys(_GridAndTerms):
     damping: float = Field(
         0.0,
         ge=0,
-        description='The bath\'s coupling γ, or "theory" for that of this gas. At 0 there is no bath.',
+        description="The bath's coupling γ, or \"theory\" for this gas's. At 0 there is no bath.",
     )
     counterflow: float = Field(0.0, description="w, the bath's velocity along the last axis.")
     potential: _Text = Field(None, description="V as a formula in x, y, z and t.")

@@ -1,4 +1,4 @@
-"""The atoms that a run's field lacks at its start: those of its own equilibrium, or its parent's."""
+"""The atoms that a run's field lacks at its start: those of its equilibrium, or its parent's."""
 
 from collections import defaultdict
 from typing import Any
@@ -65,7 +65,8 @@ def inherited_reservoir(run: Run, setup: Setup) -> Reservoir:
         if settings["chemical_potential"] is not None:
             level = float(value_of(settings["chemical_potential"], at_end))
     gas = parent.equation
-    if not heat or level is None or (gas.is_driven and not has_bath):
+    is_stirred = gas.is_driven or parent["imprint"] is not None
+    if not heat or level is None or (is_stirred and not has_bath):
         return reservoir
     field = run.input_field(setup["initial_state"]) / parent.scales.of(field_unit(gas))
     return reservoir._replace(

@@ -118,7 +118,7 @@ class Setup:
 
     @cached_property
     def counted_at(self) -> float:
-        """The temperature of the equilibrium that has its `atoms`, or 0 if the field has them all."""
+        """The T of the equilibrium that has its `atoms`, or 0 if the field has them all."""
         if not self["atoms"]:
             return 0.0
         if self["start"] == "thermal" and self["temperature"]:

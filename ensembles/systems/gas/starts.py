@@ -9,6 +9,7 @@ import numpy as np
 from tgpe.catalog.bookkeeping.cache import Arrays
 from tgpe.catalog.run_store.rows import aspects_of, side_of
 from tgpe.common import quantities as q
+from tgpe.common.formulas import substituted
 from tgpe.common.wording import shortened
 from tgpe.ensembles.records.fields import field_unit
 from tgpe.ensembles.records.frame import Reservoir
@@ -18,7 +19,8 @@ from tgpe.ensembles.systems.gas.counting import counting_of
 from tgpe.ensembles.systems.gas.ensemble import Ensemble
 from tgpe.ensembles.systems.gas.lacking import inherited_reservoir, reservoir_of
 from tgpe.ensembles.systems.gas.setup import Setup, lacks_chemical_potential
-from tgpe.solver.basis.regridding import in_other_box, regridded_potential
+from tgpe.ensembles.systems.gas.sloshing import centred, may_slosh, without_kick
+from tgpe.solver.basis.regridding import by_fourier, in_other_box, regridded_potential
 from tgpe.solver.bath import Bath
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.lattices import require_coarse_table
@@ -54,13 +56,15 @@ def prepare(run: Run, setup: Setup, own: OwnStart | None) -> Start:
     gas = _with_potential_file(run, setup)
     counted = _counted(run, setup, gas) if setup.counted_at else None
     if setup["initial_state"]:
-        state, reservoir = _parents(run, setup, gas)
-        return _given(run, setup, _changed(run, setup, state, own), reservoir, counted)
+        start = _parents(run, setup, gas)
+        return _given(
+            run, setup, start._replace(state=_changed(run, setup, start.state, own)), counted
+        )
     if setup["start"] == "empty":
         level = counted.chemical_potential if counted else setup["chemical_potential"] or 0.0
         start = Start(State(gas, np.zeros(gas.mode_count)), level)
         if own:  # it gives the whole field
-            return _given(run, setup, _changed(run, setup, start.state, own), Reservoir(), counted)
+            return _given(run, setup, Start(_changed(run, setup, start.state, own)), counted)
     elif setup["start"] == "thermal" and setup["temperature"]:
         start = counted or _thermal(run, setup, gas)
     elif counted:  # the field's share, for the bath to warm
@@ -71,7 +75,7 @@ def prepare(run: Run, setup: Setup, own: OwnStart | None) -> Start:
     if own:
         start = start._replace(state=_changed(run, setup, start.state, own), ensemble=None)
     if setup["imprint"] is not None:
-        start = _imprinted(start, setup["imprint"])
+        start = _imprinted(start, setup)
     if setup["start"] == "wigner":
         noisy = wigner_state(start.state, run.rng)
         start = start._replace(state=noisy, vacuum=0.5 / gas.volume, is_warm=True)
@@ -119,8 +123,13 @@ def _changed(run: Run, setup: Setup, state: State, own: OwnStart | None) -> Stat
     return state
 
 
-def _imprinted(start: Start, imprint: Any) -> Start:
+def _imprinted(start: Start, setup: Setup) -> Start:
     """The atoms that it pushes over the cutoff of a warm gas join those that the field lacks."""
+    axes = zip(setup.axes, np.broadcast_to(start.offset, len(setup.axes)).tolist(), strict=True)
+    imprint = substituted(setup["imprint"], {axis: ("add", axis, x) for axis, x in axes if x})
+    if may_slosh(setup, gas_of(start.state.model, "An imprint")):
+        imprint, kick = without_kick(start.state, imprint)
+        start = start._replace(velocity=start.velocity + kick)
     state, reservoir = imprinted(start.state, imprint), start.reservoir
     if reservoir.atoms:
         whole = occupations(start.state.to_field() * imprint_factor(start.state, imprint)).mean()
@@ -164,44 +173,45 @@ def _counted(run: Run, setup: Setup, gas: Gas) -> Start:
         raise ParameterError(f"The atoms cannot be counted, as {doubt.cause}. Change its grid.")
     size = guide.count.field_atoms, None, setup["counterflow"]
     chain, _ = _thermalized(run, setup, thermal_bath(gas, setup.counted_at, *size))
-    level, profile = balanced(chain, census, guide, setup["burn_in"] // 2, run.advance)
+    has_bath, length = acts("damping", setup.values), setup["burn_in"] // 2
+    level, profile = balanced(chain, census, guide, length, run.advance, is_for_bath=has_bath)
     lacking = Lacking(census, census.gaps(level, profile))
     reservoir = Reservoir(setup["atoms"] - chain.bath.hold_at, lacking, doubt=doubt and doubt.cause)
     ensemble = Ensemble(chain, guide)
     return Start(chain.state, level, is_warm=True, reservoir=reservoir, ensemble=ensemble)
 
 
-def _parents(run: Run, setup: Setup, gas: Gas) -> tuple[State, Reservoir]:
-    """The given field on the run's modes, and the atoms that it lacks there."""
+def _parents(run: Run, setup: Setup, gas: Gas) -> Start:
+    """The given field on the run's modes, with the atoms that it lacks there."""
     source, unit = setup["initial_state"], setup.scales.of(field_unit(gas))
     lengths, is_warm = gas.lengths, "cutoff" in setup["accept"]
     if run.parent and (side := side_of(run.parent)):
         lengths = tuple(side / setup.scales.length * x for x in aspects_of(run.parent))
     has_own_box = not np.allclose(lengths, gas.lengths, rtol=1e-5, atol=0)
-    reservoir = inherited_reservoir(run, setup)
-    if not (has_own_box or gas.oscillator):
-        state = given_state(run, source, unit)
-        if not reservoir.atoms:
-            return state, reservoir
-    field = run.input_field(source) / unit
+    reservoir, sloshes = inherited_reservoir(run, setup), may_slosh(setup, gas)
+    if not (has_own_box or gas.oscillator or reservoir.atoms or sloshes):
+        return Start(given_state(run, source, unit), reservoir=reservoir)
+    field, offset, velocity = run.input_field(source) / unit, np.zeros(1), np.zeros(1)
     atoms = math.prod(lengths) * float(occupations(field).mean(dtype=float))
     if has_own_box:
         field = in_other_box(field, lengths, gas.shape, gas.lengths)
+    if sloshes:
+        field, offset, velocity = centred(by_fourier(field, gas.shape, ()), gas)
     state = State.from_field(gas, field)
     dropped = atoms - gas.volume * float(occupations(state.amplitudes).sum(dtype=float))
-    if (has_own_box or gas.oscillator) and dropped > _MOST_DROPPED[is_warm] * atoms:
+    if dropped > _MOST_DROPPED[is_warm] * atoms:
         is_smaller = any(np.less(gas.lengths, lengths)) and not gas.oscillator
         raise ParameterError(
-            f"{dropped / atoms:.1%} of the atoms in initial_state lie beyond this run's modes. Raise "
-            f"{'box_length or ' if is_smaller else ''}{gas.cutoff_key}."
+            f"{dropped / atoms:.1%} of the atoms in initial_state lie beyond this run's modes. "
+            f"Raise {'box_length or ' if is_smaller else ''}{gas.cutoff_key}."
         )
-    return state, reservoir._replace(atoms=reservoir.atoms and reservoir.atoms + dropped)
+    reservoir = reservoir._replace(atoms=reservoir.atoms and reservoir.atoms + dropped)
+    return Start(state, reservoir=reservoir, offset=offset, velocity=velocity)
 
 
-def _given(
-    run: Run, setup: Setup, state: State, reservoir: Reservoir, counted: Start | None
-) -> Start:
+def _given(run: Run, setup: Setup, start: Start, counted: Start | None) -> Start:
     """`counted` is the equilibrium of its bath, if the study's `atoms` are to set that."""
+    state, reservoir = start.state, start.reservoir
     gas = gas_of(state.model, "A given field")
     vacuum = 0.5 / gas.volume if setup["holds_vacuum"] else 0.0
     if vacuum:
@@ -226,8 +236,8 @@ def _given(
     level = (
         counted.chemical_potential if counted else None if is_warm else totals.chemical_potential
     )
-    start = Start(scaled, level, None, vacuum, is_warm, reservoir)
+    start = Start(scaled, level, None, vacuum, is_warm, reservoir, start.offset, start.velocity)
     if vacuum and (imprint is not None or size != 1):
         factor = 1.0 if imprint is None else imprint_factor(state, imprint)
         return start._replace(state=attenuated(state, size * factor, run.rng))
-    return start if imprint is None else _imprinted(start, imprint)
+    return start if imprint is None else _imprinted(start, setup)

@@ -31,10 +31,12 @@ from tgpe.ensembles.systems.gas.inheritance import (
 )
 from tgpe.ensembles.systems.gas.lacking import reservoir_of, under_way
 from tgpe.ensembles.systems.gas.setup import Setup, has_thermal_noise
+from tgpe.ensembles.systems.gas.sloshing import centre_of
 from tgpe.ensembles.systems.gas.starts import OwnStart, prepare
 from tgpe.ensembles.systems.gas.validity import TightTrapHolds, require_valid_start
 from tgpe.ensembles.systems.given_fields import GivenField
 from tgpe.solver.basis.box import ASPECTS
+from tgpe.solver.centre_of_mass import inner_potential, mean_place_and_momenta
 from tgpe.solver.formulas.drives import end_of_driving
 from tgpe.solver.measurements.ordering import without_vacuum
 from tgpe.solver.state import State
@@ -83,7 +85,10 @@ class GasSystem(Setup, System):
             bath["chemical_potential"] = start.chemical_potential or 0.0
         settings = {name: self[name] for name in ("time_step", "method")}
         settings |= {"land_every": self["record_interval"], "land_on": self["snapshot_times"]}
-        stepper = SPGPE(State(gas, start.state.amplitudes), **bath, **settings, rng=run.rng)
+        centre, inner = centre_of(self, start, gas), gas
+        if centre and "t" in names_in(gas.potential):
+            inner = gas.changed(potential=inner_potential(gas.potential, gas.dimension))
+        stepper = SPGPE(State(inner, start.state.amplitudes), **bath, **settings, rng=run.rng)
         steady = SteadyBath(*(bath[name] for name in SteadyBath._fields))
         has_bath = bath["damping"] != 0
         context = Context(
@@ -94,6 +99,7 @@ class GasSystem(Setup, System):
             accept=self["accept"],
             reservoir=under_way(start.reservoir, gas, self["duration"]),
             is_in_equilibrium=bool(start.ensemble and self.estimate.samples_ensemble),
+            centre=centre,
             keys=self,
         )
         require_valid_start(self, start)
@@ -102,6 +108,8 @@ class GasSystem(Setup, System):
     def finish(self, start: Start, motion: Motion, out: Results) -> None:
         state, gas = start.state, motion.context.equation
         first = without_vacuum(measure(state), state.model, state.amplitudes, start.vacuum, 0.0)
+        if centre := motion.context.centre:
+            first = centre.totals(first, *mean_place_and_momenta(gas, state.amplitudes), 0.0)
         out.add("initial_energy", first.energy, q.ENERGY)
         if start.chemical_potential is not None:
             out.add("initial_chemical_potential", start.chemical_potential, q.ENERGY)

@@ -162,7 +162,7 @@ def test_the_ringing_of_an_edge_makes_no_false_well_or_gain(gas, edge):
 def test_an_interaction_may_vanish_in_places(gas, shape):
     given = TRAP | {"interaction": 0, "extra_energy": f"0.5*{shape}*density**2", "resolution": 128}
     run = gas(**given, start="thermal", temperature=1, duration=0.2)
-    assert run["final_atoms"] == pytest.approx(50) and run.attrs["evaluations"] < 1e5
+    assert run["total_atoms"] == pytest.approx(50) and run.attrs["evaluations"] < 1e5
 
 
 def test_a_collapse_on_a_line_is_named(gas):

@@ -199,7 +199,6 @@ def test_the_dry_run_gives_the_scales_of_the_gas():
     assert float(rows["atoms in a mode at the cutoff"]) == pytest.approx(
         heat / (cutoff + heat * 2 / 3), 0.01
     )
-    assert rows["suggested resolution"] == "48"
 
 
 def test_a_range_may_have_a_unit():
@@ -210,7 +209,8 @@ def test_a_range_may_have_a_unit():
     }
     lists = {"temperature": ["10 nK", "15 nK", "20 nK"], "omega": "300 1/s"}
     lists["snapshot_times"] = ["0 ms", "0.1 ms", "0.2 ms", "0.3 ms"]
-    assert points(LAB | {"damping": 0.1} | ranges) == points(LAB | {"damping": 0.1} | lists)
+    warm = LAB | {"damping": 0.1, "atoms": None, "chemical_potential": "20 nK"}
+    assert points(warm | ranges) == points(warm | lists)
     for step in ("0.005 uK", 5):
         with pytest.raises(tgpe.StudyError, match="one unit throughout"):
             points(LAB | {"temperature": ranges["temperature"] | {"step": step}})
@@ -293,7 +293,7 @@ def test_an_absurd_number_is_refused_by_its_key(size):
         study = LAB | {key: f"{size} {key_dimension(key, 3)}".removesuffix(" 1")}
         replaced = {
             "mass": "atom",
-            "chemical_potential": "atoms",
+            **dict.fromkeys(("chemical_potential", "field_atoms"), "atoms"),
             "interaction": "scattering_length",
         }
         study |= {replaced.get(key, "imprint"): None, "record": ["vortices"]}

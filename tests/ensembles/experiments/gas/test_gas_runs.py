@@ -223,7 +223,7 @@ def test_a_child_takes_its_parents_gas(gas):
     assert child["atoms_series"][0] == pytest.approx(parent["final_atoms"])
     assert child["centre_x_series"][-1] / LENGTH == pytest.approx(np.sin(3), abs=1e-6)
     assert (child.attrs["omega"], child.attrs["parent_atoms"]) == (300, 100)
-    with pytest.raises(tgpe.StudyError, match="fills a box of"):
+    with pytest.raises(RuntimeError, match="beyond this run's modes. Raise box_length"):
         gas(initial_state="study:first", box_length="1 um")
     with pytest.raises(tgpe.StudyError, match='experiment = "gas"'):
         gas(experiment="evolve", initial_state="study:first", duration=1)
@@ -241,7 +241,7 @@ def test_a_sweep_of_the_scattering_length_is_one_axis(gas, tmp_path):
 
 
 def test_a_run_that_is_short_for_its_bath_gives_no_errors(gas):
-    short = gas(**WARM | {"damping": 0.01}, duration=20, record="g1")
+    short = gas(**WARM | {"damping": 0.01}, duration=20, record="g1", imprint="1")
     assert "independent values" in short.attrs["warnings"]
     assert np.isnan(short["mean_atoms_error"]) and np.isnan(short["g1_error"]).all()
     assert gas(**WARM | {"damping": 1}, duration=200).attrs["warnings"] == ""

@@ -164,9 +164,9 @@ def test_a_warm_child_is_asked_for_its_baths_chemical_potential(gas):
     warm = {"start": "thermal", "chemical_potential": 4, "temperature": 20, "store_field": True}
     parent = gas("parent", **box, **warm)
     bath = {"temperature": 20, "damping": 0.1, "duration": 1}
-    with pytest.raises(tgpe.StudyError, match="Give chemical_potential"):
+    with pytest.raises(tgpe.StudyError, match="Give atoms or chemical_potential"):
         gas(initial_state="study:parent", **bath)
-    with pytest.raises(RuntimeError, match="Give chemical_potential"):
+    with pytest.raises(RuntimeError, match="Give atoms or chemical_potential"):
         gas(initial_state=parent["psi"].to_numpy(), **box, **bath)
     child = gas(initial_state="study:parent", **bath, chemical_potential=4)
     assert "initial_chemical_potential" not in child
