@@ -35,7 +35,7 @@ def show(title: str, table: pd.DataFrame) -> None:
 
 
 def cutoffs() -> None:
-    """The condensate's share on the chosen modes, on a factor of 2 around them, and on plane waves."""
+    """The condensate's share on the chosen modes, on a factor of 2 around, and on plane waves."""
     heats = [round(x * NANOKELVIN, 3) for x in (19, 40, 60, 70, 80, 90, 120)]
     base = WARM | {"record": ["condensate"], "precision": "float32"}
     rows = run("chosen", base | {"temperature": heats}).to_dataframe().set_index("temperature")

@@ -292,7 +292,7 @@ class Estimate:
                 "The bath keeps the μ of the start, so the atoms change with its temperature. "
                 "total_atoms tells how many there are at the end."
             )
-        if rates.potential > 10 * (rates.kinetic + 2 * rates.interaction):
+        if setup["duration"] and rates.potential > 10 * (rates.kinetic + 2 * rates.interaction):
             least = (
                 "ten times k_B·T or more"
                 if self.temperature

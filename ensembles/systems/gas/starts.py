@@ -18,7 +18,7 @@ from tgpe.ensembles.systems.base import Start, given_state
 from tgpe.ensembles.systems.gas.counting import counting_of
 from tgpe.ensembles.systems.gas.ensemble import Ensemble
 from tgpe.ensembles.systems.gas.lacking import inherited_reservoir, reservoir_of
-from tgpe.ensembles.systems.gas.setup import Setup, lacks_chemical_potential
+from tgpe.ensembles.systems.gas.setup import Setup, acts, lacks_chemical_potential
 from tgpe.ensembles.systems.gas.sloshing import centred, may_slosh, without_kick
 from tgpe.solver.basis.regridding import by_fourier, in_other_box, regridded_potential
 from tgpe.solver.bath import Bath

@@ -223,7 +223,7 @@ def test_a_child_takes_its_parents_gas(gas):
     assert child["atoms_series"][0] == pytest.approx(parent["final_atoms"])
     assert child["centre_x_series"][-1] / LENGTH == pytest.approx(np.sin(3), abs=1e-6)
     assert (child.attrs["omega"], child.attrs["parent_atoms"]) == (300, 100)
-    with pytest.raises(RuntimeError, match="beyond this run's modes. Raise box_length"):
+    with pytest.raises(RuntimeError, match="Raise box_length"):
         gas(initial_state="study:first", box_length="1 um")
     with pytest.raises(tgpe.StudyError, match='experiment = "gas"'):
         gas(experiment="evolve", initial_state="study:first", duration=1)
