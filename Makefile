@@ -45,6 +45,7 @@ benchmark: install
 	$(BIN)/python benchmarks/potentials.py
 	$(BIN)/python -m pip install --quiet pygpe
 	$(BIN)/python benchmarks/breathing.py
+	$(BIN)/python benchmarks/warm_trap.py
 	$(BIN)/python benchmarks/spgpe_checks.py
 	$(BIN)/python benchmarks/memory.py
 	$(BIN)/python benchmarks/tracking.py
