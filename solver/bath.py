@@ -223,7 +223,8 @@ class Bath:
         local = max(peak * abs(slope).max(), (self.potential - mean_field).max())
         if self.hold == "atoms":
             return float(local + self.heat * model.volume / self.hold_at)
-        return float(local + max(0.0, mean_field.min() - self._level_at_rest))
+        zero_point = model.mode_energies().min() - model.basis.bottom if model.oscillator else 0.0
+        return float(local + max(0.0, mean_field.min() + zero_point - self._level_at_rest))
 
     def response(self) -> float:
         """The slope in μ of a held density or pressure, at T > 0."""

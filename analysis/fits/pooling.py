@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tgpe.analysis.fits.wanted import are_of, kinds_in
 from tgpe.catalog.kinds import Declaration, Kind, System, results_of, shipped_declarations
 from tgpe.catalog.query.selection import Selection
-from tgpe.catalog.run_store.ancestry import own_name
+from tgpe.catalog.run_store.ancestry import automatic_names, own_name
 from tgpe.catalog.run_store.rows import NAMESAKES, PROVENANCE, RESERVED, namesakes_in
 from tgpe.common.user_text import as_key
 from tgpe.solver.basis.box import CUBE_SETTINGS
@@ -48,15 +48,7 @@ def _namesakes(rows: pd.DataFrame) -> list[str]:
 
 
 def _automatic(rows: pd.DataFrame) -> set[str]:
-    """The keys that were chosen for each of these gases, and so only follow the others."""
-    found = set()
-    for column in (name for name in map(str, rows) if own_name(name) == "automatic_keys"):
-        cells = [{*str(cell).split(",")} for cell in rows[column].unique()]
-        names = set.intersection(*cells) if cells else set()
-        if "basis" in names:  # either basis has keys that the other lacks
-            names |= {"cutoff_energy", "kmax"}
-        found |= {column.removesuffix("automatic_keys") + name for name in names}
-    return found
+    return automatic_names(rows, lambda name: rows[name].unique())
 
 
 def physical_parameters(runs: Selection, rows: pd.DataFrame) -> list[str]:

@@ -15,7 +15,13 @@ from tgpe.catalog.index.fragments import ids_in
 from tgpe.catalog.kinds import KIND, KIND_COLUMNS, Declaration, Kind, kind_of, results_of
 from tgpe.catalog.query.contents import Contents
 from tgpe.catalog.query.terms import Mask, Term
-from tgpe.catalog.run_store.ancestry import OF_RUN, is_label, is_parents_method, own_name
+from tgpe.catalog.run_store.ancestry import (
+    OF_RUN,
+    automatic_names,
+    is_label,
+    is_parents_method,
+    own_name,
+)
 from tgpe.catalog.run_store.rows import HEADING, NAMESAKES, PROVENANCE, namesakes_in
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import nearest, shortened
@@ -177,7 +183,8 @@ class Selection:
     @cached_property
     def setting_names(self) -> list[str]:
         """The parameters that make runs differ in kind. Which parent a run has is left out, as
-        its realization is, and so is how that parent was stepped and recorded."""
+        its realization is, and so is how that parent was stepped and recorded, and what was
+        chosen automatically."""
         table = self.table
 
         def is_link(name: str) -> bool:
@@ -186,7 +193,9 @@ class Selection:
             is_text = table[name].type == pa.string()
             return is_text and pc.all(pc.starts_with(table[name], OF_RUN)).as_py()
 
-        return [n for n in self.parameter_names if not (is_link(n) or is_parents_method(n))]
+        chosen = automatic_names(table.column_names, lambda x: pc.unique(table[x]).to_pylist())
+        names = (name for name in self.parameter_names if name not in chosen)
+        return [name for name in names if not (is_link(name) or is_parents_method(name))]
 
     @property
     def result_names(self) -> list[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tgpe.catalog.errors import CatalogError
-from tgpe.catalog.run_store.ancestry import is_label, named_parent, own_name
+from tgpe.catalog.run_store.ancestry import automatic_names, is_label, named_parent, own_name
 
 RUN = "run"  # the one dimension of runs that are not laid out on a grid
 _MOST_CELLS, _MOST_AXES = 1e9, 24
@@ -86,14 +86,19 @@ class Sweep:
 
 
 def _label_names(rows: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
-    """A link to a parent comes last, as it follows from the parent's own parameters."""
+    """A link to a parent comes last, as it follows from the parent's own parameters.
+
+    Likewise, a key that was chosen automatically comes after those that were given.
+    """
     links = [name for name in parameters if named_parent(rows[name].iloc[0])]
     inherited = [name for name in rows if is_label(name)]
     ids = [name for name in inherited if own_name(name) == "id"]
     which = sorted(
         set(inherited) - set(ids), key=lambda name: (own_name(name) != "seed", -len(name))
     )
+    chosen = automatic_names(rows, lambda name: rows[name].unique())
     own = [name for name in parameters if name not in links]
+    own.sort(key=chosen.__contains__)
     names = [*own, "seed", "method_version", *which, *links, *ids, "realization"]
     return list(dict.fromkeys(names))
 

@@ -1,5 +1,6 @@
 """What the row of a run says of the run that it continues, its parent."""
 
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from tgpe.catalog.run_store.rows import Row
@@ -52,3 +53,15 @@ def named_parent(value: object) -> str | None:
     """The id in a value such as `run:1a2b…`."""
     is_link = isinstance(value, str) and value.startswith(OF_RUN) and len(value) == len(OF_RUN) + 32
     return str(value).removeprefix(OF_RUN) if is_link else None
+
+
+def automatic_names(columns: Iterable[Any], cells_of: Callable[[str], Iterable[Any]]) -> set[str]:
+    """The keys that were chosen for each of these gases or their parents, and only follow others."""
+    found = set()
+    for column in (name for name in map(str, columns) if own_name(name) == "automatic_keys"):
+        cells = [{*str(cell).split(",")} for cell in cells_of(column)]
+        names = set.intersection(*cells) if cells else set()
+        if "basis" in names:  # either basis has a key that the other lacks
+            names |= {"cutoff_energy", "kmax"}
+        found |= {column, *(column.removesuffix("automatic_keys") + name for name in names)}
+    return found

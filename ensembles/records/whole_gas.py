@@ -93,7 +93,8 @@ class WholeGas(Check):
         )
         if reservoir.lacking and (reservoir.is_flying or self.context.has_bath or not has_moved):
             flight = final.time * reservoir.is_flying
-            add_pictures(self.context, reservoir.lacking, [final.amplitudes], flight, out)
+            lacking = reservoir.lacking.holding(reservoir.atoms or 0.0)
+            add_pictures(self.context, lacking, [final.amplitudes], flight, out)
             if self.context.centre:  # they move along with it
                 _shift_pictures(self.context.centre.at(final.time)[0], out)
         else:

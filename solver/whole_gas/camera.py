@@ -13,16 +13,36 @@ from tgpe.solver.whole_gas.census import Census
 from tgpe.solver.whole_gas.occupations import SPHERES, beyond_equipartition
 
 _SHOWN = 10.0  # times k_B·T: atoms up to that energy are in the picture
+_MOST_EXCESS = 0.3
 _MOST_PIXELS = {1: 8192, 2: 512}
 _WAVENUMBERS, _DISTANCES = 1024, 4096  # of the tables
 
 
 class Lacking(NamedTuple):
-    """The atoms that a field lacks, in the equilibrium that has these `gaps`, times `scale`."""
+    """The atoms that a field lacks, in the equilibrium that has these `gaps`, times `scale`.
+
+    The Bose gas's atoms are more by the share `excess`.
+    """
 
     census: Census
     gaps: NDArray
     scale: float = 1.0
+    excess: float = 0.0
+
+    def holding(self, atoms: float) -> "Lacking":
+        """With those few as well that a new cutoff has taken, or that only a trap's levels show."""
+        census = self.census
+        bose, field = (
+            census.volumes @ x(self.gaps) for x in (census.bose_densities, census.field_densities)
+        )
+        excess = (atoms / self.scale + field) / bose - 1 if bose > 0 else 0.0
+        return self._replace(excess=float(np.clip(excess, -_MOST_EXCESS, _MOST_EXCESS)))
+
+    def in_place(self) -> NDArray:
+        """Their density in each shell."""
+        census = self.census
+        bose = (1 + self.excess) * census.bose_densities(self.gaps)
+        return self.scale * (bose - census.field_densities(self.gaps))
 
     @property
     def highest_wavenumber(self) -> float:
@@ -39,8 +59,8 @@ class Lacking(NamedTuple):
 
         energy, bound = k**2 / 2 + self.gaps[:, None], modes_below(census.fastest)
         across = census.occupations.transverse_occupation(energy)
-        classical = heat / energy * (bound - modes_below(census.cutoffs))
-        return self.scale * ((beyond_equipartition(energy / heat) + across) * bound + classical)
+        bose = (1 + self.excess) * (heat / energy + beyond_equipartition(energy / heat) + across)
+        return self.scale * (bose * bound - heat / energy * modes_below(census.cutoffs))
 
 
 def column_of(equation: Equation, amplitudes: NDArray) -> NDArray:
@@ -83,7 +103,7 @@ def total_column_density(
     slices = ([*lines, np.array([z])] for z in depths) if box.dimension > 1 else [lines]
     shells = np.stack([census.shells_at(one).ravel().astype(np.int16) for one in slices], axis=1)
     if not flight:
-        seen = (lacking.scale * census.lacking_densities(lacking.gaps))[shells] @ widths
+        seen = lacking.in_place()[shells] @ widths
         return places, (picture + shares * np.bincount(pixels, seen, picture.size)).reshape(shape)
 
     waves = [2 * np.pi * np.fft.fftfreq(len(x), x.shape[1] * spacing) for x in points]

@@ -100,8 +100,10 @@ class Census:
         return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
     def _shell_of(self, height: NDArray) -> NDArray:
+        """The level ground beyond a rim is a shell apart."""
         folds = np.arcsinh(np.maximum(height, 0) / self._scale)
-        return np.minimum(_SHELLS_OF_A_FOLD * folds, _SHELLS - 1).astype(int)
+        is_beyond = height >= 0.999 * self.rim
+        return np.minimum(_SHELLS_OF_A_FOLD * folds, _SHELLS - 2).astype(int) + is_beyond
 
     def _sorted(self, lines: Sequence[NDArray]) -> list[NDArray]:
         """For each point of that grid: its shell's key, V, and the energy of the basis's trap."""

@@ -15,7 +15,7 @@ from tgpe.solver.whole_gas.hartree_fock import Count, HartreeFock
 
 _MOST_ROUNDS = 12
 _CLOSE = 0.01  # of the atoms: so small a miss is made up for along Hartree and Fock's slope
-_BATH_ERROR = 0.004  # of the atoms
+_ERROR = 0.004  # of the atoms
 _RELAXING = 6  # trajectories, after the field has been scaled
 _NUDGE = 0.02  # of the atoms, for the slopes
 
@@ -86,8 +86,8 @@ def balanced(
 ) -> Balance:
     """Change the atoms that a thermal chain holds, until the whole gas has those of the `guide`.
 
-    Each round measures for `length` trajectories. The last takes longer if μ `is_for_bath`, since
-    all of a bath's atoms hang on it.
+    Each round measures for `length` trajectories. The last takes longer while the noise of μ
+    leaves the atoms uncertain, as it does the more if it `is_for_bath`.
     """
     atoms, slope = guide.count.atoms, float(np.clip(guide.slopes.field_atoms, 0.02, 50))
     tried: list[tuple[float, float]] = []
@@ -106,10 +106,11 @@ def balanced(
             lacking = lacking_from(census, mu, profile)
             miss, noise = atoms - held - lacking.value, lacking.error() or 0.0
             is_close = abs(miss) < max(_CLOSE * atoms, 2 * noise)
-            allowed = _BATH_ERROR * atoms * guide.slopes.chemical_potential
-            if not (is_for_bath and is_close and 0 < allowed < (mu.error() or 0.0)):
+            if is_for_bath and guide.slopes.chemical_potential > 0:
+                noise = max(noise, (mu.error() or 0.0) / guide.slopes.chemical_potential)
+            if not is_close or noise < _ERROR * atoms:
                 break
-        if tried and abs(tried[-1][1] - miss) > 4 * noise:
+        if tried and abs(tried[-1][1] - miss) > 4 * (lacking.error() or 0.0):
             secant = (held - tried[-1][0]) / (tried[-1][1] - miss)
             slope = float(np.clip(secant, slope / 4, 4 * slope)) if secant > 0 else slope
         tried.append((held, miss))

@@ -24,18 +24,18 @@ def automatic_values(
         raise ValueError("cutoff_energy is for the oscillator basis. Plane waves take kmax.")
     if found["basis"] == "oscillator" and values["kmax"]:
         raise ValueError("The oscillator basis takes cutoff_energy, in place of kmax.")
-    names = []
+    names = [*filter(None, (values["automatic_keys"] or "").split(","))]  # its parent's
     has_cutoff = found["basis"] == "plane_waves" or values["cutoff_energy"]
     if not (values["resolution"] and values["box_length"] and has_cutoff):
         found |= (chosen := _grid(values, given, parent))
-        names = [*chosen]
+        names += chosen
     found = {key: canonical(x) for key, x in found.items()}
     whole = {**values, **found}
     box = Box.checked(whole["resolution"], whole["dimension"], [whole[key] for key in ASPECTS])
     found |= {name: canonical(value) for name, value in box.settings.items()}
     if by_theory:
         found["damping"], names = damping_of(_setup(values, found)), [*names, "damping"]
-    return found | {"automatic_keys": ",".join(sorted(names)) or values["automatic_keys"]}
+    return found | {"automatic_keys": ",".join(sorted({*names})) or None}
 
 
 def _setup(values: Mapping[str, Any], changes: Mapping[str, Any]) -> Setup:

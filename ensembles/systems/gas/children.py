@@ -18,7 +18,15 @@ from tgpe.ensembles.systems.given_fields import GivenField
 from tgpe.solver.basis.box import ASPECTS
 from tgpe.solver.basis.oscillator import extents
 
-_OTHER_KEYS = ("atom", "accept", "holds_vacuum", "potential_file", "dimension", *GRID_KEYS)
+_OTHER_KEYS = (
+    "atom",
+    "accept",
+    "holds_vacuum",
+    "potential_file",
+    "dimension",
+    "automatic_keys",
+    *GRID_KEYS,
+)
 _UNKNOWN_SPEED = 0.6  # of kmax
 
 
@@ -27,6 +35,9 @@ def inherited_by(field: GivenField, given: Mapping[str, Any]) -> Mapping[str, An
     inherits = field.inherits
     if not inherits:
         return inherits
+    if chosen := inherits.get("automatic_keys"):
+        kept = ",".join(key for key in chosen.split(",") if key not in given)
+        inherits = {**inherits, "automatic_keys": kept}
     is_oscillator = "cutoff_energy" in inherits
     changed = {key for key, x in given.items() if x != inherits.get(key)}
     if given.get("basis") == ("oscillator" if is_oscillator else "plane_waves"):

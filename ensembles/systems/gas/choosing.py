@@ -202,7 +202,8 @@ class _Chooser:
     def _kmax(self) -> float:
         cloud, kind, parent = self._cloud, self._kind, self._parent
         if parent:
-            held = parent.kmax
+            # The faces of a box that a warm field fills are edges, which need shorter waves.
+            held = parent.kmax * (1.1 if parent.is_warm and not parent.cutoff_energy else 1)
             if self._flight_time() and not parent.is_warm:
                 held = min(held, _FLIGHT_CUTOFF * max(parent.speeds))
             return max(held, math.sqrt(2 * _WARM_CUTOFF * self._temperature)) + self._kick

@@ -85,14 +85,15 @@ def add_ensemble(
             )
         profile = np.mean([census.profile_of(x) for x in samples[::4]], axis=0)
         total = in_field + lacking_from(census, mu, profile)
-        mean = Lacking(census, census.gaps(mu.value, profile))
-        add_pictures(context, mean, list(_in_turn(samples[::2], chain)), 0.0, out)
+        gaps = census.gaps(mu.value, profile)
     shift = None
     if guide and total:  # the samples show what their atoms truly add up to
         shift = (total - guide.count.atoms) * -float(np.clip(guide.slopes.condensate, 0, 2))
         total = Estimate(guide.count.atoms, 0 * total.influence)
     if total and lacking:
-        add_total(total, lacking.census, out)
+        add_total(total, census, out)
+        mean = Lacking(census, gaps).holding(total.value - in_field.value)
+        add_pictures(context, mean, _in_turn(samples[::2], chain), 0.0, out)
     if Condensate in kinds:
         add_condensate(context, samples, total, out, shift)
 

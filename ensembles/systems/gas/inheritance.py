@@ -68,6 +68,9 @@ def inheritance_of(parent: Mapping[str, Any]) -> str:
     ]
     if later:
         found[_LATER_KEYS] = {key: inherited(key) for key in later}
+    chosen = {*str(parent.get("automatic_keys") or "").split(",")} - {"", "damping"}
+    if chosen and "automatic_keys" not in old_constants:
+        found.setdefault(_LATER_KEYS, {})["automatic_keys"] = ",".join(sorted(chosen))
     sizes = (key for key in _SIZES if parent.get(key) is not None and is_key(key))
     found[_SIZE] = {key: typed(key, dimension_of_key(key, axes)) for key in sizes}
     if any(used.get(key, set()) & {*_OF_THE_COUPLING} for key in later):

@@ -15,6 +15,7 @@ from tgpe.solver.gas import Gas
 from tgpe.solver.state import State
 from tgpe.solver.totals import occupations
 
+_ROUNDS = 3
 _AT_REST = 0.05  # of its width: a smaller sloshing may be thermal, and is left in the field
 
 
@@ -74,4 +75,7 @@ def centred(field: NDArray, gas: Gas) -> tuple[NDArray, NDArray, NDArray]:
     if np.all(amplitudes < _AT_REST * np.sqrt(squares / density.sum())):
         return field, 0 * offset, 0 * velocity
     still = displaced(field, gas.box, 0 * offset, -velocity)
+    for _ in range(_ROUNDS):  # thermal atoms that have wrapped around the box hide a part of it
+        moved = displaced(still, gas.box, -offset, 0 * velocity)
+        offset = offset + mean_motion(moved, gas.box)[0] - trap.centre
     return displaced(still, gas.box, -offset, 0 * velocity), offset, velocity
