@@ -1,7 +1,7 @@
 """What the row of a run says of the run that it continues, its parent."""
 
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tgpe.catalog.run_store.rows import Row
 
@@ -56,7 +56,7 @@ def named_parent(value: object) -> str | None:
 
 
 def automatic_names(columns: Iterable[Any], cells_of: Callable[[str], Iterable[Any]]) -> set[str]:
-    """The keys that were chosen for each of these gases or their parents, and only follow others."""
+    """The keys chosen for each of these gases or their parents, which only follow others."""
     found = set()
     for column in (name for name in map(str, columns) if own_name(name) == "automatic_keys"):
         cells = [{*str(cell).split(",")} for cell in cells_of(column)]
