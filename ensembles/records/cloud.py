@@ -40,9 +40,9 @@ class Profile(NamedTuple):
 
 def profiles(frame: Frame) -> dict[str, Profile]:
     """By the name of each axis. Call it through `frame.shared`."""
-    if centre := frame.context.centre:
+    if apart := frame.context.centre:
         inner = zip(
-            frame.inner.shared(profiles).items(), centre.at(frame.time)[0].tolist(), strict=True
+            frame.inner.shared(profiles).items(), apart.at(frame.time)[0].tolist(), strict=True
         )
         return {axis: one._replace(centre=one.centre + offset) for (axis, one), offset in inner}
     if frame.context.equation.oscillator:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.solver.basis.cosines import quarter_points
+from tgpe.solver.basis.plane_waves import PlaneWaves
 from tgpe.solver.equation import Equation
 from tgpe.solver.errors import DivergenceError, ParameterError
 from tgpe.solver.kernels.jit import inline, jit
@@ -67,6 +68,7 @@ def clebsch_state(model: Model) -> State:
         offset = potentials - shift
         distance = np.maximum(abs(offset), 1e-30)
         psi *= offset * np.tanh(distance / (math.sqrt(2) * model.coherence_length)) / distance
+    assert isinstance(model.basis, PlaneWaves)
     kernel = MatrixKernel(model.basis)
     return State(model, _symmetrized(model, kernel.analyze(psi ** line_charge(model))))
 

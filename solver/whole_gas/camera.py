@@ -99,8 +99,10 @@ def total_column_density(
 
     pixels = _flat([at // x.shape[1] for at, x in zip(sources, points, strict=True)], shape)
     lines = [x.ravel()[at] for at, x in zip(sources, points, strict=True)]
-    depths, widths = census.cells(box.dimension - 1) if box.dimension > 1 else ([], [1.0])
-    slices = ([*lines, np.array([z])] for z in depths) if box.dimension > 1 else [lines]
+    slices, widths = [lines], np.ones(1)
+    if box.dimension > 1:
+        depths, widths = census.cells(box.dimension - 1)
+        slices = [[*lines, np.array([z])] for z in depths]
     shells = np.stack([census.shells_at(one).ravel().astype(np.int16) for one in slices], axis=1)
     if not flight:
         seen = lacking.in_place()[shells] @ widths

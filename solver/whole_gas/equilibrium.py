@@ -21,9 +21,9 @@ _NUDGE = 0.02  # of the atoms, for the slopes
 
 
 class Guide(NamedTuple):
-    """Hartree and Fock's `count`, and how it changes for each further atom."""
+    """Hartree and Fock's `gas`, and how its count changes for each further atom."""
 
-    count: Count
+    gas: Count
     slopes: Count
 
     @classmethod
@@ -89,7 +89,7 @@ def balanced(
     Each round measures for `length` trajectories. The last takes longer while the noise of μ
     leaves the atoms uncertain, as it does the more if it `is_for_bath`.
     """
-    atoms, slope = guide.count.atoms, float(np.clip(guide.slopes.field_atoms, 0.02, 50))
+    atoms, slope = guide.gas.atoms, float(np.clip(guide.slopes.field_atoms, 0.02, 50))
     tried: list[tuple[float, float]] = []
     for _ in range(_MOST_ROUNDS):
         earlier, readings, profiles, held = [], [], [], chain.bath.hold_at

@@ -43,7 +43,7 @@ class Profile(NamedTuple):
         for way in (slice(below[-1], None), slice(below[0], None, -1)):
             x, rates = self.places[way], np.sqrt(2 * np.maximum(self.heights[way] - level, 0))
             fallen = np.r_[0, np.cumsum(abs(np.diff(x)) * rates[1:])]
-            steps = np.searchsorted(fallen, action)
+            steps = int(np.searchsorted(fallen, action))
             ends.append(abs(x[min(steps, len(x) - 1)]))
         return float(max(ends))
 

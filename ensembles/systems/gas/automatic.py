@@ -28,7 +28,8 @@ def automatic_values(
     has_cutoff = found["basis"] == "plane_waves" or values["cutoff_energy"]
     if not (values["resolution"] and values["box_length"] and has_cutoff):
         found |= (chosen := _grid(values, given, parent))
-        names += chosen
+        has_own_basis = values["cutoff_energy"] or values["kmax"]  # either one names it
+        names += [name for name in chosen if not (name == "basis" and has_own_basis)]
     found = {key: canonical(x) for key, x in found.items()}
     whole = {**values, **found}
     box = Box.checked(whole["resolution"], whole["dimension"], [whole[key] for key in ASPECTS])

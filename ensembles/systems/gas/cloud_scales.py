@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,11 +30,10 @@ class CloudScales:
 
     def __init__(self, setup: Setup, sides: Sides) -> None:
         self._setup, self.sides = setup, sides
-        terms = {key: setup[key] for key in OPTIONAL_KEYS} | {
-            "potential": setup["potential"] or 0.0
-        }
-        size = {"resolution": 8, "box_length": 1.0, "dimension": len(sides)}
-        self.terms = Gas(**size, interaction=setup["interaction"], **terms)  # on no true grid
+        terms: dict[str, Any] = {key: setup[key] for key in OPTIONAL_KEYS}
+        terms["potential"] = setup["potential"] or 0.0
+        terms |= {"resolution": 8, "box_length": 1.0, "dimension": len(sides)}  # no true grid
+        self.terms = Gas(interaction=setup["interaction"], **terms)
         self._whole_potential = self.terms.potential if may_slosh(setup, self.terms) else None
         if self._whole_potential is not None:
             inner = inner_potential(self.terms.potential, len(sides))

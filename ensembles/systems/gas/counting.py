@@ -60,10 +60,10 @@ class Counting:
 
     @property
     def depth(self) -> float:
-        return self.guide.count.chemical_potential - self.census.bottom
+        return self.guide.gas.chemical_potential - self.census.bottom
 
     def _doubt(self) -> Doubt | None:
-        census, count, depth = self.census, self.guide.count, self.depth
+        census, count, depth = self.census, self.guide.gas, self.depth
         gas = census.gas
         room = gas.highest_energy - (depth if gas.oscillator else 0.0)
         if (
@@ -167,7 +167,7 @@ def damping_of(setup: Setup) -> float:
     if problem:
         raise ValueError(f'damping = "theory" {problem}. Give a number instead.')
     if mu is None:
-        mu = counting_of(setup, gas, heat, atoms=setup["atoms"]).guide.count.chemical_potential
+        mu = counting_of(setup, gas, heat, atoms=setup["atoms"]).guide.gas.chemical_potential
     depth = mu - (gas.basis.bottom if gas.oscillator else landscape_of(gas).bottom)
     if depth > 0.9 * gas.highest_energy:
         shown = setup.scales.shown(2 * depth, q.ENERGY)

@@ -88,8 +88,8 @@ def add_ensemble(
         gaps = census.gaps(mu.value, profile)
     shift = None
     if guide and total:  # the samples show what their atoms truly add up to
-        shift = (total - guide.count.atoms) * -float(np.clip(guide.slopes.condensate, 0, 2))
-        total = Estimate(guide.count.atoms, 0 * total.influence)
+        shift = (total - guide.gas.atoms) * -float(np.clip(guide.slopes.condensate, 0, 2))
+        total = Estimate(guide.gas.atoms, 0 * total.influence)
     if total and lacking:
         add_total(total, census, out)
         mean = Lacking(census, gaps).holding(total.value - in_field.value)

@@ -129,8 +129,8 @@ class Estimate:
         self._chemical_potential, self._density = setup["chemical_potential"], math.inf
         has_no_atoms = self._chemical_potential is not None and self._chemical_potential <= first[0]
         if counting := planned_counting(setup):
-            self._chemical_potential = counting.guide.count.chemical_potential
-            self._density, has_no_atoms = counting.guide.count.field_atoms / gas.volume, False
+            self._chemical_potential = counting.guide.gas.chemical_potential
+            self._density, has_no_atoms = counting.guide.gas.field_atoms / gas.volume, False
         elif setup.held_atoms or not (self._chemical_potential is None or has_plain_repulsion(gas)):
             settings = gas.settings | {"constants": None, "potential_table": None}
             found = _cloud(setup.held_atoms, self._chemical_potential, **settings)
@@ -264,7 +264,7 @@ class Estimate:
             yield "thermal wavelength", math.sqrt(2 * math.pi / heat), q.LENGTH
             yield "atoms in a mode at the cutoff", heat / max(above, 1e-300), q.NUMBER
         if counting := planned_counting(self._setup):
-            count = counting.guide.count
+            count = counting.guide.gas
             yield "the field's share of the atoms", count.field_atoms / count.atoms, q.NUMBER
             if transition := ideal_transition(counting.census, count.atoms):
                 yield "T over the ideal transition", self._setup.counted_at / transition, q.NUMBER

@@ -269,7 +269,8 @@ class GasKeys(_GridAndTerms):
     def _settle(self) -> Self:
         if clashes := [key for key in vars(self) if key.lower() in (*AXES, "t")]:
             raise ValueError(f"Your key {clashes[0]} has the name of a coordinate: rename it.")
-        parent, by_theory = (self.constants.pop(x, None) for x in (PARENT_GRID, DAMPED_BY_THEORY))
+        parent: Any = self.constants.pop(PARENT_GRID, None)
+        by_theory = self.constants.pop(DAMPED_BY_THEORY, None)
         for values in (vars(self), self.constants):
             values.update({name: canonical(value) for name, value in values.items()})
         Box.checked(8, self.dimension)

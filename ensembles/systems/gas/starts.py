@@ -68,7 +68,7 @@ def prepare(run: Run, setup: Setup, own: OwnStart | None) -> Start:
     elif setup["start"] == "thermal" and setup["temperature"]:
         start = counted or _thermal(run, setup, gas)
     elif counted:  # the field's share, for the bath to warm
-        start = _ground(run, gas, counted.ensemble.guide.count.field_atoms, None)
+        start = _ground(run, gas, counted.ensemble.guide.gas.field_atoms, None)
         start = start._replace(chemical_potential=counted.chemical_potential)
     else:
         start = _ground(run, gas, setup.held_atoms, setup["chemical_potential"])
@@ -171,7 +171,7 @@ def _counted(run: Run, setup: Setup, gas: Gas) -> Start:
     census, guide, doubt = counting.census, counting.guide, counting.doubt
     if doubt and doubt.is_grave:  # planning has not seen a potential's file
         raise ParameterError(f"The atoms cannot be counted, as {doubt.cause}. Change its grid.")
-    size = guide.count.field_atoms, None, setup["counterflow"]
+    size = guide.gas.field_atoms, None, setup["counterflow"]
     chain, _ = _thermalized(run, setup, thermal_bath(gas, setup.counted_at, *size))
     has_bath, length = acts("damping", setup.values), setup["burn_in"] // 2
     level, profile = balanced(chain, census, guide, length, run.advance, is_for_bath=has_bath)
@@ -217,7 +217,7 @@ def _given(run: Run, setup: Setup, start: Start, counted: Start | None) -> Start
     if vacuum:
         state = with_vacuum(state, run.rng)
     atoms = gas.measure(state).atoms - vacuum * gas.mode_count * gas.volume
-    wanted = counted.ensemble.guide.count.field_atoms if counted else setup.held_atoms
+    wanted = counted.ensemble.guide.gas.field_atoms if counted else setup.held_atoms
     if setup["atoms"] and not counted:
         atoms += reservoir.atoms or 0.0
     size = math.sqrt(wanted / atoms) if wanted and atoms > 0 else 1.0

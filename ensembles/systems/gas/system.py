@@ -38,6 +38,7 @@ from tgpe.ensembles.systems.given_fields import GivenField
 from tgpe.solver.basis.box import ASPECTS
 from tgpe.solver.centre_of_mass import inner_potential, mean_place_and_momenta
 from tgpe.solver.formulas.drives import end_of_driving
+from tgpe.solver.gas import Gas
 from tgpe.solver.measurements.ordering import without_vacuum
 from tgpe.solver.state import State
 from tgpe.solver.steppers.spgpe import SPGPE
@@ -78,6 +79,7 @@ class GasSystem(Setup, System):
 
     def motion(self, run: Run, start: Start) -> Motion:
         bath, gas = self.schedules(), start.state.model
+        assert isinstance(gas, Gas)
         if (interaction := bath.pop("interaction")) != gas.interaction:
             gas = gas.changed(interaction=interaction)
         run.model = gas

@@ -22,10 +22,8 @@ def harmonic(frequencies):
 
 
 def bose_sum(frequencies, heat, mu):
-    levels = np.prod(
-        [2 * np.sinh(np.minimum(ORDERS * x / heat / 2, 99)) for x in frequencies], axis=0
-    )
-    return (np.exp(ORDERS * mu / heat) / levels)[ORDERS * max(frequencies) / heat < 190].sum()
+    levels = np.prod([-np.expm1(-ORDERS * x / heat) for x in frequencies], axis=0)
+    return (np.exp(ORDERS * (mu - sum(frequencies) / 2) / heat) / levels).sum()
 
 
 def ideal_total(gas, heat, mu, across=None):
@@ -77,7 +75,7 @@ def test_nothing_lies_beyond_a_ring():
 @pytest.mark.parametrize("side", [24, 40, 80])
 def test_a_trap_of_finite_depth_holds_the_atoms_below_its_rim(side):
     gas = Gas(
-        2 * side, dimension=1, box_length=side, potential="minimum(0.5*x**2, 120)", interaction=0
+        4 * side, dimension=1, box_length=side, potential="minimum(0.5*x**2, 120)", interaction=0
     )
     wanted = integrate.quad(lambda energy: 1 / math.expm1((energy + 8) / 40), 0, 120)[0]
     assert ideal_total(gas, 40, -8) == pytest.approx(wanted, rel=0.01)
