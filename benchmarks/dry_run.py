@@ -26,7 +26,8 @@ from tgpe.ensembles.scheduling.execute import execute
 
 GALLERY = Path(__file__).parents[1] / "docs" / "gallery"
 SHORTER = {
-    "box-trap": {"duration": "12 ms", "record_interval": "0.3 ms"},
+    "box-trap": {"temperature": ["10 nK", "40 nK"]},
+    "harmonic-trap": {"temperature": ["30 nK", "80 nK"]},
     "collective-modes": {"duration": 2, "record_interval": 0.08},
     "droplet": {"duration": 6, "record_interval": 0.6},
     "kibble-zurek-plane": {"duration": 800, "end": 800},

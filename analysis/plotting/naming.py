@@ -24,6 +24,7 @@ from tgpe.solver.terms import OPTIONAL_KEYS
 _KIND = (*KIND_COLUMNS, *UNIT_COLUMNS, "method_version", "record")
 _EVERYONES = {*CUBE_PARAMETERS, "temperature", "time", "wall_time", "experiment", "study"}
 _DIMENSIONS = {"k", "k2", "r", "mode", "wavenumber", "sound_wavenumber", "frequency", "curve_time"}
+_DIMENSIONS |= {"camera_x", "camera_y", "camera_wavenumber"}
 _MOST_KINDS = 12
 
 

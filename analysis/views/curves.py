@@ -26,7 +26,10 @@ ENERGY_SPLIT = {
 }
 _POWERS = ("", ", k", ", k²")
 _MOST_POINTS = 4000
-_LOGARITHMIC = ("occupation", "kelvin_amplitude", "momentum_distribution", "structure_factor")
+_LOGARITHMIC = (
+    *("occupation", "kelvin_amplitude", "structure_factor"),
+    *("momentum_distribution", "total_momentum_distribution"),
+)
 POINT_LISTS = ("point", "vortex", "axis")  # dimensions that number things, and make no curve
 
 

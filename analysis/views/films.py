@@ -49,6 +49,8 @@ def films_of(run: "xr.Dataset", plane: str = "") -> dict[str, Callable[[], Film]
     """By name, the most telling first. `plane` is such as "z=16", or empty for the middle of y."""
     found: dict[str, Callable[[], Film]] = {}
     dimension, has_field = len(box_sides(run)), field_times(run).size > 0
+    if "total_column_density" in run and "camera_x" in run:
+        found["camera"] = partial(_camera, run)
     if has_field:
         found["field"] = partial(_field, run, plane)
     if "column_density" in run and side_of(run.attrs):
@@ -68,7 +70,7 @@ def films_of(run: "xr.Dataset", plane: str = "") -> dict[str, Callable[[], Film]
             or str(name).endswith("_error")
             or (has_spectra and name in curves.SPLIT_SPECTRA)
         )
-        is_other = {*one.dims} & {*curves.POINT_LISTS} or (
+        is_other = {*one.dims} & {*curves.POINT_LISTS, "camera_x"} or (
             name == "column_density" and "columns" in found
         )
         if is_family and not (is_shown or is_other or name in ("psi", "snapshots")):
@@ -145,6 +147,11 @@ def _columns(run: "xr.Dataset") -> Film:
     is_summed = run.attrs["dimension"] > 1
     caption = "The density, summed along the last axis" if is_summed else "The density"
     return Film(titles, lambda n: [slices.column_panel(run, n, top, titles[n])], f"{caption}.")
+
+
+def _camera(run: "xr.Dataset") -> Film:
+    caption = "What a camera sees: all atoms, with those that the field lacks."
+    return Film(["the whole gas"], lambda _: [slices.camera_panel(run)], caption)
 
 
 def _slices(run: "xr.Dataset") -> Film:

@@ -127,6 +127,23 @@ def column_panel(run: "xr.Dataset", place: int, top: float, title: str) -> Panel
     return picture(run, columns[place], label, top, title)
 
 
+def camera_panel(run: "xr.Dataset", title: str = "") -> Panel:
+    """The whole gas, on pixels of its own."""
+    columns = run["total_column_density"]
+    values, lines = columns.to_numpy(), [run[axis].to_numpy() for axis in columns.dims]
+    what = "column density" if run.attrs["dimension"] > 1 else "density"
+    label, top = with_unit(f"{what} of the whole gas", unit_of(columns)), colour_top([values])
+    names = [with_unit(axis, length_unit(run)) for axis in "xy"]
+    if values.ndim == 1:
+        layers = [Layer("line", lines[0], values)]
+        return Panel(names[0], label, layers, title=title, y_range=(-0.02 * top, 1.05 * top))
+    (left, right), (low, high) = ((1.5 * x[0] - x[1] / 2, 1.5 * x[-1] - x[-2] / 2) for x in lines)
+    image = Image(values, (right - left, high - low), label, top, (left, low), False)
+    return Panel(
+        names[0], names[1], [], title=title, image=image, x_range=(left, right), y_range=(low, high)
+    )
+
+
 def stored_slice(run: "xr.Dataset", place: int, top: float, title: str = "") -> Panel:
     """One of the planes z = 0 that a run far from equilibrium keeps."""
     plane = run["density_slices"][place]

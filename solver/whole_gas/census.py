@@ -21,6 +21,7 @@ from tgpe.solver.gas import Gas
 from tgpe.solver.kernels.stage import LEAST_DENSITY
 from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.totals import occupations
+from tgpe.solver.whole_gas.cutoff_edge import edge_atoms
 from tgpe.solver.whole_gas.landscape import landscape_of
 from tgpe.solver.whole_gas.occupations import SPHERES, Occupations, beyond_equipartition
 
@@ -29,7 +30,8 @@ _FURTHEST = 14.0  # times k_B·T above μ: no atom gets higher
 _SHELLS_OF_A_FOLD, _SHELLS = 24, 300  # V grows by a factor e over so many of them
 _COARSER = 4  # shells, over which the field's density is averaged
 _LEAST_GAP = 1e-9  # times k_B·T
-_MOST_TERMS, _PLACES = 2000, 1000
+_HIGHEST_WALL = 1e9  # times k_B·T
+_MOST_TERMS, _PLACES, _MOST_WALLS = 2000, 1000, 16
 
 
 class Census:
@@ -96,8 +98,16 @@ class Census:
             )
         within = within if self.landscape.depends_on(axis) else 1
         spans = (low, -half, beside), (-half, half, within), (half, high, beside)
-        edges = np.unique(np.concatenate([np.linspace(a, b, n + 1) for a, b, n in spans]))
+        even = [np.linspace(a, b, n + 1) for a, b, n in spans]
+        edges = np.unique(np.concatenate([*even, self._walls(axis)]))
         return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+
+    def _walls(self, axis: int) -> NDArray:
+        """Where V leaps within the box. A cell across such a place would misjudge the volume."""
+        places, heights, _ = self.landscape.profiles[axis]
+        leaps = abs(np.diff(np.minimum(heights, self.depth + 4 * self.temperature)))
+        middles = ((places[1:] + places[:-1]) / 2)[leaps > self.temperature]
+        return middles[abs(middles) < self.gas.lengths[axis] / 2][:_MOST_WALLS]
 
     def _shell_of(self, height: NDArray) -> NDArray:
         """The level ground beyond a rim is a shell apart."""
@@ -205,7 +215,9 @@ class Census:
         """The atoms that a field with this `profile_of` lacks. They may be fewer than none."""
         gaps = self.gaps(chemical_potential, profile)
         atoms = float(self.volumes @ self.lacking_densities(gaps))
-        if not self.gas.trap or self.gas.trap.has_rest or self.gas.potential_table is not None:
+        if not self.gas.trap:
+            return atoms - self._edge_atoms(chemical_potential, profile)
+        if self.gas.trap.has_rest or self.gas.potential_table is not None:
             return atoms
         # A trap's levels are known, so an ideal gas of the same least gap shows what they change.
         density = np.interp(self.levels, self._groups[2], profile)
@@ -214,6 +226,24 @@ class Census:
         ideal = np.maximum(self.levels - self.bottom - level, self.least_gap)
         smooth = self.occupations.bose_density(ideal, self.fastest) - self.field_densities(ideal)
         return atoms + self._lacking_in_levels(level) - float(self.volumes @ smooth)
+
+    def _edge_atoms(self, chemical_potential: float, profile: NDArray) -> float:
+        if len(profile) == 1:
+            return 0.0
+        gas, potential, levels = self.gas, self._potential_on_grid, self._groups[2]
+        gaps = potential + np.interp(potential, levels, self.shift(profile)) - chemical_potential
+        energies = (self._cutoff_energy + np.maximum(gaps, 0)) / self.temperature
+        return edge_atoms(
+            np.minimum(energies, _HIGHEST_WALL),
+            gas.lengths,
+            math.sqrt(2 * self._cutoff_energy),
+            gas.mode_count,
+        )
+
+    @cached_property
+    def _potential_on_grid(self) -> NDArray:
+        lines = [x.ravel() for x in self.gas.box.positions().values()]
+        return np.broadcast_to(self.landscape.values(lines), self.gas.shape)
 
     def _lacking_in_levels(self, level: float) -> float:
         """Of an ideal gas in the trap of the basis, whose μ is that far above its bottom."""

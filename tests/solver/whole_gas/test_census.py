@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import integrate, special
+from scipy import integrate, linalg, special
 
 from tgpe.solver import Gas
 from tgpe.solver.formulas.trees import tree_of
@@ -51,9 +51,28 @@ def ideal_total(gas, heat, mu, across=None):
 def test_an_ideal_gas_has_its_exact_atoms(frequencies, heat, grid, gap):
     gas = Gas(**grid, dimension=len(frequencies), potential=harmonic(frequencies), interaction=0)
     mu = sum(frequencies) / 2 - gap * heat
-    # Plane waves are counted semiclassically, which shows with so few modes.
-    error = 1e-9 if gas.oscillator else 0.015
+    error = 1e-9 if gas.oscillator else 0.005  # plane waves are counted semiclassically
     assert ideal_total(gas, heat, mu) == pytest.approx(bose_sum(frequencies, heat, mu), rel=error)
+
+
+@pytest.mark.parametrize("gap", [0.2, 2])
+def test_an_ideal_gas_between_walls_has_its_exact_atoms(gap):
+    """The square's levels are sums of a line's, which come from finite differences."""
+    wall, x = "50*(1 + tanh((abs({0}) - 8)/0.4))", np.linspace(-10, 10, 2001)
+    diagonal = 1e4 + 50 * (1 + np.tanh((abs(x) - 8) / 0.4))
+    line = linalg.eigvalsh_tridiagonal(diagonal, np.full(2000, -5e3))[:100]
+    mu = 2 * line[0] - gap
+    wanted = (1 / np.expm1((line[:, None] + line - mu) / 4.5)).sum()
+    walls = " + ".join(wall.format(axis) for axis in "xy")
+    gas = Gas(40, dimension=2, box_length=20, potential=walls, interaction=0)
+    assert ideal_total(gas, 4.5, mu) == pytest.approx(wanted, rel=0.015)
+
+
+@pytest.mark.parametrize("half", [7.0, 7.15, 7.3])
+def test_hard_walls_keep_their_volume(half):
+    walls = f"1000*(maximum(maximum(abs(x), abs(y)), abs(z)) > {half})"
+    census = Census(Gas(16, box_length=20, potential=walls, interaction=0), 2, 0)
+    assert census.volumes[census.levels < 1].sum() == pytest.approx(8 * half**3, rel=0.017)
 
 
 @pytest.mark.parametrize("dimension", [1, 2])
