@@ -71,7 +71,8 @@ class OscillatorKernel:
         lists = (batch * levels[0] + numbers[0]) * BATCH + lane, _in_fours(depths), starts
 
         slabs, dense = nodes[0] // BATCH, len(depths) * levels[0]
-        lines = [1, dense, dense, nodes[0], len(depths) * nodes[0], nodes[1] * levels[2], nodes[2]]
+        sheet = nodes[1] * (levels[2] + 1)
+        lines = [1, dense, dense, nodes[0], len(depths) * nodes[0], sheet, nodes[2]]
         *offsets, size = BATCH * np.cumsum(lines)  # the first batch stays zero
         pairs = [(np.zeros(0),) * 2 if x is None else _packed(basis, x) for x in axes]
         matrices = [matrix for pair in pairs for matrix in pair]
@@ -164,11 +165,12 @@ def _through_slab(work: NDArray, matrices: NDArray, plan: NDArray, slab: int, st
     has_middle, has_last = plan[_AXES] == 3, plan[_AXES] > 1
     sheet, row = plan[_SHEET] if has_middle else start, plan[_ROW] if has_last else start
     starts = plan[plan[_STARTS] :]
+    pitch = (levels + 1) * BATCH  # odd, or a column of the sheet would crowd into few cache sets
     for level in range(levels if has_middle else 0):
         width, first = starts[level + 1] - starts[level], start + starts[level] * BATCH
-        _to_nodes(work, matrices, plan, middle, width, first, sheet + level * BATCH, levels * BATCH)
+        _to_nodes(work, matrices, plan, middle, width, first, sheet + level * BATCH, pitch)
     for index in range(rows):
-        line = sheet + index * levels * BATCH
+        line = sheet + index * pitch
         if has_last:
             _to_nodes(work, matrices, plan, last, levels, line, row, step)
         table = plan[_TABLES] + (slab * rows + index) * points * BATCH * matrices.itemsize
@@ -177,9 +179,7 @@ def _through_slab(work: NDArray, matrices: NDArray, plan: NDArray, slab: int, st
             _to_levels(work, matrices, plan, last, levels, line, row, step)
     for level in range(levels if has_middle else 0):
         width, first = starts[level + 1] - starts[level], start + starts[level] * BATCH
-        _to_levels(
-            work, matrices, plan, middle, width, first, sheet + level * BATCH, levels * BATCH
-        )
+        _to_levels(work, matrices, plan, middle, width, first, sheet + level * BATCH, pitch)
 
 
 @exact
