@@ -14,6 +14,10 @@ from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.films import films_of
 from tgpe.analysis.views.highlights import highlights
 from tgpe.analysis.views.mean_curves import mean_curves
+from tgpe.analysis.views.slices import camera_panel
+from tgpe.solver import Gas
+from tgpe.solver.whole_gas.census import Census
+from tgpe.solver.whole_gas.hartree_fock import HartreeFock
 
 
 def runs_of(catalog: tgpe.Catalog, study: str, key: str) -> list:
@@ -93,17 +97,55 @@ def kibble_zurek(catalog: tgpe.Catalog) -> list[Panel]:
     return panels
 
 
+def _zoomed(picture: Panel, reach: float) -> Panel:
+    """To that far along x, with the same proportions."""
+    up = reach * np.ptp(picture.y_range) / np.ptp(picture.x_range)
+    return replace(picture, x_range=(-reach, reach), y_range=(-up, up))
+
+
+def _warm_trap(catalog: tgpe.Catalog, study: str, shown: float, power: float) -> list[Panel]:
+    """The camera's picture at that many nK, and the condensate beside a large ideal gas's."""
+    runs = runs_of(catalog, study, "temperature")
+    run = next(one for one in runs if round(1e9 * one.attrs["temperature"]) == shown)
+    rows = catalog.search(study=study).to_dataframe().groupby("temperature")
+    heats, shares = rows["reduced_temperature"].mean(), rows["condensate_fraction"].mean()
+    print(shares)
+    x = np.linspace(0, max(1.05, 1.03 * heats.max()), 300)
+    layers = [
+        Layer("dashes", x, np.maximum(1 - x**power, 0), "large ideal gas", GREY),
+        Layer("points", heats, shares, "tgpe", 0),
+    ]
+    return [camera_panel(run, f"{shown} nK"), Panel("T/T₀", "condensate fraction", layers)]
+
+
 def box_trap(catalog: tgpe.Catalog) -> list[Panel]:
-    runs = runs_of(catalog, "box-trap", "temperature")
-    rows = {name: np.array([run.attrs[name] for run in runs]) for name in runs[0].attrs}
-    values, errors = rows["condensate_atoms"], rows["condensate_atoms_error"]
-    print(rows["temperature"], values, errors, rows["mean_atoms"], rows["warnings"])
-    points = Layer(
-        "points", 1e9 * rows["temperature"], values / 1e3, "", 0, around(values / 1e3, errors / 1e3)
+    return _warm_trap(catalog, "box-trap", 40, 1.5)
+
+
+def harmonic_trap(catalog: tgpe.Catalog) -> list[Panel]:
+    picture, shares = _warm_trap(catalog, "harmonic-trap", 80, 3)
+    gas = Gas(  # in the units of the weak axes, where k_B·T₀ is 32.16
+        basis="oscillator",
+        cutoff_energy=30,
+        potential="0.5*(x**2 + y**2 + 4*z**2)",
+        interaction=0.04796,
     )
-    (picture,) = films_of(runs[2])["columns"]().frame(-1)
-    picture = replace(picture, title=f"{1e9 * runs[2].attrs['temperature']:g} nK")
-    return [picture, Panel("temperature (nK)", "condensed atoms / 1000", [points], y_range=(0, 30))]
+    heats = np.linspace(0.1, 1, 37)
+    theories = (
+        HartreeFock(Census(gas, 32.16 * x, 12), gas.interaction, like_the_field=False)
+        for x in heats
+    )
+    curve = [one.with_atoms(2e4).condensate / 2e4 for one in theories]
+    layers = [Layer("line", heats, curve, "Hartree–Fock", 2), *shares.layers]
+    return [_zoomed(picture, 2e-5), replace(shares, layers=layers)]
+
+
+def time_of_flight(catalog: tgpe.Catalog) -> list[Panel]:
+    held, flown = (runs_of(catalog, x, "realization")[0] for x in ("warm-cloud", "time-of-flight"))
+    return [
+        _zoomed(camera_panel(held, "in the trap"), 1.5e-5),
+        _zoomed(camera_panel(flown, "after 10 ms"), 4e-5),
+    ]
 
 
 def sound(catalog: tgpe.Catalog) -> list[Panel]:
@@ -167,6 +209,7 @@ GALLERY = {
     make.__name__.replace("_", "-"): _figure(make)
     for make in (
         *(stirring, collective_modes, vortex_shedding, kibble_zurek, box_trap, sound, droplet),
+        *(harmonic_trap, time_of_flight),
         *(condensation, unbinding, thermal_activation, vortex_ring, turbulence),
     )
 }

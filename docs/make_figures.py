@@ -21,7 +21,8 @@ _DENSITY = {
     **{"quantity": "density", "critical_temperature": "binder", "alpha": -0.0151},
     **{"corrections": 0, "background": "linear", "equal_backgrounds": True},
 }
-_SMOOTH = ("stirring", "vortex-shedding", "box-trap")  # a palette would give their colours steps
+# A palette would give their colours steps.
+_SMOOTH = ("stirring", "vortex-shedding", "box-trap", "harmonic-trap", "time-of-flight")
 # The model, the terms and the options.
 FITS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "escape-rates": ("arrhenius", "study=escape-times,escape-rates", {}),

@@ -127,12 +127,12 @@ def column_panel(run: "xr.Dataset", place: int, top: float, title: str) -> Panel
     return picture(run, columns[place], label, top, title)
 
 
-def camera_panel(run: "xr.Dataset", title: str = "") -> Panel:
+def camera_panel(run: "xr.Dataset", title: str = "the whole gas") -> Panel:
     """The whole gas, on pixels of its own."""
     columns = run["total_column_density"]
     values, lines = columns.to_numpy(), [run[axis].to_numpy() for axis in columns.dims]
     what = "column density" if run.attrs["dimension"] > 1 else "density"
-    label, top = with_unit(f"{what} of the whole gas", unit_of(columns)), colour_top([values])
+    label, top = with_unit(what, unit_of(columns)), colour_top([values.ravel()])
     names = [with_unit(axis, length_unit(run)) for axis in "xy"]
     if values.ndim == 1:
         layers = [Layer("line", lines[0], values)]
