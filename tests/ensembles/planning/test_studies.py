@@ -160,10 +160,15 @@ def test_parameters_that_do_not_go_together(changes, words):
         study("equilibrium", **changes)
 
 
-@pytest.mark.parametrize("name", shipped_studies())
+@pytest.mark.parametrize("name", sorted({*shipped_studies()} - {"time-of-flight"}))
 def test_shipped_studies_load(name):
     assert load_study(name, NOWHERE).name == name
     assert not Path(NOWHERE.url).exists()
+
+
+def test_the_time_of_flight_loads_beside_its_parent(cli):
+    status, printed, _ = cli("run", "warm-cloud", "time-of-flight", "--dry-run")
+    assert status == 0 and "time-of-flight" in printed
 
 
 def test_the_critical_point_study_holds_its_scale():

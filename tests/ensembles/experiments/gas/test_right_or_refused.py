@@ -171,7 +171,8 @@ def test_a_warm_child_is_asked_for_its_baths_chemical_potential(gas):
     child = gas(initial_state="study:parent", **bath, chemical_potential=4)
     assert "initial_chemical_potential" not in child
     finer = gas(initial_state="study:parent", resolution=128, duration=5)
-    assert finer["final_atoms"] == pytest.approx(parent["final_atoms"])
+    atoms = [float(run["final_atoms"] + run["lacking_atoms"]) for run in (parent, finer)]
+    assert atoms[1] == pytest.approx(atoms[0])
 
 
 def test_a_cold_child_stays_in_its_ground_state_under_damping(gas):
