@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+from scipy.optimize import brentq, curve_fit
 
 import tgpe
 from tgpe.solver import HMC, SPGPE, Gas, imprinted, thermal_state
@@ -153,6 +153,10 @@ def kohn() -> None:
     show("The centre's amplitude", pd.DataFrame(rows, index=["first", "fifth", "error"]).T)
 
 
+def _ringing(time: np.ndarray, omega: float, rate: float, size: float, phase: float) -> np.ndarray:
+    return size * np.exp(-rate * time) * np.sin(omega * time + phase)
+
+
 def quadrupole() -> None:
     """The mode x² − y², from the difference of the squared widths."""
     heats = [round(x * NANOKELVIN, 3) for x in (20, 40, 50, 60, 70)]
@@ -166,10 +170,7 @@ def quadrupole() -> None:
         fits = []
         for left_out in range(6):  # a jackknife, as the noise of one run is correlated in time
             mean = each.drop_isel(realization=left_out).mean("realization")
-            table = pd.DataFrame({"t": mean["time"], "shape": mean.values})
-            starts = {"a": 0.3, "rate": 0.02, "omega": 1.43, "phase": 0.0}
-            fit = tgpe.fit("a*exp(-rate*x)*sin(omega*x + phase)", table, x="t", y="shape", **starts)
-            fits.append([fit.parameters[name].value for name in ("omega", "rate")])
+            fits.append(curve_fit(_ringing, mean["time"], mean, [1.43, 0.02, 0.3, 0])[0][:2])
         rows.append(
             (heat / NANOKELVIN, *np.mean(fits, axis=0), *np.std(fits, axis=0) * math.sqrt(5))
         )

@@ -15,7 +15,7 @@ from tgpe.common.formulas import Tree, names_in, substituted, value_of
 from tgpe.solver.basis import Basis
 from tgpe.solver.basis.oscillator import Oscillator
 from tgpe.solver.errors import ParameterError, require_choice
-from tgpe.solver.formulas.calculus import derivative
+from tgpe.solver.formulas.calculus import derivative, varying_part
 from tgpe.solver.formulas.sums import total_of
 from tgpe.solver.kernels.evaluator import Evaluator
 from tgpe.solver.kernels.stage import LEAST_DENSITY
@@ -195,7 +195,8 @@ class Equation(ABC):
     @cached_property
     def is_bounded_below(self) -> bool:
         """Whether no atom can lower its energy without end at t = 0, by crowding."""
-        pull, places = self.given_mean_field, self.basis.coordinates | {"t": np.float64(0)}
+        pull = varying_part(self.given_mean_field, DENSITY)
+        places = self.basis.coordinates | {"t": np.float64(0)}
         with np.errstate(all="ignore"):
             dense, denser = (value_of(pull, places | {DENSITY: n}) for n in _ENORMOUS_DENSITIES)
             return bool(np.all((denser >= dense) | np.isclose(denser, dense)))

@@ -1,5 +1,6 @@
 """Columns and settings as a physicist writes them."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -64,6 +65,10 @@ _NAMES = {
     "structure_factor": "S(k, ω)",
     "wall_time": "wall time (s)",
 }
+_OF_THE_FIELD = re.compile(
+    r"((final|mean)_atoms|atoms_series|(?!cutoff|extra_energy$)\w*energy|\w*width_[xyz]"
+    r"|column_density|momentum_distribution|g1)(_series)?"
+)
 _SETTINGS = {
     "resolution": "{}³",
     "projector": "{} projector",
@@ -83,6 +88,11 @@ def axis_label(column: str, *, is_ours: bool = True) -> str:
         return f"parent's {axis_label(name.removeprefix('parent_'), is_ours=is_ours)}"
     words = name.replace("_", " ")
     return (_NAMES.get(name) or f"{words} {_SYMBOLS.get(name, '')}".strip()) if is_ours else words
+
+
+def of_the_field(name: str, label: str) -> str:
+    """For a warm gas, whose field is not the whole gas."""
+    return f"{label} (field only)" if _OF_THE_FIELD.fullmatch(name) else label
 
 
 def opening(label: str) -> str:

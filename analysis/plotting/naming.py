@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tgpe.analysis.plotting.labels import axis_label, settings_text, unit_of, with_unit
+from tgpe.analysis.plotting.labels import (
+    axis_label,
+    of_the_field,
+    settings_text,
+    unit_of,
+    with_unit,
+)
 from tgpe.analysis.plotting.prefixes import quantity_text
 from tgpe.catalog.bookkeeping.declarations import UNIT_COLUMNS
 from tgpe.catalog.errors import CatalogError
@@ -91,7 +97,10 @@ class Names:
         return is_ours(name, self._runs.kinds, is_column=is_column)
 
     def label(self, name: str) -> str:
-        return with_unit(axis_label(name, is_ours=self._is_ours(name)), self.unit(name))
+        label = axis_label(name, is_ours=(is_our := self._is_ours(name)))
+        if is_our and "lacking_atoms" in self._runs.result_names:
+            label = of_the_field(name, label)
+        return with_unit(label, self.unit(name))
 
     @cached_property
     def _are_cubes(self) -> bool:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.analysis.plotting.labels import axis_label, unit_of, with_unit
+from tgpe.analysis.plotting.labels import axis_label, of_the_field, unit_of, with_unit
 from tgpe.analysis.plotting.naming import is_ours
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
 from tgpe.catalog.kinds import kind_of
@@ -147,6 +147,7 @@ def is_logarithmic(name: str) -> bool:
 
 def variable_label(run: "xr.Dataset", name: str) -> str:
     label = axis_label(name, is_ours=is_ours(name, [kind_of(run.attrs)]))
+    label = of_the_field(name, label) if "lacking_atoms" in run else label
     return with_unit(label, unit_of(run.get(name)))
 
 

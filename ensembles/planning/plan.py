@@ -108,11 +108,16 @@ class Plan:
             point = max(self.costs, key=lambda point: self.costs[point].memory)
             box = planned_equation(point).box
             grid = "" if box.is_cube else f" ({box})"
+            cure = "Lower the resolution"
+            if point.precision == "float64":
+                cure += ' or set precision = "float32"'
+            if "resolution" in (getattr(point, "automatic_keys", None) or ""):
+                cure = "That grid was chosen to hold the gas. A shorter flight, a lower temperature"
+                cure += " or fewer atoms need less"
             raise StudyError(
                 f"A run at resolution = {box.resolution}{grid} needs about "
                 f"{self.memory / 1e9:.3g} GB of memory, and {where} has {available / 1e9:.3g} GB. "
-                "Lower the resolution"
-                + (' or set precision = "float32".' if point.precision == "float64" else ".")
+                f"{cure}."
             )
 
 

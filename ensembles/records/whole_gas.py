@@ -29,7 +29,7 @@ class WholeGas(Check):
     name, axes = "whole_gas", ("camera_x", "camera_y", "camera_wavenumber")
     results: ClassVar = {
         "total_atoms": "All atoms at the end, with those that a warm field lacks. In equilibrium "
-        "or in a steady bath, their mean.",
+        "or once settled in a bath, their mean.",
         "lacking_atoms": "Of a warm gas: those that the final field lacks.",
         "ideal_transition_temperature": "Of a warm gas: that of an ideal gas of `total_atoms`.",
         "reduced_temperature": "T over that.",
@@ -70,7 +70,7 @@ class WholeGas(Check):
         census = reservoir.equilibrium.census if reservoir.equilibrium else None
         total, error = final.totals.atoms + reservoir.atoms, 0.0
         late = [x for x in series.samples[series.late] if x is not None]
-        if self._census and late:
+        if self._census and late and math.isfinite(out["mean_atoms_error"]):  # it has settled
             stepper: Any = final.stepper
             mean = self._census.lacking(
                 stepper.settings["chemical_potential"], np.mean(late, axis=0)
@@ -91,9 +91,10 @@ class WholeGas(Check):
             max(abs(new.centre - old.centre), abs(new.width - old.width)) > _MOST_MOTION * old.width
             for old, new in pairs
         )
-        if reservoir.lacking and (reservoir.is_flying or self.context.has_bath or not has_moved):
+        lacking = reservoir.lacking and reservoir.lacking.holding(reservoir.atoms or 0.0)
+        is_followed = reservoir.is_flying or self.context.has_bath or not has_moved
+        if lacking and lacking.is_faithful and is_followed:
             flight = final.time * reservoir.is_flying
-            lacking = reservoir.lacking.holding(reservoir.atoms or 0.0)
             add_pictures(self.context, lacking, [final.amplitudes], flight, out)
             if self.context.centre:  # they move along with it
                 _shift_pictures(self.context.centre.at(final.time)[0], out)

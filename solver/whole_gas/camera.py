@@ -38,6 +38,11 @@ class Lacking(NamedTuple):
         excess = (atoms / self.scale + field) / bose - 1 if bose > 0 else 0.0
         return self._replace(excess=float(np.clip(excess, -_MOST_EXCESS, _MOST_EXCESS)))
 
+    @property
+    def is_faithful(self) -> bool:
+        """Whether `holding` could make up the atoms that it was given."""
+        return abs(self.excess) < _MOST_EXCESS
+
     def in_place(self) -> NDArray:
         """Their density in each shell."""
         census = self.census

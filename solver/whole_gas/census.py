@@ -27,7 +27,7 @@ from tgpe.solver.whole_gas.occupations import SPHERES, Occupations, beyond_equip
 
 _POINTS = {1: (4096, 1024), 2: (256, 64), 3: (48, 16)}  # along an axis: in the box, and each side
 _FURTHEST = 14.0  # times k_B·T above μ: no atom gets higher
-_SHELLS_OF_A_FOLD, _SHELLS = 24, 300  # V grows by a factor e over so many of them
+_SHELLS_OF_A_FOLD, _SHELLS = 24, 360  # V grows by a factor e over so many of them
 _COARSER = 4  # shells, over which the field's density is averaged
 _LEAST_GAP = 1e-9  # times k_B·T
 _HIGHEST_WALL = 1e9  # times k_B·T
@@ -99,7 +99,8 @@ class Census:
         within = within if self.landscape.depends_on(axis) else 1
         spans = (low, -half, beside), (-half, half, within), (half, high, beside)
         even = [np.linspace(a, b, n + 1) for a, b, n in spans]
-        edges = np.unique(np.concatenate([*even, self._walls(axis)]))
+        rinds = np.clip([-1.01 * half, 1.01 * half], low, high)  # shells for pixels next to the box
+        edges = np.unique(np.concatenate([*even, rinds, self._walls(axis)]))
         return (edges[1:] + edges[:-1]) / 2, np.diff(edges)
 
     def _walls(self, axis: int) -> NDArray:
@@ -110,16 +111,18 @@ class Census:
         return middles[abs(middles) < self.gas.lengths[axis] / 2][:_MOST_WALLS]
 
     def _shell_of(self, height: NDArray) -> NDArray:
-        """The level ground beyond a rim is a shell apart."""
-        folds = np.arcsinh(np.maximum(height, 0) / self._scale)
-        is_beyond = height >= 0.999 * self.rim
-        return np.minimum(_SHELLS_OF_A_FOLD * folds, _SHELLS - 2).astype(int) + is_beyond
+        """They crowd towards a rim, where the atoms run out. The level ground beyond is apart."""
+        height = np.maximum(height, 0)
+        folds = np.minimum(_SHELLS_OF_A_FOLD * np.arcsinh(height / self._scale), _SHELLS - 60)
+        left = np.maximum(1 - height / self.rim, 1e-3) if self.has_rim else 1.0
+        return (folds - 8 * np.log(left)).astype(int) + (height >= 0.999 * self.rim)
 
     def _sorted(self, lines: Sequence[NDArray]) -> list[NDArray]:
         """For each point of that grid: its shell's key, V, and the energy of the basis's trap."""
         gas, potential, trapped = self.gas, self.landscape.values(lines), np.zeros(1)
         along = zip(np.ix_(*lines), gas.lengths, strict=True)
-        is_inside = math.prod(abs(x) <= side / 2 * (1 + 1e-9) for x, side in along)
+        # A periodic grid has a point on its first face, and none on its last.
+        is_inside = math.prod(abs(x + 1e-9 * side) < side / 2 for x, side in along)
         if gas.trap:
             places = dict(zip(AXES, np.ix_(*lines), strict=False))
             trapped = value_of(gas.trap.tree, places) - gas.trap.bottom
@@ -202,7 +205,7 @@ class Census:
     # The atoms.
 
     def bose_densities(self, gaps: NDArray) -> NDArray:
-        across = self.occupations.transverse_density(gaps) * (self.fastest > 0)
+        across = self.occupations.transverse_density(gaps, self.fastest)
         return self.occupations.bose_density(gaps, self.fastest) + across
 
     def field_densities(self, gaps: NDArray) -> NDArray:

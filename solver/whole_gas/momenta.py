@@ -10,6 +10,7 @@ from tgpe.solver.equation import Equation
 from tgpe.solver.state import State
 from tgpe.solver.totals import occupations
 from tgpe.solver.whole_gas.camera import Lacking, mean_wave
+from tgpe.solver.whole_gas.census import Census
 from tgpe.solver.whole_gas.occupations import SPHERES
 
 _FINEST = 1024  # shells of k, over which the lacking atoms are integrated at a time
@@ -20,7 +21,7 @@ def total_momentum_distribution(
 ) -> tuple[NDArray, NDArray]:
     """k, and the atoms per volume of k there: the mean over directions and these amplitudes."""
     is_cloud, axes = all(lacking.census.confined), gas.dimension
-    width = gas.box.smallest_wavenumber / (2 if is_cloud else 1)
+    width = gas.box.smallest_wavenumber / (4 if is_cloud else 1)
     count = math.ceil(max(lacking.highest_wavenumber, gas.kmax) / width) + 2
     parts = max(1, _FINEST // count)
     edges = np.maximum(np.arange(count * parts + 1) / parts - 0.5, 0) * width
@@ -33,7 +34,19 @@ def total_momentum_distribution(
     )
     field = _of_cloud(gas, samples, k) if is_cloud else _of_box(gas, samples, width)
     density[: len(field)] += field[:count]
-    return k, density
+    return k, density if lacking.census.gas.trap else _bridged(k, density, lacking.census)
+
+
+def _bridged(k: NDArray, density: NDArray, census: Census) -> NDArray:
+    """The box blurs the field's cutoff, but not the census's. This spans the ripple between."""
+    cutoff, blur = census.cutoffs.max(), 3 * math.pi / min(census.gas.lengths)
+    is_near = abs(k - cutoff) < blur
+    if cutoff < 3 * blur or is_near[-1] or not is_near.any():
+        return density
+    ends = np.flatnonzero(is_near)[[0, -1]] + (-1, 1)
+    if (density[ends] > 0).all():
+        density[is_near] = np.exp(np.interp(k[is_near], k[ends], np.log(density[ends])))
+    return density
 
 
 def _of_cloud(gas: Equation, samples: Sequence[NDArray], k: NDArray) -> NDArray:

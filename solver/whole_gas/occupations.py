@@ -49,11 +49,17 @@ class Occupations:
         )
         return np.where(gap < _HIGHEST * heat, np.maximum(density, 0), 0.0)
 
-    def transverse_density(self, gap: NDArray) -> NDArray:
-        """Of the atoms in all excited transverse levels."""
+    def transverse_density(self, gap: NDArray, fastest: NDArray) -> NDArray:
+        """Of the atoms with k < `fastest` in all excited transverse levels."""
         orders, weights = self._transverse_series()
         waves = (self.temperature / (2 * np.pi * orders)) ** (self.dimension / 2)
-        return np.exp(np.multiply.outer(-gap / self.temperature, orders)) @ (weights * waves)
+        terms = np.exp(np.multiply.outer(-gap / self.temperature, orders))
+        if orders.size and (fastest**2 < 2 * _HIGHEST * self.temperature).any():
+            from scipy.special import gammainc  # slow to import
+
+            tops = np.multiply.outer(fastest**2 / (2 * self.temperature), orders)
+            terms = terms * gammainc(self.dimension / 2, tops)
+        return terms @ (weights * waves)
 
     def transverse_occupation(self, energy: NDArray) -> NDArray:
         """The same in one mode, of that energy above μ in the lowest level."""

@@ -36,6 +36,7 @@ def automatic_values(
     found |= {name: canonical(value) for name, value in box.settings.items()}
     if by_theory:
         found["damping"], names = damping_of(_setup(values, found)), [*names, "damping"]
+    names = [name for name in names if {**values, **found}[name]]  # a parent had other keys
     return found | {"automatic_keys": ",".join(sorted({*names})) or None}
 
 

@@ -20,6 +20,7 @@ from tgpe.solver.whole_gas.landscape import landscape_of
 
 # By how much the field's own mean field may move the condensate's share, after Hartree and Fock.
 _WORTH_SAYING, _TOLERATED = 0.03, 0.1
+_LEAST_CUTOFF = {"oscillator": 1.2, "plane_waves": 0.5}  # times about μ, for the condensate
 _NEAR = 1.6  # within this factor of the best cutoff's energy, no other would be much better
 
 
@@ -66,11 +67,14 @@ class Counting:
         census, count, depth = self.census, self.guide.gas, self.depth
         gas = census.gas
         room = gas.highest_energy - (depth if gas.oscillator else 0.0)
-        if (
-            count.condensate > 0.02 * count.atoms
-            and room < (0.2 if gas.oscillator else 0.5) * depth
-        ):
-            return Doubt("its cutoff is so far below μ that the field cannot hold the condensate")
+        if gas.trap:  # a weak repulsion adds to the zero point, and a strong one swamps it
+            least = _LEAST_CUTOFF["oscillator"] * math.hypot(max(depth, 0.0), gas.trap.zero_point)
+        else:
+            along = zip(census.landscape.profiles, census.confined, strict=True)
+            zero_point = max((one.zero_point() for one, held in along if held), default=0.0)
+            least = _LEAST_CUTOFF["plane_waves"] * (depth + 6 * zero_point)
+        if count.condensate > 0.02 * count.atoms and gas.highest_energy < least:
+            return Doubt("its cutoff is so low that the field cannot hold the condensate")
         for axis, profile in enumerate(census.landscape.profiles):
             if census.confined[axis] and not gas.oscillator:
                 level = max(depth, 0.0) + profile.zero_point()

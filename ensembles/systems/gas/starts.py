@@ -40,7 +40,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_LOST = 0.02  # of the atoms, as for an imprint
-_MOST_DROPPED = {False: 2e-3, True: 0.5}  # of a cold and of a warm field, by another box or basis
+# Of a cold and of a warm field, by another box or basis. A warm one's atoms are still counted.
+_HARMLESSLY_DROPPED, _MOST_DROPPED = {False: 2e-3, True: 0.05}, 0.5
 NO_CHEMICAL_POTENTIAL = (
     "initial_state is a warm field, which does not tell the μ of its bath. Give "
     "atoms or chemical_potential: to stay in equilibrium, take the parent's "
@@ -199,12 +200,15 @@ def _parents(run: Run, setup: Setup, gas: Gas) -> Start:
         field, offset, velocity = centred(by_fourier(field, gas.shape, ()), gas)
     state = State.from_field(gas, field)
     dropped = atoms - gas.volume * float(occupations(state.amplitudes).sum(dtype=float))
-    if dropped > _MOST_DROPPED[is_warm] * atoms:
+    if dropped > _HARMLESSLY_DROPPED[is_warm] * atoms:
         is_smaller = any(np.less(gas.lengths, lengths)) and not gas.oscillator
-        raise ParameterError(
+        problem = (
             f"{dropped / atoms:.1%} of the atoms in initial_state lie beyond this run's modes. "
             f"Raise {'box_length or ' if is_smaller else ''}{gas.cutoff_key}."
         )
+        if not is_warm or dropped > _MOST_DROPPED * atoms:
+            raise ParameterError(problem)
+        run.warn(problem)
     reservoir = reservoir._replace(atoms=reservoir.atoms and reservoir.atoms + dropped)
     return Start(state, reservoir=reservoir, offset=offset, velocity=velocity)
 

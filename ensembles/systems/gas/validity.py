@@ -174,7 +174,7 @@ def _peak_interaction(setup: Setup, estimate: Estimate) -> float:
         return 0.0  # only its start will tell
     if g < 0 and atoms and setup["dimension"] == 1:
         return -((g * atoms) ** 2) / 4
-    return estimate.depth if g > 0 else 0.0
+    return max(estimate.depth, 0.0) if g > 0 else 0.0
 
 
 def _has_tight_trap(setup: Setup) -> bool:

@@ -168,7 +168,7 @@ def test_shipped_studies_load(name):
 
 def test_the_time_of_flight_loads_beside_its_parent(cli):
     status, printed, _ = cli("run", "warm-cloud", "time-of-flight", "--dry-run")
-    assert status == 0 and "time-of-flight" in printed
+    assert status == 0 and "192 × 192 × " in printed
 
 
 def test_the_critical_point_study_holds_its_scale():

@@ -5,6 +5,9 @@ import pytest
 from scipy import constants
 
 import tgpe
+from tgpe.analysis.views.ensemble import Ensemble
+from tgpe.analysis.views.films import films_of
+from tgpe.analysis.views.highlights import highlights
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.running.supervision import Stopped, Supervision
@@ -198,7 +201,10 @@ def test_a_cold_gas_is_resolved_on_the_chosen_grid(gas, changes):
 
 
 def test_a_grid_that_cannot_count_the_atoms_is_refused_with_one_that_can(gas, tmp_path):
-    for grid, cause in (((16, 24), "far below μ"), ((16, 4), "cuts through the condensate")):
+    for grid, cause in (
+        ((16, 24), "cannot hold the condensate"),
+        ((16, 4), "cuts through the condensate"),
+    ):
         with pytest.raises(tgpe.StudyError, match=cause) as refusal:
             dry(tmp_path, **WARM, resolution=grid[0], box_length=grid[1])
         advice = str(refusal.value).partition("Take ")[2].partition(", or leave")[0]
@@ -208,6 +214,48 @@ def test_a_grid_that_cannot_count_the_atoms_is_refused_with_one_that_can(gas, tm
     run = gas(**classical, record=["condensate"])
     assert "condensate_atoms" in run and "condensate_fraction" not in run
     assert "no total_atoms" in run.attrs["warnings"]
+
+
+def test_a_cutoff_below_the_first_even_level_is_refused(tmp_path):
+    with pytest.raises(tgpe.StudyError, match="cannot hold the condensate"):
+        dry(tmp_path, **RUBIDIUM | {"atoms": 800}, temperature="15 nK", cutoff_energy="10 nK")
+
+
+def test_a_hot_dilute_tube_is_no_attractive_gas(tmp_path):
+    tube = {"dimension": 1, "atoms": 800, "transverse_frequency": "3 kHz", "temperature": "150 nK"}
+    trap = {"potential": "0.5*mass*omega**2*x**2", "omega": "2*pi*8 Hz"}
+    assert "chosen cutoff_energy" in repr(dry(tmp_path, **RUBIDIUM | tube | trap))
+
+
+def test_the_wings_in_a_shallow_trap_are_those_of_its_bound_atoms(gas):
+    """Far out the gas is ideal. Its levels across are 30 apart, and its kinetic energy is bound."""
+    trap = {"dimension": 2, "potential": "-50*exp(-(x**2 + y**2)/100)", "transverse_frequency": 30}
+    warm = {"start": "thermal", "temperature": 12, "chemical_potential": -47}
+    run = gas(**trap, **warm, scattering_length=0.005, record=["column_density"])
+    picture, y = run["total_column_density"], np.linspace(-40, 40, 801)
+    assert picture.min() >= 0
+    for place in (-20, -15, 15, 20):
+        seen = picture.sel(camera_x=place, method="nearest")
+        depth = 50 * np.exp(-(float(seen["camera_x"]) ** 2 + y**2) / 100)
+        density = 12 / (2 * np.pi) * np.exp((depth - 47) / 12) * -np.expm1(-depth / 12)
+        assert seen == near(0.1 * density.sum() / -np.expm1(-30 / 12), rel=0.06)
+
+
+def test_a_child_that_loses_its_parents_modes_says_so(gas):
+    gas("held", **WARM, resolution=48, box_length=14, store_field=True)
+    child = gas(initial_state="study:held", resolution=24, record=["column_density"])
+    assert "beyond this run's modes" in child.attrs["warnings"]
+
+
+def test_the_report_tells_the_field_from_the_gas(gas, tmp_path):
+    run = gas(**WARM | {"temperature": [6, 10]}, record=["column_density"])
+    ensemble = Ensemble(tgpe.open_catalog(tmp_path).search())
+    result, curve = highlights(ensemble)
+    assert result.panel.y_label.endswith("(field only)")
+    assert curve.panel.y_label == "total column density"
+    assert "field" not in ensemble.names.label("cutoff_energy")
+    (seen,) = films_of(run)["camera"]().frame(0)[0].layers
+    assert np.trapezoid(seen.y, seen.x) == near(800, rel=0.02)
 
 
 def test_what_is_counted_is_said(gas):
