@@ -8,10 +8,9 @@ from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.record import Check
 from tgpe.ensembles.records.results import Results
 from tgpe.solver.bath import Bath
-from tgpe.solver.statistics.estimates import Estimate, correlation_time
+from tgpe.solver.statistics.estimates import FEWEST_INDEPENDENT, Estimate, is_too_short
 
-_FEWEST_SAMPLES, _FEWEST_INDEPENDENT = 50, 10
-
+_FEWEST_SAMPLES = 50
 EQUIPARTITION_RESULTS = {
     "equipartition_temperature": "Mean of G + 2Q − μ·density − w·momentum. Without bias it is T.",
 }
@@ -69,10 +68,10 @@ class Equipartition(Check):
         temperature, (temperatures, atoms) = bath.temperature, series.values[series.late].T
         mean = Estimate.mean(temperatures)
         out.add_mean("equipartition_temperature", mean, q.TEMPERATURE)
-        if 1 < atoms.size < 2 * correlation_time(atoms) * _FEWEST_INDEPENDENT:
+        if is_too_short(atoms):
             out.drop_errors()
             self.warn(
-                f"The atoms have under {_FEWEST_INDEPENDENT} independent values in this run, so "
+                f"The atoms have under {FEWEST_INDEPENDENT} independent values in this run, so "
                 "its means have no errors. Raise duration, or average over realizations."
             )
         is_stirred = bath.counterflow and not self.equation.is_uniform

@@ -12,7 +12,7 @@ from tgpe.ensembles.records.cloud import profiles
 from tgpe.ensembles.records.frame import Context, Frame, Reservoir, Series
 from tgpe.ensembles.records.record import Check
 from tgpe.ensembles.records.results import Results, Scales
-from tgpe.solver.statistics.estimates import Estimate
+from tgpe.solver.statistics.estimates import Estimate, is_too_short
 from tgpe.solver.whole_gas.camera import Lacking, column_of, total_column_density
 from tgpe.solver.whole_gas.census import Census
 from tgpe.solver.whole_gas.momenta import total_momentum_distribution
@@ -70,7 +70,7 @@ class WholeGas(Check):
         census = reservoir.equilibrium.census if reservoir.equilibrium else None
         total, error = final.totals.atoms + reservoir.atoms, 0.0
         late = [x for x in series.samples[series.late] if x is not None]
-        if self._census and late and math.isfinite(out["mean_atoms_error"]):  # it has settled
+        if self._census and late and not is_too_short(out["atoms_series"][series.late]):
             stepper: Any = final.stepper
             mean = self._census.lacking(
                 stepper.settings["chemical_potential"], np.mean(late, axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 _FEWEST_SAMPLES = 8
+FEWEST_INDEPENDENT = 10
 
 
 def _autocovariance(series: NDArray) -> NDArray:
@@ -116,3 +117,8 @@ class Estimate:
         other = self._lift(other)
         ratio = self.value / other.value
         return Estimate(ratio, (self.influence - ratio * other.influence) / other.value)
+
+
+def is_too_short(values: NDArray) -> bool:
+    """For their mean to have an error, as they are while they still drift."""
+    return bool(1 < values.size < 2 * correlation_time(values) * FEWEST_INDEPENDENT)

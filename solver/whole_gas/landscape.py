@@ -107,9 +107,11 @@ class Landscape:
         side, heights = self.sides[axis], heights.copy()
         inside = np.flatnonzero(_inside(places, side))
         starts = (inside[-1], inside[0]) if side else (heights.argmin(),) * 2
-        # A box that is the system has its faces in the gas, or repeats the potential.
+        # A box that is the system has its faces in the gas, or repeats the potential. But a trap
+        # may have a barrier within that is higher than its faces.
+        highest, walls = heights[inside].max(), min(heights[0], heights[-1])
         confines = not side or (
-            heights[list(starts)].min() >= 0.9 * heights[inside].max()
+            (heights[list(starts)].min() >= 0.9 * highest or walls > 3 * highest)
             and not self._repeats(axis, side, across)
         )
         rims = []

@@ -84,6 +84,12 @@ def test_the_levels_across_a_tight_trap_count(dimension):
     assert ideal_total(gas, 20, -2, across=30) == pytest.approx(wanted, rel=0.003)
 
 
+def test_a_double_well_holds_atoms_beyond_a_box_that_is_lower_than_its_barrier():
+    wells = {"dimension": 1, "potential": "0.5*(abs(x) - 7)**2", "interaction": 0}
+    small, large = (Gas(4 * side, box_length=side, **wells) for side in (24, 60))
+    assert ideal_total(small, 20, -5) == pytest.approx(ideal_total(large, 20, -5), rel=0.005)
+
+
 def test_nothing_lies_beyond_a_ring():
     levels = (2 * np.pi * np.arange(-999, 1000) / 50) ** 2 / 2
     wanted = (1 / np.expm1(np.minimum((levels + 0.1) / 2, 600))).sum()

@@ -221,6 +221,12 @@ def test_a_cutoff_below_the_first_even_level_is_refused(tmp_path):
         dry(tmp_path, **RUBIDIUM | {"atoms": 800}, temperature="15 nK", cutoff_energy="10 nK")
 
 
+def test_a_gas_that_still_fills_has_its_last_atoms(gas):
+    run = gas(**WARM | {"start": "empty"}, damping=0.002, duration=20)
+    assert run["total_atoms"] == near(run["final_atoms"] + run["lacking_atoms"])
+    assert run["final_atoms"] > 1.1 * run["mean_atoms"]
+
+
 def test_a_hot_dilute_tube_is_no_attractive_gas(tmp_path):
     tube = {"dimension": 1, "atoms": 800, "transverse_frequency": "3 kHz", "temperature": "150 nK"}
     trap = {"potential": "0.5*mass*omega**2*x**2", "omega": "2*pi*8 Hz"}
