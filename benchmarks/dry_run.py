@@ -65,7 +65,7 @@ def gallery() -> dict[str, dict]:
             else:
                 source = find_study(name).read_text()
             studies[name.removesuffix(".toml")] = tomllib.loads(source)
-    return studies
+    return {name: x for name, x in studies.items() if "initial_state" not in x["parameters"]}
 
 
 def ends(parameters: dict) -> list[dict]:

@@ -8,6 +8,7 @@ python benchmarks/whole_gas.py CATALOG [cutoffs ideal shift scatter kohn quadrup
 
 import math
 import sys
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -96,24 +97,30 @@ def _lowest_mode_and_total(gas: Gas, heat: float, mu: float, seed: int) -> tuple
     return gas.volume * fullest, gas.volume * (abs(samples) ** 2).sum(axis=1).mean() + lacking
 
 
+def _shifts(share: float, seed: int) -> list[float]:
+    """In percent, from how many more atoms than an ideal gas it needs for so full a lowest mode."""
+    heat, found = 31.0, []
+    gas = Gas(basis="oscillator", cutoff_energy=share * heat, precision="float32", **TRAP)
+    theory = HartreeFock(Census(gas, heat, 5), COUPLING, like_the_field=True)
+    edge = brentq(lambda mu: theory.at(mu).condensate - 1, 0, 10)
+    levels = edge + np.array([0.0, 0.5, 1.0, 1.5, 2.0])
+    fullest, totals = np.transpose([_lowest_mode_and_total(gas, heat, x, seed) for x in levels])
+    for atoms in (50, 100):
+        needed = np.interp(math.log(atoms), np.log(fullest), totals, np.nan, np.nan)
+        free = ideal_atoms([1, 1, 2], heat, heat * math.log1p(1 / atoms))
+        found.append(100 * ((free / needed) ** (1 / 3) - 1))
+    length = COUPLING / (4 * math.pi) * 2 ** (1 / 6)  # a over a_ho
+    return [*found, -132.6 * length * needed ** (1 / 6)]
+
+
 def shift() -> None:
-    """How many more atoms than an ideal gas it needs, to put so many into its fullest mode."""
-    heat, rows = 31.0, []
-    for share in (0.3, 0.5, 1.0, 1.5):
-        gas = Gas(basis="oscillator", cutoff_energy=share * heat, precision="float32", **TRAP)
-        theory = HartreeFock(Census(gas, heat, 5), COUPLING, like_the_field=True)
-        edge = brentq(lambda mu: theory.at(mu).condensate - 1, 0, 10)  # noqa: B023
-        levels = edge + np.array([0.0, 0.5, 1.0, 1.5, 2.0])
-        fullest, totals = np.transpose([_lowest_mode_and_total(gas, heat, x, 0) for x in levels])
-        found = []
-        for atoms in (50, 100, 200):
-            needed = np.interp(math.log(atoms), np.log(fullest), totals, np.nan, np.nan)
-            free = ideal_atoms([1, 1, 2], heat, heat * math.log1p(1 / atoms))
-            found.append(100 * ((free / needed) ** (1 / 3) - 1))
-        length = COUPLING / (4 * math.pi) * 2 ** (1 / 6)  # a over a_ho
-        rows.append((share, *found, -132.6 * length * needed ** (1 / 6)))
-    names = ["cutoff over T", "at 50", "at 100", "at 200", "first order"]
-    show("The transition's shift, in percent", pd.DataFrame(rows, columns=names))
+    shares, seeds = np.repeat([0.3, 0.5, 1.0, 1.5], 4), range(16)
+    with ProcessPoolExecutor() as pool:
+        rows = list(pool.map(_shifts, shares.tolist(), seeds))
+    table = pd.DataFrame(rows, shares, ["at 50", "at 100", "first order"])
+    show(
+        "The transition's shift, by the cutoff over T", table.groupby(level=0).agg(["mean", "sem"])
+    )
 
 
 def scatter() -> None:
@@ -174,7 +181,7 @@ def quadrupole() -> None:
         rows.append(
             (heat / NANOKELVIN, *np.mean(fits, axis=0), *np.std(fits, axis=0) * math.sqrt(5))
         )
-    names = ["nK", "frequency", "damping", "its error", "its error"]
+    names = ["nK", "frequency", "damping", "frequency's error", "damping's error"]
     show("The quadrupole mode", pd.DataFrame(rows, columns=names))
 
 

@@ -229,6 +229,7 @@ class Estimate:
         setup, start = self._setup, float(_GROUND_EVALUATIONS)
         if setup.counted_at or (setup["start"] == "thermal" and setup["temperature"]):
             moves = typical_evaluations(self.gas, self.rates.potential + self.rates.interaction)
+            moves /= 2 if self.gas.oscillator else 1  # there the step tunes to well over the first
             moves += transforms(_TRANSFORMS_OF_A_TRAJECTORY, self.gas)
             count = setup["burn_in"] * (1.8 if setup.counted_at else 1)
             start += moves * (count + 1.2 * SAMPLES * self.samples_ensemble)
