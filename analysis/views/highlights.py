@@ -9,6 +9,7 @@ from tgpe.analysis.views.comparison import compare, means_of
 from tgpe.analysis.views.curves import is_logarithmic
 from tgpe.analysis.views.ensemble import MOST_GROUPS, Ensemble, Plot
 from tgpe.analysis.views.mean_curves import mean_curves
+from tgpe.analysis.views.slices import camera_panel
 from tgpe.catalog.kinds import Protocol
 from tgpe.catalog.run_store.rows import PROVENANCE
 from tgpe.catalog.runs import Runs
@@ -96,6 +97,20 @@ def highlights(ensemble: Ensemble) -> list[Plot]:
     if curve:
         plots.append(mean_curves(ensemble, curve, log_y=is_logarithmic(curve)))
     return plots
+
+
+def camera_pictures(ensemble: Ensemble) -> list[Plot]:
+    """Of a warm gas in three dimensions, whose picture is no curve: that of a middling setting."""
+    if len(ensemble.curves.get("total_column_density", ())) != 2:
+        return []
+    by = ensemble.telling(ensemble.distinct.index)
+    point = ensemble.distinct.sort_values(by).index[len(ensemble.distinct) // 2]
+    run = ensemble.runs[str(ensemble.run_ids[ensemble.points == point][0])]
+    if "camera_y" not in run:
+        return []
+    title = ensemble.names.settings({name: ensemble.distinct.at[point, name] for name in by})
+    caption = "What a camera sees of the whole gas, in one run."
+    return [Plot(camera_panel(run, title), caption, [], by, [], {})]
 
 
 def fitted_data(runs: Runs, model: str) -> list[Plot]:

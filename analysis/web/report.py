@@ -21,7 +21,7 @@ from tgpe.analysis.plotting.captions import caption_of, lettered
 from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.printed import pictures
 from tgpe.analysis.views.ensemble import Ensemble
-from tgpe.analysis.views.highlights import fitted_data, highlights
+from tgpe.analysis.views.highlights import camera_pictures, fitted_data, highlights
 from tgpe.analysis.views.selections import Selection, analyses, describe
 from tgpe.analysis.views.survey import Survey
 from tgpe.analysis.views.troubles import Trouble, failures_of, warnings_of
@@ -104,7 +104,7 @@ class Report:
         name, figure, notes = _file_name("study", number, study), None, list[str]()
         try:
             if runs := self._survey.runs.search(study=study):
-                plots = highlights(Ensemble(runs))
+                plots = highlights(ensemble := Ensemble(runs)) + camera_pictures(ensemble)
                 caption = lettered(plot.caption for plot in plots)
                 figure = Figure(caption, runs.run_ids, [plot.panel for plot in plots])
                 notes = list(dict.fromkeys(note for plot in plots for note in plot.notes))

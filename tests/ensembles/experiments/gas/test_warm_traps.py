@@ -7,7 +7,7 @@ from scipy import constants
 import tgpe
 from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.films import films_of
-from tgpe.analysis.views.highlights import highlights
+from tgpe.analysis.views.highlights import camera_pictures, highlights
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.running.supervision import Stopped, Supervision
@@ -262,6 +262,15 @@ def test_the_report_tells_the_field_from_the_gas(gas, tmp_path):
     assert "field" not in ensemble.names.label("cutoff_energy")
     (seen,) = films_of(run)["camera"]().frame(0)[0].layers
     assert np.trapezoid(seen.y, seen.x) == near(800, rel=0.02)
+
+
+def test_the_report_has_a_picture_of_a_cloud(gas, tmp_path):
+    heats = {"atoms": 500, "temperature": ["20 nK", "10 nK", "15 nK"], "record": ["column_density"]}
+    gas(**RUBIDIUM | heats)
+    (plot,) = camera_pictures(Ensemble(tgpe.open_catalog(tmp_path).search()))
+    image = plot.panel.image
+    assert plot.panel.title == "T = 15 nK"
+    assert image.values.mean() * math.prod(image.sides) == near(500, rel=0.02)
 
 
 def test_what_is_counted_is_said(gas):
