@@ -12,6 +12,7 @@ from tgpe.catalog.run_store.fields import SNAPSHOT_TIME
 from tgpe.catalog.run_store.reading import Stored
 
 _ROUNDING = 1e-9  # records' times are stored to this
+_OF_A_GRID = ("x", "y", "z", "camera_x", "camera_y", "camera_wavenumber")
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,24 @@ class Times(SharedAxis):
     def blended(self, values: NDArray, own: NDArray, holds_counts: bool) -> NDArray:
         inside = np.where(self.picks(own, {}) < 0, np.nan, 1)
         return inside * _along_last(lambda y: np.interp(self.labels, own, y), values)
+
+
+class Places(Times):
+    """Of gases whose grids were chosen. All their points together would be mostly gaps."""
+
+    method = (
+        "The runs have different grids. Real values are interpolated linearly; anything else is "
+        "that of the nearest point. Catalog.open gives a run's own grid."
+    )
+
+    def picks(self, own: NDArray, row: Mapping[str, Any]) -> NDArray:
+        nearest = np.rint(np.interp(self.labels, own, np.arange(len(own)))).astype(int)
+        slack = _ROUNDING * np.ptp(own)
+        is_inside = (self.labels > own[0] - slack) & (self.labels < own[-1] + slack)
+        return np.where(is_inside, nearest, -1)
+
+    def blends(self, dtype: np.dtype, dimensions: int) -> bool:
+        return dtype.kind == "f"
 
 
 class AskedTimes(SharedAxis):
@@ -123,6 +142,8 @@ def shared_axis(name: str, runs: Sequence[Stored]) -> SharedAxis:
         return AskedTimes(np.unique(np.concatenate(asked))) if all(asked) else SharedAxis(union)
     if name in ("t", "time") or name.endswith("_time"):
         return Times(_even_times(name, axes, runs))
+    if name in _OF_A_GRID and any(run.attributes.get("automatic_keys") for run in runs):
+        return Places(_even_places(axes))
     users = {key for run in runs for key, x in run.variables.items() if name in x.dims} - {name}
     if all("histogram" in key for key in users) and min(map(len, axes)) > 1:
         return Bins(_even_bins(axes))
@@ -160,6 +181,14 @@ def _even_times(name: str, axes: Sequence[NDArray], runs: Sequence[Stored]) -> N
     spacing = wanted if is_meant else float(f"{spacing:.2g}")
     steps = np.arange(np.ceil(start / spacing - 1e-6), np.floor(end / spacing + 1e-6) + 1)
     return np.array([float(f"{time:.12g}") + 0.0 for time in steps * spacing])
+
+
+def _even_places(axes: Sequence[NDArray]) -> NDArray:
+    """As fine as the finest, but no more than about twice as many as any run has."""
+    low, high = min(own[0] for own in axes), max(own[-1] for own in axes)
+    finest = min(np.diff(own).min() for own in axes)
+    spacing = max(finest, (high - low) / (2 * max(map(len, axes))))
+    return spacing * np.arange(np.ceil(low / spacing - 1e-6), np.floor(high / spacing + 1e-6) + 1)
 
 
 def _edges(centres: NDArray) -> NDArray:

@@ -273,6 +273,19 @@ def test_the_report_has_a_picture_of_a_cloud(gas, tmp_path):
     assert image.values.mean() * math.prod(image.sides) == near(500, rel=0.02)
 
 
+def test_the_pictures_of_a_scan_share_one_axis(gas, tmp_path):
+    gas(**WARM | {"temperature": [4, 8, 12]}, record=["column_density"], store_field=True)
+    runs = tgpe.open_catalog(tmp_path).search()
+    scan = runs.to_xarray().squeeze()
+    assert scan.sizes["x"] <= 2 * max(run.sizes["x"] for run in runs) + 1
+    assert scan["total_column_density"].fillna(0).integrate("camera_x").values == near(
+        [800] * 3, rel=0.01
+    )
+    for run in runs:
+        middle = scan["psi"].sel(temperature=run.attrs["temperature"], x=0, y=0)
+        assert middle.values == run["psi"].sel(x=0, y=0).values
+
+
 def test_what_is_counted_is_said(gas):
     gas(**WARM | {"potential": "minimum(0.5*(x**2 + y**2), 40)"})
     assert "finite depth" in gas.notes
