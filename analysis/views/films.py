@@ -146,6 +146,8 @@ def _columns(run: "xr.Dataset") -> Film:
     top = slices.colour_top(list(run["column_density"].load().to_numpy()))
     is_summed = run.attrs["dimension"] > 1
     caption = "The density, summed along the last axis" if is_summed else "The density"
+    if "lacking_atoms" in run:
+        caption += ". This is the field alone, without the atoms that it lacks"
     return Film(titles, lambda n: [slices.column_panel(run, n, top, titles[n])], f"{caption}.")
 
 
