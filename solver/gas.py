@@ -79,11 +79,8 @@ class Gas(Equation):
         **other_terms: Any,
     ) -> None:
         require_choice("basis", basis, BASES)
-        self.constants, self._asked_kmax, self.cutoff_energy = (
-            dict(constants or {}),
-            kmax,
-            cutoff_energy,
-        )
+        self.constants, self._asked_kmax = dict(constants or {}), kmax
+        self.cutoff_energy = cutoff_energy
         axes = Box.checked(8, dimension).axes
         given = {"interaction": interaction, "potential": potential} | other_terms
         self._trees = trees = _as_trees(given, axes, self.constants)

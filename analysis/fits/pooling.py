@@ -75,7 +75,8 @@ def table_parameters(rows: pd.DataFrame, kinds: Collection[Kind]) -> list[str]:
     physical = dict.fromkeys([*(name for one in declared for name in one.physical), *constants])
     inherited = [name for name in map(str, rows) if name != own_name(name) in physical]
     own = [name for name in physical if name in rows and name not in results]
-    own, inherited = ([x for x in some if x not in _automatic(rows)] for some in (own, inherited))
+    chosen = _automatic(rows)
+    own, inherited = ([x for x in some if x not in chosen] for some in (own, inherited))
     if "family_id" in rows:  # which parent a run has is no setting
         return [name for name in (*own, *inherited) if own_name(name) != "initial_state"]
     return own

@@ -13,16 +13,8 @@ from tgpe.common.wording import with_error
 # The rest of a row is too wide for a terminal.
 _HEADLINE_RESULTS = (
     *("escape_time", "escaped", "energy", "measured_temperature", "condensate_fraction"),
-    *(
-        "barrier",
-        "velocity",
-        "slowdown",
-        "parallel_velocity",
-        "fate",
-        "total_atoms",
-        "mean_atoms",
-        "lost_atoms",
-    ),
+    *("barrier", "velocity", "slowdown", "parallel_velocity", "fate"),
+    *("total_atoms", "mean_atoms", "lost_atoms"),
     *("final_energy", "vortex_count", "winding", "energy_drift", "equilibrated"),
 )
 _FOLLOWING = {"kmax", "coherence_length", "hold_at", "time_step", "burn_in", "constant_units"}

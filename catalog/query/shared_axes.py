@@ -57,8 +57,12 @@ class Times(SharedAxis):
         if not len(own):
             return np.full(len(self.labels), -1)
         nearest = np.rint(np.interp(self.labels, own, np.arange(len(own)))).astype(int)
-        is_inside = (self.labels > own[0] - _ROUNDING) & (self.labels < own[-1] + _ROUNDING)
+        slack = self._slack(own)
+        is_inside = (self.labels > own[0] - slack) & (self.labels < own[-1] + slack)
         return np.where(is_inside, nearest, -1)
+
+    def _slack(self, own: NDArray) -> float:
+        return _ROUNDING
 
     def blends(self, dtype: np.dtype, dimensions: int) -> bool:
         return dtype.kind == "f" and dimensions <= 2
@@ -76,11 +80,8 @@ class Places(Times):
         "that of the nearest point. Catalog.open gives a run's own grid."
     )
 
-    def picks(self, own: NDArray, row: Mapping[str, Any]) -> NDArray:
-        nearest = np.rint(np.interp(self.labels, own, np.arange(len(own)))).astype(int)
-        slack = _ROUNDING * np.ptp(own)
-        is_inside = (self.labels > own[0] - slack) & (self.labels < own[-1] + slack)
-        return np.where(is_inside, nearest, -1)
+    def _slack(self, own: NDArray) -> float:
+        return _ROUNDING * float(np.ptp(own))  # in SI the places themselves are tiny
 
     def blends(self, dtype: np.dtype, dimensions: int) -> bool:
         return dtype.kind == "f"

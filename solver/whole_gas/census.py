@@ -236,12 +236,8 @@ class Census:
         gas, potential, levels = self.gas, self._potential_on_grid, self._groups[2]
         gaps = potential + np.interp(potential, levels, self.shift(profile)) - chemical_potential
         energies = (self._cutoff_energy + np.maximum(gaps, 0)) / self.temperature
-        return edge_atoms(
-            np.minimum(energies, _HIGHEST_WALL),
-            gas.lengths,
-            math.sqrt(2 * self._cutoff_energy),
-            gas.mode_count,
-        )
+        kmax = math.sqrt(2 * self._cutoff_energy)
+        return edge_atoms(np.minimum(energies, _HIGHEST_WALL), gas.box, kmax, gas.mode_count)
 
     @cached_property
     def _potential_on_grid(self) -> NDArray:

@@ -9,15 +9,15 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.basis.box import Box
+
 _SECTIONS = {1: 1.0, 2: 2.0, 3: math.pi}  # through the unit ball's centre
 
 
-def edge_atoms(energies: NDArray, lengths: tuple[float, ...], kmax: float, modes: int) -> float:
+def edge_atoms(energies: NDArray, box: Box, kmax: float, modes: int) -> float:
     """Fewer than none. `energies` are a wave's at the cutoff on the grid, above μ, over k_B·T."""
     axes = energies.ndim
-    along = zip(energies.shape, lengths, strict=True)
-    waves = np.ix_(*(2 * np.pi * np.fft.fftfreq(n, side / n) for n, side in along))
-    per_shift = _SECTIONS[axes] * kmax ** (axes - 1) * math.prod(lengths) / (2 * np.pi) ** axes
-    pushed_out = np.minimum(per_shift * np.sqrt(sum(q**2 for q in waves)), modes)
+    per_shift = _SECTIONS[axes] * kmax ** (axes - 1) * math.prod(box.lengths) / (2 * np.pi) ** axes
+    pushed_out = np.minimum(per_shift * np.sqrt(box.squared_wavenumbers(box.shape)), modes)
     logarithm, inverse = (np.fft.fftn(x, norm="forward") for x in (np.log(energies), 1 / energies))
     return float((pushed_out * (logarithm * inverse.conj()).real).sum())
