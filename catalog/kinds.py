@@ -34,6 +34,7 @@ class Protocol(StrEnum):
     ESCAPE = auto()
     RATE = auto()
     SADDLE = auto()
+    MODES = auto()
     OTHER = auto()
 
 

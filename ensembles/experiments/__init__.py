@@ -5,6 +5,8 @@ from tgpe.ensembles.experiments.escape import Escape
 from tgpe.ensembles.experiments.escape_rate import EscapeRate
 from tgpe.ensembles.experiments.evolve import Evolve
 from tgpe.ensembles.experiments.gas import GasExperiment
+from tgpe.ensembles.experiments.gas_equilibrium import GasEquilibrium
+from tgpe.ensembles.experiments.gas_modes import GasModes
 from tgpe.ensembles.experiments.lattice import Lattice
 from tgpe.ensembles.experiments.microcanonical import Microcanonical
 from tgpe.ensembles.experiments.ring import Ring
@@ -20,6 +22,8 @@ EXPERIMENTS: dict[str, type[BaseExperiment]] = {
     Microcanonical.name: Microcanonical,
     Evolve.name: Evolve,
     GasExperiment.name: GasExperiment,
+    GasEquilibrium.name: GasEquilibrium,
+    GasModes.name: GasModes,
     Saddle.name: Saddle,
     Ring.name: Ring,
     Lattice.name: Lattice,

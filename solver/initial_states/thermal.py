@@ -77,6 +77,8 @@ def thermalized(
     burn_in: int,
     rng: np.random.Generator | int | None,
     advance: Callable[[HMC, int], object] = HMC.advance,
+    *,
+    keeps_winding: bool = False,
 ) -> tuple[HMC, float]:
     """The settled chain, and the mean μ of its second half. A run passes its own `advance`."""
     chain = HMC(
@@ -86,7 +88,7 @@ def thermalized(
         hold=bath.hold,
         hold_at=bath.hold_at,
         tuning=max(FEWEST_TUNING_TRAJECTORIES, burn_in // 2),
-        boosts=not (cold.model.symmetric or cold.model.oscillator),
+        boosts=not (keeps_winding or cold.model.symmetric or cold.model.oscillator),
         rng=rng,
     )
     advance(chain, burn_in // 2)

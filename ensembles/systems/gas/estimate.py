@@ -35,7 +35,7 @@ from tgpe.solver.steppers.schemes import EVALUATIONS
 from tgpe.solver.whole_gas.transition import ideal_transition
 
 _MOST_POINTS, _FEW_POINTS, _TIMES = 300_000, 4096, 1025
-_GROUND_EVALUATIONS = 500
+_GROUND_EVALUATIONS, _RELAXING_EVALUATIONS = 500, 2000
 _TRANSFORMS_OF_A_TRAJECTORY = 3  # for the totals that a thermal start tests and tunes by
 _SMOOTH_SHARE = 0.8  # of the longest stable step, that a cold gas typically takes
 _SPANS = 16
@@ -152,7 +152,7 @@ class Estimate:
 
     def _needs_ground(self) -> bool:
         setup = self._setup
-        is_hot = setup["start"] == "thermal" and setup["temperature"]
+        is_hot = setup["start"] == "thermal" and setup["temperature"] and not setup["relax"]
         return not (is_hot or setup["start"] == "empty" or setup["initial_state"])
 
     def _most(self, name: str) -> float:
@@ -215,7 +215,7 @@ class Estimate:
         is_stirred = setup["counterflow"] and not gas.is_uniform
         is_changed = gas.is_lossy or is_stirred or any(setup[key] is not None for key in SCHEDULES)
         is_steady = not (setup["duration"] and (gas.is_driven or is_changed))
-        return is_thermal and is_steady and setup["imprint"] is None
+        return is_thermal and is_steady and setup["imprint"] is None and not setup["relax"]
 
     @property
     def samples_ensemble(self) -> bool:
@@ -227,6 +227,7 @@ class Estimate:
     def evaluations(self) -> float:
         """Of the start and of the steps, without the records."""
         setup, start = self._setup, float(_GROUND_EVALUATIONS)
+        start += _RELAXING_EVALUATIONS * setup["relax"]
         if setup.counted_at or (setup["start"] == "thermal" and setup["temperature"]):
             moves = typical_evaluations(self.gas, self.rates.potential + self.rates.interaction)
             moves /= 2 if self.gas.oscillator else 1  # there the step tunes to well over the first
@@ -275,7 +276,7 @@ class Estimate:
         setup = self._setup
         keys = [key for key, name in SCHEDULES.items() if name != "interaction"]
         if setup["start"] != "thermal":
-            keys = ["temperature", "counterflow", *keys]
+            keys = ["temperature", *([] if setup["relax"] else ["counterflow"]), *keys]
         return [] if self.is_damped else [key for key in keys if setup.values[key]]
 
     def cautions(self) -> Iterator[str]:

@@ -163,6 +163,11 @@ class GasKeys(_GridAndTerms):
         TRAJECTORIES, ge=FEWEST_TRAJECTORIES, description="HMC's trajectories for a thermal start."
     )
     imprint: _Text = Field(None, description="A complex formula that multiplies the start.")
+    relax: bool = Field(
+        False,
+        description="Relax the imprinted start to the stationary state nearest to it, before any "
+        "noise is added.",
+    )
     initial_state: Annotated[_Text, INPUT_FIELD] = Field(
         None, description="In place of `start`: `study:NAME`, a run's id, or a file with ψ."
     )
@@ -346,6 +351,12 @@ class GasKeys(_GridAndTerms):
 
     def _check_start(self, gas: Gas) -> None:
         is_hot = self.start == "thermal" and self.temperature
+        if self.relax and (
+            self.holds_vacuum or (self.start == "empty" and not self._has_own_start())
+        ):
+            raise ValueError(
+                "An empty start or a Wigner sample cannot be relaxed: leave relax out."
+            )
         if is_hot and not gas.is_bounded_below:
             raise ValueError(
                 "An attractive gas has no thermal start: it would collapse. Its interaction and "

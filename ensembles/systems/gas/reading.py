@@ -33,6 +33,7 @@ ONCE_CONSTANTS = (
     "cutoff_energy",
     "field_atoms",
     "automatic_keys",
+    "relax",
     *OPTIONAL_KEYS,
 )
 # What planning passes to a study's point beside its keys. No constant can have a space in its name.

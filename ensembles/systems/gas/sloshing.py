@@ -24,7 +24,7 @@ def may_slosh(setup: Setup, gas: Gas) -> bool:
     is_warm = (setup["start"] == "thermal" and setup["temperature"]) or (
         setup["initial_state"] and "cutoff" in setup["accept"]
     )
-    is_free = not (setup.is_wigner or acts("damping", setup.values))
+    is_free = not (setup.is_wigner or setup["relax"] or acts("damping", setup.values))
     return bool(is_warm) and is_free and separates(gas)
 
 

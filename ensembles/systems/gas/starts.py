@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tgpe.catalog.bookkeeping.cache import Arrays
+from tgpe.catalog.bookkeeping.inputs import field_id
 from tgpe.catalog.run_store.rows import aspects_of, side_of
 from tgpe.common import quantities as q
 from tgpe.common.formulas import substituted
@@ -22,11 +23,14 @@ from tgpe.ensembles.systems.gas.setup import Setup, acts, lacks_chemical_potenti
 from tgpe.ensembles.systems.gas.sloshing import centred, may_slosh, without_kick
 from tgpe.solver.basis.regridding import by_fourier, in_other_box, regridded_potential
 from tgpe.solver.bath import Bath
+from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.formulas.lattices import require_coarse_table
 from tgpe.solver.gas import Gas, gas_of
 from tgpe.solver.initial_states.ground import ground_state
 from tgpe.solver.initial_states.imprints import imprint_factor, imprinted
+from tgpe.solver.initial_states.newton import SteadyState
+from tgpe.solver.initial_states.relaxed import relaxed_state
 from tgpe.solver.initial_states.thermal import cold_start, thermal_bath, thermalized
 from tgpe.solver.initial_states.wigner import attenuated, wigner_state, with_vacuum
 from tgpe.solver.measurements.cutoff import Tail
@@ -56,6 +60,8 @@ OwnStart = Callable[["xr.DataArray", Run], Any]
 def prepare(run: Run, setup: Setup, own: OwnStart | None) -> Start:
     gas = _with_potential_file(run, setup)
     counted = _counted(run, setup, gas) if setup.counted_at else None
+    if setup["relax"]:
+        return _with_noise(run, setup, _stationary(run, setup, gas, counted, own), counted)
     if setup["initial_state"]:
         start = _parents(run, setup, gas)
         return _given(
@@ -69,18 +75,69 @@ def prepare(run: Run, setup: Setup, own: OwnStart | None) -> Start:
     elif setup["start"] == "thermal" and setup["temperature"]:
         start = counted or _thermal(run, setup, gas)
     elif counted:  # the field's share, for the bath to warm
-        start = _ground(run, gas, counted.ensemble.guide.gas.field_atoms, None)
+        start = ground_start(run, gas, counted.ensemble.guide.gas.field_atoms, None)
         start = start._replace(chemical_potential=counted.chemical_potential)
     else:
-        start = _ground(run, gas, setup.held_atoms, setup["chemical_potential"])
+        start = ground_start(run, gas, setup.held_atoms, setup["chemical_potential"])
     if own:
         start = start._replace(state=_changed(run, setup, start.state, own), ensemble=None)
     if setup["imprint"] is not None:
         start = _imprinted(start, setup)
+    return _with_vacuum(run, start) if setup["start"] == "wigner" else start
+
+
+def _with_vacuum(run: Run, start: Start) -> Start:
+    noisy = wigner_state(start.state, run.rng)
+    return start._replace(state=noisy, vacuum=0.5 / noisy.model.volume, is_warm=True)
+
+
+def _stationary(
+    run: Run, setup: Setup, gas: Gas, counted: Start | None, own: OwnStart | None
+) -> Start:
+    """The cold start, imprinted and relaxed. It keeps its μ if that is given, or else its atoms."""
+    atoms, level = setup.held_atoms, None if setup.held_atoms else setup["chemical_potential"]
+    if counted and setup["start"] == "thermal":
+        atoms = counted.ensemble.chain.bath.hold_at
+    elif counted:
+        atoms, level = None, counted.chemical_potential
+    if setup["initial_state"]:
+        state = _parents(run, setup, gas).state
+    elif setup["start"] == "empty":
+        state = State(gas, np.zeros(gas.mode_count))
+    else:
+        state = ground_start(run, gas, atoms, level).state
+    state = _changed(run, setup, state, own)
+    if setup["imprint"] is not None:
+        state = imprinted(state, setup["imprint"])
+    if atoms:
+        state = State(gas, state.amplitudes * math.sqrt(atoms / gas.measure(state).atoms))
+    return relaxed_start(run, state, level, setup["counterflow"])
+
+
+def relaxed_start(run: Run, state: State, level: float | None, speed: float) -> Start:
+    def compute() -> Arrays:
+        return _as_arrays(relaxed_state(state, level, speed))
+
+    key = ["relaxed", field_id(state.amplitudes[None]), level, speed]
+    return _as_start(state.model, run.shared(key, compute, state.model))
+
+
+def _with_noise(run: Run, setup: Setup, cold: Start, counted: Start | None) -> Start:
+    """A thermal start is then a sample from around the stationary state."""
     if setup["start"] == "wigner":
-        noisy = wigner_state(start.state, run.rng)
-        start = start._replace(state=noisy, vacuum=0.5 / gas.volume, is_warm=True)
-    return start
+        return _with_vacuum(run, cold)
+    if not (setup["start"] == "thermal" and setup["temperature"]):
+        return cold
+    names = "temperature", "field_atoms", "chemical_potential", "counterflow"
+    gas = cold.state.model
+    bath = counted.ensemble.chain.bath if counted else thermal_bath(gas, *(setup[x] for x in names))
+    chain, level = thermalized(
+        bath, cold.state, setup["burn_in"], run.rng, run.advance, keeps_winding=True
+    )
+    if counted:
+        return counted._replace(state=chain.state, ensemble=None)
+    reservoir = reservoir_of(setup, chain.state, setup["temperature"], level)
+    return Start(chain.state, level, is_warm=True, reservoir=reservoir)
 
 
 def _with_potential_file(run: Run, setup: Setup) -> Gas:
@@ -139,14 +196,22 @@ def _imprinted(start: Start, setup: Setup) -> Start:
     return start._replace(state=state, reservoir=reservoir, ensemble=None)
 
 
-def _ground(run: Run, gas: Gas, atoms: float | None, chemical_potential: float | None) -> Start:
+def ground_start(
+    run: Run, gas: Gas, atoms: float | None, chemical_potential: float | None
+) -> Start:
     def compute() -> Arrays:
-        found = ground_state(gas, atoms=atoms, chemical_potential=chemical_potential)
-        figures = np.array([found.chemical_potential, found.residual])
-        return {"amplitudes": found.state.amplitudes, "figures": figures}
+        return _as_arrays(ground_state(gas, atoms=atoms, chemical_potential=chemical_potential))
 
-    found = run.shared(["ground state", atoms, chemical_potential], compute, gas)
-    return Start(State(gas, found["amplitudes"]), *found["figures"].tolist())
+    return _as_start(gas, run.shared(["ground state", atoms, chemical_potential], compute, gas))
+
+
+def _as_arrays(found: SteadyState) -> Arrays:
+    figures = np.array([found.chemical_potential, found.residual])
+    return {"amplitudes": found.state.amplitudes, "figures": figures}
+
+
+def _as_start(equation: Equation, found: Arrays) -> Start:
+    return Start(State(equation, found["amplitudes"]), *found["figures"].tolist())
 
 
 def _thermalized(run: Run, setup: Setup, bath: Bath) -> tuple[HMC, float]:
