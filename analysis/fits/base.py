@@ -25,6 +25,9 @@ class FitModel(BaseModel):
     def changed(self, **options: Any) -> Self:
         return self.model_copy(update=options)
 
+    def wanted_runs(self) -> tuple[Wanted, ...]:
+        return self.takes
+
     def wanted_columns(self) -> tuple[str, ...]:
         return self.columns
 

@@ -73,6 +73,15 @@ class Columns:
                     )
                 self._replace(name, values)
 
+    def rename(self, column: str, name: str) -> None:
+        """With its error and their units. It takes the place of any column of that name."""
+        names = {column: name, f"{column}_error": f"{name}_error"}
+        if column != name:
+            kept = self.rows.drop(columns=list(names.values()), errors="ignore")
+            self.rows = kept.rename(columns=names)
+            units = {old: unit for old, unit in self._units.items() if old not in names.values()}
+            self._units = {names.get(old, old): unit for old, unit in units.items()}
+
     def keep_unit(self, column: str) -> None:
         """For a fit that takes any unit. An error is brought to that of its column."""
         if unit := self.unit(column):

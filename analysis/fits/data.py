@@ -16,7 +16,7 @@ from tgpe.analysis.fits import pooling
 from tgpe.analysis.fits.columns import Columns
 from tgpe.analysis.fits.tables import repeats
 from tgpe.analysis.fits.tables.reading import Table, column_name, frame_table, read_table
-from tgpe.analysis.fits.wanted import Wanted, are_of, kinds_in, runs_for, shipped_kinds, taken_by
+from tgpe.analysis.fits.wanted import Wanted, are_of, are_wanted, kinds_in, runs_for, shipped_kinds
 from tgpe.catalog.index import tables
 from tgpe.catalog.kinds import Kind, System
 from tgpe.catalog.query.selection import Selection
@@ -53,16 +53,24 @@ class Data(Columns):
                 raise FitError(f"{self._name} has no rows, and so no runs to fit.")
             self.rows = self.rows[_matches(self.rows, terms)]
         names = [kind.experiment for kind in self._kinds]
+        own = next((one.column for one in takes if one.column), "")
         if self.runs is None and self.has("experiment") and takes:
-            self.drop(~self.are(*takes), f"are not of the experiment {' or '.join(names)}")
+            reasons = [f"are not of the experiment {' or '.join(names)}"] if names else []
+            reasons += [f"have no {own}"] if own else []
+            self.drop(~self.are(*takes), ", and ".join(reasons))
         if not len(self.rows):
             wanted = " or ".join(f"{name} runs" for name in names) or "runs"
             hint = "" if self.runs is None else self.runs.selection.hint()
+            if own and not hint:
+                hint = (
+                    f"Nor has it any with a derived {own}. If your own times have another name, "
+                    "or are of another experiment, name their column with the option time."
+                )
             raise FitError(f"{self._name} has no {wanted} to fit. {hint}".strip())
 
     def are(self, *wanted: Wanted) -> NDArray[np.bool_]:
         """Which rows are of any of these kinds."""
-        return are_of(self.rows, taken_by(wanted, self._declarations))
+        return are_wanted(self.rows, wanted, self._declarations)
 
     def shipped_name(self, wanted: Wanted) -> str:
         """That of such an experiment, for the system of these rows if there is one."""
@@ -265,11 +273,6 @@ class Data(Columns):
         kinds = settings.groupby(list(settings), dropna=False).ngroup().to_numpy()
         models: dict[int, Any] = {kind: self.where(kinds == kind).model() for kind in set(kinds)}
         return [models[kind] for kind in kinds]
-
-    def related(self, experiment: str, **values: Any) -> pd.DataFrame:
-        if self.runs is None:
-            return pd.DataFrame()
-        return self.related_runs(experiment, **values).to_dataframe()
 
     def related_runs(self, experiment: str, **values: Any) -> Runs:
         """An experiment's runs in the whole catalog, at those of the values that it takes."""

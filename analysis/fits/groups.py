@@ -10,8 +10,14 @@ import pandas as pd
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.data import Data, rounded
-from tgpe.analysis.fits.result import Fit
-from tgpe.analysis.plotting.labels import axis_label, setting_text, settings_text, value_text
+from tgpe.analysis.fits.result import Fit, readable
+from tgpe.analysis.plotting.labels import (
+    axis_label,
+    setting_text,
+    settings_text,
+    value_text,
+    with_unit,
+)
 from tgpe.analysis.plotting.naming import Names
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
 from tgpe.analysis.plotting.plottable import Plottable
@@ -22,6 +28,7 @@ from tgpe.solver.basis.box import CUBE_SETTINGS
 
 MOST_GROUPS = 500
 _MOST_DRAWN, _MOST_PARAMETERS_DRAWN = 12, 5
+_WIDEST_LINEAR = 100  # the ratio of a parameter's values beyond which its axis is logarithmic
 
 
 class Group(NamedTuple):
@@ -111,7 +118,7 @@ class Fits(Plottable, Sequence[Fit]):
     @property
     def refusals(self) -> list[str]:
         failed = (group for group in self.groups if isinstance(group.fit, str))
-        return [f"No fit for {_words(settings)}. {reason}" for settings, reason in failed]
+        return [f"No fit for {_words(self._readable(own))}. {reason}" for own, reason in failed]
 
     @property
     def panels(self) -> list[Panel]:  # type: ignore[override]
@@ -130,7 +137,14 @@ class Fits(Plottable, Sequence[Fit]):
     def _label(self, settings: dict[str, Any]) -> str:
         if self._labels:
             return ", ".join(self._labels.settings[name, str(x)] for name, x in settings.items())
-        return settings_text(settings, of_cubes=all(map(_is_of_cubes, self)))
+        return settings_text(self._readable(settings), of_cubes=all(map(_is_of_cubes, self)))
+
+    def _unit(self, name: str) -> str:
+        units = {fit.units.get(name, "") for fit in self}
+        return units.pop() if len(units) == 1 else ""
+
+    def _readable(self, settings: dict[str, Any]) -> dict[str, Any]:
+        return {name: readable(value, self._unit(name), 6) for name, value in settings.items()}
 
     def _parameter_names(self) -> list[str]:
         return list(dict.fromkeys(name for fit in self for name in fit.parameters))
@@ -156,20 +170,26 @@ class Fits(Plottable, Sequence[Fit]):
             for own in [kinds == kind]
         ]
         limits = (-0.5, len(names) - 0.5) if names else None
-        x_label = self._labels.axis if self._labels else axis_label(first)
-        return Panel(
-            x_label, name.replace("_", " "), layers, x_range=limits, x_names=names, key=name
-        )
+        own_label = with_unit(axis_label(first), self._unit(first))
+        x_label = self._labels.axis if self._labels else own_label
+        y_label = with_unit(name.replace("_", " "), self._unit(name))
+        log_y = bool(0 < _WIDEST_LINEAR * y.min() < y.max())
+        return Panel(x_label, y_label, layers, log_y=log_y, x_range=limits, x_names=names, key=name)
 
     def shown_rows(self) -> list[dict[str, str]]:
         """Not public."""
         names = self._parameter_names()
+        tests = ["p_value"]
+        if any("shape_p_value" in fit.goodness_of_fit for fit in self):
+            tests.append("shape_p_value")
         return [
-            {key: setting_text(value, 6) for key, value in settings.items()}
+            {key: setting_text(value, 6) for key, value in self._readable(settings).items()}
             | {"runs": str(fit.runs)}
             | {name: str(fit.parameters.get(name, "")) for name in names if name not in settings}
-            | {"p_value": value_text(fit.goodness_of_fit.get("p_value"), 2)}
-            for settings, fit in self._fitted
+            | {name: value_text(value, 3) for name, value in fit.limits.items()}
+            | {name: value_text(fit.goodness_of_fit.get(name), 2) for name in tests}
+            for settings, whole in self._fitted
+            for fit in [whole.shown()]
         ]
 
     def shown_notes(self) -> list[str]:
@@ -177,7 +197,7 @@ class Fits(Plottable, Sequence[Fit]):
         concerned: dict[str, list[str]] = {}
         for settings, fit in self._fitted:
             for note in dict.fromkeys(fit.notes):
-                concerned.setdefault(note, []).append(_words(settings))
+                concerned.setdefault(note, []).append(_words(self._readable(settings)))
         return [
             note if len(groups) == len(self) else f"For {'; '.join(groups)}: {note}"
             for note, groups in concerned.items()
@@ -185,7 +205,7 @@ class Fits(Plottable, Sequence[Fit]):
 
     def _heading(self) -> str:
         shared = [
-            f"{name} {value_text(value, 5)}"
+            f"{name} {value_text(readable(value, self._unit(name)), 5)}"
             for name, value in self[0].conditions.items()
             if all(fit.conditions.get(name) == value for fit in self)
         ]
@@ -216,5 +236,5 @@ def _is_of_cubes(fit: Fit) -> bool:
 def _recoloured(fit: Fit, label: str, colour: int) -> list[Layer]:
     """The fit's data and its own curves. What it is compared with is dashed, or grey."""
     layers = [x for x in fit.panels[0].layers if x.kind != "dashes" and x.colour != GREY]
-    labelled = next((layer for layer in layers if layer.kind == "points"), None)
+    labelled = min(layers, key=lambda layer: layer.kind != "points", default=None)
     return [replace(layer, colour=colour, label=label * (layer is labelled)) for layer in layers]

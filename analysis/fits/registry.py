@@ -18,6 +18,7 @@ from tgpe.analysis.fits.data import Data, Source
 from tgpe.analysis.fits.groups import Fits, Group, Labels, split
 from tgpe.analysis.fits.kelvin.fit import Kelvin
 from tgpe.analysis.fits.kelvin_spectrum.fit import KelvinSpectrum
+from tgpe.analysis.fits.lifetime.fit import Lifetime
 from tgpe.analysis.fits.low_temperature import LowTemperature
 from tgpe.analysis.fits.mutual_friction import MutualFriction
 from tgpe.analysis.fits.normal_density import NormalDensity
@@ -36,6 +37,7 @@ from tgpe.common.wording import shortened, suggestion
 
 MODELS: dict[str, type[FitModel]] = {
     Arrhenius.name: Arrhenius,
+    Lifetime.name: Lifetime,
     SpecificHeat.name: SpecificHeat,
     CriticalPoint.name: CriticalPoint,
     Bkt.name: Bkt,
@@ -111,7 +113,7 @@ def _prepared(
             meaning = kind.model_fields[key := str(first["loc"][0])].description
             raise FitError(f"The fit {kind.name} needs the option {key}. {meaning}") from None
         raise FitError(f"{refused_value(first)}.") from None
-    data = Data(source, kind.takes, model.wanted_columns(), terms)
+    data = Data(source, model.wanted_runs(), model.wanted_columns(), terms)
     return model.with_units_of(data), data
 
 

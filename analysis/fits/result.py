@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.plottable import Plottable
+from tgpe.analysis.plotting.prefixes import prefixed, quantity_text
 from tgpe.catalog.run_store.rows import free_name
 from tgpe.common import notebook_html
 from tgpe.common.wording import aligned, count, with_error
@@ -35,6 +36,26 @@ class Parameter:
         if self.error is None:
             return f"{self.value:.4g} (error cannot be estimated)"
         return with_error(self.value, self.error)
+
+
+@dataclass(frozen=True)
+class Measured(Parameter):
+    """A parameter that prints with its unit, and with the prefix that suits its size."""
+
+    unit: str
+
+    def __str__(self) -> str:
+        unit, factor = prefixed(self.unit, max(abs(self.value), self.error or 0))
+        if self.error is None:
+            return f"{self.value * factor:.4g} {unit} (error cannot be estimated)"
+        return f"{with_error(self.value * factor, self.error * factor)} {unit}"
+
+
+def readable(value: Any, unit: str, digits: int = 5) -> Any:
+    """What prints as "30 nK" for 3e-8 and K. With no unit it is the value itself."""
+    if unit and isinstance(value, Parameter):
+        return Measured(value.value, value.error, unit)
+    return quantity_text(value, unit, digits) if unit and isinstance(value, float) else value
 
 
 def is_determined(parameter: Parameter) -> bool:
@@ -71,7 +92,8 @@ class Fit(Plottable):
     `summary` says in one sentence what was found, and `runs` counts those that went into it.
     `conditions` is what all the runs share and what the fit held fixed, `comparison` the figures
     of theory and of the paper, `tables` the points and variants behind the fit, and `notes` what
-    to know before quoting it.
+    to know before quoting it. `units` has the unit of each name in these, if a fit of lifetimes is
+    in laboratory units. `limits` are further columns of its `to_dataframe()`.
     """
 
     model: str
@@ -84,6 +106,8 @@ class Fit(Plottable):
     notes: list[str]
     panels: list[Panel] = field(repr=False)
     summary: str = ""
+    units: dict[str, str] = field(default_factory=dict)
+    limits: dict[str, float | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         """Parameters without an error go last."""
@@ -102,7 +126,26 @@ class Fit(Plottable):
                 return [plain(item) for item in value]
             return value.item() if isinstance(value, np.generic) else value
 
-        return {name: plain(value) for name, value in vars(self).items() if name != "panels"}
+        hidden = ("panels", "limits") if self.units else ("panels", "limits", "units")
+        return {name: plain(value) for name, value in vars(self).items() if name not in hidden}
+
+    def shown(self) -> "Fit":
+        """Not public. For people to read: what has a unit is written with it, as in 30 nK."""
+        if not self.units:
+            return self
+
+        def written(values: dict[str, Any]) -> dict[str, Any]:
+            return {name: readable(x, self.units.get(name, "")) for name, x in values.items()}
+
+        return replace(
+            self,
+            parameters=written(self.parameters),
+            conditions=written(self.conditions),
+            comparison=written(self.comparison),
+            tables={title: list(map(written, rows)) for title, rows in self.tables.items()},
+            limits=written(self.limits),
+            units={},
+        )
 
     def to_dataframe(self) -> pd.DataFrame:
         """One row: each parameter and its error, `runs`, the goodness of fit and the notes."""
@@ -110,7 +153,8 @@ class Fit(Plottable):
 
     def row(self, taken: Collection[str] = ()) -> dict[str, Any]:
         """Not public. A parameter makes way for the `taken` names, and for the row's own."""
-        rest = {"runs": self.runs, **self.goodness_of_fit, "notes": " ".join(self.notes)}
+        rest: dict[str, Any] = self.limits | {"runs": self.runs, **self.goodness_of_fit}
+        rest |= {"notes": " ".join(self.notes)}
         row: dict[str, Any] = {}
         for name, one in self.parameters.items():
             key = free_name(name, [*taken, *rest], "fitted_")
@@ -123,6 +167,8 @@ class Fit(Plottable):
         return f"{self.model} fit to {count(self.runs, 'run')}: {conditions}".rstrip(": ")
 
     def _repr_html_(self) -> str:
+        if self.units:
+            return Fit._repr_html_(self.shown())
         paragraph, table, folded = (
             notebook_html.paragraph,
             notebook_html.table,
@@ -142,6 +188,8 @@ class Fit(Plottable):
         )
 
     def __str__(self) -> str:
+        if self.units:
+            return str(self.shown())
         lines = [self.summary, ""] * bool(self.summary) + textwrap.wrap(self._heading(), 100)
         sections: dict[str, dict[str, Any]] = {
             "parameters": self.parameters,

@@ -1,10 +1,13 @@
 """Which runs a fit takes: by what their experiments declare, whatever these are called."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tgpe.catalog.kinds import (
@@ -22,17 +25,20 @@ from tgpe.catalog.runs import Runs
 class Wanted(NamedTuple):
     """Runs of that system and protocol, which have all these parameters and results.
 
-    None stands for any.
+    None stands for any. With a `column`, it is those experiments whose runs have been given that
+    number, by `tgpe derive` or by the user's own code. No declaration tells of it.
     """
 
     system: System | None = None
     protocol: Protocol | None = None
     names: tuple[str, ...] = ()
+    column: str = ""
 
     def is_met(self, kind: Kind, declarations: Sequence[Declaration]) -> bool:
         own = [*kind.among(declarations), *kind.shipped_bases()]
         return (
-            self.system in (None, kind.system)
+            not self.column
+            and self.system in (None, kind.system)
             and self.protocol in (None, kind.protocol)
             and {*self.names} <= {name for one in own for name in (*one.parameters, *one.results)}
         )
@@ -54,7 +60,33 @@ def taken_by(
 def runs_for(takes: Sequence[Wanted], runs: Runs) -> Runs:
     if not takes:
         return runs
-    return Runs(runs.selection.of_kinds(taken_by(takes, runs.selection.contents.declarations)))
+    selection, contents = runs.selection, runs.selection.contents
+    masks = selection.of_kinds(taken_by(takes, contents.declarations)).masks
+    for one in (one for one in takes if one.column):
+        done = pa.array(derived_ids(runs, one.column), pa.string())
+        test = taken_by([one._replace(column="")], contents.declarations)
+        for name, mask in selection.of_kinds(test).masks.items():
+            table = contents.index[name]
+            if one.column in table.column_names or pc.any(pc.is_in(table["run_id"], done)).as_py():
+                masks[name] = mask | masks.get(name, False)
+    return Runs(replace(selection, masks=masks))
+
+
+def derived_ids(runs: Runs, column: str) -> list[str]:
+    """The catalog's runs from which that was derived, even if it came out as NaN."""
+    giving = (x for x in runs.selection.contents.derivations if column in (x.name, *x.columns))
+    return [run_id for one in giving for run_id in one.rows["run_id"].to_pylist()]
+
+
+def are_wanted(
+    rows: pd.DataFrame, takes: Sequence[Wanted], declarations: Sequence[Declaration]
+) -> NDArray[np.bool_]:
+    found = are_of(rows, taken_by(takes, declarations))
+    for one in (one for one in takes if one.column and one.column in rows):
+        having = kinds_in(rows[rows[one.column].notna()])
+        is_kind = are_of(rows, taken_by([one._replace(column="")], declarations))
+        found = found | is_kind & are_of(rows, having.__contains__)
+    return found
 
 
 def shipped_kinds(takes: Sequence[Wanted]) -> list[Kind]:

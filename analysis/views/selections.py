@@ -12,9 +12,13 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.pooling import are_cubes
 from tgpe.analysis.fits.registry import MODELS, fit_model
 from tgpe.analysis.fits.result import Fit
+from tgpe.analysis.fits.waits import sources
+from tgpe.analysis.fits.waits.model import WaitModel
+from tgpe.analysis.fits.wanted import Wanted, are_of, derived_ids, taken_by
 from tgpe.analysis.plotting.labels import setting_text, settings_text, value_text
 from tgpe.analysis.views.survey import Settings, Survey, split
 from tgpe.catalog.query.terms import exact_term
+from tgpe.catalog.run_store.ancestry import PARENT
 from tgpe.common.study_names import QUICK_PREFIX
 from tgpe.solver.terms import OPTIONAL_KEYS
 
@@ -27,6 +31,18 @@ class _Rule(NamedTuple):
 
 def _temperatures(rows: pd.DataFrame) -> int:
     return rows["temperature"][rows["temperature"] > 0].nunique()
+
+
+def _heats(rows: pd.DataFrame) -> int:
+    """The temperatures of escapes. Runs with no bath have their parents'."""
+    names = [name for name in ("temperature", f"{PARENT}temperature") if name in rows]
+    return next(filter(None, (rows[name][rows[name] > 0].nunique() for name in names)), 0)
+
+
+def _is_one_lifetime(rows: pd.DataFrame) -> bool:
+    """A scan of temperatures has its waits in `arrhenius`. One run gives a rate, but no wait."""
+    has_rate = "rate_error" in rows and rows["rate_error"].notna().any()
+    return _heats(rows) < 2 and bool(len(rows) > 1 or has_rate)
 
 
 def _has_peak(rows: pd.DataFrame) -> bool:
@@ -80,10 +96,11 @@ def _records_sound(rows: pd.DataFrame) -> bool:
 
 _RULES = {
     "arrhenius": _Rule(
-        lambda rows: _temperatures(rows) > 1,
+        lambda rows: _heats(rows) > 1,
         ("escape-times", "escape-rates", "phase-slips"),
         "Fig. 9d",
     ),
+    "lifetime": _Rule(_is_one_lifetime),
     "specific-heat": _Rule(
         _has_peak,
         ("specific-heat-double", "specific-heat-single", "amplitude-ratio"),
@@ -165,13 +182,13 @@ class Selection:
     def fit(
         self, survey: Survey, terms: Sequence[str] = (), options: Mapping[str, Any] | None = None
     ) -> Fit | str:
-        """The fit, or the reason why there is none."""
+        """The fit as it is shown, or the reason why there is none."""
         options = self.options if options is None else options
         key = self.command("", terms, options)
         if key not in survey.fits:
             runs = survey.runs.search(**self.settings)
             try:
-                survey.fits[key] = fit_model(self.model, runs, options, terms)
+                survey.fits[key] = fit_model(self.model, runs, options, terms).shown()
             except FitError as refusal:
                 survey.fits[key] = str(refusal)
         return survey.fits[key]
@@ -189,10 +206,10 @@ def fit_command(
 
 def selections(survey: Survey, model: str) -> list[Selection]:
     """Shipped studies first, then the largest. Studies are pooled only if none suffices alone."""
-    rule, rows = _RULES.get(model, _Rule()), survey.taken_by(MODELS[model].takes)
+    rule, rows = _RULES.get(model, _Rule()), _taken(survey, MODELS[model].takes)
 
     def groups(rows: pd.DataFrame, settings: Settings) -> Iterator[Selection]:
-        for more, group in split(rows, survey.settings(rows, *MODELS[model].varies)):
+        for more, group in split(rows, _settings(survey, rows, model)):
             if rule.is_meant(group) and (not MODELS[model].needs_cube or are_cubes(group).all()):
                 yield Selection(model, settings | more, group)
 
@@ -204,6 +221,27 @@ def selections(survey: Survey, model: str) -> list[Selection]:
     taken = frozenset().union(*found)
     pooled = [one for one in groups(rows, {}) if taken.isdisjoint(one.rows.index)]
     return sorted([*found.values(), *pooled], key=lambda one: (not one.is_shipped, -len(one.rows)))
+
+
+def _taken(survey: Survey, takes: Sequence[Wanted]) -> pd.DataFrame:
+    """Of the runs that a fit takes for a derived column, only those that were derived from."""
+    rows = survey.taken_by([one._replace(column="") for one in takes])
+    if rows.empty or not (columns := [one.column for one in takes if one.column]):
+        return rows
+    is_taken = are_of(rows, taken_by(takes, survey.runs.selection.contents.declarations))
+    for column in columns:
+        is_taken = is_taken | rows["run_id"].isin(derived_ids(survey.runs, column)).to_numpy()
+        is_taken = is_taken | rows.reindex(columns=[column])[column].notna().to_numpy()
+    return rows[is_taken]
+
+
+def _settings(survey: Survey, rows: pd.DataFrame, model: str) -> list[str]:
+    """Those by which the runs are sorted into fits."""
+    if not issubclass(MODELS[model], WaitModel) or rows.empty:
+        return survey.settings(rows, *MODELS[model].varies)
+    free = [*sources.free_keys(rows), "temperature", f"{PARENT}temperature"]
+    apart = ["experiment"] if sources.has_own_times(rows) else []
+    return [*apart, *survey.settings(rows, *free)]
 
 
 def analyses(survey: Survey) -> dict[str, list[Selection]]:

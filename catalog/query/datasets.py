@@ -64,7 +64,9 @@ def dataset_of(runs: Selection, sweep: Sweep, more_columns: Sequence[str] = ()) 
         )
     names = [*runs.result_names, "run_id", "warnings", "family_id", *more_columns]
     columns = {name: rows[name] for name in names if name in rows and name not in sweep.followers}
-    if is_escape := any(kind.protocol == Protocol.ESCAPE for kind in runs.kinds):
+    protocols = {kind.protocol for kind in runs.kinds}
+    has_own_times = Protocol.EVOLVE in protocols and {"escape_time", "escaped"} <= columns.keys()
+    if is_escape := Protocol.ESCAPE in protocols or has_own_times:
         columns["escape_time_censored"] = censored(rows)
     first, *others = read_all(runs, list(rows["run_id"]), scalars_of=rows["run_id"][0])
     arrays = {name: x for name, x in first.variables.items() if x.ndim or name in first.coordinates}
@@ -95,11 +97,11 @@ def censored(rows: pd.DataFrame) -> pd.Series:
 
 def _mark_censored(data: xr.Dataset, number: int, total: int) -> None:
     data["escape_time_censored"].attrs["description"] = (
-        "Whether escape_time is only a lower bound, as the run gave up at max_time."
+        "Whether escape_time is only a lower bound, as the run gave up first."
     )
     data["escape_time"].attrs["ancillary_variables"] = "escape_time_censored"
     if number:
         data["escape_time"].attrs["censored"] = data.attrs["censored"] = (
             f"{number} of {total} values of escape_time are censored: those runs never escaped, "
-            "so a plain mean is too low. The fit arrhenius allows for them."
+            "so a plain mean is too low. The fits lifetime and arrhenius allow for them."
         )

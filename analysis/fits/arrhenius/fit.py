@@ -1,118 +1,97 @@
 """The Arrhenius law of escape times."""
 
-import math
-from typing import Annotated, Any, Literal, Self
+from typing import Any
 
 import numpy as np
-from pydantic import Field
+import pandas as pd
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.arrhenius import panels
-from tgpe.analysis.fits.arrhenius.evidence import Evidence, evidence_of
-from tgpe.analysis.fits.arrhenius.law import Law, Point, local_slopes
-from tgpe.analysis.fits.arrhenius.panels import Theory
-from tgpe.analysis.fits.base import FitModel
+from tgpe.analysis.fits.arrhenius.law import Law, local_slopes
 from tgpe.analysis.fits.data import Data
-from tgpe.analysis.fits.result import Fit, Parameter, finding, is_determined
-from tgpe.analysis.fits.run_warnings import warning_notes
-from tgpe.analysis.fits.wanted import Wanted
-from tgpe.catalog.kinds import Protocol
+from tgpe.analysis.fits.result import Fit, is_determined, readable
+from tgpe.analysis.fits.waits import replicas, sources
+from tgpe.analysis.fits.waits.evidence import Evidence, evidence_of
+from tgpe.analysis.fits.waits.model import WaitModel
+from tgpe.analysis.fits.waits.theory import Theory, theory_of
+from tgpe.analysis.fits.waits.units import Units, stated
+from tgpe.catalog.run_store.ancestry import PARENT
 from tgpe.solver.initial_states.steady_vortices import NUCLEI
 from tgpe.solver.vortices.thin_ring import thin_ring_slope
 
-_RATES, _SADDLES = Wanted(protocol=Protocol.RATE), Wanted(protocol=Protocol.SADDLE)
 _FEWEST_COLD = 3  # temperatures
-_CENSORING = ("status", "event", "censored", "failed")  # as in other programs' life tests
-_COUNTS = ("step", "sweep", "cycle", "iteration", "frame")  # units of time that convert to no other
 
 
-class Arrhenius(FitModel):
+class Arrhenius(WaitModel):
     """Escape time = lag + an exponential wait of mean prefactor·exp(slope/T).
 
     A likelihood fit of single escape times, in which runs that never escaped count too, and of the
-    mean rates of `escape_rate` runs. A table needs `temperature` and `escape_time`, and `escaped`
+    mean rates of splitting runs. A table needs `temperature` and `escape_time`, and `escaped`
     or `max_time` if some stayed. It may have `rate` instead of `escape_time`.
     """
 
     name = "arrhenius"
-    takes = (Wanted(protocol=Protocol.ESCAPE), _RATES)
-    varies = ("temperature", "population")
-    columns = (
-        *("temperature", "escape_time", "escaped", "max_time"),
-        *("escape_time_error", "rate", "rate_error"),
-    )
-    needs_cube = False
-
-    lag: Annotated[float, Field(ge=0)] | Literal["auto"] = Field(
-        "auto", description='The time from nucleation to escape: "auto", or a value to hold.'
-    )
-
-    def with_units_of(self, data: Data) -> Self:
-        """Temperatures go to kelvin, and all times to the unit of escape_time."""
-        data.use_kelvin()
-        if (
-            unit := data.unit("escape_time")
-            or data.unit("max_time")
-            or "s" * bool(data.unit("rate"))
-        ):
-            if unit.lower().removesuffix("s") not in _COUNTS:
-                data.require_kind("escape_time", "s")
-            for column, target in (
-                ("escape_time", unit),
-                ("max_time", unit),
-                ("rate", f"1/({unit})"),
-            ):
-                data.convert(column, target)
-            data.units_of_results["time"] = unit
-        return self
+    varies = ("temperature", *sources.OF_SPLITTING, *sources.OF_THE_START)
 
     def choose_rows(self, data: Data) -> None:
-        if not data.has("escaped") and (column := next(filter(data.has, _CENSORING), None)):
-            raise FitError(
-                f"The column {column} may tell which runs never escaped. If so, name it escaped, "
-                "with 1 or true for those that did. If not, take it out."
-            )
+        super().choose_rows(data)
+        inherited = f"{PARENT}temperature"
+        has_own = data.has("temperature") and data.rows["temperature"].ne(0).any()
+        if not has_own and data.has(inherited):
+            data.rows = data.rows.assign(temperature=data.rows[inherited])
+            data.notes.append("These runs have no bath, so the temperature is their parents'.")
+
+    def varying(self, rows: pd.DataFrame) -> list[str]:
+        return [*sources.temperature_keys(rows), *super().varying(rows)]
 
     def fit(self, data: Data) -> Fit:
-        data.count_streams_once("max_time")
         data.drop(data.numbers("temperature", least=0) == 0, "are at T = 0, where none escapes")
-        held = None if self.lag == "auto" else self.lag
+        replicas.prefer_new(data)
+        held, units = self.held_lag, Units.of(data)
         evidence = evidence_of(data, held or 0.0)
         _require_two_temperatures(evidence, data)
         law = Law(evidence, held)
         cold, slopes = _cold_law(law, held), local_slopes(law.points)
         goodness = law.goodness | {"shape_p_value": law.shape_p_value()}
-        parameters, (theory, dimension) = law.parameters(), _predictions(data, cold)
+        parameters, theory = law.parameters(), theory_of(data)
         if cold:
             found = {"cold_slope": cold.slope}
             parameters = found | parameters if law.is_curved else parameters | found
-        drawn = panels.law_panels(law, cold, theory)
-        drawn += [panels.survival_panel(law)] if evidence.escapes.times.size else []
-        drawn += [panels.slope_panel(slopes, theory, dimension / 2)] if len(slopes) > 1 else []
+        comparison = _comparison(data, theory, law, cold)
+        thin = comparison.get("thin_ring_slope")
+        drawn = panels.law_panels(law, cold, theory, thin, units)
+        drawn += [panels.survival_panel(law, units)] if evidence.escapes.times.size else []
+        drawn += [panels.slope_panel(slopes, theory, thin, units)] if len(slopes) > 1 else []
+        tables = {
+            "temperatures": [{"temperature": one.temperature} | one.row() for one in law.points],
+            "local_slopes": [one._asdict() for one in slopes],
+        }
+        if ratios := theory.rows(law.points):
+            tables["langer"] = ratios
         return Fit(
             self.name,
             int(evidence.runs.sum()),
             parameters,
-            data.conditions | data.unit_conditions() | ({} if held is None else {"lag": held}),
+            data.conditions | data.unit_conditions() | self.held(),
             goodness,
-            theory,
-            {
-                "temperatures": list(map(_row, law.points)),
-                "local_slopes": [one._asdict() for one in slopes],
-            },
-            data.notes + _cautions(law, goodness, held) + _explanations(theory, dimension),
+            comparison,
+            tables,
+            data.notes + _cautions(law, goodness, held) + _explanations(data, theory, thin),
             drawn,
-            _summary(law, cold, theory, data.units_of_results.get("temperature", "")),
+            _summary(law, cold, theory, units),
+            units.by_name(data),
         )
 
 
 def _require_two_temperatures(evidence: Evidence, data: Data) -> None:
     seen = evidence.has_wait
     if (count := len(set(evidence.temperatures[seen]))) < 2:
+        length = "duration" if sources.has_own_times(data.rows) else "max_time"
         raise FitError(
             f"A slope needs escapes at two temperatures or more, and {evidence.runs[seen].sum()} "
             f"of these {evidence.runs.sum()} runs escaped, at {count}. Add temperatures or raise "
-            f"max_time, or use the experiment {data.shipped_name(_RATES)}."
+            f"{length}, or use the experiment {data.shipped_name(sources.RATES)}. For one "
+            "temperature, use the fit lifetime."
         )
 
 
@@ -126,63 +105,55 @@ def _cold_law(law: Law, held_lag: float | None) -> Law | None:
     return Law(evidence.where(evidence.temperatures <= warmest), held_lag)
 
 
-def _row(point: Point) -> dict[str, Any]:
-    wait = math.exp(min(point.log_wait, 700))
-    counts = {"runs": point.runs, "escaped": point.escaped}
-    found = None if math.isnan(point.log_wait) else Parameter.of(wait, wait * point.error)
-    return {"temperature": point.temperature, **counts, "mean_wait": found, "method": point.method}
+def _comparison(data: Data, theory: Theory, law: Law, cold: Law | None) -> dict[str, float | None]:
+    found: dict[str, float | None] = {} if sources.is_gas(data.rows) else {"thin_ring_slope": None}
+    if theory.nucleus_dimension == 3 and (model := data.model()):
+        found["thin_ring_slope"] = thin_ring_slope(model, data.conditions["counterflow"])
+    found |= theory.comparison()
+    if theory.slope and (cold or theory.tells_freedom):
+        typical = 1 / (1 / np.unique((cold or law).evidence.temperatures)).mean()
+        found["saddle_cold_slope"] = float(theory.slope - theory.freedom / 2 * typical)
+    return found
 
 
-def _predictions(data: Data, cold: Law | None) -> tuple[Theory, int]:
-    """The slope by the thin-ring formulae, and that of a `saddle` run in the same catalog.
-
-    With them comes the dimension of the nucleus.
-    """
-    model, counterflow = data.model(), data.conditions.get("counterflow")
-    if model is None or not isinstance(counterflow, float) or data.unit("counterflow"):
-        return {"thin_ring_slope": None, "saddle_slope": None}, 3
-    name = data.shipped_name(_SADDLES)
-    saddles = data.related(name, **data.conditions | {"counterflow": [counterflow, -counterflow]})
-    if data.runs and not len(saddles):
-        data.notes.append(f"For saddle_slope, run the experiment {name} with the same parameters.")
-    data.notes += warning_notes(saddles[:1], "saddle run")
-    saddle = float(saddles["arrhenius_slope"].iloc[0]) if len(saddles) else None
-    found = saddles["nucleus_dimension"].dropna() if "nucleus_dimension" in saddles else []
-    dimension = int(next(iter(found), model.dimension))
-    thin = thin_ring_slope(model, counterflow) if dimension == 3 else None
-    theory = {"thin_ring_slope": thin, "saddle_slope": saddle}
-    if cold and saddle:
-        typical = 1 / (1 / np.unique(cold.evidence.temperatures)).mean()
-        theory["saddle_cold_slope"] = float(saddle - dimension / 2 * typical)
-    return theory, dimension
-
-
-def _summary(law: Law, cold: Law | None, theory: Theory, unit: str) -> str:
+def _summary(law: Law, cold: Law | None, theory: Theory, units: Units) -> str:
     def span(one: Law) -> str:
         temperatures = one.evidence.temperatures
-        return f"T = {temperatures.min():.4g} to {temperatures.max():.4g} {unit}".strip()
+        return f"T = {units.kelvin(temperatures.min())} to {units.kelvin(temperatures.max())}"
 
     shown = cold if cold and law.is_curved else law
-    text = f"{finding('the Arrhenius slope', shown.slope, unit)} from {span(shown)}"
+    text = f"{stated('the Arrhenius slope', shown.slope, units.temperature)} from {span(shown)}"
     if cold and shown is law and is_determined(cold.slope):
-        text += f", and {f'{cold.slope} {unit}'.strip()} from {span(cold)}"
-    if theory["saddle_slope"] and is_determined(shown.slope):
-        text += f", where the saddle gives {theory['saddle_slope']:.3g} at T = 0"
+        text += f", and {readable(cold.slope, units.temperature)} from {span(cold)}"
+    if theory.slope and is_determined(shown.slope):
+        text += f", where the saddle gives {units.kelvin(theory.slope, 3)} at T = 0"
     return (
         f"The waits follow no one straight line, and {text}." if law.is_curved else f"T{text[1:]}."
     )
 
 
-def _explanations(theory: Theory, dimension: int) -> list[str]:
-    if theory["thin_ring_slope"] is None and theory["saddle_slope"] is None:
-        return []
-    thin = "thin_ring_slope is the paper's formula, which is too low for a ring of a few ξ. "
-    return [
-        f"The slopes differ for a reason. {thin * (dimension == 3)}saddle_slope is the true "
-        "barrier at T = 0. A measured slope nears it from below as T falls: the "
-        f"{NUCLEI[dimension]}'s freedom to sit anywhere takes {dimension / 2:g}·T off it, and a "
-        "warm fluid changes it further."
-    ]
+def _explanations(data: Data, theory: Theory, thin: float | None) -> list[str]:
+    notes = []
+    if data.has("damping") and data.rows["damping"].nunique() > 1:
+        notes.append("The damping follows the temperature, and that is part of the slope.")
+    if thin is None and theory.slope is None:
+        return notes
+    if dimension := theory.nucleus_dimension:
+        paper = "thin_ring_slope is the paper's formula, which is too low for a ring of a few ξ. "
+        freedom = theory.freedom if theory.slope else dimension
+        notes.append(
+            f"The slopes differ for a reason. {paper if dimension == 3 else ''}saddle_slope is the "
+            "true barrier at T = 0. A measured slope nears it from below as T falls: the "
+            f"{NUCLEI[dimension]}'s freedom to sit anywhere takes {freedom / 2:g}·T off it, and a "
+            "warm fluid changes it further."
+        )
+    else:
+        lowered = f"The symmetries that the saddle breaks take {theory.freedom / 2:g}·T off it. "
+        notes.append(
+            "saddle_slope is the barrier at T = 0, which a measured slope nears as T falls. "
+            f"{lowered if theory.freedom else ''}A warm gas has a barrier that differs from it."
+        )
+    return notes
 
 
 def _cautions(law: Law, goodness: dict[str, Any], held_lag: float | None) -> list[str]:

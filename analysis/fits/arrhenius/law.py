@@ -9,24 +9,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import chi2
 
-from tgpe.analysis.errors import FitError
-from tgpe.analysis.fits.arrhenius.evidence import Evidence
-from tgpe.analysis.fits.arrhenius.likelihood import Estimates, Likelihood
-from tgpe.analysis.fits.arrhenius.survival import log_survival
 from tgpe.analysis.fits.result import Parameter
+from tgpe.analysis.fits.waits.evidence import Evidence
+from tgpe.analysis.fits.waits.likelihood import Estimates, Likelihood
+from tgpe.analysis.fits.waits.point import Point
+from tgpe.analysis.fits.waits.shape import pearson_p_value
+from tgpe.analysis.fits.waits.survival import DIRECT
 
 _MOST_GROUPS = 12
-
-
-class Point(NamedTuple):
-    """The wait at one temperature by one method. It is NaN if the runs only bound it."""
-
-    temperature: float
-    method: str
-    runs: int
-    escaped: int | None
-    log_wait: float
-    error: float
 
 
 class Law:
@@ -40,11 +30,6 @@ class Law:
         self._likelihood = Likelihood(self.escapes, evidence.means, self._design.__matmul__)
         self._held_lag = 0.0 if held_lag is None and not self.can_show_lag else held_lag
         best = self._likelihood.fit(self._start(), self._held_lag)
-        if best is None:
-            raise FitError(
-                f"lag = {held_lag:g} is not before the first escape, at {self.escapes.first:g}. "
-                'Hold a shorter one, or set it to "auto".'
-            )
         # Two rows cannot show whether they are single runs or precise means.
         is_bare = self.escapes.times.size == coldness.size == 2
         self.best: Estimates = replace(best, covariance=None) if is_bare else best
@@ -93,11 +78,7 @@ class Law:
             "prefactor": Parameter.of(prefactor, intercept.error and prefactor * intercept.error),
             "log_prefactor": intercept,
         }
-        if self.escapes.times.size:
-            found["lag"] = Parameter.of(shape.lag, shape.lag_error)
-        if shape.spread:
-            found["lag_spread"] = Parameter.of(shape.spread, shape.spread_error)
-        return found
+        return found | shape.lag_parameters() if self.escapes.times.size else found
 
     @cached_property
     def _free(self) -> tuple[Estimates, NDArray, float]:
@@ -163,33 +144,16 @@ class Law:
             temperature = float(f"{1 / (1 / self._own_temperatures[members]).mean():.10g}")
             counts = int(members.sum()), int(self.escapes.escaped[members].sum())
             log_wait = self._free_log_waits[members].mean() if active[group] else np.nan
-            points.append(Point(temperature, "direct", *counts, log_wait, error))
+            points.append(Point(temperature, DIRECT, *counts, log_wait, error))
         temperatures, runs = (column[self.group.size :] for column in self.evidence[:2])
         log_waits = np.where(means.values > 0, means.log_waits, np.nan)
-        for j, is_rate in enumerate(means.are_rates):
-            method = ("splitting" if runs.max() > 1 else "rate") if is_rate else "mean time"
+        for j, method in enumerate(means.methods.tolist()):
             found = int(runs[j]), None, log_waits[j], means.errors[j]
             points.append(Point(float(temperatures[j]), method, *found))
         return sorted(points, key=lambda point: point[:2])
 
     def shape_p_value(self) -> float | None:
-        """Pearson's test that escapes come at unit rate in the fitted cumulative hazard."""
-        (shape, log_waits), escapes = self.shape, self.escapes
-        bins = min(10, int(escapes.escaped.sum()) // 10)
-        if bins < 4:
-            return None
-        waits = np.exp(log_waits)
-        hazards = -log_survival(escapes.times, waits, shape.lag, shape.spread)
-        if escapes.earliest is not None:  # put each escape where the law would, in its interval
-            before = -log_survival(escapes.earliest, waits, shape.lag, shape.spread)
-            shares = np.random.default_rng(0).random(hazards.size)
-            hazards = before - np.log1p(shares * np.expm1(before - hazards))
-        ordered = np.append(0, np.sort(hazards))
-        exposure = np.append(0, np.cumsum(np.diff(ordered) * np.arange(hazards.size, 0, -1)))
-        edges = np.interp(np.linspace(0, exposure[-1], bins + 1)[1:-1], exposure, ordered)
-        observed = np.bincount(np.searchsorted(edges, hazards[escapes.escaped]), minlength=bins)
-        expected = exposure[-1] / bins
-        return float(chi2.sf(((observed - expected) ** 2).sum() / expected, bins - 2))
+        return pearson_p_value(self.escapes, *self.shape)
 
 
 class LocalSlope(NamedTuple):

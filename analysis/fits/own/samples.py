@@ -8,9 +8,11 @@ import pandas as pd
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits import pooling
 from tgpe.analysis.fits.data import Data, rounded
+from tgpe.analysis.fits.waits.model import WaitModel
+from tgpe.analysis.fits.waits.own_times import censored_count
 from tgpe.analysis.fits.wanted import Wanted
 from tgpe.catalog.kinds import Protocol
-from tgpe.catalog.query.datasets import censored, read_all
+from tgpe.catalog.query.datasets import read_all
 from tgpe.catalog.query.stacking import stacked
 from tgpe.catalog.query.sweep import RUN, Sweep
 from tgpe.catalog.run_store.ancestry import own_name
@@ -43,11 +45,14 @@ def samples_of(data: Data, x: str, y: str) -> pd.DataFrame:
 
 def _of_scalars(data: Data, x: str, y: str) -> pd.DataFrame:
     for name in (y, x):
-        data.drop(data.rows[name].isna().to_numpy(), f"have no {name}")
-        if name == "escape_time" and (stayed := int(censored(data.rows).sum())):
-            raise FitError(
-                f"{stayed} of these runs never escaped, so their escape_time is a lower bound. "
-                "Use the fit arrhenius, which allows for that, or raise max_time."
+        if name == "escape_time":
+            _require_no_censoring(data)
+        is_empty = data.rows[name].isna().to_numpy()
+        data.drop(is_empty, f"have no {name}")
+        if is_empty.any() and name != "escape_time" and name.endswith("time"):
+            data.notes.append(
+                "If those runs ended before that time came, the means are too short. The fits "
+                f"lifetime and arrhenius allow for that, with the option time={name}."
             )
         data.keep_unit(name)
     data.require_one_experiment()
@@ -60,6 +65,16 @@ def _of_scalars(data: Data, x: str, y: str) -> pd.DataFrame:
     errors = pd.to_numeric(data.rows[error], errors="coerce") if error in data.rows else np.nan
     values = {"point": np.asarray(keys), "x": xs, "y": data.numbers(y), "error": np.asarray(errors)}
     return pd.DataFrame(values | {"run": np.arange(len(xs)), "family": data.families()})
+
+
+def _require_no_censoring(data: Data) -> None:
+    if stayed := censored_count(data):
+        is_taken = not data.has("experiment") or data.are(*WaitModel.takes).any()
+        raise FitError(
+            f"{stayed} of these runs never escaped, so their escape_time is only a lower bound. "
+            "Run them for longer, or use the fit lifetime or arrhenius, which allow "
+            f"for that{'' if is_taken else ', with the option time=escape_time'}."
+        )
 
 
 def _what_varies(data: Data, x: str, y: str) -> str | None:

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import tgpe
-from tgpe.analysis.fits.arrhenius.survival import Escapes
+from tgpe.analysis.fits.waits.survival import Escapes
 
 
 @pytest.mark.long

@@ -8,7 +8,9 @@ import lmfit
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.analysis.fits.arrhenius.survival import Escapes, Means
+from tgpe.analysis.errors import FitError
+from tgpe.analysis.fits.result import Parameter
+from tgpe.analysis.fits.waits.survival import Escapes, Means
 
 _FEWEST_FOR_A_SPREAD = 30  # escapes
 
@@ -23,6 +25,12 @@ class Estimates:
     lag_error: float | None
     spread: float = 0.0
     spread_error: float | None = None
+
+    def lag_parameters(self) -> dict[str, Parameter]:
+        found = {"lag": Parameter.of(self.lag, self.lag_error)}
+        if self.spread:
+            found["lag_spread"] = Parameter.of(self.spread, self.spread_error)
+        return found
 
 
 @dataclass(frozen=True)
@@ -40,8 +48,8 @@ class Likelihood:
             return self.escapes.deviance_over_lags(single) + self.means.deviance(averaged)
         return self.escapes.deviance(single, lag, spread) + self.means.deviance(averaged)
 
-    def fit(self, start: NDArray, held_lag: float | None) -> Estimates | None:
-        """With a spread in the lag if that is the likelier. None if the held lag is too late."""
+    def fit(self, start: NDArray, held_lag: float | None) -> Estimates:
+        """With a spread in the lag if that is the likelier."""
         first = self.escapes.first
         can_be_sharp = held_lag is None or held_lag < first
         sharp = self.fit_sharp(start, held_lag if can_be_sharp else None)
@@ -53,7 +61,12 @@ class Likelihood:
             own = self.deviance(spread.coefficients, spread.lag, spread.spread)
             if spread.covariance is not None and (own < rival or not can_be_sharp):
                 return spread
-        return sharp if can_be_sharp else None
+        if not can_be_sharp:
+            raise FitError(
+                f"lag = {held_lag:g} is not before the first escape, at {first:g}. "
+                'Hold a shorter one, or set it to "auto".'
+            )
+        return sharp
 
     def fit_sharp(self, start: NDArray, held_lag: float | None) -> Estimates:
         best, covariance = _minimize(lambda values: self.deviance(values, held_lag), start)

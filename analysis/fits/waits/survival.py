@@ -1,7 +1,7 @@
 """The likelihood of escape times: a lag, then an exponential wait, with some runs cut short.
 
-The lag is the time that a nucleated ring needs to grow across the box. It is sharp, or normal with
-some spread.
+The lag is the time that a run needs to warm up, and to go from the saddle to where it counts as
+escaped. It is sharp, or normal with some spread.
 """
 
 from dataclasses import dataclass
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, logsumexp, softmax
 
+DIRECT, SPLITTING, RATE, MEAN_TIME = "direct", "splitting", "rate", "mean time"
 # The chance of no lag at all, before the data are seen. A flat prior alone takes a lag from every
 # table, and so steepens the slope of a small one that has none.
 _CHANCE_OF_NO_LAG = 0.8
@@ -51,6 +52,13 @@ class Escapes:
     @cached_property
     def first(self) -> float:
         return float(self.times[self.escaped].min(initial=np.inf))
+
+    def kaplan_meier(self, start: float) -> tuple[NDArray, NDArray]:
+        """The corners of the steps in which the share that has not escaped falls, from `start`."""
+        order = np.lexsort((~self.escaped, self.times))
+        left = np.cumprod(1 - self.escaped[order] / np.arange(order.size, 0, -1))
+        times = np.append(start, self.times[order])
+        return np.repeat(times, 2)[1:], np.repeat(np.append(1, left), 2)[:-1]
 
     def _logs(self, log_waits: NDArray, lag: float | NDArray, spread: float) -> NDArray:
         """The log-likelihood of each run."""
@@ -93,11 +101,20 @@ class Escapes:
 
 class Means(NamedTuple):
     """Mean waits or mean rates, each with a relative error. Their scatter is taken to be gamma
-    distributed, so that a fit is unbiased in what was averaged, and a rate of 0 counts."""
+    distributed, so that a fit is unbiased in what was averaged, and a rate of 0 counts.
+
+    They weigh by their `typical_errors`, which unlike their own do not go up and down with luck.
+    """
 
     values: NDArray
     errors: NDArray
-    are_rates: NDArray
+    typical_errors: NDArray
+    freedoms: NDArray  # the degrees of freedom of each error
+    methods: NDArray  # SPLITTING, RATE or MEAN_TIME
+
+    @property
+    def are_rates(self) -> NDArray[np.bool_]:
+        return self.methods != MEAN_TIME
 
     def where(self, chosen: NDArray) -> "Means":
         return Means(*(column[chosen] for column in self))
@@ -112,4 +129,4 @@ class Means(NamedTuple):
         expected = np.where(self.are_rates, -1, 1) * log_waits
         seen = self.values > 0
         excess = np.clip(np.log(np.where(seen, self.values, 1)) - expected, -700, 200)
-        return 2 * float((seen * np.expm1(excess) - excess) @ self.errors**-2.0)
+        return 2 * float((seen * np.expm1(excess) - excess) @ self.typical_errors**-2.0)

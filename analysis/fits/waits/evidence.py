@@ -7,13 +7,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from tgpe.analysis.errors import FitError
-from tgpe.analysis.fits.arrhenius.survival import Escapes, Means
 from tgpe.analysis.fits.data import Data
 from tgpe.analysis.fits.equilibria import drop_without_error
 from tgpe.analysis.fits.tables.repeats import reading_step
+from tgpe.analysis.fits.waits import replicas
+from tgpe.analysis.fits.waits.sources import are_rates
+from tgpe.analysis.fits.waits.survival import MEAN_TIME, RATE, Escapes, Means
 
 _NO_ESCAPES = Escapes(np.empty(0), np.empty(0, bool))
-_FEWEST_ANCESTORS = 2
+_MEANS = ["temperature", "runs", "value", "error", "typical_error", "freedom"]
 
 
 class Evidence(NamedTuple):
@@ -36,10 +38,7 @@ class Evidence(NamedTuple):
 
 
 def evidence_of(data: Data, held_lag: float) -> Evidence:
-    is_rate = np.zeros(len(data.rows), bool)
-    if data.has("rate"):
-        timed = data.rows["escape_time"].notna() if "escape_time" in data.rows else False
-        is_rate = (data.rows["rate"].notna() & ~np.asarray(timed)).to_numpy()
+    is_rate = are_rates(data)
     escapes, temperatures, means = _NO_ESCAPES, np.empty(0), []
     if not is_rate.all():
         timed = data.where(~is_rate)
@@ -49,16 +48,17 @@ def evidence_of(data: Data, held_lag: float) -> Evidence:
             escapes, temperatures = _escapes(timed), timed.numbers("temperature")
     if is_rate.any():
         rates = data.where(is_rate)
-        means.append(
-            _given_means(rates, "rate", 0) if rates.has("rate_error") else _replicas(rates)
-        )
-    columns = ["temperature", "runs", "value", "error", "is_rate"]
-    found = np.concatenate([np.empty((0, 5)), *(one[columns].to_numpy(float) for one in means)]).T
+        are_replicas = replicas.are_replicas(rates)
+        means += replicas.means(rates) if are_replicas else [_given_means(rates, "rate", 0)]
+    found = np.concatenate(
+        [np.empty((0, len(_MEANS))), *(one[_MEANS].to_numpy(float) for one in means)]
+    ).T
+    methods = np.array([method for one in means for method in one["method"]], str)
     return Evidence(
         np.append(temperatures, found[0]),
         np.append(np.ones(temperatures.size), found[1]).astype(int),
         escapes,
-        Means(found[2], found[3], found[4].astype(bool)),
+        Means._make([*found[2:], methods]),
     )
 
 
@@ -81,51 +81,8 @@ def _given_means(data: Data, column: str, lag: float) -> pd.DataFrame:
     values = data.numbers(column, above=lag) - lag
     errors = data.numbers(f"{column}_error", above=0) / values
     found = {"temperature": data.numbers("temperature"), "value": values, "error": errors}
-    return pd.DataFrame(found).assign(runs=1, is_rate=column == "rate")
-
-
-def _replicas(data: Data) -> pd.DataFrame:
-    """The mean rate at each temperature, with an error from the scatter between replicas.
-
-    A few replicas say little about their own variance, so it is pooled. Relative to the rate, it
-    grows as the number of levels, which goes as 1/T, and falls as 1/population.
-    """
-    data.count_copies_once("rate", data.numbers("rate", least=0) > 0)
-    rows = pd.DataFrame({"temperature": data.numbers("temperature"), "rate": data.numbers("rate")})
-    rows["weight"] = data.numbers("population", above=0) if data.has("population") else 1.0
-    by_temperature = rows.assign(weighted=rows["weight"] * rows["rate"]).groupby("temperature")
-    means = by_temperature.sum().assign(runs=by_temperature.size())
-    means["value"] = means["weighted"] / means["weight"]
-    misses = rows["rate"] / rows["temperature"].map(means["value"]) - 1
-    squares = (rows["weight"] * misses**2).groupby(rows["temperature"]).sum()
-    freedom = (means["runs"] - 1) * (means["value"] > 0)
-    # A lucky replica raises the mean that it is measured against, which this takes back.
-    room = (freedom - squares / means["weight"]).sum()
-    if room <= 1e-9 or not squares.any():
-        raise FitError(
-            "The errors of rates come from the scatter between replicas, and these show none. "
-            "Run three realizations or more, or give a table the column rate_error."
-        )
-    variance = (squares * means.index).sum() / room / means.index
-    means["error"] = np.sqrt(variance / means["weight"])
-    data.notes += _replica_notes(data, int(freedom.sum()), float(means["error"].max()))
-    return means.reset_index().assign(is_rate=True)
-
-
-def _replica_notes(data: Data, freedom: int, worst: float) -> list[str]:
-    notes, total = [], len(data.rows)
-    if dead := int((data.numbers("rate") == 0).sum()):
-        notes.append(f"{dead} of {total} replicas died out. Their rate of 0 counts in the means.")
-    if data.has("ancestors"):
-        ancestors = data.numbers("ancestors")
-        if few := int(((ancestors > 0) & (ancestors < _FEWEST_ANCESTORS)).sum()):
-            notes.append(
-                f"In {few} of {total} replicas the escapes descend from fewer than "
-                f"{_FEWEST_ANCESTORS} ancestors. Such replicas scatter widely."
-            )
-    if freedom < 10 or worst > 0.7:
-        notes.append("There are too few replicas for their scatter, so the errors are rough.")
-    return notes
+    method = RATE if column == "rate" else MEAN_TIME
+    return pd.DataFrame(found).assign(runs=1, typical_error=errors, freedom=np.inf, method=method)
 
 
 def _escaped(data: Data) -> NDArray[np.bool_]:

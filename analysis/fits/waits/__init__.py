@@ -1,0 +1,1 @@
+"""What the fits of escape times and rates share."""
