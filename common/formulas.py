@@ -147,15 +147,15 @@ def in_plain_signs(text: str) -> str:
     return unicodedata.normalize("NFKC", text.translate(_SIGNS))
 
 
-def _is_condition(tree: Tree) -> bool:
+def is_condition(tree: Tree) -> bool:
     """Whether it is a comparison, or several that are joined."""
     match tree:
         case ("step", _, _, 0 | 1):
             return True
         case ("multiply" | "maximum", first, second):
-            return _is_condition(first) and _is_condition(second)
+            return is_condition(first) and is_condition(second)
         case ("subtract", 1, part):
-            return _is_condition(part)
+            return is_condition(part)
     return False
 
 
@@ -263,7 +263,7 @@ class Formula:
     def _condition(self, node: ast.expr, level: int, *, is_joined: bool = True) -> Tree:
         """In `where`, it may be a product. Beside an &, that might be meant to come after it."""
         is_unclear = is_joined and isinstance(getattr(node, "op", None), ast.Mult | ast.Sub)
-        if is_unclear or not _is_condition(tree := self._tree(node, level)):
+        if is_unclear or not is_condition(tree := self._tree(node, level)):
             raise self._refusal(
                 f"has {self._quoted(node)} where a comparison must stand. Put each in brackets, "
                 "as in 2*((x > 0) & (x < 1))."

@@ -6,7 +6,10 @@ from tgpe.ensembles.experiments.escape_rate import EscapeRate
 from tgpe.ensembles.experiments.evolve import Evolve
 from tgpe.ensembles.experiments.gas import GasExperiment
 from tgpe.ensembles.experiments.gas_equilibrium import GasEquilibrium
+from tgpe.ensembles.experiments.gas_escape import GasEscape
+from tgpe.ensembles.experiments.gas_escape_rate import GasEscapeRate
 from tgpe.ensembles.experiments.gas_modes import GasModes
+from tgpe.ensembles.experiments.gas_saddle import GasSaddle
 from tgpe.ensembles.experiments.lattice import Lattice
 from tgpe.ensembles.experiments.microcanonical import Microcanonical
 from tgpe.ensembles.experiments.ring import Ring
@@ -23,6 +26,9 @@ EXPERIMENTS: dict[str, type[BaseExperiment]] = {
     Evolve.name: Evolve,
     GasExperiment.name: GasExperiment,
     GasEquilibrium.name: GasEquilibrium,
+    GasEscape.name: GasEscape,
+    GasEscapeRate.name: GasEscapeRate,
+    GasSaddle.name: GasSaddle,
     GasModes.name: GasModes,
     Saddle.name: Saddle,
     Ring.name: Ring,

@@ -6,12 +6,14 @@ from typing import Any, ClassVar
 from tgpe.common.quantities import NUMBER
 from tgpe.ensembles.checks.equipartition import EQUIPARTITION_RESULTS, Equipartition
 from tgpe.ensembles.protocols.escape import ESCAPE_RESULTS, Escaping
+from tgpe.ensembles.protocols.escape_test import EscapeTest
 from tgpe.ensembles.records.fields import FIELD_RESULTS
 from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.jump import JUMP_RESULTS
 from tgpe.ensembles.records.occupation import LowModes
 from tgpe.ensembles.records.record import Record
 from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.systems.base import Motion
 from tgpe.ensembles.systems.box_keys import BoxInCounterflow
 from tgpe.solver.steppers.sgle import SGLE
 from tgpe.solver.vortices.winding import Winding
@@ -67,7 +69,7 @@ class Escape(Escaping, BoxInCounterflow):
     """
 
     name = "escape"
-    averaged, followed = (Equipartition, LowModes), (Superflow,)
+    averaged, records_jump = (Equipartition, LowModes), True
     results: ClassVar = {
         **ESCAPE_RESULTS,
         **EQUIPARTITION_RESULTS,
@@ -82,5 +84,9 @@ class Escape(Escaping, BoxInCounterflow):
             last = model.box.axes[-1]
             raise ValueError(f"No wave fits along the counterflow: raise aspect_{last}.")
 
-    def escape_test(self, stepper: Any) -> Callable[[], bool]:
-        return has_left_zero(stepper)
+    def followed(self) -> list[type[Record]]:
+        return [Superflow]
+
+    def escape_test(self, motion: Motion) -> EscapeTest:
+        sgle: Any = motion.stepper
+        return EscapeTest(sgle, has_left_zero(sgle))

@@ -5,12 +5,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tgpe.ensembles.protocols.saddle import SaddleSearch
+from tgpe.ensembles.protocols.saddle import LANGER_RESULTS, SaddleSearch
 from tgpe.ensembles.records import motion
 from tgpe.ensembles.records.fields import FIELD_RESULTS
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.box_keys import AnyBoxExperiment, Counterflow
+from tgpe.solver.barriers.grand_potential import GrandPotential
+from tgpe.solver.barriers.langer import Stationary, langer
+from tgpe.solver.barriers.symmetries import Symmetries
 from tgpe.solver.initial_states.newton import SteadyState
 from tgpe.solver.initial_states.saddles import barrier_of, steady_saddle
 from tgpe.solver.initial_states.steady_vortices import check_speed, nucleus_dimension
@@ -29,10 +32,11 @@ class Saddle(SaddleSearch, AnyBoxExperiment):
     """
 
     name = "saddle"
-    version = 2
+    version = 3
     results: ClassVar = {
         "barrier": "ΔF: the total H − wP of the saddle, above the uniform state.",
         "arrhenius_slope": "ΔF·𝒩/Ω.",
+        **LANGER_RESULTS,
         "thin_ring_slope": "The same by the thin-ring formulae, where they have a solution.",
         "radius": "Of the ring's zeros, or half a pair's separation, in ξ. With no zeros it is 0.",
         "nucleus_dimension": "3 for a ring, 2 for a pair and 1 for a soliton.",
@@ -57,8 +61,28 @@ class Saddle(SaddleSearch, AnyBoxExperiment):
         out.add("nucleus_dimension", dimension)
         if dimension == 3 and (thin := thin_ring_slope(model, self.counterflow)) is not None:
             out.add("thin_ring_slope", thin)
+        _add_langer(out, saddle, barrier)
         _add_zeros(out, saddle.state)
         return saddle
+
+
+def _add_langer(out: Results, saddle: SteadyState, barrier: float) -> None:
+    """For the SGLE at the held density 1, as in `escape`."""
+    model, amplitudes = saddle.state.model, saddle.state.amplitudes
+    rest = Stationary(
+        GrandPotential(model, model.interaction, saddle.speed), State.uniform(model).amplitudes
+    )
+    top = Stationary(GrandPotential(model, saddle.chemical_potential, saddle.speed), amplitudes)
+    symmetries = Symmetries(model, rest.amplitudes, model.interaction)
+    out.add("free_directions", len(broken := symmetries.broken_by(amplitudes)))
+    # A nucleus that spans the box may do so along any of its equal sides.
+    spanned = [
+        x for axis, x in enumerate(model.lengths) if all(axis not in one.axes for one in broken)
+    ]
+    routes = model.lengths[:-1].count(spanned[0]) if len(spanned) == 1 else 1
+    if found := langer(rest, top, barrier, symmetries, 1.0, holds_atoms=True):
+        out.add("langer_prefactor", routes * found.prefactor)
+        out.add("growth_rate", found.growth_rate)
 
 
 def _add_zeros(out: Results, state: State) -> None:

@@ -1,7 +1,6 @@
 """Waiting until a system escapes from its start."""
 
 from abc import abstractmethod
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -9,6 +8,7 @@ from pydantic import Field
 from tgpe.catalog.kinds import Protocol
 from tgpe.common.quantities import TIME
 from tgpe.ensembles.markers import OFF_STREAM, Unit
+from tgpe.ensembles.protocols.escape_test import EscapeTest
 from tgpe.ensembles.protocols.keys import RecordInterval, StoreField
 from tgpe.ensembles.records.fields import add_field
 from tgpe.ensembles.records.jump import Jump, jump_memory
@@ -16,10 +16,11 @@ from tgpe.ensembles.records.record import Record
 from tgpe.ensembles.records.recording import Recording
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
+from tgpe.ensembles.running.tracker import Tracker
 from tgpe.ensembles.running.watch import Watch
+from tgpe.ensembles.systems.base import Motion
 from tgpe.ensembles.systems.experiment import BaseExperiment
 from tgpe.solver.equation import Equation
-from tgpe.solver.steppers.base import Stepper
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,19 +37,23 @@ class Escaping(BaseExperiment):
 
     protocol_name = Protocol.ESCAPE
     may_stop_early = True
-    averaged: ClassVar[tuple[type[Record], ...]]
-    followed: ClassVar[tuple[type[Record], ...]]
+    averaged: ClassVar[tuple[type[Record], ...]] = ()
+    records_jump: ClassVar[bool] = False
 
     max_time: _Time = Field(600.0, gt=0, description="When to give up.")
     after_escape: _Time = Field(
-        0.0, ge=0, description="Go on for this long, and store the vortices and both states."
+        0.0,
+        ge=0,
+        description="Go on for this long. In box units it stores the vortices and both states.",
     )
     record_interval: RecordInterval = 0.5
     store_field: StoreField = False
 
     @abstractmethod
-    def escape_test(self, stepper: Stepper) -> Callable[[], bool]:
-        """What tells whether it has escaped by now."""
+    def followed(self) -> list[type[Record]]: ...
+
+    @abstractmethod
+    def escape_test(self, motion: Motion) -> EscapeTest: ...
 
     def system_values(self) -> dict[str, Any]:
         return super().system_values() | {"duration": self.max_time + self.after_escape}
@@ -57,7 +62,7 @@ class Escaping(BaseExperiment):
         return self.physical_system().evaluations()
 
     def memory(self, model: Equation) -> float:
-        recording = jump_memory(model) if self.after_escape else 0.0
+        recording = jump_memory(model) if self.after_escape and self.records_jump else 0.0
         return super().memory(model) + recording
 
     def disk(self, model: Equation) -> float:
@@ -74,20 +79,37 @@ class Escaping(BaseExperiment):
         )
         means, series = (
             Recording(context, stepper, [kind(context) for kind in kinds], interval, limit)
-            for kinds in (self.averaged, self.followed)
+            for kinds in (self.averaged, self.followed())
         )
-        jump = Jump(context, stepper, system["temperature"], after)
-        trackers = [*means.trackers, *series.trackers, *guards, *([jump.before] if after else [])]
-        escaped = run.advance(stepper, limit, *trackers, until=Watch(self.escape_test(stepper)))
+        jump = (
+            Jump(context, stepper, system["temperature"], after)
+            if after and self.records_jump
+            else None
+        )
+        trackers = [*means.trackers, *series.trackers, *guards, *([jump.before] if jump else [])]
+        escaped, time = _wait(run, motion, self.escape_test(motion), limit, trackers)
         out = Results(system.scales)
         system.finish(start, motion, out)  # an unstable step looks like an escape, at first
-        out.add("escape_time", min(round(stepper.time, 9), limit) if escaped else limit, TIME)
+        out.add("escape_time", time, TIME)
         out.add("escaped", escaped)
         means.report(out, skipped=1)
         if escaped and after:
-            run.advance(stepper, after, *series.trackers, *guards, jump.after)
+            run.advance(stepper, after, *series.trackers, *guards, *([jump.after] if jump else []))
+        if escaped and jump:
             jump.report(out)
         series.report(out)
         if self.store_field:
-            add_field(out, stepper.state)
+            add_field(out, stepper.state, context.centre, stepper.time)
         return out.dataset()
+
+
+def _wait(
+    run: Run, motion: Motion, test: EscapeTest, limit: float, trackers: list[Tracker]
+) -> tuple[bool, float]:
+    """Whether it escaped, and when. One that is under way at the limit is seen to its end."""
+    stepper, watch = motion.stepper, Watch(test, test.every)
+    escaped = run.advance(stepper, limit, *trackers, until=watch, followers=[test])
+    if not escaped and test.is_pending:
+        escaped = run.advance(stepper, test.commitment, *trackers, until=watch, followers=[test])
+    time = round(stepper.time - test.held_for, 9)
+    return (True, min(time, limit)) if escaped and time < limit * (1 + 1e-9) else (False, limit)

@@ -3,39 +3,60 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from numpy.typing import NDArray
 from pydantic import Field
 
 from tgpe.catalog.kinds import Protocol
 from tgpe.common import quantities as q
+from tgpe.ensembles.protocols.escape_test import EscapeTest
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.watch import Watch
+from tgpe.ensembles.systems.base import Motion, Start
 from tgpe.ensembles.systems.experiment import BaseExperiment
 from tgpe.solver.equation import Equation
 from tgpe.solver.initial_states.newton import newton_memory
-from tgpe.solver.resumable import Saved
-from tgpe.solver.statistics.forward_flux import ESCAPED, ForwardFlux
+from tgpe.solver.resumable import Resumable, Saved
+from tgpe.solver.splitting.basin import ESCAPED, Basin
+from tgpe.solver.splitting.branching import ANCESTORS, Branching
+from tgpe.solver.splitting.pilot import Pilot
 from tgpe.solver.steppers.base import Stepper
+from tgpe.solver.steppers.sampler import Sampler
 
 if TYPE_CHECKING:
     import xarray as xr
 
-LOOKS_FOR_EACH_TRIAL = 20  # while crossings of the first level are counted
-_RESTING_TIME = 3.0  # in the time in which the longest wave relaxes
-_DOWNHILL = 1.4  # the progress from which hardly any trial comes back
-_FEWEST_ANCESTORS = 2.0
+_RESTING_TIME = 3.0  # in the time in which the slowest wave relaxes
+_FEWEST_RESTING = 150  # observations
+_DOWNHILL = 1.4  # the progress from which hardly any trial comes back, if the saddle is at 1
+_LARGEST_PILOT = 300
+_FAR_UP, _SPOT_CHECKS = 0.5, 32  # below that progress, a slow test is made once in so many looks
 
 RATE_RESULTS = {
-    "rate": "Escapes per time: one over the mean wait. It is 0 if the population died out.",
-    "log_rate": "Its natural logarithm, which is missing where the rate is 0.",
+    "rate": "Escapes per time: one over the mean wait.",
+    "log_rate": "Its natural logarithm.",
     "flux": "How often per time the fluid at rest reaches the first level.",
-    "ancestors": "The effective number of those crossings from which the escapes descend.",
-    "level_overlap": "Each `level`, as a share of the way to the saddle.",
-    "level_chance": "The share of trials that reached each `level` from the one before.",
+    "grown_population": "How many of those crossings were followed.",
+    "ancestors": "The effective number of independent families in which the escapes came.",
+    "level_overlap": "Each `level` of the progress. The saddle is at 1, unless `progress` is given.",
+    "level_chance": "The chance of reaching each `level` from the one before.",
 }
+
+
+class Course(NamedTuple):
+    """How to follow the way to an escape. Times are in the solver's units.
+
+    The `progress` is looked at `every` so many steps, and its highest value in each `window` of
+    looks is one observation. If it `knows_saddle`, it is 0 at the start and 1 there.
+    """
+
+    progress: Callable[[], float]
+    escape: EscapeTest
+    every: int
+    slowest_time: float
+    window: int = 1
+    knows_saddle: bool = True
 
 
 class Splitting(BaseExperiment):
@@ -44,80 +65,100 @@ class Splitting(BaseExperiment):
     protocol_name = Protocol.RATE
 
     population: int = Field(
-        300, ge=4, le=100_000, description="Trials for each level. More of them scatter less."
+        300,
+        ge=4,
+        le=1_000_000,
+        description="The fewest crossings of the first level to follow. A run adds more until the "
+        f"escapes have about {ANCESTORS} ancestors.",
     )
 
     @abstractmethod
-    def escape_test(self, stepper: Stepper) -> Callable[[], bool]:
-        """What tells whether it has escaped by now."""
-
-    @abstractmethod
-    def progress(self, run: Run) -> Callable[[NDArray], float]:
-        """What tells how far some amplitudes are on the way: 0 at the start, 1 at the saddle."""
-
-    @abstractmethod
-    def steps_between_looks(self) -> int:
-        """A look at the field costs up to two steps."""
+    def course(self, run: Run, start: Start, motion: Motion, out: Results) -> Course:
+        """It may fix the stepper's step, and add what it has found out to the results."""
 
     def memory(self, model: Equation) -> float:
         captured = (model.complex_type.itemsize + 8) * model.mode_count
-        return super().memory(model) + newton_memory(model) + 3 * self.population * captured
+        return super().memory(model) + newton_memory(model) + 3 * _LARGEST_PILOT * captured
 
     def disk(self, model: Equation) -> float:
         return 10e3
 
     def simulate(self, run: Run) -> "xr.Dataset":
-        system, progress = self.physical_system(), self.progress(run)
+        system = self.physical_system()
         start, out = system.start(run), Results(system.scales)
-        stepper, context, _ = motion = system.motion(run, start)
-        step, every = stepper.time_step, self.steps_between_looks()
-        resting = math.ceil(_RESTING_TIME * context.equation.slowest_time / (every * step))
-        looks = resting, LOOKS_FOR_EACH_TRIAL * self.population
-        sampling = ForwardFlux(_Walker(stepper), self.population, *looks, run.rng, _DOWNHILL)
-        has_escaped = self.escape_test(stepper)
+        motion = system.motion(run, start)
+        course, stepper = self.course(run, start, motion, out), motion.stepper
+        walker, interval = (
+            _Walker(stepper, course),
+            course.every * course.window * stepper.time_step,
+        )
+        resting = max(_FEWEST_RESTING, math.ceil(_RESTING_TIME * course.slowest_time / interval))
+        basin = Basin(walker, resting, _DOWNHILL if course.knows_saddle else ESCAPED)
 
-        def is_complete() -> bool:
-            if round(stepper.time / step) % every:
-                return False
-            return sampling.observe(ESCAPED if has_escaped() else progress(stepper.amplitudes))
+        def follow(director: Pilot | Branching) -> None:
+            def is_complete() -> bool:
+                progress = walker.observation()
+                return progress is not None and director.observe(progress)
 
-        run.advance(stepper, math.inf, until=Watch(is_complete, every), followers=[sampling])
+            watch, followers = Watch(is_complete, course.every), [walker, course.escape, basin]
+            run.advance(stepper, math.inf, until=watch, followers=[*followers, director])
+
+        follow(pilot := Pilot(basin, min(self.population, _LARGEST_PILOT), run.rng))
+        basin.return_home()
+        follow(branching := Branching(basin, pilot.ladder, self.population, run.rng))
         system.finish(start, motion, out)
-        out.add("rate", math.exp(sampling.log_rate - math.log(every * step)), q.RATE)
-        out.add("flux", sampling.flux / (every * step), q.RATE)
-        out.add("ancestors", sampling.ancestors)
-        out.add_axis("level", list(range(len(sampling.levels))))
-        out.add("level_overlap", sampling.levels, q.NUMBER, "level")
-        out.add("level_chance", [1.0, *sampling.chances], q.NUMBER, "level")
-        if sampling.log_rate > -math.inf:
-            second = system.scales.time if system.scales else 1.0
-            out.add("log_rate", sampling.log_rate - math.log(every * step * second))
-        _warn_of_few_ancestors(run, sampling.ancestors)
+        out.add("rate", rate := branching.rate / interval, q.RATE)
+        out.add("rate_error", rate * branching.relative_error, q.RATE)
+        out.add("log_rate", math.log(out["rate"]))
+        out.add("flux", basin.crossings / (basin.looks * interval), q.RATE)
+        out.add("grown_population", branching.population)
+        out.add("ancestors", branching.ancestors)
+        out.add_axis("level", list(range(len(branching.levels))))
+        out.add("level_overlap", branching.levels, q.NUMBER, "level")
+        chances = [1.0, *(branching.reach[1:] / branching.reach[:-1])]
+        out.add("level_chance", chances, q.NUMBER, "level")
         return out.dataset()
 
 
-def _warn_of_few_ancestors(run: Run, ancestors: float) -> None:
-    if not ancestors:
-        run.warn(
-            "The population died out, so this replica's rate is 0. It belongs in the mean. "
-            "If that happens often, raise population."
-        )
-    elif ancestors < _FEWEST_ANCESTORS:
-        run.warn(
-            f"The escapes descend from fewer than {_FEWEST_ANCESTORS:g} ancestors, so this "
-            "replica may be off by a factor of several. The mean of many is still unbiased, "
-            "but that of a few is usually too low: raise population or realizations."
-        )
-
-
-class _Walker:
+class _Walker(Resumable):
     """A stepper whose clock and count of evaluations run on when it is put back."""
 
-    def __init__(self, stepper: Stepper) -> None:
-        self._stepper = stepper
+    changing = ("_highest", "_looks")
+
+    def __init__(self, stepper: Stepper, course: Course) -> None:
+        self._stepper, self._course = stepper, course
+        self._highest, self._looks = -math.inf, 0
+
+    def observation(self) -> float | None:
+        """After any step. It gives the progress at the end of a window, or at an escape."""
+        stepper, course = self._stepper, self._course
+        steps = round(stepper.time / stepper.time_step)
+        if steps % course.every:
+            return None
+        progress, self._looks = course.progress(), self._looks + 1
+        self._highest = max(self._highest, progress)
+        if self._is_test_due(steps // course.every, progress) and course.escape():
+            self._highest = ESCAPED
+        elif self._looks < course.window:
+            return None
+        highest, self._highest, self._looks = self._highest, -math.inf, 0
+        return highest
+
+    def _is_test_due(self, look: int, progress: float) -> bool:
+        """Counting vortices takes longer than many steps."""
+        course, escape = self._course, self._course.escape
+        if not escape.commitment:
+            return True
+        is_near = escape.is_pending or progress > _FAR_UP or not course.knows_saddle
+        return look % (max(1, escape.every // course.every) * (1 if is_near else _SPOT_CHECKS)) == 0
 
     def capture(self) -> Saved:
-        return {k: v for k, v in self._stepper.saved().items() if k not in ("time", "evaluations")}
+        """Only a sampler's noise has a memory."""
+        stepper, own = self._stepper, {"escape": self._course.escape.capture()}
+        if not isinstance(stepper, Sampler):
+            return own | {"amplitudes": stepper.amplitudes.copy()}
+        return own | {k: v for k, v in stepper.saved().items() if k not in ("time", "evaluations")}
 
     def place(self, captured: Saved) -> None:
         self._stepper.restore(captured)
+        self._course.escape.place(captured["escape"])

@@ -67,7 +67,8 @@ class SteadyProblem:
 
     The start's atoms are held, unless a `chemical_potential` is. With them a `momentum` may be
     held, in the units of `Totals`; otherwise the `speed` is. `bottom` is the potential's lowest
-    value, where the grid's own would mislead.
+    value, where the grid's own would mislead. At a given μ, the field may also be `held` along some
+    orthonormal directions, which are rows of real and imaginary parts.
     """
 
     def __init__(
@@ -78,6 +79,7 @@ class SteadyProblem:
         momentum: float | None = None,
         speed: float = 0.0,
         bottom: float | None = None,
+        held: NDArray | None = None,
     ) -> None:
         self._equation = equation = start.model
         field = start.amplitudes.view(float)
@@ -86,7 +88,7 @@ class SteadyProblem:
         self._momenta = np.repeat(equation.mode_momenta(), 2)
         self._density = float(np.einsum("i,i", field, field))
         self._momentum = None if momentum is None else momentum / equation.reported_volume
-        self._holds_atoms = chemical_potential is None
+        self._holds_atoms, self._held = chemical_potential is None, held
         self._given = np.array([chemical_potential or 0.0, speed])
         self._shifted = self._energies + (floor - self._given[0]) - speed * self._momenta
         lowest, highest = np.add(equation.evaluator().potential_range(), floor).tolist()
@@ -189,6 +191,9 @@ class SteadyProblem:
             speed = boost @ gradient / spread
             gradient -= speed * boost
             multipliers += -speed * mean, speed
+        if self._held is not None:
+            gradient -= (self._held @ gradient) @ self._held
+            return _Point(field, gradient, multipliers, self._held)
         return _Point(field, gradient, multipliers, np.array(normals))
 
     def _with_momentum(self, field: NDArray, mean: float) -> NDArray:

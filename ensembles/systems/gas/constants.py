@@ -8,7 +8,12 @@ from tgpe.catalog.run_store.rows import PROVENANCE, RESERVED
 from tgpe.common.user_text import as_key
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.errors import StudyError
-from tgpe.ensembles.systems.gas.reading import FORMULAS, names_used, refuse_former_constants
+from tgpe.ensembles.systems.gas.reading import (
+    FORMULAS,
+    OWN_FORMULAS,
+    names_used,
+    refuse_former_constants,
+)
 from tgpe.solver.basis.box import AXES
 from tgpe.solver.terms.base import DENSITY
 
@@ -20,7 +25,7 @@ def constants_in(tables: Iterable[Mapping[Any, Any]], keys: Collection[str]) -> 
     """The names in the tables' formulas that can only be the user's own, as first spelt."""
     names: dict[str, str] = {}
     for key, value in (item for table in tables for item in table.items()):
-        if (key := as_key(str(key))) in FORMULAS:
+        if (key := as_key(str(key))) in FORMULAS or (key in OWN_FORMULAS and key in keys):
             try:
                 used = names_used(key, value if isinstance(value, list) else [value])
                 refuse_former_constants(key, used)

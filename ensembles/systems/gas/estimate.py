@@ -237,6 +237,11 @@ class Estimate:
         per_record = np.mean([self._evaluations_between_records(x) for x in self._depths()])
         return start + float(per_record) * setup["duration"] / setup["record_interval"]
 
+    def evaluations_per_time(self) -> float:
+        """In a warm bath, with no records to land on."""
+        scheme, step = cheapest_step(self.rates)
+        return EVALUATIONS[scheme] / (self._setup["time_step"] or step)
+
     def _depths(self) -> list[float]:
         """At several times if the bath's μ moves, since a quench is short of its peak for long."""
         mu = self._setup.schedules()["chemical_potential"]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, create_model, model_validator
 
 from tgpe.catalog.identity import Identity, canonical
+from tgpe.catalog.kinds import Protocol
 from tgpe.common.quantities import HBAR, Dimension
 from tgpe.common.user_text import as_key
 from tgpe.ensembles.markers import INPUT_FIELD, OFF_STREAM, OPTIONAL, POTENTIAL, Unit
@@ -21,6 +22,7 @@ from tgpe.ensembles.systems.gas.choosing import GRID_KEYS
 from tgpe.ensembles.systems.gas.reading import (
     DAMPED_BY_THEORY,
     FORMULAS,
+    OWN_FORMULAS,
     PARENT_GRID,
     as_numbers,
     dimension_of_key,
@@ -274,6 +276,11 @@ class GasKeys(_GridAndTerms):
     def _settle(self) -> Self:
         if clashes := [key for key in vars(self) if key.lower() in (*AXES, "t")]:
             raise ValueError(f"Your key {clashes[0]} has the name of a coordinate: rename it.")
+        # A run in time knows better which of its results it stores.
+        if self.protocol_name != Protocol.EVOLVE and (
+            taken := self.constants.keys() & self.results
+        ):
+            raise ValueError(f"Your constant {min(taken)} has the name of a result: rename it.")
         parent: Any = self.constants.pop(PARENT_GRID, None)
         by_theory = self.constants.pop(DAMPED_BY_THEORY, None)
         for values in (vars(self), self.constants):
@@ -418,6 +425,11 @@ class GasKeys(_GridAndTerms):
         own = super().identity(seed, realization)
         given = {name: x for name, x in own.parameters.items() if name not in _NOT_IN_THE_ID}
         given |= {key: formula_of(key, given[key]).spelling for key in FORMULAS if given.get(key)}
+        given |= {
+            key: "".join(given[key].split())
+            for key in OWN_FORMULAS
+            if isinstance(given.get(key), str) and self.protocol_name != Protocol.EVOLVE
+        }
         given |= {name.lower(): value for name, value in self.constants.items()}
         return replace(own, parameters=given)
 

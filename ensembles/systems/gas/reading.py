@@ -15,6 +15,7 @@ from tgpe.common.wording import shortened
 from tgpe.ensembles.markers import Unit
 from tgpe.ensembles.systems.gas import hertz
 from tgpe.ensembles.systems.gas.atoms import atom_named
+from tgpe.ensembles.systems.gas.conditions import CONDITIONS, condition_of
 from tgpe.solver.steppers.runge_kutta import SETTINGS
 from tgpe.solver.terms import OPTIONAL_KEYS
 
@@ -25,6 +26,8 @@ FORMULAS = (
     *SCHEDULES,
     *(k for k, x in OPTIONAL_KEYS.items() if x.variables),
 )
+# Those of single protocols. To any other they are words that a constant may have.
+OWN_FORMULAS = ("target_imprint", *CONDITIONS)
 # A stored study may have these as its own constants. No formula may name one, so that such a study
 # is refused, and not taken for another gas.
 ONCE_CONSTANTS = (
@@ -61,7 +64,7 @@ def dimension_of_key(key: str, axes: int) -> Dimension | None:
 @lru_cache(maxsize=256)
 def formula_of(key: str, text: str) -> Formula:
     try:
-        return Formula(text, ValueError, is_complex=key == "imprint")
+        return Formula(text, ValueError, is_complex=key.endswith("imprint"))
     except ValueError as error:
         is_absorbing = key == "potential" and re.search(r"\dj\b", text)
         hint = " For a potential that absorbs, take loss_rate." if is_absorbing else ""
@@ -71,6 +74,8 @@ def formula_of(key: str, text: str) -> Formula:
 def names_used(key: str, texts: Iterable[Any]) -> list[str]:
     """Without a term's own variables, such as the density, which elsewhere may be a constant."""
     texts = [text for text in texts if isinstance(text, str) and not _is_quantity(key, text)]
+    if key in CONDITIONS:
+        return [name for text in texts for name in condition_of(key, text).constants]
     own = OPTIONAL_KEYS[key].variables if key in OPTIONAL_KEYS else ()
     return [name for text in texts for name in formula_of(key, text).names if name not in own]
 
@@ -200,7 +205,8 @@ def as_numbers(
         refuse_former_constants(key, names_used(key, [values[key]]))
         values[key] = reader.formula(key, values[key], dimension_of_key(key, axes) or q.NUMBER)
     values = {key: x for key, x in values.items() if not (key in OPTIONAL_KEYS and x == "0")}
-    used = {name.lower() for key in FORMULAS for name in names_used(key, [values.get(key)])}
+    keys = [*FORMULAS, *(key for key in OWN_FORMULAS if key in fields)]
+    used = {name.lower() for key in keys for name in names_used(key, [values.get(key)])}
     for key, value in list(values.items()):
         wanted = dimension_of_key(key, axes)
         if key not in fields:

@@ -11,6 +11,7 @@ from tgpe.common.quantities import Dimension, Quantity, UnitError
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.records.results import Scales
+from tgpe.ensembles.systems.gas.conditions import CONDITIONS
 from tgpe.ensembles.systems.gas.reading import (
     FORMULAS,
     ONCE_CONSTANTS,
@@ -91,14 +92,17 @@ class Setup:
     def __getitem__(self, key: str) -> Any:
         """A parameter's value in the solver's units. That of a formula is its tree."""
         if key in FORMULAS:
-            if key not in self._trees:
-                self._trees[key] = self._tree(key)
-            return self._trees[key]
+            return self.formula(key)
         value, dimension = self.values[key], self._dimension(key)
         if value is None or dimension is None:
             return value
         unit = self.scales.of(dimension)
         return [one / unit for one in value] if isinstance(value, tuple) else value / unit
+
+    def formula(self, key: str) -> Tree:
+        if key not in self._trees:
+            self._trees[key] = self._tree(key)
+        return self._trees[key]
 
     @cached_property
     def equation(self) -> Gas:
@@ -136,7 +140,8 @@ class Setup:
         """The parts of its terms that vary with time, and its schedules."""
         return tuple(drives_in([*self.equation.formulas, *(self[key] for key in SCHEDULES)]))
 
-    def _known(self, key: str) -> dict[str, Quantity]:
+    def known(self, key: str) -> dict[str, Quantity]:
+        """What the formula of that key may name, in the study's units."""
         is_si = self.scales.is_si
         known = {
             name: Quantity(value, self._dimension(name) or q.NUMBER)
@@ -153,7 +158,7 @@ class Setup:
                 f"In {key}, density is |ψ|², so it cannot also be a constant. Rename your constant "
                 f"{name}, for example to n0."
             )
-        if key == "imprint":
+        if key.endswith("imprint"):
             known = {"i": Quantity(1j)} | known  # type: ignore[arg-type]
         return known | {name: Quantity(math.nan, unit) for name, unit in variables.items()}
 
@@ -163,14 +168,16 @@ class Setup:
         if key in OPTIONAL_KEYS:
             units[DENSITY] = Dimension(length=-len(self.axes))
             return {name: units[name] for name in OPTIONAL_KEYS[key].variables if name in units}
-        names = ("t",) if key in SCHEDULES else self.axes if key == "imprint" else units
+        if key in CONDITIONS:
+            return {}
+        names = ("t",) if key in SCHEDULES else self.axes if key.endswith("imprint") else units
         return {name: units[name] for name in names}
 
     def _tree(self, key: str) -> Tree:
         """A formula in the solver's x, y, z and t, or None. Its names and units are checked."""
         if (text := self.values[key]) is None:
             return None
-        formula, known, used = formula_of(key, text), self._known(key), {}
+        formula, known, used = formula_of(key, text), self.known(key), {}
         variables = self._variables(key)
         for name in formula.names:
             meant = name if name in known else meant_name(name, known.keys() - variables)
