@@ -23,7 +23,7 @@ from tgpe.catalog.query.selection import Selection
 from tgpe.catalog.query.terms import NONE, Term
 from tgpe.catalog.run_store.ancestry import PARENT, own_name
 from tgpe.catalog.runs import Runs
-from tgpe.common.wording import count
+from tgpe.common.wording import count, suggestion
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.model import MODEL_PARAMETERS, Model
 
@@ -62,10 +62,7 @@ class Data(Columns):
             wanted = " or ".join(f"{name} runs" for name in names) or "runs"
             hint = "" if self.runs is None else self.runs.selection.hint()
             if own and not hint:
-                hint = (
-                    f"Nor has it any with a derived {own}. If your own times have another name, "
-                    "or are of another experiment, name their column with the option time."
-                )
+                hint = _own_column_hint(source, own, is_named=not names)
             raise FitError(f"{self._name} has no {wanted} to fit. {hint}".strip())
 
     def are(self, *wanted: Wanted) -> NDArray[np.bool_]:
@@ -285,6 +282,15 @@ class Data(Columns):
         assert self.runs is not None
         contents = self.runs.selection.contents
         return [contents.open(run_id, lazy=False) for run_id in self.rows["run_id"]]
+
+
+def _own_column_hint(source: Source, column: str, *, is_named: bool) -> str:
+    if not is_named:
+        return "For times that you derived, name their column with the option time."
+    derived = source.selection.contents.derivations if isinstance(source, Runs) else []
+    known = [name for one in derived for name in one.columns]
+    hint = suggestion(column, known) if known and column not in known else "See `tgpe derive`."
+    return f"None has {column}. {hint}"
 
 
 def _table(source: Source, columns: Collection[str]) -> Table:

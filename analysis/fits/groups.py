@@ -140,7 +140,7 @@ class Fits(Plottable, Sequence[Fit]):
         return settings_text(self._readable(settings), of_cubes=all(map(_is_of_cubes, self)))
 
     def _unit(self, name: str) -> str:
-        units = {fit.units.get(name, "") for fit in self}
+        units = {fit.units[name] for fit in self if name in fit.units}
         return units.pop() if len(units) == 1 else ""
 
     def _readable(self, settings: dict[str, Any]) -> dict[str, Any]:
@@ -186,7 +186,7 @@ class Fits(Plottable, Sequence[Fit]):
             {key: setting_text(value, 6) for key, value in self._readable(settings).items()}
             | {"runs": str(fit.runs)}
             | {name: str(fit.parameters.get(name, "")) for name in names if name not in settings}
-            | {name: value_text(value, 3) for name, value in fit.limits.items()}
+            | {name: value_text(value, 4) for name, value in fit.limits.items()}
             | {name: value_text(fit.goodness_of_fit.get(name), 2) for name in tests}
             for settings, whole in self._fitted
             for fit in [whole.shown()]

@@ -18,6 +18,7 @@ from tgpe.common.wording import aligned, count, with_error
 from tgpe.solver.basis.box import CUBE_SETTINGS
 
 _MOST_PRINTED_ROWS = 200
+_NOT_PLAIN = ("panels", "limits", "units")  # the fields that `to_dict` does not copy
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class Measured(Parameter):
         return f"{with_error(self.value * factor, self.error * factor)} {unit}"
 
 
-def readable(value: Any, unit: str, digits: int = 5) -> Any:
+def readable(value: Any, unit: str, digits: int = 4) -> Any:
     """What prints as "30 nK" for 3e-8 and K. With no unit it is the value itself."""
     if unit and isinstance(value, Parameter):
         return Measured(value.value, value.error, unit)
@@ -126,8 +127,11 @@ class Fit(Plottable):
                 return [plain(item) for item in value]
             return value.item() if isinstance(value, np.generic) else value
 
-        hidden = ("panels", "limits") if self.units else ("panels", "limits", "units")
-        return {name: plain(value) for name, value in vars(self).items() if name not in hidden}
+        found = {name: plain(value) for name, value in vars(self).items() if name not in _NOT_PLAIN}
+        firsts = (row for table in self.tables.values() for row in table[:1])
+        names = {*self.parameters, *self.conditions, *self.comparison}.union(*firsts)
+        units = {name: unit for name, unit in self.units.items() if name in names}
+        return found | {"units": units} if units else found
 
     def shown(self) -> "Fit":
         """Not public. For people to read: what has a unit is written with it, as in 30 nK."""

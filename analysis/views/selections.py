@@ -20,6 +20,7 @@ from tgpe.analysis.views.survey import Settings, Survey, split
 from tgpe.catalog.query.terms import exact_term
 from tgpe.catalog.run_store.ancestry import PARENT
 from tgpe.common.study_names import QUICK_PREFIX
+from tgpe.solver.basis.box import CUBE_SETTINGS
 from tgpe.solver.terms import OPTIONAL_KEYS
 
 
@@ -52,15 +53,21 @@ def _has_peak(rows: pd.DataFrame) -> bool:
     return len(heat) > 2 and 0 < heat.argmax() < len(heat) - 1
 
 
+def _are_uniform(rows: pd.DataFrame) -> bool:
+    return not rows.reindex(columns=["potential", "potential_file"]).notna().any(axis=None)
+
+
 def _has_crossings(rows: pd.DataFrame) -> bool:
-    if "binder" not in rows:
+    shapes = rows.reindex(columns=list(CUBE_SETTINGS)).fillna(CUBE_SETTINGS)
+    is_cube = shapes.eq(pd.Series(CUBE_SETTINGS)).all(axis=None)  # of a gas too
+    if "binder" not in rows or not (is_cube and _are_uniform(rows)):
         return False
     ratios = rows.groupby("resolution")["binder"]
     return bool(((ratios.max() > 1.1) & (ratios.min() < 1.5) & (ratios.size() > 1)).sum() > 1)
 
 
 def _has_planes(rows: pd.DataFrame) -> bool:
-    if "superfluid_density" not in rows:
+    if "superfluid_density" not in rows or not _are_uniform(rows):
         return False
     planes = rows[(rows["dimension"] == 2) & rows["superfluid_density"].notna()]
     return planes["mode_count"].nunique() > 1 and len(planes) > 5

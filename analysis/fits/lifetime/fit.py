@@ -13,6 +13,7 @@ from tgpe.analysis.fits.lifetime.wait import Wait, exposure, shortest_wait
 from tgpe.analysis.fits.result import Fit, Parameter, is_determined, readable
 from tgpe.analysis.fits.waits import replicas, sources
 from tgpe.analysis.fits.waits.evidence import Evidence, evidence_of
+from tgpe.analysis.fits.waits.likelihood import FEWEST_FOR_A_SPREAD
 from tgpe.analysis.fits.waits.model import WaitModel
 from tgpe.analysis.fits.waits.point import Point, from_log
 from tgpe.analysis.fits.waits.shape import FEWEST_FOR_A_SHAPE, spacing_test
@@ -22,6 +23,7 @@ from tgpe.analysis.fits.waits.units import Units
 from tgpe.common.wording import count
 
 _LEVELS = (0.683, 0.95)
+_LONG_LAG = 0.25  # of the wait, from which a spread in the lag would matter
 _FEW = 20  # escapes, below which an interval is clearly lopsided
 
 
@@ -99,8 +101,9 @@ def _measured(wait: Wait, temperature: float, theory: Theory, units: Units) -> d
     shape = spacing_test(wait.escapes, wait.best, wait.log_wait)
     parameters = {"mean_wait": from_log(wait.log_wait, wait.error)}
     parameters["rate"] = from_log(-wait.log_wait, wait.error)
-    if wait.count:
-        parameters |= wait.best.lag_parameters()
+    parameters |= wait.best.lag_parameters()
+    if wait.held_lag is not None:
+        del parameters["lag"]
     if (langer := theory.log_wait(temperature)) is not None:
         parameters["rate_over_langer"] = from_log(langer - wait.log_wait, wait.error)
     tables = {"intervals": _interval_rows(intervals), "methods": [one.row() for one in points]}
@@ -167,7 +170,7 @@ def _cautions(
     p_value: float | None,
     shape: tuple[float, bool] | None,
 ) -> list[str]:
-    notes = []
+    notes, mean = [], math.exp(wait.log_wait)
     if wait.best.covariance is None:
         notes.append("These data do not determine the errors. Add realizations, or finer times.")
     if 0 < wait.count < _FEW and not wait.evidence.means.values.size:
@@ -176,10 +179,19 @@ def _cautions(
         notes.append("One escape cannot show a lag, so it is taken to be 0.")
     elif wait.held_lag is None and not is_determined(parameters["lag"]):
         notes.append("The lag is not determined, and may be 0. If you know it, hold it.")
-    elif wait.best.lag > math.exp(wait.log_wait):
+    elif wait.best.lag > mean:
         notes.append(
             "The lag is longer than the wait, so these escapes are no rare events. The mean time "
             "to escape is the sum of the two."
+        )
+    if (
+        wait.held_lag is None
+        and wait.count < FEWEST_FOR_A_SPREAD
+        and wait.best.lag > _LONG_LAG * mean
+    ):
+        notes.append(
+            "The lag is taken to be the same in all runs. If it varies, that is part of the wait: "
+            f"it takes {FEWEST_FOR_A_SPREAD} escapes or more to tell."
         )
     if wait.count and shape is None:
         notes.append(f"A test of the shape needs {FEWEST_FOR_A_SHAPE} escapes.")

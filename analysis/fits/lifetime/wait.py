@@ -7,6 +7,7 @@ from scipy.optimize import brentq
 from scipy.stats import chi2
 from scipy.stats import t as student
 
+from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.waits.evidence import Evidence
 from tgpe.analysis.fits.waits.likelihood import Estimates, Likelihood
 
@@ -21,6 +22,11 @@ class Wait:
         self.count = int(self.escapes.escaped.sum())
         # A lone escape may be all lag or all wait.
         self.held_lag = 0.0 if held_lag is None and self.count < 2 else held_lag
+        if self.held_lag is None and not exposure(evidence, self.escapes.first):
+            raise FitError(
+                f"All {self.count} escapes came at the time {self.escapes.first:g}, so they show "
+                "no wait. Look for an escape more often, or see that the runs have noise."
+            )
         self._likelihood = Likelihood(
             self.escapes, evidence.means, lambda x: np.full(evidence.runs.size, x[0])
         )

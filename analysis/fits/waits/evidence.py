@@ -111,7 +111,8 @@ def _escapes(data: Data) -> Escapes:
     data.count_copies_once("escape_time", telling)
     times, escaped = data.numbers("escape_time", above=0), _escaped(data)
     distinct, which, repeats = np.unique(times[escaped], return_inverse=True, return_counts=True)
-    step = reading_step(distinct)
+    # Any two times are a step apart, so there the start must be on the steps too.
+    step = reading_step(np.append(0, distinct) if distinct.size == 2 else distinct)
     # The steps of a simulation tie a few of many runs, and are far too short to matter.
     if not step or repeats.max() == 1 or step < 0.003 * distinct[0]:
         return Escapes(times, escaped)

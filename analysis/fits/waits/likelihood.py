@@ -12,7 +12,7 @@ from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.result import Parameter
 from tgpe.analysis.fits.waits.survival import Escapes, Means
 
-_FEWEST_FOR_A_SPREAD = 30  # escapes
+FEWEST_FOR_A_SPREAD = 30  # escapes
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Likelihood:
         first = self.escapes.first
         can_be_sharp = held_lag is None or held_lag < first
         sharp = self.fit_sharp(start, held_lag if can_be_sharp else None)
-        if held_lag != 0 and self.escapes.escaped.sum() >= _FEWEST_FOR_A_SPREAD:
+        if held_lag != 0 and self.escapes.escaped.sum() >= FEWEST_FOR_A_SPREAD:
             spread = self.fit_spread(sharp, held_lag)
             # An escape that is only known to lie in an interval leaves the lag room before it.
             is_timed = self.escapes.earliest is None and held_lag is None

@@ -40,7 +40,8 @@ class WaitModel(FitModel):
 
     def held(self) -> dict[str, float | str]:
         """The options that were given, for the fit's `conditions`."""
-        return self.model_dump(exclude_defaults=True)
+        given = self.model_dump(exclude_defaults=True)
+        return {name if name == "lag" else f"{name}_column": x for name, x in given.items()}
 
     def wanted_runs(self) -> tuple[Wanted, ...]:
         if not self.time:
@@ -56,13 +57,15 @@ class WaitModel(FitModel):
         """Temperatures go to kelvin, and all times to the unit of escape_time."""
         own_times.use_columns(data, self.time, self.escaped)
         data.use_kelvin()
+        data.convert("arrhenius_slope", data.units_of_results.get("temperature", ""))
         unit = data.unit("escape_time") or data.unit("max_time")
         if unit := unit or ("s" if data.unit("rate") else ""):
             if unit.lower().removesuffix("s") not in _COUNTS:
                 data.require_kind("escape_time", "s")
             for column in ("escape_time", "max_time"):
                 data.convert(column, unit)
-            data.convert("rate", f"1/({unit})")
+            for column in ("rate", "langer_prefactor"):
+                data.convert(column, f"1/({unit})")
             data.units_of_results["time"] = unit
         return self
 

@@ -81,10 +81,12 @@ def _keep_derived(data: Data, column: str) -> None:
 
 def fill_in_censored(data: Data) -> None:
     """A run with no time, or an endless one, counts as having lasted until `max_time`."""
-    if not data.has("max_time") or not (is_open := _lack_times(data)).any():
+    if not (is_open := _lack_times(data)).any():
         return
-    if (is_marked := is_open & data.flagged("escaped", True)).any():
-        data.where(is_marked).numbers("escape_time")  # which names the first
+    data.require("escape_time", ~(is_open & data.flagged("escaped", True)), "a number")
+    if not data.has("max_time"):
+        cure = "a number. If that run never escaped, add the column max_time"
+        data.require("escape_time", ~is_open, cure)
     times = data.rows["escape_time"].astype(object).to_numpy(copy=True)
     times[is_open] = data.where(is_open).numbers("max_time", above=0)
     data.rows = data.rows.assign(escape_time=times).infer_objects()

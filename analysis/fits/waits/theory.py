@@ -109,8 +109,6 @@ def _dampings(data: Data) -> dict[float, float]:
 def _prefactors(data: Data, saddles: pd.DataFrame) -> dict[float, float]:
     """A prefactor holds only for the damping of the run that found it."""
     known, found = _numbers(saddles, "langer_prefactor"), {}
-    if data.units_of_results.get("time", "s") != "s":  # a table's times were converted
-        return {}
     for temperature, damping in _dampings(data).items():
         is_same = np.isclose(_numbers(saddles, "damping"), damping, 1e-5, 0, equal_nan=True)
         if (own := known[is_same & (known > 0)]).size:
