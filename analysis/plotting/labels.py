@@ -49,7 +49,7 @@ _NAMES = {
     "camera_x": "x",
     "camera_y": "y",
     "camera_wavenumber": "wavenumber k",
-    "mode": "azimuthal mode j",
+    "mode": "mode j",
     "occupation": "mean |A_k|² of one mode",
     "kelvin_amplitude": "Kelvin amplitude",
     "radius": "radius R/ξ",

@@ -35,7 +35,8 @@ class Layer:
 class Image:
     """`values[x, y]` on a rectangle of these `sides` and `corner`, coloured from 0 to `top`.
 
-    A phase is coloured around a circle, from −`top` on.
+    A phase is coloured around a circle, from −`top` on. An image that `is_signed` begins
+    there too.
     """
 
     values: NDArray
@@ -44,10 +45,11 @@ class Image:
     top: float
     corner: tuple[float, float] = (0.0, 0.0)
     is_phase: bool = False
+    is_signed: bool = False
 
     @property
     def limits(self) -> tuple[float, float]:
-        return -self.top * self.is_phase, self.top
+        return -self.top if self.is_phase or self.is_signed else 0.0, self.top
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def colour_of(layer: Layer) -> str:
 
 
 def colour_map(image: Image) -> str:
-    return "twilight" if image.is_phase else "viridis"
+    return "twilight" if image.is_phase else "RdBu_r" if image.is_signed else "viridis"
 
 
 def set_scripts(label: str, script: Callable[[str, str], str]) -> str:

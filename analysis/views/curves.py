@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tgpe.analysis.plotting.labels import axis_label, of_the_field, unit_of, with_unit
 from tgpe.analysis.plotting.naming import is_ours
 from tgpe.analysis.plotting.panels import GREY, Layer, Panel, around
+from tgpe.analysis.views.modes import has_modes
 from tgpe.catalog.kinds import kind_of
 from tgpe.solver.basis.box import box_in
 
@@ -125,6 +126,8 @@ def histogram_panels(run: "xr.Dataset") -> list[Panel]:
 
 def other_panels(run: "xr.Dataset") -> list[Panel]:
     """Every other real curve, so that a user's own experiment is shown too."""
+    if has_modes(run):  # they have a view of their own
+        return [curve_panel(run, run[name], "line") for name in _curves(run, "x")]
     known = {"time", "sample", "local_density", "local_momentum", *POINT_LISTS}
     names = _curves(run, *map(str, set(run.dims) - known))
     return [

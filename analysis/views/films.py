@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tgpe.analysis.plotting.panels import Panel
-from tgpe.analysis.views import curves, slices
+from tgpe.analysis.views import curves, modes, slices
 from tgpe.analysis.views.lines import LARGEST_TRACED, Lines
 from tgpe.analysis.views.slices import Plane
 from tgpe.analysis.views.stored_fields import (
@@ -32,6 +32,7 @@ NO_FIELD = (
     "This run stored no field. Run it again with `store_field = true`, or with `snapshot_times` "
     "where its experiment has them. The same seed and realization give the same trajectory."
 )
+_FIELDS = ("psi", "snapshots", "stationary_density")
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Film:
     caption: str
     plane: Plane | None = None
     lines: Lines | None = None
+    along: str = "time"
 
 
 def films_of(run: "xr.Dataset", plane: str = "") -> dict[str, Callable[[], Film]]:
@@ -51,6 +53,8 @@ def films_of(run: "xr.Dataset", plane: str = "") -> dict[str, Callable[[], Film]
     dimension, has_field = len(box_sides(run)), field_times(run).size > 0
     if "total_column_density" in run and "camera_x" in run:
         found["camera"] = partial(_camera, run)
+    if modes.has_modes(run):
+        found["shapes"] = partial(_shapes, run, plane)
     if has_field:
         found["field"] = partial(_field, run, plane)
     if "column_density" in run and side_of(run.attrs):
@@ -73,7 +77,7 @@ def films_of(run: "xr.Dataset", plane: str = "") -> dict[str, Callable[[], Film]
         is_other = {*one.dims} & {*curves.POINT_LISTS, "camera_x"} or (
             name == "column_density" and "columns" in found
         )
-        if is_family and not (is_shown or is_other or name in ("psi", "snapshots")):
+        if is_family and not (is_shown or is_other or name in _FIELDS):
             found[str(name)] = partial(_curves, run, str(name))
     return found
 
@@ -139,6 +143,19 @@ def _field(run: "xr.Dataset", typed: str) -> Film:
         f"{caption}.{marks} Where there is almost no fluid, the phase is left out.",
         plane,
     )
+
+
+def _shapes(run: "xr.Dataset", typed: str) -> Film:
+    plane = _plane(whole := modes.shape_of(run, "u", 0), typed)
+    titles = modes.mode_titles(run)
+    if plane is not None:
+        titles = [f"{title}, {slices.plane_title(run, whole, plane)}" for title in titles]
+
+    def frame(mode: int) -> list[Panel]:
+        first, *others = modes.shape_panels(run, mode, plane)
+        return [replace(first, title=titles[mode]), *others]
+
+    return Film(titles, frame, modes.SHAPE_CAPTION, plane, along="mode")
 
 
 def _columns(run: "xr.Dataset") -> Film:

@@ -73,6 +73,7 @@ def picture(
     marks: Sequence[Layer] = (),
     *,
     is_phase: bool = False,
+    is_signed: bool = False,
 ) -> Panel:
     """An image over two of the box's axes, or a curve over one."""
     places = ["xyz".index(str(axis)) for axis in values.dims]
@@ -82,13 +83,13 @@ def picture(
         x = corner[0] + sides[0] * np.arange(values.size) / values.size
         y = values.to_numpy()
         y = np.where(abs(np.diff(y, append=y[-1])) > np.pi, np.nan, y) if is_phase else y
-        limits = (-1.05 * top if is_phase else -0.02 * top, 1.05 * top)
+        limits = (-1.05 * top if is_phase or is_signed else -0.02 * top, 1.05 * top)
         ends = corner[0], corner[0] + sides[0]
         layers = [Layer("line", x, y, colour=2 * is_phase)]
         return Panel(labels[0], label, layers, title=title, x_range=ends, y_range=limits)
     shown = values.to_numpy()[tuple(np.s_[:: -(-n // _MOST_PIXELS)] for n in values.shape)]
     left, bottom = corner - sides / values.shape / 2  # a pixel lies around its grid point
-    image = Image(shown, (sides[0], sides[1]), label, top, (left, bottom), is_phase)
+    image = Image(shown, (sides[0], sides[1]), label, top, (left, bottom), is_phase, is_signed)
     across, up = (left, left + sides[0]), (bottom, bottom + sides[1])
     return Panel(labels[0], labels[1], marks, title=title, image=image, x_range=across, y_range=up)
 

@@ -22,6 +22,7 @@ from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.printed import pictures
 from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.highlights import camera_pictures, fitted_data, highlights
+from tgpe.analysis.views.mode_scans import mode_plots
 from tgpe.analysis.views.selections import Selection, analyses, describe
 from tgpe.analysis.views.survey import Survey
 from tgpe.analysis.views.troubles import Trouble, failures_of, warnings_of
@@ -104,7 +105,8 @@ class Report:
         name, figure, notes = _file_name("study", number, study), None, list[str]()
         try:
             if runs := self._survey.runs.search(study=study):
-                plots = highlights(ensemble := Ensemble(runs)) + camera_pictures(ensemble)
+                ensemble = Ensemble(runs)
+                plots = mode_plots(ensemble) or highlights(ensemble) + camera_pictures(ensemble)
                 caption = lettered(plot.caption for plot in plots)
                 figure = Figure(caption, runs.run_ids, [plot.panel for plot in plots])
                 notes = list(dict.fromkeys(note for plot in plots for note in plot.notes))

@@ -10,7 +10,7 @@ from tgpe.analysis.fits.result import Parameter
 from tgpe.analysis.plotting.labels import run_title, unit_of, with_unit
 from tgpe.analysis.plotting.panels import Layer, Panel
 from tgpe.analysis.plotting.style import LINE_WIDTHS, colour_of
-from tgpe.analysis.views import curves
+from tgpe.analysis.views import curves, modes
 from tgpe.analysis.views.ensemble import Ensemble
 from tgpe.analysis.views.films import NO_FIELD, Film, films_of
 from tgpe.analysis.views.lines import AZIMUTH, ELEVATION
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _STILLS: dict[str, Callable[["xr.Dataset"], list[Panel]]] = {
+    "spectrum": modes.spectrum_panels,
     "series": curves.series_panels,
     "curves": curves.other_panels,
     "histograms": curves.histogram_panels,
@@ -47,6 +48,8 @@ def run_page(watch: Watch, address: Address) -> Page:
     row, films = run.attrs, films_of(run)
     stills = {name: panels for name, make in _STILLS.items() if (panels := make(run))}
     first = [name for name in films if name in _TITLES]
+    if modes.has_modes(run):
+        first = ["spectrum", "shapes"]
     tabs = {name: _TITLES.get(name, name.replace("_", " ")) for name in (*first, *stills, *films)}
     tabs |= {"field": _TITLES["field"], "row": _ROW}
     show = address.choice("show", tabs) or next(name for name in tabs if name != "field" or films)
@@ -142,10 +145,18 @@ def _player(film: Film, address: Address, run: "xr.Dataset", url: str) -> dict[s
     return {
         "film": film,
         "pictures": [replace(one, key=f"film-{one.key}") for one in pictures],
-        "points": run.sizes[film.plane.axis] if film.plane else 0,
+        "points": _points(run, film),
         "angles": (AZIMUTH, ELEVATION),
         "command": shlex.join([*words, "--output", "movie.mp4"]),
     }
+
+
+def _points(run: "xr.Dataset", film: Film) -> int:
+    """Across its plane."""
+    if film.plane is None:
+        return 0
+    field = modes.shape_of(run, "u", 0) if film.along == "mode" else run
+    return field.sizes[film.plane.axis]
 
 
 def film_frame(watch: Watch, address: Address) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""The small oscillations of a stationary state, and those that grow."""
