@@ -47,7 +47,7 @@ class Equipartition(Check):
         """The identity holds at the sampled μ, so it is not reweighted."""
         assert self._bath
         temperature, values = self._bath.temperature, series.values[series.late, 0]
-        out.add_mean("equipartition_temperature", mean := Estimate.mean(values))
+        out.add_mean("equipartition_temperature", mean := Estimate.mean(values), q.TEMPERATURE)
         allowed = 0.01 * temperature + 4 * (mean.error() or 0)
         if (
             values.size >= _FEWEST_SAMPLES

@@ -8,11 +8,12 @@ from pydantic import BeforeValidator, Field
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
 from tgpe.ensembles.markers import OFF_STREAM
-from tgpe.ensembles.records.column_density import ColumnDensity
+from tgpe.ensembles.records.column_density import ColumnDensity, MeanColumnDensity
 from tgpe.ensembles.records.condensate import Condensate
 from tgpe.ensembles.records.fields import FIELD_RESULTS, SNAPSHOT_RESULTS
 from tgpe.ensembles.records.g1 import G1
 from tgpe.ensembles.records.g2 import G2
+from tgpe.ensembles.records.gas_samples import KeptFields
 from tgpe.ensembles.records.momentum_distribution import CorrelationLength, MomentumDistribution
 from tgpe.ensembles.records.occupation import LowModes
 from tgpe.ensembles.records.record import Record
@@ -45,6 +46,7 @@ IN_EQUILIBRIUM: Kinds = (
     Vortices,
     Winding,
 )
+OF_A_GAS_IN_EQUILIBRIUM: Kinds = (*IN_EQUILIBRIUM, Spectra, MeanColumnDensity, KeptFields)
 
 
 def totals_kinds(in_box_units: bool) -> Kinds:

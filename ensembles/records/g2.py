@@ -9,7 +9,7 @@ from tgpe.solver.measurements.g2 import SquaredDensity
 
 
 class G2(Record):
-    name = "g2"
+    name, needs_uniform_gas = "g2", True
     averages: ClassVar = {"g2": "g₂(0) = ⟨|ψ|⁴⟩/⟨|ψ|²⟩²."}
 
     def __init__(self, context: Context) -> None:

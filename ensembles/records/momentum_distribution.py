@@ -26,7 +26,7 @@ class _OverShells(Record):
 
 
 class MomentumDistribution(_OverShells):
-    name, axes = "momentum_distribution", ("wavenumber",)
+    name, axes, power = "momentum_distribution", ("wavenumber",), 1
     results: ClassVar = {
         "momentum_distribution": "n(k), the mean atoms in one mode, over `wavenumber`.",
         "momentum_distribution_series": "n(k) over `curve_time`.",
@@ -50,7 +50,7 @@ class MomentumDistribution(_OverShells):
 
 
 class CorrelationLength(_OverShells):
-    name = "correlation_length"
+    name, needs_uniform_gas = "correlation_length", True
     averages: ClassVar = {"correlation_length": "ℓ of n(k) ∝ 1/(1 + k²ℓ²) at small k."}
 
     def sample(self, frame: Frame) -> NDArray:

@@ -48,6 +48,13 @@ def transforms(count: float, equation: Equation) -> float:
     return count * (4 if equation.dimension == 3 and not equation.oscillator else 20)
 
 
+def _sparseness(equation: Equation) -> float:
+    """By how much the grid that shows a trap's levels outweighs the nodes of their force."""
+    if not equation.oscillator:
+        return 1.0
+    return max(1.0, equation.box.points / (16 * equation.mode_count))
+
+
 class Record:
     """One measurement. A subclass needs only a `name` and `sample`, if that is one number:
 
@@ -76,6 +83,8 @@ class Record:
     axes: ClassVar[tuple[str, ...]] = ()  # the dimensions of those
     is_curve: ClassVar[bool] = False  # large, and so taken at fewer times
     on_plane_waves: ClassVar[bool] = False  # its `equation` then has them, for `frame.waves`
+    power: ClassVar[int] = 0  # of the density, by which its averages grow if each field is scaled
+    needs_uniform_gas: ClassVar[bool] = False  # a cloud's shape would pass for its fluctuations
 
     def __init_subclass__(cls) -> None:
         """Check its unit, and describe its results if it leaves reporting to this class."""
@@ -153,8 +162,14 @@ class Record:
     def most_samples(self, evaluations: float) -> float:
         """How many it takes of a chain that costs so many evaluations."""
         room = min(_MOST_CURVES, MOST_VALUES / max(self.equation.shape))
-        affordable = min(evaluations / _EVALUATIONS_BETWEEN, room if self.is_curve else math.inf)
-        return max(affordable, _FEWEST_SAMPLES)
+        between = _EVALUATIONS_BETWEEN * _sparseness(self.context.equation)
+        return max(min(evaluations / between, room if self.is_curve else math.inf), _FEWEST_SAMPLES)
+
+    @classmethod
+    def chain_cost(cls, equation: Equation, samples: float) -> float:
+        """Roughly the evaluations that it adds to a chain of so many samples."""
+        taken = max(samples / _sparseness(equation), min(samples, _FEWEST_SAMPLES))
+        return taken * cls.cost(equation).evaluations * _sparseness(equation)
 
 
 class Check(Record):

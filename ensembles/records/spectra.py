@@ -19,10 +19,14 @@ _PARTS = ("incompressible", "compressible", "quantum")
 
 class Spectra(Record):
     name, axes, is_curve = "spectra", ("k",), True
-    on_plane_waves = True
+    on_plane_waves, power = True, 1
     results: ClassVar = {
         f"{part}_spectrum": f"`spectra`: the {part} energy over `curve_time` and shells `k`."
         for part in _PARTS
+    }
+    averages: ClassVar = {
+        **{f"{part}_energy": f"`spectra`: the {part} part of `kinetic_energy`." for part in _PARTS},
+        **{f"{part}_spectrum": f"`{part}_energy` in each shell `k`." for part in _PARTS},
     }
 
     def __init__(self, context: Context) -> None:
@@ -42,10 +46,23 @@ class Spectra(Record):
         return self.equation.reported_volume * np.array([getattr(spectra, x) for x in _PARTS])
 
     def report(self, series: Series, out: Results) -> None:
-        box = self.equation.box
-        out.add_axis("k", np.arange(shell_count(box)) * box.smallest_wavenumber, q.WAVENUMBER)
+        self._add_shells(out)
         for part, values in zip(_PARTS, series.values.swapaxes(0, 1), strict=True):
             out.add(f"{part}_spectrum", values, q.ENERGY, "curve_time", "k")
+
+    def report_average(self, series: Series, out: Results) -> None:
+        self._add_shells(out)
+        for part, values in zip(_PARTS, series.values.swapaxes(0, 1), strict=True):
+            out.add_mean(f"{part}_energy", series.mean(values.sum(axis=1)), q.ENERGY)
+            out.add_curve(f"{part}_spectrum", list(map(series.mean, values.T)), "k", q.ENERGY)
+
+    def _add_shells(self, out: Results) -> None:
+        box = self.equation.box
+        out.add_axis("k", np.arange(shell_count(box)) * box.smallest_wavenumber, q.WAVENUMBER)
+
+    def most_samples(self, evaluations: float) -> float:
+        """One takes as long as several trajectories."""
+        return super().most_samples(evaluations / 10)
 
     @classmethod
     def cost(cls, equation: Equation) -> Cost:

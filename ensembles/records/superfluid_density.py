@@ -12,7 +12,7 @@ from tgpe.solver.measurements.superfluid_density import Currents
 
 
 class SuperfluidDensity(Record):
-    name = "superfluid_density"
+    name, power, needs_uniform_gas = "superfluid_density", 2, True
     averages: ClassVar = {
         "superfluid_density": "The longitudinal less the transverse current correlation as k → 0."
     }

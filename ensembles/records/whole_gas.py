@@ -18,7 +18,7 @@ from tgpe.solver.whole_gas.census import Census
 from tgpe.solver.whole_gas.momenta import total_momentum_distribution
 from tgpe.solver.whole_gas.transition import ideal_transition
 
-_PICTURES = {"column_density", "momentum_distribution"}
+PICTURES = {"column_density", "momentum_distribution"}
 _MOST_MOTION = 0.25  # of the cloud's width: up to that, the lacking atoms are drawn at rest
 _STRIDE = 4  # of the records, for the mean density
 
@@ -51,7 +51,7 @@ class WholeGas(Check):
 
     @property
     def _wants_pictures(self) -> bool:
-        return bool(_PICTURES & {*self.context.keys["record"]})
+        return bool(PICTURES & {*self.context.keys["record"]})
 
     def sample(self, frame: Frame) -> NDArray | None:
         is_due = round(frame.time / self.context.keys["record_interval"]) % _STRIDE == 0

@@ -5,8 +5,9 @@ import numpy as np
 from tgpe.analysis.fits.bkt.flow import UNIVERSAL_JUMP, superfluid
 from tgpe.analysis.fits.bkt.scan import Scan
 from tgpe.analysis.fits.least_squares import Solution
-from tgpe.analysis.plotting.labels import axis_label
+from tgpe.analysis.plotting.labels import axis_label, with_unit
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
+from tgpe.analysis.plotting.prefixes import quantity_text
 
 _SUPERFLUID = "superfluid density ρ_s/ρ_T"
 
@@ -16,7 +17,8 @@ def panels_of(whole: Scan, scan: Scan, solution: Solution) -> list[Panel]:
     control, smallest, layers, misses = scan.control, scan.table["size"].min(), [], []
     for colour, (size, own) in enumerate(whole.table.groupby("size")):
         bars = around(own["value"], own["value_error"])
-        layers.append(Layer("points", own[control], own["value"], f"L = {size:g}ξ", colour, bars))
+        side = quantity_text(size, scan.unit("size"), 3) if scan.largest.is_gas else f"{size:g}ξ"
+        layers.append(Layer("points", own[control], own["value"], f"L = {side}", colour, bars))
         if len(near := scan.table[scan.table["size"] == size]):
             x, log_size = (
                 np.linspace(near[control].min(), near[control].max()),
@@ -30,7 +32,8 @@ def panels_of(whole: Scan, scan: Scan, solution: Solution) -> list[Panel]:
             misses.append(Misses(near[control], excess, near["value_error"], "", colour))
     ends = [whole.table[control].min(), whole.table[control].max()]
     layers.append(Layer("dashes", ends, [UNIVERSAL_JUMP] * 2, "universal jump", GREY))
-    label = axis_label(control if control == "temperature" else scan.hold)
+    swept = control if control == "temperature" else scan.hold
+    label = with_unit(axis_label(swept), scan.unit(swept))
     return [
         Panel(label, _SUPERFLUID, layers),
         _approach(scan, solution),
@@ -51,4 +54,5 @@ def _approach(scan: Scan, solution: Solution) -> Panel:
         Layer("points", sizes, values, "at the transition", 1, around(values, errors)),
         Layer("dashes", far[[0, -1]], [UNIVERSAL_JUMP] * 2, "universal jump", GREY),
     ]
-    return Panel("size L/ξ", _SUPERFLUID, layers, log_x=True)
+    label = with_unit("size L", scan.unit("size")) if scan.largest.is_gas else "size L/ξ"
+    return Panel(label, _SUPERFLUID, layers, log_x=True)

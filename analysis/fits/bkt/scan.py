@@ -1,6 +1,5 @@
 """The runs of a plane at several sizes, in the variables that all sizes share."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,13 +8,15 @@ import pandas as pd
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.bkt.flow import Points
+from tgpe.analysis.fits.bkt.planes import Plane, planes_of
 from tgpe.analysis.fits.data import Data, rounded
 from tgpe.analysis.fits.equilibria import points
 from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.result import Parameter
+from tgpe.analysis.fits.uniform_gases import are_gases, name_as_in_box_units
 from tgpe.solver.bath import default_hold_at
-from tgpe.solver.model import Model
-from tgpe.solver.theory import plane
+
+_LARGER_GAS = "Give box_length and resolution, and raise both"
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,11 @@ class Scan:
     control: str
     hold: str
     table: pd.DataFrame
-    largest: Model
+    largest: Plane
+    units: dict[str, str]  # of a gas in SI, by quantity
+
+    def unit(self, name: str) -> str:
+        return self.units.get(name.removeprefix("critical_").removeprefix("total_"), "")
 
     @property
     def points(self) -> Points:
@@ -61,47 +66,52 @@ class Scan:
 
 
 def scan_of(data: Data) -> Scan:
+    hold = data.conditions.get("hold", "density")
+    if are_gases(data).any():
+        hold = name_as_in_box_units(data)
+    elif hold not in ("density", "pressure", "chemical_potential"):
+        raise FitError(f"hold is {hold!r}, not density, pressure or chemical_potential.")
     swept = [
         c
         for c in ("temperature", "hold_at")
         if data.has(c) and data.rows[c].map(rounded).nunique() > 1
     ]
     if len(swept) != 1:
+        held = hold.replace("_", " ") if are_gases(data).any() else "hold_at"
         raise FitError(
             f"These runs differ in {'both' if swept else 'neither'} temperature "
-            f"{'and' if swept else 'nor'} hold_at. Sweep one of them across the transition."
+            f"{'and' if swept else 'nor'} {held}. Sweep one of them across the transition."
         )
     data.numbers("temperature", above=0)
-    models = data.models()
-    _require_one_fluid(models)
-    sizes = np.array([float(f"{math.sqrt(m.volume) / m.coherence_length:.3g}") for m in models])
+    planes = planes_of(data)
+    cure = _LARGER_GAS if planes[0].is_gas else "Raise both aspects"
+    _require_one_fluid(planes, cure)
+    sizes = np.array([plane.size for plane in planes])
     if len(set(sizes)) < 2:
-        raise FitError("The fit bkt needs two sizes or more; four are better. Raise both aspects.")
-    tables, hold = [], data.conditions.get("hold", "density")
-    if hold not in ("density", "pressure", "chemical_potential"):
-        raise FitError(f"hold is {hold!r}, not density, pressure or chemical_potential.")
+        raise FitError(f"The fit bkt needs two sizes or more; four are better. {cure}.")
+    tables = []
     for size in np.unique(sizes):
-        model = models[int(np.flatnonzero(sizes == size)[0])]
-        tables.append(_table(data.where(sizes == size), swept[0], hold, model).assign(size=size))
-    return Scan(swept[0], hold, pd.concat(tables, ignore_index=True), model)
+        plane = planes[int(np.flatnonzero(sizes == size)[0])]
+        tables.append(_table(data.where(sizes == size), swept[0], hold, plane).assign(size=size))
+    return Scan(swept[0], hold, pd.concat(tables, ignore_index=True), plane, data.units_of_results)
 
 
-def _require_one_fluid(models: list[Model]) -> None:
+def _require_one_fluid(planes: list[Plane], cure: str) -> None:
     alike = {
-        "ξ·kmax": [model.coherence_length * model.kmax for model in models],
-        "the box's shape": [max(model.shape) / min(model.shape) for model in models],
+        "kmax" if planes[0].is_gas else "ξ·kmax": [plane.cutoff for plane in planes],
+        "the box's shape": [max(plane.model.shape) / min(plane.model.shape) for plane in planes],
     }
     for name, values in alike.items():
         if np.ptp(values) > 1e-3 * min(values):
             raise FitError(
                 f"These runs differ in {name}, from {min(values):.4g} to {max(values):.4g}, so "
-                "they are not one fluid at several sizes. Raise both aspects alike."
+                f"they are not one fluid at several sizes. {cure} alike."
             )
 
 
-def _table(data: Data, control: str, hold: str, model: Model) -> pd.DataFrame:
+def _table(data: Data, control: str, hold: str, plane: Plane) -> pd.DataFrame:
     table = points(data, [control], "superfluid_density").set_index(control)
-    measured = ("density", "chemical_potential", "condensate_fraction")
+    measured = ("density", "total_density", "chemical_potential", "condensate_fraction")
     for name in (name for name in measured if data.has(name) and name != hold):
         means = points(data, [control], name).set_index(control)
         table[name], table[f"{name}_error"] = means["value"], means["error"]
@@ -111,18 +121,20 @@ def _table(data: Data, control: str, hold: str, model: Model) -> pd.DataFrame:
     held = (
         data.numbers("hold_at")[0]
         if data.has("hold_at")
-        else default_hold_at(hold, model.sound_speed)
+        else default_hold_at(hold, plane.model.sound_speed)
     )
     table[hold] = table.get("hold_at", held)
-    if hold != "density" and "chemical_potential" not in table:
+    if hold == "pressure" and "chemical_potential" not in table:
         raise FitError("With the pressure held, the fit bkt needs the column chemical_potential.")
     heats = table["temperature"]
-    unit = heats.map(lambda heat: plane.thermal_density(model, heat))
+    unit = heats.map(plane.thermal_density)
     if hold == "density":
-        excess = table["density"] - heats.map(lambda heat: plane.critical_density(model, heat))
+        excess = table[hold] - heats.map(plane.critical_density)
+    elif hold == "total_density":
+        excess = table[hold] - heats.map(plane.critical_total_density)
     else:
-        critical = heats.map(lambda heat: plane.critical_chemical_potential(model, heat))
-        excess = (table["chemical_potential"] - critical) / model.sound_speed**2
+        critical = heats.map(plane.critical_chemical_potential)
+        excess = (table["chemical_potential"] - critical) / plane.interaction
     return table.assign(
         thermal_density=unit,
         distance=excess / unit,

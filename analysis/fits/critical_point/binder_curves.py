@@ -26,8 +26,8 @@ class BinderCurve:
     covariance: NDArray
 
 
-def reweighted_curve(data: Data, level: float) -> BinderCurve:
-    """From the samples of the runs of one grid."""
+def mixture_of(data: Data) -> Mixture:
+    """The samples of the runs of one grid, in box units."""
     first, chains = data.rows.iloc[0], []
     for run in data.datasets():
         energy, momentum, density, condensate = (
@@ -45,7 +45,10 @@ def reweighted_curve(data: Data, level: float) -> BinderCurve:
                 None if held is None else held.to_numpy(),
             )
         )
-    whole = Mixture(chains, int(first["mode_count"]), first["hold_at"])
+    return Mixture(chains, int(first["mode_count"]), first["hold_at"])
+
+
+def reweighted_curve(whole: Mixture, level: float) -> BinderCurve:
     crossing = whole.crossing(level)
     temperatures = np.linspace(*whole.reach(), _CURVE_POINTS)
     replicas = []

@@ -10,8 +10,10 @@ from pydantic import Field
 
 from tgpe.analysis.errors import FitError
 from tgpe.analysis.fits.base import FitModel
+from tgpe.analysis.fits.critical_point import gases
 from tgpe.analysis.fits.critical_point.binder_curves import (
     interpolated_curve,
+    mixture_of,
     points_near,
     reweighted_curve,
 )
@@ -21,8 +23,16 @@ from tgpe.analysis.fits.equilibria import count_runs, drop_without_error, points
 from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.fits.reference_values import CRITICAL_BINDER, NU, OMEGA
 from tgpe.analysis.fits.result import Fit, Parameter, finding, sentence
+from tgpe.analysis.fits.uniform_gases import (
+    SIZE_KEYS,
+    are_gases,
+    keep_uniform,
+    name_as_in_box_units,
+    varying,
+)
 from tgpe.analysis.fits.variants import covering
 from tgpe.analysis.fits.wanted import EQUILIBRIA
+from tgpe.analysis.plotting.labels import with_unit
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 
 _EXACTLY, _ROUGHLY = 1e-3, 0.1  # how well the grids' ξ·𝒩^⅓ may agree
@@ -33,12 +43,13 @@ class CriticalPoint(FitModel):
 
     Runs are reweighted into a continuous curve for each grid. The temperature at which U crosses
     a level drifts toward T_λ with the size L, and the slope there grows as L^(1/ν).
+    A uniform gas grows by `box_length` and `resolution` together, and is answered in its own units.
     A table needs `resolution`, `temperature`, `binder` and `binder_error`.
     """
 
     name = "critical-point"
     takes = (EQUILIBRIA,)
-    varies = ("temperature", "resolution", "kmax", "coherence_length", "sampler")
+    varies = ("temperature", "resolution", "kmax", "coherence_length", "sampler", *SIZE_KEYS)
     columns = ("resolution", "temperature", "binder", "binder_error")
 
     level: float = Field(CRITICAL_BINDER, gt=1, lt=2, description="The U whose crossing is traced.")
@@ -50,10 +61,19 @@ class CriticalPoint(FitModel):
 
     def with_units_of(self, data: Data) -> Self:
         data.use_kelvin()
-        return self
+        keep_uniform(data, "binder", "are no uniform gas at rest")
+        if not are_gases(data).any():
+            return self
+        gases.require_cubes(data)
+        return _OfAGas(**self.model_dump())
+
+    def agree(self, data: Data) -> None:
+        data.require_agreement(varying(self.varies, data))
 
     def fit(self, data: Data) -> Fit:
-        conditions = data.conditions
+        conditions, is_gas = data.conditions, are_gases(data).any()
+        if is_gas:
+            _require_one_held_value(data)
         count_runs(data, "binder")
         _require_condensate_at_zero(data)
         drop_without_error(data, "binder")
@@ -62,13 +82,14 @@ class CriticalPoint(FitModel):
             raise FitError("Finite-size scaling needs two resolutions or more; four are better.")
         _require_one_fluid(data, _ROUGHLY)
         grids = sorted((self.grid(data, n) for n in resolutions), key=lambda grid: grid.size)
-        constrained = conditions.get("hold") in ("density", "pressure")
+        constrained = conditions.get("hold") in ("density", "pressure", "total_density")
+        has_fixed_mu = data.runs is not None and not is_gas  # by reweighting, if μ is not held
         drift = len(grids) >= 4 if self.drift_correction is None else self.drift_correction
         scaling = Scaling(constrained, self.omega, drift, self.slope_correction)
         solution = scaling.fit(grids)
         if solution is None:
             raise FitError("A correction to scaling needs three resolutions or more.")
-        variants = _variants(scaling, grids, with_path=constrained and data.runs is not None)
+        variants = _variants(scaling, grids, with_path=constrained and has_fixed_mu)
         parameters = {
             name: solution.parameter(name) for name in solution.free if name != "log_slope"
         }
@@ -77,12 +98,14 @@ class CriticalPoint(FitModel):
             found = (row[name] for row in others)
             parameters[name] = covering(name, parameters[name], found, data.notes)
         critical = parameters["critical_temperature"]
-        _require_one_fluid(data, (critical.error or math.inf) / critical.value / 2)
+        if not _allows_for_cutoff(data):
+            _require_one_fluid(data, (critical.error or math.inf) / critical.value / 2)
         exponent = f"{finding('ν', parameters['nu'])}, where the 3D XY class has {NU}"
-        if constrained and data.runs is None:
+        if constrained and not has_fixed_mu:
             del parameters["nu"]
             variants = [{key: x for key, x in row.items() if key != "nu"} for row in variants]
             exponent = f"a table at constant {conditions['hold']} cannot give ν"
+            exponent = "ν takes runs at a given chemical_potential" if is_gas else exponent
         if len(grids) < 4:
             data.notes.append("With fewer than four grids the scaling form is barely tested.")
         kelvin = data.units_of_results.get("temperature", "")
@@ -95,7 +118,7 @@ class CriticalPoint(FitModel):
             {"xy_nu": NU},
             {"grids": [_row(grid) for grid in grids], "variants": variants},
             data.notes + solution.notes(),
-            [_curves_panel(grids), *self._scaling_panels(scaling, grids, solution)],
+            [_curves_panel(grids, kelvin), *self._scaling_panels(scaling, grids, solution, kelvin)],
             sentence(
                 f"over {len(grids)} grids {finding('T_λ', critical, kelvin)}",
                 exponent,
@@ -103,28 +126,40 @@ class CriticalPoint(FitModel):
         )
 
     def grid(self, data: Data, resolution: float) -> Grid:
-        part = data.where(data.numbers("resolution") == resolution)
-        part.shared("kmax", "coherence_length")
+        part = data.where(is_own := data.numbers("resolution") == resolution)
+        part.shared("kmax", "coherence_length", "box_length")
+        hold = data.conditions["hold"] if are_gases(data).any() else None
+        stretch = gases.stretches(data)[is_own][0] if hold == "chemical_potential" else 1.0
         measured = points(part, ["temperature"], "binder")
         size = part.numbers("mode_count")[0] ** (1 / 3) if part.has("mode_count") else resolution
         try:
-            if part.runs is None:
+            # Each run of a whole gas has its own share of the atoms, and so its own weight.
+            if part.runs is None or hold == "total_density":
                 near = points_near(measured, self.level)
                 far = ~np.isin(part.numbers("temperature"), near["temperature"])
                 part.drop(far, f"are at resolution {resolution:g} and far from its crossing")
                 curve = interpolated_curve(near, self.level)
             else:
                 part = _near_crossing(part, measured, self.level)
-                curve = reweighted_curve(part, self.level)
+                mixture = gases.mixture_of(part, stretch) if hold else mixture_of(part)
+                curve = reweighted_curve(mixture, self.level)
         except FitError as error:
             spacing = f", about {150 / size**1.5:.2g}% apart in T" if part.runs else ""
             raise FitError(
                 f"At resolution {resolution:g}, {error}. Add runs near the transition{spacing}, "
                 f"or leave it out with the term 'resolution!={resolution:g}'."
             ) from None
+        if part.runs is not None and abs(stretch - 1) > _EXACTLY:
+            measured = measured[:0]  # they are off the curve
+            data.notes.append(
+                f"The runs at resolution {resolution:g} are reweighted to a box_length "
+                f"{1 / stretch:.4g} times theirs, for the modes per volume of the largest grid."
+            )
         return Grid(int(resolution), float(size), curve, measured, len(part.rows))
 
-    def _scaling_panels(self, scaling: Scaling, grids: list[Grid], fit: Solution) -> list[Panel]:
+    def _scaling_panels(
+        self, scaling: Scaling, grids: list[Grid], fit: Solution, unit: str
+    ) -> list[Panel]:
         sizes = np.array([grid.size for grid in grids])
         measured, covariances = scaling.measured(grids)
         crossings, log_slopes = measured.T
@@ -132,7 +167,7 @@ class CriticalPoint(FitModel):
         power, far = -scaling.drift_power(fit.values), np.geomspace(sizes[0], 30 * sizes[-1], 60)
         drift = scaling.predict(fit.values, far)[:, 0]
         band = around(drift, fit.errors_of(lambda values: scaling.predict(values, far)[:, 0]))
-        label = f"T_λ = {fit.parameter('critical_temperature')}"
+        label = f"T_λ = {fit.parameter('critical_temperature')} {unit}".strip()
         drifting = [
             Layer("line", far**power, drift, label, 0, band),
             Layer("points", sizes**power, crossings, "", 1, around(crossings, errors[0])),
@@ -152,10 +187,38 @@ class CriticalPoint(FitModel):
         ]
         size = "size L, the cube root of the mode count"
         return [
-            Panel(f"L^{{−{-power:.2f}}}", f"T at U = {self.level:g}", drifting),
-            Panel(size, "slope ∂U/∂T", growing, log_x=True, log_y=True),
+            Panel(f"L^{{−{-power:.2f}}}", with_unit(f"T at U = {self.level:g}", unit), drifting),
+            Panel(
+                size,
+                with_unit("slope ∂U/∂T", unit and f"1/{unit}"),
+                growing,
+                log_x=True,
+                log_y=True,
+            ),
             residual_panel(size, misses, log_x=True),
         ]
+
+
+class _OfAGas(CriticalPoint):
+    """Its cube has a side of its own, which `gases.require_cubes` allows for."""
+
+    needs_cube = False
+
+
+def _require_one_held_value(data: Data) -> None:
+    hold = name_as_in_box_units(data)
+    if np.ptp(held := data.numbers("hold_at")) > 1e-9 * abs(held).max():
+        raise FitError(
+            f"These runs differ in their {hold.replace('_', ' ')}, from {held.min():.4g} to "
+            f"{held.max():.4g}. Sweep only the temperature, and let any atoms grow with the volume."
+        )
+    data.conditions["hold_at"] = float(held[0])
+
+
+def _allows_for_cutoff(data: Data) -> bool:
+    """Whether a gas's modes per volume may differ a little: by reweighting, or as it is whole."""
+    hold = data.conditions["hold"] if are_gases(data).any() else None
+    return hold == "total_density" or (hold == "chemical_potential" and data.runs is not None)
 
 
 def _require_condensate_at_zero(data: Data) -> None:
@@ -214,6 +277,8 @@ def scale_of(data: Data) -> np.ndarray:
 
 
 def _require_one_fluid(data: Data, tolerance: float) -> None:
+    if are_gases(data).any():
+        gases.require_one_cutoff(data, max(_EXACTLY, tolerance))
     if not (data.has("coherence_length") and data.has("mode_count")):
         return
     scale = scale_of(data)
@@ -225,7 +290,7 @@ def _require_one_fluid(data: Data, tolerance: float) -> None:
         )
 
 
-def _curves_panel(grids: list[Grid]) -> Panel:
+def _curves_panel(grids: list[Grid], unit: str) -> Panel:
     layers = []
     for colour, (resolution, _, curve, measured, _) in enumerate(grids):
         near = measured[measured["temperature"].between(*curve.temperatures[[0, -1]])]
@@ -234,4 +299,4 @@ def _curves_panel(grids: list[Grid]) -> Panel:
             Layer("line", curve.temperatures, curve.values, f"{resolution}³", colour, band),
             Layer("points", near["temperature"], near["value"], "", colour, bars),
         ]
-    return Panel("temperature T", "Binder ratio U", layers)
+    return Panel(with_unit("temperature T", unit), "Binder ratio U", layers)

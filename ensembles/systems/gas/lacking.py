@@ -56,8 +56,9 @@ def inherited_reservoir(run: Run, setup: Setup) -> Reservoir:
         return reservoir
     settings, end = parent.schedules(), parent["duration"]
     level = parent["chemical_potential"]
-    if level is None and (first := row.get("initial_chemical_potential")) is not None:
-        level = first / parent.scales.of(ENERGY)
+    for name in ("initial_chemical_potential", "mean_chemical_potential"):
+        if level is None and row.get(name) is not None:
+            level = row[name] / parent.scales.of(ENERGY)
     heat = parent["temperature"] * (parent["start"] == "thermal")
     if has_bath := acts("damping", parent.values):
         at_end = {"t": np.float64(end)}
