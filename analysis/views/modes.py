@@ -66,7 +66,8 @@ def mode_titles(run: "xr.Dataset") -> list[str]:
     columns = run["frequency"].to_numpy(), run["growth_rate"].to_numpy(), mode_kinds(run)
     for number, (frequency, growth, kind) in enumerate(zip(*columns, strict=True)):
         parts = [f"{part:.5g}{i}" for part, i in ((frequency, ""), (growth, "i")) if part]
-        value = f"{' + '.join(parts)} {unit}".strip().replace("-", "−")
+        value = f"({' + '.join(parts)})" if parts[1:] and unit else " + ".join(parts)
+        value = f"{value} {unit}".strip().replace("-", "−")
         titles.append(f"mode {number}: ω = {value}{'' if kind == 'stable' else f', {kind}'}")
     return titles
 
@@ -83,27 +84,31 @@ def shape_panels(run: "xr.Dataset", mode: int, plane: Plane | None) -> list[Pane
     change, u, v = (shape_of(run, name, mode).load() for name in ("density_change", "u", "v"))
     change = change / (float(abs(change).max()) or 1.0)
     top = max(float(abs(u).max()), float(abs(v).max()))
-    shown = {
-        "δn": change.real,
-        "δn, a quarter period later": change.imag,
-        "|u|²": abs(u / top) ** 2,
-        "|v|²": abs(v / top) ** 2,
-    }
+    shown = [
+        ("δn", "at its largest", change.real),
+        ("δn", "a quarter of a period later", change.imag),
+        ("|u|²", "particles", abs(u / top) ** 2),
+        ("|v|²", "holes", abs(v / top) ** 2),
+    ]
     cut = {plane.axis: plane.place} if plane else {}
     return [
-        slices.picture(run, x.isel(cut), label, 1.0, "", is_signed=label.startswith("δn"))
-        for label, x in shown.items()
+        slices.picture(run, values.isel(cut), label, 1.0, title, is_signed=label == "δn")
+        for label, title, values in shown
     ]
 
 
 def telling_shape(run: "xr.Dataset", mode: int) -> Panel:
-    """δn alone. In a box, on the plane through its peak on which it changes most."""
-    plane, change = None, abs(shape_of(run, "density_change", mode).load().real)
-    if change.ndim == 3:
-        peak = dict(
-            zip("xyz", np.unravel_index(int(np.argmax(change.data)), change.shape), strict=True)
-        )
-        planes = [Plane(axis, int(place)) for axis, place in peak.items()]
-        plane = max(planes, key=lambda x: float((change.isel({x.axis: x.place}) ** 2).sum()))
+    """δn alone, with its mode's title."""
+    change = shape_of(run, "density_change", mode).load()
+    plane = _telling_plane(abs(change.to_numpy().real)) if change.ndim == 3 else None
     place = f", {slices.plane_title(run, change, plane)}" if plane else ""
     return replace(shape_panels(run, mode, plane)[0], title=mode_titles(run)[mode] + place)
+
+
+def _telling_plane(sizes: NDArray) -> Plane:
+    """The middle one with the largest change, or one through the peak if all three are nodes."""
+    middles = [sizes.take(count // 2, axis) for axis, count in enumerate(sizes.shape)]
+    axis = int(np.argmax([np.sum(x**2) for x in middles]))
+    if middles[axis].max() > 0.3 * sizes.max():
+        return Plane("xyz"[axis], sizes.shape[axis] // 2)
+    return Plane("z", int(sizes.max(axis=(0, 1)).argmax()))

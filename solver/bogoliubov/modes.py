@@ -174,14 +174,14 @@ def _descents(energies: NDArray, motions: Motions, hessian: Hessian) -> int:
     grows has two. Zero modes have those that the grid's errors give them.
     """
     is_unstable = energies.imag > 0
-    count = np.sum(is_unstable) + np.sum(is_unstable & (energies.real > 0))
-    count += 2 * np.sum(energies.real < 0)
+    count = int(np.sum(is_unstable) + np.sum(is_unstable & (energies.real > 0)))
+    count += 2 * int(np.sum(energies.real < 0))
     if motions.is_zero.any():
         zeros = np.concatenate([motions.cosines[motions.is_zero], motions.sines[motions.is_zero]])
         rows = np.linalg.svd(zeros.view(float), full_matrices=False)[2][: len(zeros) // 2].copy()
         costs = rows @ hessian(rows.view(complex)).view(float).T
-        count += np.sum(np.linalg.eigvalsh(costs) < -FLAT * hessian.scale)
-    return int(count)
+        count += int(np.sum(np.linalg.eigvalsh(costs) < -FLAT * hessian.scale))
+    return count
 
 
 def _with_plain_phases(modes: BogoliubovModes) -> BogoliubovModes:

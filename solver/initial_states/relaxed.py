@@ -20,6 +20,7 @@ from tgpe.solver.vortices.lines import vortex_length
 from tgpe.solver.vortices.points import point_vortices
 from tgpe.solver.vortices.winding import winding_number
 
+_STAGES, _FIRST_STEPS = 11, 8  # each stage of a descent is twice as long as the last
 _STRIDE = 0.1  # of the field: a longer step could leap a barrier
 _QUIET = 3e-2  # the residual of a field that has lost its sound
 _SETTLED = 1e-6  # that from which Newton's method finishes a descent
@@ -107,10 +108,10 @@ def _nearest(start: State, problem: _Problem, holds_atoms: bool) -> SteadyState:
 def _descent(problem: SteadyProblem) -> Iterator[SteadyState]:
     """The start, and then the field after ever more steps."""
     yield (steady := problem.steady_state)
-    for steps in 8 * 2 ** np.arange(11):
+    for stage in range(_STAGES):
         if steady.residual < TOLERANCE:
             return
-        problem.descend(_SETTLED, steps, _STRIDE)
+        problem.descend(_SETTLED, _FIRST_STEPS << stage, _STRIDE)
         yield (steady := problem.steady_state)
         if not steady.residual > _SETTLED:
             return
