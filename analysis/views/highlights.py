@@ -15,7 +15,7 @@ from tgpe.catalog.run_store.rows import PROVENANCE
 from tgpe.catalog.runs import Runs
 
 _RESULTS = (
-    *("escape_time", "log_rate", "slowdown", "parallel_velocity", "superfluid_density"),
+    *("escape_time", "rate", "slowdown", "parallel_velocity", "superfluid_density"),
     *("vortex_count", "winding_square", "condensate_fraction", "vortex_length", "barrier"),
     *("lost_atoms", "final_energy", "energy"),
 )

@@ -57,10 +57,13 @@ def _are_uniform(rows: pd.DataFrame) -> bool:
     return not rows.reindex(columns=["potential", "potential_file"]).notna().any(axis=None)
 
 
+def _fill_cubes(rows: pd.DataFrame) -> bool:
+    """By their shape alone, since a fit that takes a gas takes its cubes too."""
+    return bool(are_cubes(rows.reindex(columns=list(CUBE_SETTINGS))).all())
+
+
 def _has_crossings(rows: pd.DataFrame) -> bool:
-    shapes = rows.reindex(columns=list(CUBE_SETTINGS)).fillna(CUBE_SETTINGS)
-    is_cube = shapes.eq(pd.Series(CUBE_SETTINGS)).all(axis=None)  # of a gas too
-    if "binder" not in rows or not (is_cube and _are_uniform(rows)):
+    if "binder" not in rows or not _are_uniform(rows):
         return False
     ratios = rows.groupby("resolution")["binder"]
     return bool(((ratios.max() > 1.1) & (ratios.min() < 1.5) & (ratios.size() > 1)).sum() > 1)
@@ -103,9 +106,7 @@ def _records_sound(rows: pd.DataFrame) -> bool:
 
 _RULES = {
     "arrhenius": _Rule(
-        lambda rows: _heats(rows) > 1,
-        ("escape-times", "escape-rates", "phase-slips"),
-        "Fig. 9d",
+        lambda rows: _heats(rows) > 1, ("escape-times", "escape-rates", "phase-slips")
     ),
     "lifetime": _Rule(_is_one_lifetime),
     "specific-heat": _Rule(
@@ -217,7 +218,7 @@ def selections(survey: Survey, model: str) -> list[Selection]:
 
     def groups(rows: pd.DataFrame, settings: Settings) -> Iterator[Selection]:
         for more, group in split(rows, _settings(survey, rows, model)):
-            if rule.is_meant(group) and (not MODELS[model].needs_cube or are_cubes(group).all()):
+            if rule.is_meant(group) and (not MODELS[model].needs_cube or _fill_cubes(group)):
                 yield Selection(model, settings | more, group)
 
     found: dict[frozenset, Selection] = {}

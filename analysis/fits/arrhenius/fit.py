@@ -1,5 +1,7 @@
 """The Arrhenius law of escape times."""
 
+import itertools
+import math
 from typing import Any
 
 import numpy as np
@@ -76,7 +78,7 @@ class Arrhenius(WaitModel):
             goodness,
             comparison,
             tables,
-            data.notes + _cautions(law, goodness, held) + _explanations(data, theory, thin),
+            data.notes + _cautions(law, goodness, held, units) + _explanations(data, theory, thin),
             drawn,
             _summary(law, cold, theory, units),
             units.by_name(data),
@@ -156,7 +158,9 @@ def _explanations(data: Data, theory: Theory, thin: float | None) -> list[str]:
     return notes
 
 
-def _cautions(law: Law, goodness: dict[str, Any], held_lag: float | None) -> list[str]:
+def _cautions(
+    law: Law, goodness: dict[str, Any], held_lag: float | None, units: Units
+) -> list[str]:
     notes, count = [], int(law.escapes.escaped.sum())
     if law.best.covariance is None:
         notes.append("These data do not determine the errors. Add realizations, or finer times.")
@@ -177,6 +181,13 @@ def _cautions(law: Law, goodness: dict[str, Any], held_lag: float | None) -> lis
             "The waits stray from one straight line (p < 0.01), so slope is only an average: see "
             "local_slopes, or narrow the temperatures."
         )
+    for one, other in itertools.pairwise(law.points):
+        apart = abs(one.log_wait - other.log_wait) / math.hypot(one.error, other.error)
+        if one.temperature == other.temperature and apart > 3:
+            notes.append(
+                f"At T = {units.kelvin(one.temperature)} the two methods differ by {apart:.2g} "
+                "errors, which no line can fit."
+            )
     if goodness["shape_p_value"] is not None and goodness["shape_p_value"] < 0.01:
         notes.append("The times are not a lag plus an exponential wait (p < 0.01).")
     return notes

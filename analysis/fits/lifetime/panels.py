@@ -13,6 +13,7 @@ from tgpe.analysis.fits.waits.theory import LANGER_COLOUR
 from tgpe.analysis.fits.waits.units import Units
 from tgpe.analysis.plotting.labels import with_unit
 from tgpe.analysis.plotting.panels import Layer, Panel
+from tgpe.analysis.plotting.prefixes import prefixed
 
 _STEPS, _SHARE = "Kaplan–Meier", "share not yet escaped"
 
@@ -58,10 +59,12 @@ def bound_panel(escapes: Escapes, lag: float, shortest: float, units: Units) -> 
 def methods_panel(points: list[Point], langer: float | None, units: Units) -> Panel:
     """The wait by each method, beside Langer's, whose logarithm is `langer`."""
     logs, errors = np.array([(one.log_wait, one.error) for one in points]).T
+    unit, factor = prefixed(units.time, math.exp(np.nanmax(logs)))  # named axes get no prefix
+    logs += math.log(factor)
     bars, limits = (np.exp(logs - errors), np.exp(logs + errors)), (-0.5, len(points) - 0.5)
     layers = [Layer("points", np.arange(len(points)), np.exp(logs), "", 1, bars)]
     if langer is not None:
-        waits = np.exp([langer, langer])
+        waits = factor * np.exp([langer, langer])
         layers.append(Layer("dashes", limits, waits, "Langer, no free parameter", LANGER_COLOUR))
-    names, label = [one.method for one in points], with_unit("mean wait after the lag", units.time)
+    names, label = [one.method for one in points], with_unit("mean wait after the lag", unit)
     return Panel("method", label, layers, log_y=True, x_range=limits, x_names=names, key="methods")

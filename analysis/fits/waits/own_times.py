@@ -85,7 +85,7 @@ def fill_in_censored(data: Data) -> None:
         return
     data.require("escape_time", ~(is_open & data.flagged("escaped", True)), "a number")
     if not data.has("max_time"):
-        cure = "a number. If that run never escaped, add the column max_time"
+        cure = "above 0. If that run never escaped, add the column max_time"
         data.require("escape_time", ~is_open, cure)
     times = data.rows["escape_time"].astype(object).to_numpy(copy=True)
     times[is_open] = data.where(is_open).numbers("max_time", above=0)

@@ -16,6 +16,7 @@ from tgpe.analysis.fits.waits.survival import SPLITTING
 
 _FEWEST_ANCESTORS = 10  # about as many as a run now grows its population to have
 _CLEARLY = 0.05  # the chance below which a scatter is more than the errors allow
+_ROUGH = 0.45  # the relative error of a rate that has five ancestors
 _BY_LUCK = 2.0  # the factor by which a run's relative error may be off the usual one
 
 
@@ -100,6 +101,11 @@ def _by_own_errors(data: Data) -> pd.DataFrame:
                 f"The replicas scatter {factor:.2g} times as much as their rate_error allows, so "
                 "the errors are raised by that."
             )
+    if rough := int((own > _ROUGH).sum()):
+        data.notes.append(
+            f"{rough} of {len(own)} rates by splitting are uncertain by over {_ROUGH:.0%}. They "
+            "rest on a few ancestors, and may be off by more than that. Add realizations."
+        )
     # Between temperatures, too, a lucky mean must not weigh less. So like runs share a variance.
     dilution, population = _summed(rows, share**2), means["weight"] / means["runs"]
     pooled = (means["runs"] * own**2 / dilution).groupby(population).transform("sum")

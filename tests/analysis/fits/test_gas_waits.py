@@ -207,3 +207,28 @@ def test_derived_times_are_fitted_with_the_runs_that_never_escaped(compute, thre
     compute(tmp_path, "gas", seed=1, temperature=1, **gas)
     with pytest.raises(tgpe.FitError, match="not been derived for 1 of these runs"):
         tgpe.fit("arrhenius", catalog)
+
+
+def test_children_of_a_cold_gas_are_independent_and_those_of_warm_ones_take_their_temperature():
+    temperatures = np.repeat([1.0, 2.0], 5)
+    times = np.random.default_rng(0).exponential(np.exp(4 / temperatures))
+    plain = pd.DataFrame({"temperature": temperatures, "escape_time": times, "duration": 1e3})
+    expected, runs = tgpe.fit("arrhenius", plain).parameters, plain.assign(experiment="gas")
+    of_one = runs.assign(family_id="a", parent_temperature=0.0, parent_start="ground")
+    assert tgpe.fit("arrhenius", of_one).parameters == expected
+    with pytest.raises(tgpe.FitError, match="go back to 1 parent"):
+        tgpe.fit("arrhenius", of_one.assign(parent_start="wigner"))
+    isolated = runs.assign(family_id=range(10), parent_temperature=temperatures, temperature=0.0)
+    assert tgpe.fit("arrhenius", isolated).parameters == expected
+
+
+@pytest.mark.parametrize(("dimension", "fit"), [(2, "bkt"), (3, "critical-point")])
+def test_a_transition_is_offered_only_for_a_uniform_gas(made_up, dimension, fit):
+    for size, step, potential in itertools.product((1, 2), range(4), (None, "x**2")):
+        found = {"binder": 1.05 + 0.25 * step, "superfluid_density": 1.0, "mode_count": 99 * size}
+        grid = {"resolution": 16 * size, "box_length": 1e-5 * size, "dimension": dimension}
+        gas = {"temperature": 1e-8 * (1 + step), "potential": potential, "imprint": None}
+        made_up.add("gas_equilibrium", found, **grid, **gas)
+    offered = analyses(Survey(made_up.runs))
+    assert list(offered) == [fit]
+    assert [one.rows["potential"].isna().sum() for one in offered[fit]] == [8]

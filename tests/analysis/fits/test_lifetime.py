@@ -94,6 +94,8 @@ def test_splitting_beside_direct_runs():
     rates[["rate", "rate_error"]] *= 5
     for runs in (direct, direct.assign(escaped=False)):
         assert "methods disagree" in tgpe.fit("lifetime", pd.concat([runs, rates])).summary
+    scan = pd.concat([direct, rates, splitting_runs(rng, np.array([0.4]))])
+    assert "At T = 0.5 the two methods differ" in " ".join(tgpe.fit("arrhenius", scan).notes)
 
 
 def test_replicas_weigh_alike_and_a_large_scatter_raises_their_error():
