@@ -76,6 +76,6 @@ def name_as_in_box_units(data: Data) -> str:
     data.rows, data.conditions["hold"] = rows, hold
     if is_si(data):
         per_volume = str(q.Dimension(length=-int(data.numbers("dimension")[0])))
-        data.units_of_results |= {"temperature": "K", "chemical_potential": "J", "size": "m"}
-        data.units_of_results |= {"density": per_volume}
+        units = {"temperature": "K", "chemical_potential": "J", "density": per_volume}
+        data.units_of_results |= units
     return hold

@@ -70,7 +70,9 @@ class GasEquilibrium(Sampling, GasKeys):
 
     temperature: float = Field(gt=0, description="T.")
     damping: float = Field(0.0, description="It has no part in an equilibrium, and is ignored.")
-    start: Literal["ground", "thermal"] = Field("thermal", description="It may be left out.")
+    start: Literal["ground", "thermal"] = Field(
+        "thermal", description='Only "thermal" may be given.'
+    )
     sampler: Literal["sgle", "hmc"] = Field(
         "hmc", description="Hybrid Monte Carlo, or the SGLE, which is slower and has a step bias."
     )
@@ -79,6 +81,12 @@ class GasEquilibrium(Sampling, GasKeys):
         gt=0,
         description="SGLE: the time sampled after the burn-in. Default: 100ħ over the energy of "
         "the first excited mode.",
+    )
+    burn_in: Annotated[float | None, OFF_STREAM] = Field(  # type: ignore[assignment]
+        None,
+        gt=0,
+        description="HMC: trajectories, by default 200. SGLE: a time, by default 1/25 of the "
+        "default duration. A thermal start comes before it.",
     )
     record: Annotated[tuple[str, ...], record_field(OF_A_GAS_IN_EQUILIBRIUM)] = ()
     coarse_graining: Annotated[float | None, OFF_STREAM] = Field(

@@ -67,7 +67,8 @@ class GasSamples(Record):
         super().__init__(context)
         assert context.steady_bath
         self._census, self._gauge, self._has_slopes = census, gauge, has_slopes
-        self._temperature, self._counterflow, self._given_level = context.steady_bath
+        self._temperature, self._counterflow, level = context.steady_bath
+        self._given_level = level or 0.0  # held atoms have none
         self.has_zero_mode = is_at_rest and not self.equation.can_form_cloud
 
     def sample(self, frame: Frame) -> dict[str, NDArray]:
@@ -150,7 +151,7 @@ class GasSamples(Record):
     def _specific_heat(self, series: Series) -> Estimate:
         names = "energy", "momentum", "atoms"
         energy, momentum, atoms = (self.values(series, name)[0] for name in names)
-        exponent = energy - self._counterflow * momentum - (self._given_level or 0.0) * atoms
+        exponent = energy - self._counterflow * momentum - self._given_level * atoms
         product = (energy - energy.mean()) * (exponent - exponent.mean())
         return Estimate.mean(product) / self._temperature**2
 

@@ -1,5 +1,7 @@
 """The figure of the BKT fit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tgpe.analysis.fits.bkt.flow import UNIVERSAL_JUMP, superfluid
@@ -8,13 +10,21 @@ from tgpe.analysis.fits.least_squares import Solution
 from tgpe.analysis.plotting.labels import axis_label, with_unit
 from tgpe.analysis.plotting.panels import GREY, Layer, Misses, Panel, around, residual_panel
 from tgpe.analysis.plotting.prefixes import quantity_text
+from tgpe.common.quantities import BOLTZMANN
 
 _SUPERFLUID = "superfluid density ρ_s/ρ_T"
+_DRAWN_IN = {"J": ("k_B·nK", 1e9 / BOLTZMANN), "1/m^2": ("1/µm^2", 1e-12)}
 
 
 def panels_of(whole: Scan, scan: Scan, solution: Solution) -> list[Panel]:
     """`scan` has the fitted ones of the `whole`."""
     control, smallest, layers, misses = scan.control, scan.table["size"].min(), [], []
+    swept = control if control == "temperature" else scan.hold
+    unit, factor = _DRAWN_IN.get(scan.unit(swept), (scan.unit(swept), 1.0))
+    whole, scan = (
+        replace(one, table=one.table.assign(**{control: factor * one.table[control]}))
+        for one in (whole, scan)
+    )
     for colour, (size, own) in enumerate(whole.table.groupby("size")):
         bars = around(own["value"], own["value_error"])
         side = quantity_text(size, scan.unit("size"), 3) if scan.largest.is_gas else f"{size:g}ξ"
@@ -32,8 +42,7 @@ def panels_of(whole: Scan, scan: Scan, solution: Solution) -> list[Panel]:
             misses.append(Misses(near[control], excess, near["value_error"], "", colour))
     ends = [whole.table[control].min(), whole.table[control].max()]
     layers.append(Layer("dashes", ends, [UNIVERSAL_JUMP] * 2, "universal jump", GREY))
-    swept = control if control == "temperature" else scan.hold
-    label = with_unit(axis_label(swept), scan.unit(swept))
+    label = with_unit(axis_label(swept), unit)
     return [
         Panel(label, _SUPERFLUID, layers),
         _approach(scan, solution),

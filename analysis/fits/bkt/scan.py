@@ -13,7 +13,7 @@ from tgpe.analysis.fits.data import Data, rounded
 from tgpe.analysis.fits.equilibria import points
 from tgpe.analysis.fits.least_squares import solve_linear
 from tgpe.analysis.fits.result import Parameter
-from tgpe.analysis.fits.uniform_gases import are_gases, name_as_in_box_units
+from tgpe.analysis.fits.uniform_gases import are_gases, is_si, name_as_in_box_units
 from tgpe.solver.bath import default_hold_at
 
 _LARGER_GAS = "Give box_length and resolution, and raise both"
@@ -69,6 +69,7 @@ def scan_of(data: Data) -> Scan:
     hold = data.conditions.get("hold", "density")
     if are_gases(data).any():
         hold = name_as_in_box_units(data)
+        data.units_of_results |= {"size": "m"} if is_si(data) else {}
     elif hold not in ("density", "pressure", "chemical_potential"):
         raise FitError(f"hold is {hold!r}, not density, pressure or chemical_potential.")
     swept = [

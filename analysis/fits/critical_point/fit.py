@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -59,7 +59,7 @@ class CriticalPoint(FitModel):
     slope_correction: bool = Field(False, description="Fit a correction to the slope.")
     omega: float = Field(OMEGA, gt=0, description="ω₁, the exponent of the corrections.")
 
-    def with_units_of(self, data: Data) -> Self:
+    def with_units_of(self, data: Data) -> "CriticalPoint":
         data.use_kelvin()
         keep_uniform(data, "binder", "are no uniform gas at rest")
         if not are_gases(data).any():

@@ -42,6 +42,7 @@ def planes():
     return pd.DataFrame(boxes), pd.DataFrame(gases), kelvin
 
 
+@pytest.mark.long
 def test_bkt_in_si_is_that_of_box_units():
     boxes, gases, kelvin = planes()
     box, gas = tgpe.fit("bkt", boxes), tgpe.fit("bkt", gases)
@@ -68,16 +69,36 @@ def test_planes_of_other_cutoffs_or_densities_are_refused():
         tgpe.fit("bkt", gases.assign(field_atoms=gases["field_atoms"] * growth))
 
 
-def cubes(resolution, stretch=1.0):
-    """A fluid near its transition in box units, and as a gas whose side is `stretch` too large."""
-    modes = Model(resolution).mode_count
-    xi, spacing = 2.43168 / modes ** (1 / 3), 0.8e-6  # the latter is (volume/modes)^⅓
-    energy = 2 * (q.HBAR * math.pi / 2.43168 / spacing) ** 2 / 4 / MASS
-    density = 10 / spacing**3
-    kelvin = 10 * energy / q.BOLTZMANN
-    heats = 2.2 * (1 + np.array([-1.2, 0, 1.2]) / math.sqrt(modes))
+def cubes(resolution):
+    """A fluid near its transition in box units, and as a gas in SI. Its modes fix its side."""
+    modes, spacing = Model(resolution).mode_count, 0.8e-6
+    energy = (q.HBAR * math.pi / (2.43168 * spacing)) ** 2 / (2 * MASS)
+    kelvin = ATOMS * energy / q.BOLTZMANN
+    heats = 3.45 * (1 + np.array([-1, 0, 1]) / math.sqrt(modes))
     both = {"resolution": resolution, "sampler": "hmc", "samples": 1500, "burn_in": 100}
-    box = {"coherence_length": xi, "hold": "chemical_potential", "temperature": heats.tolist()}
-    gas = {"mass": "87 u", "units": "SI", "box_length": stretch * spacing * modes ** (1 / 3)}
-    gas |= {"interaction": 4 * energy / density, "chemical_potential": 4 * energy}
+    box = {"hold": "chemical_potential", "hold_at": 5.65, "temperature": heats.tolist()}
+    box["coherence_length"] = 2.43168 / modes ** (1 / 3)
+    gas = {"mass": "87 u", "units": "SI", "box_length": spacing * modes ** (1 / 3)}
+    gas |= {"interaction": 4 * energy * spacing**3 / ATOMS, "chemical_potential": 5.65 * energy}
     return both | box, both | gas | {"temperature": (heats * kelvin).tolist()}, kelvin
+
+
+@pytest.mark.long
+def test_the_critical_point_in_si_is_that_of_box_units(compute, tmp_path):
+    (small_box, small, _), (large_box, large, kelvin) = cubes(12), cubes(16)
+    small["box_length"] = large["box_length"] * 12 / 16  # at one kmax it has 12% too few modes
+    for keys in (small_box, large_box):
+        compute(tmp_path, "equilibrium", **keys)
+    for keys in (small, large):
+        compute(tmp_path, "gas_equilibrium", **keys)
+    catalog = tgpe.open_catalog(tmp_path)
+    box, gas = (
+        tgpe.fit("critical-point", catalog.search(experiment=name))
+        for name in ("equilibrium", "gas_equilibrium")
+    )
+    for ours, theirs in zip(gas.tables["grids"], box.tables["grids"], strict=True):
+        for name, unit, precision in (("crossing", kelvin, 0.012), ("slope", 1 / kelvin, 0.15)):
+            error = math.hypot(ours[name].error / unit, theirs[name].error)
+            miss = abs(ours[name].value / unit - theirs[name].value)
+            assert miss < 3 * error < 3 * precision * theirs[name].value
+    assert gas.conditions["temperature_unit"] == "K"

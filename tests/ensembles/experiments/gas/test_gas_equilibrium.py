@@ -1,10 +1,10 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
-import tgpe
 from tgpe.common import quantities as q
 from tgpe.ensembles.errors import StudyError
 from tgpe.ensembles.experiments import GasEquilibrium, GasExperiment
@@ -16,6 +16,7 @@ LINE |= {"temperature": 10}
 LEVELS = np.arange(12) + 0.5
 RING = {"dimension": 1, "interaction": 0.05, "box_length": 20, "resolution": 64}
 RING |= {"temperature": 0.5, "chemical_potential": 2}
+SGLE = {"sampler": "sgle", "duration": "1 s", "burn_in": "9 ms"}
 SHORT = {"samples": 200, "burn_in": 40}
 CLOUD = {"atom": "Rb87", "scattering_length": "100.4 a0", "atoms": 4000, "temperature": "50 nK"}
 CLOUD |= {"potential": "0.5*mass*omega**2*(x**2 + y**2 + z**2)", "omega": "2*pi*100 Hz"}
@@ -36,7 +37,7 @@ def canonical_level(atoms):
     return 0.5 - 11 / math.expm1(atoms / 10)
 
 
-@pytest.mark.parametrize("sampler", [{}, {"sampler": "sgle", "duration": "1 s", "burn_in": "9 ms"}])
+@pytest.mark.parametrize("sampler", [{}, pytest.param(SGLE, marks=pytest.mark.long)])
 def test_an_ideal_gas_in_si_has_the_sums_over_its_levels(sampled, sampler):
     quantum = q.HBAR * 1000
     run = sampled(
@@ -57,7 +58,7 @@ def test_an_ideal_gas_in_si_has_the_sums_over_its_levels(sampled, sampler):
     assert run["energy"].units == "J" and run["equipartition_temperature"].units == "K"
 
 
-@pytest.mark.parametrize("sampler", ["hmc", "sgle"])
+@pytest.mark.parametrize("sampler", ["hmc", pytest.param("sgle", marks=pytest.mark.long)])
 def test_field_atoms_give_the_canonical_ensemble(sampled, sampler):
     run = sampled(**LINE, field_atoms=15, sampler=sampler, samples=1000, duration=300)
     assert np.ptp(run["atoms_series"].values) == 0
@@ -116,6 +117,7 @@ def test_the_chain_stays_in_an_imprinted_winding_and_otherwise_draws_it(sampled)
     assert winding("dragged", counterflow=math.pi / 10)["winding"] == pytest.approx(1, abs=0.1)
 
 
+@pytest.mark.long
 def test_a_child_is_released_with_all_its_atoms(gas, sampled):
     keys = LINE | SHORT | {"interaction": 0.05, "atoms": 60, "store_field": True}
     sampled("warm", **keys)
@@ -156,8 +158,8 @@ def test_what_has_no_meaning_is_refused_by_name(sampled, change, words):
 
 
 @pytest.mark.long
-def test_the_errors_cover_the_scatter_of_a_hot_whole_gas(sampled, tmp_path):
-    sampled("many", 30, **LINE | {"interaction": 0.1}, atoms=20, samples=400, burn_in=100)
-    rows = tgpe.open_catalog(tmp_path).to_dataframe()
+def test_the_errors_cover_the_scatter_of_a_hot_whole_gas(compute, tmp_path):
+    keys = LINE | {"interaction": 0.1, "atoms": 20, "samples": 400, "burn_in": 100}
+    rows = pd.DataFrame(compute(tmp_path, "gas_equilibrium", realizations=30, **keys))
     for name in ("mean_atoms", "energy", "mean_chemical_potential", "condensate_fraction"):
         assert 0.65 < rows[name].std() / np.sqrt((rows[f"{name}_error"] ** 2).mean()) < 1.4, name
