@@ -13,7 +13,7 @@ from tgpe.analysis.plotting.prefixes import quantity_text
 from tgpe.common.quantities import BOLTZMANN
 
 _SUPERFLUID = "superfluid density ρ_s/ρ_T"
-_DRAWN_IN = {"J": ("k_B·nK", 1e9 / BOLTZMANN), "1/m^2": ("1/µm^2", 1e-12)}
+_DRAWN_IN = {"J": ("nK", 1e9 / BOLTZMANN), "1/m^2": ("1/µm^2", 1e-12)}
 
 
 def panels_of(whole: Scan, scan: Scan, solution: Solution) -> list[Panel]:
@@ -42,7 +42,7 @@ def panels_of(whole: Scan, scan: Scan, solution: Solution) -> list[Panel]:
             misses.append(Misses(near[control], excess, near["value_error"], "", colour))
     ends = [whole.table[control].min(), whole.table[control].max()]
     layers.append(Layer("dashes", ends, [UNIVERSAL_JUMP] * 2, "universal jump", GREY))
-    label = with_unit(axis_label(swept), unit)
+    label = with_unit("μ/k_B" if scan.unit(swept) == "J" else axis_label(swept), unit)
     return [
         Panel(label, _SUPERFLUID, layers),
         _approach(scan, solution),

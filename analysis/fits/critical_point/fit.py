@@ -61,11 +61,7 @@ class CriticalPoint(FitModel):
 
     def with_units_of(self, data: Data) -> "CriticalPoint":
         data.use_kelvin()
-        keep_uniform(data, "binder", "are no uniform gas at rest")
-        if not are_gases(data).any():
-            return self
-        gases.require_cubes(data)
-        return _OfAGas(**self.model_dump())
+        return _WithGases(**self.model_dump()) if are_gases(data).any() else self
 
     def agree(self, data: Data) -> None:
         data.require_agreement(varying(self.varies, data))
@@ -199,10 +195,14 @@ class CriticalPoint(FitModel):
         ]
 
 
-class _OfAGas(CriticalPoint):
-    """Its cube has a side of its own, which `gases.require_cubes` allows for."""
+class _WithGases(CriticalPoint):
+    """A gas's cube has a side of its own, so this goes by the box's shape alone."""
 
     needs_cube = False
+
+    def choose_rows(self, data: Data) -> None:
+        gases.keep_cubes(data)
+        keep_uniform(data, "binder", "lack the Binder ratio, which only a uniform gas at rest has")
 
 
 def _require_one_held_value(data: Data) -> None:

@@ -10,7 +10,7 @@ from tgpe.analysis.fits.uniform_gases import boltzmann, is_si, volumes
 from tgpe.solver.basis.box import ASPECTS
 
 
-def require_cubes(data: Data) -> None:
+def keep_cubes(data: Data) -> None:
     others = (data.numbers("dimension") != 3) | np.any([data.numbers(x) != 1 for x in ASPECTS], 0)
     data.drop(others, "are in no cube")
 
