@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from tgpe.common.quantities import NUMBER
 from tgpe.ensembles.checks.equipartition import EQUIPARTITION_RESULTS, Equipartition
 from tgpe.ensembles.protocols.escape import ESCAPE_RESULTS, Escaping
-from tgpe.ensembles.protocols.escape_test import EscapeTest
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.records.fields import FIELD_RESULTS
 from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.jump import JUMP_RESULTS

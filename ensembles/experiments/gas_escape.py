@@ -10,7 +10,7 @@ from tgpe.ensembles.checks import checks_for
 from tgpe.ensembles.checks.equipartition import Equipartition
 from tgpe.ensembles.markers import OFF_STREAM, Unit
 from tgpe.ensembles.protocols.escape import ESCAPE_RESULTS, Escaping
-from tgpe.ensembles.protocols.escape_test import EscapeTest
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.records.choices import IN_TIME, described, totals_kinds
 from tgpe.ensembles.records.fields import FIELD_RESULTS
 from tgpe.ensembles.records.frame import Frame, Series

@@ -1,6 +1,5 @@
 """The rate at which a warm gas leaves a metastable state."""
 
-import math
 from collections.abc import Callable
 from typing import Annotated, Any, ClassVar
 
@@ -26,13 +25,12 @@ from tgpe.ensembles.systems.gas.stationary import StationaryGas
 from tgpe.ensembles.systems.gas.system import GasSystem
 from tgpe.ensembles.systems.gas.watching import Gauge, escape_test_of, healing_time
 from tgpe.solver.barriers.langer import langer_memory, langer_seconds
-from tgpe.solver.barriers.progress import PathProgress
+from tgpe.solver.barriers.progress import WEAKEST_DAMPING, Progress
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.state import State
 from tgpe.solver.steppers.spgpe import SPGPE
 
-_LOOK = 0.5  # between two looks at the progress, in healing times
-_WINDOW = 0.4  # of one observation, in the time in which the bath damps a core
+_LOOK = 0.4  # between two looks at the progress, in the time in which the bath damps sound
 _TYPICAL_OBSERVATIONS = 2e5
 
 
@@ -68,7 +66,7 @@ class GasEscapeRate(Splitting, StationaryGas, GasThatEscapes):
     def _observation_time(self) -> float:
         system = self.physical_system()
         damping = system["damping"]
-        return healing_time(system) * max(_LOOK * damping / (1 + damping**2), _WINDOW / damping)
+        return healing_time(system) * _LOOK / max(damping, WEAKEST_DAMPING)
 
     def evaluations(self, model: Any) -> float:
         system = self.physical_system()
@@ -111,15 +109,13 @@ class GasEscapeRate(Splitting, StationaryGas, GasThatEscapes):
                     "where escaped_when does not hold. Let it hold there, or give target_imprint."
                 )
             add_barrier(run, barrier, system["damping"], out)
-            path = PathProgress(finder, barrier.found)
+            path = Progress(finder, barrier.found, system["damping"])
 
             def progress() -> float:
                 return path.of(stepper.amplitudes)
 
         damping = system["damping"]
-        look = _LOOK * healing_time(system) / math.hypot(1, damping)
-        every = max(1, round(look / step))
-        window = max(1, round(self._observation_time() / (every * step)))
+        every = max(1, round(self._observation_time() / step))
         escape = escape_test_of(system, motion, condition)
         slowest = 1 / (damping * finder.slowest)
-        return Course(progress, escape, every, slowest, window, not self.progress)
+        return Course(progress, escape, every, slowest, not self.progress)

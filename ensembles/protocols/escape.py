@@ -8,7 +8,7 @@ from pydantic import Field
 from tgpe.catalog.kinds import Protocol
 from tgpe.common.quantities import TIME
 from tgpe.ensembles.markers import OFF_STREAM, Unit
-from tgpe.ensembles.protocols.escape_test import EscapeTest
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.protocols.keys import RecordInterval, StoreField
 from tgpe.ensembles.records.fields import add_field
 from tgpe.ensembles.records.jump import Jump, jump_memory

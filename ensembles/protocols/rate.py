@@ -9,7 +9,7 @@ from pydantic import Field
 
 from tgpe.catalog.kinds import Protocol
 from tgpe.common import quantities as q
-from tgpe.ensembles.protocols.escape_test import EscapeTest
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.watch import Watch
@@ -47,15 +47,14 @@ RATE_RESULTS = {
 class Course(NamedTuple):
     """How to follow the way to an escape. Times are in the solver's units.
 
-    The `progress` is looked at `every` so many steps, and its highest value in each `window` of
-    looks is one observation. If it `knows_saddle`, it is 0 at the start and 1 there.
+    The `progress` is looked at `every` so many steps. If it `knows_saddle`, it is 0 at the start
+    and 1 there.
     """
 
     progress: Callable[[], float]
     escape: EscapeTest
     every: int
     slowest_time: float
-    window: int = 1
     knows_saddle: bool = True
 
 
@@ -90,7 +89,7 @@ class Splitting(BaseExperiment):
         course, stepper = self.course(run, start, motion, out), motion.stepper
         walker, interval = (
             _Walker(stepper, course),
-            course.every * course.window * stepper.time_step,
+            course.every * stepper.time_step,
         )
         resting = max(_FEWEST_RESTING, math.ceil(_RESTING_TIME * course.slowest_time / interval))
         basin = Basin(walker, resting, _DOWNHILL if course.knows_saddle else ESCAPED)
@@ -123,26 +122,23 @@ class Splitting(BaseExperiment):
 class _Walker(Resumable):
     """A stepper whose clock and count of evaluations run on when it is put back."""
 
-    changing = ("_highest", "_looks")
+    changing = ("_progress",)
 
     def __init__(self, stepper: Stepper, course: Course) -> None:
-        self._stepper, self._course = stepper, course
-        self._highest, self._looks = -math.inf, 0
+        self._stepper, self._course, self._progress = stepper, course, 0.0
 
     def observation(self) -> float | None:
-        """After any step. It gives the progress at the end of a window, or at an escape."""
+        """After any step. It gives the progress if a look is due."""
         stepper, course = self._stepper, self._course
-        steps = round(stepper.time / stepper.time_step)
-        if steps % course.every:
+        look, rest = divmod(round(stepper.time / stepper.time_step), course.every)
+        if rest:
             return None
-        progress, self._looks = course.progress(), self._looks + 1
-        self._highest = max(self._highest, progress)
-        if self._is_test_due(steps // course.every, progress) and course.escape():
-            self._highest = ESCAPED
-        elif self._looks < course.window:
-            return None
-        highest, self._highest, self._looks = self._highest, -math.inf, 0
-        return highest
+        progress = course.progress()
+        if self._is_test_due(look, progress) and course.escape():
+            return ESCAPED
+        # One that seems to have escaped is not back in the basin, whatever its progress says.
+        self._progress = max(progress, self._progress) if course.escape.is_pending else progress
+        return self._progress
 
     def _is_test_due(self, look: int, progress: float) -> bool:
         """Counting vortices takes longer than many steps."""
@@ -154,11 +150,12 @@ class _Walker(Resumable):
 
     def capture(self) -> Saved:
         """Only a sampler's noise has a memory."""
-        stepper, own = self._stepper, {"escape": self._course.escape.capture()}
+        stepper, own = self._stepper, self.saved() | self._course.escape.capture()
         if not isinstance(stepper, Sampler):
             return own | {"amplitudes": stepper.amplitudes.copy()}
         return own | {k: v for k, v in stepper.saved().items() if k not in ("time", "evaluations")}
 
     def place(self, captured: Saved) -> None:
         self._stepper.restore(captured)
-        self._course.escape.place(captured["escape"])
+        self._course.escape.place(captured)
+        self.restore(captured)

@@ -1,92 +1,160 @@
-"""How far a thermal field has come along the way across a saddle."""
+"""How far a thermal field has come on the likeliest way up to a saddle."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tgpe.solver.barriers.grand_potential import dot, norm, overlap
 from tgpe.solver.barriers.saddle import Pass, SaddleFinder
-from tgpe.solver.barriers.string import respaced
+from tgpe.solver.barriers.symmetries import Mirror, Motion
+from tgpe.solver.state import State
+from tgpe.solver.steppers.spgpe import SPGPE
 
-_LEGS = 4  # of the way up, and of the way down
-_LONG_WAVES = 1 / 8  # of the fluid's energy: all longer waves weigh alike
-_SMOOTHING = 0.6
-_TURNS_PER_RADIAN, _MOST_TURNS = 3.0, 96  # of the phase that a turn gives the saddle's own waves
+# Sound forgets its course in a warm gas, however weak the bath is.
+WEAKEST_DAMPING = 0.05
+_FIRST_DROP, _LAST_HEIGHT, _WIDEST_DROP = 0.005, 0.01, 0.05  # shares of the barrier
+_PUSH = 1e-6  # off the saddle: the sound that it makes is nothing by the first bead
+_ALIKE = 0.95  # the overlap of the slopes at neighbouring beads
+_MOST_BEADS, _MOST_LOOKS = 400, 20_000
+_MOST_TURNS = 64
+_STEEPER = 2.0  # short of a bead, since its plane tells less there
+_MOST_GAIN = 0.15  # beyond a bead, where the next ones know better
+_LEAD, _STEEP_FLOOR = 0.1, 3.0
+_DOWNHILL = 1.4
 
 
-class PathProgress:
-    """It is 0 at the start, 1 on the saddle and 2 in the minimum beyond it.
+class Progress:
+    """The share of the barrier that noise need no longer supply: 0 at the start, 1 at the saddle.
 
-    The way is cut into straight legs, and the field is projected on each. The norm is about that of
-    the energy, without the waves below a healing length, which come and go too fast to matter.
-    Where the saddle has equals by symmetry, the field is compared with the one that it is nearest.
+    The likeliest way up is the way down, played backward. At weak damping that gathers sound before
+    anything else shows. Each bead on it has a plane across the energy's slope, and a field on that
+    plane is as far as the bead. Between them, it goes by the theory of small waves. The field is
+    taken with whichever image of the saddle it is nearest to.
+
+    A burst of sound may cross a plane far from its bead. So the progress never leads by much over
+    a rough measure: how the field's overlaps with the two minima have changed, which ends at 2.
     """
 
-    def __init__(self, finder: SaddleFinder, found: Pass) -> None:
-        equation, symmetries = finder.potential.equation, finder.symmetries
-        energies = equation.excitation_energies() / finder.potential.depth
-        weights = (energies + _LONG_WAVES) * np.exp(-_SMOOTHING * energies)
-        up, down = (finder.way_down(found.saddle, sign * found.unstable) for sign in (-1, 1))
-        beads = np.concatenate(
-            [respaced(x, _LEGS + 1, weights)[first:] for x, first in ((up[::-1], 0), (down, 1))]
-        )
-        mirrors = symmetries.mirror_images(found.saddle, found.before, found.beyond)
-        ways = [np.array([symmetries.mirrored(x, mirror) for x in beads]) for mirror in mirrors]
-        broken = [x for x in symmetries.broken_by(found.saddle)]
-        for motion, tangent in zip(
-            broken, symmetries.flat_directions(found.saddle)[1:], strict=True
-        ):
-            if len(motion.axes) == 2 and len(ways) == 1:
-                way = math.sqrt(
-                    weights @ abs(tangent) ** 2 / (weights @ abs(beads[_LEGS] - beads[0]) ** 2)
-                )
-                count = min(_MOST_TURNS, 4 * math.ceil(_TURNS_PER_RADIAN * way / 4))
-                angles = 2 * np.pi * np.arange(count) / count
-                ways = [np.array([symmetries.turned(x, motion, a) for x in beads]) for a in angles]
-        self._set_patterns(np.array(ways), weights)
+    def __init__(self, finder: SaddleFinder, found: Pass, damping: float) -> None:
+        potential, symmetries = finder.potential, finder.symmetries
+        broken = symmetries.broken_by(found.saddle)
+        self._ends = np.array([x.conj() / norm(x) for x in (finder.start, found.beyond)])
+        states = finder.start, found.saddle, found.beyond
+        self._balances = [self._balance(self._ends @ x) for x in states]
+        beads = _way_up(finder, found, max(damping, WEAKEST_DAMPING), follows_sound=not broken)
+        bottom = potential(finder.start)
+        barrier = potential(found.saddle) - bottom
+        self._left = np.sqrt([1 - (potential(x) - bottom) / barrier for x in beads])
+        self._most_gains = np.append(np.inf, np.full(len(beads) - 1, _MOST_GAIN))
+        slopes = [potential.equation.volume / barrier * potential.slope(x) for x in beads]
+        self._offsets = np.array([dot(*pair) for pair in zip(slopes, beads, strict=True)])
+        # A field's size and phase are taken from its overlap with the start.
+        patterns = [
+            slope * np.conj(np.sign(self._ends[0] @ x))
+            for slope, x in zip(slopes, beads, strict=True)
+        ]
+        images = _images(finder, found, patterns, broken)
+        self._patterns = np.conj(images).astype(np.complex64)
         self._set_shifts([x.axes[0] for x in broken if len(x.axes) == 1], finder)
-        self._start, self._span = 0.0, 1.0
-        self._start = self.of(beads[0])
-        self._span = self.of(beads[_LEGS])
-
-    def _set_patterns(self, ways: NDArray, weights: NDArray) -> None:
-        ways = ways / np.sqrt(abs(ways) ** 2 @ weights)[..., None]
-        self._patterns = (weights * ways.conj()).astype(np.complex64)
-        self._saddles = self._patterns[:, _LEGS].copy()
-        self._gaps = 1 - abs((self._patterns[0, 1:] * ways[0, :-1]).sum(axis=1))
-        self._limits = (
-            np.append(-np.inf, np.zeros(2 * _LEGS - 1)),
-            np.append(np.ones(2 * _LEGS - 1), np.inf),
-        )
 
     def _set_shifts(self, axes: list[int], finder: SaddleFinder) -> None:
         """For a saddle that may sit anywhere along these axes."""
-        equation, self._shape = finder.potential.equation, ()
-        if not axes:
-            return
+        from scipy.sparse import csr_array  # slow to import
+
+        equation = finder.potential.equation
         self._shape = tuple(equation.shape[axis] for axis in axes)
-        numbers = [equation.modes.numbers[axis] for axis in axes]
-        self._places = np.ravel_multi_index(numbers, self._shape, mode="wrap")
-        self._angles = 2 * np.pi * np.array(numbers) / np.array(self._shape)[:, None]
+        if axes:
+            fullest = abs(finder.start).argmax()  # a shift also turns the start's phase
+            numbers = [x - x[fullest] for x in (equation.modes.numbers[axis] for axis in axes)]
+            places = np.ravel_multi_index(numbers, self._shape, mode="wrap")
+            entries = np.ones(places.size, np.float32), (places, np.arange(places.size))
+            self._gather = csr_array(entries, (math.prod(self._shape), places.size))
+
+    @staticmethod
+    def _balance(overlaps: NDArray) -> float:
+        before, beyond = abs(overlaps)
+        return float((beyond - before) / (beyond + before))
 
     def of(self, amplitudes: NDArray) -> float:
-        field = amplitudes.astype(np.complex64)
-        if self._shape:
-            field = self._centred(field)
-        nearest = abs(self._saddles @ field).argmax() if len(self._saddles) > 1 else 0
-        overlaps = abs(self._patterns[nearest] @ field)
-        shares = 0.5 + np.diff(overlaps) / (2 * self._gaps * overlaps.max())
-        return (float(np.clip(shares, *self._limits).sum()) - self._start) / self._span
+        overlaps, (at_start, at_saddle, at_end) = self._ends @ amplitudes, self._balances
+        beyond = self._balance(overlaps) - at_saddle
+        overall = 1 + beyond / (at_end - at_saddle if beyond > 0 else at_saddle - at_start)
+        if overall > _DOWNHILL:
+            return overall
+        ahead = (
+            self._along_slopes((amplitudes / np.sign(overlaps[0])).astype(np.complex64))
+            - self._offsets
+        )
+        gains = np.minimum(np.minimum(ahead, _STEEPER * ahead) / self._left, self._most_gains)
+        left = float((self._left - gains).min())
+        # Far down, little of the start is left to give the planes a phase.
+        least = _DOWNHILL - _STEEP_FLOOR * (_DOWNHILL - overall)
+        return max(least, min(1 - left**2 if left > 0 else 1 - left, overall + _LEAD, _DOWNHILL))
 
-    def _centred(self, field: NDArray) -> NDArray:
-        """Shifted to where it is most like the saddle, between the grid's points by a parabola."""
-        products, size = self._saddles[0] * field, math.prod(self._shape)
-        real, imag = (np.bincount(self._places, x, size) for x in (products.real, products.imag))
-        overlaps = abs(np.fft.ifftn((real + 1j * imag).reshape(self._shape)))
-        best, shift = np.unravel_index(overlaps.argmax(), self._shape), []
-        for axis, place in enumerate(best):
-            line = overlaps[(*best[:axis], slice(None), *best[axis + 1 :])]
-            before, top, after = line[place - 1], line[place], line[(place + 1) % len(line)]
-            bend = 2 * top - before - after
-            shift.append(place + ((after - before) / (2 * bend) if bend > 0 else 0.0))
-        return field * np.exp(1j * (shift @ self._angles).astype(np.float32))
+    def _along_slopes(self, field: NDArray) -> NDArray:
+        """For each bead, the most of all its images."""
+        if not self._shape:
+            return (self._patterns @ field).real.max(axis=0)
+        from scipy.fft import fftn
+
+        products = self._gather @ (self._patterns * field).reshape(-1, field.size).T
+        shifted = fftn(products.reshape(*self._shape, -1), axes=range(len(self._shape))).real
+        return shifted.reshape(-1, self._left.size).max(axis=0)
+
+
+def _way_up(
+    finder: SaddleFinder, found: Pass, damping: float, *, follows_sound: bool
+) -> list[NDArray]:
+    """Beads from the saddle to the start. Unless it `follows_sound`, they go by their height alone."""
+    potential, symmetries, backward = finder.potential, finder.symmetries, Mirror((), True)
+    bottom, top = potential(finder.start), potential(found.saddle)
+    curvature = -dot(found.unstable, potential.curvature(found.saddle)(found.unstable))
+    first = math.sqrt(_PUSH * (top - bottom) / (potential.equation.volume * curvature))
+    here = found.saddle - first * found.unstable
+    stepper = SPGPE(
+        State(potential.equation, symmetries.mirrored(here, backward)),
+        chemical_potential=potential.chemical_potential,
+        damping=damping,
+        counterflow=-potential.speed,
+    )
+    beads: list[NDArray] = []
+    height, slope = top, potential.slope(here)
+    interval = 0.3 / (potential.depth * math.hypot(1, damping))
+    for count in range(_MOST_LOOKS):
+        stepper.advance(interval * (1 + count / 1000))
+        here = symmetries.mirrored(stepper.amplitudes, backward)
+        lower, turned = potential(here), potential.slope(here)
+        if lower - bottom < _LAST_HEIGHT * (top - bottom):
+            break
+        has_turned = (
+            follows_sound and 0 < len(beads) < _MOST_BEADS and overlap(slope, turned) < _ALIKE
+        )
+        drop = min(_WIDEST_DROP * (top - bottom), top - height, (height - bottom) / 3)
+        if has_turned or height - lower > max(drop, _FIRST_DROP * (top - bottom)):
+            beads.append(here)
+            height, slope = lower, turned
+    return beads
+
+
+def _images(
+    finder: SaddleFinder, found: Pass, patterns: list[NDArray], broken: list[Motion]
+) -> list[list[NDArray]]:
+    """The patterns for each saddle that a turn or a mirror makes of this one."""
+    symmetries, start = finder.symmetries, finder.start
+
+    def gauged(moved: list[NDArray]) -> list[NDArray]:
+        """The first is the start, whose phase may have turned too."""
+        phase = np.vdot(moved[0], start)
+        return [x * phase / abs(phase) for x in moved[1:]]
+
+    fields = [start, *patterns]
+    if turn := next((x for x in broken if len(x.axes) == 2), None):
+        top = patterns[0]
+        angles = (2 * np.pi / count for count in (8, 16, 32))
+        fine = (x for x in angles if overlap(symmetries.turned(top, turn, x / 2), top) > _ALIKE)
+        step = next(fine, 2 * np.pi / _MOST_TURNS)
+        every = np.arange(0, 2 * np.pi - step / 2, step)
+        return [gauged([symmetries.turned(x, turn, angle) for x in fields]) for angle in every]
+    mirrors = symmetries.mirror_images(found.saddle, found.before, found.beyond)
+    return [gauged([symmetries.mirrored(x, mirror) for x in fields]) for mirror in mirrors]

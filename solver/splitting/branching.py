@@ -125,7 +125,9 @@ class Branching(Resumable):
             raise stuck()
         if progress <= self._basin.edge:
             return False
-        won = tosses_won(self.levels, self._reached, progress, self._tosses, self._rng)
+        won = tosses_won(
+            Ladder(self.levels, self.reach), self._reached, progress, self._tosses, self._rng
+        )
         self._tosses = won or 0
         return won is not None
 

@@ -1,6 +1,7 @@
 """A first, rough passage from the basin to the escape, which places the levels."""
 
 import math
+from bisect import bisect_right
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +11,9 @@ from tgpe.solver.resumable import Resumable
 from tgpe.solver.splitting.basin import ESCAPED, Basin, stuck
 
 _AIMED_CHANCE = 0.25  # of reaching the next level; closer levels are jumped by noise alone
-_LEVELS_BETWEEN_TOSSES = 2
+_FALL = 10.0
 _FEWEST_TRIALS = 20
-_MOST_RETRIES, _MOST_LEVELS = 6, 2000
+_MOST_RETRIES, _MOST_LEVELS = 30, 2000
 _LEAST_REACH = 1e-250
 
 # A captured state, its progress and its weight.
@@ -23,24 +24,23 @@ class Ladder(NamedTuple):
     """`reach` is the chance of getting from the first of the `levels` to each of them."""
 
     levels: list[float]
-    reach: list[float]
+    reach: Any
 
 
 def tosses_won(
-    levels: list[float], reached: int, progress: float, tosses: int, rng: np.random.Generator
+    ladder: Ladder, reached: int, progress: float, tosses: int, rng: np.random.Generator
 ) -> int | None:
     """All that a trial has won since it `reached` that level, or None if it loses one now.
 
-    The way back to the basin is long, and few return from it. So for every two levels that a trial
-    falls, a coin is tossed: it ends there, or counts double from then on.
+    The way back to the basin is long, and few return from it. So whenever a trial has fallen to
+    where its chance is ten times less, a coin is tossed: it ends there, or counts double.
     """
-    while True:
-        below = reached - _LEVELS_BETWEEN_TOSSES * (tosses + 1)
-        if below < 0 or progress >= levels[below]:
-            return tosses
+    above = min(bisect_right(ladder.levels, progress), reached)
+    while ladder.reach[above] > _FALL ** (tosses + 1) * ladder.reach[reached]:
         if rng.random() < 0.5:
             return None
         tosses += 1
+    return tosses
 
 
 class Pilot(Resumable):
@@ -92,7 +92,7 @@ class Pilot(Resumable):
         self._looks += 1
         if self._looks > self._basin.patience:
             raise stuck()
-        won = tosses_won(self._levels, len(self._levels) - 2, progress, self._tosses, self._rng)
+        won = tosses_won(self.ladder, len(self._levels) - 2, progress, self._tosses, self._rng)
         self._tosses = won or 0
         return won is not None
 
@@ -119,9 +119,9 @@ class Pilot(Resumable):
             self._close_stage()
             if all(progress == ESCAPED for _, progress, _ in self._parents):
                 return False
-        else:  # the level was too far
+        else:  # the level was too far, or its parents were a poor lot
             self._levels.pop()
-            self._spacing, self._retries = self._spacing / 2, self._retries + 1
+            self._spacing, self._retries = self._spacing * 0.7, self._retries + 1
         if self._retries > _MOST_RETRIES or len(self._levels) > _MOST_LEVELS:
             raise ParameterError(NO_WAY_OUT)
         self._levels.append(self._levels[-1] + self._spacing)
@@ -134,7 +134,7 @@ class Pilot(Resumable):
         return True
 
     def _close_stage(self) -> None:
-        self._parents, self._survivors, self._retries = self._survivors, [], 0
+        self._parents, self._survivors = self._survivors, []
         if len(self._levels) == 1:
             return
         chance = min(1.0, sum(weight for *_, weight in self._parents) / self._trials)

@@ -8,7 +8,7 @@ from tgpe.common import quantities as q
 from tgpe.common.formulas import Tree, is_condition, names_in, substituted, value_of
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
-from tgpe.ensembles.protocols.escape_test import EscapeTest
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.records.cloud import profiles
 from tgpe.ensembles.records.frame import Context, Frame
 from tgpe.ensembles.records.vortices import Vortices, Winding
