@@ -1,5 +1,5 @@
 # The image of the scheduler, the workers, the Job and the dashboard in deploy/helm.
-#   docker build -t REGISTRY/tgpe:0.5.0 .
+#   docker build -t REGISTRY/tgpe:0.6.0 .
 ARG BASE=python:3.11-slim
 FROM ${BASE}
 

@@ -1,5 +1,6 @@
 """One field: its model, states, steppers, samplers and measurements. Usable alone."""
 
+from tgpe.solver.bogoliubov.modes import BogoliubovModes, bogoliubov_modes
 from tgpe.solver.errors import ConvergenceError, DivergenceError, ParameterError
 from tgpe.solver.gas import Gas
 from tgpe.solver.initial_states.ground import ground_state
@@ -30,6 +31,7 @@ __all__ = [
     "SGLE",
     "SPGPE",
     "TGPE",
+    "BogoliubovModes",
     "ConvergenceError",
     "DivergenceError",
     "EnergySpectra",
@@ -40,6 +42,7 @@ __all__ = [
     "SteadyState",
     "Totals",
     "VortexLine",
+    "bogoliubov_modes",
     "correlation_length",
     "energy_spectra",
     "g1",

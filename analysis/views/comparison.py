@@ -148,6 +148,6 @@ def _cautions(ensemble: Ensemble, y: str) -> list[str]:
     if stayed := int(_censored(ensemble, y).sum()):
         notes.append(
             f"{count(stayed, 'run')} never escaped, and count with their max_time. So some means "
-            "are only lower bounds, with no error bar; the fit arrhenius allows for that."
+            "are only lower bounds, with no error bar; the fit lifetime allows for that."
         )
     return notes

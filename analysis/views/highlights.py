@@ -17,10 +17,10 @@ from tgpe.catalog.runs import Runs
 _RESULTS = (
     *("escape_time", "rate", "slowdown", "parallel_velocity", "superfluid_density"),
     *("vortex_count", "winding_square", "condensate_fraction", "vortex_length", "barrier"),
-    *("lost_atoms", "final_energy", "energy"),
+    *("largest_growth_rate", "lowest_frequency", "lost_atoms", "final_energy", "energy"),
 )
 _CURVES = (
-    *("total_column_density", "total_momentum_distribution"),
+    *("frequency", "total_column_density", "total_momentum_distribution"),
     *("vortex_count_series", "vortex_length_series", "radius_series", "parallel_series", "g1"),
     *("occupation", "condensate_series", "condensate_fraction_series", "atoms_series"),
     *("width_x_series", "energy_series"),

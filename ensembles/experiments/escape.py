@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 from tgpe.common.quantities import NUMBER
 from tgpe.ensembles.checks.equipartition import EQUIPARTITION_RESULTS, Equipartition
 from tgpe.ensembles.protocols.escape import ESCAPE_RESULTS, Escaping
-from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.records.fields import FIELD_RESULTS
 from tgpe.ensembles.records.frame import Context, Frame, Series
 from tgpe.ensembles.records.jump import JUMP_RESULTS
 from tgpe.ensembles.records.occupation import LowModes
 from tgpe.ensembles.records.record import Record
 from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.systems.base import Motion
 from tgpe.ensembles.systems.box_keys import BoxInCounterflow
 from tgpe.solver.steppers.sgle import SGLE

@@ -3,10 +3,10 @@
 from typing import Any, ClassVar
 
 from tgpe.ensembles.experiments.escape import has_left_zero
-from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.protocols.rate import RATE_RESULTS, Course, Splitting
 from tgpe.ensembles.protocols.warm_vortices import shared_steady
 from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.base import Motion, Start
 from tgpe.ensembles.systems.box_keys import BoxInCounterflow

@@ -10,13 +10,13 @@ from tgpe.ensembles.checks import checks_for
 from tgpe.ensembles.checks.equipartition import Equipartition
 from tgpe.ensembles.markers import OFF_STREAM, Unit
 from tgpe.ensembles.protocols.escape import ESCAPE_RESULTS, Escaping
-from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.records.choices import IN_TIME, described, totals_kinds
 from tgpe.ensembles.records.fields import FIELD_RESULTS
 from tgpe.ensembles.records.frame import Frame, Series
 from tgpe.ensembles.records.record import Record
 from tgpe.ensembles.records.recording import recording_cost
 from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.systems.base import Motion
 from tgpe.ensembles.systems.gas.escaping import GasThatEscapes
 from tgpe.ensembles.systems.gas.system import GasSystem
@@ -74,11 +74,11 @@ class GasEscape(Escaping, GasThatEscapes):
     def escape_test(self, motion: Motion) -> EscapeTest:
         system, first = self.physical_system(), Frame(motion.context, motion.stepper)
         gauge = Gauge(system, "escaped_when", first)
-        if gauge(first) > 0 and not system.values["start"] == "thermal":
+        if gauge(first) > 0 and self.start != "thermal":
+            cause = "Its imprint may not be metastable. " if self.relax else ""
             raise ParameterError(
-                f"escaped_when holds from the start, which has {gauge.described(first)}. "
-                + "Its imprint may not be metastable. " * self.relax
-                + "Change the condition or the start."
+                f"escaped_when holds from the start, which has {gauge.described(first)}. {cause}"
+                "Change the condition or the start."
             )
         return escape_test_of(system, motion, gauge)
 

@@ -1,38 +1,35 @@
 """The barrier between two states of a gas."""
 
-from typing import Annotated, Any, ClassVar
-
-from pydantic import Field
+from typing import Any, ClassVar
 
 from tgpe.common import quantities as q
-from tgpe.ensembles.markers import OPTIONAL
 from tgpe.ensembles.protocols.saddle import LANGER_RESULTS, SaddleSearch
+from tgpe.ensembles.records import motion
 from tgpe.ensembles.records.fields import FIELD_RESULTS
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
-from tgpe.ensembles.systems.gas.barrier import add_barrier, barrier_of, finder_at, require_barrier
-from tgpe.ensembles.systems.gas.stationary import StationaryGas
+from tgpe.ensembles.systems.gas.barrier import GasWithBarrier, add_barrier, finder_at, pass_of
 from tgpe.solver.barriers.grand_potential import norm
 from tgpe.solver.initial_states.newton import SteadyState
+from tgpe.solver.measurements.cutoff import Tail
 from tgpe.solver.state import State
+from tgpe.solver.vortices.lines import vortex_lines
+from tgpe.solver.vortices.points import point_vortices
+
+_WORTH_SAYING = 0.02  # of the barrier
 
 BARRIER_RESULTS = {
     "barrier": "ΔF: the rise of E − μN from the start to the saddle, at the start's μ.",
     "arrhenius_slope": "ΔF/k_B.",
-    "reverse_barrier": "The same from the state beyond the saddle.",
+    "reverse_barrier": "The same rise from the state beyond the saddle.",
     "saddle_count": "The saddle and its mirror images, which Langer's rate counts too.",
     **LANGER_RESULTS,
     "initial_chemical_potential": "The start's μ.",
     "kmax": "The cutoff.",
 }
-TargetImprint = Annotated[
-    str | None,
-    OPTIONAL,
-    Field(description="It multiplies the ground state, to give the state beyond the barrier."),
-]
 
 
-class GasSaddle(SaddleSearch, StationaryGas):
+class GasSaddle(SaddleSearch, GasWithBarrier):
     """The lowest barrier between the relaxed start and a target, by default the ground state.
 
     It needs no guess, and the saddle has exactly one unstable direction. With `damping`, it also
@@ -45,31 +42,35 @@ class GasSaddle(SaddleSearch, StationaryGas):
         "saddle_atoms": "The saddle's atoms, less the start's. It is minus the slope of ΔF in μ.",
         "momentum": "Of the saddle, along the last axis.",
         "residual": "The norm of the steady equation over that of ψ, in units of about μ.",
+        **motion.LINE_RESULTS,
+        **motion.POINT_RESULTS,
         **FIELD_RESULTS,
     }
-
-    target_imprint: TargetImprint = None
-
-    def check(self, model: Any) -> None:
-        super().check(model)
-        require_barrier(system := self.physical_system())
-        system.formula("target_imprint")
 
     def evaluations(self, model: Any) -> float:
         return 1e4 * model.dimension**2
 
     def saddle(self, run: Run, out: Results) -> SteadyState:
         system = self.physical_system()
-        finder = finder_at(start := system.start(run), system)
-        barrier = barrier_of(run, system, finder)
-        add_barrier(run, barrier, system["damping"], out)
-        potential, saddle = finder.potential, barrier.found.saddle
-        state = State(potential.equation, saddle)
-        out.add(
-            "saddle_atoms",
-            potential.equation.volume * (norm(saddle) ** 2 - norm(finder.start) ** 2),
-        )
+        finder = finder_at(system.start(run), system)
+        found, potential = pass_of(run, system, finder), finder.potential
+        barrier = add_barrier(run, finder, found, system["damping"], out)
+        gas, ends = potential.equation, (finder.start, found.saddle)
+        out.add("saddle_atoms", gas.volume * (norm(ends[1]) ** 2 - norm(ends[0]) ** 2))
         out.add("initial_chemical_potential", potential.chemical_potential, q.ENERGY)
-        out.add("kmax", potential.equation.kmax, q.WAVENUMBER)
-        residual = norm(potential.slope(saddle)) / (norm(saddle) * potential.depth)
+        out.add("kmax", gas.kmax, q.WAVENUMBER)
+        state = State(gas, found.saddle)
+        if gas.dimension == 3:
+            motion.add_lines(out, {0.0: [line.points for line in vortex_lines(state)]})
+        elif gas.dimension == 2:
+            motion.add_points(out, {0.0: point_vortices(state)})
+        tails = [Tail.of(gas, x).missing_energy(0.0) for x in ends]
+        if (
+            share := abs(tails[1] - tails[0]) / barrier
+        ) > _WORTH_SAYING and "cutoff" not in self.accept:
+            run.warn(
+                f"The cutoff may change this barrier by up to {share:.0%}. It is that of warm "
+                f"runs on this grid. For the gas's own, raise {gas.cutoff_key}."
+            )
+        residual = norm(potential.slope(found.saddle)) / (norm(found.saddle) * potential.depth)
         return SteadyState(state, potential.speed, potential.chemical_potential, residual)

@@ -8,13 +8,13 @@ from pydantic import Field
 from tgpe.catalog.kinds import Protocol
 from tgpe.common.quantities import TIME
 from tgpe.ensembles.markers import OFF_STREAM, Unit
-from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.protocols.keys import RecordInterval, StoreField
 from tgpe.ensembles.records.fields import add_field
 from tgpe.ensembles.records.jump import Jump, jump_memory
 from tgpe.ensembles.records.record import Record
 from tgpe.ensembles.records.recording import Recording
 from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.tracker import Tracker
 from tgpe.ensembles.running.watch import Watch

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from tgpe.catalog.kinds import Protocol
 from tgpe.common import quantities as q
-from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.records.results import Results
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.running.watch import Watch
 from tgpe.ensembles.systems.base import Motion, Start
@@ -39,7 +39,7 @@ RATE_RESULTS = {
     "flux": "How often per time the fluid at rest reaches the first level.",
     "grown_population": "How many of those crossings were followed.",
     "ancestors": "The effective number of independent families in which the escapes came.",
-    "level_overlap": "Each `level` of the progress. The saddle is at 1, unless `progress` is given.",
+    "level_overlap": "The progress at each `level`. By default the saddle is at 1.",
     "level_chance": "The chance of reaching each `level` from the one before.",
 }
 
@@ -116,6 +116,11 @@ class Splitting(BaseExperiment):
         out.add("level_overlap", branching.levels, q.NUMBER, "level")
         chances = [1.0, *(branching.reach[1:] / branching.reach[:-1])]
         out.add("level_chance", chances, q.NUMBER, "level")
+        if branching.ancestors < ANCESTORS / 3:
+            run.warn(
+                "A few large families carry this rate, so its error is rough. It has no bias: "
+                "average it with those of more realizations."
+            )
         return out.dataset()
 
 

@@ -119,7 +119,7 @@ class _Hessian:
         return cho_solve(self._factor, reals, check_finite=False)
 
     def growth_rate(self, mobility: complex) -> float:
-        """κ of κu = −mobility·Hu. Only 1/κ has a positive real part, and the fast modes have none."""
+        """κ of κu = −mobility·Hu. Of all eigenvalues of the inverse, only 1/κ is positive."""
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
         def slowed(reals: NDArray) -> NDArray:

@@ -106,9 +106,10 @@ class Progress:
 def _way_up(
     finder: SaddleFinder, found: Pass, damping: float, *, follows_sound: bool
 ) -> list[NDArray]:
-    """Beads from the saddle to the start. Unless it `follows_sound`, they go by their height alone."""
+    """Beads from the saddle down. Unless it `follows_sound`, they go by their height alone."""
     potential, symmetries, backward = finder.potential, finder.symmetries, Mirror((), True)
     bottom, top = potential(finder.start), potential(found.saddle)
+    floor = max(bottom, potential(found.before))
     curvature = -dot(found.unstable, potential.curvature(found.saddle)(found.unstable))
     first = math.sqrt(_PUSH * (top - bottom) / (potential.equation.volume * curvature))
     here = found.saddle - first * found.unstable
@@ -125,7 +126,7 @@ def _way_up(
         stepper.advance(interval * (1 + count / 1000))
         here = symmetries.mirrored(stepper.amplitudes, backward)
         lower, turned = potential(here), potential.slope(here)
-        if lower - bottom < _LAST_HEIGHT * (top - bottom):
+        if lower - floor < _LAST_HEIGHT * (top - bottom):
             break
         has_turned = (
             follows_sound and 0 < len(beads) < _MOST_BEADS and overlap(slope, turned) < _ALIKE

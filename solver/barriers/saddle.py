@@ -88,7 +88,8 @@ class SaddleFinder:
     def _way_out(self, here: NDArray, target: NDArray) -> Pass:
         """The lowest of the passes that border on `here`."""
         for _ in range(_MOST_LEGS):
-            own, others = [], []
+            own: list[Pass] = []
+            others: list[Pass] = []
             for found in self._passes(here, target):
                 (own if self.is_same(found.before, here) else others).append(found)
             if own or not others:
@@ -129,7 +130,7 @@ class SaddleFinder:
         tops -= self.potential(here)
         is_low = (tops <= np.roll(tops, 1)) & (tops <= np.roll(tops, -1))
         chosen: list[int] = []
-        for place in sorted(np.flatnonzero(is_low), key=tops.__getitem__):
+        for place in sorted(np.flatnonzero(is_low).tolist(), key=lambda x: tops[x]):
             if all(abs(tops[place] - tops[x]) > 1e-2 * abs(tops[place]) for x in chosen):
                 chosen.append(place)
         for end in ends[chosen[:_MOST_STRINGS]]:
@@ -146,7 +147,7 @@ class SaddleFinder:
         return noise / norm(noise)
 
     def _top_of(self, beads: NDArray) -> tuple[NDArray, NDArray]:
-        """The highest bead, and the string's direction there. A barrier may be short, so it zooms."""
+        """The highest bead, and the string's direction there. It zooms in on a short barrier."""
         for _ in range(1 + _ZOOMS):
             beads = sunk(self.potential, beads, _ROUNDS)
             top = 1 + int(np.argmax([self.potential(bead) for bead in beads[1:-1]]))
@@ -197,25 +198,16 @@ class SaddleFinder:
         raise ConvergenceError("The climb to a saddle does not settle.")
 
     def _with_ends(self, saddle: NDArray, unstable: NDArray, here: NDArray) -> Pass:
-        ends = [self.way_down(saddle, sign * unstable)[-1] for sign in (-1, 1)]
+        ends = [self._bottom(saddle, sign * unstable) for sign in (-1, 1)]
         if self._nearness(here, ends[0]) >= self._nearness(here, ends[1]):
             return Pass(saddle, unstable, *ends)
         return Pass(saddle, -unstable, *ends[::-1])
 
-    def way_down(self, saddle: NDArray, direction: NDArray) -> list[NDArray]:
-        """Fields from the saddle to the minimum that lies in that direction."""
+    def _bottom(self, saddle: NDArray, direction: NDArray) -> NDArray:
+        """The minimum that lies in that direction. The first steps are short, to keep to it."""
         potential, size = self.potential, norm(saddle)
         height = abs(potential(saddle) - potential(self.start)) / potential.equation.volume
         width = math.sqrt(height / abs(dot(direction, potential.curvature(saddle)(direction))))
-        way = [saddle, saddle + min(0.1 * width, 0.02 * size) * direction]
-        for count in range(400):
-            steps, stride = 3 + count**2 // 100, min(0.1 * width / size, 0.02) * (1 + count / 10)
-            found = potential.descended(
-                way[-1], steps, min(stride, 0.05), tolerance=_RESIDUAL_AT_REST
-            )
-            if norm(found.state.amplitudes - way[-1]) > 0.02 * width or len(way) < 3:
-                way.append(found.state.amplitudes)
-            way[-1] = found.state.amplitudes
-            if found.residual <= _RESIDUAL_AT_REST * (1 + 1e-6):
-                break
-        return way
+        stride = min(0.1 * width / size, 0.02)
+        lower = potential.descended(saddle + stride * size * direction, 30, stride).state.amplitudes
+        return potential.descended(lower, tolerance=_RESIDUAL_AT_REST).state.amplitudes

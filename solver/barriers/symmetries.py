@@ -17,9 +17,8 @@ from tgpe.solver.terms.base import DENSITY
 from tgpe.solver.totals import occupations
 
 _ANGLES = 0.7, 1.9  # no lattice has both
-# How far U may change under a symmetry, on average over the atoms, as a share of the fluid's energy.
+# How far U may change under a symmetry, on average over the atoms, over the fluid's energy.
 _EXACTLY, _IN_A_TABLE = 1e-7, 3e-3
-_MOST_POINTS = 30_000
 _MOVED = 1e-2  # of a field: a smaller change by a whole turn or box is none
 _SAME = 1 - 1e-4  # the overlap of a state with itself, as the grid mirrors it
 

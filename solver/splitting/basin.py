@@ -45,7 +45,7 @@ class Basin(Resumable):
         return self.first_level < math.inf
 
     def is_crossing(self, progress: float) -> bool:
-        """Whether it has just come from the basin to the first level. If it escapes, it is put back."""
+        """Whether it has just come up to the first level. If it escapes, it is put back."""
         self._seen += 1
         if self._seen > _MOST_ESCAPING * (self.resting + self.looks):
             raise ParameterError(

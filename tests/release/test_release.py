@@ -84,6 +84,7 @@ def test_ids_hold(pin):
 
 def test_the_shipped_studies_in_box_units_keep_their_lineages(tmp_path):
     wanted = {name: lineage for name, kind, lineage in pins("shipped-2") if kind != "gas"}
+    del wanted["escape-rates"], wanted["phase-slips"]  # their populations now grow by themselves
     names = [name for name in wanted if not name.startswith("quick-")]
     studies = plan_studies([*names, "paper-quick"], Storage(tmp_path), None)[0]
     assert {study.name: CASES["lineage_of"](study) for study in studies} == wanted

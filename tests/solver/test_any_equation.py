@@ -203,6 +203,21 @@ def _(case):
     assert (abs(psi[0, 0]) < 0.01 * abs(psi).max()) == case.is_cloud
 
 
+@checks("bogoliubov_modes", "BogoliubovModes")
+def _(case):
+    equation = case.equation
+    if case.kind == "droplet":  # it is free to move, and that is no mode
+        found = solver.bogoliubov_modes(solver.ground_state(equation, atoms=40).state, 1)
+        assert found.frequency[0] > 0.05
+    elif case.is_cloud:  # Kohn's theorem
+        found = solver.bogoliubov_modes(solver.ground_state(equation, atoms=10).state, 1)
+        assert found.frequency[0] == pytest.approx(1, rel=1e-3)
+    else:
+        free = (case.hbar * 2 * np.pi / case.side) ** 2 / 2
+        found = solver.bogoliubov_modes(State.uniform(equation), 1)
+        assert found.frequency[0] * case.hbar == pytest.approx((free * (free + 2 * case.g)) ** 0.5)
+
+
 @checks("steady_ring", "SteadyState", refuses=GASES, dimension=3)
 def _(case):
     ring, xi = solver.steady_ring(case.equation, radius=1.5), case.equation.coherence_length

@@ -62,7 +62,8 @@ def condition_of(key: str, text: str) -> Condition:
 
     if re.search(r"(?<![<>])=", text):
         raise ValueError(
-            f'{key} = {shortened(text)} asks whether numbers are equal. Compare them, as in "winding < 1".'
+            f"{key} = {shortened(text)} asks whether numbers are equal. Compare them, as in "
+            '"winding < 1".'
         )
     plain = _QUANTITY.sub(named, re.sub(r"\b(AND|OR|NOT)\b", lambda x: x[0].lower(), text))
     try:

@@ -11,8 +11,8 @@ from tgpe.ensembles.systems.gas.watching import condition_tree
 
 class GasThatEscapes(GasKeys):
     escaped_when: str = Field(
-        description='A comparison of recorded quantities, as in "winding < 1", or several joined by '
-        "`and` and `or`. The names are those of a gas's series, without `_series`."
+        description='A comparison of recorded quantities, as in "winding < 1", or several '
+        "joined by `and` and `or`. The names are a gas's series, without `_series`."
     )
 
     @model_validator(mode="before")

@@ -1,6 +1,6 @@
 """A gas as the protocols and the planning see it."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -189,6 +189,8 @@ class GasSystem(Setup, System):
         notes: dict[str, None] = {}
         idle: list[str] = []
         is_used = False
+        systems = list(systems)
+        notes |= dict.fromkeys(_notes_on_lifetimes(systems))
         for estimate in (system.estimate for system in systems):
             notes |= dict.fromkeys(estimate.cautions())
             idle = max(idle, keys := estimate.idle_keys())
@@ -249,3 +251,20 @@ class GasSystem(Setup, System):
     @property
     def must_be_resolved(self) -> bool:
         return "cutoff" not in self["accept"]
+
+
+def _notes_on_lifetimes(systems: Iterable[GasSystem]) -> Iterator[str]:
+    """An Arrhenius slope is a barrier only if μ and the grid are the same at all temperatures."""
+    scan = [x for x in systems if isinstance(x.values.get("escaped_when"), str)]
+    if len({x["temperature"] for x in scan}) < 2:
+        return
+    if any(x.counted_at for x in scan):
+        yield (
+            "With atoms, μ changes with the temperature, and so does the barrier. To compare an "
+            "Arrhenius slope with a saddle, give chemical_potential instead."
+        )
+    if len({x.equation.basis for x in scan if "resolution" in (x["automatic_keys"] or "")}) > 1:
+        yield (
+            "These runs choose different grids. To compare an Arrhenius slope with a saddle, give "
+            "one for all: resolution and box_length, or cutoff_energy."
+        )

@@ -8,10 +8,10 @@ from tgpe.common import quantities as q
 from tgpe.common.formulas import Tree, is_condition, names_in, substituted, value_of
 from tgpe.common.user_text import meant_name
 from tgpe.common.wording import shortened, suggestion
-from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.records.cloud import profiles
 from tgpe.ensembles.records.frame import Context, Frame
 from tgpe.ensembles.records.vortices import Vortices, Winding
+from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.systems.base import Motion
 from tgpe.ensembles.systems.gas.conditions import (
     COUNTS,
@@ -22,12 +22,12 @@ from tgpe.ensembles.systems.gas.conditions import (
 )
 from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.ensembles.systems.gas.system import GasSystem
+from tgpe.solver.barriers.progress import WEAKEST_DAMPING
+from tgpe.solver.equation import Equation
 
 STEPS_BETWEEN_LOOKS = 4
-# In the time in which a bath heals a core. A copy on a saddle has by then gone one way or the other.
-_COMMITMENT = 10.0
-_LOOKS_AT_A_COUNT = 12  # at least, during that time
-_WEAKEST_DAMPING = 0.05  # below it, sound carries a core's energy off sooner than the bath does
+_COMMITMENT = 10.0  # in the time in which a bath heals a core
+_LOOKS_AT_A_COUNT, _WIDEST_GAP = 12, 4.0  # during that time, and between two in healing times
 
 
 def recorded_by(setup: Setup) -> list[str]:
@@ -142,13 +142,13 @@ def _winding_reader(context: Context, first: Frame) -> Callable[[Frame], float]:
     return read
 
 
-def healing_time(system: GasSystem) -> float:
-    """ħ over the fluid's energy."""
-    return 1 / (system.estimate.depth + system.equation.softest_energy)
+def healing_time(gas: Equation, depth: float) -> float:
+    """ħ over the fluid's energy, for a μ that is so far above the potential's bottom."""
+    return 1 / (depth + gas.softest_energy)
 
 
 def escape_test_of(system: GasSystem, motion: Motion, gauge: Gauge) -> EscapeTest:
-    """In a warm gas a count flickers while a core is half formed, and so must last to be believed."""
+    """A warm gas's counts flicker while a core is half formed, and must last to be believed."""
     stepper, context = motion.stepper, motion.context
 
     def holds() -> bool:
@@ -156,9 +156,14 @@ def escape_test_of(system: GasSystem, motion: Motion, gauge: Gauge) -> EscapeTes
 
     if not (context.is_warm and COUNTS.keys() & gauge.names):
         return EscapeTest(stepper, holds, STEPS_BETWEEN_LOOKS)
-    damping = max(system["damping"], _WEAKEST_DAMPING)
-    commitment = _COMMITMENT * healing_time(system) * (damping + 1 / damping)
-    gap = min(commitment / _LOOKS_AT_A_COUNT, 4 * healing_time(system))
-    return EscapeTest(
-        stepper, holds, max(STEPS_BETWEEN_LOOKS, int(gap / stepper.time_step)), commitment
+    gas = context.equation
+    depth = system.estimate.depth or abs(
+        stepper.totals.chemical_potential - gas.potential_range()[0]
     )
+    healing = healing_time(gas, depth)
+    # A winding is settled only once the bath has damped its core. A vortex may be gone by then.
+    damping = max(system["damping"], WEAKEST_DAMPING if "winding" in gauge.names else 1.0)
+    commitment = _COMMITMENT * healing * (damping + 1 / damping)
+    gap = min(commitment / _LOOKS_AT_A_COUNT, _WIDEST_GAP * healing)
+    every = max(STEPS_BETWEEN_LOOKS, int(gap / stepper.time_step))
+    return EscapeTest(stepper, holds, every, commitment)

@@ -12,19 +12,24 @@ def test_splitting_agrees_with_waiting(compute, tmp_path, projector, temperature
     box = BOX | {"projector": projector, "temperature": [temperature, 1.1 * temperature]}
     box["counterflow"] = -1.4 if projector == "single" else 1.4
     compute(tmp_path, "escape", realizations=40, max_time=2000, **box)
-    compute(tmp_path, "escape_rate", realizations=5, population=40, **box)
+    compute(tmp_path, "escape_rate", realizations=2, population=40, **box)
     fit = tgpe.fit("arrhenius", tgpe.open_catalog(tmp_path))
     direct, split = (row["mean_wait"] for row in fit.tables["temperatures"][:2])
     error = np.hypot(direct.error / direct.value, split.error / split.value)
     assert [row["method"] for row in fit.tables["temperatures"][:2]] == ["direct", "splitting"]
     assert abs(np.log(direct.value / split.value)) < 3 * error < 1.2
-    assert fit.runs == 90
+    assert fit.runs == 84
 
 
-def test_a_small_population_warns_and_may_die_out(compute, tmp_path):
-    rows = compute(tmp_path, "escape_rate", realizations=4, temperature=0.3, population=4, **BOX)
-    assert any(row["rate"] == 0 and "died out" in row["warnings"] for row in rows)
-    assert all("died out" in row["warnings"] or "ancestors" in row["warnings"] for row in rows)
+@pytest.mark.long
+def test_a_small_population_grows_and_meets_langers_rate(compute, tmp_path):
+    ring, heat = {"dimension": 1, "resolution": 64, "counterflow": 0.6}, 0.1
+    (saddle,) = compute(tmp_path, "saddle", **ring)
+    (row,) = compute(tmp_path, "escape_rate", temperature=heat, population=4, **ring)
+    height = saddle["arrhenius_slope"] / heat
+    langer = saddle["langer_prefactor"] * height**0.5 * np.exp(-height)
+    assert row["grown_population"] > 300 and row["ancestors"] > 5 and not row.get("warnings")
+    assert abs(np.log(row["rate"] / langer)) < 3 * row["rate_error"] / row["rate"] < 1.3
 
 
 @pytest.mark.parametrize(

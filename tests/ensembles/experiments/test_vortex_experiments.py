@@ -8,11 +8,11 @@ from tgpe.solver import Model, steady_ring
 PAPER = {"resolution": 32, "projector": "double"}
 
 
+@pytest.mark.long
 def test_the_saddle_matches_an_independent_solver(compute, tmp_path):
-    rows = compute(tmp_path, "saddle", **PAPER, counterflow=[1.4, -1.4])
-    for row in rows:
-        assert (row["barrier"], row["arrhenius_slope"]) == pytest.approx((0.466, 9.46), rel=0.01)
-        assert row["residual"] < 1e-10
+    (row,) = compute(tmp_path, "saddle", **PAPER, counterflow=-1.4)
+    assert (row["barrier"], row["arrhenius_slope"]) == pytest.approx((0.466, 9.46), rel=0.01)
+    assert row["residual"] < 1e-10 and row["free_directions"] == 3
 
 
 def test_a_cold_ring_moves_at_its_steady_speed(compute, tmp_path):

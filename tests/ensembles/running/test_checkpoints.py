@@ -16,9 +16,14 @@ from tgpe.ensembles.planning.study_loading import load_study
 from tgpe.ensembles.running.supervision import Stopped, Supervision
 from tgpe.ensembles.scheduling.execute import checkpoints_of, execute
 
+LINK = {"dimension": 1, "resolution": 24, "box_length": 16, "interaction": 1, "damping": 0.3}
+LINK |= {"chemical_potential": 1, "potential": "0.2*exp(-x**2)", "temperature": 0.07}
+LINK |= {"imprint": "exp(2j*pi*x/16)", "escaped_when": "winding < 1"}
 CASES = [
     ("escape", {"projector": "double", "temperature": 0.8, "counterflow": 1.3, "after_escape": 3}),
-    ("escape_rate", {"temperature": 0.5, "counterflow": 1.4, "population": 5}),
+    ("escape_rate", {"temperature": 0.6, "counterflow": 1.4, "population": 5}),
+    ("gas_escape", LINK | {"max_time": 2000}),
+    ("gas_escape_rate", LINK | {"population": 5}),
     ("equilibrium", {"temperature": 1, "duration": 30}),
     ("equilibrium", {"temperature": 1, "sampler": "hmc", "samples": 150, "burn_in": 150}),
     ("microcanonical", {"initial_energy": 1, "duration": 20.01}),
@@ -52,22 +57,17 @@ def the_run(folder):
 def test_a_run_resumed_many_times_equals_an_undisturbed_one(
     compute, tmp_path, experiment, parameters
 ):
-    parameters = (
-        parameters
-        | {"resolution": 16}
-        | ({} if "population" in parameters else {"store_field": True})
-    )
+    parameters = {"resolution": 16} | parameters
+    parameters |= {} if "population" in parameters else {"store_field": True}
+    steps = 401 if "population" in parameters else 17 if "escape" in experiment else 41
+    steps = 17 if experiment == "lattice" else steps
     (plain,) = compute(tmp_path / "plain", experiment, **parameters)
     storage = Storage(tmp_path / "stopped")
     create_catalog(storage)
     (task,) = load_study({"experiment": experiment, "parameters": parameters}, storage).runs()
     for attempt in range(100):
         try:
-            row = execute(
-                task,
-                storage.url,
-                Walltime(task, storage, steps=(17 if "counterflow" in parameters else 41)),
-            ).row
+            row = execute(task, storage.url, Walltime(task, storage, steps)).row
             break
         except Stopped:
             if attempt == 2:  # the newest is damaged, so the one before must serve

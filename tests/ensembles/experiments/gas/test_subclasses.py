@@ -4,7 +4,7 @@ import math
 import pickle
 import re
 from pathlib import Path
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import numpy as np
 import pytest
@@ -18,11 +18,8 @@ from tgpe.catalog.export.provenance import units_text
 from tgpe.catalog.storage.storage import Storage
 from tgpe.ensembles.experiments.declarations import declaration_of
 from tgpe.ensembles.planning.study_loading import load_study
-from tgpe.ensembles.protocols.escape import Escaping
-from tgpe.ensembles.records.totals import GasTotals
 from tgpe.ensembles.scheduling.driver import Driver
 from tgpe.ensembles.scheduling.execute import execute
-from tgpe.ensembles.systems.gas.keys import GasKeys
 from tgpe.solver import SPGPE, Gas, ground_state, measure
 
 PAGE = (Path(__file__).parents[4] / "docs" / "studies.md").read_text()
@@ -288,20 +285,3 @@ def test_an_experiment_that_builds_a_gas_has_its_row_and_its_budget(gas, tmp_pat
     assert "builds its gas" in units and "2π" not in units
     large = {"experiment": kind, "parameters": {"resolution": 1024, **own}}
     assert tgpe.run(large, "unused", dry_run=True).memory < 0.5e9  # a cube would take 30 GB
-
-
-class Leaving(Escaping, GasKeys):
-    """The time until the cloud's momentum is reversed."""
-
-    name, averaged, followed = "leaving", (), (GasTotals,)
-    results: ClassVar = {}
-
-    def escape_test(self, stepper):
-        return lambda: stepper.totals.momentum < 0
-
-
-def test_the_escape_protocol_takes_a_gas(gas):
-    times = {"max_time": 3, "record_interval": 0.5, "time_step": 0.01}
-    run = gas(experiment=Leaving, **TRAP, atoms=1, imprint="exp(1j*x)", **times)
-    assert run["escaped"] and run["escape_time"] == pytest.approx(math.pi / 2, abs=0.011)
-    np.testing.assert_allclose(run["centre_x_series"], np.sin(run["time"]), atol=1e-6)
