@@ -18,7 +18,7 @@ from tgpe.ensembles.systems.gas.barrier import (
     GasWithBarrier,
     add_barrier,
     finder_at,
-    pass_of,
+    passes_of,
     target_of,
 )
 from tgpe.ensembles.systems.gas.escaping import GasThatEscapes
@@ -111,20 +111,21 @@ class GasEscapeRate(Splitting, GasWithBarrier, GasThatEscapes):
         self, run: Run, motion: Motion, finder: SaddleFinder, condition: Gauge, out: Results
     ) -> Callable[[], float]:
         system = self.physical_system()
-        found = pass_of(run, system, finder)
-        if not condition(beyond := _frame_of(motion, found.beyond)) > 0:
+        passes = passes_of(run, system, finder)
+        if not condition(beyond := _frame_of(motion, passes[0].beyond)) > 0:
             raise ParameterError(
                 f"Beyond the saddle the gas comes to rest with {condition.described(beyond)}, "
                 "where escaped_when does not hold. Let it hold there, or give target_imprint."
             )
-        height = add_barrier(run, finder, found, system["damping"], out) / system["temperature"]
+        height = add_barrier(run, finder, passes, system["damping"], out) / system["temperature"]
         if height < _LOWEST_BARRIER:
             run.warn(
                 f"The barrier is only {height:.2g} k_B·T, so the start is hardly metastable, and "
                 'its decay need not be exponential. Time it with experiment = "gas_escape".'
             )
-        progress = Progress(finder, found, system["damping"])
-        return lambda: progress.of(motion.stepper.amplitudes)
+        exits = (found for found in passes if condition(_frame_of(motion, found.beyond)) > 0)
+        ways = [Progress(finder, found, system["damping"]) for found in exits]
+        return lambda: max(way.of(motion.stepper.amplitudes) for way in ways)
 
 
 def _frame_of(motion: Motion, amplitudes: NDArray) -> Frame:

@@ -8,7 +8,7 @@ from tgpe.ensembles.records import motion
 from tgpe.ensembles.records.fields import FIELD_RESULTS
 from tgpe.ensembles.records.results import Results
 from tgpe.ensembles.running.loop import Run
-from tgpe.ensembles.systems.gas.barrier import GasWithBarrier, add_barrier, finder_at, pass_of
+from tgpe.ensembles.systems.gas.barrier import GasWithBarrier, add_barrier, finder_at, passes_of
 from tgpe.solver.barriers.grand_potential import norm
 from tgpe.solver.initial_states.newton import SteadyState
 from tgpe.solver.measurements.cutoff import Tail
@@ -22,7 +22,8 @@ BARRIER_RESULTS = {
     "barrier": "ΔF: the rise of E − μN from the start to the saddle, at the start's μ.",
     "arrhenius_slope": "ΔF/k_B.",
     "reverse_barrier": "The same rise from the state beyond the saddle.",
-    "saddle_count": "The saddle and its mirror images, which Langer's rate counts too.",
+    "saddle_count": "How many separate saddles have that barrier. Langer's rate counts them all.",
+    "next_barrier": "That of the next way out, if one was found that is under twice as high.",
     **LANGER_RESULTS,
     "initial_chemical_potential": "The start's μ.",
     "kmax": "The cutoff.",
@@ -53,8 +54,9 @@ class GasSaddle(SaddleSearch, GasWithBarrier):
     def saddle(self, run: Run, out: Results) -> SteadyState:
         system = self.physical_system()
         finder = finder_at(system.start(run), system)
-        found, potential = pass_of(run, system, finder), finder.potential
-        barrier = add_barrier(run, finder, found, system["damping"], out)
+        passes, potential = passes_of(run, system, finder), finder.potential
+        barrier = add_barrier(run, finder, passes, system["damping"], out)
+        found = passes[0]
         gas, ends = potential.equation, (finder.start, found.saddle)
         out.add("saddle_atoms", gas.volume * (norm(ends[1]) ** 2 - norm(ends[0]) ** 2))
         out.add("initial_chemical_potential", potential.chemical_potential, q.ENERGY)

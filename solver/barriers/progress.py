@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from tgpe.solver.barriers.grand_potential import dot, norm, overlap
 from tgpe.solver.barriers.saddle import Pass, SaddleFinder
-from tgpe.solver.barriers.symmetries import Mirror, Motion
+from tgpe.solver.barriers.symmetries import Motion
 from tgpe.solver.state import State
 from tgpe.solver.steppers.spgpe import SPGPE
 
@@ -30,7 +30,7 @@ class Progress:
     The likeliest way up is the way down, played backward. At weak damping that gathers sound before
     anything else shows. Each bead on it has a plane across the energy's slope, and a field on that
     plane is as far as the bead. Between them, it goes by the theory of small waves. The field is
-    taken with whichever image of the saddle it is nearest to.
+    taken with the saddle wherever a shift or a turn brings that nearest.
 
     A burst of sound may cross a plane far from its bead. So the progress never leads by much over
     a rough measure: how the field's overlaps with the two minima have changed, which ends at 2.
@@ -54,7 +54,7 @@ class Progress:
             slope * np.conj(np.sign(self._ends[0] @ x))
             for slope, x in zip(slopes, beads, strict=True)
         ]
-        images = _images(finder, found, patterns, broken)
+        images = _images(finder, patterns, broken)
         self._patterns = np.conj(images).astype(np.complex64)
         self._set_shifts([x.axes[0] for x in broken if len(x.axes) == 1], finder)
 
@@ -107,14 +107,18 @@ def _way_up(
     finder: SaddleFinder, found: Pass, damping: float, *, follows_sound: bool
 ) -> list[NDArray]:
     """Beads from the saddle down. Unless it `follows_sound`, they go by their height alone."""
-    potential, symmetries, backward = finder.potential, finder.symmetries, Mirror((), True)
+    potential, basis = finder.potential, finder.potential.equation.basis
+
+    def reversed_in_time(amplitudes: NDArray) -> NDArray:
+        return basis.from_grid(basis.to_grid(amplitudes).conj())
+
     bottom, top = potential(finder.start), potential(found.saddle)
     floor = max(bottom, potential(found.before))
     curvature = -dot(found.unstable, potential.curvature(found.saddle)(found.unstable))
     first = math.sqrt(_PUSH * (top - bottom) / (potential.equation.volume * curvature))
     here = found.saddle - first * found.unstable
     stepper = SPGPE(
-        State(potential.equation, symmetries.mirrored(here, backward)),
+        State(potential.equation, reversed_in_time(here)),
         chemical_potential=potential.chemical_potential,
         damping=damping,
         counterflow=-potential.speed,
@@ -124,7 +128,7 @@ def _way_up(
     interval = 0.3 / (potential.depth * math.hypot(1, damping))
     for count in range(_MOST_LOOKS):
         stepper.advance(interval * (1 + count / 1000))
-        here = symmetries.mirrored(stepper.amplitudes, backward)
+        here = reversed_in_time(stepper.amplitudes)
         lower, turned = potential(here), potential.slope(here)
         if lower - floor < _LAST_HEIGHT * (top - bottom):
             break
@@ -139,23 +143,15 @@ def _way_up(
 
 
 def _images(
-    finder: SaddleFinder, found: Pass, patterns: list[NDArray], broken: list[Motion]
+    finder: SaddleFinder, patterns: list[NDArray], broken: list[Motion]
 ) -> list[list[NDArray]]:
-    """The patterns for each saddle that a turn or a mirror makes of this one."""
-    symmetries, start = finder.symmetries, finder.start
-
-    def gauged(moved: list[NDArray]) -> list[NDArray]:
-        """The first is the start, whose phase may have turned too."""
-        phase = np.vdot(moved[0], start)
-        return [x * phase / abs(phase) for x in moved[1:]]
-
-    fields = [start, *patterns]
-    if turn := next((x for x in broken if len(x.axes) == 2), None):
-        top = patterns[0]
-        angles = (2 * np.pi / count for count in (8, 16, 32))
-        fine = (x for x in angles if overlap(symmetries.turned(top, turn, x / 2), top) > _ALIKE)
-        step = next(fine, 2 * np.pi / _MOST_TURNS)
-        every = np.arange(0, 2 * np.pi - step / 2, step)
-        return [gauged([symmetries.turned(x, turn, angle) for x in fields]) for angle in every]
-    mirrors = symmetries.mirror_images(found.saddle, found.before, found.beyond)
-    return [gauged([symmetries.mirrored(x, mirror) for x in fields]) for mirror in mirrors]
+    """The patterns for each saddle that a turn makes of this one."""
+    turn = next((x for x in broken if len(x.axes) == 2), None)
+    if turn is None:
+        return [patterns]
+    turned, top, images = finder.symmetries.turned, patterns[0], []
+    fine = (n for n in (8, 16, 32) if overlap(turned(top, turn, np.pi / n), top) > _ALIKE)
+    for angle in np.linspace(0, 2 * np.pi, next(fine, _MOST_TURNS), endpoint=False).tolist():
+        phase = np.sign(np.vdot(turned(finder.start, turn, angle), finder.start))
+        images.append([phase * turned(x, turn, angle) for x in patterns])
+    return images

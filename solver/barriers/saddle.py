@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +14,15 @@ from tgpe.solver.barriers.symmetries import Symmetries
 from tgpe.solver.errors import ConvergenceError, ParameterError
 
 _BEADS, _ROUNDS, _ZOOMS = 13, 20, 2
-_PHASES, _MOST_STRINGS = 24, 3
+_PHASES = 36, 600  # the fewest and the most to survey
+_MOST_PHASES, _STEPS_OF_A_SURVEY = 6, 12
+_BISECTIONS = 12
 _NUDGE = 0.03  # of the way between the ends; it breaks their symmetries
-_MOST_CLIMBS, _STEPS_OF_A_CLIMB, _MOST_KICKS, _MOST_LEGS = 150, 30, 6, 8
-_RESIDUAL, _RESIDUAL_AT_REST = 1e-8, 1e-7
+_MOST_CLIMBS, _STEPS_OF_A_CLIMB, _MOST_KICKS, _MOST_LEGS = 100, 30, 6, 8
+_RESIDUAL, _ROUGH_RESIDUAL, _RESIDUAL_AT_REST = 1e-8, 1e-6, 1e-7
 _FLAT = 1e-7  # a curvature, over the fluid's energy
-_SAME_HEIGHT = 1e-4  # of the barrier
+SAME_HEIGHT, _HIGHEST = 1e-3, 2.0  # of the lowest barrier: for its equal, and for one to be kept
+_SAME_PLACE = 0.05  # of the way from the start
 
 
 class Pass(NamedTuple):
@@ -72,71 +74,113 @@ class SaddleFinder:
             return False
         return overlap(first, second) > 0.99 or bool(self.symmetries.broken_by(first))
 
-    def highest_pass(self, target: NDArray) -> Pass:
-        """On the way to that minimum, or to the first on the way that lies below the start."""
-        passes, here, level = [], self.start, self.potential(self.start)
+    def passes_toward(self, target: NDArray) -> list[Pass]:
+        """The lowest way over the highest ridge, and then its rivals.
+
+        The way ends at that minimum, or at the first that lies below the start.
+        """
+        ridges, here, level = [], self.start, self.potential(self.start)
         for _ in range(_MOST_LEGS):
-            passes.append(found := self._way_out(here, target))
-            here = found.beyond
+            ridges.append(found := self._ways_out(here, target))
+            here = found[0].beyond
             if self.is_same(here, target) or self.potential(here) < level:
-                return max(passes, key=lambda one: self.potential(one.saddle))
+                passes = max(ridges, key=lambda ridge: self.height(ridge[0]))
+                return [x for x in passes if self.height(x) < _HIGHEST * self.height(passes[0])]
         raise ConvergenceError(
             f"The way to the target leads through over {_MOST_LEGS} other states. Give a nearer "
             "one as target_imprint."
         )
 
-    def _way_out(self, here: NDArray, target: NDArray) -> Pass:
-        """The lowest of the passes that border on `here`."""
-        for _ in range(_MOST_LEGS):
-            own: list[Pass] = []
-            others: list[Pass] = []
-            for found in self._passes(here, target):
-                (own if self.is_same(found.before, here) else others).append(found)
-            if own or not others:
-                break
-            target = max((one.before for one in others), key=partial(self._nearness, here))
+    def height(self, found: Pass) -> float:
+        """Above the start."""
+        return self.potential(found.saddle) - self.potential(self.start)
+
+    def _ways_out(self, here: NDArray, target: NDArray) -> list[Pass]:
+        """The passes that border on `here`, from the lowest on.
+
+        A far target opens several nodes at once, and a near one may hide its own mirror image. So
+        it aims at both.
+        """
+        passes, neighbour = self._passes(here, target), self._neighbour(here, target)
+        if not self.is_same(neighbour, target):
+            passes += self._passes(here, neighbour)
+        own: list[Pass] = []
+        for found in (x for x in passes if self.is_same(x.before, here)):
+            if not any(self._is_same_saddle(found.saddle, x.saddle, here) for x in own):
+                own.append(found)
         if not own:
             raise ConvergenceError(
                 "No saddle with one unstable direction was found between the start and the target. "
                 "Give a nearer target_imprint, or raise the resolution."
             )
-        return min(own, key=lambda one: self.potential(one.saddle))
+        return sorted(own, key=self.height)
+
+    def _neighbour(self, here: NDArray, target: NDArray) -> NDArray:
+        """The minimum just across the edge of the basin of `here`, on a way to the target."""
+        detour = _NUDGE * norm(target - here) * self._noise(here)
+        way, inside, outside = aligned(target, here) - here, 0.0, 1.0
+        for _ in range(_BISECTIONS):
+            share = (inside + outside) / 2
+            field = here + share * way + math.sin(math.pi * share) * detour
+            minimum = self.potential.descended(field, tolerance=_RESIDUAL_AT_REST).state.amplitudes
+            if self.is_same(minimum, here):
+                inside = share
+            else:
+                outside, target = share, minimum
+        return target
 
     def _nearness(self, here: NDArray, minimum: NDArray) -> tuple[bool, float, float]:
         """States of different windings have no overlap, and are then told by their height."""
         gap = abs(self.potential(minimum) - self.potential(here))
         return self.is_same(minimum, here), round(overlap(minimum, here), 1), -gap
 
-    def _passes(self, here: NDArray, target: NDArray) -> Iterator[Pass]:
-        heights: list[float] = []
-        for beads in self._strings(here, target):
-            with contextlib.suppress(ConvergenceError):
-                saddle, unstable = self._climbed(*self._top_of(beads))
-                rise = self.potential(saddle) - self.potential(here)
-                if all(abs(rise - other) > _SAME_HEIGHT * abs(rise) for other in heights):
-                    heights.append(rise)
-                    found = self._with_ends(saddle, unstable, here)
-                    if not self.is_same(found.beyond, here):
-                        yield found
+    def _passes(self, here: NDArray, target: NDArray) -> list[Pass]:
+        passes: list[Pass] = []
+        sliding: list[float] = []  # the tops of strings whose saddle stands for all its images
+        for top, end in self._far_ends(here, target):
+            if any(abs(top - other) < 10 * SAME_HEIGHT * abs(top) for other in sliding):
+                continue
+            for beads in self._strings(here, end):
+                with contextlib.suppress(ConvergenceError):
+                    saddle, unstable = self._climbed(*self._top_of(beads))
+                    if self.symmetries.broken_by(saddle):
+                        sliding.append(top)
+                    if not any(self._is_same_saddle(saddle, x.saddle, here) for x in passes):
+                        passes.append(self._with_ends(saddle, unstable, here))
+        return [found for found in passes if not self.is_same(found.beyond, here)]
 
-    def _strings(self, here: NDArray, target: NDArray) -> Iterator[NDArray]:
-        """Straight ones. The phase between their ends decides where a node opens on the way."""
+    def _is_same_saddle(self, first: NDArray, second: NDArray, here: NDArray) -> bool:
+        rise = self.potential(first) - self.potential(here)
+        if abs(self.potential(first) - self.potential(second)) > SAME_HEIGHT * abs(rise):
+            return False
+        apart, far = (norm(aligned(x, first) - first) for x in (second, here))
+        return apart < _SAME_PLACE * far or bool(self.symmetries.broken_by(first))
+
+    def _far_ends(self, here: NDArray, target: NDArray) -> list[tuple[float, NDArray]]:
+        """The target with each phase at which the way is lowest, after that way's rough top.
+
+        The phase decides where a node opens on the way.
+        """
+        healing_lengths = max(self.potential.equation.lengths) * math.sqrt(self.potential.depth)
+        count = 12 * round(np.clip(healing_lengths, *_PHASES) / 12)
+        ends = np.exp(2j * np.pi * np.arange(count) / count)[:, None] * aligned(target, here)
+        tops = np.array([self._rough_top(here, end) for end in ends]) - self.potential(here)
+        lows = np.flatnonzero((tops <= np.roll(tops, 1)) & (tops <= np.roll(tops, -1)))
+        return [(float(tops[x]), ends[x]) for x in lows[np.argsort(tops[lows])][:_MOST_PHASES]]
+
+    def _rough_top(self, here: NDArray, end: NDArray) -> float:
+        """A node on the straight way is broad, and feels a narrow link only once it has sunk."""
+        potential, held = self.potential, [end - here, 1j * (end - here)]
+        beads = np.linspace(here, end, 7)[1:-2]
+        sunken = (potential.descended(x, _STEPS_OF_A_SURVEY, 0.1, held).state for x in beads)
+        return max(potential(state.amplitudes) for state in sunken)
+
+    def _strings(self, here: NDArray, end: NDArray) -> Iterator[NDArray]:
+        """A node across a channel may break up to either side."""
         shares = np.linspace(0, 1, _BEADS)[:, None]
-        turns = np.exp(2j * np.pi * np.arange(_PHASES) / _PHASES)
-        ends = turns[:, None] * aligned(target, here)
-        tops = np.array(
-            [max(map(self.potential, ((1 - shares) * here + shares * end)[2:-2:2])) for end in ends]
-        )
-        tops -= self.potential(here)
-        is_low = (tops <= np.roll(tops, 1)) & (tops <= np.roll(tops, -1))
-        chosen: list[int] = []
-        for place in sorted(np.flatnonzero(is_low).tolist(), key=lambda x: tops[x]):
-            if all(abs(tops[place] - tops[x]) > 1e-2 * abs(tops[place]) for x in chosen):
-                chosen.append(place)
-        for end in ends[chosen[:_MOST_STRINGS]]:
-            nudge = _NUDGE * norm(end - here) * np.sin(np.pi * shares) * self._noise(here)
-            for sign in (1, -1)[: self.potential.equation.dimension]:
-                yield (1 - shares) * here + shares * end + sign * nudge
+        nudge = _NUDGE * norm(end - here) * np.sin(np.pi * shares) * self._noise(here)
+        for sign in (1, -1)[: self.potential.equation.dimension]:
+            yield np.linspace(here, end, _BEADS) + sign * nudge
 
     def _noise(self, amplitudes: NDArray) -> NDArray:
         """Of long waves where the atoms are, with the length 1."""
@@ -172,7 +216,7 @@ class SaddleFinder:
     ) -> tuple[NDArray, NDArray]:
         """It climbs along the softest direction, and descends along all others."""
         potential, last = self.potential, 0.0
-        for _ in range(_MOST_CLIMBS):
+        for count in range(_MOST_CLIMBS):
             flat = self.symmetries.flat_directions(here)
             curvature, softest = potential.softest(here, flat, direction)
             direction = math.copysign(1, dot(softest, direction)) * softest
@@ -180,7 +224,9 @@ class SaddleFinder:
             for tangent in flat:  # a grid keeps a turn's symmetry only nearly
                 slope = slope - dot(tangent, slope) / dot(tangent, tangent) * tangent
             residual = norm(slope) / (norm(here) * potential.depth)
-            if residual < _RESIDUAL and curvature < -_FLAT * potential.depth:
+            # A core on a plateau slides on for ever, with no change to the barrier.
+            enough = _RESIDUAL if count < _MOST_CLIMBS / 2 else _ROUGH_RESIDUAL
+            if residual < enough and curvature < -_FLAT * potential.depth:
                 return here, direction
             rise = dot(direction, slope)
             step = math.copysign(
@@ -192,7 +238,7 @@ class SaddleFinder:
             held, last = [potential.stiffness * direction, *flat[1:]], step
             stride, tolerance = reach / norm(here), max(residual / 30, _RESIDUAL / 3)
             found = potential.descended(
-                here + step * direction, _STEPS_OF_A_CLIMB, stride, held, tolerance
+                here + step * direction, _STEPS_OF_A_CLIMB + 3 * count, stride, held, tolerance
             )
             here = found.state.amplitudes
         raise ConvergenceError("The climb to a saddle does not settle.")

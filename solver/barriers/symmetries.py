@@ -1,4 +1,4 @@
-"""The shifts, turns and mirrors that leave an equation as it is, and what they do to a field."""
+"""The shifts and turns that leave an equation as it is, and what they do to a field."""
 
 import itertools
 import math
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgpe.common.formulas import names_in, value_of
-from tgpe.solver.barriers.grand_potential import dot, norm, overlap
+from tgpe.solver.barriers.grand_potential import dot, norm
 from tgpe.solver.equation import Equation
 from tgpe.solver.state import State
 from tgpe.solver.terms.base import DENSITY
@@ -18,9 +18,8 @@ from tgpe.solver.totals import occupations
 
 _ANGLES = 0.7, 1.9  # no lattice has both
 # How far U may change under a symmetry, on average over the atoms, over the fluid's energy.
-_EXACTLY, _IN_A_TABLE = 1e-7, 3e-3
+_IN_A_FORMULA, _IN_A_TABLE = 1e-4, 3e-3
 _MOVED = 1e-2  # of a field: a smaller change by a whole turn or box is none
-_SAME = 1 - 1e-4  # the overlap of a state with itself, as the grid mirrors it
 
 
 class Motion(NamedTuple):
@@ -30,13 +29,6 @@ class Motion(NamedTuple):
     period: float
 
 
-class Mirror(NamedTuple):
-    """Along these axes, and perhaps in time."""
-
-    axes: tuple[int, ...]
-    reverses_time: bool
-
-
 class Symmetries:
     """Those of an equation where the field `home` has its atoms. `depth` is its energy scale."""
 
@@ -44,6 +36,14 @@ class Symmetries:
         self._equation, self._depth, box = equation, depth, equation.box
         self._places = np.array(np.meshgrid(*box.positions().values(), indexing="ij"))
         self._density = occupations(equation.basis.to_grid(home))
+        shape = self._along(0).shape
+        self._corner, self._sides = (
+            self._places.reshape(shape[0], -1)[:, 0].reshape(shape),
+            np.reshape(box.lengths, shape),
+        )
+        # Turns are about the cloud's middle. The square leaves out the ripples of a cutoff.
+        middle = [np.average(x, weights=self._density**2) for x in self._places]
+        self._middle = np.reshape(middle, shape)
 
     @cached_property
     def motions(self) -> list[Motion]:
@@ -59,28 +59,6 @@ class Symmetries:
                 found.append(Motion(axes, 2 * math.pi))
         return found
 
-    def mirrors(self, *kept: NDArray) -> list[Mirror]:
-        """Those that also leave these fields as they are. The first does nothing."""
-        count, found = self._equation.dimension, []
-        for size in range(count + 1):
-            for axes in itertools.combinations(range(count), size):
-                signs = 1 - 2 * sum(map(self._along, axes), 0 * self._along(0))
-                if self._keeps_mean_field(self._middle + signs * (self._places - self._middle)):
-                    found += [Mirror(axes, False), Mirror(axes, True)]
-        return [m for m in found if all(overlap(self.mirrored(x, m), x) > _SAME for x in kept)]
-
-    def mirror_images(self, amplitudes: NDArray, *kept: NDArray) -> list[Mirror]:
-        """One of the `mirrors` for each image that it has, but for those that a motion gives."""
-        mirrors = self.mirrors(*kept)
-        if self.broken_by(amplitudes):
-            return mirrors[:1]
-        images: dict[Mirror, NDArray] = {}
-        for mirror in mirrors:
-            image = self.mirrored(amplitudes, mirror)
-            if all(overlap(image, other) < _SAME for other in images.values()):
-                images[mirror] = image
-        return list(images)
-
     def broken_by(self, amplitudes: NDArray) -> list[Motion]:
         """The motions that do more to a field than turn its phase."""
         return [motion for motion, _ in self._tangents(amplitudes)]
@@ -95,7 +73,7 @@ class Symmetries:
             tangent = motion.period * self._generated(amplitudes, motion)
             for other in earlier:
                 tangent = tangent - dot(other, tangent) / dot(other, other) * other
-            # A cutoff leaves ripples, which a turn about the box's middle would take for a shape.
+            # A cutoff leaves ripples, which a turn would take for a shape.
             smooth = tangent * (self._equation.cutoff_shares() < 0.5)
             if norm(smooth) > _MOVED * norm(amplitudes) * (1 if len(motion.axes) == 1 else 3):
                 earlier.append(tangent)
@@ -119,17 +97,6 @@ class Symmetries:
         places = self._turned_places(motion.axes, angle)
         return State.from_field(self._equation, self._interpolated(field, places)).amplitudes
 
-    def mirrored(self, amplitudes: NDArray, mirror: Mirror) -> NDArray:
-        field = self._equation.basis.to_grid(amplitudes)
-        field = np.roll(np.flip(field, mirror.axes), 1, mirror.axes) if mirror.axes else field
-        return self._equation.basis.from_grid(field.conj() if mirror.reverses_time else field)
-
-    @cached_property
-    def _middle(self) -> NDArray:
-        """Of the box, which for a gas is the origin."""
-        middle = np.add(self._equation.box.corner, np.divide(self._equation.lengths, 2))
-        return middle.reshape(self._along(0).shape)
-
     def _along(self, axis: int) -> NDArray:
         count = self._equation.dimension
         return np.eye(count)[axis].reshape(count, *[1] * count)
@@ -143,18 +110,15 @@ class Symmetries:
     def _interpolated(self, values: NDArray, places: NDArray) -> NDArray:
         from scipy.ndimage import map_coordinates  # slow to import
 
-        corner = self._middle - np.reshape(self._equation.lengths, self._middle.shape) / 2
-        return map_coordinates(
-            values, (places - corner) / self._equation.box.spacing, mode="grid-wrap"
-        )
+        points = (places - self._corner) / self._equation.box.spacing
+        return map_coordinates(values, points, mode="grid-wrap")
 
     def _keeps_mean_field(self, places: NDArray) -> bool:
         equation, axes = self._equation, self._equation.box.axes
         table = equation.settings.get("potential_table")
         if table is None and not names_in(equation.given_mean_field) & {*axes}:
             return True
-        sides = np.reshape(equation.lengths, self._middle.shape)
-        inside = (places - self._middle + sides / 2) % sides + self._middle - sides / 2
+        inside = (places - self._corner) % self._sides + self._corner
         fixed = {DENSITY: self._density, "t": np.float64(0)}
         with np.errstate(all="ignore"):
             here, there = (
@@ -165,4 +129,4 @@ class Symmetries:
         # The corners of the box have only a cutoff's ripples, and no turn keeps them.
         weights = self._density * (self._density > 1e-3 * self._density.max())
         mean = np.average(np.broadcast_to(abs(change), weights.shape), weights=weights)
-        return bool(mean < (_EXACTLY if table is None else _IN_A_TABLE) * self._depth)
+        return bool(mean < (_IN_A_FORMULA if table is None else _IN_A_TABLE) * self._depth)

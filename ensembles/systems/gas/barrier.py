@@ -22,7 +22,7 @@ from tgpe.ensembles.systems.gas.stationary import StationaryGas
 from tgpe.ensembles.systems.gas.validity import interacts
 from tgpe.solver.barriers.grand_potential import GrandPotential
 from tgpe.solver.barriers.langer import Stationary, langer
-from tgpe.solver.barriers.saddle import Pass, SaddleFinder
+from tgpe.solver.barriers.saddle import SAME_HEIGHT, Pass, SaddleFinder
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.gas import gas_of
 from tgpe.solver.initial_states.imprints import imprinted
@@ -75,7 +75,8 @@ def target_of(run: Run, setup: Setup, finder: SaddleFinder) -> NDArray:
     return finder.minimum_near(state.amplitudes)
 
 
-def pass_of(run: Run, setup: Setup, finder: SaddleFinder) -> Pass:
+def passes_of(run: Run, setup: Setup, finder: SaddleFinder) -> list[Pass]:
+    """The lowest comes first."""
     target, potential = target_of(run, setup, finder), finder.potential
     if finder.is_same(finder.start, target):
         cause = "the start is the target. Give an imprint, or a target_imprint"
@@ -85,24 +86,30 @@ def pass_of(run: Run, setup: Setup, finder: SaddleFinder) -> Pass:
             cause = "the start relaxes to the ground state, so it is not metastable"
         raise ParameterError(f"There is no barrier: {cause}.")
     ends = field_id(np.array([finder.start, target]))
-    key = ["pass", ends, potential.chemical_potential, potential.speed]
-    return Pass(
-        **run.shared(key, lambda: finder.highest_pass(target)._asdict(), potential.equation)
-    )
+    key = ["passes", ends, potential.chemical_potential, potential.speed]
+
+    def compute() -> Arrays:
+        return {"passes": np.array(finder.passes_toward(target))}
+
+    return [Pass(*fields) for fields in run.shared(key, compute, potential.equation)["passes"]]
 
 
-def add_barrier(run: Run, finder: SaddleFinder, found: Pass, damping: float, out: Results) -> float:
+def add_barrier(
+    run: Run, finder: SaddleFinder, passes: list[Pass], damping: float, out: Results
+) -> float:
     """Returns its height."""
-    potential, symmetries = finder.potential, finder.symmetries
+    potential, symmetries, found = finder.potential, finder.symmetries, passes[0]
     rest, top = (Stationary(potential, x) for x in (finder.start, found.saddle))
-    barrier = potential(found.saddle) - potential(finder.start)
+    barrier, *_ = heights = list(map(finder.height, passes))
     broken = [len(symmetries.broken_by(x.amplitudes)) for x in (rest, top)]
-    routes = len(symmetries.mirror_images(found.saddle, found.before, found.beyond))
+    routes = sum(height < (1 + SAME_HEIGHT) * barrier for height in heights)
     out.add("barrier", barrier, q.ENERGY)
     out.add("arrhenius_slope", barrier, q.TEMPERATURE)
     out.add("reverse_barrier", potential(found.saddle) - potential(found.beyond), q.ENERGY)
     out.add("free_directions", broken[1] - broken[0])
     out.add("saddle_count", routes)
+    if routes < len(heights):
+        out.add("next_barrier", heights[routes], q.ENERGY)
 
     def compute() -> Arrays:
         return {"figures": np.array(langer(rest, top, barrier, symmetries, damping + 1j) or [])}

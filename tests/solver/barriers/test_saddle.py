@@ -15,7 +15,7 @@ from tgpe.solver.initial_states.relaxed import relaxed_state
 from tgpe.solver.initial_states.saddles import barrier_of, steady_saddle
 from tgpe.solver.state import State
 
-VORTEX = "exp(1j*arctan2(y, x))"
+VORTEX = "exp(1j*arctan2(y, x - 0.23))"
 
 
 class Case:
@@ -24,15 +24,18 @@ class Case:
         self.start = relaxed_state(imprinted(ground, imprint), mu, speed).state.amplitudes
         self.gas, self.potential = gas, GrandPotential(gas, mu, speed)
         self.finder = finder = SaddleFinder(self.potential, self.start)
-        self.found = finder.highest_pass(finder.minimum_near(imprinted(ground, target).amplitudes))
+        self.passes = finder.passes_toward(
+            finder.minimum_near(imprinted(ground, target).amplitudes)
+        )
+        self.found = self.passes[0]
         self.barrier = self.potential(self.found.saddle) - self.potential(self.start)
 
     def langer(self, mobility):
         ends = (Stationary(self.potential, x) for x in (self.start, self.found.saddle))
         return langer(*ends, self.barrier, self.finder.symmetries, mobility)
 
-    def images(self):
-        return self.finder.symmetries.mirror_images(self.found.saddle, *self.found[2:])
+    def heights(self):
+        return [self.finder.height(found) / self.barrier for found in self.passes]
 
 
 def ring(winding, potential=0.0, side=40, **grid):
@@ -99,15 +102,22 @@ def test_a_weak_link_has_one_unstable_direction_and_the_rate_of_dense_matrices(d
     )
 
 
-def test_the_weaker_of_two_links_is_taken_and_equal_ones_count_twice():
+def test_the_weaker_of_two_links_comes_first_and_equal_ones_are_all_found():
     def links(left, right):
         return ring(1, f"{left}*exp(-(x + 10)**2/4) + {right}*exp(-(x - 10)**2/4)")
 
     for case, place in ((links(0.25, 0.2), -10), (links(0.2, 0.25), 10)):
         density = abs(State(case.gas, case.found.saddle).to_field())
         assert case.gas.coordinates["x"][density.argmin()] == pytest.approx(place, abs=0.4)
-        assert len(case.images()) == 1
-    assert len(links(0.2, 0.2).images()) == 2
+        assert len(case.passes) == 2 and case.heights()[1] > 1.05
+    assert ring(1, "0.1*cos(6*pi*x/40 + 0.3)").heights() == pytest.approx([1, 1, 1])
+
+
+def test_a_faint_link_is_found_from_many_turns():
+    case = ring(4, "0.05*exp(-(x - 7)**2)", side=80, resolution=192)
+    density = abs(State(case.gas, case.found.saddle).to_field())
+    assert case.gas.coordinates["x"][density.argmin()] == pytest.approx(7, abs=0.5)
+    assert winding_number(State(case.gas, case.found.beyond)) == 3
 
 
 @pytest.mark.long
@@ -124,7 +134,9 @@ def test_a_plane_in_counterflow_finds_the_vortex_pair_of_box_units():
 
 
 def cloud(pin=8, squeeze=1.0, **grid):
-    potential = f"0.5*(x**2 + {squeeze}*y**2) + {pin}*exp(-x**2 - y**2)"
+    """It sits off the middle of its box."""
+    x = "(x - 0.23)"
+    potential = f"0.5*({x}**2 + {squeeze}*y**2) + {pin}*exp(-{x}**2 - y**2)"
     grid = grid or {"resolution": 64, "box_length": 13}
     return Case(Gas(dimension=2, interaction=1, potential=potential, **grid), 8.0, VORTEX)
 
@@ -141,7 +153,7 @@ def test_a_pinned_vortex_may_leave_any_way_in_both_bases_or_two_ways_from_an_ell
     )
     ellipse = cloud(squeeze=1.2)
     assert not ellipse.finder.symmetries.broken_by(ellipse.found.saddle)
-    assert len(ellipse.images()) == 2
+    assert ellipse.heights() == pytest.approx([1, 1])
     progress, symmetries = Progress(waves.finder, waves.found, 0.5), waves.finder.symmetries
     for angle in (0.4, 2.0):
         assert progress.of(symmetries.turned(waves.found.saddle, turn, angle)) > 0.9
@@ -152,11 +164,10 @@ def test_a_free_vortex_is_not_metastable():
         cloud(pin=0, resolution=40, box_length=12)
 
 
-@pytest.mark.parametrize("potential", [0.0, "0.25*exp(-(abs(x) - 10)**2/4)"])
-def test_the_progress_knows_every_image_of_the_saddle(potential):
-    case = ring(1, potential)
+def test_the_progress_knows_the_saddle_wherever_it_sits():
+    case = ring(1)
     progress, k = Progress(case.finder, case.found, 1.0), case.gas.wave_vectors[:, 0]
-    moved = case.found.saddle * np.exp(1j * (k * (20 if potential else 7.3) + 0.7))
+    moved = case.found.saddle * np.exp(1j * (k * 7.3 + 0.7))
     assert abs(progress.of(case.start)) < 0.1
     assert progress.of(moved) == pytest.approx(1, abs=0.05)
     assert progress.of(case.found.beyond) == pytest.approx(2)
