@@ -154,6 +154,11 @@ class Equation(ABC):
         """ε at the cutoff, above the `bottom` of the basis."""
         return float(self.mode_energies(np.array(self.kmax**2)))
 
+    @cached_property
+    def filled_kmax(self) -> float:
+        """Up to which noise fills the plane waves, where the atoms are."""
+        return self.kmax
+
     @property
     def softest_energy(self) -> float:
         """ε of the first excited mode, above the lowest."""

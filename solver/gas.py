@@ -38,6 +38,7 @@ NO_HARMONIC_TRAP = (
     '"0.5*mass*omega**2*(x**2 + y**2)", with any rest as further summands. Take basis = '
     '"plane_waves".'
 )
+_FILLED = 0.8  # of the highest k at a trap's centre: that of its modes across a cloud
 _SPARE_NODES = 4.0  # with these, a term's mean is right to 0.1% in the highest mode
 
 
@@ -163,7 +164,9 @@ class Gas(Equation):
             return self
         kmax = min(extents(basis.frequencies, basis.cutoff_energy)[1], self.box.nyquist_wavenumber)
         grid = {"resolution": self.resolution, "box_length": self.box_length, **self.box.settings}
-        return self.changed(**grid, basis="plane_waves", cutoff_energy=None, kmax=kmax)
+        waves = self.changed(**grid, basis="plane_waves", cutoff_energy=None, kmax=kmax)
+        waves.filled_kmax = min(kmax, _FILLED * basis.kmax)
+        return waves
 
     @property
     def settings(self) -> dict[str, Any]:

@@ -22,6 +22,7 @@ _RESULTS = (
 _CURVES = (
     *("frequency", "total_column_density", "total_momentum_distribution"),
     *("vortex_count_series", "vortex_length_series", "radius_series", "parallel_series", "g1"),
+    "winding_series",
     *("occupation", "condensate_series", "condensate_fraction_series", "atoms_series"),
     *("width_x_series", "energy_series"),
 )

@@ -10,11 +10,11 @@ from tgpe.ensembles.running.escape_test import EscapeTest
 from tgpe.ensembles.running.loop import Run
 from tgpe.ensembles.systems.base import Motion, Start
 from tgpe.ensembles.systems.box_keys import BoxInCounterflow
+from tgpe.solver.barriers.progress import counterflow_progress
 from tgpe.solver.initial_states.saddles import steady_saddle
-from tgpe.solver.initial_states.steady_vortices import check_speed, nucleus_dimension
+from tgpe.solver.initial_states.steady_vortices import check_speed
 from tgpe.solver.steppers.sgle import default_sgle_step
 from tgpe.solver.vortices.barriers import rough_log_wait
-from tgpe.solver.vortices.nucleus import PhaseDrop, SaddleOverlap
 
 _DEFAULT_STEPS_BETWEEN_LOOKS = 5
 
@@ -38,16 +38,13 @@ class EscapeRate(Splitting, BoxInCounterflow):
 
     def course(self, run: Run, start: Start, motion: Motion, out: Results) -> Course:
         sgle: Any = motion.stepper
-        saddle = shared_steady(run, steady_saddle, speed=self.counterflow).state
-        gauge: PhaseDrop | SaddleOverlap
-        if nucleus_dimension(saddle) == 1:
-            gauge = PhaseDrop(run.model, saddle.amplitudes, self.counterflow)
-        else:
-            gauge = SaddleOverlap(run.model, saddle.amplitudes)
+        gauge = counterflow_progress(shared_steady(run, steady_saddle, speed=self.counterflow))
         default = default_sgle_step(sgle.bath)
         every = max(1, round(_DEFAULT_STEPS_BETWEEN_LOOKS * default / sgle.time_step))
         escape = EscapeTest(sgle, has_left_zero(sgle))
-        return Course(lambda: gauge.of(sgle.amplitudes), escape, every, run.model.slowest_time)
+        return Course(
+            lambda last: gauge.of(sgle.amplitudes, last), escape, every, run.model.slowest_time
+        )
 
     def evaluations(self, model: Any) -> float:
         step = self.time_step or default_sgle_step(self.physical_system().bath)

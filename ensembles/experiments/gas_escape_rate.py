@@ -99,17 +99,17 @@ class GasEscapeRate(Splitting, GasWithBarrier, GasThatEscapes):
 
     def _given_progress(
         self, run: Run, motion: Motion, finder: SaddleFinder, condition: Gauge
-    ) -> Callable[[], float]:
+    ) -> Callable[[float], float]:
         """It is turned around if it is lower in a target that has escaped."""
         system, first = self.physical_system(), _frame_of(motion, finder.start)
         gauge = Gauge(system, "progress", first)
         beyond = _frame_of(motion, target_of(run, system, finder))
         sign = -1 if condition(beyond) > 0 and gauge(beyond) < gauge(first) else 1
-        return lambda: sign * gauge(Frame(motion.context, motion.stepper))
+        return lambda _: sign * gauge(Frame(motion.context, motion.stepper))
 
     def _progress_to_saddle(
         self, run: Run, motion: Motion, finder: SaddleFinder, condition: Gauge, out: Results
-    ) -> Callable[[], float]:
+    ) -> Callable[[float], float]:
         system = self.physical_system()
         passes = passes_of(run, system, finder)
         if not condition(beyond := _frame_of(motion, passes[0].beyond)) > 0:
@@ -125,7 +125,7 @@ class GasEscapeRate(Splitting, GasWithBarrier, GasThatEscapes):
             )
         exits = (found for found in passes if condition(_frame_of(motion, found.beyond)) > 0)
         ways = [Progress(finder, found, system["damping"]) for found in exits]
-        return lambda: max(way.of(motion.stepper.amplitudes) for way in ways)
+        return lambda last: max(way.of(motion.stepper.amplitudes, last) for way in ways)
 
 
 def _frame_of(motion: Motion, amplitudes: NDArray) -> Frame:

@@ -47,11 +47,11 @@ RATE_RESULTS = {
 class Course(NamedTuple):
     """How to follow the way to an escape. Times are in the solver's units.
 
-    The `progress` is looked at `every` so many steps. If it `knows_saddle`, it is 0 at the start
-    and 1 there.
+    The `progress` is looked at `every` so many steps, and told its last value. If it
+    `knows_saddle`, it is 0 at the start and 1 there.
     """
 
-    progress: Callable[[], float]
+    progress: Callable[[float], float]
     escape: EscapeTest
     every: int
     slowest_time: float
@@ -138,7 +138,7 @@ class _Walker(Resumable):
         look, rest = divmod(round(stepper.time / stepper.time_step), course.every)
         if rest:
             return None
-        progress = course.progress()
+        progress = course.progress(self._progress)
         if self._is_test_due(look, progress) and course.escape():
             return ESCAPED
         # One that seems to have escaped is not back in the basin, whatever its progress says.

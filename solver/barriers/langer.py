@@ -13,6 +13,7 @@ from tgpe.solver.equation import Equation
 from tgpe.solver.errors import ConvergenceError
 
 MOST_MODES = 5200  # their Hessian takes 0.9 GB
+_PLATEAU = 1e-3  # a curvature, over that of the longest wave
 
 
 class Stationary(NamedTuple):
@@ -53,8 +54,8 @@ def langer(
 ) -> Langer | None:
     """For ħ ∂ψ/∂t = −`mobility`·(ℒ − μ)ψ + noise, which is γ + i in the SPGPE and 1 in the SGLE.
 
-    It is None if the modes are too many, if the saddle can turn about several axes, or if it has
-    more than one unstable direction.
+    It is None if the modes are too many, if the saddle can turn about several axes or lies on a
+    plateau, or if it has more than one unstable direction.
     """
     equation = saddle.potential.equation
     turns = [x for x in symmetries.broken_by(saddle.amplitudes) if len(x.axes) == 2]
@@ -62,6 +63,8 @@ def langer(
         return None
     flat = [symmetries.flat_directions(x.amplitudes) for x in (minimum, saddle)]
     held = [[x.amplitudes] * holds_atoms for x in (minimum, saddle)]
+    if _is_on_plateau(saddle, flat[1] + held[1]):
+        return None
     try:
         at_rest = _Hessian(minimum, flat[0] + held[0]).log_determinant
         at_top = _Hessian(saddle, flat[1] + held[1], is_saddle=True)
@@ -75,6 +78,14 @@ def langer(
         return None
     share = orbits[1] / orbits[0] * spread * math.exp(log_ratio)
     return Langer(growth_rate / (2 * math.pi) * share, growth_rate)
+
+
+def _is_on_plateau(saddle: Stationary, skipped: list[NDArray]) -> bool:
+    """Whether it can slide with no symmetry, as far from a dimple. No Gaussian describes that."""
+    potential, amplitudes = saddle
+    unstable = potential.softest(amplitudes, skipped, None, 1e-8)[1]
+    second = potential.softest(amplitudes, [*skipped, unstable], None, 1e-8)[0]
+    return second < _PLATEAU * potential.equation.softest_energy
 
 
 class _Hessian:

@@ -69,10 +69,11 @@ class SaddleFinder:
     def is_same(self, first: NDArray, second: NDArray) -> bool:
         """Whether two minima are one, but for a symmetry that can move them."""
         potential = self.potential
-        scale = potential.equation.volume * potential.depth * dot(first, first)
+        scale = potential.equation.volume * potential.depth * dot(self.start, self.start)
         if abs(potential(first) - potential(second)) > 1e-9 * scale:
             return False
-        return overlap(first, second) > 0.99 or bool(self.symmetries.broken_by(first))
+        is_vacuum = norm(first) < 1e-3 * norm(self.start)
+        return is_vacuum or overlap(first, second) > 0.99 or bool(self.symmetries.broken_by(first))
 
     def passes_toward(self, target: NDArray) -> list[Pass]:
         """The lowest way over the highest ridge, and then its rivals.
@@ -146,7 +147,7 @@ class SaddleFinder:
                     if self.symmetries.broken_by(saddle):
                         sliding.append(top)
                     if not any(self._is_same_saddle(saddle, x.saddle, here) for x in passes):
-                        passes.append(self._with_ends(saddle, unstable, here))
+                        passes.append(self.with_ends(saddle, unstable, here))
         return [found for found in passes if not self.is_same(found.beyond, here)]
 
     def _is_same_saddle(self, first: NDArray, second: NDArray, here: NDArray) -> bool:
@@ -243,7 +244,7 @@ class SaddleFinder:
             here = found.state.amplitudes
         raise ConvergenceError("The climb to a saddle does not settle.")
 
-    def _with_ends(self, saddle: NDArray, unstable: NDArray, here: NDArray) -> Pass:
+    def with_ends(self, saddle: NDArray, unstable: NDArray, here: NDArray) -> Pass:
         ends = [self._bottom(saddle, sign * unstable) for sign in (-1, 1)]
         if self._nearness(here, ends[0]) >= self._nearness(here, ends[1]):
             return Pass(saddle, unstable, *ends)

@@ -29,14 +29,15 @@ class Basin(Resumable):
     """
 
     changing = (
-        *("_at_rest", "_home", "_seen", "_since_basin", "_is_armed"),
+        *("_at_rest", "_home", "_next_home", "_home_due", "_seen", "_since_basin", "_is_armed"),
         *("edge", "first_level", "looks", "crossings"),
     )
 
     def __init__(self, walker: Walker, resting: int, downhill: float = ESCAPED) -> None:
         self.walker, self.resting, self.downhill = walker, resting, downhill
         self._at_rest: list[float] = []
-        self._home, self._is_armed = walker.capture(), False
+        self._home = self._next_home = walker.capture()
+        self._home_due, self._is_armed = 0, False
         self._seen = self._since_basin = self.looks = self.crossings = 0
         self.edge = self.first_level = math.inf
 
@@ -59,7 +60,8 @@ class Basin(Resumable):
         if is_crossing := self._is_armed and progress >= self.first_level:
             self.crossings, self._is_armed = self.crossings + 1, False
         if progress <= self.edge:
-            self._home, self._since_basin, self._is_armed = self.walker.capture(), 0, True
+            self._since_basin, self._is_armed = 0, True
+            self._move_home()
         elif progress == ESCAPED:
             self.looks -= self._since_basin
             self.return_home()
@@ -67,9 +69,18 @@ class Basin(Resumable):
             raise stuck()
         return is_crossing
 
+    def _move_home(self) -> None:
+        """Only to a state that has since proved safe.
+
+        One that is bound to escape, by a way that the progress does not see, would do so each time.
+        """
+        if self._seen >= self._home_due:
+            self._home, self._next_home = self._next_home, self.walker.capture()
+            self._home_due = self._seen + self.resting // 3
+
     def return_home(self) -> None:
-        """Put the walker where it last was in the basin."""
-        self._since_basin, self._is_armed = 0, True
+        """Put the walker where it was in the basin a while ago."""
+        self._since_basin, self._is_armed, self._next_home = 0, True, self._home
         self.walker.place(self._home)
 
     @property
@@ -83,10 +94,13 @@ class Basin(Resumable):
             self.walker.place(self._home)
         else:
             self._at_rest.append(progress)
+        if len(self._at_rest) == self.resting // 2:
+            self._next_home = self.walker.capture()
         if len(self._at_rest) == self.resting:
             late = self._at_rest[self.resting // 3 :]  # it has warmed up by then
             self.edge, self.first_level = np.quantile(late, _QUANTILES).tolist()
             self._at_rest, self._seen = [], 0
+            self._home = self._next_home
             if not self.edge < self.first_level:
                 raise ParameterError(
                     "progress does not fluctuate in the gas at rest. It must change smoothly on "

@@ -146,6 +146,6 @@ class Pilot(Resumable):
 
 
 NO_WAY_OUT = (
-    "No copy gets any further toward an escape. Raise the temperature, or see that the progress "
-    "grows all the way to where escaped_when holds."
+    "No copy gets any further toward an escape. See that escaped_when can come true, and give a "
+    "progress that grows all the way there. Or raise the temperature or the damping."
 )

@@ -62,13 +62,13 @@ class NoiseGauge:
         core, atoms = core_size(model, density, healing), abs(amplitudes).astype(float) ** 2
         # Squared occupations single out the fluid's own modes from the many of the noise.
         flow = math.sqrt(np.average(model.modes.k2, weights=(atoms / atoms.max()) ** 2))
-        end = min(model.kmax, max(_BEYOND_CORES / core, _BEYOND_FLOW * flow))
+        end = min(model.filled_kmax, max(_BEYOND_CORES / core, _BEYOND_FLOW * flow))
         band = np.sin(np.pi * np.clip(2 * np.sqrt(self._k2) / end - 1, 0, 1)) ** 2
         band[band < 1e-3] = 0
         if not self._counts @ band:
             return Noise(0.0, NODE * math.sqrt(typical), typical, core)
         in_cloud = np.flatnonzero(density > typical / 4)
-        spectrum = self._counts / (self._k2 + core**-2)
+        spectrum = self._counts * (self._k2 <= model.filled_kmax**2) / (self._k2 + core**-2)
         spectrum *= self._power(amplitudes, atoms, band, in_cloud) / (spectrum @ band**2)
         widest = _WIDEST_SMOOTHING * core / max(1.0, _WIDEST_SMOOTHING * core * flow)
         smoothing = self._least_smoothing(spectrum, _TOLERATED * typical, widest)

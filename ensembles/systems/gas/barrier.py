@@ -25,9 +25,12 @@ from tgpe.solver.barriers.langer import Stationary, langer
 from tgpe.solver.barriers.saddle import SAME_HEIGHT, Pass, SaddleFinder
 from tgpe.solver.errors import ParameterError
 from tgpe.solver.gas import gas_of
+from tgpe.solver.initial_states.ground import NoAtomsError
 from tgpe.solver.initial_states.imprints import imprinted
 from tgpe.solver.initial_states.relaxed import relaxed_state
 from tgpe.solver.state import State
+
+_VACUUM = 1e-6  # of the start: with no atoms at all, a field would have no phase
 
 
 class GasWithBarrier(StationaryGas):
@@ -69,10 +72,13 @@ def finder_at(start: Start, setup: Setup) -> SaddleFinder:
 def target_of(run: Run, setup: Setup, finder: SaddleFinder) -> NDArray:
     """The minimum that the ground state at that μ, times `target_imprint`, relaxes to."""
     gas = gas_of(finder.potential.equation, "A target")
-    state = ground_start(run, gas, None, finder.potential.chemical_potential).state
+    try:
+        state = ground_start(run, gas, None, finder.potential.chemical_potential).state
+    except NoAtomsError:  # a liquid under tension, which boils away
+        return _VACUUM * finder.start
     if (imprint := setup.formula("target_imprint")) is not None:
         state = imprinted(state, imprint)
-    return finder.minimum_near(state.amplitudes)
+    return finder.minimum_near(state.amplitudes + _VACUUM * finder.start)
 
 
 def passes_of(run: Run, setup: Setup, finder: SaddleFinder) -> list[Pass]:

@@ -66,6 +66,8 @@ def condition_tree(setup: Setup, key: str) -> Tree:
     if (key == "escaped_when") != is_condition(tree):
         kind = 'a comparison, as in "winding < 1"' if key == "escaped_when" else "no comparison"
         raise ValueError(f"{key} = {shortened(text)} must be {kind}.")
+    if key == "progress" and {*condition.recorded.values()} <= {"winding", "vortex_count"}:
+        raise ValueError(f"progress = {shortened(text)} must change smoothly, as momentum does.")
     for sides in comparisons_in(tree) if setup.scales.is_si else ():
         _require_comparable(setup, f"{key} = {shortened(text)}", sides, used)
     return substituted(tree, {name: x.value for name, x in used.items()} | condition.recorded)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from tgpe.solver import Gas, Model, ground_state, imprinted, winding_number
 from tgpe.solver.barriers.grand_potential import GrandPotential
 from tgpe.solver.barriers.langer import Stationary, langer
-from tgpe.solver.barriers.progress import Progress
+from tgpe.solver.barriers.progress import Progress, counterflow_progress
 from tgpe.solver.barriers.saddle import NotMetastableError, SaddleFinder
 from tgpe.solver.initial_states.relaxed import relaxed_state
 from tgpe.solver.initial_states.saddles import barrier_of, steady_saddle
@@ -171,3 +171,13 @@ def test_the_progress_knows_the_saddle_wherever_it_sits():
     assert abs(progress.of(case.start)) < 0.1
     assert progress.of(moved) == pytest.approx(1, abs=0.05)
     assert progress.of(case.found.beyond) == pytest.approx(2)
+
+
+@pytest.mark.parametrize("speed", [1.4, -1.4])
+def test_the_progress_of_a_ring_in_the_cube_is_one_wherever_it_sits(speed):
+    model = Model(16)
+    saddle = steady_saddle(model, speed)
+    progress = counterflow_progress(saddle)
+    moved = saddle.state.amplitudes * np.exp(1j * (model.wave_vectors @ [0.3, 1.0, 2.1] + 0.7))
+    assert progress.of(moved) == pytest.approx(1, abs=0.1)
+    assert abs(progress.of(State.uniform(model).amplitudes)) < 0.1

@@ -5,11 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from tgpe.solver import Model, ParameterError, State, steady_ring
+from tgpe.solver import ParameterError
 from tgpe.solver.splitting.basin import ESCAPED, Basin
 from tgpe.solver.splitting.branching import ANCESTORS, Branching
 from tgpe.solver.splitting.pilot import Ladder, Pilot
-from tgpe.solver.vortices.nucleus import SaddleOverlap
 
 MOVES = np.array([-2, -1, 1, 2])  # a jump of two can skip a level
 
@@ -113,12 +112,28 @@ def test_what_has_no_rate_is_refused(progress, words):
             pilot.observe(progress(chain, look))
 
 
-def test_the_overlap_is_one_on_the_saddle_wherever_it_sits():
-    model = Model(16)
-    saddle = steady_ring(model, speed=1.4).state.amplitudes
-    overlap = SaddleOverlap(model, saddle)
-    moved = saddle * np.exp(1j * (model.wave_vectors @ [0.3, 1.0, 2.1] + 0.7))
-    assert overlap.of(saddle) == pytest.approx(1, abs=1e-5)
-    assert overlap.of(moved) == pytest.approx(1, abs=0.03)
-    assert overlap.of(State.uniform(model).amplitudes) == 0
-    assert overlap.of(steady_ring(model, speed=1.0).state.amplitudes) > 1.4
+def test_a_way_out_that_the_progress_does_not_see_is_counted_once():
+    """Any walker may be doomed unseen, with a chance that is known, and escape ten looks later."""
+
+    class Leaky(Chain):
+        doomed = 0
+
+        def step(self):
+            self.doomed += bool(self.doomed) or self._rng.random() < 2e-3
+            progress = super().step()
+            return ESCAPED if self.doomed > 10 else progress
+
+        def capture(self):
+            return self.here, self.doomed
+
+        def place(self, captured):
+            self.here, self.doomed = captured
+
+    rng = np.random.default_rng(0)
+    chain = Leaky(6, rng)
+    basin = Basin(chain, 150, downhill=22)
+    ladder = follow(Pilot(basin, 50, rng), chain).ladder
+    basin.return_home()
+    run = follow(Branching(basin, ladder, 2000, rng), chain)
+    assert run.rate == pytest.approx(2e-3 + chain.exact_rate(), rel=3 * run.relative_error + 0.1)
+    assert run.relative_error < 0.2

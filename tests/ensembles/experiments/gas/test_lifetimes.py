@@ -107,6 +107,7 @@ def test_splitting_agrees_with_waiting(gas, tmp_path, own):
         ("gas_escape_rate", {"damping": 0}, "Nothing escapes"),
         ("gas_escape_rate", {"counterflow": 0.1}, "stirs the gas"),
         ("gas_escape_rate", {"loss_rate": 0.1}, "no stationary state"),
+        ("gas_escape_rate", {"progress": "-winding"}, "must change smoothly"),
         ("gas_escape_rate", {"progress": "winding < 1"}, "must be no comparison"),
         ("gas_escape_rate", {"potential": "barrier*exp(-x**2)", "barrier": 1}, "name of a result"),
     ],
@@ -138,3 +139,38 @@ def test_a_scan_whose_barrier_moves_is_told_so(gas):
     keys = TRAP | {"atoms": 200, "interaction": 0.1, "damping": 0.5, "max_time": 0.01}
     gas(experiment="gas_escape", temperature=[8, 16], escaped_when="atoms < 1", **keys)
     assert "μ changes with the temperature" in gas.notes and "different grids" in gas.notes
+
+
+def test_the_noise_at_a_warm_clouds_rim_does_not_hide_that_its_vortex_has_left(gas):
+    keys = {"dimension": 2, "interaction": 0.11, "potential": "0.5*(x**2 + 2*y**2)"}
+    keys |= {"chemical_potential": 7.5, "temperature": 8, "damping": 0.1, "relax": True}
+    keys |= {"imprint": "(x + 1j*y)/sqrt(x**2 + y**2 + 0.1)", "escaped_when": "vortex_count < 1"}
+    run = gas(experiment="gas_escape", max_time=100, record_interval=1, **keys)
+    assert run.attrs["basis"] == "oscillator" and run["escaped"] and run["escape_time"] > 3
+    assert np.median(run["vortex_count_series"]) == 1
+
+
+def test_a_liquid_under_tension_boils_away_over_a_bubble(gas, tmp_path):
+    """With U = −2n + n², a bubble costs 2∫√(2W)·dψ, for W = n³/3 − n² − μn less the liquid's."""
+    mu = -0.8
+    liquid = 1 + np.sqrt(1 + mu)
+    np.save(tmp_path / "liquid.npy", np.full(192, np.sqrt(liquid), complex))
+    keys = {"dimension": 1, "box_length": 40, "interaction": -2, "extra_energy": "density**3/3"}
+    keys |= {"chemical_potential": mu, "initial_state": str(tmp_path / "liquid.npy")}
+    run = gas(experiment="gas_saddle", damping=1, **keys)
+    n = np.linspace(np.sqrt(3 - 2 * liquid), np.sqrt(liquid), 20001) ** 2
+    excess = (n - liquid) ** 2 * (n + 2 * liquid - 3) / 3
+    exact = 2 * np.trapezoid(np.sqrt(2 * np.maximum(excess, 0)), np.sqrt(n))
+    assert run["barrier"].item() == pytest.approx(exact, rel=1e-4)
+    assert run["free_directions"] == 1
+
+
+@pytest.mark.long
+def test_a_second_way_out_is_counted_once(gas, tmp_path):
+    keys = WARM | {"potential": "0.45*exp(-(x + 6)**2) + 0.42*exp(-(x - 6)**2)"}
+    gas(experiment="gas_escape", realizations=30, max_time=1e5, relax=True, **keys)
+    split = gas("split", experiment="gas_escape_rate", **keys)
+    waits = tgpe.open_catalog(tmp_path).search(experiment="gas_escape").to_dataframe()
+    error = np.hypot(30**-0.5, split["rate_error"].item() / split["rate"].item())
+    assert abs(np.log(waits["escape_time"].mean() * split["rate"].item())) < 3 * error < 1.1
+    assert split["barrier"] < split["next_barrier"] < 1.2 * split["barrier"]
