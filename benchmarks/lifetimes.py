@@ -49,7 +49,7 @@ def over_langer(runs: Runs, row: pd.Series) -> str:
 
 def coverage(catalog: str) -> None:
     keys = LINK | {"damping": 0.5, "temperature": 0.05}
-    known = wait_of(direct(catalog, "cover-direct", 1000, 3e4, **keys))
+    known = wait_of(direct(catalog, "cover-direct", 800, 3e4, **keys))
     runs = split(catalog, "cover", 80, **keys)
     print(f"direct {known}, splitting {wait_of(runs)}")
     for size in (1, 2):
@@ -60,8 +60,8 @@ def coverage(catalog: str) -> None:
 
 
 def langer(catalog: str) -> None:
-    link = split(catalog, "langer-link", 8, **LINK, damping=1, temperature=[0.021, 0.014])
-    ring = split(catalog, "langer-ring", 5, **RING, damping=1, temperature=0.05)
+    link = split(catalog, "langer-link", 6, **LINK, damping=1, temperature=[0.021, 0.014])
+    ring = split(catalog, "langer-ring", 8, **RING, damping=1, temperature=0.05)
     for name, runs in (("weak link", link), ("uniform", ring)):
         for heat, rows in runs.to_dataframe().groupby("temperature"):
             ratio = over_langer(runs.search(temperature=heat), row := rows.iloc[0])

@@ -187,6 +187,24 @@ def thermal_activation(catalog: tgpe.Catalog) -> list[Panel]:
     return [fit.panels[2], fit.panels[0]]
 
 
+def weak_link(catalog: tgpe.Catalog) -> list[Panel]:
+    fit = tgpe.fit("arrhenius", catalog.search("study=weak-link,weak-link-escapes"))
+    print(fit)
+    return [fit.panels[0], fit.panels[-1]]
+
+
+def pinned_vortex(catalog: tgpe.Catalog) -> list[Panel]:
+    (saddle,) = runs_of(catalog, "pinned-vortex-saddle", "realization")
+    fit = tgpe.fit("arrhenius", catalog.search(study="pinned-vortex"))
+    print(fit)
+    density = films_of(saddle)["field"]().frame(0)[0]
+    return [
+        replace(_zoomed(density, 0.35 * np.ptp(density.x_range)), title="the saddle"),
+        fit.panels[2],
+        fit.panels[0],
+    ]
+
+
 def vortex_ring(catalog: tgpe.Catalog) -> list[Panel]:
     run = runs_of(catalog, "ring-kelvin-waves", "realization")[0]
     lines = films_of(run)["vortices"]().lines
@@ -209,7 +227,7 @@ GALLERY = {
     make.__name__.replace("_", "-"): _figure(make)
     for make in (
         *(stirring, collective_modes, vortex_shedding, kibble_zurek, box_trap, sound, droplet),
-        *(harmonic_trap, time_of_flight),
+        *(harmonic_trap, time_of_flight, weak_link, pinned_vortex),
         *(condensation, unbinding, thermal_activation, vortex_ring, turbulence),
     )
 }

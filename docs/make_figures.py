@@ -22,7 +22,14 @@ _DENSITY = {
     **{"corrections": 0, "background": "linear", "equal_backgrounds": True},
 }
 # A palette would give their colours steps.
-_SMOOTH = ("stirring", "vortex-shedding", "box-trap", "harmonic-trap", "time-of-flight")
+_SMOOTH = (
+    "stirring",
+    "vortex-shedding",
+    "box-trap",
+    "harmonic-trap",
+    "time-of-flight",
+    "pinned-vortex",
+)
 # The model, the terms and the options.
 FITS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "escape-rates": ("arrhenius", "study=escape-times,escape-rates", {}),

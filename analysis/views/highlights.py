@@ -1,5 +1,7 @@
 """What to show of an ensemble when nobody has chosen."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from tgpe.analysis.fits.wanted import runs_for
 from tgpe.analysis.views.comparison import compare, means_of
 from tgpe.analysis.views.curves import is_logarithmic
 from tgpe.analysis.views.ensemble import MOST_GROUPS, Ensemble, Plot
+from tgpe.analysis.views.films import films_of
 from tgpe.analysis.views.mean_curves import mean_curves
 from tgpe.analysis.views.slices import camera_panel
 from tgpe.catalog.kinds import Protocol
@@ -112,6 +115,19 @@ def camera_pictures(ensemble: Ensemble) -> list[Plot]:
     title = ensemble.names.settings({name: ensemble.distinct.at[point, name] for name in by})
     caption = "What a camera sees of the whole gas, in one run."
     return [Plot(camera_panel(run, title), caption, [], by, [], {})]
+
+
+def saddle_pictures(ensemble: Ensemble) -> list[Plot]:
+    """The field of the first run, if that is a saddle which stored it."""
+    if not all(kind.protocol == Protocol.SADDLE for kind in ensemble.runs.selection.kinds):
+        return []
+    if "psi" not in (run := ensemble.runs[str(ensemble.run_ids[0])]):
+        return []
+    panels = [replace(x, title="the saddle") for x in films_of(run)["field"]().frame(0)]
+    captions = "The saddle's density.", "Its phase."
+    return [
+        Plot(panel, text, [], [], [], {}) for panel, text in zip(panels, captions, strict=False)
+    ]
 
 
 def fitted_data(runs: Runs, model: str) -> list[Plot]:

@@ -21,7 +21,7 @@ from tgpe.analysis.plotting.captions import caption_of, lettered
 from tgpe.analysis.plotting.panels import Panel
 from tgpe.analysis.plotting.printed import pictures
 from tgpe.analysis.views.ensemble import Ensemble
-from tgpe.analysis.views.highlights import camera_pictures, fitted_data, highlights
+from tgpe.analysis.views.highlights import camera_pictures, fitted_data, highlights, saddle_pictures
 from tgpe.analysis.views.mode_scans import mode_plots
 from tgpe.analysis.views.selections import Selection, analyses, describe
 from tgpe.analysis.views.survey import Survey
@@ -107,6 +107,8 @@ class Report:
             if runs := self._survey.runs.search(study=study):
                 ensemble = Ensemble(runs)
                 plots = mode_plots(ensemble) or highlights(ensemble) + camera_pictures(ensemble)
+                if saddle := saddle_pictures(ensemble):
+                    plots = plots + saddle if ensemble.swept() else saddle
                 caption = lettered(plot.caption for plot in plots)
                 figure = Figure(caption, runs.run_ids, [plot.panel for plot in plots])
                 notes = list(dict.fromkeys(note for plot in plots for note in plot.notes))

@@ -28,7 +28,7 @@ class GasExperiment(Evolving, GasKeys):
     """
 
     name = "gas"
-    version = 4
+    version = 5
     results: ClassVar = {
         **GasSystem.start_results,
         **described([*totals_kinds(in_box_units=False), *checks_for(in_box_units=False), *IN_TIME]),

@@ -87,10 +87,7 @@ class Splitting(BaseExperiment):
         start, out = system.start(run), Results(system.scales)
         motion = system.motion(run, start)
         course, stepper = self.course(run, start, motion, out), motion.stepper
-        walker, interval = (
-            _Walker(stepper, course),
-            course.every * stepper.time_step,
-        )
+        walker, interval = _Walker(stepper, course), course.every * stepper.time_step
         resting = max(_FEWEST_RESTING, math.ceil(_RESTING_TIME * course.slowest_time / interval))
         basin = Basin(walker, resting, _DOWNHILL if course.knows_saddle else ESCAPED)
 

@@ -74,7 +74,7 @@ class Progress:
         self._shifts = _Shifts(potential.equation, axes) if axes else None
 
     def _balance(self, amplitudes: NDArray) -> float:
-        """From −1 in the start to 1 beyond. Heat shrinks a condensate, so shapes tell it best."""
+        """From −1 in the start to 1 beyond. Heat shrinks a condensate, so it prefers shapes."""
         overlaps, sizes = abs(self._ends @ amplitudes), self._sizes
         if not self._differ_in_shape:
             return float(1 - 2 * (overlaps[0] / sizes[0] - sizes[1]) / (sizes[0] - sizes[1]))

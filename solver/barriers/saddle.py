@@ -22,6 +22,7 @@ _MOST_CLIMBS, _STEPS_OF_A_CLIMB, _MOST_KICKS, _MOST_LEGS = 100, 30, 6, 8
 _RESIDUAL, _ROUGH_RESIDUAL, _RESIDUAL_AT_REST = 1e-8, 1e-6, 1e-7
 _FLAT = 1e-7  # a curvature, over the fluid's energy
 SAME_HEIGHT, _HIGHEST = 1e-3, 2.0  # of the lowest barrier: for its equal, and for one to be kept
+_SAME = 1 - 1e-4  # the overlap of two descents to one minimum
 _SAME_PLACE = 0.05  # of the way from the start
 
 
@@ -50,9 +51,8 @@ class SaddleFinder:
     def __init__(self, potential: GrandPotential, start: NDArray) -> None:
         self.potential, self.start = potential, start
         self.symmetries = Symmetries(potential.equation, start, potential.depth)
-        self.slowest = potential.softest(start, self.symmetries.flat_directions(start), None, 1e-7)[
-            0
-        ]
+        flat = self.symmetries.flat_directions(start)
+        self.slowest, _ = potential.softest(start, flat, None, 1e-7)
         self._rng = np.random.default_rng(0)
         if self.slowest < _FLAT * potential.depth:
             raise NotMetastableError(
@@ -73,7 +73,7 @@ class SaddleFinder:
         if abs(potential(first) - potential(second)) > 1e-9 * scale:
             return False
         is_vacuum = norm(first) < 1e-3 * norm(self.start)
-        return is_vacuum or overlap(first, second) > 0.99 or bool(self.symmetries.broken_by(first))
+        return is_vacuum or overlap(first, second) > _SAME or bool(self.symmetries.broken_by(first))
 
     def passes_toward(self, target: NDArray) -> list[Pass]:
         """The lowest way over the highest ridge, and then its rivals.
@@ -230,9 +230,8 @@ class SaddleFinder:
             if residual < enough and curvature < -_FLAT * potential.depth:
                 return here, direction
             rise = dot(direction, slope)
-            step = math.copysign(
-                min(reach, abs(rise / curvature)) if curvature < 0 else reach, rise
-            )
+            to_the_top = abs(rise / curvature) if curvature < 0 else math.inf
+            step = math.copysign(min(reach, to_the_top), rise)
             if step * last < 0 and abs(step) > abs(last) / 2:  # it swings about the ridge
                 reach = abs(last) / 2
                 step = math.copysign(reach, step)
