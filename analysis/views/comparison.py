@@ -133,7 +133,7 @@ def _caption(panel: Panel, points: pd.DataFrame) -> str:
         caption += " Each point is the mean" if len(means) == len(points) else " Some are means"
         caption += f" of {count_range(means['size'])} realizations, with the standard error."
     if lone["error"].gt(0).any():
-        caption += " A single run has the error of its own time average."
+        caption += " A single run has its own error."
     elif len(lone):
         caption += " A single run has no error bar."
     if points["censored"].any():

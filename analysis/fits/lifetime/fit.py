@@ -207,6 +207,6 @@ def _cautions(
         )
     if p_value is not None and p_value < 0.01:
         notes.append(
-            "The methods disagree (p < 0.01), so quote the table methods, and not their mean."
+            "The methods disagree (p < 0.01), so do not quote their mean: fit each by experiment."
         )
     return notes
