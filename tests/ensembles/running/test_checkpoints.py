@@ -21,7 +21,11 @@ LINK |= {"chemical_potential": 1, "potential": "0.2*exp(-x**2)", "temperature": 
 LINK |= {"imprint": "exp(2j*pi*x/16)", "escaped_when": "winding < 1"}
 CASES = [
     ("escape", {"projector": "double", "temperature": 0.8, "counterflow": 1.3, "after_escape": 3}),
-    ("escape_rate", {"temperature": 0.6, "counterflow": 1.4, "population": 5}),
+    pytest.param(
+        "escape_rate",
+        {"temperature": 0.6, "counterflow": 1.4, "population": 5},
+        marks=pytest.mark.long,
+    ),
     ("gas_escape", LINK | {"max_time": 2000}),
     ("gas_escape_rate", LINK | {"population": 5}),
     ("equilibrium", {"temperature": 1, "duration": 30}),
