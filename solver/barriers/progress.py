@@ -1,6 +1,7 @@
 """How far a thermal field has come on the likeliest way up to a saddle."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -134,7 +135,8 @@ class _Shifts:
 
         spread = (self._gather @ products.T).reshape(*self._shape, 2)
         sums = _in_phase(fftn(spread, axes=range(len(self._shape)), overwrite_x=True))[..., 0]
-        best, phases = np.unravel_index(sums.argmax(), self._shape), np.ones(1, np.complex64)
+        best: Any = np.unravel_index(sums.argmax(), self._shape)
+        phases = np.ones(1, np.complex64)
         for axis, (place, (numbers, which)) in enumerate(zip(best, self._numbers, strict=True)):
             line = sums[(*best[:axis], slice(None), *best[axis + 1 :])]
             before, top, after = line.take([place - 1, place, place + 1], mode="wrap").tolist()
