@@ -84,7 +84,7 @@ class Progress:
         return float((beyond - before) / (beyond + before) * (1 + alike) / (1 - alike))
 
     def of(self, amplitudes: NDArray, previous: float = 0.0) -> float:
-        """`previous` is that of the last look. Far down, the field is like none of the beads."""
+        """`previous` is that of the last look."""
         at_start, at_saddle, at_end = self._balances
         beyond = self._balance(amplitudes) - at_saddle
         overall = 1 + beyond / (at_end - at_saddle if beyond > 0 else at_saddle - at_start)
@@ -94,9 +94,13 @@ class Progress:
         gains = np.minimum(np.minimum(ahead, _STEEPER * ahead) / self._left, self._most_gains)
         left = float((self._left - gains).min())
         progress = min(1 - left**2 if left > 0 else 1 - left, overall + self._lead, _ARRIVED)
-        if previous > 1 and overall > min(0.9 + self._lead, _PAST):
+        # After a slip the planes tell nothing, and the field must not pass for one at rest.
+        is_away = overall > min(_UNDER_WAY + self._lead, _PAST)
+        if is_away and previous > 1:
             return max(progress, previous, overall)
-        return max(progress, _UNDER_WAY) if overall > _PAST else progress
+        if overall > _PAST or (is_away and previous >= _UNDER_WAY):
+            return max(progress, _UNDER_WAY)
+        return progress
 
     def _along_slopes(self, field: NDArray) -> NDArray:
         """For each bead, in the image of the way that the field is furthest along."""

@@ -181,3 +181,13 @@ def test_the_progress_of_a_ring_in_the_cube_is_one_wherever_it_sits(speed):
     moved = saddle.state.amplitudes * np.exp(1j * (model.wave_vectors @ [0.3, 1.0, 2.1] + 0.7))
     assert progress.of(moved) == pytest.approx(1, abs=0.1)
     assert abs(progress.of(State.uniform(model).amplitudes)) < 0.1
+
+
+def test_a_long_ring_that_has_just_slipped_is_not_taken_for_one_at_rest():
+    """Its core has healed, but most of its phase is still that of the start."""
+    model = Model(64, dimension=1)
+    progress, x = counterflow_progress(steady_saddle(model, 0.6)), model.box.positions()["x"]
+    slipped = State.from_field(model, np.exp(1j * (x + 1.5 * np.sin(x) + 0.5 * np.sin(2 * x))))
+    assert winding_number(slipped) == 1
+    assert progress.of(slipped.amplitudes) < 0.5 <= progress.of(slipped.amplitudes, 0.9)
+    assert progress.of(State.uniform(model).amplitudes, 1.1) < 0.1
