@@ -12,11 +12,9 @@ from tgpe.ensembles.records.record import Cost, Record, transforms
 from tgpe.ensembles.records.results import Results
 from tgpe.solver.equation import Equation
 from tgpe.solver.statistics.estimates import Estimate
-from tgpe.solver.terms import OPTIONAL_TERMS
-from tgpe.solver.terms.base import Term
+from tgpe.solver.terms import OPTIONAL_ENERGIES
 
 _OF_A_FLUID = ("energy", "density", "pressure", "momentum", "condensate_fraction")
-_OPTIONAL_ENERGIES = [x.name for x in OPTIONAL_TERMS if x.energy_density is not Term.energy_density]
 _OF_A_LOSS = {
     "lost_atoms": "With a loss: the atoms that it has taken by the end.",
     "lost_atoms_series": "The same over `time`.",
@@ -57,7 +55,7 @@ class GasTotals(Record):
         "kinetic_energy_series": "Its part ½∫|∇ψ|².",
         "potential_energy_series": "Its part ∫V|ψ|².",
         "interaction_energy_series": "Its part ½g∫|ψ|⁴.",
-        **{f"{x}_series": f"Its part from `{x}`, if that is given." for x in _OPTIONAL_ENERGIES},
+        **{f"{x}_series": f"Its part from `{x}`, if that is given." for x in OPTIONAL_ENERGIES},
         "momentum_series": "The momentum along the last axis.",
         **{f"centre_{axis}_series": f"The mean {axis} of the atoms." for axis in "xyz"},
         **{f"width_{axis}_series": f"The standard deviation of their {axis}." for axis in "xyz"},
@@ -108,7 +106,7 @@ class GasTotals(Record):
     @classmethod
     def result_names(cls, equation: Equation) -> set[str]:
         terms = {term.name for term in equation.terms}
-        absent = {f"{name}_series" for name in _OPTIONAL_ENERGIES if name not in terms}
+        absent = {f"{name}_series" for name in OPTIONAL_ENERGIES if name not in terms}
         if not equation.is_lossy:
             absent.update(_OF_A_LOSS)
         return super().result_names(equation) - absent

@@ -9,3 +9,4 @@ OPTIONAL_TERMS: tuple[type[Term], ...] = (ExtraEnergy, Loss)
 OPTIONAL_KEYS: dict[str, Key] = {
     name: key for kind in OPTIONAL_TERMS for name, key in kind.keys.items()
 }
+OPTIONAL_ENERGIES = [x.name for x in OPTIONAL_TERMS if x.energy_density is not Term.energy_density]

@@ -9,14 +9,10 @@ from tgpe.common import quantities as q
 from tgpe.common.formulas import Formula, Tree, names_in
 from tgpe.common.wording import shortened
 from tgpe.solver.basis.box import AXES
-from tgpe.solver.terms import OPTIONAL_TERMS
-from tgpe.solver.terms.base import Term
+from tgpe.solver.terms import OPTIONAL_ENERGIES
 
 CONDITIONS = ("escaped_when", "progress")
-ENERGIES = (
-    *("kinetic_energy", "potential_energy", "interaction_energy"),
-    *(x.name for x in OPTIONAL_TERMS if x.energy_density is not Term.energy_density),
-)
+ENERGIES = ("kinetic_energy", "potential_energy", "interaction_energy", *OPTIONAL_ENERGIES)
 COUNTS = {"winding": "winding", "vortex_count": "vortices", "vortex_length": "vortices"}  # records
 RECORDED = {
     **dict.fromkeys(("atoms", "lost_atoms", "winding", "vortex_count"), q.NUMBER),

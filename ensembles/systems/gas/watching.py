@@ -24,6 +24,7 @@ from tgpe.ensembles.systems.gas.setup import Setup
 from tgpe.ensembles.systems.gas.system import GasSystem
 from tgpe.solver.barriers.progress import WEAKEST_DAMPING
 from tgpe.solver.equation import Equation
+from tgpe.solver.terms import OPTIONAL_ENERGIES
 
 STEPS_BETWEEN_LOOKS = 4
 _COMMITMENT = 10.0  # in the time in which a bath heals a core
@@ -35,7 +36,7 @@ def recorded_by(setup: Setup) -> list[str]:
     absent = {"vortex_count"} if len(axes) != 2 else set()
     absent |= {"vortex_length"} if len(axes) != 3 else set()
     absent |= set() if gas.is_lossy else {"lost_atoms"}
-    absent |= {*ENERGIES[3:]} - {term.name for term in gas.terms}
+    absent |= {*OPTIONAL_ENERGIES} - {term.name for term in gas.terms}
     absent |= {f"{x}_{axis}" for x in ("centre", "width") for axis in "xyz" if axis not in axes}
     return [name for name in RECORDED if name not in absent]
 
